@@ -1,0 +1,1 @@
+"""Benchmarks and the studies of the paper. See docs/performance.md."""

@@ -1,0 +1,94 @@
+"""How the market refuses."""
+
+import difflib
+from collections.abc import Collection
+from itertools import islice
+from typing import Any, Literal
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+Reason = Literal[
+    "invalid",
+    "id_conflict",
+    "unknown_user",
+    "unknown_question",
+    "unknown_outcome",
+    "already_exists",
+    "question_closed",
+    "impossible",
+    "terms_worsened",
+    "not_linked",
+    "too_complex",
+    "stake_exceeded",
+    "over_limit",
+]
+
+# Near matches are a courtesy, so a misspelt name must not cost the worker more than an edit or two.
+_NAMES_SEARCHED = 1_000
+_LONGEST_SEARCHED = 64
+
+
+class Rejected(Exception):
+    """The market refused, and nothing changed.
+
+    `details` holds the figures that matter, such as `probability`, `low` and `high`. Each can
+    also be read as an attribute.
+    """
+
+    def __init__(self, reason: Reason, message: str, /, **details: Any) -> None:
+        super().__init__(reason, message)
+        self.reason: Reason = reason
+        self.message = message
+        self.details = details
+
+    def __str__(self) -> str:
+        return self.message
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["details"][name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+def unknown(reason: Reason, name: str, known: Collection[str], where: str = "") -> Rejected:
+    """The refusal of a name that is not among `known`, with a near match if there is one."""
+    message = f"There is no {reason.removeprefix('unknown_')} {name!r}{where}."
+    near = near_match(name, known)
+    if near is None:
+        return Rejected(reason, message)
+    return Rejected(reason, f"{message} Did you mean {near!r}?", suggestion=near)
+
+
+def near_match(name: str, known: Collection[str]) -> str | None:
+    if len(name) > _LONGEST_SEARCHED:
+        return None
+    folded = {other.casefold(): other for other in islice(known, _NAMES_SEARCHED)}
+    matches = difflib.get_close_matches(name.casefold(), folded, n=1)
+    return folded[matches[0]] if matches else None
+
+
+def invalid(error: ValidationError) -> Rejected:
+    """One sentence for a failed validation.
+
+    A field of several possible shapes fails once for each. The failure that got furthest is the
+    one about the shape that the caller meant.
+    """
+    problem = max(error.errors(include_url=False), key=_progress)
+    path = ".".join(str(part)[:80] for part in problem["loc"] if not _names_a_shape(part))
+    if problem["type"] == "extra_forbidden":
+        message = "Unknown key"
+    else:
+        message = problem["msg"].removeprefix("Value error, ")[:1_000]
+    sentence = f"{path}: {message}." if path else f"{message}."
+    return Rejected("invalid", sentence.encode(errors="replace").decode())
+
+
+def _progress(problem: ErrorDetails) -> tuple[bool, bool, int]:
+    kind = problem["type"]
+    return kind == "extra_forbidden", not kind.endswith("_type"), len(problem["loc"])
+
+
+def _names_a_shape(part: str | int) -> bool:
+    return isinstance(part, str) and part.startswith(("constrained-", "dict[", "list[", "[key]"))

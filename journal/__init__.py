@@ -1,0 +1,1 @@
+"""Everything that knows a Redis key: queue, log, lease, snapshots and tokens."""

@@ -1,0 +1,55 @@
+"""Oddstree: a combinatorial prediction market. The names in `__all__` are its public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from oddstree.engine.errors import Rejected
+from oddstree.engine.results import (
+    CloseReceipt,
+    EditReceipt,
+    GrowthReceipt,
+    Holding,
+    House,
+    MarketInfo,
+    Position,
+    Preview,
+    Quote,
+    Receipt,
+    Record,
+    SaleReceipt,
+    SettleReceipt,
+    Standing,
+)
+
+if TYPE_CHECKING:
+    from oddstree.client import Client
+    from oddstree.market import Market
+
+__all__ = [
+    "Client",
+    "CloseReceipt",
+    "EditReceipt",
+    "GrowthReceipt",
+    "Holding",
+    "House",
+    "Market",
+    "MarketInfo",
+    "Position",
+    "Preview",
+    "Quote",
+    "Receipt",
+    "Record",
+    "Rejected",
+    "SaleReceipt",
+    "SettleReceipt",
+    "Standing",
+]
+
+# Loaded on first use: a client never needs numba, and a worker never needs an HTTP client.
+_LAZY = {"Client": "oddstree.client", "Market": "oddstree.market"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'oddstree' has no attribute {name!r}")
+    return getattr(import_module(_LAZY[name]), name)

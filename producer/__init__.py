@@ -1,0 +1,1 @@
+"""The HTTP API: queues commands, and answers reads from a replica."""

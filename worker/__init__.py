@@ -1,0 +1,1 @@
+"""The one writer of a market, and the slow jobs beside it."""
