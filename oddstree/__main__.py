@@ -1,0 +1,3 @@
+from oddstree.cli import main
+
+main()

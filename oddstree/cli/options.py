@@ -1,0 +1,66 @@
+"""The options that several commands share, and their defaults."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+DEFAULT_DATA = Path("data")
+DEFAULT_MARKET = "main"
+DEFAULT_HOST = "127.0.0.1"
+DEFAULT_PORT = 8000
+DEFAULT_REDIS = "redis://127.0.0.1:6379"
+
+
+def _remember_json(ctx: typer.Context, wanted: bool) -> bool:
+    """Lets a failure be printed as JSON too."""
+    ctx.meta["json"] = wanted
+    return wanted
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_remember_json)]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Go ahead without asking.")]
+MarketName = Annotated[
+    str,
+    typer.Option("--market", envvar="ODDSTREE_MARKET", metavar="NAME", help="The market's name."),
+]
+RedisUrl = Annotated[
+    str,
+    typer.Option("--redis", envvar="ODDSTREE_REDIS", metavar="URL", help="The Redis server."),
+]
+Soften = Annotated[
+    bool,
+    typer.Option(
+        "--soften",
+        envvar="ODDSTREE_SOFTEN",
+        help="Lift the prior's zeros, so that every outcome can be traded.",
+    ),
+]
+
+
+def grouping(command: Callable[..., None]) -> Callable[..., None]:
+    """Spreads each dataclass among the parameters of `command` into one option for each field."""
+    parameters = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in parameters if is_dataclass(p.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def gathered(**given: Any) -> None:
+        values = {
+            name: group(**{member: given.pop(member) for member in members[name]})
+            for name, group in groups.items()
+        }
+        command(**given, **values)
+
+    spread = [p for p in parameters if p.name not in groups]
+    spread += [member for group in members.values() for member in group.values()]
+    keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in spread]
+    gathered.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {p.name: p.annotation for p in spread}
+    return gathered
