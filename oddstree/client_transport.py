@@ -1,0 +1,186 @@
+"""How `Client` talks: one request, sent again until it is answered or its time is up."""
+
+import random
+import re
+import ssl
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from functools import cache
+from http import HTTPStatus
+from typing import Any
+
+import httpx
+from pydantic_core import to_json
+
+from oddstree.engine.errors import Rejected
+from oddstree.producer import limits, problems
+from oddstree.producer.routes import SEQ_HEADER
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
+_GRACE = 2.0
+"""Seconds past the deadline in which an answer that is on its way is still taken."""
+_TRANSIENT = {202, 408, 429, 502, 503, 504}
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+
+
+class Unavailable(ConnectionError):
+    """The market gave no answer in time.
+
+    Unlike a rejected command, this one may yet take effect. `commands` holds those in doubt, ids
+    included, so that `submit(error.commands)` safely learns their outcomes. `outcomes` holds the
+    results of the earlier commands in the same call.
+    """
+
+    def __init__(self, message: str, reason: str = "unavailable") -> None:
+        super().__init__(message)
+        self.reason = reason
+        self.commands: list[dict[str, Any]] = []
+        self.outcomes: list[Any] = []
+
+
+class Transport:
+    """Thread-safe. It remembers the last `seq` seen, so that callers read their own writes."""
+
+    def __init__(self, url: str, token: str, timeout: float) -> None:
+        self._url = url.rstrip("/")
+        self._timeout = timeout
+        self._seq = 0
+        self._lock = threading.Lock()
+        self._http = httpx.Client(
+            headers={"Authorization": _authorization(token), "Content-Type": "application/json"},
+            limits=httpx.Limits(max_connections=None, max_keepalive_connections=100),
+            verify=_certificates(),
+            trust_env=_host(url) not in _LOOPBACK,  # No proxy can reach this machine's loopback.
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def request(
+        self, method: str, path: str, arguments: Mapping[str, Any], *, waits: bool = False
+    ) -> httpx.Response:
+        """Returns the answer, or raises `Rejected` or `Unavailable`.
+
+        A request that `waits` for the queue is sent again after a 202, rather than polled: the
+        outcome stored under its id could be that of a different command.
+        """
+        body, query = (to_json(arguments), {}) if method == "POST" else (None, dict(arguments))
+        return self._retry(method, path, query, body=body, waits=waits)
+
+    def lines(self, path: str, query: Mapping[str, Any], after: int | None) -> Iterator[bytes]:
+        """The lines of an event stream, until its connection ends."""
+        resume = {} if after is None else {"Last-Event-ID": str(after)}
+        response = self._retry("GET", path, dict(query), headers=resume, stream=True)
+        try:
+            # iter_lines would also split at U+2028 and its like, which users' text may hold.
+            rest = b""
+            for chunk in response.iter_bytes():
+                *whole, rest = (rest + chunk).split(b"\n")
+                yield from whole
+        except httpx.TransportError:
+            time.sleep(_FIRST_PAUSE)
+        finally:
+            response.close()
+
+    def saw(self, seq: int) -> None:
+        with self._lock:
+            self._seq = max(self._seq, seq)
+
+    def _retry(
+        self,
+        method: str,
+        path: str,
+        query: dict[str, Any],
+        *,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+        waits: bool = False,
+        stream: bool = False,
+    ) -> httpx.Response:
+        deadline = time.monotonic() + self._timeout
+        pause = _FIRST_PAUSE
+        while True:
+            left = max(0.0, deadline - time.monotonic())
+            if waits:
+                query["wait"] = round(min(left, limits.WAIT), 3)
+            silence = 3 * limits.HEARTBEAT_SECONDS if stream else left + _GRACE
+            request = self._http.build_request(
+                method,
+                self._url + path,
+                params=query,
+                content=body,
+                headers={SEQ_HEADER: str(self._seq), **(headers or {})},
+                timeout=httpx.Timeout(silence, connect=min(left, limits.WAIT) + _GRACE),
+            )
+            try:
+                return self._attempt(request, stream)
+            except _Transient as failure:
+                left = deadline - time.monotonic()
+                if left <= 0:
+                    message = f"No answer in {self._timeout:g} s. {failure}"
+                    raise Unavailable(message, failure.reason) from None
+                time.sleep(min(left, max(failure.retry_after, pause) * random.uniform(1, 1.25)))
+                pause = min(2 * pause, _LONGEST_PAUSE)
+
+    def _attempt(self, request: httpx.Request, stream: bool) -> httpx.Response:
+        try:
+            response = self._http.send(request, stream=stream)
+            if response.status_code in _TRANSIENT or not response.is_success:
+                response.read()
+        except httpx.TransportError as error:
+            cause = str(error) or type(error).__name__
+            raise _Transient(f"Cannot reach {self._url}: {cause}. Is the market up?") from None
+        self.saw(_number(response, SEQ_HEADER))
+        if response.status_code in _TRANSIENT or not response.is_success:
+            raise self._failure(response)
+        return response
+
+    def _failure(self, response: httpx.Response) -> Exception:
+        status = response.status_code
+        if status == HTTPStatus.ACCEPTED:
+            return _Transient("The command is still queued. Is a worker running?", "queued")
+        if response.headers.get("Content-Type") == problems.MEDIA_TYPE:
+            refusal = problems.rejection(response.json())
+            if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _TRANSIENT:
+                return refusal
+            message, reason = refusal.message, str(refusal.reason)
+        else:
+            message, reason = f"{self._url} answered {status}, and not as a market.", "unavailable"
+        if status in _TRANSIENT:
+            return _Transient(message, reason, _number(response, "Retry-After"))
+        return Unavailable(message, reason)
+
+
+class _Transient(Unavailable):
+    def __init__(self, message: str, reason: str = "unavailable", retry_after: int = 0) -> None:
+        super().__init__(message, reason)
+        self.retry_after = retry_after
+
+
+def _number(response: httpx.Response, header: str) -> int:
+    value = response.headers.get(header, "")
+    return int(value) if value.isdecimal() else 0
+
+
+def _host(url: str) -> str:
+    try:
+        parts = httpx.URL(url)
+    except httpx.InvalidURL:
+        parts = httpx.URL()
+    if parts.scheme not in ("http", "https") or not parts.host:
+        raise Rejected("invalid", f"{url!r} is no address. Write it like http://127.0.0.1:8000.")
+    return parts.host
+
+
+def _authorization(token: str) -> str:
+    """httpx would quote a malformed header, token and all, in its error."""
+    if not isinstance(token, str) or not re.fullmatch(r"[ -~]+", token.strip()):
+        raise Rejected("invalid", "A token is one line of ASCII text. Ask the operator for one.")
+    return f"Bearer {token.strip()}"
+
+
+@cache
+def _certificates() -> ssl.SSLContext:
+    """Loading them takes longer than many requests, so clients share one copy."""
+    return httpx.create_ssl_context()

@@ -1,0 +1,24 @@
+"""What an operator may choose about an API process."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """With no `markets` named, the API serves every market in its Redis.
+
+    `operator_token` holds for all of them, and defaults to `ODDSTREE_OPERATOR_TOKEN`. `max_depth`
+    is the length of the queue past which trading is refused. `rate` is the requests a second that
+    one token may make to this process. `cors_origins` are the sites whose pages may call the API.
+    """
+
+    redis_url: str = field(repr=False)
+    jobs_url: str | None = field(default=None, repr=False)
+    markets: Sequence[str] = ()
+    operator_token: str | None = field(default=None, repr=False)
+    host: str = "127.0.0.1"
+    port: int = 8000
+    max_depth: int = 50_000
+    rate: float = 2_000
+    cors_origins: Sequence[str] = ()
