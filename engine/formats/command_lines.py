@@ -1,0 +1,24 @@
+"""JSON Lines: one command a line."""
+
+import io
+from collections.abc import Iterator
+
+from oddstree.engine.commands import AddQuestion, Command, parse_command
+from oddstree.engine.formats.documents import parse_json
+from oddstree.engine.formats.faults import at_line
+from oddstree.engine.formats.market_file import lacks_offset, report_utc
+
+
+def read(text: str, warnings: list[str]) -> Iterator[tuple[int, Command]]:
+    without_offset = []
+    # Not `splitlines`, which also cuts at characters that a JSON string may hold.
+    for number, line in enumerate(io.StringIO(text), start=1):
+        if line.isspace():
+            continue
+        with at_line(number):
+            content = parse_json(line.rstrip().removeprefix("\ufeff"), number)
+            command = parse_command(content)
+        if isinstance(command, AddQuestion) and lacks_offset(content.get("closes")):
+            without_offset.append(command.id)
+        yield number, command
+    warnings += report_utc(without_offset)

@@ -1,0 +1,18 @@
+"""The limits and thresholds of reading a file. docs/files.md states them."""
+
+from typing import Final
+
+FILE_BYTES: Final = 2**28
+"""The largest file, before and after unzipping."""
+NESTING: Final = 64
+"""Levels of brackets, dotted keys or XML elements."""
+IMPLIED_CELLS: Final = 2**22
+"""The cells of all the tables that a file implies (noisy-max, `default`) and does not list."""
+COMMANDS: Final = 1_000_000
+HEADER_LINES: Final = 50
+"""How far down a spreadsheet its header may stand."""
+
+ROUNDING: Final = 1e-12
+"""A row this close to summing to 1 is kept bit for bit."""
+SOFTENED: Final = 1e-6
+"""What `soften` puts in the place of a zero."""
