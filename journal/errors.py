@@ -1,0 +1,47 @@
+"""How the journal fails. No message holds a password, and no redis-py error gets out."""
+
+
+class JournalError(Exception):
+    """The message is a sentence for the operator."""
+
+
+class BadAddress(JournalError, ValueError):
+    """A Redis URL or a market's name is malformed."""
+
+
+class Unavailable(JournalError):
+    """Redis is away or refuses for now. A write may or may not have happened; try again."""
+
+
+class Overloaded(Unavailable):
+    """Too much is waiting already. Nothing was written."""
+
+
+class RedisFull(Unavailable):
+    """Redis is at `maxmemory`. Nothing was written."""
+
+
+class UnsafeRedis(JournalError):
+    """This Redis could lose the log."""
+
+
+class NoSuchMarket(JournalError):
+    def __init__(self, market: str) -> None:
+        super().__init__(f"There is no market {market!r} in this Redis. Open it first.")
+
+
+class MarketExists(JournalError):
+    def __init__(self, market: str) -> None:
+        super().__init__(f"The market {market!r} already exists in this Redis. Use another name.")
+
+
+class Deposed(JournalError):
+    """The lease or the head of the log is not what this worker took it for. Nothing was written."""
+
+
+class BrokenChain(JournalError):
+    """The event at `seq` is missing, damaged, or does not follow the one before."""
+
+    def __init__(self, seq: int, why: str) -> None:
+        super().__init__(f"Event {seq} {why}.")
+        self.seq = seq

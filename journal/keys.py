@@ -1,0 +1,52 @@
+"""The name of every Redis key. docs/storage.md says what each holds."""
+
+import re
+
+from oddstree.journal.errors import BadAddress
+
+_MARKET_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
+HEADS = "oddstree:{*}:head"
+"""The pattern of the key that every open market has."""
+
+
+class Keys:
+    """The keys of one market. They share a hash tag, so a Cluster keeps them on one node."""
+
+    def __init__(self, market: str) -> None:
+        if not _MARKET_NAME.fullmatch(market):
+            raise BadAddress(
+                f"{market[:80]!r} cannot name a market. Use up to 64 letters, digits, dots, "
+                "dashes and underscores, and start with a letter or digit."
+            )
+        self.market = market
+        self.prefix = prefix = f"oddstree:{{{market}}}:"
+        self.commands = prefix + "commands"
+        self.events = prefix + "events"
+        self.head = prefix + "head"
+        self.durable = prefix + "durable"
+        self.ids = prefix + "ids"
+        self.history = prefix + "history"
+        self.outcomes = prefix + "outcomes"
+        self.restoring = prefix + "restoring"
+        self.lease = prefix + "lease"
+        self.snapshot = prefix + "snapshot"
+        self.timings = prefix + "timings"
+        self.checkpoints = prefix + "checkpoints"
+        self.verified = prefix + "verified"
+        self.verdict = prefix + "verdict"
+        self.tokens = prefix + "tokens"
+        self.open_jobs = prefix + "open-jobs"
+        self.recent_jobs = prefix + "recent-jobs"
+        self.prices_channel = prefix + "prices"
+
+    def job(self, job_id: str) -> str:
+        return f"{self.prefix}job:{job_id}"
+
+
+def market_of(key: str) -> str:
+    return key.partition("{")[2].partition("}")[0]
+
+
+def of_user(user: str, rest: str = "") -> str:
+    """A field that belongs to a user. The length keeps ("ab", "c") apart from ("a", "bc")."""
+    return f"{len(user)}:{user}:{rest}"

@@ -1,0 +1,19 @@
+-- Shared by commit.lua and restore.lua, whose keys begin alike.
+local events, head, durable, ids, history, outcomes = unpack(KEYS, 1, 6)
+
+-- From ARGV[first] on, each event has six arguments: its stream id, body and hash, its fields in
+-- `ids` and `history`, and its outcome. Any of the last three may be empty.
+local function append_events(first)
+  local counts = {}
+  for i = first, #ARGV, 6 do
+    local entry, body, hash, id, line, outcome = unpack(ARGV, i, i + 5)
+    redis.call('XADD', events, entry, 'body', body, 'hash', hash)
+    if id ~= '' then redis.call('HSET', ids, id, string.sub(entry, 1, -3)) end
+    if line ~= '' then redis.call('ZADD', history, '0', line) end
+    if outcome ~= '' then counts[outcome] = (counts[outcome] or 0) + 1 end
+  end
+  for outcome, count in pairs(counts) do
+    redis.call('HINCRBY', outcomes, outcome, count)
+  end
+end
+

@@ -1,0 +1,19 @@
+-- Writes part of a log into a market that is not open. The last part opens it.
+local restoring, commands = KEYS[7], KEYS[8]
+local writer, is_first, last_head = ARGV[1], ARGV[2] == '1', ARGV[3]
+
+if redis.call('EXISTS', head) == 1 then return 'exists' end
+if is_first then
+  redis.call('UNLINK', events, durable, ids, history, outcomes, commands)
+  redis.call('SET', restoring, writer)
+elseif redis.call('GET', restoring) ~= writer then
+  return 'superseded'
+end
+
+append_events(4)
+if last_head ~= '' then
+  redis.call('SET', head, last_head)
+  redis.call('XADD', durable, string.match(last_head, '^%d+') .. '-1', 'head', last_head)
+  redis.call('DEL', restoring)
+end
+return 'ok'

@@ -1,0 +1,90 @@
+"""How a market is doing. It is read from Redis alone, so it is right while the worker is down."""
+
+from dataclasses import dataclass
+
+from oddstree.journal import settings
+from oddstree.journal.errors import NoSuchMarket
+from oddstree.journal.jobs import Verdict, parse_verdict
+from oddstree.journal.log import durable_head
+from oddstree.journal.store import Store, milliseconds, script
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Status:
+    """`seq` and `hash` are the durable head's; `unreplicated` events lie beyond it.
+
+    `oldest_age` is in seconds, and 0 for an empty queue. `log_bytes` is Redis's estimate for the
+    events and their indexes. `max_memory` is 0 where Redis has no limit.
+    """
+
+    market: str
+    depth: int
+    oldest_age: float
+    leader: str | None
+    seq: int
+    hash: str
+    unreplicated: int
+    snapshot_seq: int | None
+    checkpoint_seq: int | None
+    log_bytes: int
+    used_memory: int
+    max_memory: int
+    job_backlog: int
+    last_audit: Verdict | None
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the market is unhealthy, a sentence for each cause. Empty if it is healthy."""
+        problems = []
+        if self.leader is None:
+            problems.append("No worker leads the market. Start `oddstree worker`.")
+        if self.oldest_age > settings.STALE_QUEUE:
+            problems.append(f"The oldest command has waited {self.oldest_age:.0f} s.")
+        if self.max_memory and self.used_memory > self.max_memory * settings.FULL_SHARE:
+            problems.append("Redis is full, or nearly. Raise its maxmemory.")
+        if self.last_audit is not None and not self.last_audit.ok:
+            audit = self.last_audit
+            problems.append(f"The last audit FAILED at event {audit.seq}: {audit.message}")
+        return problems
+
+
+def read_status(store: Store) -> Status:
+    keys = store.keys
+    durable, head, depth, oldest, now, lease, snapshot, checkpoints, jobs, verdict, *sizes = (
+        store.pipeline(
+            [
+                ("XREVRANGE", keys.durable, "+", "-", "COUNT", 1),
+                ("GET", keys.head),
+                ("XLEN", keys.commands),
+                script("oldest", [keys.commands]),
+                ("TIME",),
+                ("GET", keys.lease),
+                ("HGET", keys.snapshot, "seq"),
+                ("HKEYS", keys.checkpoints),
+                ("SCARD", keys.open_jobs),
+                ("GET", keys.verdict),
+                *(("MEMORY", "USAGE", key) for key in (keys.events, keys.ids, keys.history)),
+            ]
+        )
+    )
+    if not durable:
+        raise NoSuchMarket(keys.market)
+    seq, event_hash = durable_head(durable)
+    waited = milliseconds(now) - int(oldest.partition(b"-")[0]) if oldest else 0
+    memory = store.info("memory")
+    return Status(
+        market=keys.market,
+        depth=depth,
+        oldest_age=max(0, waited) / 1000,
+        leader=lease and lease.decode(),
+        seq=seq,
+        hash=event_hash,
+        unreplicated=int(head.partition(b":")[0]) - seq,
+        snapshot_seq=snapshot and int(snapshot),
+        checkpoint_seq=max((int(field) for field in checkpoints if field.isdigit()), default=None),
+        log_bytes=sum(filter(None, sizes)),
+        used_memory=int(memory["used_memory"]),
+        max_memory=int(memory["maxmemory"]),
+        job_backlog=jobs,
+        last_audit=parse_verdict(verdict),
+    )

@@ -1,0 +1,25 @@
+"""Waiting on conditions, for tests that run real processes."""
+
+import socket
+import time
+
+
+def wait_until(condition, timeout=90, ignoring=()):
+    """Returns the first true value of `condition()`. An error among `ignoring` counts as false."""
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            last = condition()
+            if last:
+                return last
+        except ignoring as error:
+            last = error
+        if time.monotonic() > deadline:
+            raise AssertionError(f"Still waiting after {timeout} s. The last result: {last!r}")
+        time.sleep(0.01)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
