@@ -24,11 +24,13 @@ from oddstree.engine.spec import MarketSpec, QuestionSpec
 
 _GRAMMAR = Grammar("BIF", "bif.lark")
 _COMMENT = re.compile(
-    r'"[^"\n]*"|(?<=[\s{;])property\s(?:"[^"\n]*"|[^;])*+|(//[^\n]*|/\*.*?(?:\*/|\Z))', re.S | re.I
+    r'"[^"\n]*"|(?<=[\s{;])property\s(?:"[^"\n]*"|[^;])*|(//[^\n]*|/\*.*?(?:\*/|\Z))', re.S | re.I
 )
 _WORD = re.compile(r'"([^"]*)"|([^\s,"]+)')
-_BAR = re.compile(r'((?:"[^"]*"|[^|"])*+)\|?(.*)', re.S)
-_PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_]*|[0-9]+")
+_BAR = re.compile(r'((?:"[^"]*"|[^|"])*)\|?(.*)', re.S)
+_BARE = re.compile(r"(?!.*//)[\w<>=+.%?/-]+")
+_PORTABLE = re.compile(r"(?![0-9]+[eE][-0-9])[0-9]*[A-Za-z_][\w.%?-]*", re.A)
+"""The names that pyAgrum, the strictest reader, takes. An outcome may also be an integer."""
 _KEYWORDS = {
     "network",
     "variable",
@@ -76,11 +78,11 @@ def _title(headers: list[Block]) -> str:
         raise Fault("The file has more than one network block. Keep one network to a file")
     parts = tokens(headers[0]) if headers else []
     name = " ".join(_names(parts[0], 1)) if parts and parts[0].type == "NAMES" else ""
-    return _label(parts) or ("" if name == "unknown" else name)
+    return properties.network_title(name, _properties(parts))
 
 
-def _label(parts: list[Token]) -> str:
-    return properties.title(part[len("property") : -1] for part in parts if part.type == "PROPERTY")
+def _properties(parts: list[Token]) -> list[str]:
+    return [part[len("property") : -1] for part in parts if part.type == "PROPERTY"]
 
 
 def _names(text: str, count: int) -> list[str]:
@@ -111,7 +113,7 @@ def _node(block: Block) -> Node:
     if "COUNT" in parts and len(outcomes) != count:
         cause = f"{shown(name)} declares {counted(count, 'outcome')} and lists {len(outcomes)}"
         raise Fault(cause, line)
-    return Node(name, line, outcomes, _label(rest))
+    return Node(name, line, outcomes, properties.title(_properties(rest)))
 
 
 def _family(network: Network, head: Token) -> list[str]:
@@ -190,14 +192,12 @@ def _every_row(node: Node, rows: dict[int, list[float]]) -> Rows:
 
 def write(spec: MarketSpec, warnings: list[str]) -> Iterator[str]:
     outcomes = {q.id: [_written(outcome) for outcome in q.outcomes] for q in spec.questions}
-    if quoted := [
-        q.id for q in spec.questions if outcomes[q.id] != q.outcomes or _written(q.id) != q.id
-    ]:
+    if unusual := [question.id for question in spec.questions if not _is_portable(question)]:
         warnings.append(
-            f"Names in {listed(quoted)} are quoted, which some programs cannot read in BIF. "
-            "XMLBIF (.xmlbif) has no such trouble."
+            f"Some programs, such as pyAgrum, cannot read the names in {listed(unusual)} from BIF. "
+            "For them, export as .xmlbif."
         )
-    yield f"network unknown {{\n{_title_property(spec.title)}}}\n"
+    yield f"network {properties.UNNAMED} {{\n{_title_property(spec.title)}}}\n"
     for question in spec.questions:
         names = outcomes[question.id]
         yield f"variable {_written(question.id)} {{\n"
@@ -221,8 +221,15 @@ def _table(question: QuestionSpec, rows: Rows, outcomes: dict[str, list[str]]) -
     yield "}\n"
 
 
+def _is_portable(question: QuestionSpec) -> bool:
+    words = [name for name in question.outcomes if not re.fullmatch("-?[0-9]+", name)]
+    return all(
+        _PORTABLE.fullmatch(name) and _written(name) == name for name in [question.id, *words]
+    )
+
+
 def _written(name: str) -> str:
-    if _PLAIN.fullmatch(name) and name.lower() not in _KEYWORDS:
+    if _BARE.fullmatch(name) and name.lower() not in _KEYWORDS:
         return name
     if re.search(r'["\n\r\0]', name):
         raise Fault(f"BIF cannot hold the name {shown(name)}. Export as .json or .toml")
@@ -234,4 +241,4 @@ def _title_property(title: str) -> str:
         return ""
     # Other readers end a property at its first semicolon, and know no escaped quote.
     escaped = "".join(f"\\u{ord(c):04x}" if c in '";{}' else json.dumps(c)[1:-1] for c in title)
-    return f'  property label "{escaped}";\n'
+    return f'  property label = "{escaped}";\n'

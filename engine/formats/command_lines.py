@@ -16,7 +16,7 @@ def read(text: str, warnings: list[str]) -> Iterator[tuple[int, Command]]:
         if line.isspace():
             continue
         with at_line(number):
-            content = parse_json(line.rstrip().removeprefix("\ufeff"), number)
+            content = parse_json(line.rstrip().removeprefix("\ufeff"))
             command = parse_command(content)
         if isinstance(command, AddQuestion) and lacks_offset(content.get("closes")):
             without_offset.append(command.id)

@@ -8,10 +8,10 @@ from itertools import accumulate
 from typing import Any
 
 from oddstree.engine.formats import limits
-from oddstree.engine.formats.faults import Fault, shown
+from oddstree.engine.formats.faults import Fault, shown, too_deep
 
 _STRING_OR_COMMENT = re.compile(
-    r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?|#[^\n]*''',
+    r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\\\n]+)*"?|'[^'\n]*+'?|#[^\n]*''',
     re.S,
 )
 _BRACKET = re.compile(r"[\[\]{}]")
@@ -19,13 +19,15 @@ _LONG_DOTTED_KEY = re.compile(rf"\.(?:[\w \t-]*+\.){{{limits.NESTING}}}")
 _TOML_PLACE = re.compile(r" \(at line (\d+), column \d+\)$")
 
 
-def parse_json(text: str, first_line: int = 1) -> Any:
+def parse_json(
+    text: str,
+) -> Any:
     _check_nesting(text)
     try:
         return _JSON.decode(text)
     except json.JSONDecodeError as error:
         cause = f"This is not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}"
-        raise Fault(cause, first_line + error.lineno - 1) from None
+        raise Fault(cause, error.lineno) from None
     except ValueError:
         raise Fault("A number has too many digits") from None
 
@@ -40,10 +42,6 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise Fault(cause, int(place[1]) if place else text.rstrip().count("\n") + 1) from None
     except ValueError:
         raise Fault("A number has too many digits") from None
-
-
-def too_deep(line: int | None = None) -> Fault:
-    return Fault(f"The nesting is deeper than {limits.NESTING} levels", line, "too_complex")
 
 
 def _check_nesting(text: str) -> None:

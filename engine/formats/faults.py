@@ -1,10 +1,11 @@
 """What a reader says about a file that it refuses."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from oddstree.engine.errors import Reason, Rejected
+from oddstree.engine.errors import Reason, Rejected, near_match
+from oddstree.engine.formats import limits
 
 _LONGEST_SHOWN = 80
 _MOST_LISTED = 5
@@ -37,19 +38,19 @@ def in_file(path: Path) -> Iterator[None]:
 
 @contextmanager
 def at_line(line: int | None, subject: str = "") -> Iterator[None]:
-    """Gives a place to a failed validation, or to a fault that has none."""
+    """Gives a place to a failed validation, or to a fault within one line."""
     prefix = f"{subject}: " if subject else ""
     try:
         yield
     except Rejected as rejected:
         raise Fault(prefix + rejected.message, line, rejected.reason) from None
     except Fault as fault:
-        raise Fault(prefix + fault.cause, fault.line or line, fault.reason) from None
+        raise Fault(prefix + fault.cause, line or fault.line, fault.reason) from None
 
 
 def shown(text: str) -> str:
     """A piece of the file, quoted for a message: short, and with control characters escaped."""
-    return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+    return repr(text[:_LONGEST_SHOWN] + ("..." if len(text) > _LONGEST_SHOWN else ""))
 
 
 def listed(names: Sequence[str]) -> str:
@@ -60,6 +61,16 @@ def listed(names: Sequence[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def undeclared(role: str, name: str, known: Collection[str], line: int | None = None) -> Fault:
+    near = near_match(name, known)
+    hint = f". Did you mean {shown(near)}?" if near else ""
+    return Fault(f"{role} {shown(name)} is not declared{hint}", line)
+
+
+def too_deep(line: int | None = None) -> Fault:
+    return Fault(f"The nesting is deeper than {limits.NESTING} levels", line, "too_complex")
 
 
 def influence_diagram(name: str, kind: str, line: int) -> Fault:

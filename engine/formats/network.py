@@ -6,9 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from oddstree.engine import limits as market_limits
-from oddstree.engine.errors import near_match
 from oddstree.engine.formats import limits
-from oddstree.engine.formats.faults import Fault, at_line, counted, listed, shown
+from oddstree.engine.formats.faults import Fault, at_line, counted, listed, shown, undeclared
 from oddstree.engine.spec import MarketSpec, QuestionSpec
 
 Rows = list[list[float]]
@@ -112,11 +111,9 @@ class Network:
             return MarketSpec.parse({"title": self.title, "questions": questions})
 
     def _find(self, name: str, role: str, line: int) -> Node:
-        if name in self._nodes:
-            return self._nodes[name]
-        near = near_match(name, self._nodes)
-        hint = f". Did you mean {shown(near)}?" if near else ""
-        raise Fault(f"{role} {shown(name)} is not declared{hint}", line)
+        if name not in self._nodes:
+            raise undeclared(role, name, self._nodes, line)
+        return self._nodes[name]
 
 
 def numbers(words: list[str], node: Node, line: int) -> list[float]:

@@ -5,6 +5,12 @@ import re
 from collections.abc import Iterable
 
 _LABEL = re.compile(r"(?:label|title)(?:\s*=|\s)(.*)", re.S | re.I)
+UNNAMED = "unknown"
+"""The name that bnlearn gives a network that has none."""
+
+
+def network_title(name: str, properties: Iterable[str]) -> str:
+    return title(properties) or ("" if name == UNNAMED else name)
 
 
 def title(properties: Iterable[str]) -> str:

@@ -1,0 +1,168 @@
+"""A spreadsheet as people save it, turned into records by column."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from oddstree.engine.errors import near_match
+from oddstree.engine.formats import limits
+from oddstree.engine.formats.faults import Fault, at_line, listed, shown
+
+_DELIMITERS = ",;\t|"
+_NOT_IN_KEY = re.compile(r"[\W_]+")
+_PADDING = " \t\n\xa0\u200b\u202f\ufeff"
+_DECIMAL_MARK = re.compile(r"\b0([.,])[0-9]")
+
+Line = tuple[int, list[str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """`columns` gives the headings of each field, and `identifies` tells a header by its fields."""
+
+    columns: Mapping[str, Sequence[str]]
+    identifies: Callable[[set[str]], bool]
+    example: str
+
+    @property
+    def fields(self) -> dict[str, str]:
+        return {
+            _key(name): field for field, more in self.columns.items() for name in (field, *more)
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """One row. `cells` holds those that are not empty, by field."""
+
+    line: int
+    cells: dict[str, str]
+
+    def parsed(self, parsers: Mapping[str, Callable[[str], object]]) -> dict[str, object]:
+        """The cells, each read by its field's parser if it has one."""
+        content: dict[str, object] = dict(self.cells)
+        for field, text in self.cells.items():
+            if field in parsers:
+                with at_line(self.line, field):
+                    content[field] = parsers[field](text)
+        return content
+
+
+@dataclass(frozen=True, slots=True)
+class Sheet:
+    """`decimal_mark` is `None` unless the file shows which one it uses."""
+
+    title: str
+    fields: set[str]
+    records: list[Record]
+    decimal_mark: str | None
+
+
+def read_sheet(text: str, layout: Layout, warnings: list[str]) -> Sheet:
+    delimiter, place = _find_header(text, layout)
+    lines = _lines(text, delimiter, strict=True)
+    above = [cells for _, cells in islice(lines, place)]
+    number, headings = next(lines)
+    fields = _fields(headings, layout, number, warnings)
+    records = [
+        record
+        for line in lines
+        if line[1] != headings and (record := _record(line, headings, fields)).cells
+    ]
+    if not records:
+        raise Fault("There are no rows under the header", number)
+    marks = set(_DECIMAL_MARK.findall("\n".join(c for r in records for c in r.cells.values())))
+    if not marks and delimiter == ",":
+        marks = {"."}
+    mark = marks.pop() if len(marks) == 1 else None
+    return Sheet(_title(above, delimiter), set(fields.values()), records, mark)
+
+
+def _key(heading: str) -> str:
+    return _NOT_IN_KEY.sub("", heading.casefold())
+
+
+def _lines(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
+    """The rows that are not empty, each with the line on which it starts."""
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
+    number = 1
+    try:
+        for row in reader:
+            if any(cells := [cell.strip(_PADDING) for cell in row]):
+                yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise Fault(f"This is not valid CSV ({error}). Check its quotes", number) from None
+
+
+def _find_header(text: str, layout: Layout) -> tuple[str, int]:
+    """The delimiter, and the place among the rows, of the row that names the most columns."""
+    known = layout.fields
+    best, found = 0, None
+    for delimiter in _DELIMITERS:
+        rows = islice(_lines(text, delimiter, strict=False), limits.HEADER_LINES)
+        for place, (_, cells) in enumerate(rows):
+            fields = {known[key] for key in map(_key, cells) if key in known}
+            if len(fields) > best and layout.identifies(fields):
+                best, found = len(fields), (delimiter, place)
+    if found is None:
+        raise Fault(f"There is no header. Start with a row such as {layout.example}")
+    return found
+
+
+def _fields(headings: list[str], layout: Layout, line: int, warnings: list[str]) -> dict[int, str]:
+    """The field of each column that is read."""
+    known = layout.fields
+    fields: dict[int, str] = {}
+    skipped = []
+    for index, heading in enumerate(headings):
+        field = known.get(_key(heading))
+        if field in fields.values():
+            raise Fault(f"{shown(heading)} is a second column for the {field}", line)
+        if field:
+            fields[index] = field
+        elif heading:
+            skipped.append(heading)
+    if skipped:
+        unused = [field for field in layout.columns if field not in fields.values()]
+        _refuse_misspelt(skipped, unused, line)
+        warnings.append(
+            f"Line {line}: skipped {listed(skipped)}. The columns are {', '.join(layout.columns)}."
+        )
+    return fields
+
+
+def _refuse_misspelt(headings: list[str], unused: list[str], line: int) -> None:
+    for heading in headings:
+        near = near_match(heading, unused)
+        if near and len(set(_key(heading)) ^ set(_key(near))) <= 1:
+            raise Fault(f"The column {shown(heading)} is unknown. Did you mean {near!r}?", line)
+
+
+def _record(line: Line, headings: list[str], fields: dict[int, str]) -> Record:
+    number, row = line
+    cells = {}
+    for index, cell in enumerate(row):
+        if cell and index in fields:
+            in_percent = "%" in headings[index] and "%" not in cell
+            cells[fields[index]] = cell + "%" if in_percent else cell
+        # A first column without a heading numbers the rows, as pandas and R write it.
+        elif cell and index and not any(headings[index : index + 1]):
+            raise Fault(
+                f"{shown(cell)} stands in a column with no heading. "
+                "Put quotes around a cell that contains the separator",
+                number,
+            )
+    return Record(number, cells)
+
+
+def _title(above: list[list[str]], delimiter: str) -> str:
+    """The first row above the header, unless it is Excel's hint at the separator."""
+    rows = [cells for cells in above if not cells[0].lower().startswith("sep=")]
+    return f"{delimiter} ".join(filter(None, rows[0])).lstrip("# ") if rows else ""
