@@ -94,12 +94,9 @@ class Client(Methods):
         """The user's position just after the event `seq`, or as it stood at `time`."""
         return cast(Position, self._call("position_at", user=user, seq=seq, time=time, given=given))
 
-    def price_history(
-        self, question: str, *, until: int | None = None, limit: int = 200
-    ) -> list[PricePoint]:
-        """At most `limit` samples of the question's price, up to the `seq` in `until`."""
-        points = self._call("price_history", question=question, until=until, limit=limit)
-        return cast(list[PricePoint], points)
+    def price_history(self, question: str, *, limit: int = 200) -> list[PricePoint]:
+        """At most `limit` samples of the question's price, the oldest first."""
+        return cast(list[PricePoint], self._call("price_history", question=question, limit=limit))
 
     # Running the service
 
@@ -112,9 +109,17 @@ class Client(Methods):
         """The queue, the leader, the last audit, and whether the market is healthy."""
         return cast(Status, self._call("status"))
 
-    def create_token(self, role: Role, user: str | None = None, *, label: str = "") -> IssuedToken:
+    def create_token(
+        self,
+        role: Role,
+        user: str | None = None,
+        *,
+        label: str = "",
+        expires: datetime | str | None = None,
+    ) -> IssuedToken:
         """Makes a token. A trader's needs a `user`, who must also `join`."""
-        return cast(IssuedToken, self._call("create_token", role=role, user=user, label=label))
+        issued = self._call("create_token", role=role, user=user, label=label, expires=expires)
+        return cast(IssuedToken, issued)
 
     def tokens(self) -> list[TokenInfo]:
         """The market's tokens, without their secrets."""
@@ -141,7 +146,7 @@ class Client(Methods):
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
         content = _with_id(kind.parse(arguments))
         try:
-            return self._request(ROUTE_OF[kind], content, waits=True)
+            return self._request(ROUTE_OF[kind], content)
         except Unavailable as error:
             error.commands = [content]
             raise
@@ -151,7 +156,7 @@ class Client(Methods):
         for batch in _batches(map(_checked, contents)):
             sent = [content for content in batch if not isinstance(content, Rejected)]
             try:
-                replies = iter(self._request(ROUTES["submit"], {"commands": sent}, waits=True))
+                replies = iter(self._request(ROUTES["submit"], {"commands": sent}))
             except Unavailable as error:
                 error.commands, error.outcomes = sent, outcomes
                 raise
@@ -169,9 +174,9 @@ class Client(Methods):
         checked = route.arguments.parse(arguments)
         return self._request(route, checked.model_dump(mode="json", exclude_none=True))
 
-    def _request(self, route: Route, arguments: dict[str, Any], *, waits: bool = False) -> Any:
+    def _request(self, route: Route, arguments: dict[str, Any]) -> Any:
         path, rest = self._address(route, arguments)
-        response = self._transport.request(route.methods[-1], path, rest, waits=waits)
+        response = self._transport.request(route.methods[-1], path, rest, waits=route.waits)
         return route.result and adapter(route.result).validate_json(response.content)
 
     def _address(self, route: Route, arguments: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -18,7 +18,9 @@ from oddstree.producer import limits, problems
 from oddstree.producer.routes import SEQ_HEADER
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
-_GRACE = 2.0
+_WAIT = 10.0
+"""Seconds that the server is asked to wait for an outcome, before the command is sent again."""
+_GRACE = 3.0
 """Seconds past the deadline in which an answer that is on its way is still taken."""
 _TRANSIENT = {202, 408, 429, 502, 503, 504}
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
@@ -103,7 +105,7 @@ class Transport:
         while True:
             left = max(0.0, deadline - time.monotonic())
             if waits:
-                query["wait"] = round(min(left, limits.WAIT), 3)
+                query["wait"] = round(min(left, _WAIT), 3)
             silence = 3 * limits.HEARTBEAT_SECONDS if stream else left + _GRACE
             request = self._http.build_request(
                 method,
@@ -111,7 +113,7 @@ class Transport:
                 params=query,
                 content=body,
                 headers={SEQ_HEADER: str(self._seq), **(headers or {})},
-                timeout=httpx.Timeout(silence, connect=min(left, limits.WAIT) + _GRACE),
+                timeout=httpx.Timeout(silence, connect=_GRACE),
             )
             try:
                 return self._attempt(request, stream)

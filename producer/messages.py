@@ -61,7 +61,6 @@ class PastPosition(Past):
 
 class PriceHistory(Model):
     question: Name
-    until: Count | None = None
     limit: Annotated[int, Field(strict=True, ge=2, le=market_limits.PAGE)] = 200
 
 
@@ -78,6 +77,7 @@ class NewToken(Model):
     role: Role
     user: Name | None = None
     label: Title = ""
+    expires: Moment | None = None
 
     @model_validator(mode="after")
     def _only_traders_are_users(self) -> Self:
@@ -115,6 +115,7 @@ class TokenInfo:
     user: str | None
     label: str
     created: datetime
+    expires: datetime | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -129,13 +130,15 @@ class Job:
     id: str
     kind: JobKind
     status: Literal["queued", "running", "finished", "failed"]
+    requested: datetime
+    ended: datetime | None
     result: dict[str, Any] | None
     error: str | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Audit:
-    """The last audit. It verified the log up to `seq`; `why` says what it found wrong."""
+    """The last audit. `seq` is the last event verified, or else the first bad one."""
 
     ok: bool
     seq: int
@@ -163,7 +166,7 @@ class Status:
     snapshot_lag: int
     log_bytes: int
     outcomes: dict[str, int]
-    job_backlog: int | None
+    job_backlog: int
     audit: Audit | None
 
 

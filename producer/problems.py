@@ -9,6 +9,7 @@ from oddstree.producer import limits
 
 MEDIA_TYPE = "application/problem+json"
 TOO_LARGE = f"A request may hold {limits.BODY_BYTES // 2**20} MiB at most. Send less at a time."
+REDIS_AWAY = "Redis cannot be reached. Try again shortly, with the same id if this was a command."
 
 STATUSES = {
     "invalid": 422,

@@ -3,6 +3,7 @@ document and `Client`. Nothing here loads the server.
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, get_args
@@ -33,7 +34,10 @@ GET_OR_POST = GET + POST
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """`arguments` are read from the path, and from the body of a POST or else the query string."""
+    """`arguments` are read from the path, and from the body of a POST or else the query string.
+
+    A route that `waits` for the queue also takes `wait`, and can answer 202.
+    """
 
     name: str
     methods: tuple[str, ...]
@@ -42,6 +46,7 @@ class Route:
     arguments: type[Model]
     result: Any
     description: str
+    waits: bool = False
 
     @cached_property
     def path_arguments(self) -> list[str]:
@@ -50,7 +55,7 @@ class Route:
 
 def _command(path: str, roles: tuple[Role, ...], kind: type[commands.Command]) -> Route:
     name = kind.model_fields["type"].default
-    return Route(name, POST, path, roles, kind, kind.receipt, kind.__doc__ or "")
+    return Route(name, POST, path, roles, kind, kind.receipt, kind.__doc__ or "", waits=True)
 
 
 def _query(
@@ -92,9 +97,9 @@ QUERY_ROUTES = (
 # fmt: off
 SERVICE_ROUTES = (
     Route("submit", POST, "commands", TRADING, messages.Batch, list[dict[str, Any]],
-          "Runs commands in order. Each gets a receipt or a problem in its place."),
+          "Runs commands in order. Each gets a receipt or a problem in its place.", waits=True),
     Route("outcome", GET, "edits/{id}", EVERYONE, messages.Lookup, dict[str, Any],
-          "The receipt or rejection of an edit, or of any other command."),
+          "The receipt or rejection of an edit, or of any other command.", waits=True),
     Route("watch", GET, "stream", EVERYONE, messages.Subscription, None,
           "Prices and receipts as server-sent events. Resumes from `Last-Event-ID`."),
     Route("prices_at", GET_OR_POST, "past/prices", EVERYONE, messages.Past, Prices,
@@ -127,7 +132,7 @@ SERVICE_ROUTES = (
 ROUTES = {route.name: route for route in (*COMMAND_ROUTES, *QUERY_ROUTES, *SERVICE_ROUTES)}
 ROUTE_OF = {route.arguments: route for route in (*COMMAND_ROUTES, *QUERY_ROUTES)}
 
-adapter = cache(TypeAdapter[Any])
+adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def segment(name: str) -> str:

@@ -14,7 +14,6 @@ class Settings:
     """
 
     redis_url: str = field(repr=False)
-    jobs_url: str | None = field(default=None, repr=False)
     markets: Sequence[str] = ()
     operator_token: str | None = field(default=None, repr=False)
     host: str = "127.0.0.1"

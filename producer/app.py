@@ -1,0 +1,149 @@
+"""The FastAPI application: the markets' routes, and those of the process beside them."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from functools import cache
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from starlette.exceptions import HTTPException
+from starlette.routing import Route
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from oddstree.engine.errors import Rejected
+from oddstree.journal.errors import JournalError
+from oddstree.producer import openapi
+from oddstree.producer.access import bearer
+from oddstree.producer.call import refusal, reply
+from oddstree.producer.dispatch import endpoint
+from oddstree.producer.failures import as_problem
+from oddstree.producer.markets import Markets, Served
+from oddstree.producer.messages import Identity
+from oddstree.producer.metrics import Metrics
+from oddstree.producer.problems import Problem
+from oddstree.producer.routes import AUDITING, PREFIX, ROUTES, SEQ_HEADER
+
+_HERE = Path(__file__).parent
+_POLICY = (
+    "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'"
+)
+_PAGE_HEADERS = [
+    (b"content-security-policy", _POLICY.encode()),
+    (b"referrer-policy", b"no-referrer"),
+    (b"x-content-type-options", b"nosniff"),
+    (b"cache-control", b"no-cache"),
+]
+_API_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"cache-control", b"no-store")]
+
+
+def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        markets.start()
+        yield
+        markets.close()
+
+    app = FastAPI(lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False)
+    app.openapi = cache(openapi.document)  # type: ignore[method-assign]
+    metrics = Metrics()
+    for route in ROUTES.values():
+        respond = endpoint(route, markets, metrics)
+        app.add_api_route(PREFIX + route.path, respond, methods=list(route.methods))
+    _add_process_routes(app, markets, metrics)
+    _add_pages(app)
+    for kind in Problem, Rejected, JournalError, HTTPException, Exception:
+        app.add_exception_handler(kind, _refuse)
+    if cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=cors_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "Content-Type", "Last-Event-ID", SEQ_HEADER],
+            expose_headers=["Location", "Retry-After", SEQ_HEADER],
+        )
+    app.add_middleware(_Border)
+    return app
+
+
+def _add_process_routes(app: FastAPI, markets: Markets, metrics: Metrics) -> None:
+    @app.get("/v1/me")
+    async def whoami(request: Request) -> Response:
+        caller, usable = await markets.open_to(bearer(request))
+        names = [market.name for market in usable]
+        return reply(Identity(role=caller.role, user=caller.user, markets=names))
+
+    @app.get("/healthz")
+    async def health() -> Response:
+        return reply({"status": "ok"})
+
+    @app.get("/readyz")
+    async def readiness() -> Response:
+        served = await markets.all()
+        if not served:
+            raise Problem("unavailable", "No market is open. Run `oddstree open`.")
+        for market in served:
+            await _require_ready(market)
+        return reply({"status": "ready"})
+
+    @app.get("/metrics")
+    async def scrape(request: Request) -> Response:
+        caller, readable = await markets.open_to(bearer(request))
+        caller.require_role("metrics", AUDITING)
+        return Response(await metrics.render(readable), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+async def _require_ready(market: Served) -> None:
+    market.replica.start()
+    if market.replica.trouble is not None:
+        raise Problem("unavailable", market.replica.trouble)
+    status = await asyncio.to_thread(market.journal.status)
+    if status.leader is None:
+        raise Problem("unavailable", "No worker leads the market. Start `oddstree worker`.")
+    if status.max_memory and status.used_memory > status.max_memory:
+        raise Problem("storage_full", "Redis is full. Raise its maxmemory.")
+
+
+def _add_pages(app: FastAPI) -> None:
+    app.mount("/docs/assets", StaticFiles(packages=[("fastapi_swagger", "resources")]))
+    app.frontend("/docs", directory=_HERE / "docs", fallback=None)
+    if (_HERE / "console").is_dir():
+        app.frontend("/", directory=_HERE / "console", fallback=None)
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    response = refusal(as_problem(error))
+    if response.status_code == 405:
+        path = request.scope["path"]
+        routes = (
+            r for r in request.app.routes if isinstance(r, Route) and r.path_regex.match(path)
+        )
+        allowed = {method for route in routes for method in route.methods or ()}
+        if not allowed:  # Only the static files matched, as they do any path.
+            return refusal(as_problem(HTTPException(404)))
+        response.headers["Allow"] = ", ".join(sorted(allowed))
+    return response
+
+
+class _Border:
+    """Adds the security headers, and routes the API on the raw path, where `%2F` is no slash."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_api = scope["type"] == "http" and scope["path"].startswith("/v1/")
+        if is_api:
+            scope["path"] = scope["raw_path"].decode(errors="replace")
+
+        async def send_guarded(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                added = _API_HEADERS if is_api else _PAGE_HEADERS
+                message["headers"] = [*message["headers"], *added]
+            await send(message)
+
+        await self._app(scope, receive, send_guarded)

@@ -1,0 +1,42 @@
+"""What a route's handler is given, and what it gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from fastapi import Request, Response
+from pydantic_core import to_json
+
+from oddstree.producer import problems
+from oddstree.producer.access import Caller
+from oddstree.producer.arguments import header_number
+from oddstree.producer.markets import Served
+from oddstree.producer.replica import Answer
+from oddstree.producer.routes import SEQ_HEADER, Route
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A request that has been admitted. `wait` is set if the caller chose one."""
+
+    route: Route
+    request: Request
+    market: Served
+    caller: Caller
+    wait: float | None
+
+    async def catch_up(self) -> None:
+        """Waits until the replica reflects all that the caller has seen."""
+        await self.market.replica.reach(header_number(self.request, SEQ_HEADER) or 0)
+
+
+def reply(result: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    if isinstance(result, Answer):
+        body, headers = result.json, {SEQ_HEADER: str(result.seq)}
+    else:
+        body = to_json(result)
+    return Response(body, status, headers, media_type="application/json")
+
+
+def refusal(problem: problems.Problem) -> Response:
+    body = to_json(problem.document())
+    return Response(body, problem.status, problem.headers(), media_type=problems.MEDIA_TYPE)

@@ -1,0 +1,108 @@
+"""The markets that this process serves."""
+
+import asyncio
+import hmac
+import time
+
+from oddstree.journal import Journal
+from oddstree.journal.errors import BadAddress
+from oddstree.journal.store import list_markets
+from oddstree.producer import limits
+from oddstree.producer.access import OPERATOR, Caller, Gate, RateLimit, unknown_token
+from oddstree.producer.desk import Desk
+from oddstree.producer.lane import Lane
+from oddstree.producer.past import Chronicle, TimeMachine
+from oddstree.producer.problems import Problem
+from oddstree.producer.replica import Replica
+from oddstree.producer.settings import Settings
+from oddstree.producer.streams import Streams
+
+
+class Served:
+    """One market's parts. Nothing is loaded until the replica starts."""
+
+    def __init__(self, journal: Journal, settings: Settings) -> None:
+        self.name = journal.market
+        self.journal = journal
+        self.gate = Gate(journal.tokens)
+        self.rate = RateLimit(settings.rate)
+        self.replica = Replica(journal)
+        self.desk = Desk(journal, self.replica, settings.max_depth)
+        self.log_lane = Lane("reads of the log", limits.WAITING_READS)
+        self.streams = Streams(journal, self.replica, self.log_lane)
+        self.past_lane = Lane("looks at the past", limits.WAITING_REPLAYS)
+        self.time_machine = TimeMachine(journal)
+        self.chronicle = Chronicle(journal)
+        self.replica.listeners += [self.desk, self.streams]
+
+    def close(self) -> None:
+        for part in self.replica, self.desk, self.log_lane, self.past_lane:
+            part.close()
+
+
+class Markets:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._served: dict[str, Served] = {}
+        self._listed = -limits.LISTING_SECONDS
+
+    def start(self) -> None:
+        for name in self._settings.markets:
+            self._serve(Journal(self._settings.redis_url, name)).replica.start()
+
+    def wind_down(self) -> None:
+        """Ends the streams now, and soon tells whoever still waits that their command is queued."""
+        for market in self._served.values():
+            market.streams.interrupted()
+            asyncio.get_running_loop().call_later(limits.DRAIN_SECONDS, market.desk.interrupted)
+
+    def close(self) -> None:
+        for market in self._served.values():
+            market.close()
+
+    async def all(self) -> list[Served]:
+        if not self._settings.markets and time.monotonic() - self._listed > limits.LISTING_SECONDS:
+            for name in await asyncio.to_thread(list_markets, self._settings.redis_url):
+                await self.find(name)
+            self._listed = time.monotonic()
+        return sorted(self._served.values(), key=lambda market: market.name)
+
+    async def find(self, name: str) -> Served | None:
+        if name in self._served or self._settings.markets:
+            return self._served.get(name)
+        try:
+            journal = Journal(self._settings.redis_url, name)
+        except BadAddress:
+            return None
+        with journal:
+            return self._serve(journal) if await asyncio.to_thread(journal.log.exists) else None
+
+    async def admit(self, name: str, secret: str) -> tuple[Served, Caller]:
+        """The market and its caller. Only the operator learns whether a market exists."""
+        market = await self.find(name)
+        if market is None and self._is_operator(secret):
+            raise Problem("not_found", f"This API serves no market {name[:80]!r}.")
+        if market is not None and (caller := await self._identify(market, secret)):
+            return market, caller
+        raise unknown_token()
+
+    async def open_to(self, secret: str) -> tuple[Caller, list[Served]]:
+        """The holder of a token, and the markets that take it."""
+        if self._is_operator(secret):
+            return OPERATOR, await self.all()
+        for market in await self.all():
+            if caller := await market.gate.identify(secret):
+                return caller, [market]
+        raise unknown_token()
+
+    async def _identify(self, market: Served, secret: str) -> Caller | None:
+        return OPERATOR if self._is_operator(secret) else await market.gate.identify(secret)
+
+    def _is_operator(self, secret: str) -> bool:
+        token = (self._settings.operator_token or "").strip()
+        return bool(token) and hmac.compare_digest(secret.encode(), token.encode())
+
+    def _serve(self, journal: Journal) -> Served:
+        if journal.market not in self._served:
+            self._served[journal.market] = Served(journal, self._settings)
+        return self._served[journal.market]

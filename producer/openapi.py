@@ -1,0 +1,166 @@
+"""The OpenAPI document, derived from the table of routes."""
+
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from oddstree.engine.fields import Model
+from oddstree.engine.results import EditReceipt, Receipt
+from oddstree.producer import messages, problems, routes
+from oddstree.producer.arguments import json_fields
+from oddstree.producer.routes import ROUTES, SEQ_HEADER, Route, adapter
+
+Schema = dict[str, Any]
+
+_DESCRIPTION = f"""\
+A combinatorial prediction market. Send a bearer token with every request under `/v1`.
+
+A command waits for its receipt. After `wait` seconds it answers 202, and `Location` says where to
+poll. Give it an `id`, and sending it again is safe. A trader may leave out `user`.
+
+Each answer has the header `{SEQ_HEADER}`. Send the highest back to read your own writes from any
+API process. Errors are RFC 9457 problem documents with a `reason`.
+"""
+_PROBLEM = {
+    "type": "object",
+    "description": "Other members give the figures that matter, such as `low` and `high`.",
+    "required": ["status", "detail", "reason"],
+    "properties": {
+        "type": {"type": "string"},
+        "title": {"type": "string"},
+        "status": {"type": "integer"},
+        "detail": {"type": "string"},
+        "reason": {"enum": list(problems.STATUSES)},
+    },
+}
+_PROBLEM_REF = {"$ref": "#/components/schemas/Problem"}
+_FAILURE = {"description": "A problem.", "content": {problems.MEDIA_TYPE: {"schema": _PROBLEM_REF}}}
+_MARKET = {
+    "name": "market",
+    "in": "path",
+    "required": True,
+    "schema": {"type": "string"},
+    "example": "main",
+}
+_TEXT = {"schema": {"type": "string"}}
+
+
+class _Schemas:
+    """The schemas of all the routes' types, sharing one set of definitions."""
+
+    def __init__(self) -> None:
+        kinds = [kind for route in ROUTES.values() for kind in (route.arguments, route.result)]
+        kinds += [messages.Wait, messages.Queued, messages.Identity]
+        self._of, shared = TypeAdapter.json_schemas(
+            [(kind, "validation", adapter(kind)) for kind in dict.fromkeys(kinds)],
+            ref_template="#/components/schemas/{model}",
+        )
+        self.definitions: dict[str, Schema] = {**shared["$defs"], "Problem": _PROBLEM}
+        commands = [self.of(route.arguments) for route in routes.COMMAND_ROUTES]
+        self.definitions["Batch"]["properties"]["commands"]["items"] = {"anyOf": commands}
+
+    def of(self, kind: Any) -> Schema:
+        return self._of[kind, "validation"]
+
+    def fields(self, model: type[Model]) -> Schema:
+        return self.definitions[model.__name__]
+
+
+def document() -> Schema:
+    schemas = _Schemas()
+    paths = _process_paths(schemas)
+    for route in ROUTES.values():
+        for method in route.methods:
+            operation = _operation(route, method, schemas)
+            paths.setdefault(routes.PREFIX + route.path, {})[method.lower()] = operation
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Oddstree", "version": version("oddstree"), "description": _DESCRIPTION},
+        "tags": [{"name": name} for name in ("Commands", "Queries", "Service", "Process")],
+        "security": [{"token": []}],
+        "paths": paths,
+        "components": {
+            "schemas": schemas.definitions,
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+    }
+
+
+def _operation(route: Route, method: str, schemas: _Schemas) -> Schema:
+    summary, _, more = route.description.partition("\n\n")
+    is_command, is_query = route in routes.COMMAND_ROUTES, route in routes.QUERY_ROUTES
+    operation: Schema = {
+        "operationId": route.name if method == route.methods[0] else f"{route.name}_by_post",
+        "tags": ["Commands" if is_command else "Queries" if is_query else "Service"],
+        "summary": summary,
+        "description": f"{more.strip()}\n\nRoles: {', '.join(route.roles)}.".strip(),
+        "parameters": [_MARKET, *_parameters(route.arguments, route, method, schemas)],
+        "responses": {**_responses(route, schemas), "4XX": _FAILURE, "503": _FAILURE},
+    }
+    if route.waits:
+        operation["parameters"] += _parameters(messages.Wait, route, "GET", schemas)
+    if method == "POST":
+        operation["requestBody"] = {"required": True, "content": _json(_body(route, schemas))}
+    return operation
+
+
+def _parameters(model: type[Model], route: Route, method: str, schemas: _Schemas) -> list[Schema]:
+    parameters = []
+    for name, schema in schemas.fields(model)["properties"].items():
+        place = "path" if name in route.path_arguments else "query"
+        if place == "path" or method != "POST":
+            structured = name in json_fields(model) and _is_structured(schema)
+            shape = {"content": _json(schema)} if structured else {"schema": schema}
+            required = model.model_fields[name].is_required()
+            parameters.append({"name": name, "in": place, "required": required, **shape})
+    return parameters
+
+
+def _is_structured(schema: Schema) -> bool:
+    return any(shape.get("type") in ("object", "array") for shape in schema.get("anyOf", [schema]))
+
+
+def _body(route: Route, schemas: _Schemas) -> Schema:
+    if not route.path_arguments:
+        return schemas.of(route.arguments)
+    fields = schemas.fields(route.arguments)["properties"]
+    rest = {name: field for name, field in fields.items() if name not in route.path_arguments}
+    return {"type": "object", "properties": rest, "additionalProperties": False}
+
+
+def _responses(route: Route, schemas: _Schemas) -> Schema:
+    if route.name == "watch":
+        return {"200": {"description": "Events.", "content": {"text/event-stream": _TEXT}}}
+    if route.result is None:
+        return {"204": {"description": "Done."}}
+    result, queued = schemas.of(route.result), schemas.of(messages.Queued)
+    receipts = [schemas.of(EditReceipt), schemas.of(Receipt)]
+    if route.name == "outcome":
+        result = {"anyOf": receipts}
+    elif route.name == "submit":
+        result = queued = {"type": "array", "items": {"anyOf": [*receipts, _PROBLEM_REF, queued]}}
+    responses = {"200": {"description": "The result.", "content": _json(result)}}
+    if route.waits:
+        responses["202"] = {"description": "Still queued.", "content": _json(queued)}
+    return responses
+
+
+def _process_paths(schemas: _Schemas) -> dict[str, Schema]:
+    def get(name: str, summary: str, content: Schema, **more: Any) -> Schema:
+        found = {"description": "The result.", "content": content}
+        responses = {"200": found, "4XX": _FAILURE, "503": _FAILURE}
+        operation = {"operationId": name, "tags": ["Process"], "summary": summary}
+        return {"get": {**operation, "responses": responses, **more}}
+
+    state, identity = _json({"type": "object"}), _json(schemas.of(messages.Identity))
+    return {
+        "/v1/me": get("whoami", "The token's role and user, and its markets.", identity),
+        "/healthz": get("health", "200 while the process runs.", state, security=[]),
+        "/readyz": get("readiness", "200 once edits can be applied.", state, security=[]),
+        "/metrics": get("metrics", "Metrics, for auditors and operators.", {"text/plain": _TEXT}),
+    }
+
+
+def _json(schema: Schema) -> Schema:
+    return {"application/json": {"schema": schema}}
