@@ -1,15 +1,77 @@
 """Every command, under the heading that `--help` gives it."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
+from oddstree.cli import (
+    auditing,
+    files,
+    health,
+    launching,
+    opening,
+    operating,
+    parts,
+    past,
+    reading,
+    side_jobs,
+    simulating,
+    submitting,
+    tokens,
+    trading,
+)
 from oddstree.cli.errors import Explaining
 from oddstree.cli.options import grouping
+from oddstree.cli.output import say
 
-COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Files": [],
-    "Audit": [],
+Commands = list[Callable[..., None]]
+
+COMMANDS: dict[str, Commands] = {
+    "Run": [launching.up, opening.open_, parts.worker, parts.api, parts.jobs, health.status],
+    "Trade": [
+        trading.join,
+        trading.quote,
+        trading.edit,
+        trading.sell,
+        submitting.submit,
+        simulating.simulate,
+        tokens.sign_in,
+    ],
+    "Look": [
+        reading.prices,
+        reading.probability,
+        reading.assumable,
+        reading.position,
+        reading.holdings,
+        reading.history,
+        reading.leaderboard,
+        reading.house,
+        reading.info,
+    ],
+    "Operate": [
+        operating.grant,
+        operating.add_question,
+        operating.link,
+        operating.close,
+        operating.reopen,
+        operating.rule_out,
+        operating.resolve,
+        operating.settle,
+    ],
+    "Files": [files.check, files.export],
+    "Audit": [
+        auditing.export_log,
+        auditing.audit,
+        auditing.restore,
+        past.as_of,
+        past.statement,
+        past.price_history,
+    ],
+}
+GROUPS: dict[str, tuple[str, Commands]] = {
+    "token": ("Create, list and revoke tokens.", [tokens.create, tokens.list_, tokens.revoke]),
+    "job": ("Start and follow side jobs.", [side_jobs.start, side_jobs.show, side_jobs.list_]),
 }
 
 app = typer.Typer(
@@ -22,12 +84,32 @@ app = typer.Typer(
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        say(f"oddstree {version('oddstree')}")
+        raise typer.Exit
+
+
 @app.callback()
-def oddstree() -> None:
+def oddstree(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """A combinatorial prediction market. Start with `oddstree up`."""
 
 
-for heading, commands in COMMANDS.items():
+def _register(parent: typer.Typer, commands: Commands, heading: str | None = None) -> None:
     for command in commands:
         name = command.__name__.rstrip("_").replace("_", "-")
-        app.command(name, rich_help_panel=heading)(grouping(command))
+        parent.command(name, rich_help_panel=heading)(grouping(command))
+
+
+for heading, commands in COMMANDS.items():
+    _register(app, commands, heading)
+for name, (purpose, commands) in GROUPS.items():
+    group = typer.Typer(help=purpose, no_args_is_help=True)
+    _register(group, commands)
+    app.add_typer(group, name=name, rich_help_panel="Operate")

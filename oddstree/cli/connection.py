@@ -1,29 +1,30 @@
 """How a command finds the running market."""
 
+import os
+import socket
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
+from urllib.parse import quote, urlencode, urlsplit
 
 from oddstree.cli.errors import Failure
 from oddstree.cli.folder import Folder
-from oddstree.cli.options import DEFAULT_DATA, DEFAULT_HOST, DEFAULT_MARKET, DEFAULT_PORT
+from oddstree.cli.options import (
+    DEFAULT_DATA,
+    DEFAULT_HOST,
+    DEFAULT_MARKET,
+    DEFAULT_PORT,
+    from_environment,
+)
 
 if TYPE_CHECKING:
     from oddstree.client import Client
 
 DEFAULT_URL = f"http://{DEFAULT_HOST}:{DEFAULT_PORT}"
+OPERATOR_TOKEN = "ODDSTREE_OPERATOR_TOKEN"
 
-
-def _option(name: str, metavar: str, help: str) -> Any:
-    return typer.Option(
-        f"--{name}",
-        envvar=f"ODDSTREE_{name.upper()}",
-        metavar=metavar,
-        help=help,
-        rich_help_panel="Connection",
-    )
+_option = partial(from_environment, rich_help_panel="Connection")
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,18 +37,52 @@ class Remote:
     data: Annotated[
         Path, _option("data", "DIR", "The folder of a running `up`, in place of URL and token.")
     ] = DEFAULT_DATA
+    timeout: Annotated[
+        int, _option("timeout", "SECONDS", "How long to keep trying.", min=1, max=86_400)
+    ] = 60
 
     def connect(self) -> "Client":
         from oddstree.client import Client
 
+        url, token = self.locate()
+        client = Client(url, token, market=self.market, timeout=self.timeout)
+        if _nothing_listens(url):
+            raise Failure(f"No market is running at {url}. Start one with `oddstree up`.")
+        return client
+
+    def locate(self) -> tuple[str, str]:
+        """The address and the token."""
+        if self.url and self.token:
+            return self.url.rstrip("/"), self.token
         folder = Folder(self.data)
-        local = None if self.url and self.token else folder.address()
+        local = folder.address()
         url = (self.url or local or DEFAULT_URL).rstrip("/")
-        # The folder's token goes only to the server that the folder belongs to.
-        token = self.token or (folder.token() if url == local else None)
-        if not token:
-            raise Failure(
-                f"There is no token for {url}. Set ODDSTREE_TOKEN, "
-                "or name the folder of a running `oddstree up` with --data."
-            )
-        return Client(url, token, market=self.market)
+        if self.token:
+            return url, self.token
+        # The operator's token goes only to the server that the folder belongs to.
+        if url == local and (token := os.environ.get(OPERATOR_TOKEN) or folder.token()):
+            return url, token
+        if self.url or local:
+            raise Failure(f"There is no token for {url}. Set ODDSTREE_TOKEN, or pass --token.")
+        raise Failure(
+            f"No `oddstree up` is running in {self.data}. Start one, name its folder with --data, "
+            "or set ODDSTREE_URL and ODDSTREE_TOKEN."
+        )
+
+
+def sign_in_link(url: str, token: str, market: str) -> str:
+    """Browsers never send a fragment, so no server or proxy can log the token."""
+    return f"{url}/#{urlencode({'token': token, 'market': market}, quote_via=quote)}"
+
+
+def _nothing_listens(url: str) -> bool:
+    """The client would retry for its whole timeout, which on this machine is seldom wanted."""
+    parts = urlsplit(url)
+    if parts.hostname not in (DEFAULT_HOST, "localhost", "::1"):
+        return False
+    try:
+        if parts.port:
+            socket.create_connection((parts.hostname, parts.port), timeout=1).close()
+    except (OSError, ValueError) as error:
+        return not isinstance(error, TimeoutError)
+    return False

@@ -40,10 +40,14 @@ def problem(error: Exception) -> dict[str, Any]:
     """A failure as `--json` prints it."""
     if isinstance(error, Rejected):
         return {**error.details, "reason": error.reason, "message": error.message}
-    return {"reason": "error", "message": explain(error)}
+    reason = getattr(error, "reason", "error") if _is_ours(error) else "error"
+    return {"reason": reason, "message": explain(error)}
 
 
 def explain(error: Exception) -> str:
+    if isinstance(error, ConnectionError) and len(doubtful := getattr(error, "commands", [])) == 1:
+        command_id = doubtful[0].get("command_id") or doubtful[0]["id"]
+        return f"{error} It may yet take effect: to find out, repeat it with --id {command_id}"
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, Failure | Rejected | OSError) or _is_ours(error):

@@ -16,6 +16,14 @@ DEFAULT_PORT = 8000
 DEFAULT_REDIS = "redis://127.0.0.1:6379"
 
 
+def from_environment(name: str, metavar: str | None, help: str, **more: Any) -> Any:
+    """The option `--some-name`, which `ODDSTREE_SOME_NAME` also sets."""
+    variable = f"ODDSTREE_{name.upper().replace('-', '_')}"
+    return typer.Option(
+        more.pop("flags", f"--{name}"), envvar=variable, metavar=metavar, help=help, **more
+    )
+
+
 def _remember_json(ctx: typer.Context, wanted: bool) -> bool:
     """Lets a failure be printed as JSON too."""
     ctx.meta["json"] = wanted
@@ -23,22 +31,20 @@ def _remember_json(ctx: typer.Context, wanted: bool) -> bool:
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_remember_json)]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Go ahead without asking.")]
-MarketName = Annotated[
-    str,
-    typer.Option("--market", envvar="ODDSTREE_MARKET", metavar="NAME", help="The market's name."),
+User = Annotated[str, typer.Argument(metavar="USER", help="The user's name.")]
+Question = Annotated[str, typer.Argument(metavar="QUESTION", help="The question's id.")]
+CommandId = Annotated[
+    str | None,
+    typer.Option("--id", metavar="ID", help="Sent again with this id, the command runs once."),
 ]
-RedisUrl = Annotated[
-    str,
-    typer.Option("--redis", envvar="ODDSTREE_REDIS", metavar="URL", help="The Redis server."),
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Go ahead without asking.")]
+MarketName = Annotated[str, from_environment("market", "NAME", "The market's name.")]
+RedisUrl = Annotated[str, from_environment("redis", "URL", "The Redis server.")]
+AllowUnsafe = Annotated[
+    bool, from_environment("allow-unsafe-redis", None, "Accept a Redis that may lose writes.")
 ]
 Soften = Annotated[
-    bool,
-    typer.Option(
-        "--soften",
-        envvar="ODDSTREE_SOFTEN",
-        help="Lift the prior's zeros, so that every outcome can be traded.",
-    ),
+    bool, from_environment("soften", None, "Lift the prior's zeros, so that all can be traded.")
 ]
 
 

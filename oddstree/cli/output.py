@@ -63,6 +63,10 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     return grid
 
 
+def show_table(headers: Sequence[str], rows: Sequence[Sequence[object]], if_empty: str) -> None:
+    out.print(table(headers, rows) if rows else text(if_empty))
+
+
 def facts(rows: Iterable[tuple[str, object]]) -> Table:
     """Labels beside their values."""
     grid = Table.grid(Column(style="dim"), Column(overflow="fold"), padding=(0, 2))
@@ -118,3 +122,10 @@ def size(octets: float) -> str:
             return f"{octets:.3g} {unit}"
         octets /= 1000
     return f"{octets:,.1f} GB"
+
+
+def report(result: object, as_json: bool, sentence: str) -> None:
+    if as_json:
+        print_json(result)
+    else:
+        say(sentence)

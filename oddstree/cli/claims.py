@@ -1,0 +1,121 @@
+"""Claims and probabilities as people type them: `launch=Q2,Q3 and beta=yes`, `80%`."""
+
+import json
+import re
+from collections.abc import Sequence
+from decimal import Decimal, DecimalException
+from typing import Annotated, Any
+
+import typer
+
+from oddstree.cli.errors import Failure
+from oddstree.engine import limits
+
+GivenOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--given", "-g", metavar="CLAIM", help="Assume this, as in `beta=yes`. May be repeated."
+    ),
+]
+
+Conjunction = dict[str, str | list[str]]
+
+
+def parse_claim(texts: Sequence[str] | None) -> Any:
+    """The claim that all of `texts` hold, or `None` if there are none."""
+    if not texts:
+        return None
+    if len(texts) == 1 and _is_json(texts[0]):
+        return parse_json(texts[0])
+    if len(texts) > 1 and any(_is_json(text) or _split(text, "or")[1:] for text in texts):
+        raise Failure("A claim in JSON or with `or` must stand alone. Write it all as one claim.")
+    options = [_conjunction(option) for option in _split(" and ".join(map(_named, texts)), "or")]
+    return options if options[1:] else options[0]
+
+
+def parse_target(text: str, to: object = None) -> Any:
+    """A claim, or the id of a question whose whole distribution is meant."""
+    if not _is_json(text) and (isinstance(to, dict) or "=" not in text):
+        if isinstance(to, float):
+            raise Failure(f"Name the outcome that should have this probability: {text}=OUTCOME.")
+        return text
+    return parse_claim([text])
+
+
+def parse_price(text: str | None) -> Any:
+    """One probability, or one for each outcome: `Q2=50%,Q3=30%,later=20%`."""
+    if text is None:
+        return None
+    if _is_json(text):
+        return parse_json(text)
+    if "=" not in text:
+        return parse_probability(text)
+    distribution: dict[str, float] = {}
+    for part in text.split(","):
+        outcome, _, probability = (piece.strip() for piece in part.rpartition("="))
+        if not outcome or outcome in distribution:
+            raise Failure(f"{text!r} must give each outcome once, as in yes=70%,no=30%.")
+        distribution[outcome] = parse_probability(probability)
+    return distribution
+
+
+def parse_probability(text: str) -> float:
+    number = text.strip()
+    try:
+        # Decimals, so that 7% is the very float that 0.07 is.
+        value = Decimal(number.removesuffix("%")) / (100 if number.endswith("%") else 1)
+        if 0 <= value <= 1:
+            return float(value)
+    except DecimalException:
+        pass
+    raise Failure(f"{text!r} is no probability. Write one like 0.8 or 80%.")
+
+
+def parse_json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise Failure(f"{text[: limits.NAME_LENGTH]!r} is not valid JSON: {error}.") from None
+
+
+def describe(claim: Any, given: Any = None) -> str:
+    """A claim in the words that `parse_claim` reads."""
+    if given:
+        return f"{describe(claim)} given {describe(given)}"
+    if isinstance(claim, str):
+        return claim
+    if isinstance(claim, list):
+        return " or ".join(map(describe, claim))
+    return " and ".join(
+        f"{question}={outcomes if isinstance(outcomes, str) else ','.join(outcomes)}"
+        for question, outcomes in claim.items()
+    )
+
+
+def _is_json(text: str) -> bool:
+    return re.match(r'\s*(\{|\[\s*[{\]]|")', text) is not None
+
+
+def _named(text: str) -> str:
+    if "=" not in text:
+        raise Failure(f"{text!r} is no claim. Write one like launch=Q2.")
+    return text
+
+
+def _split(text: str, word: str) -> list[str]:
+    """Splits at `word` where `question=` follows, so that `size=3 or more` stays whole."""
+    return re.split(rf"\s{word}\s+(?=[^\s=]+\s*=)", text)
+
+
+def _conjunction(text: str) -> Conjunction:
+    conjunction: Conjunction = {}
+    for term in _split(text, "and"):
+        # At the first sign, because outcomes such as `>=7.5` are common and such questions are not.
+        question, _, listed = (part.strip() for part in term.partition("="))
+        outcomes = [outcome.strip() for outcome in listed.split(",")]
+        if not question or not all(outcomes):
+            raise Failure(f"{term!r} is no claim. Write one like launch=Q2.")
+        if question in conjunction:
+            raise Failure(f"The claim names {question!r} twice. For any of, write {question}=a,b.")
+        conjunction[question] = outcomes if outcomes[1:] else outcomes[0]
+    return conjunction
