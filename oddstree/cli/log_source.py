@@ -1,0 +1,92 @@
+"""Where a command reads the log: an exported file, Redis, or the API."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oddstree.cli.connection import Remote
+from oddstree.cli.errors import Failure
+from oddstree.cli.output import progress
+from oddstree.engine import limits
+
+if TYPE_CHECKING:
+    from oddstree.client import Client
+    from oddstree.journal.chain import Head, Sealed
+    from oddstree.journal.checkpoints import Checkpoint
+
+DirectRedis = Annotated[
+    str | None,
+    typer.Option(
+        "--redis",
+        metavar="URL",
+        help="Read this Redis, not the API. `ODDSTREE_REDIS` counts where no address is given.",
+        rich_help_panel="Connection",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class LogSource:
+    """A live market states its `head`, and only Redis has `checkpoints`."""
+
+    events: "Iterable[Sealed]"
+    head: "Head | None" = None
+    checkpoints: "Sequence[Checkpoint]" = ()
+
+
+@contextmanager
+def reading(file: Path | None, redis: str | None, remote: Remote, work: str) -> Iterator[LogSource]:
+    """The log as it stands now, behind a progress bar that is labelled `work`."""
+    from oddstree.journal import Journal, logfile
+    from oddstree.journal.chain import Head
+
+    if file and redis:
+        raise Failure("Name a log file or --redis, not both.")
+    redis = redis or (None if remote.url else os.environ.get("ODDSTREE_REDIS"))
+    with ExitStack() as stack:
+        if file:
+            source = LogSource(logfile.read_log(file))
+        elif redis:
+            journal = stack.enter_context(Journal(redis, remote.market))
+            checkpoints = list(
+                journal.checkpoints.newest_first()
+            )  # First, so none is past the head.
+            head = journal.log.head()
+            source = LogSource(journal.log.read(until=head.seq), head, checkpoints)
+        else:
+            client = stack.enter_context(remote.connect())
+            status = client.status()
+            source = LogSource(_fetch(client, status.seq), Head(status.seq, status.hash))
+        length = logfile.guess_length(file) if file else source.head and source.head.seq + 1
+        events = stack.enter_context(tracking(source.events, length, work))
+        yield LogSource(events, source.head, source.checkpoints)
+
+
+@contextmanager
+def tracking(
+    events: "Iterable[Sealed]", length: int | None, work: str
+) -> "Iterator[Iterable[Sealed]]":
+    with progress() as bar:
+        yield bar.track(events, total=length, description=work)
+
+
+def _fetch(client: "Client", last: int) -> "Iterator[Sealed]":
+    from oddstree.journal.chain import Sealed
+    from oddstree.journal.errors import BrokenChain
+
+    seq = 0
+    while seq <= last:
+        page = client.events(seq - 1, limit=min(limits.PAGE, last + 1 - seq))
+        if not page:
+            raise BrokenChain(seq, f"is missing: the log is known to reach event {last}")
+        for content in page:
+            try:
+                yield Sealed.from_content(content)
+            except ValueError:
+                raise BrokenChain(seq, "cannot be decoded") from None
+            seq += 1

@@ -1,0 +1,179 @@
+"""Proves a log: every event is chained, and is what the rules make of its command."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from oddstree.engine import machine
+from oddstree.engine.commands import Command
+from oddstree.engine.events import Event
+from oddstree.journal import Journal
+from oddstree.journal.chain import START, Head, Sealed
+from oddstree.journal.checkpoints import Checkpoint
+from oddstree.journal.errors import BrokenChain
+from oddstree.worker.audit_ids import FirstUse, Ids
+
+
+@dataclass(frozen=True, slots=True)
+class Witness:
+    """What someone knows of the log from elsewhere: a head, or a receipt with its `figures`."""
+
+    head: Head
+    figures: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Report:
+    """`seq` and `hash` are those of the last sound event, and `why` is a sentence on the next.
+
+    `events` and `checkpoints` count what this run verified. A later run can start from `point`.
+    """
+
+    seq: int
+    hash: str
+    events: int
+    checkpoints: int
+    bad_seq: int | None = None
+    why: str | None = None
+    point: Checkpoint | None = field(default=None, repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.bad_seq is None
+
+
+def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
+    """Audits a live log and its checkpoints, from the opening or from an earlier report's point."""
+    checkpoints = list(journal.checkpoints.newest_first())
+    witnesses = [Witness(journal.log.head())]
+    if since is not None:
+        witnesses.append(Witness(since.head))
+        state = _load(since) if journal.log.holds(since.head) else None
+        if state is not None:
+            resumed = Audit(witnesses, checkpoints)
+            resumed.resume(state, since.head, _first_use(journal, since.head))
+            return resumed.run(journal.log.read(since.head))
+    return Audit(witnesses, checkpoints).run(journal.log.read())
+
+
+class Audit:
+    """One pass over a log. It holds the market's state and the ids, and no event."""
+
+    def __init__(
+        self, witnesses: Iterable[Witness] = (), checkpoints: Iterable[Checkpoint] = ()
+    ) -> None:
+        self._witnesses: dict[int, list[Witness]] = defaultdict(list)
+        for witness in witnesses:
+            self._witnesses[witness.head.seq].append(witness)
+        self._checkpoints = {checkpoint.head.seq: checkpoint for checkpoint in checkpoints}
+        self._state: machine.State | None = None
+        self._ids = Ids()
+        self._head = START
+        self._events = self._compared = 0
+
+    def resume(self, state: machine.State, head: Head, earlier: FirstUse) -> None:
+        """Takes the log up to `head` as proved."""
+        self._state, self._head, self._ids = state, head, Ids(earlier)
+
+    def run(self, events: Iterable[Sealed]) -> Report:
+        try:
+            self._compare_checkpoint(self._head.seq)
+            for sealed in events:
+                self._verify(sealed)
+            point = self._conclude()
+        except BrokenChain as fault:
+            return self._report(bad_seq=fault.seq, why=str(fault))
+        return self._report(point=point)
+
+    def _verify(self, sealed: Sealed) -> None:
+        head = sealed.check(self._head)
+        event = sealed.event()
+        self._verify_id(event)
+        with _blaming(head.seq, "breaks the rules"):
+            if self._state is None:
+                machine.verify_opening(event)
+                self._state = machine.State(event)
+            else:
+                machine.verify(self._state, event)
+        for witness in self._witnesses.get(head.seq, ()):
+            _compare_witness(witness, sealed)
+        self._compare_checkpoint(head.seq)
+        self._head = head
+        self._events += 1
+
+    def _verify_id(self, event: Event) -> None:
+        command = event.command
+        is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
+        if is_conflict and not (command and self._ids.conflicts(command)):
+            raise BrokenChain(event.seq, "claims a conflict, but no other command has used its id")
+        if command is None or is_conflict:
+            return
+        if command.key[1] is None:
+            raise BrokenChain(event.seq, "has a command without an id")
+        if not self._ids.use(command):
+            raise BrokenChain(event.seq, f"decides the id {command.key[1]!r} a second time")
+
+    def _compare_checkpoint(self, seq: int) -> None:
+        """One that cannot be loaded does no harm, because recovery skips it."""
+        checkpoint = self._checkpoints.get(seq)
+        if checkpoint and self._state is not None and _load(checkpoint) is not None:
+            with _blaming(seq, "has a checkpoint that differs from the log"):
+                machine.verify_checkpoint(self._state, checkpoint.data)
+            self._compared += 1
+
+    def _conclude(self) -> Checkpoint:
+        if self._state is None:
+            raise BrokenChain(0, "is missing: the log is empty")
+        last, known = self._head.seq, max(self._witnesses, default=0)
+        if known > last:
+            raise BrokenChain(last + 1, f"is missing: the log is known to reach event {known}")
+        with _blaming(last, "leaves the books out of balance"):
+            machine.verify_books(self._state)
+        return Checkpoint(self._head, machine.dump_state(self._state))
+
+    def _report(self, **verdict: Any) -> Report:
+        seq, last_hash = self._head
+        return Report(
+            seq=seq, hash=last_hash, events=self._events, checkpoints=self._compared, **verdict
+        )
+
+
+def _compare_witness(witness: Witness, sealed: Sealed) -> None:
+    if witness.head != sealed.head:
+        why = "does not have its known hash: the log was rewritten here or earlier"
+        raise BrokenChain(sealed.seq, why)
+    content = sealed.content()
+    for name, logged in content.get("result", content.get("rejected", {})).items():
+        if witness.figures.get(name, logged) != logged:
+            told = witness.figures[name]
+            raise BrokenChain(sealed.seq, f"has {name} {logged!r}, but its receipt has {told!r}")
+
+
+@contextmanager
+def _blaming(seq: int, what: str) -> Iterator[None]:
+    try:
+        yield
+    except machine.Discrepancy as discrepancy:
+        raise BrokenChain(seq, f"{what}: {str(discrepancy).rstrip('.')}") from None
+
+
+def _load(checkpoint: Checkpoint) -> machine.State | None:
+    try:
+        state = machine.load_state(checkpoint.data)
+    except ValueError:
+        return None
+    return state if state.seq == checkpoint.head.seq else None
+
+
+def _first_use(journal: Journal, until: Head) -> FirstUse:
+    def find(command: Command) -> Command | None:
+        user, command_id = command.key
+        first = journal.queue.outcome(user, command_id or "")
+        if not isinstance(first, Sealed) or first.seq > until.seq:
+            return None
+        used = first.event().command
+        return used if used and used.key == command.key else None
+
+    return find
