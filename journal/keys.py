@@ -47,6 +47,6 @@ def market_of(key: str) -> str:
     return key.partition("{")[2].partition("}")[0]
 
 
-def of_user(user: str, rest: str = "") -> str:
+def of_user(user: str, rest: str | None) -> str:
     """A field that belongs to a user. The length keeps ("ab", "c") apart from ("a", "bc")."""
     return f"{len(user)}:{user}:{rest}"

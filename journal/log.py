@@ -18,7 +18,7 @@ from oddstree.journal.errors import (
     Unavailable,
 )
 from oddstree.journal.keys import Keys, of_user
-from oddstree.journal.store import Argument, Request, Store, pairs, script
+from oddstree.journal.store import Argument, Request, Store, blocking, pairs, script
 
 
 class Log:
@@ -57,11 +57,10 @@ class Log:
         Raises `BrokenChain` if the log is damaged or no longer holds `after`, as after a failover
         that lost writes. The reader then loads its state again.
         """
-        block = ("BLOCK", max(1, int(min(wait, settings.LONGEST_WAIT) * 1000))) if wait else ()
         known = entry_id(after.seq) if after.seq >= 0 else "0-0"
         moved, entries = self._store.pipeline(
             [
-                ("XREAD", *block, "STREAMS", self._keys.durable, known),
+                ("XREAD", *blocking(wait), "STREAMS", self._keys.durable, known),
                 self._range(after.seq + 1, limit),
             ]
         )
@@ -173,12 +172,12 @@ def durable_head(entries: list[Any]) -> Head:
 
 
 def log_keys(keys: Keys) -> list[str]:
-    """The keys of lua/append_events.lua."""
+    """The keys of lua/log.lua."""
     return [keys.events, keys.head, keys.durable, keys.ids, keys.history, keys.outcomes]
 
 
 def event_arguments(sealed: Sealed, event: Event) -> tuple[Argument, ...]:
-    """One event's arguments to lua/append_events.lua."""
+    """One event's arguments to lua/log.lua."""
     outcome = event.rejected.reason if event.rejected else "accepted" if event.seq else ""
     user, command_id = event.command.key if event.command else ("", None)
     return (

@@ -13,6 +13,8 @@ CONNECTIONS: Final = 1_000
 COMMAND_SIZE: Final = 4 * 2**20
 SUBMIT_COMMANDS: Final = 10_000
 MAX_DEPTH: Final = 100_000
+BATCH_COMMANDS: Final = 512
+BATCH_SIZE: Final = 16 * 2**20
 CLOCK_SKEW: Final = 60.0
 """How far ahead of Redis's clock a stream id may lie before it counts as made up."""
 

@@ -7,7 +7,7 @@ from oddstree.engine.results import Prices
 from oddstree.journal.store import Store
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Snapshot:
     """Every price just after the event `seq`, whose time (ms since 1970) and hash these are."""
 

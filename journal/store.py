@@ -9,12 +9,15 @@ from typing import Any
 from redis.crc import key_slot
 from redis.exceptions import OutOfMemoryError, RedisError
 
+from oddstree.journal import settings
 from oddstree.journal.errors import RedisFull, Unavailable, UnsafeRedis
 from oddstree.journal.keys import HEADS, Keys, market_of
 from oddstree.journal.pools import is_cluster, make_pool, redacted
 
 Argument = str | bytes | int | float
 Request = Sequence[Argument]
+
+_LOG_WRITERS = ("acknowledge", "commit", "restore")
 
 
 def script(
@@ -31,9 +34,14 @@ def script(
 def _source(name: str, when_full: bool) -> bytes:
     folder = files("oddstree.journal") / "lua"
     source = (folder / f"{name}.lua").read_bytes()
-    if b"append_events(" in source:
-        source = (folder / "append_events.lua").read_bytes() + source
+    if name in _LOG_WRITERS:
+        source = (folder / "log.lua").read_bytes() + source
     return (b"#!lua flags=allow-oom\n" if when_full else b"#!lua\n") + source
+
+
+def blocking(wait: float) -> Request:
+    """XREAD's arguments for waiting up to `wait` seconds. To Redis, 0 would mean for ever."""
+    return ("BLOCK", max(1, int(min(wait, settings.LONGEST_WAIT) * 1000))) if wait > 0 else ()
 
 
 def pairs(reply: list[Any]) -> dict[bytes, Any]:
@@ -63,8 +71,7 @@ class Store:
         except OutOfMemoryError as error:
             raise RedisFull("Redis is full. Raise its maxmemory, then try again.") from error
         except (RedisError, OSError) as error:
-            # After a failover, the idle connections lead to the wrong server too.
-            self._pool.disconnect(inuse_connections=False)
+            self.reconnect()
             raise Unavailable(f"Redis at {self.address} is unavailable: {error}") from error
 
     def _exchange(self, requests: Sequence[Request]) -> list[Any]:
@@ -107,6 +114,10 @@ class Store:
         except Unavailable:
             self.call("PING")
             return None
+
+    def reconnect(self) -> None:
+        """Drops the idle connections, which after a failover lead to the wrong server."""
+        self._pool.disconnect(inuse_connections=False)
 
     def close(self) -> None:
         self._pool.disconnect()

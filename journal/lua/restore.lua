@@ -13,7 +13,7 @@ end
 append_events(4)
 if last_head ~= '' then
   redis.call('SET', head, last_head)
-  redis.call('XADD', durable, string.match(last_head, '^%d+') .. '-1', 'head', last_head)
+  mark_durable(last_head)
   redis.call('DEL', restoring)
 end
 return 'ok'

@@ -1,5 +1,11 @@
--- Shared by commit.lua and restore.lua, whose keys begin alike.
+-- The start of every script that writes the log. Their keys begin alike.
 local events, head, durable, ids, history, outcomes = unpack(KEYS, 1, 6)
+
+local function mark_durable(new_head)
+  local last = redis.call('XREVRANGE', durable, '+', '-', 'COUNT', 1)[1]
+  if last and last[2][2] == new_head then return end
+  redis.call('XADD', durable, 'MAXLEN', 1, string.match(new_head, '^%d+') .. '-1', 'head', new_head)
+end
 
 -- From ARGV[first] on, each event has six arguments: its stream id, body and hash, its fields in
 -- `ids` and `history`, and its outcome. Any of the last three may be empty.

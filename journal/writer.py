@@ -1,0 +1,110 @@
+"""What only the leader does: hold the lease, commit batches, publish snapshots."""
+
+import json
+import os
+import secrets
+import socket
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import chain
+
+from oddstree.engine.events import Event
+from oddstree.journal import settings
+from oddstree.journal.chain import Head, Sealed
+from oddstree.journal.errors import Deposed, NoSuchMarket
+from oddstree.journal.intake import Entry, read_entries
+from oddstree.journal.log import event_arguments, log_keys
+from oddstree.journal.snapshots import Snapshot
+from oddstree.journal.store import Argument, Request, Store, script
+
+
+@dataclass(slots=True)
+class Batch:
+    """Events that follow `after`, and the entries of the queue that they answer."""
+
+    after: Head
+    taken: list[Entry] = field(default_factory=list)
+    arguments: list[Argument] = field(default_factory=list)
+    head: Head = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.head = self.after
+
+    def add(self, sealed: Sealed, event: Event) -> None:
+        self.arguments += event_arguments(sealed, event)
+        self.head = sealed.head
+
+
+class Writer:
+    """One worker's hold on a market. An event is durable once `replicas` replicas have it."""
+
+    def __init__(self, store: Store, replicas: int = 0) -> None:
+        self._store, self._keys, self._replicas = store, store.keys, replicas
+        self._wait = ("WAIT", replicas, int(settings.REPLICA_WAIT * 1000))
+        self.name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
+
+    def take_lease(self) -> bool:
+        return self._lease("take")
+
+    def renew_lease(self) -> bool:
+        return self._lease("renew")
+
+    def release_lease(self) -> None:
+        self._lease("release")
+
+    def read(self, wait: float) -> list[Entry]:
+        """The front of the queue. Waits up to `wait` seconds if it is empty."""
+        return read_entries(self._store, wait)
+
+    def commit(self, batch: Batch) -> bool:
+        """Appends the events and removes the entries, in one step. Raises `Deposed`.
+
+        Returns whether the batch is durable. If not, call `replicate` until it is.
+        """
+        keys = [*log_keys(self._keys), self._keys.lease, self._keys.commands]
+        heads = str(batch.after), str(batch.head), int(not self._replicas)
+        taken = [entry.id for entry in batch.taken]
+        request = script("commit", keys, [self.name, *heads, len(taken), *taken, *batch.arguments])
+        verdict, held = self._replicated(request)
+        _require_ok(verdict)
+        if held and self._replicas:
+            self._acknowledge(str(batch.head))
+        return held
+
+    def replicate(self) -> bool:
+        """Makes the whole log durable, unless too few replicas answer in time."""
+        head, held = self._replicated(script("touch", [self._keys.head]))
+        if head is None:
+            raise NoSuchMarket(self._keys.market)
+        if held:
+            self._acknowledge(head)
+        return held
+
+    def report(self, snapshot: Snapshot, timings: Mapping[str, float]) -> None:
+        """Publishes the prices, and adds to the figures. Raises `Deposed`."""
+        keys = [self._keys.lease, self._keys.snapshot, self._keys.timings]
+        published = self._keys.prices_channel, snapshot.seq, json.dumps(vars(snapshot))
+        arguments = [self.name, *published, *chain.from_iterable(timings.items())]
+        _require_ok(self._store.call(*script("report", keys, arguments)))
+
+    def _lease(self, action: str) -> bool:
+        arguments = action, self.name, int(settings.LEASE * 1000)
+        return bool(self._store.call(*script("lease", [self._keys.lease], arguments)))
+
+    def _replicated(self, write: Request) -> tuple[bytes, bool]:
+        """The write's reply, and whether enough replicas hold it."""
+        if not self._replicas:
+            return self._store.call(*write), True
+        reply, holding = self._store.pipeline([write, self._wait])
+        if holding < self._replicas:
+            self._store.reconnect()  # The replicas may have left for a new primary.
+        return reply, holding >= self._replicas
+
+    def _acknowledge(self, head: str | bytes) -> None:
+        keys = [*log_keys(self._keys), self._keys.lease]
+        _require_ok(self._store.call(*script("acknowledge", keys, [self.name, head])))
+
+
+def _require_ok(verdict: bytes) -> None:
+    if verdict != b"ok":
+        raise Deposed(f"The {verdict.decode()} has changed.")

@@ -1,0 +1,77 @@
+"""From entries of the queue to sealed events. Nothing here touches Redis."""
+
+import logging
+from time import perf_counter
+
+from oddstree.engine.commands import Command, id_conflict
+from oddstree.engine.errors import Rejected
+from oddstree.engine.events import Event
+from oddstree.engine.machine import State, apply, decide, refuse
+from oddstree.journal.chain import Sealed, seal
+from oddstree.journal.intake import Entry
+from oddstree.journal.recovery import Replayed
+from oddstree.journal.writer import Batch
+from oddstree.worker import settings
+
+logger = logging.getLogger(__name__)
+
+_FAULT = "The market failed on this command, and nothing changed. Tell its operator."
+
+
+class Spoiled(Exception):
+    """An event could not be applied, so the state is unusable."""
+
+
+class Decider:
+    """Gives every entry its outcome. No entry can stop it for good."""
+
+    def __init__(self) -> None:
+        self._spoilers: list[Command | Rejected] = []
+
+    def process(self, market: Replayed, entries: list[Entry]) -> tuple[Batch, list[float]]:
+        """Decides and applies the entries that fit in a batch. Also returns each one's seconds."""
+        batch, lock_times = Batch(market.head), []
+        firsts: dict[tuple[str, str | None], Command] = {}
+        started = perf_counter()
+        deadline = started + settings.BATCH_TIME
+        for entry in entries:
+            batch.taken.append(entry)
+            command, first = entry.command, None
+            if not isinstance(command, Rejected):
+                first = entry.first or firsts.get(command.key)
+                if first is None:
+                    firsts[command.key] = command
+                elif first.content() == command.content():
+                    continue
+            sealed, event = self._decide(market.state, entry, first is not None, batch.head.hash)
+            self._apply(market.state, entry, event)
+            batch.add(sealed, event)
+            ended = perf_counter()
+            lock_times.append(ended - started)
+            if (started := ended) > deadline:
+                break
+        market.head = batch.head
+        return batch, lock_times
+
+    def _decide(self, state: State, entry: Entry, reused: bool, prev: str) -> tuple[Sealed, Event]:
+        command, time = entry.command, max(entry.time, state.time)
+        if isinstance(command, Rejected):
+            event = refuse(state, command, time)
+        elif reused:
+            event = refuse(state, id_conflict(command), time, command)
+        else:
+            if command not in self._spoilers:
+                try:
+                    event = decide(state, command, time, entry.seen)
+                    return seal(event.content(), prev), event
+                except Exception:
+                    logger.exception("a command failed", extra={"seq": state.seq + 1})
+            event = refuse(state, Rejected("invalid", _FAULT), time, command)
+        return seal(event.content(), prev), event
+
+    def _apply(self, state: State, entry: Entry, event: Event) -> None:
+        try:
+            apply(state, event)
+        except Exception as error:
+            self._spoilers.append(entry.command)  # It is refused once the state is loaded again.
+            raise Spoiled(f"Event {event.seq} could not be applied.") from error

@@ -1,0 +1,103 @@
+"""The one writer of a market, and its standbys."""
+
+import logging
+from threading import Event
+from time import monotonic
+
+from oddstree.journal import Journal
+from oddstree.journal.errors import BrokenChain, Deposed, NoSuchMarket, Unavailable
+from oddstree.journal.recovery import Replayed, recover
+from oddstree.journal.writer import Writer
+from oddstree.worker import settings
+from oddstree.worker.deciding import Decider
+from oddstree.worker.lease import Term
+from oddstree.worker.process import Outage
+from oddstree.worker.reporting import Reporter
+
+logger = logging.getLogger(__name__)
+
+
+class Worker:
+    """Leads a market whenever no other worker does, and follows its log meanwhile."""
+
+    def __init__(self, journal: Journal, replicas: int = 0) -> None:
+        self._journal = journal
+        self._writer = Writer(journal.store, replicas)
+        self._decider = Decider()
+        self._outage = Outage(journal.market)
+        self._market: Replayed | None = None
+        self._who = {"market": journal.market, "worker": self._writer.name}
+
+    def run(self, stop: Event) -> None:
+        """Works until `stop` is set, through any failure. A leader then drains and hands over."""
+        while not stop.is_set():
+            try:
+                self._stand_by(stop)
+            except Deposed as why:
+                logger.warning("deposed", extra=self._who | {"why": str(why)})
+            except (Unavailable, NoSuchMarket) as trouble:
+                self._outage.report(trouble)
+                stop.wait(settings.RETRY)
+            except Exception:
+                logger.exception("starting over", extra=self._who)
+                self._market = None
+                stop.wait(settings.RETRY_AFTER_FAULT)
+
+    def _stand_by(self, stop: Event) -> None:
+        self._catch_up()
+        if stop.is_set() or not self._writer.take_lease():
+            self._outage.end()
+            stop.wait(settings.POLL)
+            return
+        with Term(self._writer) as term:
+            self._await_replicas(term, stop)  # The last leader may have left before they answered.
+            market = self._catch_up()
+            logger.info("leading", extra=self._who | {"seq": market.head.seq})
+            self._lead(market, term, stop)
+        logger.info("handed over", extra=self._who | {"seq": market.head.seq})
+
+    def _lead(self, market: Replayed, term: Term, stop: Event) -> None:
+        """Read, decide, apply, commit, publish."""
+        reporter, drain_by = Reporter(self._writer), float("inf")
+        reporter.publish(market, idle=True)
+        while monotonic() < drain_by:
+            term.check()
+            if stopping := stop.is_set():
+                drain_by = min(drain_by, monotonic() + settings.DRAIN)
+            wait = settings.SNAPSHOT_GAP if reporter.behind else settings.POLL
+            entries = self._writer.read(0 if stopping else wait)
+            if entries:
+                read_at = monotonic()
+                batch, lock_times = self._decider.process(market, entries)
+                if not self._writer.commit(batch):
+                    self._await_replicas(term, stop)
+                reporter.observe(batch, lock_times, monotonic() - read_at)
+            reporter.publish(market, idle=not entries)
+            if stopping and not entries:
+                return
+
+    def _await_replicas(self, term: Term, stop: Event) -> None:
+        while not self._writer.replicate():
+            trouble = Unavailable("Too few replicas hold the last events.")
+            if stop.is_set():
+                raise trouble
+            self._outage.report(trouble)
+            term.check()
+        self._outage.end()
+
+    def _catch_up(self) -> Replayed:
+        """The state at the head of the log.
+
+        The state in hand is ahead of the log if its last commit failed, or a failover lost it. It
+        is kept if the log holds its last event, which also settles a commit whose reply was lost.
+        """
+        if self._market is not None and self._journal.log.holds(self._market.head):
+            try:
+                self._market.catch_up(self._journal)
+                return self._market
+            except BrokenChain as error:
+                logger.warning("loading again", extra=self._who | {"why": str(error)})
+        self._market = None
+        self._market = recover(self._journal)
+        logger.info("loaded", extra=self._who | {"seq": self._market.head.seq})
+        return self._market

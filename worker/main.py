@@ -1,0 +1,46 @@
+"""The worker as a process."""
+
+import gc
+import time
+from collections.abc import Sequence
+from threading import Thread
+
+from oddstree.engine.machine import warm_up
+from oddstree.journal import Journal
+from oddstree.journal.errors import Unavailable
+from oddstree.journal.logs import configure_logging
+from oddstree.worker import settings
+from oddstree.worker.loop import Worker
+from oddstree.worker.process import Outage, stop_on_signals
+
+
+def run_worker(
+    url: str, markets: Sequence[str], *, replicas: int = 0, allow_unsafe: bool = False
+) -> None:
+    """Works on the markets, a thread for each, until SIGTERM or SIGINT.
+
+    Raises `UnsafeRedis` at the start, unless `allow_unsafe`. It waits out any other trouble.
+    """
+    configure_logging()
+    journals = [Journal(url, market) for market in dict.fromkeys(markets)]
+    if not allow_unsafe:
+        for journal in journals:
+            _require_safe(journal)
+    warm_up()
+    gc.freeze()  # Full collections need not walk the libraries.
+    stop = stop_on_signals()  # Until now there was nothing to hand over.
+    threads = [Thread(target=Worker(journal, replicas).run, args=[stop]) for journal in journals]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+
+
+def _require_safe(journal: Journal) -> None:
+    outage = Outage(journal.market)
+    while True:
+        try:
+            return journal.store.require_safe()
+        except Unavailable as trouble:
+            outage.report(trouble)
+            time.sleep(settings.RETRY)

@@ -1,0 +1,26 @@
+"""The timings of the worker and the jobs, in seconds."""
+
+from typing import Final
+
+# The worker
+POLL: Final = 0.2
+"""The longest wait on Redis, and so how soon a worker notices a signal or a free lease."""
+RENEWAL: Final = 0.5
+STALL: Final = 120.0
+"""A leader that spends this long on one batch lets its lease lapse."""
+BATCH_TIME: Final = 0.1
+"""Slow commands are committed after this long, so that they hold back few receipts."""
+DRAIN: Final = 3.0
+RETRY: Final = 0.2
+RETRY_AFTER_FAULT: Final = 2.0
+SNAPSHOT_SHARE: Final = 0.05
+SNAPSHOT_GAP: Final = 0.05
+
+# The jobs
+JOB_POLL: Final = 0.25
+JOB_TIMEOUT: Final = 6 * 3600
+CHECKPOINT_EVENTS: Final = 10_000
+"""A checkpoint is due after this many events, or `CHECKPOINT_PERIOD` after any."""
+CHECKPOINT_GAP: Final = 2.0
+CHECKPOINT_PERIOD: Final = 60.0
+AUDIT_PERIOD: Final = 60.0

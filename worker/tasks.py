@@ -1,0 +1,40 @@
+"""What each kind of job does. Each returns the job's result."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from oddstree.engine.machine import dump_state
+from oddstree.journal import Journal
+from oddstree.journal.checkpoints import Checkpoint
+from oddstree.journal.jobs import Verdict
+from oddstree.journal.logfile import write_log
+from oddstree.journal.recovery import recover
+from oddstree.worker.audit import audit_market
+
+
+def checkpoint(journal: Journal) -> dict[str, Any]:
+    market = recover(journal)
+    data = dump_state(market.state)
+    journal.checkpoints.save(Checkpoint(market.head, data))
+    return {**market.head._asdict(), "bytes": len(data)}
+
+
+def audit(journal: Journal) -> dict[str, Any]:
+    """Audits from the last verified point. A bad log is this job's result, not its failure."""
+    report = audit_market(journal, since=journal.checkpoints.verified())
+    seq = report.seq if report.bad_seq is None else report.bad_seq
+    verdict = Verdict(report.ok, seq, report.why or "")
+    journal.jobs.record_verdict(verdict)
+    if report.point is not None:
+        journal.checkpoints.save_verified(report.point)
+    return asdict(verdict)
+
+
+def export(journal: Journal, folder: Path) -> dict[str, Any]:
+    head = journal.log.head()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path = folder.resolve() / f"{journal.market}-{head.seq}-{head.hash[:8]}.jsonl"
+    write_log(path, journal.log.read(until=head.seq))
+    size = path.stat().st_size
+    return {"path": str(path), "events": head.seq + 1, **head._asdict(), "bytes": size}
