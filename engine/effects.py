@@ -87,16 +87,13 @@ class Narrowed:
 class Settled:
     """Each remaining outcome has an integer weight, and the log of the factor on its price.
 
-    A factor of zero is `None`. `summed_out` lists the settled questions that now leave the tree,
-    and `order` the questions that stay.
+    A factor of zero is `None`.
     """
 
     kind: ClassVar = "settled"
     question: int
     weights: tuple[int, ...]
     log_factors: tuple[float | None, ...]
-    summed_out: tuple[int, ...]
-    order: Order
     bound: float
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from datetime import UTC, datetime
 from functools import cache
 from typing import Any, Self
 
@@ -11,7 +10,7 @@ from pydantic import TypeAdapter
 from oddstree.engine.commands import Command, parse_command
 from oddstree.engine.effects import EFFECTS, Effect, Opened
 from oddstree.engine.errors import Rejected
-from oddstree.engine.fields import Price
+from oddstree.engine.fields import Price, from_milliseconds
 from oddstree.engine.results import Receipt, Record
 
 FORMAT_VERSION = 1
@@ -38,13 +37,17 @@ class Event:
     seen: Price | None = None
     work: int = 0
 
+    def stamp(self) -> dict[str, Any]:
+        """What identifies the event on its receipt."""
+        return {"id": self.command and self.command.key[1], "seq": self.seq}
+
     def outcome(self, event_hash: str | None = None) -> Receipt:
         """Returns the receipt, or raises the rejection. Either carries `seq` and the hash."""
         if self.receipt is not None:
             return self.receipt if event_hash is None else replace(self.receipt, hash=event_hash)
         if self.rejected is None:
             raise ValueError("The opening answers no command.")
-        proof = {"id": self.command and self.command.key[1], "seq": self.seq, "hash": event_hash}
+        proof = {**self.stamp(), "hash": event_hash}
         raise Rejected(self.rejected.reason, self.rejected.message, **self.rejected.details | proof)
 
     def content(self) -> dict[str, Any]:
@@ -82,7 +85,7 @@ class Event:
             if "seen" in content:
                 event.seen = _adapter(Price).validate_python(content["seen"])
             if "result" in content and event.command is not None:
-                figures = {**content["result"], "id": event.command.key[1], "seq": event.seq}
+                figures = {**content["result"], **event.stamp()}
                 event.receipt = _adapter(event.command.receipt).validate_python(figures)
             if "effect" in content:
                 effect = content["effect"]
@@ -99,7 +102,7 @@ class Event:
         content = self.content()
         return Record(
             seq=self.seq,
-            time=datetime.fromtimestamp(self.time / 1000, UTC),
+            time=from_milliseconds(self.time),
             command=content.get("command", {}),
             result=content.get("result"),
             rejected=content.get("rejected"),

@@ -1,6 +1,6 @@
 """The values that market files, commands and queries are made of."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -22,6 +22,19 @@ class Model(BaseModel):
         except ValidationError as error:
             raise invalid(error) from None
         return parsed
+
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+
+
+def to_milliseconds(when: datetime) -> int:
+    return (when - _EPOCH) // _MILLISECOND
+
+
+def from_milliseconds(time: int) -> datetime:
+    """Times past the year 9999, which only a stream id written by hand can hold, stop there."""
+    return _EPOCH + min(time, to_milliseconds(datetime.max.replace(tzinfo=UTC))) * _MILLISECOND
 
 
 def _refuse_numbers(value: Any) -> Any:

@@ -25,6 +25,7 @@ READ_CASES: Final = 1_024
 """Disjoint cases into which the claims of one read may split."""
 READ_CELLS: Final = 2**26
 """Cases times the cells of the trees that they touch."""
+CONSENSUS_CELLS: Final = 2**24
 PAGE: Final = 1_000
 
 # Edits
@@ -38,8 +39,8 @@ PROJECTION_CELLS: Final = 2**16
 AUTO_CLIQUE_CELLS: Final = 2**16
 AUTO_SHARE: Final = 0.5
 """Automatic links stop at this share of the size budget. The rest is the operator's."""
-USER_SHARE: Final = 1 / 32
-"""The share of the size budget that one user's links may add."""
+USER_LINK_CELLS: Final = 2**20
+"""The cells that one user's links may add, in all."""
 WORK_PER_MINUTE: Final = 2**25
 """One user's allowance for links, projections, sales and large edits, in cells visited."""
 WORK_PER_QUESTION: Final = 2**10

@@ -1,0 +1,75 @@
+"""One user's part of the ledger. Everything here is an exact integer."""
+
+from dataclasses import dataclass, field
+from operator import add
+
+from oddstree.engine import limits
+from oddstree.engine.effects import Scope, Table
+
+_MINUTE = 60_000
+
+
+@dataclass(slots=True, eq=False)
+class Account:
+    """Assets in a joint state are `points` plus that state's entry in each table (equation 11).
+
+    Each table is stored with a least entry of 0, so `points` is a lower bound on cash. `floor` is
+    another, at least as good: the last exact cash, less all that was staked since.
+    """
+
+    granted: int = 0
+    points: int = 0
+    tables: dict[Scope, Table] = field(default_factory=dict)
+    linked_cells: int = 0
+    """How much this user's automatic links have added to the market's trees."""
+    work: int = 0
+    worked_at: int = 0
+    floor: int = 0
+    span: int = 0
+    """The sum of the tables' largest entries."""
+    cells: int = 0
+
+    def credit(self, units: int) -> None:
+        self.points += units
+        self.floor += units
+
+    def add(self, scope: Scope, payoff: Table) -> Table:
+        """Adds a payoff to the assets, and returns the change in the stored table."""
+        held = self.tables.get(scope)
+        if held is None:
+            total, self.cells = payoff, self.cells + len(payoff)
+        else:
+            total = tuple(map(add, held, payoff))
+            self.span -= max(held)
+        least, most = min(total), max(total)
+        if most > least:
+            self.tables[scope] = tuple([units - least for units in total])
+            self.span += most - least
+        else:
+            self.tables.pop(scope, None)
+            self.cells -= len(total)
+        self.points += least
+        self.floor = max(self.floor + min(payoff), self.points)
+        return tuple([units - least for units in payoff])
+
+    def remove(self, scope: Scope) -> Table:
+        table = self.tables.pop(scope)
+        self.span -= max(table)
+        self.cells -= len(table)
+        self.floor = self.points
+        return table
+
+    def scopes_naming(self, question: int) -> list[Scope]:
+        return [scope for scope in self.tables if question in scope]
+
+    def work_at(self, time: int) -> int:
+        """Work that still counts against the allowance. It drains at a steady rate."""
+        drained = max(time - self.worked_at, 0) * limits.WORK_PER_MINUTE // _MINUTE
+        return max(self.work - drained, 0)
+
+    def charge(self, work: int, time: int) -> None:
+        self.work, self.worked_at = self.work_at(time) + work, time
+
+    def seconds_to_wait(self, time: int) -> float:
+        """How long until the user may do costly work again; 0 if they may now."""
+        return max(self.work_at(time) / limits.WORK_PER_MINUTE - 1, 0) * _MINUTE / 1000

@@ -1,0 +1,1 @@
+"""Junction trees: how they are found, laid out in flat arrays, and propagated."""

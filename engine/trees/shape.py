@@ -1,0 +1,181 @@
+"""The cliques and separators that an elimination order gives, before any table is allocated."""
+
+import math
+from collections.abc import Collection, Sequence
+from itertools import accumulate, chain
+from typing import NamedTuple
+
+import numpy as np
+
+from oddstree.engine.effects import Scope
+from oddstree.engine.trees.jit import Ints, kernel
+
+# The columns of `cliques`. A clique's axes are those from FIRST_AXIS up to END_AXIS, slowest first.
+# It shares those from SHARED_AXIS on with its parent: they are its separator.
+PARENT, DEPTH, FIRST_AXIS, SHARED_AXIS, END_AXIS, START, SIZE, SHARED_START, SHARED_SIZE = range(9)
+# The rows of `axes`, and of `homes`.
+QUESTION, EXTENT, HOME = 0, 1, 1
+ROOT = 0
+"""An empty clique above all others. Its separator's place is the buffer for messages."""
+
+_COUNTABLE = 2**44
+
+
+class Scopes(NamedTuple):
+    """Scopes end to end: number i is `members[starts[i]:starts[i + 1]]`."""
+
+    starts: Ints
+    members: Ints
+
+
+def pack(scopes: Collection[Scope]) -> Scopes:
+    starts = np.fromiter(accumulate(map(len, scopes), initial=0), np.int64, len(scopes) + 1)
+    return Scopes(starts, np.fromiter(chain.from_iterable(scopes), np.int64))
+
+
+class Shape:
+    """A junction tree without its numbers. Each clique comes after its parent.
+
+    `homes` lists the questions in ascending order, each with the highest clique that holds it.
+    """
+
+    __slots__ = ("axes", "cells", "cliques", "homes", "length")
+
+    def __init__(self, scopes: Scopes, order: Sequence[int], sizes: Sequence[int]) -> None:
+        questions = np.array([order, [sizes[question] for question in order]], np.int64)
+        by_number = questions[QUESTION].argsort()
+        self.cliques, self.axes, self.homes = _compile(*scopes, questions, by_number)
+        root = self.cliques[ROOT]
+        self.length = int(root[SHARED_START] + root[SHARED_SIZE])
+        self.cells = int(self.cliques[-1, START] + self.cliques[-1, SIZE]) - 1
+
+    def members(self, clique: int) -> list[int]:
+        """A clique's questions, in the order of their elimination."""
+        row = self.cliques[clique]
+        members: list[int] = self.axes[QUESTION, row[FIRST_AXIS] : row[END_AXIS]].tolist()
+        return members
+
+    def home(self, question: int) -> int:
+        return int(self.homes[HOME, self.homes[QUESTION].searchsorted(question)])
+
+    def parent(self, clique: int) -> int:
+        return int(self.cliques[clique, PARENT])
+
+    def covers(self, scope: Scope) -> bool:
+        """Whether one clique holds these questions, all of which are in this tree."""
+        return set(scope) <= set(self.members(max(map(self.home, scope), default=ROOT)))
+
+    def largest_clique(self) -> list[int]:
+        widths = self.cliques[:, END_AXIS] - self.cliques[:, FIRST_AXIS]
+        return self.members(int(np.lexsort((widths, self.cliques[:, SIZE]))[-1]))
+
+    def treewidth(self) -> int:
+        return max(int((self.cliques[:, END_AXIS] - self.cliques[:, FIRST_AXIS]).max()) - 1, 0)
+
+
+def cells_of(scope: Collection[int], sizes: Sequence[int]) -> int:
+    return math.prod([sizes[question] for question in scope])
+
+
+@kernel
+def _compile(starts: Ints, members: Ints, questions: Ints, by_number: Ints) -> tuple[Ints, ...]:
+    count = len(by_number)
+    homes = np.empty((2, count), np.int64)
+    for i in range(count):
+        homes[QUESTION, i] = questions[QUESTION, by_number[i]]
+    steps = np.empty_like(members)
+    for i in range(len(members)):
+        steps[i] = by_number[np.searchsorted(homes[QUESTION], members[i])]
+
+    bounds, eliminated = _eliminate(starts, steps, count)
+    axes = np.empty((2, bounds[count]), np.int64)
+    for i in range(bounds[count]):
+        axes[QUESTION, i] = questions[QUESTION, eliminated[i]]
+        axes[EXTENT, i] = questions[EXTENT, eliminated[i]]
+    cliques, home_of_step = _join(bounds, eliminated)
+    for i in range(count):
+        homes[HOME, i] = home_of_step[by_number[i]]
+    _place(cliques, axes)
+    return cliques, axes, homes
+
+
+@kernel
+def _eliminate(starts: Ints, steps: Ints, count: int) -> tuple[Ints, Ints]:
+    """For each step, itself and then the later steps that are its neighbours by then, ascending."""
+    tables = len(starts) - 1
+    # A step's bucket is a linked list: of the tables that it is the first to eliminate, and of the
+    # earlier steps that leave it their neighbours, numbered after the tables.
+    bucket = np.full(count, -1, np.int64)
+    following = np.empty(tables + count, np.int64)
+    for table in range(tables):
+        first = count
+        for i in range(starts[table], starts[table + 1]):
+            first = min(first, steps[i])
+        if first < count:
+            following[table], bucket[first] = bucket[first], table
+
+    bounds = np.zeros(count + 1, np.int64)
+    found = np.empty(4 * count, np.int64)
+    seen_at = np.full(count, -1, np.int64)
+    for step in range(count):
+        begin = bounds[step]
+        if begin + count > len(found):
+            found = np.concatenate((found, found))
+        found[begin], seen_at[step], end = step, step, begin + 1
+        item = bucket[step]
+        while item >= 0:
+            if item < tables:
+                named = steps[starts[item] : starts[item + 1]]
+            else:
+                named = found[bounds[item - tables] + 1 : bounds[item - tables + 1]]
+            for other in named:
+                if seen_at[other] != step:
+                    seen_at[other], slot, end = step, end, end + 1
+                    while found[slot - 1] > other:
+                        found[slot], slot = found[slot - 1], slot - 1
+                    found[slot] = other
+            item = following[item]
+        bounds[step + 1] = end
+        if end > begin + 1:
+            heir = found[begin + 1]
+            following[tables + step], bucket[heir] = bucket[heir], tables + step
+    return bounds, found
+
+
+@kernel
+def _join(bounds: Ints, eliminated: Ints) -> tuple[Ints, Ints]:
+    """Takes the steps backwards. Each extends the clique of its neighbours, or hangs below it."""
+    count = len(bounds) - 1
+    cliques = np.zeros((count + 1, 9), np.int64)
+    home = np.empty(count, np.int64)
+    made = 1
+    for step in range(count - 1, -1, -1):
+        begin, end = bounds[step], bounds[step + 1]
+        above = home[eliminated[begin + 1]] if end > begin + 1 else ROOT
+        clique, shared = above, cliques[above, END_AXIS] - cliques[above, SHARED_AXIS]
+        if above == ROOT or cliques[above, END_AXIS] - cliques[above, FIRST_AXIS] >= end - begin:
+            clique, shared, made = made, end - begin - 1, made + 1
+            cliques[clique, PARENT], cliques[clique, DEPTH] = above, cliques[above, DEPTH] + 1
+        cliques[clique, FIRST_AXIS], cliques[clique, END_AXIS] = begin, end
+        cliques[clique, SHARED_AXIS] = end - shared
+        home[step] = clique
+    return cliques[:made], home
+
+
+@kernel
+def _place(cliques: Ints, axes: Ints) -> None:
+    """Lays out the cliques, then the separators, then the buffer. Hopeless sizes saturate."""
+    end = 0
+    for row in cliques:
+        size = shared = 1
+        for axis in range(row[END_AXIS] - 1, row[FIRST_AXIS] - 1, -1):
+            size = min(size * axes[EXTENT, axis], _COUNTABLE)
+            if axis == row[SHARED_AXIS]:
+                shared = size
+        row[START], row[SIZE], row[SHARED_SIZE] = end, size, shared
+        end += size
+    for clique in range(1, len(cliques)):
+        cliques[clique, SHARED_START] = end
+        end += cliques[clique, SHARED_SIZE]
+        cliques[ROOT, SHARED_SIZE] = max(cliques[ROOT, SHARED_SIZE], cliques[clique, SHARED_SIZE])
+    cliques[ROOT, SHARED_START] = end

@@ -1,0 +1,102 @@
+"""A market in the caller's own process."""
+
+import os
+import secrets
+import threading
+import time
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+from oddstree.engine import machine
+from oddstree.engine.commands import Command, id_conflict, parse_command
+from oddstree.engine.errors import Rejected
+from oddstree.engine.events import Event
+from oddstree.engine.formats import read_market
+from oddstree.engine.queries import HistoryQuery, Query
+from oddstree.engine.results import Receipt, Record
+from oddstree.engine.spec import MarketSpec
+from oddstree.methods import Methods
+
+
+class Market(Methods):
+    """The same engine that a worker runs, with its log in memory. Safe to share between threads.
+
+    Make one with `from_file` or `from_dict`.
+    """
+
+    def __init__(self, spec: MarketSpec) -> None:
+        self._state = machine.State(machine.open_market(spec, _now()))
+        self._by_id: defaultdict[str, dict[str | None, Event]] = defaultdict(dict)
+        self._history: defaultdict[str, list[Event]] = defaultdict(list)
+        self._id_prefix = secrets.token_hex(6)
+        self._lock = threading.Lock()
+
+    @classmethod
+    def from_file(
+        cls, path: str | os.PathLike[str], *, soften: bool = False, **settings: Any
+    ) -> Self:
+        """Opens a market file or a Bayesian network. Keywords override the file's settings.
+
+        `soften` lifts the zeros of the prior, so that they can be traded.
+        """
+        return cls(read_market(path, soften=soften).spec.override(settings))
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any], **settings: Any) -> Self:
+        """Opens a market from a market file's content. Keywords override its settings."""
+        return cls(MarketSpec.parse(content).override(settings))
+
+    def _send(self, kind: type[Command], **arguments: Any) -> Any:
+        with self._lock:
+            if arguments[kind.id_field] is None:
+                arguments[kind.id_field] = self._new_id()
+            return self._run(kind.parse(arguments))
+
+    def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
+        outcomes: list[Receipt | Rejected] = []
+        for content in contents:
+            try:
+                command = parse_command(content)
+                with self._lock:
+                    named = command if command.key[1] else command.with_id(self._new_id())
+                    outcomes.append(self._run(named))
+            except Rejected as rejected:
+                outcomes.append(rejected)
+        return outcomes
+
+    def _read(self, kind: type[Query], **arguments: Any) -> Any:
+        query = kind.parse(arguments)
+        with self._lock:
+            if isinstance(query, HistoryQuery):
+                return self._records(query)
+            return machine.answer(self._state, query, _now())
+
+    def _new_id(self) -> str:
+        return f"{self._id_prefix}-{self._state.seq + 1}"
+
+    def _run(self, command: Command) -> Receipt:
+        user, command_id = command.key
+        first = self._by_id[user].get(command_id)
+        if first is None:
+            event = self._by_id[user][command_id] = machine.decide(self._state, command, _now())
+        elif first.command == command:
+            return first.outcome()
+        else:
+            event = machine.refuse(self._state, id_conflict(command), _now(), command)
+        machine.apply(self._state, event)
+        self._history[user].append(event)
+        return event.outcome()
+
+    def _records(self, query: HistoryQuery) -> list[Record]:
+        machine.require_user(self._state, query.user)
+        events = self._history[query.user]
+        end = len(events)
+        if query.before is not None:
+            end = bisect_left(events, query.before, key=lambda event: event.seq)
+        return [event.record() for event in reversed(events[max(end - query.limit, 0) : end])]
+
+
+def _now() -> int:
+    return time.time_ns() // 1_000_000
