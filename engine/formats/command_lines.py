@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from oddstree.engine.commands import AddQuestion, Command, parse_command
 from oddstree.engine.formats.documents import parse_json
-from oddstree.engine.formats.faults import at_line
+from oddstree.engine.formats.faults import Fault, at_line
 from oddstree.engine.formats.market_file import lacks_offset, report_utc
 
 
@@ -16,6 +16,8 @@ def read(text: str, warnings: list[str]) -> Iterator[tuple[int, Command]]:
         if line.isspace():
             continue
         with at_line(number):
+            if line.startswith("["):
+                raise Fault("JSON Lines has one command a line, with no list around them")
             content = parse_json(line.rstrip().removeprefix("\ufeff"))
             command = parse_command(content)
         if isinstance(command, AddQuestion) and lacks_offset(content.get("closes")):

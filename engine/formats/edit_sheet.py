@@ -27,7 +27,7 @@ _LAYOUT = Layout(
         "points": [],
     },
     identifies=lambda fields: {"user", "to"} <= fields and bool(fields & {"target", "question"}),
-    example="user,question,outcome,to,given",
+    needs="the columns user, question (or target) and to",
 )
 # A separator counts only where `question=` follows, so that `size=3 or more` stays whole.
 _NEXT_TERM = r" ?(?=[^\s=,;&|<>]{1,256} ?=)"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from decimal import Decimal
 
 from oddstree.engine.formats import cells, times
 from oddstree.engine.formats.faults import Fault, at_line, shown, undeclared
@@ -20,9 +21,9 @@ _LAYOUT = Layout(
         "closes": ["closing time", "closing date", "close time", "close date", "close", "deadline"],
     },
     identifies=lambda fields: "id" in fields,
-    example="id,title,outcomes,parents,closes",
+    needs="the column id, as in id,title,outcomes,parents,closes",
 )
-_BETWEEN_NUMBERS = re.compile(r",?\s++(?!%)|[|;/]|(?<=%),")
+_BETWEEN_NUMBERS = re.compile(r",?\s++(?!%)|[|;]|(?<=%),")
 
 
 def read(text: str, warnings: list[str]) -> MarketSpec:
@@ -45,9 +46,9 @@ def read(text: str, warnings: list[str]) -> MarketSpec:
         questions.append(question)
         if lacks_offset(content.get("closes")):
             without_offset.append(question.id)
-    warnings += report_utc(without_offset)
+    warnings += report_utc(without_offset) + _report_footer(sheet.records)
     with at_line(None):
-        return MarketSpec.parse({"title": sheet.title, "questions": questions})
+        return MarketSpec.parse({"questions": questions})
 
 
 def _lines_by_id(records: list[Record]) -> dict[str, int]:
@@ -61,6 +62,15 @@ def _lines_by_id(records: list[Record]) -> dict[str, int]:
                 f"The id {shown(name)} is used twice, first on line {lines[name]}", record.line
             )
     return lines
+
+
+def _report_footer(records: list[Record]) -> list[str]:
+    """A total or a note under the table looks like a question that has only an id."""
+    bare = [record for record in records if not record.cells.keys() & {"title", "outcomes"}]
+    if len(records) == 1 or bare != records[-1:]:
+        return []
+    name = shown(bare[0].cells["id"])
+    return [f"Line {bare[0].line}: {name} was read as a question. If it is a note, remove it."]
 
 
 def _outcomes(cell: str) -> list[str]:
@@ -88,5 +98,5 @@ def _probabilities(cell: str) -> list[float]:
 def _rows(prior: list[float], question: QuestionSpec) -> Rows:
     """One number for two outcomes is the first one's probability."""
     if len(prior) == 1 and len(question.outcomes) == 2:
-        return [[prior[0], 1 - prior[0]]]
+        return [[prior[0], float(1 - Decimal(repr(prior[0])))]]
     return cut(prior, len(question.outcomes))

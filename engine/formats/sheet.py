@@ -21,11 +21,14 @@ Line = tuple[int, list[str]]
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """`columns` gives the headings of each field, and `identifies` tells a header by its fields."""
+    """`columns` gives each field's other headings.
+
+    `identifies` tells the header by its fields, and `needs` says the same in words.
+    """
 
     columns: Mapping[str, Sequence[str]]
     identifies: Callable[[set[str]], bool]
-    example: str
+    needs: str
 
     @property
     def fields(self) -> dict[str, str]:
@@ -55,7 +58,6 @@ class Record:
 class Sheet:
     """`decimal_mark` is `None` unless the file shows which one it uses."""
 
-    title: str
     fields: set[str]
     records: list[Record]
     decimal_mark: str | None
@@ -64,21 +66,29 @@ class Sheet:
 def read_sheet(text: str, layout: Layout, warnings: list[str]) -> Sheet:
     delimiter, place = _find_header(text, layout)
     lines = _lines(text, delimiter, strict=True)
-    above = [cells for _, cells in islice(lines, place)]
+    remarks = list(islice(lines, place))
     number, headings = next(lines)
     fields = _fields(headings, layout, number, warnings)
-    records = [
-        record
-        for line in lines
-        if line[1] != headings and (record := _record(line, headings, fields)).cells
-    ]
+    records = []
+    for line in lines:
+        if _is_remark(line[1]):
+            remarks.append(line)
+        elif line[1] != headings and (record := _record(line, headings, fields)).cells:
+            records.append(record)
+    if remarks:
+        texts = listed([" ".join(filter(None, cells)) for _, cells in remarks])
+        warnings.append(f"Line {remarks[0][0]}: skipped text outside the table: {texts}.")
     if not records:
         raise Fault("There are no rows under the header", number)
     marks = set(_DECIMAL_MARK.findall("\n".join(c for r in records for c in r.cells.values())))
     if not marks and delimiter == ",":
         marks = {"."}
     mark = marks.pop() if len(marks) == 1 else None
-    return Sheet(_title(above, delimiter), set(fields.values()), records, mark)
+    return Sheet(set(fields.values()), records, mark)
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return cells[0].startswith(("# ", "```")) and not any(cells[1:])
 
 
 def _key(heading: str) -> str:
@@ -112,7 +122,7 @@ def _find_header(text: str, layout: Layout) -> tuple[str, int]:
             if len(fields) > best and layout.identifies(fields):
                 best, found = len(fields), (delimiter, place)
     if found is None:
-        raise Fault(f"There is no header. Start with a row such as {layout.example}")
+        raise Fault(f"There is no header row that names {layout.needs}")
     return found
 
 
@@ -160,9 +170,3 @@ def _record(line: Line, headings: list[str], fields: dict[int, str]) -> Record:
                 number,
             )
     return Record(number, cells)
-
-
-def _title(above: list[list[str]], delimiter: str) -> str:
-    """The first row above the header, unless it is Excel's hint at the separator."""
-    rows = [cells for cells in above if not cells[0].lower().startswith("sep=")]
-    return f"{delimiter} ".join(filter(None, rows[0])).lstrip("# ") if rows else ""

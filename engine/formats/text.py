@@ -1,6 +1,7 @@
 """From a file on disk to text, however it was zipped or encoded, and back."""
 
 import codecs
+import errno
 import gzip
 import os
 import re
@@ -45,14 +46,34 @@ def read_text(path: Path, warnings: list[str]) -> str:
 
 def write_text(path: Path, pieces: Iterable[str]) -> None:
     """Writes UTF-8, gzipped if the name says so. A failure leaves an older file as it was."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    if path.exists() and not path.is_file():
+        raise OSError(errno.EINVAL, "This is not a regular file", str(path))
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     opener = gzip.open if path.suffix.lower() == ".gz" else open
     try:
         with opener(draft, "wt", encoding="utf-8", newline="\n") as file:
             file.writelines(pieces)
-        draft.replace(path)
+        _sync(draft)
+        draft.replace(target)
+        _sync(target.parent)
+    except OSError as error:
+        if error.filename == str(draft):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _sync(path: Path) -> None:
+    if os.name != "posix":  # Windows can sync neither a folder nor a file opened for reading.
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def line_at(text: str, position: int) -> int:

@@ -41,8 +41,8 @@ def read(root: Element, warnings: list[str]) -> MarketSpec:
         node.rows = _TABLES[element.tag](element, node)
     if reordered:
         warnings.append(
-            f"pyAgrum wrote this file, so the tables of {listed(reordered)} were read in its order, "
-            "the first parent changing fastest. GeNIe's order is the reverse."
+            f"pyAgrum wrote this file, so the tables of {listed(reordered)} were read in its "
+            "order, the first parent changing fastest. GeNIe's order is the reverse."
         )
     return network.market()
 

@@ -1,0 +1,89 @@
+"""TOML and JSON market files, and JSON Lines of commands."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from oddstree.engine.commands import Edit, Join
+from oddstree.engine.formats import limits, read_commands, read_market
+from tests.formats.samples import JSON, JSONL, TOML, changed, refusal
+
+
+def test_settings_are_read(save):
+    spec = read_market(save("toml", 'title = "[[[.]"\nmax_loss = 50\n' + TOML)).spec
+    assert (spec.title, spec.max_loss) == ("[[[.]", 50)
+
+
+def test_brackets_in_strings_and_comments_are_no_nesting(save):
+    text = f"# {'[' * 99}\ntitle = '''\n{'{.' * 99}'''\n" + TOML
+    assert read_market(save("toml", text)).spec.title == "{." * 99
+
+
+@pytest.mark.parametrize(
+    ("written", "hour", "warned"),
+    [
+        ("2027-06-30T18:00:00Z", 18, False),
+        ("2027-06-30T18:00:00+02:00", 16, False),
+        ("2027-06-30T18:00:00", 18, True),
+        ('"2027-06-30 18:00"', 18, True),
+        ("2027-06-30", 0, True),
+        ('"2027-06-30"', 0, True),
+    ],
+)
+def test_a_closing_time_without_an_offset_is_utc_with_a_warning(save, written, hour, warned):
+    reading = read_market(save("toml", f"{TOML}closes = {written}"))
+    assert reading.spec.questions[2].closes == datetime(2027, 6, 30, hour, tzinfo=UTC)
+    assert any("UTC" in warning and "'wet'" in warning for warning in reading.warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text", "message"),
+    [
+        ("toml", "liquidty = 5\n" + TOML, "Unknown key 'liquidty'. Did you mean 'liquidity'?"),
+        ("toml", changed(TOML, "parents", "parent"), "Question 3 ('wet'): Unknown key 'parent'."),
+        ("toml", TOML + "liquidity = 5", "Question 3 ('wet'): Unknown key 'liquidity'. It is a s"),
+        ("toml", changed(TOML, 'id = "7"', "id = 7"), "Question 2: id: Input should be a valid s"),
+        ("toml", changed(TOML, 'id = "7"', "id = seven"), "line 8: This is not valid TOML"),
+        ("toml", '[questions]\nid = "a"', "questions must be a list"),
+        ("toml", changed(TOML, ", [0.05, 0.95]", ""), "The prior of 'wet' has 5 rows and needs 6"),
+        ("json", changed(JSON, '"7"]', '"8"]'), "The parent '8' of 'wet' is unknown"),
+        ("json", changed(JSON, '"7",', '"7", "prior": 1,'), "The key 'prior' is given twice in"),
+        ("json", changed(JSON, "]]}", "]]},"), "line 6: This is not valid JSON at column 1"),
+        ("json", "[]", "A market file is an object"),
+        ("json", '{"questions": ["rain"]}', "Question 1 must be an object"),
+    ],
+    ids=range(12),
+)
+def test_a_fault_in_a_market_file_is_named_with_its_place(save, suffix, text, message):
+    assert refusal(save(suffix, text)).startswith(message)
+
+
+def test_commands_come_with_their_lines(save):
+    assert read_commands(save("jsonl", changed(JSONL, "é", "\u2028"))).commands == [
+        (1, Join(user="Jos\u2028")),
+        (3, Edit(user="Jos\u2028", target={"wet": "no"}, given={"rain": "Sim"}, to=0.07)),
+    ]
+
+
+def test_an_added_question_without_an_offset_gets_a_warning(save):
+    line = '{"type": "add_question", "id": "snow", "closes": "2027-01-31"}'
+    assert "'snow'" in read_commands(save("jsonl", line)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ('{"type": "join"', "This is not valid JSON"),
+        ('{"type": "fly"}', "A command is an object whose type is"),
+        ('{"type": "join", "user": "a", "user": "b"}', "The key 'user' is given twice"),
+        ('{"type": "grant", "user": "a", "points": NaN}', "points: Input should be a finite"),
+        ('[{"type": "join", "user": "a"}]', "JSON Lines has one command a line"),
+    ],
+)
+def test_one_bad_line_refuses_the_whole_file(save, line, cause):
+    assert refusal(save("jsonl", JSONL + line), read_commands).startswith(f"line 4: {cause}")
+
+
+def test_too_many_commands_are_refused(save, monkeypatch):
+    monkeypatch.setattr(limits, "COMMANDS", 3)
+    assert "more than 3 commands" in refusal(save("jsonl", JSONL * 2), read_commands, "too_complex")

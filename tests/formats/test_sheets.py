@@ -1,0 +1,190 @@
+"""Spreadsheets of questions and of edits."""
+
+from datetime import datetime
+
+import pytest
+
+from oddstree.engine.commands import Edit, Grant, Join
+from oddstree.engine.formats import read_commands, read_market
+from tests.formats.samples import CSV, EDITS, GARDEN, changed, questions, refusal
+
+HABITS = {
+    "semicolons-and-decimal-commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "padding": lambda text: text.replace(",", " ,\xa0"),
+    "quotes": lambda text: "\n".join(f'"{row}"' for row in text.replace(",", '","').splitlines()),
+    "percent": lambda text: text.replace("0.8", "80%").replace("0.07", "7 %"),
+    "capitals": lambda text: (
+        text.split("\n")[0].upper().replace("_", " ") + text[text.index("\n") :]
+    ),
+    "empty-rows": lambda text: text.replace("\n", "\n,,,,\n\n"),
+    "empty-columns": lambda text: "".join(f",{row},,\n" for row in text.splitlines()),
+    "short-rows": lambda text: text.replace(",,\n", "\n"),
+    "title-rows": lambda text: 'sep=,\n"Garden; id",,\n\n' + text,
+    "header-again": lambda text: text + text.split("\n")[0],
+    "remarks": lambda text: text + "# Checked on Monday",
+}
+
+
+def edits(path):
+    return [command for _, command in read_commands(path).commands]
+
+
+@pytest.mark.parametrize("habit", HABITS.values(), ids=HABITS)
+def test_a_sheet_gives_the_same_result_as_a_clean_one(save, habit):
+    spec = read_market(save("csv", habit(CSV))).spec
+    assert (spec.title, questions(spec)) == ("", GARDEN)
+    assert edits(save("csv", habit(EDITS))) == [
+        Edit(user="José", target={"wet": "no"}, to=0.07, given={"rain": "Sim"}, max_stake=1250.5),
+        Edit(user="amy", target={"rain": "Não"}, to=0.8),
+    ]
+
+
+def test_what_is_skipped_or_doubtful_is_reported(save):
+    reading = read_market(save("csv", "Garden\nid,title,Owner\nrain,Rain?,amy\nTotal\n"))
+    column, title, footer = reading.warnings
+    assert column.startswith("Line 2: skipped 'Owner'.")
+    assert title == "Line 1: skipped text outside the table: 'Garden'."
+    assert footer.startswith("Line 4: 'Total' was read as a question.")
+
+
+@pytest.mark.parametrize("cell", ["a b|c", "a b; c", "a b, c", "a b\nc", "a b / c"])
+def test_lists_take_any_common_separator(save, cell):
+    spec = read_market(save("csv", f'id,outcomes\nq,"{cell}"')).spec
+    assert spec.questions[0].outcomes == ["a b", "c"]
+
+
+@pytest.mark.parametrize("cell", ["0.6, 0.4", "0.6,0.4", "0,6 0,4", "60 %; 40 %", "60%,40%", "0,6"])
+def test_a_prior_takes_any_common_separator(save, cell):
+    assert read_market(save("csv", f'id,prior\nq,"{cell}"')).spec.questions[0].prior == [[0.6, 0.4]]
+
+
+@pytest.mark.parametrize(
+    ("cell", "moment"),
+    [
+        ("2027-04-03", "2027-04-03 00:00Z"),
+        ("2027/4/3 9:05", "2027-04-03 09:05Z"),
+        ("2027-04-03T18:00:00.000+02:00", "2027-04-03 16:00Z"),
+        ("03.04.2027 18:00 UTC", "2027-04-03 18:00Z"),
+        ("30/06/2027", "2027-06-30 00:00Z"),
+        ("6/30/27 12:30 AM", "2027-06-30 00:30Z"),
+        ("4/4/2027 6:00:00 pm -0500", "2027-04-04 23:00Z"),
+        ("3-Apr-27", "2027-04-03 00:00Z"),
+        ("Saturday, April 3rd, 2027", "2027-04-03 00:00Z"),
+        ("3 August 2027", "2027-08-03 00:00Z"),
+        ("August 3, 2027", "2027-08-03 00:00Z"),
+    ],
+)
+def test_closing_times_are_read_as_spreadsheets_write_them(save, cell, moment):
+    spec = read_market(save("csv", f'ID,Closing time\nq,"{cell}"')).spec
+    assert spec.questions[0].closes == datetime.fromisoformat(moment)
+
+
+def test_only_times_without_an_offset_are_reported(save):
+    [warning] = read_market(save("csv", "id,closes\na,2027-04-03 18:00Z\nb,2027-04-03")).warnings
+    assert "read as UTC, and bare dates as 00:00, in 'b'." in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "id,closes\nq,03/04/2027",
+            "line 2: closes: '03/04/2027' is ambiguous. Write 2027-03-04 or",
+        ),
+        ("id,closes\nq,27-06-30", "line 2: closes: '27-06-30' is ambiguous"),
+        ("id,closes\nq,2027-02-30", "line 2: closes: '2027-02-30' is not a time"),
+        ("id,closes\nq,46568", "line 2: closes: '46568' is not a time"),
+        ("id,closes\nq,2027-04-03 18:00 CST", "line 2: closes: '2027-04-03 18:00 CST' is not"),
+        ("id,outcomes\nq,yes no", "line 2: outcomes: 'yes no' is only one outcome"),
+        ("id,prior\nq,80", "line 2: prior: '80' is no probability. Write one like 0.8 or 80%"),
+        ("id,title\nq,Rain, or not?", "line 2: 'or not?' stands in a column with no heading"),
+        ('id,title\nq,"Rain\nr,Snow', "line 2: This is not valid CSV"),
+        ('id,title\nq,"Rain\nor not"\n,Snow', "line 4: The question has no id"),
+        ("id,parnets\nq,", "line 1: The column 'parnets' is unknown. Did you mean 'parents'?"),
+        ("id,title,Label\nq,a,b", "line 1: 'Label' is a second column for the title"),
+        (changed(CSV, "rain|7", "rian|7"), "line 4: parents: The question 'rian' is not declared"),
+        ("id,parents\na,b\nb,a", "The parents make a cycle"),
+        ("id,title\n", "line 1: There are no rows under the header"),
+        (EDITS, "There is no header row that names the column id"),
+    ],
+    ids=range(16),
+)
+def test_a_fault_among_questions_is_named_with_its_line(save, text, message):
+    assert refusal(save("csv", text)).startswith(message)
+
+
+@pytest.mark.parametrize(
+    ("cell", "claim"),
+    [
+        ("a=x and b = >=7.5", {"a": "x", "b": ">=7.5"}),
+        ("a=x; b=y & c=z\nd=w", {"a": "x", "b": "y", "c": "z", "d": "w"}),
+        ("a=x,y, b=3 or more", {"a": ["x", "y"], "b": "3 or more"}),
+        ("a=x|y OR b=z", [{"a": ["x", "y"]}, {"b": "z"}]),
+        ('{""a, b"": ""x""}', {"a, b": "x"}),
+    ],
+)
+def test_claims_are_read_in_words_or_json(save, cell, claim):
+    [edit] = edits(save("csv", f'user,target,given,to\namy,"{cell}","{cell}",0.5'))
+    assert edit.target == edit.given == claim
+
+
+def test_a_sheet_may_hold_joins_grants_and_whole_distributions(save):
+    text = """\
+Type;Trader;Question;Probability;Points;Approximate;Edit id
+Join;amy
+grant;amy;;;1.250
+;amy;launch;Q2=0,75|later=25%;;TRUE;first
+;amy;rain;0,5
+"""
+    assert edits(save("csv", text)) == [
+        Join(user="amy"),
+        Grant(user="amy", points=1250),
+        Edit(
+            user="amy",
+            target="launch",
+            to={"Q2": 0.75, "later": 0.25},
+            approximate=True,
+            id="first",
+        ),
+        Edit(user="amy", target={"rain": "yes"}, to=0.5),
+    ]
+
+
+def test_a_percent_sign_in_the_heading_applies_to_the_column(save):
+    [edit] = edits(save("csv", "user,question,Probability (%)\namy,rain,0.5"))
+    assert edit.to == 0.005
+
+
+@pytest.mark.parametrize(
+    ("to", "cell", "points"),
+    [
+        ("0.5", "1,250", 1250),
+        ("0.5", "1.250", 1.25),
+        ("0,5", "1,250", 1.25),
+        ("50%", "1.250,5", 1250.5),
+        ("50%", "1 250", 1250),
+        ("50%", "1,250,000", 1_250_000),
+    ],
+)
+def test_thousands_follow_the_decimal_mark_of_the_file(save, to, cell, points):
+    [edit] = edits(save("csv", f"user;question;to;max stake\namy;rain;{to};{cell}"))
+    assert edit.max_stake == points
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("amy;rain;yes;50%;;1.250", "max_stake: '1.250' is ambiguous. Write 1250 for thousands"),
+        ("amy;rain;;50%", "The edit of 'rain' names no outcome"),
+        ("amy;;yes;50%", "An edit needs either a question or a target"),
+        ("amy;rain;yes;100%", "to must lie between"),
+        ("amy;rain;yes;#DIV/0!", "to: '#DIV/0!' is not a number"),
+        ("amy;rain;yes;50%;wet", "given: 'wet' is no claim"),
+        ("amy;rain;yes;50%;a=x and a=y", "given: The claim names 'a' twice"),
+        ("amy;rain;;a=50%|a=50%", "to: 'a=50%|a=50%' must give each outcome once"),
+    ],
+)
+def test_a_fault_among_edits_is_named_with_its_line(save, row, cause):
+    path = save("csv", f"user;question;outcome;to;given;max_stake\n\n{row}")
+    assert refusal(path, read_commands).startswith(f"line 3: {cause}")
