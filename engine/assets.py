@@ -95,7 +95,7 @@ class Assets:
         self._cells = 0
 
     def cash(self, account: Account) -> int:
-        account.floor = account.points + self.tree(account).total()
+        account.floor = account.points + int(self.tree(account).total())
         return account.floor
 
     def cash_by_side(self, account: Account, wager: Wager) -> list[int]:

@@ -60,7 +60,8 @@ def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
 def _rows(logs: Floats, question: Question) -> Floats:
     """Normalized rows. Under impossible parents, the live outcomes are equally likely."""
     rows = logs.reshape(-1, len(question.outcomes))
-    rows[np.ix_(np.isneginf(rows).all(axis=1).nonzero()[0], question.live)] = 0.0
+    impossible = np.flatnonzero(rows.max(axis=1) == -np.inf)
+    rows[impossible[:, None], list(question.live)] = 0.0
     rows = np.exp(rows - rows.max(axis=1, keepdims=True))
     return np.asarray(rows / rows.sum(axis=1, keepdims=True))
 

@@ -1,6 +1,6 @@
 """What became of a command, and its form in the log."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Any, Self
@@ -110,8 +110,8 @@ class Event:
 
 
 def _values(instance: Receipt | Effect) -> dict[str, Any]:
-    names = _stored_fields(type(instance))  # type: ignore[arg-type]
-    return {name: getattr(instance, name) for name in names}
+    kind: Any = type(instance)
+    return {name: getattr(instance, name) for name in _stored_fields(kind)}
 
 
 @cache
@@ -120,4 +120,4 @@ def _stored_fields(kind: Any) -> list[str]:
     return [field.name for field in fields(kind) if field.name not in ("id", "seq", "hash")]
 
 
-_adapter = cache(TypeAdapter[Any])
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)

@@ -53,7 +53,7 @@ class Factors:
     def sum_out(self, question: int) -> float:
         """Takes out a question that the book does not name.
 
-        If it had no neighbours, its sum is a constant that the prior drops, and the log is returned.
+        Without neighbours it sums to a constant, which the prior drops. Its log is returned.
         """
         named = {scope: self.prior.pop(scope) for scope in list(self.prior) if question in scope}
         family = tuple(sorted(set(chain.from_iterable(named))))

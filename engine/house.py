@@ -31,7 +31,7 @@ def standing(state: State) -> House:
 
 
 def surprise(prior: Mapping[Scope, Floats], order: Order, sizes: Sequence[int]) -> float:
-    """-ln p of the least likely possible state. Times b, it bounds the house's loss (section 4.1)."""
+    """-ln p of the least likely possible state. Times b, it is the house's bound (section 4.1)."""
     costs = [(scope, np.where(np.isneginf(logs), np.inf, logs)) for scope, logs in prior.items()]
     return -_least(costs, order, sizes)
 

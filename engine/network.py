@@ -16,7 +16,7 @@ from oddstree.engine.trees.tree import PriceTree
 
 _EDITS_BETWEEN_REBUILDS = 100_000
 _WEAR_IN_LOGS = 100
-"""A log of -1000 has 1000 times a plain float's rounding error, so such trees are rebuilt sooner."""
+"""A large log has a larger rounding error than a plain float, so such trees are rebuilt sooner."""
 
 
 class Component:

@@ -38,7 +38,7 @@ class Odds(NamedTuple):
         return cls([math.exp(log) for log in logs], logs)
 
     def of_side(self, side: int) -> "Odds":
-        """One side against the rest, which is summed: 1 - p near 1 would be thousands of units off."""
+        """One side against the rest, which is summed: near 1, 1 - p is thousands of units off."""
         if len(self.logs) == 2:
             return self if side == 0 else Odds(self.prices[::-1], self.logs[::-1])
         rest = log_sum(self.logs[:side] + self.logs[side + 1 :])

@@ -114,7 +114,8 @@ def require_room(account: Account, payoffs: dict[Scope, Table], liquidity: float
 def cash_after(state: State, account: Account, wager: Wager, terms: Terms) -> int:
     if terms.projected:
         return _cash_with(state, account, terms.payoffs)
-    return min(map(add, state.assets.cash_by_side(account, wager), [*terms.gains, 0]))
+    cash: int = min(map(add, state.assets.cash_by_side(account, wager), [*terms.gains, 0]))
+    return cash
 
 
 def _cash_with(state: State, account: Account, payoffs: dict[Scope, Table]) -> int:
@@ -143,7 +144,7 @@ def exact_limits(state: State, account: Account, wager: Wager, odds: Odds) -> li
 def projected_limits(
     state: State, account: Account, wager: Wager, odds: Odds, projection: Projection
 ) -> list[Limits]:
-    """Equation 7, drawn in by bisection where the projection would lose more than the exact edit."""
+    """Equation 7, drawn in by bisection where the projection loses more than the exact edit."""
 
     def affordable(side: int, price: float) -> bool:
         rest = odds.of_side(side).logs[1]

@@ -147,7 +147,7 @@ def _compare_events(state: State, logged: Event, again: Event) -> None:
 
 
 def _compare_payoffs(logged: Traded, again: Traded, tolerance: float) -> None:
-    """An edit that is next to nothing may have tables of next to 0 in one run and none in another."""
+    """A projection of next to nothing may have tables in one run and none in another."""
     was, now = dict(logged.payoffs), dict(again.payoffs)
     if len(was) < len(logged.payoffs) or (was and now and was.keys() != now.keys()):
         raise Discrepancy("Its payoff is on other questions than the rules give.")

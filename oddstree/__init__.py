@@ -22,7 +22,7 @@ from oddstree.engine.results import (
 )
 
 if TYPE_CHECKING:
-    from oddstree.client import Client
+    from oddstree.client import Client, Unavailable, Update
     from oddstree.market import Market
 
 __all__ = [
@@ -43,13 +43,15 @@ __all__ = [
     "SaleReceipt",
     "SettleReceipt",
     "Standing",
+    "Unavailable",
+    "Update",
 ]
 
 # Loaded on first use: a client never needs numba, and a worker never needs an HTTP client.
-_LAZY = {"Client": "oddstree.client", "Market": "oddstree.market"}
+_LAZY = {"Client": "client", "Market": "market", "Unavailable": "client", "Update": "client"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'oddstree' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+    return getattr(import_module(f"oddstree.{_LAZY[name]}"), name)

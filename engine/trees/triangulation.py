@@ -75,7 +75,7 @@ def split(scopes: Iterable[Scope], order: Iterable[int]) -> list[Order]:
     components = []
     for question in order:
         if question not in groups:
-            groups[question] = group = []
+            group = groups.setdefault(question, [])
             components.append(group)
             frontier = [question]
             while frontier:
