@@ -27,10 +27,11 @@ def parse_claim(texts: Sequence[str] | None) -> Any:
         return None
     if len(texts) == 1 and _is_json(texts[0]):
         return parse_json(texts[0])
-    if len(texts) > 1 and any(_is_json(text) or _split(text, "or")[1:] for text in texts):
+    if not any(_is_json(text) or _split(text, "or")[1:] for text in texts):
+        return _conjunction(*texts)
+    if len(texts) > 1:
         raise Failure("A claim in JSON or with `or` must stand alone. Write it all as one claim.")
-    options = [_conjunction(option) for option in _split(" and ".join(map(_named, texts)), "or")]
-    return options if options[1:] else options[0]
+    return [_conjunction(option) for option in _split(texts[0], "or")]
 
 
 def parse_target(text: str, to: object = None) -> Any:
@@ -96,20 +97,14 @@ def _is_json(text: str) -> bool:
     return re.match(r'\s*(\{|\[\s*[{\]]|")', text) is not None
 
 
-def _named(text: str) -> str:
-    if "=" not in text:
-        raise Failure(f"{text!r} is no claim. Write one like launch=Q2.")
-    return text
-
-
 def _split(text: str, word: str) -> list[str]:
     """Splits at `word` where `question=` follows, so that `size=3 or more` stays whole."""
     return re.split(rf"\s{word}\s+(?=[^\s=]+\s*=)", text)
 
 
-def _conjunction(text: str) -> Conjunction:
+def _conjunction(*texts: str) -> Conjunction:
     conjunction: Conjunction = {}
-    for term in _split(text, "and"):
+    for term in (term for text in texts for term in _split(text, "and")):
         # At the first sign, because outcomes such as `>=7.5` are common and such questions are not.
         question, _, listed = (part.strip() for part in term.partition("="))
         outcomes = [outcome.strip() for outcome in listed.split(",")]

@@ -55,7 +55,7 @@ def explain(error: Exception) -> str:
     redis = sys.modules.get("redis")
     if redis and isinstance(error, redis.RedisError):
         return f"Redis failed: {str(error).rstrip('.')}. Check that it runs, and check --redis."
-    return f"Unexpected {error!r}. Set ODDSTREE_DEBUG=1 to see where."
+    return f"Unexpected {error!r:.300}. Set ODDSTREE_DEBUG=1 to see where."
 
 
 def _is_ours(error: Exception) -> bool:

@@ -12,7 +12,7 @@ from rich.live import Live
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure, explain, problem
 from oddstree.cli.options import Json
-from oddstree.cli.output import count, facts, out, print_json, size, text
+from oddstree.cli.output import count, facts, moment, out, print_json, size, text
 
 if TYPE_CHECKING:
     from oddstree.producer.messages import Audit, Status
@@ -93,7 +93,7 @@ def _view(status: "Status") -> RenderableType:
 def _audit(audit: "Audit | None") -> object:
     if audit is None:
         return "none yet"
-    when = f"{audit.time:%Y-%m-%d %H:%M} UTC"
+    when = f"{moment(audit.time)} UTC"
     if audit.ok:
         return f"passed up to seq {audit.seq}, at {when}"
     return text(f"FAILED at {when}: {audit.why}", "bold red")

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
 
 from pydantic_core import to_jsonable_python
 from rich import box
@@ -110,6 +111,10 @@ def gain(amount: float) -> Text:
     """Points won or lost, with a sign and a colour."""
     rounded = round(amount, 2)
     return Text(f"{amount:+z,.2f}", style="green" if rounded > 0 else "red" if rounded else "")
+
+
+def moment(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M}"
 
 
 def count(number: int, noun: str) -> str:

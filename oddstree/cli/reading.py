@@ -12,6 +12,7 @@ from oddstree.cli.options import Json, User
 from oddstree.cli.output import (
     facts,
     gain,
+    moment,
     out,
     percent,
     points,
@@ -131,7 +132,7 @@ def history(
     if as_json:
         print_json(records)
         return
-    rows = [(r.seq, f"{r.time:%Y-%m-%d %H:%M}", _asked(r), _answered(r)) for r in records]
+    rows = [(r.seq, moment(r.time), _asked(r), _answered(r)) for r in records]
     show_table([">Event", "Time (UTC)", "Command", "Result"], rows, "There are no such commands.")
 
 

@@ -6,7 +6,7 @@ import typer
 
 from oddstree.cli.connection import Remote, sign_in_link
 from oddstree.cli.options import Json
-from oddstree.cli.output import note, print_json, report, show_table
+from oddstree.cli.output import moment, note, print_json, report, show_table
 
 
 def create(
@@ -19,10 +19,13 @@ def create(
         str | None, typer.Option("--user", metavar="USER", help="The user that a trader acts as.")
     ] = None,
     label: Annotated[str, typer.Option(metavar="TEXT", help="What the token is for.")] = "",
+    expires: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Such as `2040-06-30T00:00:00Z`.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Make a token, and print it this once."""
-    issued = remote.connect().create_token(role, user, label=label)
+    issued = remote.connect().create_token(role, user, label=label, expires=expires)
     report(issued, as_json, issued.token)
     if not as_json:
         note(f"Keep this token: it cannot be shown again. Its id is {issued.id}.", "dim")
@@ -34,8 +37,11 @@ def list_(remote: Remote, as_json: Json = False) -> None:
     if as_json:
         print_json(tokens)
         return
-    rows = [(t.id, t.role, t.user or "", t.label, f"{t.created:%Y-%m-%d %H:%M}") for t in tokens]
-    show_table(["Id", "Role", "User", "Label", "Created (UTC)"], rows, "No token has been made.")
+    rows = [
+        (t.id, t.role, t.user or "", t.label, moment(t.expires) if t.expires else "never")
+        for t in tokens
+    ]
+    show_table(["Id", "Role", "User", "Label", "Expires (UTC)"], rows, "No token has been made.")
 
 
 def revoke(

@@ -88,7 +88,7 @@ def first_steps(market: Methods, info: MarketInfo) -> list[list[str]]:
         (question, outcome, price)
         for question in info.questions
         for outcome, price in prices[question.id].items()
-        if question.status == "open" and 0.01 < price <= 0.5
+        if question.status == "open" and 0.01 < price <= 0.7
     ]
     if not choices:
         return [["prices"]]

@@ -18,3 +18,8 @@ def run(*words, status=0, env=None, input=None):
 
 def run_json(*words, **options):
     return json.loads(run(*words, "--json", **options).stdout)
+
+
+def words_of(result):
+    """What was printed, without its layout."""
+    return " ".join(result.stdout.split())

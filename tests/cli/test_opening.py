@@ -1,0 +1,58 @@
+from pathlib import Path
+
+import pytest
+
+from oddstree import Market
+from oddstree.cli.opening import stored_spec
+from oddstree.cli.settings import EXAMPLES
+from oddstree.journal.server import RedisServer
+from tests.cli.running import run, run_json
+
+
+@pytest.fixture
+def where(journal, redis_url):
+    return "--redis", redis_url, "--market", journal.market
+
+
+def test_opening_again_changes_nothing_and_another_market_is_refused(where):
+    assert run_json("open", "bn-def", *where)["opened"]
+    assert not run_json("open", EXAMPLES / "bn-def.toml", *where)["opened"]
+    Path("edited.toml").write_text((EXAMPLES / "bn-def.toml").read_text().replace("d2", "d3"))
+    assert "'D' differs in `outcomes`" in run("open", "edited.toml", *where, status=1).stderr
+
+
+def test_options_override_the_file(where, journal):
+    Path("m.toml").write_text('liquidity = 5\n[[questions]]\nid = "a"\nprior = [1, 0]')
+    settings = "--max-loss", 90, "--no-auto-link", "--title", "T", "--max-cells", 99, "--soften"
+    run("open", "m.toml", *where, *settings, env={"ODDSTREE_STARTING_POINTS": "7"})
+    spec = stored_spec(journal)
+    assert (spec.liquidity, spec.max_loss, spec.auto_link) == (None, 90, False)
+    assert (spec.title, spec.max_cells, spec.starting_points) == ("T", 99, 7)
+    assert spec.questions[0].prior[0][1] > 0
+
+
+@pytest.mark.parametrize("setting", [("--liquidity", "nan"), ("--max-cells", 2)])
+def test_a_refused_market_is_not_stored(where, journal, setting):
+    run("open", "bn-def", *where, *setting, status=1)
+    assert not journal.log.exists()
+
+
+def test_a_redis_that_forgets_must_be_accepted_in_so_many_words(tmp_path):
+    with RedisServer(tmp_path, ["--appendonly", "no"]) as server:
+        words = "open", "bn-def", "--redis", server.url
+        assert "--allow-unsafe-redis" in run(*words, status=1).stderr
+        run(*words, "--allow-unsafe-redis")
+
+
+def test_bn_def_gives_the_figures_of_the_paper():
+    market = Market.from_file(EXAMPLES / "bn-def.toml")
+    market.join("joe")
+    quote = market.quote("joe", {"E": "e1"})
+    assert (quote.low, quote.probability, quote.high) == pytest.approx((0.0065, 0.65, 0.9965))
+
+
+def test_in_the_default_example_one_assumption_moves_most_prices():
+    market = Market.from_file(EXAMPLES / "launch.toml")
+    assert all(question.title and not question.closes for question in market.info().questions)
+    before, after = market.prices(), market.prices({"beta": "no"})
+    assert sum(after[q] != pytest.approx(before[q], abs=0.02) for q in before) >= 10

@@ -1,0 +1,99 @@
+import json
+
+import pytest
+
+from tests.cli.running import run, run_json, words_of
+
+ENDINGS = [
+    ("resolve", "beta", "yes"),
+    ("rule-out", "beta", "no"),
+    ("settle", "beta", "--at", "yes=100%,no=0%"),
+]
+
+
+@pytest.fixture
+def traded(client):
+    """amy is long on beta=yes, and bob is short."""
+    client.edit("amy", {"beta": "yes"}, 0.75)
+    client.edit("bob", {"beta": "yes"}, 0.5)
+    return client
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_an_ending_shows_who_gains_and_loses_and_waits_for_a_yes(traded, ending):
+    seq = traded.info().seq
+    for answer in "n\n", "\n", "":
+        refused = run(*ending, input=answer, status=1)
+        assert "amy +79.25 1,058.50" in words_of(refused)
+        assert "bob -79.25 941.50" in words_of(refused)
+        assert "Nothing was changed" in refused.stderr
+    assert run_json(*ending, "--dry-run", "--yes")["affected"] == 2
+    assert traded.info().seq == seq
+
+    assert "cannot be undone" in run(*ending, input="y\n").stderr
+    assert traded.position("amy").cash == pytest.approx(1058.496)
+
+
+def test_a_confirmed_ending_prints_only_json_and_can_be_repeated_by_id(traded):
+    words = "settle", "beta", "--yes", "--id", "once", "--json"
+    first = run(*words)
+    assert json.loads(first.stdout)["at"] == pytest.approx({"yes": 0.5, "no": 0.5})
+    assert "This affects 2 users." in first.stderr
+    assert run(*words).stdout == first.stdout
+    assert run_json("settle", "beta", "--yes", status=1)["reason"] == "question_closed"
+
+
+def test_a_closed_question_is_marked_and_can_be_reopened(client):
+    assert run("close", "beta").stdout == "Closed beta. Edits on launch can still move it.\n"
+    assert "beta (closed)" in words_of(run("prices"))
+    assert "question_closed" in run("edit", "amy", "beta=yes", "60%", status=1).stderr
+    run("reopen", "beta")
+    run("edit", "amy", "beta=yes", "60%")
+
+
+@pytest.mark.parametrize(
+    "prior", [["--prior", "80%,20%", "--prior", "0.4,0.6"], ["--prior", "[[0.8, 0.2], [0.4, 0.6]]"]]
+)
+def test_a_question_is_added_with_its_parents_and_prior(client, prior):
+    words = "add-question", "sales", "-o", "high", "-o", "low", "-p", "beta", *prior
+    assert "Trees after" in run(*words, "--dry-run").stdout
+    assert "sales" not in client.prices()
+    run(*words, "--title", "How many?", "--closes", "2999-01-01T00:00:00Z")
+    assert client.prices()["sales"] == pytest.approx({"high": 0.6, "low": 0.4})
+    added = client.info().questions[-1]
+    assert (added.title, added.closes.year) == ("How many?", 2999)
+
+
+def test_a_dry_run_tells_what_a_link_would_cost(client):
+    preview = run_json("link", "beta", "launch", "rain", "--dry-run")
+    assert (preview["tree_before"]["cells"], preview["tree_after"]["cells"]) == (8, 12)
+    assert run("assumable", "rain").stdout == "Any assumption would need a new link.\n"
+    assert "The trees have 12 cells" in run("link", "beta", "launch", "rain").stdout
+    assert run_json("assumable", "rain") == ["beta", "launch"]
+
+
+def test_a_token_works_as_its_user_until_it_is_revoked(client):
+    words = "token", "create", "trader", "--user", "amy", "--expires", "2999-01-01T00:00:00Z"
+    secret = run(*words, "--label", "her laptop").stdout.strip()
+    run("position", "amy", "--token", secret)
+    assert run_json("position", "bob", "--token", secret, status=1)["reason"] == "forbidden"
+    assert f"#token={secret}&market=" in run("sign-in", "--token", secret).stdout
+
+    listing = words_of(run("token", "list"))
+    assert "trader amy her laptop 2999-01-01" in listing
+    assert secret not in listing
+    run("token", "revoke", run_json("token", "list")[0]["id"])
+    assert run_json("prices", "--token", secret, status=1)["reason"] == "unauthorized"
+
+
+def test_status_fails_without_a_worker_and_a_queued_command_can_be_followed_up(client, market):
+    assert "is healthy" in run("status").stdout
+    market.stop_worker()
+    doubt = run("grant", "amy", 5, "--timeout", 1, status=1).stderr
+    shown = words_of(run("status", status=1))
+    assert "is unhealthy Problem" in shown
+    assert "waiting, the oldest for" in shown
+
+    market.start_worker()
+    run("grant", "amy", 5, *doubt.split()[-2:])
+    assert client.position("amy").cash == 1005
