@@ -27,6 +27,7 @@ Address = tuple[str, int]
 
 _CLIENT: dict[str, Any] = {
     "protocol": 2,
+    "decode_responses": False,
     "socket_connect_timeout": settings.CONNECT_TIMEOUT,
     "socket_timeout": settings.REPLY_TIMEOUT,
     "retry": Retry(NoBackoff(), 0),  # Only the caller knows whether a write may be repeated.
@@ -123,7 +124,7 @@ class _SlotConnection(Connection):
     _plain: type[Connection] = Connection
 
     def __init__(self, nodes: list[Address], slot: int, **options: Any) -> None:
-        super().__init__(**options)
+        super().__init__(**options)  # type: ignore[no-untyped-call]
         self._nodes, self._slot, self._options = nodes, slot, options
 
     def _connect(self) -> socket.socket:

@@ -6,7 +6,6 @@ import secrets
 import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import chain
 
 from oddstree.engine.events import Event
 from oddstree.journal import settings
@@ -83,8 +82,10 @@ class Writer:
     def report(self, snapshot: Snapshot, timings: Mapping[str, float]) -> None:
         """Publishes the prices, and adds to the figures. Raises `Deposed`."""
         keys = [self._keys.lease, self._keys.snapshot, self._keys.timings]
-        published = self._keys.prices_channel, snapshot.seq, json.dumps(vars(snapshot))
-        arguments = [self.name, *published, *chain.from_iterable(timings.items())]
+        text = json.dumps(vars(snapshot))
+        arguments: list[Argument] = [self.name, self._keys.prices_channel, snapshot.seq, text]
+        for name, amount in timings.items():
+            arguments += name, amount
         _require_ok(self._store.call(*script("report", keys, arguments)))
 
     def _lease(self, action: str) -> bool:

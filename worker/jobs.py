@@ -148,7 +148,10 @@ class Runner:
     def _work(self) -> bool:
         _runner.set(self)
         self._worker = _Worker([self._queue], serializer=JSONSerializer)
-        return self._worker.work(burst=True, max_jobs=1, logging_level="WARNING")
+        worked = self._worker.work(burst=True, max_jobs=1, logging_level="WARNING")
+        for job in self._journal.jobs.unfinished():  # So that a stop leaves no job "running".
+            self._reconcile(job)
+        return worked
 
 
 class _Worker(rq.Worker):

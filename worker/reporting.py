@@ -2,11 +2,10 @@
 
 import logging
 from time import perf_counter
-from typing import cast, get_args
+from typing import get_args
 
 from oddstree.engine.machine import answer
 from oddstree.engine.queries import PricesQuery
-from oddstree.engine.results import Prices
 from oddstree.journal.figures import Timing, increments
 from oddstree.journal.recovery import Replayed
 from oddstree.journal.snapshots import Snapshot
@@ -34,12 +33,13 @@ class Reporter:
         started = perf_counter()
         if not self.behind or not (idle or started >= self._due):
             return
-        state, added = market.state, {}
+        state = market.state
+        added: dict[str, float] = {}
         for timing, seconds in self._timings.items():
             added |= increments(timing, seconds)
             seconds.clear()
         try:
-            prices = cast(Prices, answer(state, PricesQuery(), state.time))
+            prices = answer(state, PricesQuery(), state.time)
         except Exception:  # Trading goes on without snapshots.
             logger.exception("no snapshot", extra={"seq": state.seq})
         else:

@@ -1,0 +1,64 @@
+"""A small market, and a worker's steps taken one at a time."""
+
+from oddstree.engine.commands import Edit, Join
+from oddstree.engine.machine import open_market
+from oddstree.engine.spec import MarketSpec
+from oddstree.journal.queue import Submission
+from oddstree.journal.recovery import recover
+from oddstree.journal.writer import Writer
+from oddstree.worker.deciding import Decider
+
+SPEC = MarketSpec.parse(
+    {
+        "starting_points": 1e6,
+        "questions": [{"id": "rain"}, {"id": "wet", "parents": ["rain"]}],
+    }
+)
+
+
+def opened(journal):
+    journal.log.open(open_market(SPEC, 1_000))
+    return journal
+
+
+def join(user, command_id="join"):
+    return Join(user=user, id=command_id)
+
+
+def edit(command_id, to=0.6, user="ann", **terms):
+    return Edit(user=user, target={"rain": "yes"}, to=to, id=str(command_id), **terms)
+
+
+def edits(count, first=0):
+    return [edit(n, 0.3 + n % 5 / 10) for n in range(first, first + count)]
+
+
+def submit(journal, *commands, **options):
+    return journal.queue.submit([Submission.of(command) for command in commands], **options)
+
+
+def leader(journal, replicas=0):
+    writer = Writer(journal.store, replicas)
+    journal.drop_lease()
+    assert writer.take_lease()
+    return writer
+
+
+def next_batch(journal, writer):
+    return Decider().process(recover(journal), writer.read(0))[0]
+
+
+def work(journal, *commands):
+    """Queues the commands, empties the queue, and returns the new events."""
+    submit(journal, *commands)
+    market, decider = recover(journal), Decider()
+    before = market.head
+    while journal.queue.depth():
+        batch, _ = decider.process(market, Writer(journal.store).read(0))
+        assert leader(journal).commit(batch)
+    journal.drop_lease()
+    return [sealed.event() for sealed in journal.log.read(before)]
+
+
+def reasons(events):
+    return [event.rejected and event.rejected.reason for event in events]

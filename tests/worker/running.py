@@ -1,0 +1,92 @@
+"""Real workers, and a trader who keeps them busy."""
+
+import subprocess
+import sys
+from contextlib import contextmanager
+from threading import Event, Thread
+
+from oddstree.journal.chain import Sealed
+from oddstree.journal.errors import Unavailable
+from oddstree.worker.audit import audit_market
+from oddstree.worker.loop import Worker
+from tests.journal.markets import edits, join, submit
+from tests.waiting import wait_until
+
+
+@contextmanager
+def process(arguments, **options):
+    with subprocess.Popen(arguments, **options) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def worker_process(url, *markets, replicas=0, **options):
+    call = f"run_worker({url!r}, {markets!r}, replicas={replicas})"
+    code = f"from oddstree.worker.main import run_worker; {call}"
+    return process([sys.executable, "-c", code], **options)
+
+
+@contextmanager
+def running(target):
+    """Runs `target(stop)` on a thread."""
+    stop = Event()
+    thread = Thread(target=target, args=[stop])
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def worker_thread(journal, replicas=0):
+    return running(Worker(journal, replicas).run)
+
+
+def outcome(journal, command):
+    def finished():
+        found = journal.queue.outcome(*command.key)
+        return isinstance(found, Sealed) and found
+
+    return wait_until(finished, ignoring=Unavailable)
+
+
+def leader_pid(journal):
+    leader = journal.status().leader
+    return leader and int(leader.split(":")[-2])
+
+
+class Trader:
+    """Sends edits without a pause, again until they are answered, and keeps every receipt."""
+
+    def __init__(self, journal):
+        self.journal = journal
+        self.receipts = {}
+
+    def run(self, stop):
+        batch, sent = [join("ann")], 0
+        while not stop.wait(0.002):
+            try:
+                found = [self.journal.queue.outcome(*command.key) for command in batch]
+                if None in found:
+                    submit(self.journal, *batch)
+            except Unavailable:
+                continue
+            if all(isinstance(each, Sealed) for each in found):
+                for command, sealed in zip(batch, found, strict=True):
+                    self.receipts[command.key] = sealed.head
+                batch, sent = edits(5, first=sent), sent + 5
+
+    def gets_more_receipts(self):
+        wanted = len(self.receipts) + 30
+        wait_until(lambda: len(self.receipts) >= wanted)
+
+    def lost_nothing(self):
+        """Every receipt is in the log, no id was decided twice, and the audit passes."""
+        events = list(self.journal.log.read())[1:]
+        logged = {sealed.event().command.key: sealed.head for sealed in events}
+        assert len(logged) == len(events)
+        assert self.receipts.items() <= logged.items()
+        assert audit_market(self.journal).why is None

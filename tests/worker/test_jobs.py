@@ -1,0 +1,105 @@
+import sys
+from pathlib import Path
+
+import pytest
+
+from oddstree.journal.errors import BadAddress
+from oddstree.journal.log import entry_id
+from oddstree.journal.logfile import read_log
+from oddstree.journal.server import RedisServer
+from oddstree.worker import settings, tasks
+from oddstree.worker.jobs import run_jobs
+from oddstree.worker.schedule import Schedule
+from tests.journal.markets import edits, join, opened, work
+from tests.waiting import wait_until
+from tests.worker.running import process
+
+
+def jobs_process(url, market, exports, jobs_url=None, prelude=""):
+    code = f"""
+import os, pathlib, signal
+from oddstree.worker import jobs, tasks
+os.nice = int  # Or the other tests would starve this one.
+{prelude}
+jobs.run_jobs({url!r}, [{market!r}], exports=pathlib.Path({str(exports)!r}), jobs_url={jobs_url!r})
+"""
+    return process([sys.executable, "-c", code])
+
+
+def ended(journal, job):
+    wait_until(lambda: journal.jobs.get(job.id).ended)
+    return journal.jobs.get(job.id)
+
+
+def test_jobs_run_on_their_own_redis_and_survive_its_restart(journal, redis_url, tmp_path):
+    work(opened(journal), join("ann"), *edits(5))
+    abandoned = journal.jobs.start(journal.jobs.request("export"))
+    with (
+        RedisServer(tmp_path / "rq") as rq,
+        jobs_process(redis_url, journal.market, tmp_path / "out", rq.url) as jobs,
+    ):
+        verdict = wait_until(journal.jobs.last_verdict)
+        assert (verdict.ok, verdict.seq) == (True, 6)
+        assert "cut off" in ended(journal, abandoned).error
+        wait_until(lambda: not journal.jobs.unfinished())
+
+        rq.stop()
+        checkpoint = journal.jobs.request("checkpoint")
+        rq.start()
+        assert ended(journal, checkpoint).result["seq"] == 6
+        assert journal.checkpoints.get(6).head == journal.log.head()
+
+        export = ended(journal, journal.jobs.request("export")).result
+        assert list(read_log(Path(export["path"]))) == list(journal.log.read())
+
+        journal.store.call("XDEL", journal.store.keys.events, entry_id(3))
+        assert "Event 3 is missing" in ended(journal, journal.jobs.request("export")).error
+        jobs.terminate()
+        assert jobs.wait() == 0
+    assert journal.store.call("KEYS", f"rq:*{journal.market}*") == []
+
+
+def test_a_job_that_dies_fails_and_a_long_one_does_not_delay_a_stop(journal, redis_url, tmp_path):
+    prelude = """
+tasks.checkpoint = lambda journal: os.kill(os.getpid(), signal.SIGKILL)
+tasks.export = lambda journal, folder: signal.pause()
+"""
+    with jobs_process(redis_url, opened(journal).market, tmp_path, prelude=prelude) as jobs:
+        assert "cut off" in ended(journal, journal.jobs.request("checkpoint")).error
+        endless = journal.jobs.request("export")
+        wait_until(lambda: journal.jobs.get(endless.id).status == "running")
+        jobs.terminate()
+        assert jobs.wait(90) == 0
+    assert journal.jobs.get(endless.id).status == "failed"
+
+
+def test_audits_go_on_from_the_last_verified_point_and_a_failure_stays(journal):
+    work(opened(journal), join("ann"), *edits(3))
+    assert tasks.audit(journal)["ok"]
+    work(journal, *edits(3, first=3))
+    journal.store.call("XDEL", journal.store.keys.events, entry_id(1), entry_id(6))
+    for _ in range(2):
+        assert tasks.audit(journal).items() >= {"ok": False, "seq": 6}.items()
+        assert journal.checkpoints.verified().head.seq == 4
+    assert "FAILED at event 6" in journal.status().problems[-1]
+
+
+def test_checkpoints_and_audits_are_due_only_after_new_events(journal, monkeypatch):
+    monkeypatch.setattr(settings, "CHECKPOINT_EVENTS", 5)
+    schedule = Schedule(opened(journal), now=0)
+    assert schedule.due(0, []) == ["audit"]
+    tasks.audit(journal)
+    work(journal, join("ann"))
+    assert schedule.due(10, []) == []
+    assert schedule.due(100, ["audit"]) == ["checkpoint"]
+    tasks.checkpoint(journal)
+    work(journal, *edits(5))
+    assert schedule.due(110, []) == ["checkpoint", "audit"]
+    tasks.checkpoint(journal)
+    tasks.audit(journal)
+    assert schedule.due(10_000, []) == []
+
+
+def test_rq_is_refused_a_cluster(tmp_path):
+    with pytest.raises(BadAddress, match="RQ cannot use a Cluster"):
+        run_jobs("redis+cluster://127.0.0.1:1", ["main"], exports=tmp_path)

@@ -1,0 +1,185 @@
+import json
+import socket
+import time
+from contextlib import contextmanager, suppress
+from select import select
+from threading import Event
+
+import pytest
+from redis import Redis
+
+from oddstree.engine import machine
+from oddstree.engine.machine import dump_state
+from oddstree.journal import Journal
+from oddstree.journal import settings as journal_settings
+from oddstree.journal.errors import UnsafeRedis
+from oddstree.journal.recovery import recover
+from oddstree.journal.server import RedisServer
+from oddstree.worker import deciding, settings
+from oddstree.worker.main import run_worker
+from tests.journal.markets import edit, edits, join, opened, reasons, submit
+from tests.waiting import wait_until
+from tests.worker.running import Trader, outcome, running, worker_thread
+
+
+def logged(journal):
+    return [sealed.event() for sealed in journal.log.read()][1:]
+
+
+def test_worker_waits_for_the_opening_then_publishes_prices_and_figures(journal, redis_url):
+    with Redis.from_url(redis_url) as client, client.pubsub() as channel, worker_thread(journal):
+        channel.subscribe(journal.store.keys.prices_channel)
+        wait_until(channel.get_message)
+        submit(opened(journal), join("ann"), edit(1, 0.8), edit(2, user="nobody"))
+        wait_until(lambda: json.loads(wait_until(channel.get_message)["data"])["seq"] == 3)
+    snapshot, figures = journal.snapshot(), journal.figures()
+    assert (snapshot.seq, snapshot.hash) == journal.log.head()
+    assert snapshot.prices["rain"]["yes"] == pytest.approx(0.8)
+    assert figures.outcomes == {"accepted": 2, "unknown_user": 1}
+    assert figures.lock_time.count == figures.latency.count == 3
+    assert 0 < figures.lock_time.sum < figures.latency.sum
+
+
+@pytest.mark.parametrize("step", ["decide", "apply"])
+def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
+    journal, monkeypatch, step
+):
+    def faulty(state, subject, *rest):
+        result = getattr(machine, step)(state, subject, *rest)
+        event = result or subject
+        if event.receipt and event.receipt.id == "poison":
+            raise ZeroDivisionError
+        return result
+
+    monkeypatch.setattr(deciding, step, faulty)
+    monkeypatch.setattr(settings, "RETRY_AFTER_FAULT", 0)
+    submit(opened(journal), join("ann"), edit("poison", 0.9), edit("next"))
+    with worker_thread(journal):
+        receipt = outcome(journal, edit("next")).event().receipt
+    assert reasons(logged(journal)) == [None, "invalid", None]
+    assert receipt.before == pytest.approx(0.5)
+
+
+def test_a_command_slower_than_the_lease_is_still_committed(journal, monkeypatch):
+    def slow(*arguments):
+        time.sleep(1)
+        return machine.decide(*arguments)
+
+    monkeypatch.setattr(deciding, "decide", slow)
+    monkeypatch.setattr(journal_settings, "LEASE", 0.6)
+    monkeypatch.setattr(settings, "RENEWAL", 0.05)
+    submit(opened(journal), join("ann"))
+    with worker_thread(journal):
+        assert outcome(journal, join("ann")).seq == 1
+
+
+def test_a_stuck_leader_lets_a_standby_take_over(journal, monkeypatch):
+    stuck, freed = Event(), Event()
+
+    def sticks_once(*arguments):
+        if not stuck.is_set():
+            stuck.set()
+            freed.wait()
+        return machine.decide(*arguments)
+
+    monkeypatch.setattr(deciding, "decide", sticks_once)
+    monkeypatch.setattr(journal_settings, "LEASE", 0.6)
+    monkeypatch.setattr(settings, "RENEWAL", 0.05)
+    monkeypatch.setattr(settings, "STALL", 0.5)
+    submit(opened(journal), join("ann"))
+    with worker_thread(journal), worker_thread(journal):
+        try:
+            outcome(journal, join("ann"))
+        finally:
+            freed.set()
+    assert reasons(logged(journal)) == [None]
+
+
+@contextmanager
+def lossy_link(server, path, marker, lose):
+    """A proxy that cuts one connection: at the first request with `marker`, or at its reply."""
+    cut = Event()
+
+    def relay(stop):
+        peers, doomed = {}, None
+        while not stop.is_set():
+            for source in select([listener, *peers], [], [], 0.02)[0]:
+                if source is listener:
+                    near, far = listener.accept()[0], socket.socket(socket.AF_UNIX)
+                    far.connect(str(server.socket))
+                    peers |= {near: far, far: near}
+                elif source in peers:
+                    with suppress(ConnectionError):
+                        data = source.recv(2**20)
+                        if marker in data and doomed is None:
+                            doomed = source if lose == "request" else peers[source]
+                        if data and source is not doomed:
+                            peers[source].sendall(data)
+                            continue
+                    if source is doomed:
+                        cut.set()
+                    peers.pop(peers[source]).close()
+                    peers.pop(source).close()
+        for each in peers:
+            each.close()
+
+    with socket.create_server(str(path), family=socket.AF_UNIX) as listener, running(relay):
+        yield f"unix://{path}"
+    assert cut.is_set()
+
+
+@pytest.mark.parametrize(("lose", "loads"), [("request", 2), ("reply", 1)])
+def test_a_commit_of_unknown_fate_is_applied_exactly_once(tmp_path_factory, caplog, lose, loads):
+    caplog.set_level("INFO")
+    folder = tmp_path_factory.mktemp("link")
+    with (
+        RedisServer(folder) as server,
+        lossy_link(server, folder / "proxy", b"'XDEL'", lose) as url,
+    ):
+        journal = opened(Journal(server.url))
+        submit(journal, join("ann"), edit(1, 0.8))
+        with worker_thread(Journal(url)):
+            outcome(journal, edit(1))
+            submit(journal, edit(2))
+            assert outcome(journal, edit(2)).event().receipt.before == pytest.approx(0.8)
+        assert reasons(logged(journal)) == [None] * 3
+    assert caplog.messages.count("loaded") == loads
+
+
+def test_no_receipt_is_lost_when_redis_is_killed(redis_server):
+    trader = Trader(opened(Journal(redis_server.url)))
+    with worker_thread(Journal(redis_server.url)), running(trader.run):
+        for _ in range(2):
+            trader.gets_more_receipts()
+            redis_server.process.kill()
+            redis_server.start()
+        trader.gets_more_receipts()
+    trader.lost_nothing()
+
+
+def test_a_stopping_worker_drains_the_queue_and_frees_the_lease(journal, monkeypatch):
+    monkeypatch.setattr(settings, "DRAIN", 90)
+    with worker_thread(opened(journal)):
+        wait_until(journal.snapshot)
+        submit(journal, join("ann"), *edits(2_000))
+    status = journal.status()
+    assert (status.depth, status.seq, status.snapshot_seq) == (0, 2_001, 2_001)
+    assert status.leader is None
+
+
+def test_markets_on_one_redis_keep_their_ids_and_prices_apart(journal, redis_url):
+    other = opened(Journal(redis_url, journal.market + "-other"))
+    submit(opened(journal), join("ann"), edit(1, 0.8))
+    submit(other, join("ann"), edit(1, 0.2))
+    with worker_thread(journal), worker_thread(other):
+        afters = [outcome(each, edit(1)).event().receipt.after for each in (journal, other)]
+    assert afters == pytest.approx([0.8, 0.2])
+    assert dump_state(recover(journal).state) != dump_state(recover(other).state)
+
+
+def test_worker_refuses_a_redis_that_may_evict(tmp_path):
+    with (
+        RedisServer(tmp_path, ["--maxmemory-policy", "allkeys-lru"]) as server,
+        pytest.raises(UnsafeRedis, match="noeviction"),
+    ):
+        run_worker(server.url, ["main"])
