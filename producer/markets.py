@@ -92,6 +92,7 @@ class Markets:
             return OPERATOR, await self.all()
         for market in await self.all():
             if caller := await market.gate.identify(secret):
+                market.rate.admit(caller)
                 return caller, [market]
         raise unknown_token()
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 from pydantic_core import to_json
@@ -27,7 +27,6 @@ from oddstree.producer.problems import REDIS_AWAY, Problem
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
-_warm_up = cache(machine.warm_up)
 _LOADING = "The market is loading. Try again shortly."
 
 
@@ -176,7 +175,7 @@ class Replica:
                 self._stopped.wait(limits.RECONNECT_SECONDS if passing else limits.RELOAD_SECONDS)
 
     def _load(self) -> Head:
-        _warm_up()
+        machine.warm_up()
         replayed = recover(self._journal)
         twin = machine.load_state(machine.dump_state(replayed.state))
         self._diverged.clear()

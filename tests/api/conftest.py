@@ -1,0 +1,48 @@
+"""Fixtures for a running system. Other folders may import them into their own conftest."""
+
+import pytest
+
+from tests.stack import Stack
+
+LAUNCH = {
+    "title": "Launch",
+    "questions": [
+        {"id": "beta"},
+        {
+            "id": "launch",
+            "outcomes": ["Q2", "Q3", "later"],
+            "parents": ["beta"],
+            "prior": [[0.6, 0.3, 0.1], [0.1, 0.4, 0.5]],
+        },
+        {"id": "rain"},
+    ],
+}
+BETA = {"beta": "yes"}
+
+
+def edit(user, to, **more):
+    """The arguments of an edit of `BETA`."""
+    return {"user": user, "target": BETA, "to": to, **more}
+
+
+@pytest.fixture(scope="session")
+def session_stack(redis_url, tmp_path_factory):
+    with Stack(redis_url, tmp_path_factory.mktemp("stack")) as stack:
+        yield stack
+
+
+@pytest.fixture
+def stack(session_stack):
+    yield session_stack
+    session_stack.close_markets()
+
+
+@pytest.fixture
+def market(stack):
+    """A small market that amy and bob have joined, as events 1 and 2."""
+    return with_traders(stack.open(LAUNCH))
+
+
+def with_traders(market):
+    market.operator.submit({"type": "join", "user": user} for user in ("amy", "bob"))
+    return market

@@ -1,0 +1,121 @@
+"""Every refusal is a problem document, and changes nothing."""
+
+import json
+import warnings
+
+import pytest
+import schemathesis
+from hypothesis import HealthCheck, Phase, given, settings
+
+from oddstree import Client, Rejected
+from oddstree.producer import limits
+from tests.api.conftest import edit
+from tests.stack import OPERATOR_TOKEN
+
+EDIT = json.dumps(edit("amy", 0.7)).encode()
+HUGE = b" " * limits.BODY_BYTES + EDIT
+BAD = [
+    ("POST", "edits", b"{", 400, "invalid"),
+    ("POST", "edits", b"\xff", 400, "invalid"),
+    ("POST", "edits", b"[]", 422, "invalid"),
+    ("POST", "edits", b"[" * 100_000, 400, "invalid"),
+    ("POST", "edits", EDIT.replace(b"0.7", b"NaN"), 422, "invalid"),
+    ("POST", "edits", EDIT.replace(b"0.7", b"9" * 400), 422, "invalid"),
+    ("POST", "edits", EDIT.replace(b"amy", rb"\ud800"), 400, "invalid"),
+    ("POST", "edits", EDIT.replace(b'"to"', b'"too"'), 422, "invalid"),
+    ("POST", "edits", HUGE, 413, "invalid"),
+    ("POST", "edits", [HUGE], 413, "invalid"),
+    ("POST", "edits?wait=-1", EDIT, 422, "invalid"),
+    ("POST", "commands", json.dumps({"commands": [{}] * (limits.BATCH + 1)}), 422, "invalid"),
+    ("POST", "tokens", b'{"role": "trader"}', 422, "invalid"),
+    ("GET", "prices?given=beta", None, 400, "invalid"),
+    ("GET", "prices?given=%ff", None, 400, "invalid"),
+    ("GET", 'prices?given={"bta":"yes"}', None, 404, "unknown_question"),
+    ("GET", "users/%ff/position", None, 400, "invalid"),
+    ("GET", "users/ann/position", None, 404, "unknown_user"),
+    ("GET", "events?limit=0", None, 422, "invalid"),
+    ("GET", "past/prices", None, 422, "invalid"),
+    ("GET", "past/prices?seq=99", None, 422, "invalid"),
+    ("GET", "jobs/x", None, 404, "not_found"),
+    ("GET", "nothing", None, 404, "not_found"),
+    ("POST", "nothing", None, 404, "not_found"),
+    ("GET", "../../../nothing%00.js", None, 404, "not_found"),
+    ("DELETE", "prices", None, 405, "method_not_allowed"),
+]
+
+
+def test_a_bad_request_gets_a_problem_and_leaves_no_event(market):
+    for method, path, body, status, reason in BAD:
+        response = market.http.request(method, path, content=body)
+        problem = response.json()
+        assert response.headers["Content-Type"] == "application/problem+json"
+        assert (response.status_code, problem["reason"]) == (status, reason), (path, problem)
+        assert problem["status"] == status
+        assert problem["detail"].endswith((".", "?"))
+    assert market.http.get("prices", headers={"Oddstree-Seq": "x"}).status_code == 400
+    assert market.http.delete("jobs").headers["Allow"] == "GET, POST"
+    assert market.operator.status().seq == 2
+
+
+def test_a_rejection_carries_its_figures_and_its_place_in_the_log(market):
+    response = market.http.post("edits", json=edit("amy", 0.999999999, id="x"))
+    problem = response.json()
+    assert (response.status_code, problem["reason"], problem["seq"]) == (409, "over_limit", 3)
+    assert problem["high"] == pytest.approx(market.operator.quote("amy", {"beta": "yes"}).high)
+    assert market.http.get("edits/x").json() == problem
+
+
+def test_a_body_is_json_whatever_type_it_declares(market):
+    form = {"Content-Type": "application/x-www-form-urlencoded"}  # What `curl -d` sends.
+    assert market.http.post("edits", content=EDIT, headers=form).json()["seq"] == 3
+
+
+@pytest.mark.parametrize(("url", "token"), [("127.0.0.1", "t"), ("http://127.0.0.1", "se\ncret")])
+def test_a_client_refuses_a_malformed_address_or_token(url, token):
+    with pytest.raises(Rejected) as caught:
+        Client(url, token)
+    assert "cret" not in str(caught.value)
+
+
+@pytest.mark.parametrize("mode", list(schemathesis.GenerationMode))
+def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(stack, market, mode):
+    document = market.http.get(f"{stack.api.url}/openapi.json").json()
+    del document["paths"]["/v1/markets/{market}/stream"]  # It never ends.
+    del document["paths"]["/readyz"], document["paths"]["/metrics"], document["paths"]["/v1/me"]
+    schema = schemathesis.openapi.from_dict(document)
+    schemathesis.checks.load_all_checks()
+    checks = schemathesis.checks.CHECKS.get_by_names(
+        [
+            "not_a_server_error",
+            "status_code_conformance",
+            "content_type_conformance",
+            "response_schema_conformance",
+        ]
+    )
+    statuses = set()
+
+    def attempt(case):
+        if "market" in case.path_parameters:
+            case.path_parameters["market"] = market.name
+        if case.path.endswith("edits/{id}"):
+            case.query.pop("wait", None)
+        headers = {"Authorization": f"Bearer {OPERATOR_TOKEN}"}
+        response = case.call_and_validate(stack.api.url, headers=headers, checks=checks)
+        statuses.add(response.status_code)
+
+    quick = settings(
+        max_examples=6,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+    for found in schema.get_all_operations():
+        operation = found.ok()
+        if operation.path != "/healthz":
+            with warnings.catch_warnings(action="ignore"):
+                quick(
+                    given(operation.as_strategy(generation_mode=mode))(lambda case: attempt(case))
+                )()
+    assert {200, 422} & statuses

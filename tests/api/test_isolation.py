@@ -1,0 +1,77 @@
+"""What shares a thread or an fsync, and what must not."""
+
+import asyncio
+import threading
+
+import pytest
+
+from oddstree.engine.commands import Edit
+from oddstree.journal.queue import Submission
+from oddstree.producer.lane import Lane
+from oddstree.producer.markets import Served
+from oddstree.producer.problems import Problem
+from oddstree.producer.settings import Settings
+from tests.api.conftest import edit
+
+
+def on_served(market, scenario):
+    async def run():
+        served = Served(market.journal, Settings(redis_url=""))
+        try:
+            served.replica.start()
+            while served.replica.trouble:
+                await asyncio.sleep(0.01)
+            await scenario(served)
+        finally:
+            served.close()
+
+    asyncio.run(run())
+
+
+def test_an_endless_read_does_not_hold_up_a_receipt(market):
+    async def scenario(served):
+        release = threading.Event()
+        read = asyncio.create_task(served.replica._for_reads.read(lambda _: release.wait(120)))
+        await asyncio.sleep(0)
+        for number, to in enumerate([0.6, 0.7]):
+            command = Edit.parse(edit("amy", to, id=str(number)))
+            submission = Submission.of(command, await served.replica.price_seen(command))
+            (entry,) = await served.desk.run([submission], urgent=False, wait=60)
+            assert entry.event.outcome().after == pytest.approx(to)
+        assert not read.done()
+        release.set()
+        await read
+
+    on_served(market, scenario)
+
+
+def test_concurrent_commands_share_one_append(market):
+    def scripts_run():
+        stats = market.journal.store.info("commandstats")["cmdstat_eval"]
+        return int(stats.split(",")[0].removeprefix("calls="))
+
+    async def scenario(served):
+        commands = [Edit.parse(edit("amy", 0.6, id=str(number))) for number in range(200)]
+        before = scripts_run()
+        await asyncio.gather(
+            *(served.desk.run([Submission.of(each)], urgent=False, wait=0) for each in commands)
+        )
+        assert market.journal.queue.depth() == 200
+        assert scripts_run() - before < 100  # Readers of other markets run a few too.
+
+    market.stop_worker()
+    on_served(market, scenario)
+
+
+def test_a_lane_refuses_work_past_its_capacity():
+    async def scenario():
+        lane, release = Lane("reads", capacity=1), threading.Event()
+        first = asyncio.create_task(lane.run(release.wait, 120))
+        await asyncio.sleep(0)
+        with pytest.raises(Problem, match="Too many reads"):
+            await lane.run(int)
+        release.set()
+        assert await first
+        assert await lane.run(int) == 0
+
+    asyncio.run(scenario())

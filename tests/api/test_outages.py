@@ -1,0 +1,108 @@
+"""The API and `Client` when Redis, the network or the process fails."""
+
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import httpx
+import pytest
+
+from oddstree.journal.server import RedisServer
+from tests.api.conftest import LAUNCH, edit, with_traders
+from tests.api.test_stream import receipts, until
+from tests.stack import PATIENCE, Api, Stack
+from tests.waiting import wait_until
+
+
+def status_of(api, path):
+    return httpx.get(api.url + path, timeout=PATIENCE, trust_env=False).status_code
+
+
+def test_the_api_explains_a_full_or_absent_redis_and_heals(tmp_path):
+    with (
+        RedisServer(tmp_path / "redis") as redis,
+        Stack(redis.url, tmp_path, markets=["m"]) as stack,
+    ):
+        assert (status_of(stack.api, "/healthz"), status_of(stack.api, "/readyz")) == (200, 503)
+        market = with_traders(stack.open(LAUNCH, name="m"))
+        assert status_of(stack.api, "/readyz") == 200
+        updates = market.operator.watch()
+        next(updates)
+
+        market.journal.store.call("CONFIG", "SET", "maxmemory", 1)
+        full = market.http.post("edits", json=edit("amy", 0.6))
+        assert (full.status_code, full.json()["reason"]) == (503, "storage_full")
+        assert status_of(stack.api, "/readyz") == 503
+        assert market.operator.close("rain").seq == 3
+        assert not market.operator.status().healthy
+
+        redis.process.kill()
+        wait_until(lambda: market.http.get("prices").status_code == 503)
+        away = market.http.post("edits", json=edit("amy", 0.6))
+        assert (away.json()["reason"], away.headers["Retry-After"]) == ("unavailable", "1")
+        assert str(tmp_path) not in away.text
+        assert 'oddstree_up{market="m"} 0' in market.http.get(f"{stack.api.url}/metrics").text
+
+        with ThreadPoolExecutor() as pool:
+            receipt = pool.submit(market.operator.edit, **edit("amy", 0.7))
+            redis.start()
+            assert receipt.result().seq == 4
+        assert receipts(until(updates, 4)) == [3, 4]
+
+        market.stop_worker()
+        assert status_of(stack.api, "/readyz") == 503
+
+
+def test_the_replica_starts_over_when_the_log_is_replaced(market):
+    market.operator.edit(**edit("amy", 0.7))
+    assert len(market.operator.price_history("beta")) == 2
+    market.stop_worker()
+    kept, store = market.journal.log.page(-1, 3), market.journal.store
+    store.call("DEL", *store.call("KEYS", f"*{market.name}*"))
+    market.journal.log.restore(kept)
+    market.start_worker()
+    wait_until(lambda: market.operator.prices()["beta"]["yes"] == pytest.approx(0.5))
+    assert market.operator.edit(**edit("bob", 0.2)).seq == 3
+    history = market.operator.price_history("beta")
+    assert [point.prices["yes"] for point in history] == pytest.approx([0.5, 0.2])
+
+
+def test_an_edit_whose_reply_is_lost_is_applied_once(stack, market):
+    """A relay passes each request on, and hangs up in place of the first two answers."""
+    target = ("127.0.0.1", httpx.URL(stack.api.url).port)
+
+    def relay(listener):
+        for attempt in range(3):
+            with listener.accept()[0] as near, socket.create_connection(target) as far:
+                request = b""
+                while not request.endswith(b"}"):
+                    request += near.recv(2**16)
+                far.sendall(request)
+                answer = b""
+                while not answer.endswith(b"}"):
+                    answer += far.recv(2**16)
+                if attempt == 2:
+                    near.sendall(answer)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=relay, args=[listener], daemon=True).start()
+        flaky = SimpleNamespace(url=f"http://127.0.0.1:{listener.getsockname()[1]}")
+        receipt = market.connect(api=flaky).edit(**edit("amy", 0.7))
+    assert (receipt.seq, receipt.before) == (3, pytest.approx(0.5))
+    assert market.operator.status().seq == 3
+
+
+def test_sigterm_ends_streams_and_answers_those_who_wait(stack, market, tmp_path):
+    with Api(stack.redis_url, tmp_path, limits={"DRAIN_SECONDS": 0.1}) as api:
+        market.connect(api=api).prices()
+        http = market.raw(api=api)
+        market.stop_worker()
+        with ThreadPoolExecutor() as pool, http.stream("GET", "stream") as stream:
+            waiting = pool.submit(http.post, "edits?wait=60", json=edit("amy", 0.7))
+            wait_until(market.journal.queue.depth)
+            api.process.terminate()
+            assert b"event: prices" in stream.read()
+            assert waiting.result().status_code == 202
+        assert api.process.wait(PATIENCE) == 0
+        assert '"error"' not in api.log.read_text()

@@ -1,0 +1,133 @@
+"""`Client` gives the results and errors of `Market`."""
+
+from dataclasses import fields, is_dataclass
+from datetime import datetime
+
+import pytest
+
+from oddstree import Market, Rejected
+from oddstree.methods import Methods
+from tests import cases
+from tests.api.conftest import BETA, LAUNCH, edit
+from tests.stack import Stack
+
+TOUR = [
+    ("join", {"user": "amy", "id": "1"}),
+    ("join", {"user": "amy", "id": "1"}),
+    ("join", {"user": "amy", "id": "2"}),
+    ("grant", {"user": "amy", "points": 50, "id": "3"}),
+    ("grant", {"user": "amy", "points": 51, "id": "3"}),
+    ("edit", edit("amy", 0.7, id="4")),
+    ("edit", edit("amy", 0.999999, id="5")),
+    ("edit", edit("amy", 0.999999, id="5")),
+    ("edit", edit("amy", 0.8, seen=0.5, id="6")),
+    ("edit", edit("amy", 0.8, max_stake=1, id="7")),
+    ("edit", edit("amy", float("nan"))),
+    ("edit", edit("ann", 0.6, id="8")),
+    ("edit", edit("amy", 0.6, given={"rain": "yes"}, id="9")),
+    ("edit", {"user": "amy", "target": "rain", "to": {"yes": 0.3, "no": 0.7}, "id": "10"}),
+    ("edit_many", {"edits": [edit("amy", 0.6, id="11"), edit("amy", 2), edit("x", 0.5, id="12")]}),
+    ("submit", {"commands": [{"type": "join", "user": "bob", "id": "1"}, {"user": "cy"}, 7]}),
+    ("info", {}),
+    ("prices", {"given": [{"launch": ["Q2", "Q3"]}, {"rain": "no"}]}),
+    ("prices", {"given": {"bta": "yes"}}),
+    ("probability", {"claim": {"launch": "Q2", "rain": "yes"}, "given": BETA}),
+    ("probability", {"claim": {}}),
+    ("quote", edit("amy", 0.9)),
+    ("quote", {"user": "amy", "target": "launch"}),
+    ("position", {"user": "amy", "given": BETA}),
+    ("position", {"user": ""}),
+    ("holdings", {"user": "amy"}),
+    ("history", {"user": "amy", "before": 8, "limit": 5}),
+    ("history", {"user": "nobody"}),
+    ("assumable", {"questions": "beta"}),
+    ("leaderboard", {"limit": 1, "offset": 1}),
+    ("house", {}),
+    ("consensus", {}),
+    ("add_question", {"id": "late", "closes": "2999-01-01", "command_id": "1"}),
+    ("preview", {"command": {"type": "resolve", "question": "beta", "outcome": "no"}}),
+    ("link", {"questions": ["late", "rain"], "id": "2"}),
+    ("close", {"question": "beta", "id": "3"}),
+    ("sell", {"user": "amy", "question": "beta", "id": "13"}),
+    ("reopen", {"question": "beta", "id": "4"}),
+    ("rule_out", {"question": "launch", "outcomes": ["later"], "id": "5"}),
+    ("sell", {"user": "amy", "question": "rain", "id": "14"}),
+    ("settle", {"question": "rain", "at": {"yes": 0.25, "no": 0.75}, "id": "6"}),
+    ("resolve", {"question": "beta", "outcome": "yes", "id": "7"}),
+    ("info", {}),
+]
+
+
+def comparable(value):
+    """Plain values and the names of their types, without hashes and clock times."""
+    if isinstance(value, Rejected):
+        return comparable({"reason": value.reason, "message": value.message, **value.details})
+    if is_dataclass(value):
+        named = {field.name: getattr(value, field.name) for field in fields(value)}
+        return type(value).__name__, comparable(named)
+    if isinstance(value, dict):
+        return {key: comparable(each) for key, each in value.items() if key not in ("hash", "time")}
+    if isinstance(value, list | tuple):
+        return [comparable(each) for each in value]
+    if isinstance(value, float):
+        return Near(value)
+    assert value is None or isinstance(value, str | int | datetime)
+    return value
+
+
+class Near(float):
+    """Caches differ between processes, and with them the last digits."""
+
+    def __eq__(self, other):
+        return abs(self - other) < 1e-7
+
+
+def result(market, name, arguments):
+    try:
+        return comparable(getattr(market, name)(**arguments))
+    except Rejected as rejected:
+        return comparable(rejected)
+
+
+def state(client):
+    positions = {each.user: client.position(each.user).cash for each in client.leaderboard()}
+    return client.status().hash, positions, comparable([client.prices(), client.house()])
+
+
+def test_the_tour_calls_every_method():
+    assert {name for name, _ in TOUR} == {name for name in vars(Methods) if name[0] != "_"}
+
+
+def test_client_and_market_give_the_same_results_and_errors(stack):
+    client, local = stack.open(LAUNCH).operator, Market.from_dict(LAUNCH)
+    for name, arguments in TOUR:
+        assert result(client, name, arguments) == result(local, name, arguments), (name, arguments)
+
+
+def test_a_restart_keeps_the_state_and_the_ids(redis_url, tmp_path):
+    with Stack(redis_url, tmp_path) as stack:
+        client = stack.open(LAUNCH).operator
+        first = [result(client, name, arguments) for name, arguments in TOUR]
+        before = state(client)
+        stack.restart()
+        assert state(client) == before
+        assert result(client, *TOUR[5]) == first[5]
+        assert result(client, *TOUR[6]) == first[6]
+        assert state(client) == before
+        assert stack.markets[0].http.get("edits/9").json()["id"] == "9"
+
+
+@cases.needs_shared
+def test_the_reference_cases_pass_on_client_and_survive_a_restart(redis_url, tmp_path):
+    with Stack(redis_url, tmp_path) as stack:
+        states = {}
+        for parameter in cases.matching():
+            (case,) = parameter.values
+            client = stack.open(case.market, name=f"{parameter.id}-{id(stack)}").operator
+            try:
+                cases.play(client, case.steps)
+            except AssertionError as error:
+                pytest.fail(f"{parameter.id}: {error}")
+            states[client] = state(client)
+        stack.restart()
+        assert {client: state(client) for client in states} == states

@@ -1,0 +1,71 @@
+"""The log by pages, time travel and price histories."""
+
+from datetime import timedelta
+
+import pytest
+
+from oddstree import Rejected
+from oddstree.engine.machine import dump_state
+from oddstree.journal.chain import START, Sealed
+from oddstree.journal.checkpoints import Checkpoint
+from oddstree.journal.recovery import recover
+from tests.api.conftest import BETA, edit
+from tests.stack import Api
+
+
+def test_the_pages_of_the_log_chain(market):
+    market.operator.edit_many([edit("amy", 1e-9), edit("amy", 0.1 + 0.2), edit("é", 0.7)])
+    head = START
+    while page := market.operator.events(head.seq, limit=2):
+        for content in page:
+            head = Sealed.from_content(content).check(head)
+    assert head == market.journal.log.head()
+
+
+def test_prices_and_positions_are_given_as_of_a_seq_or_a_time(market):
+    amy = market.client("trader", "amy")
+    amy.edit(**edit("amy", 0.7))
+    position = amy.position("amy", BETA)
+    market.operator.resolve("beta", "no")
+    times = [record.time for record in amy.history("amy")]
+    assert amy.prices_at(0)["beta"]["yes"] == pytest.approx(0.5)
+    assert amy.prices_at(3, given={"launch": "Q2"})["beta"]["yes"] == pytest.approx(0.42 / 0.45)
+    assert amy.position_at("amy", 3, given=BETA).cash == position.cash
+    assert amy.prices_at(time=times[0] - timedelta(microseconds=1))["beta"]["yes"] == 0.5
+    assert amy.prices_at(time="2999-01-01")["beta"]["yes"] == 0
+    with pytest.raises(Rejected, match="begins later"):
+        amy.prices_at(time="2001-01-01")
+    with pytest.raises(Rejected, match="no user"):
+        amy.position_at("amy", 0)
+
+
+def test_a_price_history_has_the_moves_caused_by_linked_questions(market):
+    market.operator.edit(**edit("amy", 0.7))
+    assert [point.seq for point in market.operator.price_history("launch")] == [0, 3]
+    market.operator.edit("bob", {"rain": "yes"}, 0.9)
+    market.operator.resolve("beta", "no")
+    points = market.operator.price_history("launch")
+    assert [point.seq for point in points] == [0, 3, 5]
+    assert [point.prices["Q2"] for point in points] == pytest.approx([0.35, 0.45, 0.1])
+    with pytest.raises(Rejected, match="Did you mean 'launch'"):
+        market.operator.price_history("lunch")
+
+
+def test_a_long_log_is_replayed_a_bounded_step_at_a_time(stack, market, tmp_path):
+    limits = {"REPLAYED_EVENTS": 100, "HISTORY_EVENTS": 200, "HISTORY_POINTS": 20}
+    with Api(stack.redis_url, tmp_path, limits=limits) as api:
+        receipts = market.operator.edit_many(edit("amy", 0.2 + n / 1000) for n in range(500))
+        after = {receipt.seq: receipt.after for receipt in receipts}
+        http, client = market.raw(api=api), market.connect(api=api)
+        client.prices()
+        answers = [http.get("past/prices?seq=250") for _ in range(3)]
+        assert [answer.status_code for answer in answers] == [503, 503, 200]
+        assert answers[-1].json()["beta"]["yes"] == pytest.approx(after[250])
+
+        saved = recover(market.journal, 380)
+        market.journal.checkpoints.save(Checkpoint(saved.head, dump_state(saved.state)))
+        assert http.get("past/prices?seq=450").json()["beta"]["yes"] == pytest.approx(after[450])
+        points = client.price_history("beta", limit=8)
+        assert (points[0].seq, points[-1].seq) == (380, 502)
+        assert 4 <= len(points) <= 8
+        assert [p.prices["yes"] for p in points] == pytest.approx([after[p.seq] for p in points])
