@@ -47,7 +47,7 @@ class Twin:
         self.standing = np.ones((), bool)
         """The states that no `resolve` or `rule_out` has excluded."""
         self.slack = 0.0
-        """How far below zero cash may go: rounding decides what happens that close to it."""
+        """The points that count as none. Rounding decides what happens that close to zero."""
         for question in market["questions"]:  # Parents first.
             self.add_question(**question)
         self.liquidity = market.get("liquidity", 100 / math.log(2))
@@ -92,7 +92,8 @@ class Twin:
         account = self._account(user)
         self._check_names([question], [], ("closed", *ENDED))
         sold = {names: table for names, table in account.tables.items() if question in names}
-        self._check_names(frozenset().union(*sold), [], ("closed",))
+        exposed = [names for names, table in sold.items() if self._span(table) > self.slack]
+        self._check_names(frozenset().union(*exposed), [], ("closed",))
         log_p = self.log_p - sum(sold.values()) / self.liquidity
         proceeds = -self.liquidity * log_sum(log_p)
         kept = {names: table for names, table in account.tables.items() if names not in sold}
@@ -174,7 +175,7 @@ class Twin:
     def add_question(self, id, outcomes=("yes", "no"), parents=(), prior=None):
         self._check_names(parents, [], ())
         require(id not in self.outcomes, "already_exists")
-        self._check_names(parents, [], ENDED)
+        self._check_names(parents, [], ("settled",))
         self.outcomes[id], self.status[id] = list(outcomes), "open"
         family = [*parents, id]
         shape = [len(self.outcomes[name]) for name in family]
@@ -233,7 +234,8 @@ class Twin:
         live = {side for side, states in sides.items() if self._can(states)}
         require(len(live) > 1, "impossible")
         if whole:
-            require(live == {outcome for outcome in to if to[outcome]}, "impossible")
+            require(all(to.get(outcome) for outcome in live), "invalid")
+            require(all(outcome in live for outcome in to if to[outcome]), "impossible")
         return sides, names
 
     def _terms(self, user, sides, names, to):
@@ -242,12 +244,12 @@ class Twin:
         log_ratio = self._log_ratio(sides, {s: price for s, price in wanted.items() if price})
         ratios = [(names, log_ratio)]
         if not (self.auto_link or self.linked(names)):
-            ratios = self._projected(self.log_p + log_ratio)
+            ratios = self._projected(self.log_p + log_ratio, names)
         change = sum(ratio for _, ratio in ratios)
         gain = self.liquidity * change
         account = self.accounts[user].plus((n, self.liquidity * ratio) for n, ratio in ratios)
         log_p = normalized(self.log_p + change)
-        gains = {side: self._least(gain, sides[side]) for side in sides if wanted[side]}
+        gains = {side: wanted[side] and self._least(gain, sides[side]) for side in sides}
         terms = Result(
             after=as_price(self._split(sides, log_p)),
             stake=max(0.0, -self._least(gain)),
@@ -267,12 +269,14 @@ class Twin:
             if masses[side] > -np.inf
         )
 
-    def _projected(self, log_exact):
+    def _projected(self, log_exact, names):
         """Section 6: each question keeps its exact conditional given the rest of its clique."""
         ratios, left = [], [name for name in self.outcomes if self.status[name] != "resolved"]
         while left:
             near = {a: {b for b in left if frozenset((a, b)) in self.links} for a in left}
-            name = next(name for name in left if self.linked(near[name]))
+            name = min((a for a in left if self.linked(near[a])), key=names.__contains__)
+            if name in names:  # What is left lies between the edit's questions, and is traded too.
+                self._check_names(left, [], ("closed", *ENDED))
             left.remove(name)
             with np.errstate(invalid="ignore"):
                 new, old = (
@@ -347,6 +351,9 @@ class Twin:
 
     def _least(self, values, states=True):
         return float(np.where(self.standing & states, values, np.inf).min())
+
+    def _span(self, values):
+        return -self._least(-values) - self._least(values)
 
     def _mean(self, values, states=True):
         return float((np.exp(normalized(np.where(states, self.log_p, -np.inf))) * values).sum())

@@ -1,0 +1,66 @@
+"""A market driven through the engine's facade, with a clock that the test sets and a log."""
+
+import json
+
+from oddstree import Rejected
+from oddstree.engine import machine
+from oddstree.engine.commands import parse_command
+from oddstree.engine.events import Event
+from oddstree.engine.spec import MarketSpec
+from oddstree.methods import Methods
+
+OPENING_TIME = 1_800_000_000_000
+"""2027-01-15T08:00:00Z"""
+MINUTE = 60_000
+
+
+class Logged(Methods):
+    def __init__(self, market, tick=0):
+        """The clock advances by `tick` milliseconds before each command."""
+        self.time, self.tick = OPENING_TIME, tick
+        self.events = [machine.open_market(MarketSpec.parse(market), self.time)]
+        self.state = machine.State(self.events[0])
+
+    def run(self, command, seen=None):
+        self.time += self.tick
+        if command.key[1] is None:
+            command = command.with_id(f"c{len(self.events)}")
+        return self.append(machine.decide(self.state, command, self.time, seen)).outcome()
+
+    def append(self, event):
+        machine.apply(self.state, event)
+        self.events.append(event)
+        return event
+
+    def restart(self):
+        """Goes on from a checkpoint, so that every tree is built afresh."""
+        self.state = machine.load_state(machine.dump_state(self.state))
+
+    def replayed(self, step=None):
+        """The state that the log gives after a trip through JSON."""
+        opening, *rest = (through_json(event) for event in self.events)
+        state = machine.State(opening)
+        for event in rest:
+            (step or machine.apply)(state, event)
+        return state
+
+    def _send(self, kind, **arguments):
+        return self.run(kind.parse(arguments))
+
+    def _send_many(self, contents):
+        return [attempt(lambda c=content: self.run(parse_command(c))) for content in contents]
+
+    def _read(self, kind, **arguments):
+        return machine.answer(self.state, kind.parse(arguments), self.time)
+
+
+def through_json(event):
+    return Event.parse(json.loads(json.dumps(event.content(), allow_nan=False)))
+
+
+def attempt(call, *args, **kwargs):
+    """The call's result, or its rejection."""
+    try:
+        return call(*args, **kwargs)
+    except Rejected as rejected:
+        return rejected
