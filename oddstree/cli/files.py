@@ -1,0 +1,88 @@
+"""Checks a market's file before it opens, and exports the consensus of a running one."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from oddstree.cli.connection import Remote
+from oddstree.cli.errors import Failure
+from oddstree.cli.options import Json
+from oddstree.cli.output import count, facts, note, out, points, print_json, report, say, size
+from oddstree.cli.settings import Settings
+from oddstree.engine.errors import Rejected
+from oddstree.engine.results import MarketInfo
+from oddstree.engine.spec import MarketSpec
+
+
+def check(
+    file: Annotated[
+        Path, typer.Argument(help="A market file, a CSV of questions or a Bayesian network.")
+    ],
+    settings: Settings,
+    as_json: Json = False,
+) -> None:
+    """Reads a market or network file, and reports its tree, size and warnings."""
+    from oddstree.engine.formats import read_market
+
+    reading = read_market(file, soften=settings.soften)
+    spec = reading.spec.override(settings.overrides())
+    info = _opened(spec, file)
+    if as_json:
+        figures = {"liquidity": info.liquidity, "bound": info.bound, "warnings": reading.warnings}
+        print_json({"title": spec.title, **_counts(spec), **asdict(info.tree), **figures})
+        return
+    say(spec.title or file.name, "bold")
+    out.print(facts(_facts(spec, info)))
+    for warning in reading.warnings:
+        say(f"Warning: {warning}", "yellow")
+
+
+def export(
+    file: Annotated[
+        Path, typer.Argument(help="Ends in .toml, .json, .bif or .xmlbif; add .gz to zip.")
+    ],
+    remote: Remote,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Writes the market's consensus as a Bayesian network, with the links that trading added."""
+    from oddstree.engine.formats import write_market
+
+    if file.exists() and not force:
+        raise Failure(f"{file} exists. Choose another name, or add --force to replace it.")
+    with remote.connect() as client:
+        spec = MarketSpec.parse(client.consensus())
+    warnings = write_market(spec, file)
+    for warning in warnings:
+        note(f"Warning: {warning}", "yellow")
+    counts = _counts(spec)
+    content = f"{count(counts['questions'], 'question')} and {count(counts['links'], 'link')}"
+    report({"file": file, **counts, "warnings": warnings}, as_json, f"Wrote {content} to {file}.")
+
+
+def _opened(spec: MarketSpec, file: Path) -> MarketInfo:
+    from oddstree.market import Market
+
+    try:
+        return Market.from_dict(dict(spec)).info()
+    except Rejected as refusal:
+        raise Rejected(refusal.reason, f"{file}: {refusal}", **refusal.details) from None
+
+
+def _counts(spec: MarketSpec) -> dict[str, int]:
+    links = sum(len(question.parents) for question in spec.questions)
+    return {"questions": len(spec.questions), "links": links}
+
+
+def _facts(spec: MarketSpec, info: MarketInfo) -> list[tuple[str, object]]:
+    return [
+        *((name.capitalize(), f"{number:,}") for name, number in _counts(spec).items()),
+        ("Treewidth", info.tree.treewidth),
+        ("Largest clique", ", ".join(info.tree.largest_clique)),
+        ("Cells", f"{info.tree.cells:,} of a budget of {info.max_cells:,}"),
+        ("Memory", size(info.tree.memory)),
+        ("Liquidity", points(info.liquidity)),
+        ("Worst-case loss", f"{points(info.bound)} points"),
+    ]
