@@ -36,9 +36,9 @@ class Entry:
     first: Command | None = None
 
 
-def read_entries(store: Store, wait: float) -> list[Entry]:
+def read_entries(store: Store, wait: float, limit: int) -> list[Entry]:
     """The oldest entries. They stay in the queue until a commit removes them."""
-    count = ("COUNT", settings.BATCH_COMMANDS)
+    count = ("COUNT", limit)
     streams, clock = store.pipeline(
         [("XREAD", *count, *blocking(wait), "STREAMS", store.keys.commands, "0-0"), ("TIME",)]
     )

@@ -27,6 +27,7 @@ class Keys:
         self.ids = prefix + "ids"
         self.history = prefix + "history"
         self.outcomes = prefix + "outcomes"
+        self.size = prefix + "size"
         self.restoring = prefix + "restoring"
         self.lease = prefix + "lease"
         self.snapshot = prefix + "snapshot"

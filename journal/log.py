@@ -122,8 +122,7 @@ class Log:
             return self._restore(events, writer)
         except BaseException:
             with suppress(Unavailable):  # The next attempt clears what is left.
-                written = [keys.restoring, keys.events, keys.ids, keys.history, keys.outcomes]
-                self._store.call(*script("discard", written, [writer]))
+                self._store.call(*script("discard", [keys.restoring, *log_keys(keys)], [writer]))
             raise
 
     def _restore(self, events: Iterable[Sealed], writer: str) -> Head:
@@ -173,7 +172,7 @@ def durable_head(entries: list[Any]) -> Head:
 
 def log_keys(keys: Keys) -> list[str]:
     """The keys of lua/log.lua."""
-    return [keys.events, keys.head, keys.durable, keys.ids, keys.history, keys.outcomes]
+    return [keys.events, keys.head, keys.durable, keys.ids, keys.history, keys.outcomes, keys.size]
 
 
 def event_arguments(sealed: Sealed, event: Event) -> tuple[Argument, ...]:

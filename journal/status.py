@@ -13,8 +13,8 @@ from oddstree.journal.store import Store, milliseconds, script
 class Status:
     """`seq` and `hash` are the durable head's; `unreplicated` events lie beyond it.
 
-    `oldest_age` is in seconds, and 0 for an empty queue. `log_bytes` is Redis's estimate for the
-    events and their indexes. `max_memory` is 0 where Redis has no limit.
+    `oldest_age` is in seconds, and 0 for an empty queue. `log_bytes` counts the events, and
+    estimates their indexes. `max_memory` is 0 where Redis has no limit.
     """
 
     market: str
@@ -63,7 +63,9 @@ def read_status(store: Store) -> Status:
                 ("HKEYS", keys.checkpoints),
                 ("SCARD", keys.open_jobs),
                 ("GET", keys.verdict),
-                *(("MEMORY", "USAGE", key) for key in (keys.events, keys.ids, keys.history)),
+                ("GET", keys.size),  # MEMORY USAGE would take the large opening as typical.
+                ("MEMORY", "USAGE", keys.ids),
+                ("MEMORY", "USAGE", keys.history),
             ]
         )
     )
@@ -82,7 +84,7 @@ def read_status(store: Store) -> Status:
         unreplicated=int(head.partition(b":")[0]) - seq,
         snapshot_seq=snapshot and int(snapshot),
         checkpoint_seq=max((int(field) for field in checkpoints if field.isdigit()), default=None),
-        log_bytes=sum(filter(None, sizes)),
+        log_bytes=sum(int(size or 0) for size in sizes),
         used_memory=int(memory["used_memory"]),
         max_memory=int(memory["maxmemory"]),
         job_backlog=jobs,

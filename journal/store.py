@@ -6,6 +6,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from hiredis import pack_command
 from redis.crc import key_slot
 from redis.exceptions import OutOfMemoryError, RedisError
 
@@ -37,6 +38,12 @@ def _source(name: str, when_full: bool) -> bytes:
     if name in _LOG_WRITERS:
         source = (folder / "log.lua").read_bytes() + source
     return (b"#!lua flags=allow-oom\n" if when_full else b"#!lua\n") + source
+
+
+def _pack(request: Request) -> bytes:
+    """redis-py's own packer takes each of a batch's many arguments through Python."""
+    arguments: Any = tuple(request)
+    return pack_command(arguments)
 
 
 def blocking(wait: float) -> Request:
@@ -77,7 +84,7 @@ class Store:
     def _exchange(self, requests: Sequence[Request]) -> list[Any]:
         connection = self._pool.get_connection()
         try:
-            connection.send_packed_command(connection.pack_commands(requests))
+            connection.send_packed_command([b"".join(map(_pack, requests))])
             return [connection.read_response() for _ in requests]
         except BaseException:
             connection.disconnect()  # Unread replies must not reach the next caller.

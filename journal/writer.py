@@ -40,6 +40,8 @@ class Writer:
     def __init__(self, store: Store, replicas: int = 0) -> None:
         self._store, self._keys, self._replicas = store, store.keys, replicas
         self._wait = ("WAIT", replicas, int(settings.REPLICA_WAIT * 1000))
+        self._limit = settings.BATCH_COMMANDS
+        self._offered = 0
         self.name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
 
     def take_lease(self) -> bool:
@@ -53,7 +55,9 @@ class Writer:
 
     def read(self, wait: float) -> list[Entry]:
         """The front of the queue. Waits up to `wait` seconds if it is empty."""
-        return read_entries(self._store, wait)
+        entries = read_entries(self._store, wait, self._limit)
+        self._offered = len(entries)
+        return entries
 
     def commit(self, batch: Batch) -> bool:
         """Appends the events and removes the entries, in one step. Raises `Deposed`.
@@ -63,6 +67,9 @@ class Writer:
         keys = [*log_keys(self._keys), self._keys.lease, self._keys.commands]
         heads = str(batch.after), str(batch.head), int(not self._replicas)
         taken = [entry.id for entry in batch.taken]
+        # Entries that did not fit in the batch were decoded in vain, so the next read is shorter.
+        fitting = len(taken) if len(taken) < self._offered else self._limit + self._limit // 4 + 1
+        self._limit = min(fitting, settings.BATCH_COMMANDS)
         request = script("commit", keys, [self.name, *heads, len(taken), *taken, *batch.arguments])
         verdict, held = self._replicated(request)
         _require_ok(verdict)

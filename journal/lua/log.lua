@@ -1,5 +1,5 @@
 -- The start of every script that writes the log. Their keys begin alike.
-local events, head, durable, ids, history, outcomes = unpack(KEYS, 1, 6)
+local events, head, durable, ids, history, outcomes, size = unpack(KEYS, 1, 7)
 
 local function mark_durable(new_head)
   local last = redis.call('XREVRANGE', durable, '+', '-', 'COUNT', 1)[1]
@@ -10,14 +10,16 @@ end
 -- From ARGV[first] on, each event has six arguments: its stream id, body and hash, its fields in
 -- `ids` and `history`, and its outcome. Any of the last three may be empty.
 local function append_events(first)
-  local counts = {}
+  local counts, bytes = {}, 0
   for i = first, #ARGV, 6 do
     local entry, body, hash, id, line, outcome = unpack(ARGV, i, i + 5)
     redis.call('XADD', events, entry, 'body', body, 'hash', hash)
+    bytes = bytes + #body + #hash
     if id ~= '' then redis.call('HSET', ids, id, string.sub(entry, 1, -3)) end
     if line ~= '' then redis.call('ZADD', history, '0', line) end
     if outcome ~= '' then counts[outcome] = (counts[outcome] or 0) + 1 end
   end
+  redis.call('INCRBY', size, bytes)
   for outcome, count in pairs(counts) do
     redis.call('HINCRBY', outcomes, outcome, count)
   end

@@ -52,8 +52,16 @@ def test_a_changed_misplaced_or_unchained_event_is_named():
 
 @pytest.mark.parametrize(
     "line",
-    ["", "[]", "7", '{"seq":0}', '{"seq":true,"hash":""}', '{"seq":0,"hash":"","x":"\\ud800"}']
-    + ['{"seq":0,"hash":"","x":' + "9" * 30 + "}", "[" * 100_000],
+    [
+        "",
+        "[]",
+        "7",
+        '{"seq":0}',
+        '{"seq":true,"hash":""}',
+        '{"seq":0,"hash":"","x":"\\ud800"}',
+        '{"seq":0,"hash":"","x":' + "9" * 30 + "}",
+        "[" * 100_000,
+    ],
     ids=range(8),
 )
 def test_a_line_that_is_no_sealed_event_is_a_value_error(line):

@@ -171,6 +171,15 @@ def test_a_worker_without_the_lease_writes_nothing(journal):
     assert journal.snapshot() is None
 
 
+def test_a_lease_that_lapsed_with_no_successor_still_commits(journal):
+    submit(opened(journal), join("ann"))
+    writer = leader(journal)
+    batch = next_batch(journal, writer)
+    journal.drop_lease()
+    assert writer.commit(batch)
+    assert journal.log.head() == batch.head
+
+
 def test_a_batch_cannot_be_committed_twice(journal):
     submit(opened(journal), join("ann"))
     writer = leader(journal)

@@ -58,7 +58,7 @@ def test_status_is_right_without_a_worker(journal):
     status = journal.status()
     assert (status.depth, status.leader, status.seq, status.job_backlog) == (3, None, 0, 1)
     assert status.oldest_age >= 3_600
-    assert status.log_bytes > 0
+    assert status.log_bytes > len(journal.log.opening().body)
     assert [problem.split()[1] for problem in status.problems] == ["worker", "oldest"]
 
 

@@ -1,6 +1,5 @@
 import json
 import socket
-import time
 from contextlib import contextmanager, suppress
 from select import select
 from threading import Event
@@ -60,17 +59,28 @@ def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
     assert receipt.before == pytest.approx(0.5)
 
 
-def test_a_command_slower_than_the_lease_is_still_committed(journal, monkeypatch):
-    def slow(*arguments):
-        time.sleep(1)
+def test_the_lease_is_renewed_during_a_slow_command(journal, monkeypatch):
+    def lapses_at():
+        return journal.store.call("PEXPIRETIME", journal.store.keys.lease)
+
+    def lasts_until_a_renewal(*arguments):
+        before = lapses_at()
+        wait_until(lambda: lapses_at() > before, timeout=30)
         return machine.decide(*arguments)
 
-    monkeypatch.setattr(deciding, "decide", slow)
-    monkeypatch.setattr(journal_settings, "LEASE", 0.6)
-    monkeypatch.setattr(settings, "RENEWAL", 0.05)
+    monkeypatch.setattr(deciding, "decide", lasts_until_a_renewal)
     submit(opened(journal), join("ann"))
     with worker_thread(journal):
-        assert outcome(journal, join("ann")).seq == 1
+        assert outcome(journal, join("ann")).event().receipt
+
+
+def test_commands_that_do_not_fit_a_batch_wait_their_turn(journal, monkeypatch):
+    monkeypatch.setattr(settings, "BATCH_TIME", 0)
+    commands = [join("ann"), *edits(5)]
+    submit(opened(journal), *commands, *commands, edit("last"))
+    with worker_thread(journal):
+        outcome(journal, edit("last"))
+    assert [event.command for event in logged(journal)] == [*commands, edit("last")]
 
 
 def test_a_stuck_leader_lets_a_standby_take_over(journal, monkeypatch):
