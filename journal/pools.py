@@ -149,7 +149,7 @@ class _SlotConnection(Connection):
 
     def _ask(self, node: Address) -> Any:
         options = self._options | {"socket_timeout": settings.CONNECT_TIMEOUT}
-        connection: Any = self._plain(*node, **options)
+        connection: Any = self._plain(host=node[0], port=node[1], **options)
         try:
             connection.send_command("CLUSTER", "SLOTS")
             return connection.read_response()
