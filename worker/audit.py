@@ -90,6 +90,8 @@ class Audit:
     def _verify(self, sealed: Sealed) -> None:
         head = sealed.check(self._head)
         event = sealed.event()
+        if self._state is not None and event.time < self._state.time:
+            raise BrokenChain(head.seq, "is dated before the event that it follows")
         self._verify_id(event)
         with _blaming(head.seq, "breaks the rules"):
             if self._state is None:
@@ -157,6 +159,10 @@ def _blaming(seq: int, what: str) -> Iterator[None]:
         yield
     except machine.Discrepancy as discrepancy:
         raise BrokenChain(seq, f"{what}: {str(discrepancy).rstrip('.')}") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # Applying makes no checks, so a forged event can raise anything.
+        raise BrokenChain(seq, f"cannot be replayed: {error!r:.300}") from error
 
 
 def _load(checkpoint: Checkpoint) -> machine.State | None:

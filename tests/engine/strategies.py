@@ -113,8 +113,8 @@ def edits(draw, outcomes):
 
 
 @st.composite
-def sessions(draw, zeros=None):
+def sessions(draw, zeros=None, auto_link=True):
     """A market, some edits to make in it, and the subject of one more."""
-    market = draw(markets(zeros))
+    market = draw(markets(zeros, auto_link))
     outcomes = outcomes_of(market)
     return market, draw(st.lists(edits(outcomes), min_size=2, max_size=8)), draw(subjects(outcomes))

@@ -126,6 +126,25 @@ def test_users_who_foresee_the_least_likely_state_win_the_bound_and_no_more(sess
 
 
 @seeded(40)
+@given(sessions(zeros=True, auto_link=False))
+def test_projections_keep_zeros_and_can_be_sold_back_for_nothing(session):
+    content, edits, _ = session
+    pair = opened({**content, "starting_points": 100_000}, Pair, ["amy"])
+    market, twin = pair.market, pair.twin
+    for edit in edits:
+        edit = {**edit, "user": "amy", "approximate": True}
+        verdicts = [isinstance(attempt(side.edit, **edit), Rejected) for side in (market, twin)]
+        assert verdicts[0] == verdicts[1]
+        pair.prices()
+        assert market.position("amy").expected == pytest.approx(
+            twin.position("amy").expected, abs=1e-5
+        )
+    for question in twin.outcomes:
+        market.sell("amy", question)
+    assert 100_000 - 1e-5 <= market.position("amy").cash <= 100_000
+
+
+@seeded(40)
 @given(sessions(zeros=False))
 def test_assets_equal_cash_wherever_the_worst_case_holds(session):
     content, edits, subject = session

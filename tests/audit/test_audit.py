@@ -1,0 +1,229 @@
+"""What an audit catches in a log, and where it says the fault is."""
+
+import json
+import random
+from copy import deepcopy
+from dataclasses import asdict, replace
+
+import pytest
+
+from oddstree import Rejected
+from oddstree.engine import machine
+from oddstree.engine.commands import COMMANDS, Edit, Grant, id_conflict
+from oddstree.engine.effects import EFFECTS
+from oddstree.engine.events import FORMAT_VERSION
+from oddstree.engine.queries import LeaderboardQuery, PricesQuery
+from oddstree.journal import timeline
+from oddstree.journal.chain import Head, Sealed
+from oddstree.journal.logfile import read_log
+from oddstree.worker.audit import Audit, Witness
+from tests.audit.sample import LOGS, chain, sealed_log
+from tests.engine.checks import yes
+
+POINT = 10**9
+GRANT, FIRST, PROJECTED, GREEDY, SALE, LATE = 3, 4, 8, 9, 19, 20
+
+
+def audit(events, *witnesses):
+    return Audit(witnesses).run(events)
+
+
+def leaves(value, path=()):
+    """The path to every number, string, flag and null in an event."""
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield from leaves(value[key], (*path, key))
+    else:
+        yield path
+
+
+def altered(content, path, change):
+    content = holder = deepcopy(content)
+    for key in path[:-1]:
+        holder = holder[key]
+    holder[path[-1]] = change(holder[path[-1]])
+    return content
+
+
+def other(value):
+    if isinstance(value, bool) or value is None:
+        return not value
+    if isinstance(value, str):
+        return value + "x"
+    return value + (POINT if isinstance(value, int) else 0.01)
+
+
+def forged(log, seq, content):
+    """The log with another event at `seq`, and a chain that is sound again."""
+    return chain(content if sealed.seq == seq else sealed.content() for sealed in log)
+
+
+def test_an_honest_log_passes(log):
+    report = audit(log, Witness(log[5].head), Witness(log[-1].head))
+    assert (report.ok, report.events, report.point.head) == (True, len(log), log[-1].head)
+
+
+def test_changing_any_part_of_any_event_fails_at_that_event(log):
+    for seq, sealed in enumerate(log):
+        content = sealed.content()
+        for path in {path[0]: path for path in leaves(content)}.values():
+            changed = Sealed.from_content(altered(content, path, other))
+            assert audit([*log[:seq], changed, *log[seq + 1 :]]).bad_seq == seq, path
+
+
+def test_dropping_swapping_or_repeating_any_event_fails_at_its_place(log):
+    for seq in range(len(log) - 1):
+        before, (this, following), after = log[:seq], log[seq : seq + 2], log[seq + 2 :]
+        assert audit([*before, following, *after]).bad_seq == seq
+        assert audit([*before, following, this, *after]).bad_seq == seq
+        assert audit([*before, this, this, following, *after]).bad_seq == seq + 1
+
+
+def test_a_missing_tail_fails_only_against_a_known_head(log):
+    assert audit(log[:-3]).ok
+    report = audit(log[:-3], Witness(log[-1].head))
+    assert (report.bad_seq, report.seq) == (len(log) - 3, len(log) - 4)
+    assert f"known to reach event {len(log) - 1}" in report.why
+
+
+def test_an_empty_log_fails():
+    assert audit([]).bad_seq == 0
+
+
+def test_a_log_must_open_once_and_first(log):
+    contents = [sealed.content() for sealed in log]
+    assert audit(chain(contents[1:])).bad_seq == 0
+    assert audit(chain([*contents, contents[0] | {"time": contents[-1]["time"]}])).bad_seq == len(
+        log
+    )
+
+
+class TestAForgerWhoRecomputesTheChain:
+    @pytest.mark.parametrize("part", ["effect", "result"])
+    def test_cannot_change_any_payoff_grant_or_figure_of_a_receipt(self, log, part):
+        missed = [
+            (sealed.seq, path)
+            for sealed in log
+            for path in leaves(sealed.content().get(part, {}), (part,))
+            if path[1] != "market"
+            and audit(forged(log, sealed.seq, altered(sealed.content(), path, other))).bad_seq
+            != sealed.seq
+        ]
+        assert missed == []
+
+    def test_cannot_skim_a_thousandth_of_a_point(self, log):
+        for seq, path in [
+            (FIRST, ("effect", "payoffs", 0, 1, 0)),
+            (PROJECTED, ("effect", "payoffs", 0, 1, 0)),
+            (SALE, ("effect", "units")),
+        ]:
+            content = altered(log[seq].content(), path, lambda units: units + POINT // 1000)
+            assert audit(forged(log, seq, content)).bad_seq == seq
+
+    def test_cannot_add_one_unit_to_a_grant(self, log):
+        content = altered(log[GRANT].content(), ("effect", "units"), lambda units: units + 1)
+        assert audit(forged(log, GRANT, content)).bad_seq == GRANT
+
+    @pytest.mark.parametrize("reason", ["over_limit", "too_complex", "invalid", "id_conflict"])
+    def test_cannot_reject_a_sound_command(self, log, reason):
+        for sealed in log[1:]:
+            content = sealed.content()
+            if content.pop("effect", None):
+                del content["result"]
+                content["rejected"] = {"reason": reason, "message": "No.", "details": {}}
+                assert audit(forged(log, sealed.seq, content)).bad_seq == sealed.seq
+
+    def test_cannot_change_the_reason_of_a_rejection(self, log):
+        content = altered(log[GREEDY].content(), ("rejected", "reason"), lambda _: "impossible")
+        assert audit(forged(log, GREEDY, content)).bad_seq == GREEDY
+
+    def test_cannot_attach_an_effect_to_a_rejection(self, log):
+        gift = {"effect": log[GRANT].content()["effect"]}
+        rejections = [sealed for sealed in log if "rejected" in sealed.content()]
+        for sealed in rejections:
+            assert audit(forged(log, sealed.seq, sealed.content() | gift)).bad_seq == sealed.seq
+
+    def test_cannot_accept_an_edit_beyond_the_users_means(self, market, log):
+        rich = timeline.state_at(market.events, seq=GREEDY - 1)
+        loan = Grant(user="joão", points=10_000, id="loan")
+        machine.apply(rich, machine.decide(rich, loan, rich.time))
+        accepted = machine.decide(rich, market.events[GREEDY].command, market.events[GREEDY].time)
+        assert accepted.rejected is None
+        assert audit(forged(log, GREEDY, accepted.content())).bad_seq == GREEDY
+
+    def test_cannot_backdate_an_edit_to_before_its_question_closed(self, market, log):
+        state = timeline.state_at(market.events, seq=LATE - 1)
+        accepted = machine.decide(state, market.events[LATE].command, state.time)
+        assert accepted.rejected is None
+        for time in (market.events[LATE].time, market.events[1].time):
+            assert audit(forged(log, LATE, accepted.content() | {"time": time})).bad_seq == LATE
+
+    def test_cannot_run_a_command_twice(self, market):
+        market.grant("amy", 1, id="once")
+        market.grant("joão", 1, id="once")
+        market.grant("amy", 1, id="once")
+        report = audit(sealed_log(market))
+        assert (report.bad_seq, "second time" in report.why) == (len(market.events) - 1, True)
+
+    def test_cannot_call_a_repeat_a_conflict(self, market):
+        market.edit("amy", {"chuva": "sim", "rival": "yes"}, 0.3, id="x")
+        repeat = Edit(user="amy", target={"rival": "yes", "chuva": "sim"}, to=0.3, id="x")
+        market.append(machine.refuse(market.state, id_conflict(repeat), market.time, repeat))
+        assert audit(sealed_log(market)).bad_seq == len(market.events) - 1
+
+    def test_cannot_pass_off_a_refusal_as_a_crash(self, market):
+        edit = Edit(user="amy", target=yes("rival"), to=0.6, id="x")
+        excuse = Rejected("invalid", "The market failed on this command.")
+        market.append(machine.refuse(market.state, excuse, market.time, edit))
+        assert audit(sealed_log(market)).bad_seq == len(market.events) - 1
+
+    def test_who_erases_a_command_is_caught_by_any_later_receipt(self, log):
+        rewritten = chain(sealed.content() for sealed in log if sealed.seq != GREEDY)
+        assert audit(rewritten, Witness(log[FIRST].head)).ok
+        report = audit(rewritten, Witness(log[SALE].head))
+        assert (report.bad_seq, "rewritten" in report.why) == (SALE, True)
+
+    def test_cannot_crash_the_audit_with_any_malformed_event(self, log):
+        junk = [None, -1, 0, 2**63, 1e308, float("nan"), "", [], {}, [[]], True]
+        choose = random.Random(1).choice
+        for sealed in log:
+            content = sealed.content()
+            paths = sorted({p[:n] for p in leaves(content) for n in range(1, len(p) + 1)}, key=str)
+            for _ in range(8):
+                path, value = choose(paths), choose(junk)
+                report = audit(
+                    forged(log, sealed.seq, altered(content, path, lambda _, v=value: v))
+                )
+                assert report.ok or report.bad_seq >= sealed.seq, (path, value)
+
+
+def test_a_receipt_must_agree_with_its_event(market, log):
+    receipt = market.events[FIRST].outcome(log[FIRST].hash)
+    assert audit(log, Witness(log[FIRST].head, asdict(receipt))).ok
+    report = audit(log, Witness(log[FIRST].head, asdict(replace(receipt, gain_if=99.0))))
+    assert (report.bad_seq, "gain_if" in report.why) == (FIRST, True)
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
+    path = LOGS / f"format-{version}.jsonl"
+    figures = json.loads(path.with_suffix(".json").read_text())
+    assert audit(read_log(path), Witness(Head.parse(figures["head"]))).why is None
+    state = timeline.state_at(sealed.event() for sealed in read_log(path))
+    for question, prices in machine.answer(state, PricesQuery(), state.time).items():
+        assert prices == pytest.approx(figures["prices"][question], abs=1e-12)
+    standings = machine.answer(state, LeaderboardQuery(), state.time)
+    for standing, saved in zip(standings, figures["standings"], strict=True):
+        assert asdict(standing) == saved | {"expected": pytest.approx(saved["expected"], abs=1e-9)}
+
+
+def test_the_newest_saved_log_has_every_kind_of_event():
+    events = [sealed.event() for sealed in read_log(LOGS / f"format-{FORMAT_VERSION}.jsonl")]
+    assert {event.effect.kind for event in events if event.effect} == set(EFFECTS)
+    assert {event.command.type for event in events if event.receipt} == set(COMMANDS)
+    routes = {getattr(event.receipt, "route", None) for event in events}
+    assert routes >= {"exact", "link", "approximate"}
+    assert {event.rejected.reason for event in events if event.rejected} > {
+        "id_conflict",
+        "invalid",
+    }

@@ -1,0 +1,69 @@
+import gzip
+import json
+
+import pytest
+
+from oddstree.journal import logfile
+from oddstree.journal.errors import BrokenChain
+from oddstree.journal.logfile import chained, read_log, write_log
+
+
+def respaced(text):
+    lines = (json.dumps(json.loads(line), ensure_ascii=False) for line in text.splitlines())
+    return "\n".join(lines).encode()
+
+
+SAVED_AS = {
+    "BOM": lambda text: text.encode("utf-8-sig"),
+    "CRLF": lambda text: text.replace("\n", "\r\n").encode(),
+    "CR": lambda text: text.replace("\n", "\r").encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", "\n \n")).encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "gzip": lambda text: gzip.compress(text.encode()),
+    "other spacing and escapes": respaced,
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_a_log_reads_the_same_however_it_was_saved(exported, log, form):
+    exported.write_bytes(SAVED_AS[form](exported.read_text()))
+    assert list(read_log(exported)) == log
+
+
+def test_a_torn_last_line_is_named(exported, log):
+    exported.write_bytes(b"\n" + exported.read_bytes()[:-20])
+    with pytest.raises(BrokenChain, match=f"line {len(log) + 1} is cut short") as caught:
+        list(read_log(exported))
+    assert caught.value.seq == len(log) - 1
+
+
+@pytest.mark.parametrize("junk", [b"hello", b"[1]", b"7", b"{}", b"\xff\xfe\x00", b"[" * 100_000])
+def test_a_line_that_is_no_event_is_named(exported, junk):
+    lines = exported.read_bytes().splitlines()
+    exported.write_bytes(b"\n".join([*lines[:4], junk, *lines[5:]]))
+    with pytest.raises(BrokenChain, match="Event 4 cannot be read: line 5"):
+        list(read_log(exported))
+
+
+def test_an_endless_line_is_refused_at_the_limit(exported, monkeypatch):
+    monkeypatch.setattr(logfile, "LINE_LENGTH", 100)
+    with pytest.raises(BrokenChain, match="line 1 is longer than"):
+        list(read_log(exported))
+
+
+def test_a_torn_gzip_file_is_named(log, tmp_path):
+    path = tmp_path / "log.jsonl.gz"
+    write_log(path, log)
+    assert list(chained(read_log(path))) == log
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(BrokenChain, match="gzip data is damaged"):
+        list(read_log(path))
+
+
+def test_a_failed_export_leaves_the_older_file_and_nothing_else(exported, log):
+    older = exported.read_bytes()
+    for events in (log[:5] + log[6:], []):
+        with pytest.raises(BrokenChain):
+            write_log(exported, events)
+    assert (exported.read_bytes(), list(exported.parent.iterdir())) == (older, [exported])
