@@ -18,11 +18,13 @@ from oddstree.producer import limits, problems
 from oddstree.producer.routes import SEQ_HEADER
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
+_RESUME_PAUSE = 0.1
 _WAIT = 10.0
 """Seconds that the server is asked to wait for an outcome, before the command is sent again."""
 _GRACE = 3.0
 """Seconds past the deadline in which an answer that is on its way is still taken."""
 _TRANSIENT = {202, 408, 429, 502, 503, 504}
+_RESULT_TYPES = ("application/json", "text/event-stream")
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
@@ -81,9 +83,10 @@ class Transport:
                 *whole, rest = (rest + chunk).split(b"\n")
                 yield from whole
         except httpx.TransportError:
-            time.sleep(_FIRST_PAUSE)
+            pass  # The caller resumes, as after an orderly end.
         finally:
             response.close()
+        time.sleep(_RESUME_PAUSE)
 
     def saw(self, seq: int) -> None:
         with self._lock:
@@ -128,13 +131,13 @@ class Transport:
     def _attempt(self, request: httpx.Request, stream: bool) -> httpx.Response:
         try:
             response = self._http.send(request, stream=stream)
-            if response.status_code in _TRANSIENT or not response.is_success:
+            if not _is_result(response):
                 response.read()
         except httpx.TransportError as error:
             cause = str(error) or type(error).__name__
             raise _Transient(f"Cannot reach {self._url}: {cause}. Is the market up?") from None
         self.saw(_number(response, SEQ_HEADER))
-        if response.status_code in _TRANSIENT or not response.is_success:
+        if not _is_result(response):
             raise self._failure(response)
         return response
 
@@ -158,6 +161,12 @@ class _Transient(Unavailable):
     def __init__(self, message: str, reason: str = "unavailable", retry_after: int = 0) -> None:
         super().__init__(message, reason)
         self.retry_after = retry_after
+
+
+def _is_result(response: httpx.Response) -> bool:
+    if response.status_code != HTTPStatus.OK:
+        return response.status_code == HTTPStatus.NO_CONTENT
+    return response.headers.get("Content-Type", "").startswith(_RESULT_TYPES)
 
 
 def _number(response: httpx.Response, header: str) -> int:

@@ -1,5 +1,6 @@
 """Runs the API as a process."""
 
+import gc
 import logging
 import os
 import signal
@@ -8,11 +9,14 @@ import sys
 from dataclasses import replace
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from oddstree.journal import Journal
 from oddstree.producer import limits
 from oddstree.producer.app import create_app
+from oddstree.producer.call import refusal
 from oddstree.producer.markets import Markets
+from oddstree.producer.problems import Problem
 from oddstree.producer.settings import Settings
 
 logger = logging.getLogger(__name__)
@@ -38,11 +42,13 @@ def serve(settings: Settings, listener: socket.socket | None = None) -> None:
         access_log=False,  # A careless caller may put a token in a URL.
         server_header=False,
         proxy_headers=False,
+        http=_Protocol,
         ws="none",
         timeout_keep_alive=limits.KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=int(limits.DRAIN_SECONDS) + 2,
     )
     sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # Full collections need not walk the libraries.
     server = _Server(config, markets)
     for stop in signal.SIGINT, signal.SIGTERM:
         # uvicorn raises the signal again once it has stopped, which would end the process there.
@@ -55,6 +61,18 @@ def serve(settings: Settings, listener: socket.socket | None = None) -> None:
 def _listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     return socket.create_server((host, port), family=family)
+
+
+class _Protocol(HttpToolsProtocol):
+    """uvicorn would refuse what it cannot parse in plain text."""
+
+    def send_400_response(self, msg: str) -> None:
+        message = "This is not valid HTTP, or its URL is over 64 KiB. Send long claims by POST."
+        response = refusal(Problem("invalid", message, status=400))
+        headers = b"".join(b"%b: %b\r\n" % header for header in response.raw_headers)
+        head = b"HTTP/1.1 400 Bad Request\r\nconnection: close\r\n%b\r\n" % headers
+        self.transport.write(head + response.body)
+        self.transport.close()
 
 
 class _Server(uvicorn.Server):

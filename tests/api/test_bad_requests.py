@@ -1,13 +1,17 @@
 """Every refusal is a problem document, and changes nothing."""
 
 import json
+import socket
+import threading
 import warnings
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import httpx
 import pytest
 import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 
-from oddstree import Client, Rejected
+from oddstree import Client, Rejected, Unavailable
 from oddstree.producer import limits
 from tests.api.conftest import edit
 from tests.stack import OPERATOR_TOKEN
@@ -63,6 +67,22 @@ def test_a_rejection_carries_its_figures_and_its_place_in_the_log(market):
     assert (response.status_code, problem["reason"], problem["seq"]) == (409, "over_limit", 3)
     assert problem["high"] == pytest.approx(market.operator.quote("amy", {"beta": "yes"}).high)
     assert market.http.get("edits/x").json() == problem
+
+
+def test_what_is_not_http_gets_a_problem_too(stack):
+    with socket.create_connection(("127.0.0.1", httpx.URL(stack.api.url).port)) as connection:
+        connection.sendall(b"hello\r\n\r\n")
+        head, _, body = connection.makefile("rb").read().partition(b"\r\n\r\n")
+    assert head.startswith(b"HTTP/1.1 400")
+    assert json.loads(body)["reason"] == "invalid"
+
+
+def test_a_client_says_when_the_address_is_no_market():
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as other:
+        threading.Thread(target=other.handle_request, daemon=True).start()
+        client = Client(f"http://127.0.0.1:{other.server_port}", "t")
+        with client, pytest.raises(Unavailable, match="not as a market"):
+            client.info()
 
 
 def test_a_body_is_json_whatever_type_it_declares(market):

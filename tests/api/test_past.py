@@ -1,6 +1,6 @@
 """The log by pages, time travel and price histories."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -11,6 +11,7 @@ from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.recovery import recover
 from tests.api.conftest import BETA, edit
 from tests.stack import Api
+from tests.waiting import wait_until
 
 
 def test_the_pages_of_the_log_chain(market):
@@ -24,6 +25,8 @@ def test_the_pages_of_the_log_chain(market):
 
 def test_prices_and_positions_are_given_as_of_a_seq_or_a_time(market):
     amy = market.client("trader", "amy")
+    joined = amy.history("amy")[0].time
+    wait_until(lambda: datetime.now(UTC) > joined + timedelta(milliseconds=1))
     amy.edit(**edit("amy", 0.7))
     position = amy.position("amy", BETA)
     market.operator.resolve("beta", "no")
@@ -31,7 +34,8 @@ def test_prices_and_positions_are_given_as_of_a_seq_or_a_time(market):
     assert amy.prices_at(0)["beta"]["yes"] == pytest.approx(0.5)
     assert amy.prices_at(3, given={"launch": "Q2"})["beta"]["yes"] == pytest.approx(0.42 / 0.45)
     assert amy.position_at("amy", 3, given=BETA).cash == position.cash
-    assert amy.prices_at(time=times[0] - timedelta(microseconds=1))["beta"]["yes"] == 0.5
+    just_before = times[0] - timedelta(microseconds=1)
+    assert amy.prices_at(time=just_before)["beta"]["yes"] == pytest.approx(0.5)
     assert amy.prices_at(time="2999-01-01")["beta"]["yes"] == 0
     with pytest.raises(Rejected, match="begins later"):
         amy.prices_at(time="2001-01-01")
