@@ -55,7 +55,7 @@ class Factors:
 
         Without neighbours it sums to a constant, which the prior drops. Its log is returned.
         """
-        named = {scope: self.prior.pop(scope) for scope in list(self.prior) if question in scope}
+        named = {scope: self.prior.pop(scope) for scope in sorted(self.prior) if question in scope}
         family = tuple(sorted(set(chain.from_iterable(named))))
         joint = reduce(add, (spread(logs, scope, family) for scope, logs in named.items()))
         summed = np.logaddexp.reduce(joint, axis=family.index(question))

@@ -134,7 +134,8 @@ class Network:
         if rows is None:
             table = np.full(shape, 1 / len(question.outcomes))
         else:
-            table = np.reshape(rows, [len(member.outcomes) for member in family])
+            table = np.fromiter(chain.from_iterable(rows), np.float64)
+            table = table.reshape([len(member.outcomes) for member in family])
             table = table / table.sum(axis=-1, keepdims=True)
             for axis, member in enumerate(family):
                 table = table.take(member.live, axis)

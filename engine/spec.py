@@ -42,10 +42,11 @@ class QuestionSpec(Model):
         _refuse_repeats(self.parents, f"Question {self.id!r} lists the parent")
         if self.id in self.parents:
             raise ValueError(f"Question {self.id!r} is its own parent, which makes a cycle")
+        size, tolerance = len(self.outcomes), limits.ROW_TOLERANCE + 1e-12
         for number, row in enumerate(self.prior or (), start=1):
-            if len(row) != len(self.outcomes):
-                fault = f"has {len(row)} numbers for {len(self.outcomes)} outcomes"
-            elif abs(sum(row) - 1) > limits.ROW_TOLERANCE + 1e-12:
+            if len(row) != size:
+                fault = f"has {len(row)} numbers for {size} outcomes"
+            elif abs(sum(row) - 1) > tolerance:
                 fault = f"sums to {sum(row):.6g}, not 1"
             else:
                 continue
