@@ -43,7 +43,8 @@ def _source(name: str, when_full: bool) -> bytes:
 def _pack(request: Request) -> bytes:
     """redis-py's own packer takes each of a batch's many arguments through Python."""
     arguments: Any = tuple(request)
-    return pack_command(arguments)
+    packed: bytes = pack_command(arguments)
+    return packed
 
 
 def blocking(wait: float) -> Request:
