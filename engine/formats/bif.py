@@ -17,6 +17,7 @@ from oddstree.engine.formats.network import (
     check_row,
     full_prior,
     numbers,
+    report_closing_times,
     rows_of_columns,
 )
 from oddstree.engine.formats.text import line_at
@@ -131,54 +132,56 @@ def _family(network: Network, head: Token) -> list[str]:
 
 
 def _read_table(network: Network, block: Block, warnings: list[str]) -> None:
-    head = tokens(block)[0]
+    head, *rest = tokens(block)
     child, *parents = _family(network, head)
     node = network.begin_table(child, parents, line_of(head))
-    entries: dict[str, list[list[Token]]] = {"row": [], "table": [], "default": []}
-    for entry in branches(block):
-        entries[entry.data].append(tokens(entry))
-    fallbacks = entries["table"] + entries["default"]
-    if len(fallbacks) > 1 or (entries["table"] and entries["row"]):
-        cause = f"{shown(child)} needs either one table, or rows with at most one default"
-        raise Fault(cause, line_of(fallbacks[-1][0]))
-    if entries["table"]:
-        listing = fallbacks[0][0]
-        node.rows = rows_of_columns(_values(listing, node), node, line_of(listing), warnings)
-    elif entries["default"]:
+    labelled = [part for part in rest if part.type == "ROW"]
+    if not (entries := branches(block)):
+        node.rows = _every_row(node, _labelled_rows(node, labelled))
+        return
+    [listing] = tokens(entries[-1])
+    line, is_table = line_of(listing), entries[-1].data == "table"
+    if len(entries) > 1 or (is_table and labelled):
+        raise Fault(
+            f"{shown(child)} needs either one table, or rows with at most one default", line
+        )
+    values = _values(listing, node, line)
+    if is_table:
+        node.rows = rows_of_columns(values, node, line, warnings)
+    else:
         network.imply_table(node)
-        rows, default = _labelled_rows(node, entries["row"]), _values(fallbacks[0][0], node)
-        node.rows = [rows.get(number, default) for number in range(node.row_count)]
-    elif entries["row"]:
-        node.rows = _every_row(node, _labelled_rows(node, entries["row"]))
+        rows = _labelled_rows(node, labelled)
+        node.rows = [rows.get(number, values) for number in range(node.row_count)]
 
 
-def _values(listing: Token, node: Node) -> list[float]:
-    return numbers(listing.replace(",", " ").split(), node, line_of(listing))
+def _values(listing: str, node: Node, line: int) -> list[float]:
+    return numbers(listing.replace(",", " ").split(), node, line)
 
 
-def _labelled_rows(node: Node, entries: list[list[Token]]) -> dict[int, list[float]]:
+def _labelled_rows(node: Node, entries: list[Token]) -> dict[int, list[float]]:
     rows: dict[int, list[float]] = {}
-    for labels, listing in entries:
-        number = _row_number(node, labels)
+    for entry in entries:
+        labels, _, listing = entry[1:-1].rpartition(")")
+        line = line_of(entry)
+        number = _row_number(node, labels, line)
         if number in rows:
-            cause = f"{shown(node.id)} has two rows{node.condition(number)}"
-            raise Fault(cause, line_of(labels))
-        rows[number] = _values(listing, node)
-        check_row(rows[number], node, number, line_of(labels))
+            raise Fault(f"{shown(node.id)} has two rows{node.condition(number)}", line)
+        rows[number] = _values(listing, node, line)
+        check_row(rows[number], node, number, line)
     return rows
 
 
-def _row_number(node: Node, labels: Token) -> int:
-    outcomes = _names(labels[1:-1], len(node.parents))
+def _row_number(node: Node, labels: str, line: int) -> int:
+    outcomes = _names(labels, len(node.parents))
     if len(outcomes) != len(node.parents):
         raise Fault(
-            f"The row {shown(labels)} of {shown(node.id)} names "
+            f"The row {shown(f'({labels})')} of {shown(node.id)} names "
             f"{counted(len(outcomes), 'outcome')} for {counted(len(node.parents), 'parent')}",
-            line_of(labels),
+            line,
         )
     number = 0
     for parent, outcome in zip(node.parents, outcomes, strict=True):
-        number = number * len(parent.outcomes) + parent.index(outcome, node, line_of(labels))
+        number = number * len(parent.outcomes) + parent.index(outcome, node, line)
     return number
 
 
@@ -192,6 +195,7 @@ def _every_row(node: Node, rows: dict[int, list[float]]) -> Rows:
 
 def write(spec: MarketSpec, warnings: list[str]) -> Iterator[str]:
     outcomes = {q.id: [_written(outcome) for outcome in q.outcomes] for q in spec.questions}
+    warnings += report_closing_times(spec)
     if unusual := [question.id for question in spec.questions if not _is_portable(question)]:
         warnings.append(
             f"Some programs, such as pyAgrum, cannot read the names in {listed(unusual)} from BIF. "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from typing import cast
+from typing import Any, cast
 
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 
@@ -34,7 +34,8 @@ class Grammar:
         start = error.pos_in_stream or 0
         found = text[start : start + 40].strip().partition("\n")[0]
         cause = f"{shown(found)} is not valid {self.format} here"
-        allowed = error.interactive_parser.accepts() if error.interactive_parser else set()
+        state: Any = error.interactive_parser
+        allowed = state.accepts() if state else set()
         words = sorted({_describe(parser, terminal) for terminal in allowed - {"$END"}})
         return Fault(f"{cause}. Expected {' or '.join(words)}" if words else cause, error.line)
 

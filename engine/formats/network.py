@@ -180,6 +180,14 @@ def full_prior(question: QuestionSpec, sizes: dict[str, int]) -> Rows:
     return question.prior or [[1 / width] * width] * count
 
 
+def report_closing_times(spec: MarketSpec) -> list[str]:
+    """The warning of an export to a format that has no place for them."""
+    closing = [question.id for question in spec.questions if question.closes]
+    if not closing:
+        return []
+    return [f"Closing times were left out, in {listed(closing)}. A .toml or .json file keeps them."]
+
+
 def _question(node: Node) -> QuestionSpec:
     if node.rows is None:
         raise Fault(f"The node {shown(node.id)} has no table", node.table_line or node.line)

@@ -13,6 +13,7 @@ from oddstree.engine.formats.network import (
     Node,
     full_prior,
     numbers,
+    report_closing_times,
     rows_of,
     rows_of_columns,
 )
@@ -61,6 +62,7 @@ def _read_table(network: Network, definition: Element, warnings: list[str]) -> N
 
 
 def write(spec: MarketSpec, warnings: list[str]) -> Iterator[str]:
+    warnings += report_closing_times(spec)
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<BIF VERSION="0.3">\n<NETWORK>\n'
     yield f"  <NAME>{properties.UNNAMED}</NAME>\n{_title_property(spec.title)}"
     for question in spec.questions:

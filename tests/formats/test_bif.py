@@ -72,7 +72,7 @@ def test_text_between_blocks_is_skipped_with_a_warning(save):
         ("(Não, <5)", "(Nao, <5)", "line 12: The table of 'wet' names 'Nao', but the outcomes"),
         ("(Não, <5)", "(Não)", "line 12: The row '(Não)' of 'wet' names 1 outcome for 2 parents"),
         ("0.4, 0.6", "1", "line 12: The row of 'wet' given 'rain'='Não', '7'='<5' has 1 number"),
-        ("0.4, 0.6;", "0.4, 0.6", "line 13: '(Sim, 5-12) 0.8, 0.2;' is not valid BIF here"),
+        ("0.4, 0.6;", "0.4, 0.6", "line 12: '(Não, <5) 0.4, 0.6' is not valid BIF here"),
         ("(Não, <5)", "table", "line 12: 'wet' needs either one table, or rows"),
         ("0.375, 0.125", "0.5", "line 9: The table of '7' has 2 numbers and needs 3"),
         ("[ 3 ]", "[ 4 ]", "line 6: '7' declares 4 outcomes and lists 3"),

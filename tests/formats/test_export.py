@@ -59,6 +59,13 @@ def test_a_market_file_keeps_settings_and_closing_times(save, suffix):
     assert read_market(path).spec == spec
 
 
+@pytest.mark.parametrize("suffix", ["bif", "xmlbif"])
+def test_a_network_file_reports_the_closing_times_that_it_leaves_out(save, suffix):
+    spec = MarketSpec.parse({"questions": [{"id": "a"}, {"id": "b", "closes": "2027-06-30"}]})
+    [warning] = write_market(spec, save(suffix, ""))
+    assert warning.startswith("Closing times were left out, in 'b'.")
+
+
 def test_a_large_table_is_written_compactly_and_exactly(tmp_path):
     parents = [{"id": f"p{number}"} for number in range(13)]
     prior = [[number / 2**13, 1 - number / 2**13] for number in range(2**13)]
