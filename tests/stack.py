@@ -7,7 +7,7 @@
         market.http.get("prices")                          # httpx, as the operator
 
 Markets are cheap, so each test opens its own on the session's `stack`. A test that needs other
-settings, or kills a process, starts its own `Api` or `Stack`.
+settings starts its own `Api` or `Stack`.
 """
 
 import json

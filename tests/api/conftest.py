@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.stack import Stack
+from tests.stack import Api, Stack
 
 LAUNCH = {
     "title": "Launch",
@@ -18,6 +18,7 @@ LAUNCH = {
     ],
 }
 BETA = {"beta": "yes"}
+SITE = "https://front.example"
 
 
 def edit(user, to, **more):
@@ -29,6 +30,15 @@ def edit(user, to, **more):
 def session_stack(redis_url, tmp_path_factory):
     with Stack(redis_url, tmp_path_factory.mktemp("stack")) as stack:
         yield stack
+
+
+@pytest.fixture(scope="session")
+def strict_api(redis_url, tmp_path_factory):
+    """A second API process on the same Redis, with limits that are easy to reach."""
+    limits = {"REPLAYED_EVENTS": 100, "HISTORY_EVENTS": 200, "HISTORY_POINTS": 20}
+    settings = {"max_depth": 3, "rate": 4, "cors_origins": [SITE]}
+    with Api(redis_url, tmp_path_factory.mktemp("strict"), limits=limits, **settings) as api:
+        yield api
 
 
 @pytest.fixture

@@ -6,21 +6,21 @@ import threading
 import pytest
 
 from oddstree.engine.commands import Edit
+from oddstree.engine.machine import open_market
+from oddstree.engine.spec import MarketSpec
+from oddstree.journal import Journal
 from oddstree.journal.queue import Submission
 from oddstree.producer.lane import Lane
 from oddstree.producer.markets import Served
 from oddstree.producer.problems import Problem
 from oddstree.producer.settings import Settings
-from tests.api.conftest import edit
+from tests.api.conftest import LAUNCH, edit
 
 
-def on_served(market, scenario):
+def on_served(journal, scenario):
     async def run():
-        served = Served(market.journal, Settings(redis_url=""))
+        served = Served(journal, Settings(redis_url=""))
         try:
-            served.replica.start()
-            while served.replica.trouble:
-                await asyncio.sleep(0.01)
             await scenario(served)
         finally:
             served.close()
@@ -30,6 +30,9 @@ def on_served(market, scenario):
 
 def test_an_endless_read_does_not_hold_up_a_receipt(market):
     async def scenario(served):
+        served.replica.start()
+        while served.replica.trouble:
+            await asyncio.sleep(0.01)
         release = threading.Event()
         read = asyncio.create_task(served.replica._for_reads.read(lambda _: release.wait(120)))
         await asyncio.sleep(0)
@@ -42,25 +45,22 @@ def test_an_endless_read_does_not_hold_up_a_receipt(market):
         release.set()
         await read
 
-    on_served(market, scenario)
+    on_served(market.journal, scenario)
 
 
-def test_concurrent_commands_share_one_append(market):
-    def scripts_run():
-        stats = market.journal.store.info("commandstats")["cmdstat_eval"]
-        return int(stats.split(",")[0].removeprefix("calls="))
-
+def test_concurrent_commands_share_one_append(redis_server):
     async def scenario(served):
         commands = [Edit.parse(edit("amy", 0.6, id=str(number))) for number in range(200)]
-        before = scripts_run()
         await asyncio.gather(
             *(served.desk.run([Submission.of(each)], urgent=False, wait=0) for each in commands)
         )
-        assert market.journal.queue.depth() == 200
-        assert scripts_run() - before < 100  # Readers of other markets run a few too.
 
-    market.stop_worker()
-    on_served(market, scenario)
+    with Journal(redis_server.url) as journal:
+        journal.log.open(open_market(MarketSpec.parse(LAUNCH), 0))
+        journal.store.call("CONFIG", "RESETSTAT")
+        on_served(journal, scenario)
+        assert journal.store.info("commandstats")["cmdstat_eval"].startswith("calls=1,")
+        assert journal.queue.depth() == 200
 
 
 def test_a_lane_refuses_work_past_its_capacity():

@@ -6,11 +6,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from oddstree.journal.jobs import Verdict
-from tests.api.conftest import edit
-from tests.stack import Api
+from tests.api.conftest import SITE, edit
 from tests.waiting import wait_until
-
-SITE = "https://front.example"
 
 
 def scrape(stack, market):
@@ -79,13 +76,6 @@ def test_the_docs_page_loads_nothing_from_another_site(stack, market):
 def test_no_other_site_may_call_unless_it_is_named(market):
     answer = market.http.get("prices", headers={"Origin": SITE})
     assert "Access-Control-Allow-Origin" not in answer.headers
-
-
-@pytest.fixture(scope="module")
-def strict_api(redis_url, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("strict")
-    with Api(redis_url, folder, max_depth=3, rate=4, cors_origins=[SITE]) as api:
-        yield api
 
 
 def test_a_named_site_may_call(market, strict_api):

@@ -9,7 +9,6 @@ from oddstree import Market, Rejected
 from oddstree.methods import Methods
 from tests import cases
 from tests.api.conftest import BETA, LAUNCH, edit
-from tests.stack import Stack
 
 TOUR = [
     ("join", {"user": "amy", "id": "1"}),
@@ -104,30 +103,28 @@ def test_client_and_market_give_the_same_results_and_errors(stack):
         assert result(client, name, arguments) == result(local, name, arguments), (name, arguments)
 
 
-def test_a_restart_keeps_the_state_and_the_ids(redis_url, tmp_path):
-    with Stack(redis_url, tmp_path) as stack:
-        client = stack.open(LAUNCH).operator
-        first = [result(client, name, arguments) for name, arguments in TOUR]
-        before = state(client)
-        stack.restart()
-        assert state(client) == before
-        assert result(client, *TOUR[5]) == first[5]
-        assert result(client, *TOUR[6]) == first[6]
-        assert state(client) == before
-        assert stack.markets[0].http.get("edits/9").json()["id"] == "9"
+def test_a_restart_keeps_the_state_and_the_ids(stack):
+    client = stack.open(LAUNCH).operator
+    first = [result(client, name, arguments) for name, arguments in TOUR]
+    before = state(client)
+    stack.restart()
+    assert state(client) == before
+    assert result(client, *TOUR[5]) == first[5]
+    assert result(client, *TOUR[6]) == first[6]
+    assert state(client) == before
+    assert stack.markets[0].http.get("edits/9").json()["id"] == "9"
 
 
 @cases.needs_shared
-def test_the_reference_cases_pass_on_client_and_survive_a_restart(redis_url, tmp_path):
-    with Stack(redis_url, tmp_path) as stack:
-        states = {}
-        for parameter in cases.matching():
-            (case,) = parameter.values
-            client = stack.open(case.market, name=f"{parameter.id}-{id(stack)}").operator
-            try:
-                cases.play(client, case.steps)
-            except AssertionError as error:
-                pytest.fail(f"{parameter.id}: {error}")
-            states[client] = state(client)
-        stack.restart()
-        assert {client: state(client) for client in states} == states
+def test_the_reference_cases_pass_on_client_and_survive_a_restart(stack):
+    states = {}
+    for parameter in cases.matching():
+        (case,) = parameter.values
+        client = stack.open(case.market).operator
+        try:
+            cases.play(client, case.steps)
+        except AssertionError as error:
+            pytest.fail(f"{parameter.id}: {error}")
+        states[client] = state(client)
+    stack.restart()
+    assert {client: state(client) for client in states} == states

@@ -10,7 +10,6 @@ from oddstree.journal.chain import START, Sealed
 from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.recovery import recover
 from tests.api.conftest import BETA, edit
-from tests.stack import Api
 from tests.waiting import wait_until
 
 
@@ -55,21 +54,20 @@ def test_a_price_history_has_the_moves_caused_by_linked_questions(market):
         market.operator.price_history("lunch")
 
 
-def test_a_long_log_is_replayed_a_bounded_step_at_a_time(stack, market, tmp_path):
-    limits = {"REPLAYED_EVENTS": 100, "HISTORY_EVENTS": 200, "HISTORY_POINTS": 20}
-    with Api(stack.redis_url, tmp_path, limits=limits) as api:
-        receipts = market.operator.edit_many(edit("amy", 0.2 + n / 1000) for n in range(500))
-        after = {receipt.seq: receipt.after for receipt in receipts}
-        http, client = market.raw(api=api), market.connect(api=api)
-        client.prices()
-        answers = [http.get("past/prices?seq=250") for _ in range(3)]
-        assert [answer.status_code for answer in answers] == [503, 503, 200]
-        assert answers[-1].json()["beta"]["yes"] == pytest.approx(after[250])
+def test_a_long_log_is_replayed_a_bounded_step_at_a_time(market, strict_api):
+    receipts = market.operator.edit_many(edit("amy", 0.2 + n / 1000) for n in range(500))
+    after = {receipt.seq: receipt.after for receipt in receipts}
+    http = market.raw(market.token("auditor"), api=strict_api)
+    client = market.connect(api=strict_api)
+    client.prices()
+    answers = [http.get("past/prices?seq=250") for _ in range(3)]
+    assert [answer.status_code for answer in answers] == [503, 503, 200]
+    assert answers[-1].json()["beta"]["yes"] == pytest.approx(after[250])
 
-        saved = recover(market.journal, 380)
-        market.journal.checkpoints.save(Checkpoint(saved.head, dump_state(saved.state)))
-        assert http.get("past/prices?seq=450").json()["beta"]["yes"] == pytest.approx(after[450])
-        points = client.price_history("beta", limit=8)
-        assert (points[0].seq, points[-1].seq) == (380, 502)
-        assert 4 <= len(points) <= 8
-        assert [p.prices["yes"] for p in points] == pytest.approx([after[p.seq] for p in points])
+    saved = recover(market.journal, 380)
+    market.journal.checkpoints.save(Checkpoint(saved.head, dump_state(saved.state)))
+    assert http.get("past/prices?seq=450").json()["beta"]["yes"] == pytest.approx(after[450])
+    points = client.price_history("beta", limit=8)
+    assert (points[0].seq, points[-1].seq) == (380, 502)
+    assert 4 <= len(points) <= 8
+    assert [p.prices["yes"] for p in points] == pytest.approx([after[p.seq] for p in points])
