@@ -1,7 +1,7 @@
 """The market's answers, laid out for people."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, cast
+from typing import Any
 
 from rich.text import Text
 
@@ -14,6 +14,9 @@ ROUTES = {
     "link": "exact, through a new link between these questions",
     "approximate": "approximate, because these questions cannot be linked",
 }
+
+Figures = dict[str, tuple[Any, Callable[[Any], object]]]
+"""Each figure's label, with its value and how to write it."""
 
 
 def show_prices(
@@ -55,7 +58,7 @@ def show_position(position: Position) -> None:
 
 def show_quote(quote: Quote, target: Any, given: Any) -> None:
     say(describe(target, given), "bold")
-    columns: dict[str, tuple[Any, Callable[[Any], object]]] = {
+    now: Figures = {
         "Price": (quote.probability, percent),
         "Lowest": (quote.low, _limit),
         "Highest": (quote.high, _limit),
@@ -63,36 +66,45 @@ def show_quote(quote: Quote, target: Any, given: Any) -> None:
         "Expected if not": (quote.expected_if_not, points),
         "Stance": (quote.stance, str),
     }
-    if quote.after is not None:
-        columns |= {"Price after": (quote.after, percent), "Gain if so": (quote.gain_if, gain)}
-    totals: list[tuple[str, object]] = []
-    if isinstance(quote.probability, dict):
-        rows = [
-            [outcome, *(shown((figure or {}).get(outcome)) for figure, shown in columns.values())]
-            for outcome in quote.probability
-        ]
-        out.print(table(["Outcome", *(f">{name}" for name in columns)], rows))
-    else:
-        totals += [(name, shown(figure)) for name, (figure, shown) in columns.items()]
-    totals += _terms(quote)
+    _show_figures(now, [])
+    terms = list(_terms(quote))
     if quote.cash_after is not None:
         over = " (over the limit)" if quote.cash_after < 0 else ""
-        totals.append(("Cash after", points(quote.cash_after) + over))
-    if totals:
-        out.print(facts(totals))
+        terms.append(("Cash after", points(quote.cash_after) + over))
+        say()
+        say("The edit", "bold")
+        _show_figures(
+            {"Price after": (quote.after, percent), "Gain if so": (quote.gain_if, gain)}, terms
+        )
+    elif terms:
+        out.print(facts(terms))
 
 
 def show_edit(receipt: EditReceipt, target: Any, given: Any) -> None:
-    before, after, gains = cast(Any, (receipt.before, receipt.after, receipt.gain_if))
-    rows: list[tuple[str, object]] = []
-    if isinstance(gains, dict):
-        say(describe(target, given), "bold")
-        moves = [(o, percent(before[o]), percent(after[o]), gain(gains[o])) for o in gains]
-        out.print(table(["Outcome", ">Before", ">After", ">Gain if so"], moves))
+    subject = describe(target, given)
+    moves: Figures = {}
+    if isinstance(receipt.after, dict):
+        say(subject, "bold")
+        moves = {"Before": (receipt.before, percent), "After": (receipt.after, percent)}
     else:
-        say(f"{describe(target, given)} moved from {percent(before)} to {percent(after)}.", "bold")
-        rows.append(("Gain if so", gain(gains)))
-    out.print(facts([*rows, *_terms(receipt), ("Event", receipt.seq)]))
+        say(f"{subject} moved from {price(receipt.before)} to {price(receipt.after)}.", "bold")
+    terms = [*_terms(receipt), ("Event", receipt.seq)]
+    _show_figures(moves | {"Gain if so": (receipt.gain_if, gain)}, terms)
+
+
+def _show_figures(figures: Figures, totals: list[tuple[str, object]]) -> None:
+    """Figures that map outcomes become a table's columns. Single ones are listed."""
+    first = next(iter(figures.values()))[0]
+    if isinstance(first, dict):
+        rows = [
+            [outcome, *(shown((figure or {}).get(outcome)) for figure, shown in figures.values())]
+            for outcome in first
+        ]
+        out.print(table(["Outcome", *(f">{name}" for name in figures)], rows))
+    else:
+        totals = [(name, shown(figure)) for name, (figure, shown) in figures.items()] + totals
+    if totals:
+        out.print(facts(totals))
 
 
 def _terms(edit: Quote | EditReceipt) -> Iterator[tuple[str, object]]:

@@ -23,7 +23,7 @@ from oddstree.cli.options import (
     MarketName,
     from_environment,
 )
-from oddstree.cli.output import note
+from oddstree.cli.output import err, note
 from oddstree.cli.settings import DEFAULT_EXAMPLE, FILE_HELP, Settings
 from oddstree.cli.traders import run_demo
 from oddstree.cli.welcome import GUEST, Welcome
@@ -88,6 +88,8 @@ def up(
             supervisor.start("demo", lambda: run_demo(connect()))
         supervisor.tend()
     with suppress(OSError):  # After a hangup there is no terminal.
+        if err.is_terminal:
+            note("")  # Leaves the line that shows ^C.
         note("Stopped. The same command resumes the market.")
 
 
@@ -105,7 +107,8 @@ def _keep_redis(folder: Folder, started: "Connection") -> None:
     from oddstree.journal.server import RedisServer
 
     with RedisServer(folder.path / "redis") as server:
-        started.send(server.url)
+        with suppress(BrokenPipeError):  # No one waits for a restart.
+            started.send(server.url)
         status = server.process and server.process.wait()
     raise Failure(f"Redis ended with status {status}.")
 

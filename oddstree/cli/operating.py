@@ -1,5 +1,6 @@
 """What the operator does: grow the market, pause it and end its questions."""
 
+import sys
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -185,11 +186,11 @@ def _show_changes(preview: Preview, console: Console) -> None:
 
 
 def _agrees(question: str) -> bool:
-    try:
-        return err.input(text(f"{question} [y/N] ")).strip().lower() in ("y", "yes")
-    except EOFError:
+    err.print(text(f"{question} [y/N] "), end="", soft_wrap=True)
+    answer = sys.stdin.readline()
+    if not (answer and sys.stdin.isatty()):
         err.print()
-        return False
+    return answer.strip().lower() in ("y", "yes")
 
 
 def rule_out(

@@ -1,13 +1,16 @@
 """How a market is opened: its file, and the options that override the file."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from oddstree.cli.options import Soften, from_environment
 from oddstree.cli.output import note
 from oddstree.engine.spec import MarketSpec
+
+if TYPE_CHECKING:
+    from oddstree.engine.formats import Reading
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 DEFAULT_EXAMPLE = Path("launch")
@@ -40,15 +43,20 @@ class Settings:
     ] = None
 
     def read(self, file: Path) -> MarketSpec:
+        """Like `reading`, with the warnings printed."""
+        reading = self.reading(file)
+        for warning in reading.warnings:
+            note(f"Warning: {warning}", "yellow")
+        return reading.spec
+
+    def reading(self, file: Path) -> "Reading":
         """The market in `file`, or the bundled example of that name, with these settings."""
         from oddstree.engine.formats import read_market
 
         examples = {example.stem: example for example in EXAMPLES.glob("*.toml")}
         source = file if file.is_file() else examples.get(str(file), file)
         reading = read_market(source, soften=self.soften)
-        for warning in reading.warnings:
-            note(f"Warning: {warning}", "yellow")
-        return reading.spec.override(self.overrides())
+        return replace(reading, spec=reading.spec.override(self.overrides()))
 
     def overrides(self) -> dict[str, object]:
         chosen = {name: value for name, value in asdict(self).items() if value is not None}

@@ -1,13 +1,14 @@
 """Checkpoints, audits and exports, which `oddstree jobs` runs beside the market."""
 
 import time
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from oddstree.cli.connection import Remote
 from oddstree.cli.options import Json
-from oddstree.cli.output import facts, out, print_json, show_table
+from oddstree.cli.output import facts, moment, out, print_json, show_table
 
 if TYPE_CHECKING:
     from oddstree.client import Client
@@ -62,6 +63,10 @@ def _follow(client: "Client", job: "Job", wait: bool, as_json: bool) -> None:
         print_json(job)
     else:
         rows = {"id": job.id, "kind": job.kind, "status": job.status, "error": job.error, **result}
-        out.print(facts((name.capitalize(), it) for name, it in rows.items() if it is not None))
+        if "time" in result:
+            rows["time"] = f"{moment(datetime.fromtimestamp(result['time'] / 1000, UTC))} UTC"
+        out.print(
+            facts((name.capitalize(), it) for name, it in rows.items() if it not in (None, ""))
+        )
     if job.status == "failed" or result.get("ok") is False:
         raise typer.Exit(1)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +16,7 @@ from oddstree.cli.connection import Remote
 from oddstree.cli.options import Json
 from oddstree.cli.output import print_json, progress, say
 from oddstree.cli.tally import Tally
-from oddstree.cli.traders import Desk, enrol
+from oddstree.cli.traders import Crowd
 
 
 def _number(most: int, help: str) -> Any:
@@ -31,14 +32,13 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Run concurrent simulated traders, and count their outcomes."""
-    names = [f"sim-{number}" for number in range(1, users + 1)]
+    crowd = Crowd([f"sim-{number}" for number in range(1, users + 1)])
     seeds = random.Random(seed)
     with ExitStack() as stack:
         clients = [stack.enter_context(remote.connect()) for _ in range(connections)]
-        enrol(clients[0], names)
+        crowd.enrol(clients[0])
         run = _Run(edits)
-        desks = [Desk(client, names, random.Random(seeds.random())) for client in clients]
-        run.to_the_end([desk.trade for desk in desks])
+        run.to_the_end([partial(crowd.trade, c, random.Random(seeds.random())) for c in clients])
     median, slow = run.latency()
     if as_json:
         load = {"users": users, "connections": connections}

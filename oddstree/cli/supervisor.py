@@ -31,6 +31,7 @@ STOP_SECONDS = 30
 ORPHAN_SECONDS = 2
 LONGEST_PAUSE = 10.0
 """A part that keeps dying is restarted this seldom. One that lives this long counts as well."""
+QUIET_SECONDS = 30
 LOG_BYTES = 10_000_000
 
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
@@ -145,9 +146,20 @@ class Supervisor:
 
 
 class _Terminal(logging.Handler):
+    """Shows each kind of trouble now and then, however often it is logged."""
+
+    def __init__(self, part: str) -> None:
+        super().__init__(logging.WARNING)
+        self._part = part
+        self._quiet_until: dict[tuple[str, int], float] = {}
+
     def emit(self, record: logging.LogRecord) -> None:
-        why = getattr(record, "why", None) or (record.exc_info and record.exc_info[1])
-        _tell(": ".join(str(part) for part in (self.name, record.getMessage(), why) if part))
+        kind, now = (record.pathname, record.lineno), time.monotonic()
+        if now >= self._quiet_until.get(kind, now):
+            self._quiet_until[kind] = now + QUIET_SECONDS
+            fields = vars(record)
+            why = fields.get("why") or fields.get("cause") or (record.exc_info or (None, None))[1]
+            _tell(": ".join(str(it).strip() for it in (self._part, record.getMessage(), why) if it))
 
 
 def _log_to(file: Path, name: str) -> None:
@@ -155,9 +167,7 @@ def _log_to(file: Path, name: str) -> None:
     file.parent.mkdir(exist_ok=True)
     everything = RotatingFileHandler(file, maxBytes=LOG_BYTES, backupCount=1)
     everything.setFormatter(JsonFormatter())
-    urgent = _Terminal(logging.WARNING)
-    urgent.name = name
-    logging.basicConfig(level=logging.INFO, handlers=[everything, urgent], force=True)
+    logging.basicConfig(level=logging.INFO, handlers=[everything, _Terminal(name)], force=True)
 
 
 def _tell(news: str) -> None:

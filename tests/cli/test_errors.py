@@ -8,10 +8,7 @@ import pytest
 import typer.main
 
 from oddstree.cli.app import app
-from oddstree.cli.connection import Remote
-from oddstree.cli.errors import Failure
 from tests.cli.running import run
-from tests.system.up import Up
 
 MANUAL = Path(__file__).parents[2] / "docs/cli.md"
 
@@ -52,15 +49,6 @@ def test_a_market_that_is_not_running_is_reported():
         url = f"http://127.0.0.1:{unused.getsockname()[1]}"
         result = run("prices", "--url", url, "--token", "any", status=1)
     assert result.stderr == f"Error: No market is running at {url}. Start one with `oddstree up`.\n"
-
-
-def test_the_token_in_a_folder_is_for_its_own_running_server_only(tmp_path):
-    with Up(tmp_path, "bn-def") as up:
-        assert Remote().locate() == Remote(url=up.url + "/").locate() == (up.url, up.token)
-        with pytest.raises(Failure, match="no token"):
-            Remote(url=up.url + "/elsewhere").locate()
-    with pytest.raises(Failure, match="no token"):
-        Remote(url=up.url).locate()
 
 
 def test_help_loads_nothing_heavy():

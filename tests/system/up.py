@@ -14,7 +14,7 @@ from oddstree import Client
 from tests.waiting import wait_until
 
 ODDSTREE = Path(sys.executable).with_name("oddstree")
-START_SECONDS = 280  # A cold start compiles the kernels.
+START_SECONDS = 180  # A cold start compiles the kernels.
 
 
 def environment(**variables):
@@ -74,7 +74,7 @@ class Up:
         return "Ctrl-C stops everything" in self.output()
 
     def output(self):
-        return self._transcript.read_text()
+        return self._transcript.read_text()[:20_000]
 
     def stop(self):
         """Presses Ctrl-C, which a terminal sends to the whole group. Returns the exit status."""
