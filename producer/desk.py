@@ -1,39 +1,44 @@
 """Where commands go into the queue, and wait for their events."""
 
 import asyncio
+import json
 from collections import OrderedDict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from oddstree.engine.commands import Command
 from oddstree.journal import Journal
 from oddstree.journal.chain import Sealed
-from oddstree.journal.queue import Submission, answers
+from oddstree.journal.queue import Submission
 from oddstree.producer import limits
 from oddstree.producer.lane import Lane
 from oddstree.producer.problems import Problem
 from oddstree.producer.replica import Entry, Replica
 
 Key = tuple[str, str | None]
+Topic = Key | str
+"""What a request waits for: the first outcome of an id, or the event of one exact command."""
+Waiter = asyncio.Future[Entry | None]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class _Waiter:
-    """Waits for the event of `command`, or with none for the first outcome of the id in `key`."""
+def _fingerprint(command: Command) -> str:
+    """Equal for equal commands. Others with the same id get events of their own."""
+    return json.dumps(command.content(), sort_keys=True)
 
-    key: Key
-    command: Command | None
-    future: asyncio.Future[Entry | None]
 
-    def wants(self, entry: Entry) -> bool:
-        if self.command is not None:
-            return answers(entry.event, self.command)
-        return entry.event.rejected is None or entry.event.rejected.reason != "id_conflict"
+def _topics(entry: Entry) -> Iterator[Topic]:
+    event = entry.event
+    if event.command is not None:
+        yield _fingerprint(event.command)
+        if event.rejected is None or event.rejected.reason != "id_conflict":
+            yield entry.key
 
-    def wake(self, entry: Entry | None) -> None:
-        if not self.future.done():
-            self.future.set_result(entry)
+
+def _wake(waiters: Iterable[Waiter], entry: Entry | None) -> None:
+    for waiter in waiters:
+        if not waiter.done():
+            waiter.set_result(entry)
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +106,7 @@ class Desk:
             urgent: _Appender(journal, urgent=urgent, max_depth=max_depth)
             for urgent in (False, True)
         }
-        self._waiters: dict[Key, set[_Waiter]] = {}
+        self._waiters: dict[Topic, set[Waiter]] = {}
         self._owners: OrderedDict[str | None, tuple[str, ...]] = OrderedDict()
         self._recalled: asyncio.Task[None] | None = None
 
@@ -111,21 +116,21 @@ class Desk:
         """Queues the commands side by side, and waits up to `wait` seconds for their events."""
         if not submissions:
             return []
-        with self._listening([(each.command.key, each.command) for each in submissions]) as waiters:
+        with self._listening([_fingerprint(each.command) for each in submissions]) as waiters:
             firsts = await self._appenders[urgent].append(submissions)
-            for waiter, first in zip(waiters, firsts, strict=True):
-                self._note_owner(waiter.key)
+            for each, waiter, first in zip(submissions, waiters, firsts, strict=True):
+                self._note_owner(each.command.key)
                 if first is not None:
-                    waiter.wake(first)
+                    _wake([waiter], first)
             return await self._collect(waiters, wait)
 
     async def outcome(self, users: Sequence[str], command_id: str, wait: float) -> Entry | None:
         """The first outcome of an id, for the first of `users` who has sent it."""
         for user in users:
-            with self._listening([((user, command_id), None)]) as waiters:
+            with self._listening([(user, command_id)]) as waiters:
                 found = await asyncio.to_thread(self._journal.queue.outcome, user, command_id)
                 if isinstance(found, Sealed):
-                    waiters[0].wake(Entry.of(found))
+                    _wake(waiters, Entry.of(found))
                 if found is not None:
                     return (await self._collect(waiters, wait))[0]
         raise Problem(
@@ -143,40 +148,37 @@ class Desk:
     def heard(self, entries: list[Entry]) -> None:
         for entry in entries:
             self._note_owner(entry.key)
-            for waiter in self._waiters.get(entry.key, ()):
-                if waiter.wants(entry):
-                    waiter.wake(entry)
+            if self._waiters:
+                for topic in _topics(entry):
+                    _wake(self._waiters.get(topic, ()), entry)
 
     def interrupted(self) -> None:
         """Whoever waits is told "queued" at once, and so asks again."""
         for waiters in self._waiters.values():
-            for waiter in waiters:
-                waiter.wake(None)
+            _wake(waiters, None)
 
     def close(self) -> None:
         for appender in self._appenders.values():
             appender.lane.close()
 
     @contextmanager
-    def _listening(self, wanted: list[tuple[Key, Command | None]]) -> Iterator[list[_Waiter]]:
+    def _listening(self, topics: Sequence[Topic]) -> Iterator[list[Waiter]]:
         """Listen before asking Redis: an event is then either found there or heard here."""
-        loop = asyncio.get_running_loop()
-        waiters = [_Waiter(key, command, loop.create_future()) for key, command in wanted]
-        for waiter in waiters:
-            self._waiters.setdefault(waiter.key, set()).add(waiter)
+        waiters = [Waiter() for _ in topics]
+        for topic, waiter in zip(topics, waiters, strict=True):
+            self._waiters.setdefault(topic, set()).add(waiter)
         try:
             yield waiters
         finally:
-            for waiter in waiters:
-                self._waiters[waiter.key].remove(waiter)
-                if not self._waiters[waiter.key]:
-                    del self._waiters[waiter.key]
+            for topic, waiter in zip(topics, waiters, strict=True):
+                self._waiters[topic].remove(waiter)
+                if not self._waiters[topic]:
+                    del self._waiters[topic]
 
-    async def _collect(self, waiters: list[_Waiter], wait: float) -> list[Entry | None]:
-        futures = [waiter.future for waiter in waiters]
-        if wait and (pending := [future for future in futures if not future.done()]):
+    async def _collect(self, waiters: list[Waiter], wait: float) -> list[Entry | None]:
+        if wait and (pending := [waiter for waiter in waiters if not waiter.done()]):
             await asyncio.wait(pending, timeout=wait)
-        entries = [future.result() if future.done() else None for future in futures]
+        entries = [waiter.result() if waiter.done() else None for waiter in waiters]
         # A repeat is answered from Redis, which may be ahead of the caller's next read.
         last = max((entry.event.seq for entry in entries if entry), default=-1)
         if last > self._replica.seq:

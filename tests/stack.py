@@ -31,6 +31,10 @@ from tests.waiting import wait_until
 
 OPERATOR_TOKEN = "operator-token-of-the-tests"
 PATIENCE = 120
+_ENVIRONMENT = {
+    "ODDSTREE_OPERATOR_TOKEN": OPERATOR_TOKEN,
+    "PYTHONDONTWRITEBYTECODE": "",  # Or each process spends seconds compiling the libraries.
+}
 
 
 class Process:
@@ -45,7 +49,7 @@ class Process:
             self.process = subprocess.Popen(
                 [sys.executable, "-m", __name__, json.dumps(self._arguments)],
                 cwd=Path(__file__).parents[1],
-                env=os.environ | {"ODDSTREE_OPERATOR_TOKEN": OPERATOR_TOKEN},
+                env=os.environ | _ENVIRONMENT,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,

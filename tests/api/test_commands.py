@@ -58,6 +58,15 @@ def test_different_commands_in_flight_under_one_id_get_their_own_outcomes(market
     assert market.http.get("edits/x").json()["seq"] == 3
 
 
+def test_a_batch_under_one_id_gets_repeats_and_conflicts_in_their_places(market):
+    edits = [edit("amy", 0.3 + number / 2000, id="x") for number in range(998)]
+    first, *conflicts, repeat = market.operator.edit_many([*edits, edits[0]])
+    assert first == repeat
+    assert [(each.reason, each.seq) for each in conflicts] == [
+        ("id_conflict", seq) for seq in range(4, 1001)
+    ]
+
+
 def test_a_queued_edit_is_held_to_the_price_at_its_submission(market):
     market.stop_worker()
     market.http.post("edits?wait=0", json=edit("amy", 0.7))
