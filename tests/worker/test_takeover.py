@@ -1,9 +1,10 @@
 import json
+import os
 import signal
 
 from tests.journal.markets import opened
 from tests.waiting import wait_until
-from tests.worker.running import Trader, leader_pid, running, worker_process
+from tests.worker.running import Trader, leader_pid, running, worker_process, worker_thread
 
 
 def messages(path):
@@ -33,8 +34,8 @@ def test_workers_take_over_from_a_paused_a_stopped_and_a_killed_leader(
             assert leader_pid(journal) != second.pid
             trader.gets_more_receipts()
 
-        with worker_process(redis_url, journal.market) as third:
+        with worker_thread(journal):
             first.kill()
-            wait_until(lambda: leader_pid(journal) == third.pid)
+            wait_until(lambda: leader_pid(journal) == os.getpid())
             trader.gets_more_receipts()
     trader.lost_nothing()
