@@ -11,6 +11,7 @@ _NUMBER = re.compile(
 _GROUPED = re.compile(
     r"[1-9][0-9]{0,2}([,.' \u2019\xa0\u202f])[0-9]{3}(?:\1[0-9]{3})*([.,][0-9]+)?"
 )
+_COMMA_OUTSIDE_NUMBERS = re.compile(r"(?<![0-9]),|,(?![0-9])")
 _FLAGS = {
     **dict.fromkeys(["true", "yes", "y", "1", "x"], True),
     **dict.fromkeys(["false", "no", "n", "0"], False),
@@ -55,7 +56,9 @@ def flag(text: str) -> bool:
 def items(text: str, separators: str = "|\n;,") -> list[str]:
     """A list, cut at the first of `separators` that it contains. The others stay in its items."""
     separator = next((mark for mark in separators if mark in text), separators[0])
-    return [item for part in text.split(separator) if (item := part.strip())]
+    spaced = separator == "," and ", " in text
+    parts = _COMMA_OUTSIDE_NUMBERS.split(text) if spaced else text.split(separator)
+    return [item for part in parts if (item := part.strip())]
 
 
 def _decimal(text: str) -> Decimal:

@@ -14,7 +14,7 @@ from oddstree.engine.formats.faults import Fault, at_line, listed, shown
 _DELIMITERS = ",;\t|"
 _NOT_IN_KEY = re.compile(r"[\W_]+")
 _PADDING = " \t\n\xa0\u200b\u202f\ufeff"
-_DECIMAL_MARK = re.compile(r"\b0([.,])[0-9]")
+_DECIMAL_MARK = re.compile(r"^0([.,])[0-9]+$", re.M)
 
 Line = tuple[int, list[str]]
 

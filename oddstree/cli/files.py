@@ -24,10 +24,8 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Reads a market or network file, and reports its tree, size and warnings."""
-    from oddstree.engine.formats import read_market
-
-    reading = read_market(file, soften=settings.soften)
-    spec = reading.spec.override(settings.overrides())
+    reading = settings.reading(file)
+    spec = reading.spec
     info = _opened(spec, file)
     if as_json:
         figures = {"liquidity": info.liquidity, "bound": info.bound, "warnings": reading.warnings}

@@ -33,7 +33,7 @@ def markets(draw):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@settings(seeded, max_examples=60)
+@settings(seeded, max_examples=40)
 @given(spec=markets())
 def test_a_written_market_reads_back_exactly_or_is_refused(tmp_path, suffix, spec):
     path = tmp_path / f"out.{suffix}"

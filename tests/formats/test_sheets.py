@@ -54,6 +54,11 @@ def test_lists_take_any_common_separator(save, cell):
     assert spec.questions[0].outcomes == ["a b", "c"]
 
 
+def test_a_comma_within_a_number_does_not_cut_a_spaced_list(save):
+    spec = read_market(save("csv", 'id,outcomes\nq,"<1,000, 1,000 or more"\nr,"1,2"')).spec
+    assert [q.outcomes for q in spec.questions] == [["<1,000", "1,000 or more"], ["1", "2"]]
+
+
 @pytest.mark.parametrize("cell", ["0.6, 0.4", "0.6,0.4", "0,6 0,4", "60 %; 40 %", "60%,40%", "0,6"])
 def test_a_prior_takes_any_common_separator(save, cell):
     assert read_market(save("csv", f'id,prior\nq,"{cell}"')).spec.questions[0].prior == [[0.6, 0.4]]
