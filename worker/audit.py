@@ -1,8 +1,7 @@
 """Proves a log: every event is chained, and is what the rules make of its command."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -93,17 +92,19 @@ class Audit:
         if self._state is not None and event.time < self._state.time:
             raise BrokenChain(head.seq, "is dated before the event that it follows")
         self._verify_id(event)
-        with _blaming(head.seq, "breaks the rules"):
-            if self._state is None:
-                machine.verify_opening(event)
-                self._state = machine.State(event)
-            else:
-                machine.verify(self._state, event)
+        _check(head.seq, "breaks the rules", self._replay, event)
         for witness in self._witnesses.get(head.seq, ()):
             _compare_witness(witness, sealed)
         self._compare_checkpoint(head.seq)
         self._head = head
         self._events += 1
+
+    def _replay(self, event: Event) -> None:
+        if self._state is None:
+            machine.verify_opening(event)
+            self._state = machine.State(event)
+        else:
+            machine.verify(self._state, event)
 
     def _verify_id(self, event: Event) -> None:
         command = event.command
@@ -121,8 +122,8 @@ class Audit:
         """One that cannot be loaded does no harm, because recovery skips it."""
         checkpoint = self._checkpoints.get(seq)
         if checkpoint and self._state is not None and _load(checkpoint) is not None:
-            with _blaming(seq, "has a checkpoint that differs from the log"):
-                machine.verify_checkpoint(self._state, checkpoint.data)
+            fault = "has a false checkpoint"
+            _check(seq, fault, machine.verify_checkpoint, self._state, checkpoint.data)
             self._compared += 1
 
     def _conclude(self) -> Checkpoint:
@@ -131,8 +132,7 @@ class Audit:
         last, known = self._head.seq, max(self._witnesses, default=0)
         if known > last:
             raise BrokenChain(last + 1, f"is missing: the log is known to reach event {known}")
-        with _blaming(last, "leaves the books out of balance"):
-            machine.verify_books(self._state)
+        _check(last, "leaves the books out of balance", machine.verify_books, self._state)
         return Checkpoint(self._head, machine.dump_state(self._state))
 
     def _report(self, **verdict: Any) -> Report:
@@ -153,12 +153,12 @@ def _compare_witness(witness: Witness, sealed: Sealed) -> None:
             raise BrokenChain(sealed.seq, f"has {name} {logged!r}, but its receipt has {told!r}")
 
 
-@contextmanager
-def _blaming(seq: int, what: str) -> Iterator[None]:
+def _check(seq: int, fault: str, check: Callable[..., None], *arguments: object) -> None:
+    """Runs one of the engine's checks, and lays its failure on the event `seq`."""
     try:
-        yield
+        check(*arguments)
     except machine.Discrepancy as discrepancy:
-        raise BrokenChain(seq, f"{what}: {str(discrepancy).rstrip('.')}") from None
+        raise BrokenChain(seq, f"{fault}. {str(discrepancy).rstrip('.')}") from None
     except MemoryError:
         raise
     except Exception as error:  # Applying makes no checks, so a forged event can raise anything.

@@ -4,12 +4,12 @@ import json
 from collections.abc import Callable
 from hashlib import blake2b
 
+import msgpack
+
 from oddstree.engine.commands import Command
 
 FirstUse = Callable[[Command], Command | None]
 """Finds the command that first used this command's id."""
-
-_canonical = json.JSONEncoder(sort_keys=True).encode
 
 
 class Ids:
@@ -19,22 +19,30 @@ class Ids:
         """`earlier` knows the ids that were used before the audit's first event."""
         self._earlier = earlier
         self._commands: dict[int, int] = {}
+        self._pack = msgpack.Packer().pack
 
     def use(self, command: Command) -> bool:
         """Notes the command's id, and returns whether it was free."""
-        key = _digest(command.key)
+        key = self._key(command)
         if key in self._commands:
             return False
-        self._commands[key] = _digest(command.content())
+        self._commands[key] = self._fingerprint(command)
         return True
 
     def conflicts(self, command: Command) -> bool:
         """Whether a different command has used this one's id."""
-        first = self._commands.get(_digest(command.key))
+        first = self._commands.get(self._key(command))
         if first is None and self._earlier and (found := self._earlier(command)):
-            first = _digest(found.content())
-        return first is not None and first != _digest(command.content())
+            first = self._fingerprint(found)
+        return first is not None and first != self._fingerprint(command)
 
+    def _key(self, command: Command) -> int:
+        return int.from_bytes(blake2b(self._pack(command.key), digest_size=15).digest())
 
-def _digest(value: object) -> int:
-    return int.from_bytes(blake2b(_canonical(value).encode(), digest_size=15).digest())
+    def _fingerprint(self, command: Command) -> int:
+        """The same however a claim orders its questions. Sorting is slow, and seldom needed."""
+        content = command.content()
+        for value in content.values():
+            if type(value) is list or (type(value) is dict and len(value) > 1):
+                return hash(json.dumps(content, sort_keys=True))
+        return hash(self._pack(content))
