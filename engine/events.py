@@ -60,9 +60,9 @@ class Event:
         if self.work:
             content["work"] = self.work
         if self.receipt is not None:
-            content["result"] = _values(self.receipt)
+            content["result"] = stored_values(self.receipt)
         if self.effect is not None:
-            content["effect"] = {"kind": self.effect.kind, **_values(self.effect)}
+            content["effect"] = {"kind": self.effect.kind, **stored_values(self.effect)}
         if isinstance(self.effect, Opened):
             content["effect"]["market"] = self.effect.market.model_dump(mode="json")
         if self.rejected is not None:
@@ -109,7 +109,7 @@ class Event:
         )
 
 
-def _values(instance: Receipt | Effect) -> dict[str, Any]:
+def stored_values(instance: Receipt | Effect) -> dict[str, Any]:
     kind: Any = type(instance)
     return {name: getattr(instance, name) for name in _stored_fields(kind)}
 

@@ -12,7 +12,7 @@ from oddstree.engine.assets import least_sum
 from oddstree.engine.decisions import decide
 from oddstree.engine.effects import Narrowed, Opened, Scope, Settled, Sold, Table, Traded
 from oddstree.engine.errors import Rejected
-from oddstree.engine.events import Event
+from oddstree.engine.events import Event, stored_values
 from oddstree.engine.factors import Factors
 from oddstree.engine.ledger import apply
 from oddstree.engine.scoring import UNITS, audit_tolerance
@@ -127,7 +127,9 @@ def _compare_events(state: State, logged: Event, again: Event) -> None:
     if logged.rejected is not None and again.rejected is not None:
         _compare_figures(logged.rejected.details, again.rejected.details, units)
         return
-    if logged.effect == again.effect and logged.receipt == again.receipt:
+    if logged.effect == again.effect and logged.receipt and again.receipt:
+        if logged.receipt != again.receipt:
+            _compare_figures(stored_values(logged.receipt), stored_values(again.receipt), units)
         return
     was, now = logged.content(), again.content()
     if was["effect"].get("order") != now["effect"].get("order"):
@@ -159,8 +161,9 @@ def _compare_payoffs(logged: Traded, again: Traded, tolerance: float) -> None:
 
 def _compare_figures(logged: dict[str, Any], again: dict[str, Any], units: float) -> None:
     for name in again.keys() - {"suggestion", "clique"}:
-        tolerance = units / UNITS if name in _AMOUNTS else _PRICE_TOLERANCE
-        _compare(name, logged.get(name), again[name], tolerance)
+        if logged.get(name) != again[name]:
+            tolerance = units / UNITS if name in _AMOUNTS else _PRICE_TOLERANCE
+            _compare(name, logged.get(name), again[name], tolerance)
 
 
 def _compare(name: str, logged: Any, again: Any, tolerance: float) -> None:
@@ -171,6 +174,8 @@ def _compare(name: str, logged: Any, again: Any, tolerance: float) -> None:
 
 
 def _close(one: Any, other: Any, tolerance: float) -> bool:
+    if one == other:
+        return True
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(_close(one[k], other[k], tolerance) for k in one)
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
@@ -178,9 +183,8 @@ def _close(one: Any, other: Any, tolerance: float) -> bool:
         return len(one) == len(other) and all(_close(a, b, tolerance) for a, b in pairs)
     if type(one) is type(other) is int:
         return bool(abs(one - other) <= tolerance)
-    if type(one) is type(other) is float:
-        return math.isclose(one, other, rel_tol=1e-11, abs_tol=tolerance)
-    return bool(one == other)
+    floats = type(one) is type(other) is float
+    return floats and math.isclose(one, other, rel_tol=1e-11, abs_tol=tolerance)
 
 
 def _affected(state: State, event: Event) -> Iterable[Account]:
