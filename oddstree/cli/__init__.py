@@ -2,6 +2,9 @@
 
 
 def main() -> None:
-    from oddstree.cli.app import app
+    try:
+        from oddstree.cli.app import app
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
 
     app(prog_name="oddstree")

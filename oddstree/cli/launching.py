@@ -23,7 +23,6 @@ from oddstree.cli.options import (
     MarketName,
     from_environment,
 )
-from oddstree.cli.output import err, note
 from oddstree.cli.settings import DEFAULT_EXAMPLE, FILE_HELP, Settings
 from oddstree.cli.traders import run_demo
 from oddstree.cli.welcome import GUEST, Welcome
@@ -64,7 +63,7 @@ def up(
 
     spec = settings.read(file) if file else None
     folder = Folder(data.absolute())
-    with suppress(KeyboardInterrupt), folder.claimed() as tenancy, Supervisor(folder) as supervisor:
+    with folder.claimed() as tenancy, Supervisor(folder) as supervisor:
         port = Port(http.host, http.port)
         token = os.environ.get(OPERATOR_TOKEN, "").strip() or folder.token() or folder.make_token()
         url = redis or _start_redis(supervisor, folder)
@@ -74,11 +73,11 @@ def up(
         work = partial(parts.worker, url, [market], replicas, allow_unsafe)
         supervisor.start("worker", work if redis else partial(_lead_at_once, url, market, work))
         port.listen()
+        tenancy.announce(port.address)
         supervisor.start("api", partial(http.serve, url, [market], token, port.socket))
         connect = partial(Client, port.address, token, market)
         with connect() as client:
             supervisor.wait_for(port.is_ready)
-            tenancy.announce(port.address)
             if is_example:
                 client.submit([{"type": "join", "user": GUEST}])
             Welcome(folder, port.address, token, market).show(client)
@@ -87,10 +86,6 @@ def up(
         if demo:
             supervisor.start("demo", lambda: run_demo(connect()))
         supervisor.tend()
-    with suppress(OSError):  # After a hangup there is no terminal.
-        if err.is_terminal:
-            note("")  # Leaves the line that shows ^C.
-        note("Stopped. The same command resumes the market.")
 
 
 def _start_redis(supervisor: "Supervisor", folder: Folder) -> str:

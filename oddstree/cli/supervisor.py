@@ -22,7 +22,7 @@ from typing import NoReturn, Self
 
 from oddstree.cli.errors import Failure, explain
 from oddstree.cli.folder import Folder
-from oddstree.cli.output import note
+from oddstree.cli.output import err, note
 from oddstree.journal.logs import JsonFormatter
 
 POLL_SECONDS = 0.02
@@ -57,7 +57,7 @@ class _Part:
 
 
 class Supervisor:
-    """While it is entered, a stop signal raises `KeyboardInterrupt`. Leaving it stops the parts."""
+    """Leaving it stops the parts. Until then, a stop signal stops them and ends this process."""
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
@@ -69,7 +69,7 @@ class Supervisor:
         for stop in _STOP_SIGNALS:
             under_nohup = stop == signal.SIGHUP and signal.getsignal(stop) == signal.SIG_IGN
             if not under_nohup:
-                signal.signal(stop, signal.default_int_handler)
+                signal.signal(stop, self._shut_down)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -81,6 +81,16 @@ class Supervisor:
             part.process.join(STOP_SECONDS)
             part.process.kill()
             part.process.join()
+
+    def _shut_down(self, *_: object) -> NoReturn:
+        """An exception would not do: the compiler's callbacks swallow those raised inside them."""
+        try:
+            self.__exit__()
+            if err.is_terminal:
+                note("")  # Leaves the line that shows ^C.
+            note("Stopped. The same command resumes the market.")
+        finally:  # After a hangup there is no terminal to write to.
+            os._exit(0)
 
     def start(self, name: str, run: Callable[[], object], pause: float = 0.0) -> None:
         fork = multiprocessing.get_context("fork")
