@@ -87,12 +87,13 @@ def test_a_stalled_reader_holds_up_no_other_and_is_skipped_ahead(stack, market):
         read_through(stalled, b"event: prices")
         brisk = market.operator.watch(user="amy")
         next(brisk)
-        for _ in range(3):  # Fills the kernel's buffers, then the server's.
-            until(brisk, market.operator.submit([wordy] * 60)[-1].seq)
+        for _ in range(2):  # Fills the kernel's buffers, then the server's.
+            until(brisk, market.operator.submit([wordy] * 40)[-1].seq)
         market.operator.edit_many(edit("bob", 0.4 + step % 2 / 5) for step in range(1500))
         last = market.operator.edit(**edit("amy", 0.7)).seq
         assert receipts(until(brisk, last)) == [last]
         received = read_through(stalled, b"event: prices\nid: %d\n" % last)
+    assert b'"skipped":true' in received
     assert received.count(b"event: receipt") < last - 500
 
 
