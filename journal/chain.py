@@ -12,6 +12,7 @@ from hashlib import sha256
 from typing import Any, NamedTuple, Self
 
 import msgpack
+from pydantic_core import from_json
 
 from oddstree.engine.events import Event
 from oddstree.journal.errors import BrokenChain
@@ -75,7 +76,9 @@ class Sealed:
         """The inverse of `content`. Raises `ValueError` if there is no `seq` or `hash`."""
         try:
             seq, claimed = content["seq"], content["hash"]
-            body = msgpack.packb({key: content[key] for key in content if key != "hash"})
+            hashed = {**content}
+            del hashed["hash"]
+            body = msgpack.packb(hashed)
         except (KeyError, TypeError, OverflowError) as error:
             raise ValueError(f"Not a sealed event: {error!r}") from error
         if type(seq) is not int or not isinstance(claimed, str):
@@ -85,10 +88,7 @@ class Sealed:
     @classmethod
     def from_line(cls, line: str | bytes) -> Self:
         """The inverse of `line`. Raises `ValueError` if this is no sealed event."""
-        try:
-            return cls.from_content(json.loads(line))
-        except RecursionError:
-            raise ValueError("Not a sealed event: nested too deeply") from None
+        return cls.from_content(from_json(line))
 
     def check(self, after: Head) -> Head:
         """Returns the new head, or raises `BrokenChain` unless this event follows `after`."""

@@ -1,11 +1,14 @@
 import gzip
 import json
+import math
+import random
 
 import pytest
 
 from oddstree.journal import logfile
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.logfile import chained, read_log, write_log
+from tests.audit.sample import chain
 
 
 def respaced(text):
@@ -29,6 +32,15 @@ SAVED_AS = {
 def test_a_log_reads_the_same_however_it_was_saved(exported, log, form):
     exported.write_bytes(SAVED_AS[form](exported.read_text()))
     assert list(read_log(exported)) == log
+
+
+def test_every_float_and_integer_reads_back_exactly(tmp_path):
+    rng = random.Random(0)
+    numbers = [math.ldexp(rng.uniform(-1, 1), rng.randint(-1074, 1023)) for _ in range(5_000)]
+    numbers += [-0.0, 1.0, 1e22, 5e-324, 2**53 + 1, -(2**63), 2**64 - 1]
+    log = chain([{"numbers": numbers}])
+    write_log(tmp_path / "log.jsonl", log)
+    assert list(read_log(tmp_path / "log.jsonl")) == log
 
 
 def test_a_torn_last_line_is_named(exported, log):
