@@ -1,7 +1,4 @@
 import json
-import socket
-from contextlib import contextmanager, suppress
-from select import select
 from threading import Event
 
 import pytest
@@ -17,6 +14,7 @@ from oddstree.journal.server import RedisServer
 from oddstree.worker import deciding, settings
 from oddstree.worker.main import run_worker
 from tests.journal.markets import edit, edits, join, opened, reasons, submit
+from tests.links import lossy_link
 from tests.waiting import wait_until
 from tests.worker.running import Trader, outcome, running, worker_thread
 
@@ -105,54 +103,23 @@ def test_a_stuck_leader_lets_a_standby_take_over(journal, monkeypatch):
     assert reasons(logged(journal)) == [None]
 
 
-@contextmanager
-def lossy_link(server, path, marker, lose):
-    """A proxy that cuts one connection: at the first request with `marker`, or at its reply."""
-    cut = Event()
-
-    def relay(stop):
-        peers, doomed = {}, None
-        while not stop.is_set():
-            for source in select([listener, *peers], [], [], 0.02)[0]:
-                if source is listener:
-                    near, far = listener.accept()[0], socket.socket(socket.AF_UNIX)
-                    far.connect(str(server.socket))
-                    peers |= {near: far, far: near}
-                elif source in peers:
-                    with suppress(ConnectionError):
-                        data = source.recv(2**20)
-                        if marker in data and doomed is None:
-                            doomed = source if lose == "request" else peers[source]
-                        if data and source is not doomed:
-                            peers[source].sendall(data)
-                            continue
-                    if source is doomed:
-                        cut.set()
-                    peers.pop(peers[source]).close()
-                    peers.pop(source).close()
-        for each in peers:
-            each.close()
-
-    with socket.create_server(str(path), family=socket.AF_UNIX) as listener, running(relay):
-        yield f"unix://{path}"
-    assert cut.is_set()
-
-
 @pytest.mark.parametrize(("lose", "loads"), [("request", 2), ("reply", 1)])
 def test_a_commit_of_unknown_fate_is_applied_exactly_once(tmp_path_factory, caplog, lose, loads):
     caplog.set_level("INFO")
     folder = tmp_path_factory.mktemp("link")
     with (
         RedisServer(folder) as server,
-        lossy_link(server, folder / "proxy", b"'XDEL'", lose) as url,
+        lossy_link(str(folder / "proxy"), str(server.socket)) as link,
     ):
+        cut = link.cut(b"'XDEL'", lose)
         journal = opened(Journal(server.url))
         submit(journal, join("ann"), edit(1, 0.8))
-        with worker_thread(Journal(url)):
+        with worker_thread(Journal(link.url)):
             outcome(journal, edit(1))
             submit(journal, edit(2))
             assert outcome(journal, edit(2)).event().receipt.before == pytest.approx(0.8)
         assert reasons(logged(journal)) == [None] * 3
+    assert cut.done.is_set()
     assert caplog.messages.count("loaded") == loads
 
 

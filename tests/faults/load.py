@@ -1,0 +1,126 @@
+"""Traders who never stop, and remember every answer."""
+
+from dataclasses import dataclass
+from itertools import count
+from random import Random
+from threading import Event, Thread
+
+from oddstree import Rejected
+from tests.waiting import wait_until
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a caller was told about a command. `reason` is `None` for a receipt."""
+
+    command: dict
+    seq: int
+    hash: str
+    reason: str | None
+
+    @classmethod
+    def of(cls, command, outcome):
+        reason = outcome.reason if isinstance(outcome, Rejected) else None
+        assert hasattr(outcome, "seq"), f"{command} was refused without an event: {outcome}"
+        return cls(command, outcome.seq, outcome.hash, reason)
+
+
+def send(client, command):
+    """Sends one command by its own route."""
+    arguments = dict(command)
+    try:
+        return Answer.of(command, getattr(client, arguments.pop("type"))(**arguments))
+    except Rejected as rejected:
+        return Answer.of(command, rejected)
+
+
+class Trader:
+    """Sends single edits, batches and sales. Only `Client` itself ever tries again."""
+
+    def __init__(self, system, user, seed):
+        self.user, self.answers, self.failure = user, [], None
+        self.token = system.operator.create_token("trader", user).token
+        self.client = system.connect(self.token)
+        self._questions = system.spec.questions
+        self._random, self._ids = Random(f"{seed}:{user}"), count()
+
+    def run(self, stop):
+        try:
+            while not stop.wait(self._random.uniform(0, 0.02)):
+                self.answers += self._trade()
+        except BaseException as error:
+            self.failure = error
+
+    def _trade(self):
+        luck = self._random.random()
+        if luck < 0.2:
+            batch = [self.edit() for _ in range(self._random.randint(2, 20))]
+            return list(map(Answer.of, batch, self.client.submit(batch)))
+        if luck < 0.23:
+            sale = self._command("sell", question=self._random.choice(self._questions).id)
+            return [send(self.client, sale)]
+        return [send(self.client, self.edit())]
+
+    def edit(self):
+        question = self._random.choice(self._questions)
+        terms = {"target": self._claim(question), "to": self._random.uniform(0.1, 0.9)}
+        if question.parents and self._random.random() < 0.5:
+            parent = self._random.choice(question.parents)
+            terms["given"] = self._claim(next(q for q in self._questions if q.id == parent))
+        return self._command("edit", **terms, tolerance=0.2)
+
+    def _claim(self, question):
+        return {question.id: self._random.choice(question.outcomes)}
+
+    def _command(self, kind, **terms):
+        return {"type": kind, "user": self.user, "id": str(next(self._ids)), **terms}
+
+
+class Load:
+    """`answers` is everything that was acknowledged to anyone."""
+
+    def __init__(self, system, seed, traders=8):
+        self.traders = [Trader(system, f"user-{number}", seed) for number in range(traders)]
+        self._others = []
+        for trader in self.traders:
+            self.send(system.operator, {"type": "join", "user": trader.user, "id": "join"})
+        self._stop = Event()
+        self._threads = [
+            Thread(target=trader.run, args=[self._stop], daemon=True) for trader in self.traders
+        ]
+
+    @property
+    def answers(self):
+        return self._others + [answer for trader in self.traders for answer in trader.answers]
+
+    def send(self, client, command):
+        answer = send(client, command)
+        self._others.append(answer)
+        return answer
+
+    def await_progress(self):
+        """Waits until every trader has had a new answer."""
+        before = [len(trader.answers) for trader in self.traders]
+
+        def progressed():
+            self._raise_failure()
+            return all(len(t.answers) > had for t, had in zip(self.traders, before, strict=True))
+
+        wait_until(progressed)
+
+    def _raise_failure(self):
+        for trader in self.traders:
+            if trader.failure is not None:
+                raise trader.failure
+
+    def __enter__(self):
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, failure, *_):
+        self._stop.set()
+        if failure is None:
+            for thread in self._threads:
+                thread.join()
+            self._raise_failure()

@@ -1,0 +1,106 @@
+"""Strikes a loaded market with faults, then holds its log against what its callers were told."""
+
+import time
+from collections import Counter
+from dataclasses import dataclass
+from random import Random
+
+import pytest
+
+from oddstree.engine import machine
+from oddstree.engine.commands import parse_command
+from oddstree.engine.queries import PositionQuery, PricesQuery
+from oddstree.worker.audit import audit_market
+from tests.faults.faults import KINDS, Faults
+from tests.faults.load import Load
+from tests.faults.system import System
+from tests.stack import OPERATOR_TOKEN
+
+
+@dataclass(frozen=True)
+class Result:
+    struck: Counter
+    answers: list
+    events: list
+    takeovers: list[float]
+
+
+def plan(faults, seed):
+    """Rounds of every kind, each round in an order of its own."""
+    random, kinds = Random(seed), []
+    while len(kinds) < faults:
+        kinds += random.sample(KINDS, len(KINDS))
+    return kinds[:faults]
+
+
+def run(folder, kinds, seed, announce=lambda number, kind: None):
+    """The seed fixes the faults and each trader's commands, but not how they interleave."""
+    random = Random(seed)
+    with System(folder) as system:
+        with Load(system, seed) as load:
+            faults = Faults(system, load, random)
+            load.await_progress()
+            for number, kind in enumerate(kinds, 1):
+                announce(number, kind)
+                time.sleep(random.uniform(0, 0.2))
+                getattr(faults, kind)()
+                load.await_progress()
+        events = list(system.journal.log.read())
+        check_answers(load.answers, events)
+        _check_audits(system)
+        _check_reads(system, load, events)
+        _check_logs(system, load)
+    return Result(Counter(kinds), load.answers, events, faults.takeovers)
+
+
+def check_answers(answers, events):
+    """Each answer is in the log as it was given, and each id has exactly one outcome."""
+    logged = {sealed.seq: sealed for sealed in events}
+    for answer in answers:
+        sealed = logged.get(answer.seq)
+        assert sealed is not None, f"Lost: {answer}"
+        event = sealed.event()
+        found = sealed.hash, event.command.content(), _reason(event)
+        told = answer.hash, parse_command(answer.command).content(), answer.reason
+        assert found == told, f"Lost: {answer}"
+    decided = Counter(
+        event.command.key
+        for event in (sealed.event() for sealed in events[1:])
+        if _reason(event) != "id_conflict"
+    )
+    twice = [key for key, times in decided.items() if times > 1]
+    assert not twice, f"Applied twice: {twice}"
+    unanswered = decided.keys() - {parse_command(answer.command).key for answer in answers}
+    assert not unanswered, f"Applied, though nobody was told: {unanswered}"
+
+
+def _reason(event):
+    return event.rejected and event.rejected.reason
+
+
+def _check_audits(system):
+    report = audit_market(system.journal)
+    assert report.ok, report.why
+    verdict = system.run_job("audit")
+    assert verdict["ok"], verdict
+    assert system.operator.status().problems == []
+
+
+def _check_reads(system, load, events):
+    """The API, which has followed the log through every fault, agrees with a plain replay."""
+    state = machine.State(events[0].event())
+    for sealed in events[1:]:
+        machine.apply(state, sealed.event())
+    served = system.operator.prices()
+    for question, prices in machine.answer(state, PricesQuery(), state.time).items():
+        assert served[question] == pytest.approx(prices, abs=1e-9)
+    for trader in load.traders:
+        position = machine.answer(state, PositionQuery(user=trader.user), state.time)
+        assert trader.client.position(trader.user).cash == position.cash
+
+
+def _check_logs(system, load):
+    complaints = list(system.complaints())
+    assert not complaints, "\n".join(complaints)
+    text = "".join(log.read_text() for log in system.folder.glob("*.log"))
+    assert not any(token in text for token in [OPERATOR_TOKEN, *(t.token for t in load.traders)])
