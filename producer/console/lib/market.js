@@ -1,0 +1,85 @@
+// The market's questions, and their prices under the assumptions.
+
+import { get, post, postWithSeq } from "./api.js";
+import { read } from "./reads.js";
+import { announce, state } from "./state.js";
+
+/** The least change of a probability that is worth showing. */
+export const VISIBLE = 0.0005;
+const PAIR_ATTEMPTS = 3;
+
+/** The market's info, with `byId`. Order comes from here, as objects sort keys such as "10". */
+export const readInfo = () => read("info", null, loadInfo, { every: 2000 });
+export const info = () => readInfo().value;
+
+async function loadInfo() {
+  const market = await get("info");
+  const byId = new Map(market.questions.map((question) => [question.id, question]));
+  for (const [id, outcome] of state.assumed) {
+    const question = byId.get(id);
+    if (question && !hasEnded(question) && !question.ruled_out.includes(outcome)) continue;
+    state.assumed.delete(id);
+    announce(`“${question?.title || id}” has been decided, so it is no longer assumed.`);
+  }
+  return { ...market, byId };
+}
+
+export const hasEnded = (question) => question.status === "resolved" || question.status === "settled";
+
+/** A closing time passes without an event. */
+export const statusOf = (question) =>
+  question.status === "open" && question.closes && new Date(question.closes) <= Date.now() ? "closed" : question.status;
+
+export const titleOf = (id) => info().byId.get(id)?.title || id;
+
+export const possibleOutcomes = (question) => question.outcomes.filter((name) => !question.ruled_out.includes(name));
+
+export function matchesSearch(question) {
+  const text = [question.id, question.title, ...question.outcomes].join(" ").toLowerCase();
+  return state.search.toLowerCase().split(/\s+/).every((word) => text.includes(word));
+}
+
+export function toggleAssumption(id, outcome) {
+  if (state.assumed.get(id) === outcome) state.assumed.delete(id);
+  else state.assumed.set(id, outcome);
+}
+
+/** The assumptions as a claim, without any about the question `except`. */
+export function assumptions(except) {
+  const entries = [...state.assumed].filter(([id]) => id !== except);
+  return entries.length ? Object.fromEntries(entries) : null;
+}
+
+/** `{ plain, assuming, chance }` while something is assumed. */
+export function readScenario() {
+  const given = assumptions();
+  return read("scenario", given, async () => given && loadScenario(given), { every: 250, keep: true });
+}
+
+/** Both sets of prices come from one event, or others' edits would pass for the assumption's effect. */
+async function loadScenario(given) {
+  for (let attempt = 1; ; attempt++) {
+    const [assuming, plain, chance] = await Promise.all([
+      postWithSeq("prices", { given }),
+      postWithSeq("prices", {}),
+      post("probability", { claim: given }),
+    ]);
+    if (assuming.seq === plain.seq || attempt === PAIR_ATTEMPTS) {
+      return { plain: plain.value, assuming: assuming.value, chance };
+    }
+  }
+}
+
+/** Returns a function that lists a question's outcomes, with `price`, `plain` price and `change`. */
+export function pricer() {
+  const { plain = state.prices, assuming = plain } = readScenario().value ?? {};
+  return ({ id, outcomes }) =>
+    outcomes.map((name) => {
+      const [price, before] = [assuming[id]?.[name], plain[id]?.[name]];
+      return { name, price, plain: before, change: state.assumed.has(id) ? 0 : price - before || 0 };
+    });
+}
+
+export const largestChange = (outcomes) => Math.max(...outcomes.map(({ change }) => Math.abs(change)));
+
+export const readPosition = (user = state.user) => read("position", user, () => get("users/-/position", { user }));

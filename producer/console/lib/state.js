@@ -1,0 +1,58 @@
+// What the views share. Change it and call `redraw`, as every event handler does by itself.
+
+export const state = {
+  /** The token's role and user, and the market's name. Null until signed in. */
+  me: null,
+  /** Who trades: a trader's own user, or the one that another role has picked. */
+  user: null,
+  /** Whether a sign-in is under way, and why the last one ended. */
+  signingIn: true,
+  signInProblem: null,
+
+  /** "connecting", "live" or "lost". */
+  connection: "connecting",
+  /** The stream's latest prices, and its latest receipts with the newest first. */
+  prices: null,
+  receipts: [],
+  /** Counts the market's moves, and this page's own changes. Reads follow both. */
+  moves: 0,
+  changes: 0,
+
+  /** The assumed outcome of each assumed question. */
+  assumed: new Map(),
+  search: "",
+  /** The id of the question in the panel. */
+  selected: null,
+  /** The view of the open dialog. */
+  dialog: null,
+  toast: null,
+};
+
+const TOAST_MS = 6000;
+let draw = null;
+let scheduled = false;
+
+export function onRedraw(drawPage) {
+  draw = drawPage;
+  redraw();
+}
+
+export function redraw() {
+  if (scheduled) return;
+  scheduled = true;
+  requestAnimationFrame(() => {
+    scheduled = false;
+    draw();
+  });
+}
+
+export function announce(text) {
+  const toast = (state.toast = { text });
+  setTimeout(() => state.toast === toast && (state.toast = null), TOAST_MS);
+  redraw();
+}
+
+export const isOperator = () => state.me.role === "operator";
+export const mayAudit = () => isOperator() || state.me.role === "auditor";
+export const mayTrade = () => state.me.role !== "auditor";
+export const mayJoin = () => isOperator() || state.me.role === "frontend";

@@ -1,0 +1,67 @@
+// How the market is running: its queue, throughput, rejections and audit.
+
+import { get, post } from "../lib/api.js";
+import { h } from "../lib/dom.js";
+import { count, length, moment, plural, points, signed } from "../lib/format.js";
+import { read } from "../lib/reads.js";
+import { announce, isOperator } from "../lib/state.js";
+import { reasonName } from "../lib/wording.js";
+import { sparkline } from "./chart.js";
+import { button, empty, section, tile } from "./parts.js";
+
+const SAMPLES = 40;
+const AVERAGED = 5;
+const LONGEST_GAP_MS = 5000;
+
+/** Commands a second, between each status and the next. */
+let rates = [];
+let previous = null;
+
+export const readStatus = () => read("status", null, loadStatus, { poll: true });
+
+async function loadStatus() {
+  const status = await get("status");
+  const now = { seq: status.seq, time: performance.now() };
+  const gap = now.time - previous?.time;
+  rates = gap < LONGEST_GAP_MS ? [...rates, Math.max(0, (1000 * (now.seq - previous.seq)) / gap)].slice(-SAMPLES) : [];
+  previous = now;
+  return status;
+}
+
+export function healthTiles({ depth, oldest_age: age, problems, audit }) {
+  const recent = rates.slice(-AVERAGED);
+  const rate = recent.length ? points(recent.reduce((sum, each) => sum + each) / recent.length) : "–";
+  return [
+    problems.length > 0 && h("div.note.problem", { role: "alert" }, h("strong", "The market needs attention"), problems.map((text) => h("p", text))),
+    h("div.tiles",
+      tile("Queue", count(depth), h("p.fine", depth ? `The oldest has waited ${points(age)} s` : "No command is waiting")),
+      tile("Commands a second", rate, sparkline(rates, SAMPLES)),
+      auditTile(audit),
+      houseTile()),
+  ];
+}
+
+function auditTile(audit) {
+  const start = () => post("jobs", { kind: "audit" }).then(() => "An audit is queued.", (problem) => problem.message).then(announce);
+  const verdict = audit ? h("span", { class: audit.ok ? "up" : "down" }, audit.ok ? "Passed" : "Failed") : "None yet";
+  return tile("Last audit", verdict,
+    audit && h("p.fine", `${audit.ok ? "Up to" : "At"} event ${count(audit.seq)}, ${moment(audit.time)}. `, audit.why),
+    isOperator() && button("Audit now", start, "link"));
+}
+
+function houseTile() {
+  const house = read("house", null, () => get("house"), { every: 5000 }).value;
+  return tile("House's expected profit", house ? signed(house.profit) : "–",
+    house && h("p.fine", `${signed(house.worst_case)} at worst. It can never lose more than ${points(house.bound)}`));
+}
+
+export function rejections({ outcomes: { accepted = 0, ...reasons } }) {
+  const counts = Object.entries(reasons).filter(([, number]) => number > 0).sort(([, a], [, b]) => b - a);
+  const line = ([reason, number]) =>
+    h("li.tally", { key: reason },
+      h("span", reasonName(reason)),
+      h("span.bar", { style: { "--kept": length(number / counts[0][1]) } }, h("i.kept")),
+      h("b.number", count(number)));
+  return section("Rejections", h("span.fine", `${plural(accepted, "command")} accepted`),
+    counts.length ? h("ul", counts.map(line)) : empty("No command has been rejected."));
+}
