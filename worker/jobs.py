@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
-from time import monotonic
+from time import monotonic, time
 from typing import Any
 
 import rq
@@ -26,7 +26,7 @@ from oddstree.journal.jobs import Job
 from oddstree.journal.logs import configure_logging
 from oddstree.journal.pools import is_cluster, make_pool
 from oddstree.worker import settings, tasks
-from oddstree.worker.process import Outage, stop_on_signals
+from oddstree.worker.process import Heartbeat, Outage, stop_on_signals
 from oddstree.worker.schedule import Schedule
 
 logger = logging.getLogger(__name__)
@@ -37,14 +37,21 @@ _NICENESS = 10
 
 
 def run_jobs(
-    url: str, markets: Sequence[str], *, exports: Path, jobs_url: str | None = None
+    url: str,
+    markets: Sequence[str],
+    *,
+    exports: Path,
+    jobs_url: str | None = None,
+    heartbeat_file: Path | None = None,
 ) -> None:
     """Runs the markets' jobs until SIGTERM or SIGINT. RQ uses `jobs_url`, or else `url`."""
     configure_logging()
     if is_cluster(jobs_url or url):
         raise BadAddress("RQ cannot use a Cluster. Give it a Redis of its own with --jobs-redis.")
     connection = Redis(connection_pool=make_pool(jobs_url or url))
-    runners = [Runner(Journal(url, name), connection, exports) for name in dict.fromkeys(markets)]
+    heartbeat = Heartbeat(heartbeat_file, markets)
+    journals = [Journal(url, name) for name in dict.fromkeys(markets)]
+    runners = [Runner(journal, connection, exports, heartbeat) for journal in journals]
 
     def interrupt() -> None:
         for runner in runners:
@@ -66,8 +73,10 @@ def perform(job_id: str) -> None:
 class Runner:
     """The jobs of one market. While there are none it only reads, and so causes no fsync."""
 
-    def __init__(self, journal: Journal, connection: Redis, exports: Path) -> None:
-        self._journal, self._exports = journal, exports
+    def __init__(
+        self, journal: Journal, connection: Redis, exports: Path, heartbeat: Heartbeat
+    ) -> None:
+        self._journal, self._exports, self.heartbeat = journal, exports, heartbeat
         self._queue = rq.Queue(f"oddstree-{journal.market}", connection, serializer=JSONSerializer)
         self._schedule = Schedule(journal, monotonic())
         self._outage = Outage(journal.market)
@@ -82,6 +91,7 @@ class Runner:
             self._outage.report(trouble)
             return False
         self._outage.end()
+        self.heartbeat.beat(self._journal.market)
         return worked
 
     def interrupt(self) -> None:
@@ -139,15 +149,25 @@ class Runner:
                 result_ttl=0,
                 failure_ttl=3600,
             )
-        elif twin is None or twin.get_status(refresh=False) in (
-            JobStatus.FAILED,
-            JobStatus.STOPPED,
-        ):
+        elif twin is None or self._is_cut_off(twin):
             self._journal.jobs.fail(job, "The job was cut off. Request it again.")
+
+    def _is_cut_off(self, twin: rq.job.Job) -> bool:
+        if twin.get_status(refresh=False) in (JobStatus.FAILED, JobStatus.STOPPED):
+            return True
+        # Taken, but never started. RQ looks for these under a lock that outlives a dead holder.
+        taken = self._queue.intermediate_queue
+        if twin.id not in taken.get_job_ids():
+            return False
+        taken.set_first_seen(twin.id)
+        since = taken.get_first_seen(twin.id)
+        return since is not None and time() - since.timestamp() > settings.JOB_SILENCE
 
     def _work(self) -> bool:
         _runner.set(self)
-        self._worker = _Worker([self._queue], serializer=JSONSerializer)
+        self._worker = _Worker(
+            [self._queue], serializer=JSONSerializer, job_monitoring_interval=settings.JOB_HEARTBEAT
+        )
         worked = self._worker.work(burst=True, max_jobs=1, logging_level="WARNING")
         for job in self._journal.jobs.unfinished():  # So that a stop leaves no job "running".
             self._reconcile(job)
@@ -156,6 +176,14 @@ class Runner:
 
 class _Worker(rq.Worker):
     """Leaves signals to `run_jobs`, and starts no pub/sub thread, which is slow to end."""
+
+    def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
+        return settings.JOB_SILENCE
+
+    def maintain_heartbeats(self, *arguments: Any, **options: Any) -> None:
+        with suppress(RedisError):  # Or RQ would walk away from a fork that still runs.
+            super().maintain_heartbeats(*arguments, **options)
+            _runner.get().heartbeat.touch()  # The other markets only wait their turn.
 
     def _install_signal_handlers(self) -> None:
         pass

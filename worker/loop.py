@@ -11,7 +11,7 @@ from oddstree.journal.writer import Writer
 from oddstree.worker import settings
 from oddstree.worker.deciding import Decider
 from oddstree.worker.lease import Term
-from oddstree.worker.process import Outage
+from oddstree.worker.process import Heartbeat, Outage
 from oddstree.worker.reporting import Reporter
 
 logger = logging.getLogger(__name__)
@@ -20,8 +20,11 @@ logger = logging.getLogger(__name__)
 class Worker:
     """Leads a market whenever no other worker does, and follows its log meanwhile."""
 
-    def __init__(self, journal: Journal, replicas: int = 0) -> None:
+    def __init__(
+        self, journal: Journal, replicas: int = 0, heartbeat: Heartbeat | None = None
+    ) -> None:
         self._journal = journal
+        self._heartbeat = heartbeat or Heartbeat()
         self._writer = Writer(journal.store, replicas)
         self._decider = Decider()
         self._outage = Outage(journal.market)
@@ -47,6 +50,7 @@ class Worker:
         self._catch_up()
         if stop.is_set() or not self._writer.take_lease():
             self._outage.end()
+            self._heartbeat.beat(self._journal.market)
             stop.wait(settings.POLL)
             return
         with Term(self._writer) as term:
@@ -73,6 +77,7 @@ class Worker:
                     self._await_replicas(term, stop)
                 reporter.observe(batch, lock_times, monotonic() - read_at)
             reporter.publish(market, idle=not entries)
+            self._heartbeat.beat(self._journal.market)
             if stopping and not entries:
                 return
 

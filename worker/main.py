@@ -3,6 +3,7 @@
 import gc
 import time
 from collections.abc import Sequence
+from pathlib import Path
 from threading import Thread
 
 from oddstree.engine.machine import warm_up
@@ -11,11 +12,16 @@ from oddstree.journal.errors import Unavailable
 from oddstree.journal.logs import configure_logging
 from oddstree.worker import settings
 from oddstree.worker.loop import Worker
-from oddstree.worker.process import Outage, stop_on_signals
+from oddstree.worker.process import Heartbeat, Outage, stop_on_signals
 
 
 def run_worker(
-    url: str, markets: Sequence[str], *, replicas: int = 0, allow_unsafe: bool = False
+    url: str,
+    markets: Sequence[str],
+    *,
+    replicas: int = 0,
+    allow_unsafe: bool = False,
+    heartbeat_file: Path | None = None,
 ) -> None:
     """Works on the markets, a thread for each, until SIGTERM or SIGINT.
 
@@ -23,13 +29,15 @@ def run_worker(
     """
     configure_logging()
     journals = [Journal(url, market) for market in dict.fromkeys(markets)]
+    heartbeat = Heartbeat(heartbeat_file, markets)
     if not allow_unsafe:
         for journal in journals:
             _require_safe(journal)
     warm_up()
     gc.freeze()  # Full collections need not walk the libraries.
     stop = stop_on_signals()  # Until now there was nothing to hand over.
-    threads = [Thread(target=Worker(journal, replicas).run, args=[stop]) for journal in journals]
+    workers = [Worker(journal, replicas, heartbeat) for journal in journals]
+    threads = [Thread(target=worker.run, args=[stop]) for worker in workers]
     for thread in threads:
         thread.start()
     for thread in threads:

@@ -1,9 +1,15 @@
 """What the worker and the jobs share as long-running processes."""
 
 import logging
+import os
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from pathlib import Path
 from threading import Event, Thread
+from time import monotonic
+
+from oddstree.worker import settings
 
 logger = logging.getLogger(__name__)
 
@@ -20,6 +26,29 @@ def stop_on_signals(also: Callable[[], None] = lambda: None) -> Event:
         # The interrupted code may hold the event's own lock, so another thread sets it.
         signal.signal(number, lambda *_: Thread(target=halt).start())
     return stop
+
+
+class Heartbeat:
+    """Touches a file for as long as every market's loop turns and reaches Redis."""
+
+    def __init__(self, file: Path | None = None, markets: Collection[str] = ()) -> None:
+        self._file = file
+        self._turned = dict.fromkeys(markets, 0.0)
+        self._touched = 0.0
+        if file is not None:  # A bad path fails here, and a former life's file vouches for nothing.
+            file.touch()
+            os.utime(file, (0, 0))
+
+    def beat(self, market: str) -> None:
+        self._turned[market] = monotonic()
+        if min(self._turned.values()) > self._touched + settings.HEARTBEAT:
+            self.touch()
+
+    def touch(self) -> None:
+        self._touched = monotonic()
+        if self._file is not None:
+            with suppress(OSError):  # The stale file reports this.
+                self._file.touch()
 
 
 class Outage:

@@ -2,6 +2,9 @@
 
 from typing import Final
 
+HEARTBEAT: Final = 1.0
+"""How often a process that is well shows it."""
+
 # The worker
 POLL: Final = 0.2
 """The longest wait on Redis, and so how soon a worker notices a signal or a free lease."""
@@ -19,6 +22,9 @@ SNAPSHOT_GAP: Final = 0.05
 # The jobs
 JOB_POLL: Final = 0.25
 JOB_TIMEOUT: Final = 6 * 3600
+JOB_HEARTBEAT: Final = 3
+JOB_SILENCE: Final = 15
+"""A job that some process took counts as cut off after this long without a heartbeat."""
 CHECKPOINT_EVENTS: Final = 10_000
 """A checkpoint is due after this many events, or `CHECKPOINT_PERIOD` after any."""
 CHECKPOINT_GAP: Final = 2.0

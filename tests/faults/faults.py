@@ -120,7 +120,7 @@ class Faults:
     def fill_redis(self):
         """Trades are refused by name, while the queue drains and the operator gets through."""
         system, trader = self.system, self.random.choice(self.load.traders)
-        limit = system.journal.status().used_memory // 2
+        limit = system.journal.status().used_memory // 4
         system.journal.store.call("CONFIG", "SET", "maxmemory", limit)
         with pytest.raises(Unavailable) as refusal:
             system.connect(trader.token, timeout=0.2).edit(trader.user, {"beta": "yes"}, 0.5)

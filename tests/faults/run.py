@@ -15,6 +15,7 @@ from tests.faults.faults import KINDS, Faults
 from tests.faults.load import Load
 from tests.faults.system import System
 from tests.stack import OPERATOR_TOKEN
+from tests.waiting import wait_until
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ def _check_audits(system):
     assert report.ok, report.why
     verdict = system.run_job("audit")
     assert verdict["ok"], verdict
+    wait_until(lambda: not system.journal.jobs.unfinished())
     assert system.operator.status().problems == []
 
 

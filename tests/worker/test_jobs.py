@@ -2,13 +2,16 @@ import sys
 from pathlib import Path
 
 import pytest
+import rq
+from redis import Redis
 
 from oddstree.journal.errors import BadAddress
 from oddstree.journal.log import entry_id
 from oddstree.journal.logfile import read_log
 from oddstree.journal.server import RedisServer
 from oddstree.worker import settings, tasks
-from oddstree.worker.jobs import run_jobs
+from oddstree.worker.jobs import Runner, run_jobs
+from oddstree.worker.process import Heartbeat
 from oddstree.worker.schedule import Schedule
 from tests.journal.markets import edits, join, opened, work
 from tests.waiting import wait_until
@@ -35,17 +38,17 @@ def test_jobs_run_on_their_own_redis_and_survive_its_restart(journal, redis_url,
     work(opened(journal), join("ann"), *edits(5))
     abandoned = journal.jobs.start(journal.jobs.request("export"))
     with (
-        RedisServer(tmp_path / "rq") as rq,
-        jobs_process(redis_url, journal.market, tmp_path / "out", rq.url) as jobs,
+        RedisServer(tmp_path / "rq") as own,
+        jobs_process(redis_url, journal.market, tmp_path / "out", own.url) as jobs,
     ):
         verdict = wait_until(journal.jobs.last_verdict)
         assert (verdict.ok, verdict.seq) == (True, 6)
         assert "cut off" in ended(journal, abandoned).error
         wait_until(lambda: not journal.jobs.unfinished())
 
-        rq.stop()
+        own.stop()
         checkpoint = journal.jobs.request("checkpoint")
-        rq.start()
+        own.start()
         assert ended(journal, checkpoint).result["seq"] == 6
         assert journal.checkpoints.get(6).head == journal.log.head()
 
@@ -71,6 +74,25 @@ tasks.export = lambda journal, folder: signal.pause()
         jobs.terminate()
         assert jobs.wait(90) == 0
     assert journal.jobs.get(endless.id).status == "failed"
+
+
+def test_a_job_that_a_dying_process_took_does_not_hold_up_its_kind(
+    journal, redis_url, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(settings, "JOB_SILENCE", 0)
+    monkeypatch.setattr(Runner, "_work", lambda self: False)
+    job = opened(journal).jobs.request("checkpoint")
+    with Redis.from_url(redis_url) as connection:
+        runner = Runner(journal, connection, tmp_path, Heartbeat())
+        for _ in range(2):
+            runner.step()
+        assert journal.jobs.get(job.id).status == "queued"
+        queue = rq.Queue(f"oddstree-{journal.market}", connection)
+        assert queue.acquire_maintenance_lock()
+        taken = connection.lmove(queue.key, queue.intermediate_queue_key)
+        assert taken.decode() == job.id
+        runner.step()
+    assert "cut off" in journal.jobs.get(job.id).error
 
 
 def test_audits_go_on_from_the_last_verified_point_and_a_failure_stays(journal):

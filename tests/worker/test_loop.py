@@ -12,7 +12,9 @@ from oddstree.journal.errors import UnsafeRedis
 from oddstree.journal.recovery import recover
 from oddstree.journal.server import RedisServer
 from oddstree.worker import deciding, settings
+from oddstree.worker.loop import Worker
 from oddstree.worker.main import run_worker
+from oddstree.worker.process import Heartbeat
 from tests.journal.markets import edit, edits, join, opened, reasons, submit
 from tests.links import lossy_link
 from tests.waiting import wait_until
@@ -152,6 +154,22 @@ def test_markets_on_one_redis_keep_their_ids_and_prices_apart(journal, redis_url
         afters = [outcome(each, edit(1)).event().receipt.after for each in (journal, other)]
     assert afters == pytest.approx([0.8, 0.2])
     assert dump_state(recover(journal).state) != dump_state(recover(other).state)
+
+
+def test_the_heartbeat_needs_every_market_to_be_led_or_followed(journal, redis_url, tmp_path):
+    file, other = tmp_path / "heartbeat", Journal(redis_url, journal.market + "-other")
+    file.touch()
+    heartbeat = Heartbeat(file, [journal.market, other.market])
+    with (
+        worker_thread(opened(other)),
+        running(Worker(opened(journal), heartbeat=heartbeat).run),
+    ):
+        wait_until(other.snapshot)
+        submit(journal, join("ann"))
+        outcome(journal, join("ann"))
+        assert file.stat().st_mtime == 0
+        with running(Worker(other, heartbeat=heartbeat).run):
+            wait_until(lambda: file.stat().st_mtime)
 
 
 def test_worker_refuses_a_redis_that_may_evict(tmp_path):
