@@ -7,7 +7,7 @@ from benchmarks.harness import hardware
 from oddstree.engine.machine import warm_up
 
 # Each is a module with a `run()` that prints Markdown tables.
-BENCHMARKS = ["edits", "widths", "users", "growth", "reading"]
+BENCHMARKS = ["edits", "widths", "users", "growth", "reading", "auditing"]
 
 
 def main() -> None:

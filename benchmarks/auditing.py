@@ -1,4 +1,4 @@
-"""An audit beside the worker that wrote its log: `python -m benchmarks.auditing`."""
+"""An audit beside the worker that wrote its log."""
 
 import gc
 import random
@@ -8,7 +8,7 @@ import time
 import uuid
 from pathlib import Path
 
-from benchmarks.harness import against, hardware, interleaved, report
+from benchmarks.harness import against, interleaved, report
 from oddstree.engine import machine
 from oddstree.engine.commands import Command, Edit, Join
 from oddstree.engine.spec import MarketSpec
@@ -67,15 +67,11 @@ def measure(url: str, file: Path) -> dict[str, float]:
     return interleaved(sides, rounds=5)
 
 
-def main() -> None:
+def run() -> None:
     with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder) / "redis") as server:
         seconds = measure(server.url, Path(folder) / "log.jsonl")
     rows = [
         (name, f"{EVENTS / taken:,.0f}", against(seconds["Worker"] / taken, at_least=1))
         for name, taken in seconds.items()
     ]
-    report(f"Auditing ({hardware()})", ["", "Events a second", "Times the worker"], rows)
-
-
-if __name__ == "__main__":
-    main()
+    report("Auditing", ["", "Events a second", "Times the worker"], rows)
