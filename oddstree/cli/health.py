@@ -1,5 +1,6 @@
 """Whether a running market is well."""
 
+import signal
 import time
 from contextlib import nullcontext, suppress
 from dataclasses import replace
@@ -48,6 +49,7 @@ def _ask(remote: Remote) -> "Status":
 
 def _watch(remote: Remote, as_json: bool) -> bool:
     """Goes on through outages. Returns whether the market was healthy when last seen."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     healthy = False
     redraws = out.is_terminal and not as_json
     live = Live(console=out, auto_refresh=False)

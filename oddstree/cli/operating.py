@@ -1,5 +1,6 @@
 """What the operator does: grow the market, pause it and end its questions."""
 
+import math
 import sys
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -235,6 +236,12 @@ def settle(
     """End a question at a distribution, by default its price."""
     terms: dict[str, Any] = {"question": question, "at": parse_price(at), "max_loss": max_loss}
     client = remote.connect()
-    ending.confirm(client, f"Settle {question} at {at or 'its price'}", type="settle", **terms)
-    receipt = client.settle(**terms, id=ending.id)
+    try:
+        ending.confirm(client, f"Settle {question} at {at or 'its price'}", type="settle", **terms)
+        receipt = client.settle(**terms, id=ending.id)
+    except Rejected as refusal:
+        if "bound" in refusal.details:
+            option = f"--max-loss {math.ceil(refusal.bound)}"
+            refusal.message = refusal.message.replace("with max_loss", f"with {option}")
+        raise
     report(receipt, ending.as_json, f"Settled {question} at {figures.price(receipt.at)}.")

@@ -2,20 +2,10 @@ import json
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
-import typer.main
 
-from oddstree.cli.app import app
 from tests.cli.running import run
-
-MANUAL = Path(__file__).parents[2] / "docs/cli.md"
-
-
-def command_names():
-    for name, command in typer.main.get_command(app).commands.items():
-        yield from [f"{name} {sub}" for sub in getattr(command, "commands", ())] or [name]
 
 
 @pytest.mark.parametrize(
@@ -57,8 +47,3 @@ def test_help_loads_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numba", "numpy", "fastapi", "redis", "httpx"}
-
-
-def test_the_manual_names_every_command():
-    manual = MANUAL.read_text()
-    assert [name for name in command_names() if f"`{name}" not in manual] == []

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -41,6 +42,18 @@ def test_a_confirmed_ending_prints_only_json_and_can_be_repeated_by_id(traded):
     assert "This affects 2 users." in first.stderr
     assert run(*words).stdout == first.stdout
     assert run_json("settle", "beta", "--yes", status=1)["reason"] == "question_closed"
+
+
+def test_a_settlement_that_raises_the_bound_names_the_option_that_accepts_it(client, stack):
+    final = {"id": "final", "parents": ["semi"], "prior": [[0.5, 0.5], [0, 1]]}
+    tied = stack.open({"questions": [{"id": "semi"}, final]})
+    tied.operator.join("amy")
+    tied.operator.edit("amy", {"final": "yes"}, 0.99)
+    bound = tied.operator.house().bound
+    words = "settle", "final", "--yes", "--market", tied.name
+    option = re.search(r"--max-loss \d+", run(*words, status=1).stderr)[0]
+    run(*words, *option.split())
+    assert bound < tied.operator.house().bound <= int(option.split()[1])
 
 
 def test_a_closed_question_is_marked_and_can_be_reopened(client):

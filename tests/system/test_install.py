@@ -42,8 +42,14 @@ def install(requirement, repository, home):
     """Returns the `oddstree` program. The repository is gone by then."""
     venv = home / "venv"
     locked = "--frozen", "--no-dev", "--no-install-project", "--python", sys.executable
-    call("uv", "sync", *locked, cwd=repository, UV_PROJECT_ENVIRONMENT=str(venv))
-
+    call(
+        "uv",
+        "sync",
+        *locked,
+        "--no-compile-bytecode",
+        cwd=repository,
+        UV_PROJECT_ENVIRONMENT=str(venv),
+    )
     call(
         "uv",
         "pip",

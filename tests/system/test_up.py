@@ -167,7 +167,9 @@ def test_the_parts_run_one_process_each_on_settings_from_the_environment(redis_u
 
         def start(part):
             variables = environment(**shared, **own)
-            process = subprocess.Popen([ODDSTREE, part], env=variables, cwd=tmp_path)
+            process = subprocess.Popen(
+                [ODDSTREE, part], env=variables, cwd=tmp_path, start_new_session=True
+            )
             stack.enter_context(process)
             stack.callback(process.terminate)
             return process
@@ -195,7 +197,7 @@ def test_watching_goes_on_through_an_outage_and_ends_with_the_last_verdict(tmp_p
                 up.stop()
                 assert any("No `oddstree up`" in report.get("message", "") for report in reports)
             finally:
-                watch.send_signal(signal.SIGINT)
+                watch.terminate()
                 watch.communicate()
     assert watch.returncode == 1
 
