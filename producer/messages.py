@@ -151,7 +151,8 @@ class Status:
     """The market is `healthy` when there are no `problems`.
 
     `oldest_age` is how long the first queued command has waited, in seconds. The lags count events.
-    `outcomes` counts commands by `accepted` or their reason for rejection.
+    `outcomes` counts commands by `accepted` or their reason for rejection. Redis's memory is in
+    bytes, for all of its markets, and its limit is 0 where there is none.
     """
 
     market: str
@@ -165,6 +166,8 @@ class Status:
     replica_lag: int
     snapshot_lag: int
     log_bytes: int
+    redis_memory: int
+    redis_max_memory: int
     outcomes: dict[str, int]
     job_backlog: int
     audit: Audit | None

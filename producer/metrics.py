@@ -22,6 +22,8 @@ _GAUGES: dict[str, tuple[str, Callable[[Status], float | None]]] = {
     "replica_lag_events": ("How far this API process is behind.", lambda s: s.replica_lag),
     "snapshot_lag_events": ("How far the price snapshot is behind.", lambda s: s.snapshot_lag),
     "log_bytes": ("The memory that the log and its indexes take.", lambda s: s.log_bytes),
+    "redis_memory_bytes": ("What the market's Redis takes in all.", lambda s: s.redis_memory),
+    "redis_max_memory_bytes": ("Its maxmemory, or 0 for none.", lambda s: s.redis_max_memory),
     "job_backlog": ("RQ jobs that are queued or running.", lambda s: s.job_backlog),
     "audit_ok": ("1 if the last audit passed.", lambda s: s.audit.ok if s.audit else None),
     "audit_seq": ("Where the last audit ended.", lambda s: s.audit.seq if s.audit else None),

@@ -53,6 +53,8 @@ async def read_status(market: Served) -> Status:
         replica_lag=max(0, stored.seq - replica.seq),
         snapshot_lag=max(0, stored.seq - (stored.snapshot_seq or 0)),
         log_bytes=stored.log_bytes,
+        redis_memory=stored.used_memory,
+        redis_max_memory=stored.max_memory,
         outcomes=figures.outcomes,
         job_backlog=stored.job_backlog,
         audit=_audit(stored.last_audit) if stored.last_audit else None,

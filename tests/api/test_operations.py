@@ -33,7 +33,8 @@ def test_metrics_count_outcomes_and_time_them(stack, market):
     assert samples["oddstree_http_requests_total edit 409"] == 1
     assert samples["oddstree_lock_time_seconds_count"] == samples["oddstree_last_seq"] == 4
     assert samples["oddstree_healthy"] == samples["oddstree_leader"] == 1
-    assert samples["oddstree_log_bytes"] > 0
+    assert 0 < samples["oddstree_log_bytes"] < samples["oddstree_redis_memory_bytes"]
+    assert samples["oddstree_redis_max_memory_bytes"] == 0
 
 
 def test_depth_and_age_are_right_while_the_worker_is_down(stack, market):
