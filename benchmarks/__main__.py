@@ -7,7 +7,11 @@ from benchmarks.harness import hardware
 from oddstree.engine.machine import warm_up
 
 # Each is a module with a `run()` that prints Markdown tables.
-BENCHMARKS = ["edits", "widths", "users", "growth", "reading", "auditing"]
+BENCHMARKS = [
+    *("edits", "widths", "users", "growth", "reading"),
+    *("draining", "serving", "restarts", "auditing"),
+    *("locking", "rejections", "capacity", "joint", "projections"),
+]
 
 
 def main() -> None:

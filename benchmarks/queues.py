@@ -1,0 +1,78 @@
+"""A market's queue, filled directly, and the two workers that can drain it."""
+
+import time
+import uuid
+from itertools import cycle, islice
+
+from benchmarks import networks
+from benchmarks.networks import RICH, USERS, Content
+from benchmarks.processes import wait_until
+from oddstree import Market
+from oddstree.engine import machine
+from oddstree.engine.commands import Command, Edit, Join
+from oddstree.engine.errors import Rejected
+from oddstree.engine.events import Event
+from oddstree.engine.spec import MarketSpec
+from oddstree.journal import Journal
+from oddstree.journal.chain import seal
+from oddstree.journal.queue import Submission
+from oddstree.journal.writer import Batch, Writer
+from oddstree.worker import settings
+from oddstree.worker.main import run_worker
+
+_DISTINCT_EDITS = 20_000
+
+
+def real_worker(url: str, market: str) -> None:
+    run_worker(url, [market])
+
+
+def null_worker(url: str, market: str) -> None:
+    """Reads, decodes and commits as the worker does. Its events hold the command and no more."""
+    journal = Journal(url, market)
+    writer, head = Writer(journal.store), journal.log.head()
+    while True:
+        if not (entries := writer.read(settings.POLL)):
+            continue
+        batch = Batch(head, entries)
+        for entry in entries:
+            assert not isinstance(entry.command, Rejected)
+            event = Event(batch.head.seq + 1, entry.time, entry.command)
+            batch.add(seal(event.content(), batch.head.hash), event)
+        writer.commit(batch)
+        head = batch.head
+
+
+class Feed:
+    """Opens a market with its users' joins queued. Equal contents get equal edits."""
+
+    def __init__(self, url: str, market: str, content: Content) -> None:
+        self.url, self.journal = url, Journal(url, market)
+        spec = MarketSpec.parse({**content, "starting_points": RICH})
+        edits = islice(networks.random_edits(Market(spec)), _DISTINCT_EDITS)
+        self._edits = cycle(Edit.parse(edit._asdict()) for edit in edits)
+        self.last_seq = self.journal.log.open(machine.open_market(spec, 0)).seq
+        self._submit([Join(user=f"u{number}") for number in range(USERS)])
+
+    def queue(self, count: int) -> None:
+        """Queues that many edits in one step."""
+        self._submit(list(islice(self._edits, count)))
+
+    def drained(self) -> bool:
+        return self.journal.log.head().seq == self.last_seq
+
+    def drain(self, count: int) -> float:
+        """Fills the empty queue of a running worker, and returns its seconds for each edit."""
+        wait_until(self.drained)
+        self.queue(count)
+        started = time.perf_counter()
+        wait_until(self.drained)
+        seconds = time.perf_counter() - started
+        if set(outcomes := self.journal.figures().outcomes) != {"accepted"}:
+            raise AssertionError(f"Refusals cost less than edits, and there were some: {outcomes}")
+        return seconds / count
+
+    def _submit(self, commands: list[Command]) -> None:
+        named = (command.with_id(uuid.uuid4().hex) for command in commands)
+        self.journal.queue.submit([Submission.of(command) for command in named])
+        self.last_seq += len(commands)
