@@ -15,7 +15,7 @@ run: ## Start the example market (ARGS="--demo" adds simulated traders)
 	@exec $(BIN)/oddstree up $(ARGS)
 
 test: kernels ## Run the tests (ARGS go to pytest, JOBS sets the processes)
-	@$(SETUP) redis browser
+	@$(SETUP) redis browser deploy
 	$(BIN)/pytest -n $(JOBS) $(ARGS)
 
 lint: ## Check style, types, the import rules and the lock file

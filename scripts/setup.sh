@@ -5,6 +5,7 @@
 #   tools    the same, with the tools for tests and benchmarks
 #   redis    Redis or Valkey 7 or later, from the system's packages or conda-forge
 #   browser  Chromium, from the system's packages
+#   deploy   Compose and promtool, where they can be had: their tests skip without them
 #   lock     nothing: fails if uv.lock is behind pyproject.toml
 #
 # What the system does not install goes into .tools/, whose bin/ the Makefile puts on PATH.
@@ -111,13 +112,17 @@ redis_from_system() {
     return 1
 }
 
-redis_from_conda() {
+# Installs the package $2 from conda-forge into .tools/$1.
+from_conda() {
     for conda in micromamba mamba conda; do
         has "$conda" || continue
-        "$conda" create -q -y -p "$TOOLS/redis" --override-channels -c conda-forge 'redis-server>=7' &&
-            expose "$TOOLS"/redis/bin/redis-* && has_redis && return
+        "$conda" create -q -y -p "$TOOLS/$1" --override-channels -c conda-forge "$2" && return
     done
     return 1
+}
+
+redis_from_conda() {
+    from_conda redis 'redis-server>=7' && expose "$TOOLS"/redis/bin/redis-* && has_redis
 }
 
 need_redis() {
@@ -145,12 +150,34 @@ need_browser() {
         fail "Chromium could not be installed. Install the package chromium, then run this again."
 }
 
+need_compose() {
+    { has docker-compose || docker compose version >/dev/null 2>&1; } && return
+    from_conda compose docker-compose && expose "$TOOLS/compose/bin/docker-compose"
+}
+
+# Debian's package is only unpacked, because installing it would start a server.
+need_promtool() {
+    has promtool && return
+    has apt-get && mkdir -p "$TOOLS/promtool" || return 1
+    apt-cache show prometheus >/dev/null 2>&1 || as_root apt-get -qq update || return 1
+    for package in promtool prometheus; do
+        (cd "$TOOLS/promtool" && apt-get -qq download "$package" &&
+            dpkg-deb --fsys-tarfile "$package"_*.deb | tar -x ./usr/bin/promtool &&
+            rm ./*.deb) 2>/dev/null && expose "$TOOLS/promtool/usr/bin/promtool" && return
+    done
+    return 1
+}
+
 for thing in "$@"; do
     case $thing in
         product) sync --no-dev ;;
         tools) sync ;;
         redis) need_redis ;;
         browser) need_browser ;;
+        deploy)
+            need_compose || say "Docker Compose is missing, so its tests will be skipped."
+            need_promtool || say "promtool is missing, so the alerts' tests will be skipped."
+            ;;
         lock) need_uv && uv lock --check --quiet ;;
         *) fail "There is nothing called '$thing' to set up." ;;
     esac

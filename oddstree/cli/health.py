@@ -75,6 +75,7 @@ def _watch(remote: Remote, as_json: bool) -> bool:
 def _view(status: "Status") -> RenderableType:
     verdict = text("healthy", "bold green") if status.healthy else text("unhealthy", "bold red")
     waiting = f", the oldest for {status.oldest_age:.1f} s" if status.depth else ""
+    limit = f" of {size(status.redis_max_memory)}" if status.redis_max_memory else ""
     outcomes = sorted(status.outcomes.items(), key=lambda outcome: -outcome[1])
     return facts(
         [
@@ -84,6 +85,7 @@ def _view(status: "Status") -> RenderableType:
             ("Leader", status.leader or "none"),
             ("Log", f"seq {status.seq}, {size(status.log_bytes)}"),
             ("Hash", status.hash),
+            ("Redis", f"{size(status.redis_memory)}{limit}"),
             ("Outcomes", ", ".join(f"{n:,} {reason}" for reason, n in outcomes if n) or "none yet"),
             ("Lag", f"replica {status.replica_lag:,}, snapshot {status.snapshot_lag:,} events"),
             ("Jobs", "unknown" if status.job_backlog is None else f"{status.job_backlog} waiting"),

@@ -28,6 +28,9 @@ Replicas = Annotated[
 JobsRedis = Annotated[
     str | None, from_environment("jobs-redis", "URL", "RQ's own Redis, which a Cluster needs.")
 ]
+HeartbeatFile = Annotated[
+    Path | None, from_environment("heartbeat", "FILE", "Touched while all is well, for a probe.")
+]
 _http = partial(from_environment, rich_help_panel="HTTP")
 
 
@@ -77,11 +80,13 @@ def worker(
     market: Markets = None,
     replicas: Replicas = 0,
     allow_unsafe: AllowUnsafe = False,
+    heartbeat: HeartbeatFile = None,
 ) -> None:
     """Apply queued commands, or stand by while another worker does."""
     from oddstree.worker.main import run_worker
 
-    run_worker(redis, market or [DEFAULT_MARKET], replicas=replicas, allow_unsafe=allow_unsafe)
+    names = market or [DEFAULT_MARKET]
+    run_worker(redis, names, replicas=replicas, allow_unsafe=allow_unsafe, heartbeat_file=heartbeat)
 
 
 def api(http: Http, redis: RedisUrl = DEFAULT_REDIS, market: Markets = None) -> None:
@@ -102,8 +107,10 @@ def jobs(
         Path, from_environment("exports", "DIR", "Where export jobs write.")
     ] = DEFAULT_DATA / EXPORTS,
     jobs_redis: JobsRedis = None,
+    heartbeat: HeartbeatFile = None,
 ) -> None:
     """Run checkpoints, audits and exports."""
     from oddstree.worker.jobs import run_jobs
 
-    run_jobs(redis, market or [DEFAULT_MARKET], exports=exports, jobs_url=jobs_redis)
+    names = market or [DEFAULT_MARKET]
+    run_jobs(redis, names, exports=exports, jobs_url=jobs_redis, heartbeat_file=heartbeat)
