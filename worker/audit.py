@@ -13,6 +13,12 @@ from oddstree.journal.chain import START, Head, Sealed
 from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.errors import BrokenChain
 from oddstree.worker.audit_ids import FirstUse, Ids
+from oddstree.worker.deciding import is_failure
+
+_UNEXCUSED = (
+    "says that the worker failed on its command, which changed nothing. "
+    "To accept such events and verify the rest, add --excuse-failures"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,12 +34,14 @@ class Report:
     """`seq` and `hash` are those of the last sound event, and `why` is a sentence on the next.
 
     `events` and `checkpoints` count what this run verified. A later run can start from `point`.
+    `excused` lists the events that record a failure of the worker, and were not decided again.
     """
 
     seq: int
     hash: str
     events: int
     checkpoints: int
+    excused: list[int]
     bad_seq: int | None = None
     why: str | None = None
     point: Checkpoint | None = field(default=None, repr=False)
@@ -44,25 +52,34 @@ class Report:
 
 
 def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
-    """Audits a live log and its checkpoints, from the opening or from an earlier report's point."""
+    """Audits a live log and its checkpoints, from the opening or from an earlier report's point.
+
+    The log can never lose a failure of the worker, so this goes past those and lists them.
+    """
     checkpoints = list(journal.checkpoints.newest_first())
     witnesses = [Witness(journal.log.head())]
     if since is not None:
         witnesses.append(Witness(since.head))
         state = _load(since) if journal.log.holds(since.head) else None
         if state is not None:
-            resumed = Audit(witnesses, checkpoints)
+            resumed = Audit(witnesses, checkpoints, excuse_failures=True)
             resumed.resume(state, since.head, _first_use(journal, since.head))
             return resumed.run(journal.log.read(since.head))
-    return Audit(witnesses, checkpoints).run(journal.log.read())
+    return Audit(witnesses, checkpoints, excuse_failures=True).run(journal.log.read())
 
 
 class Audit:
     """One pass over a log. It holds the market's state and the ids, and no event."""
 
     def __init__(
-        self, witnesses: Iterable[Witness] = (), checkpoints: Iterable[Checkpoint] = ()
+        self,
+        witnesses: Iterable[Witness] = (),
+        checkpoints: Iterable[Checkpoint] = (),
+        *,
+        excuse_failures: bool = False,
     ) -> None:
+        self._excuses_failures = excuse_failures
+        self._excused: list[int] = []
         self._witnesses: dict[int, list[Witness]] = defaultdict(list)
         for witness in witnesses:
             self._witnesses[witness.head.seq].append(witness)
@@ -92,7 +109,10 @@ class Audit:
         if self._state is not None and event.time < self._state.time:
             raise BrokenChain(head.seq, "is dated before the event that it follows")
         self._verify_id(event)
-        _check(head.seq, "breaks the rules", self._replay, event)
+        if is_failure(event) and self._state is not None:
+            self._excuse(self._state, event)
+        else:
+            _check(head.seq, "breaks the rules", self._replay, event)
         for witness in self._witnesses.get(head.seq, ()):
             _compare_witness(witness, sealed)
         self._compare_checkpoint(head.seq)
@@ -105,6 +125,13 @@ class Audit:
             self._state = machine.State(event)
         else:
             machine.verify(self._state, event)
+
+    def _excuse(self, state: machine.State, event: Event) -> None:
+        """Any command could be refused on this pretext, so it never passes unasked."""
+        if not self._excuses_failures:
+            raise BrokenChain(event.seq, _UNEXCUSED)
+        machine.apply(state, event)
+        self._excused.append(event.seq)
 
     def _verify_id(self, event: Event) -> None:
         command = event.command
@@ -138,7 +165,12 @@ class Audit:
     def _report(self, **verdict: Any) -> Report:
         seq, last_hash = self._head
         return Report(
-            seq=seq, hash=last_hash, events=self._events, checkpoints=self._compared, **verdict
+            seq=seq,
+            hash=last_hash,
+            events=self._events,
+            checkpoints=self._compared,
+            excused=self._excused,
+            **verdict,
         )
 
 

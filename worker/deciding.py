@@ -15,7 +15,19 @@ from oddstree.worker import settings
 
 logger = logging.getLogger(__name__)
 
-_FAULT = "The market failed on this command, and nothing changed. Tell its operator."
+
+def failure() -> Rejected:
+    """The outcome of a command on which the engine raised. No rule gives it, so it is marked."""
+    message = "The market failed on this command, and nothing changed. Tell its operator."
+    return Rejected("invalid", message, worker_failed=True)
+
+
+def is_failure(event: Event) -> bool:
+    """Whether the event holds a command and that outcome, and nothing that changes the market."""
+    rejected, expected = event.rejected, failure()
+    if rejected is None or event.command is None or event.effect or event.receipt or event.work:
+        return False
+    return (rejected.reason, rejected.details) == (expected.reason, expected.details)
 
 
 class Spoiled(Exception):
@@ -66,7 +78,7 @@ class Decider:
                     return seal(event.content(), prev), event
                 except Exception:
                     logger.exception("a command failed", extra={"seq": state.seq + 1})
-            event = refuse(state, Rejected("invalid", _FAULT), time, command)
+            event = refuse(state, failure(), time, command)
         return seal(event.content(), prev), event
 
     def _apply(self, state: State, entry: Entry, event: Event) -> None:

@@ -10,7 +10,7 @@ from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.jobs import Verdict
 from oddstree.journal.logfile import write_log
 from oddstree.journal.recovery import recover
-from oddstree.worker.audit import audit_market
+from oddstree.worker.audit import Report, audit_market
 
 
 def checkpoint(journal: Journal) -> dict[str, Any]:
@@ -23,12 +23,24 @@ def checkpoint(journal: Journal) -> dict[str, Any]:
 def audit(journal: Journal) -> dict[str, Any]:
     """Audits from the last verified point. A bad log is this job's result, not its failure."""
     report = audit_market(journal, since=journal.checkpoints.verified())
-    seq = report.seq if report.bad_seq is None else report.bad_seq
-    verdict = Verdict(report.ok, seq, report.why or "")
+    verdict = _verdict(report)
     journal.jobs.record_verdict(verdict)
     if report.point is not None:
         journal.checkpoints.save_verified(report.point)
     return asdict(verdict)
+
+
+def _verdict(report: Report) -> Verdict:
+    """A failure of the worker fails the one audit that meets it. The next starts beyond it."""
+    if report.bad_seq is not None:
+        return Verdict(False, report.bad_seq, report.why or "")
+    if report.excused:
+        message = (
+            f"The worker failed on a command and refused it ({len(report.excused):,} in all). "
+            "Its log has the cause. The books are sound, and the next audit starts past them."
+        )
+        return Verdict(False, report.excused[0], message)
+    return Verdict(True, report.seq)
 
 
 def export(journal: Journal, folder: Path) -> dict[str, Any]:

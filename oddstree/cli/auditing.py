@@ -29,9 +29,18 @@ if TYPE_CHECKING:
     from oddstree.journal.chain import Head, Sealed
     from oddstree.worker.audit import Report, Witness
 
+EXCUSED_SHOWN = 20
+
 Heads = Annotated[
     list[str] | None,
     typer.Option("--head", metavar="SEQ:HASH", help="The log must hold this. May be repeated."),
+]
+ExcuseFailures = Annotated[
+    bool,
+    typer.Option(
+        "--excuse-failures",
+        help="Accept, and list, commands that were refused because the worker failed on them.",
+    ),
 ]
 Receipts = Annotated[
     list[Path] | None,
@@ -66,6 +75,7 @@ def audit(
     ] = None,
     head: Heads = None,
     receipt: Receipts = None,
+    excuse_failures: ExcuseFailures = False,
     redis: DirectRedis = None,
     as_json: Json = False,
 ) -> None:
@@ -76,9 +86,11 @@ def audit(
     load_kernels()
     with reading(log, redis, remote, "Auditing") as source:
         stated = [Witness(source.head)] if source.head else []
-        found = Audit(witnesses + stated, source.checkpoints).run(source.events)
+        auditor = Audit(witnesses + stated, source.checkpoints, excuse_failures=excuse_failures)
+        found = auditor.run(source.events)
+    _note_excused(found)
     if as_json:
-        names = ("ok", "events", "checkpoints", "seq", "hash", "bad_seq", "why")
+        names = ("ok", "events", "checkpoints", "excused", "seq", "hash", "bad_seq", "why")
         print_json({name: getattr(found, name) for name in names})
     elif found.ok:
         _show_passed(found, len(witnesses))
@@ -96,6 +108,7 @@ def restore(
     data: Annotated[Path, from_environment("data", "DIR", "The folder for `up`.")] = DEFAULT_DATA,
     market: MarketName = DEFAULT_MARKET,
     head: Heads = None,
+    excuse_failures: ExcuseFailures = False,
     allow_unsafe: AllowUnsafe = False,
     as_json: Json = False,
 ) -> None:
@@ -114,7 +127,8 @@ def restore(
             raise MarketExists(market)
         load_kernels()
         with tracking(logfile.read_log(log), logfile.guess_length(log), "Auditing") as events:
-            found = Audit(witnesses).run(events)
+            found = Audit(witnesses, excuse_failures=excuse_failures).run(events)
+        _note_excused(found)
         if found.point is None:
             raise Failure(f"Nothing was restored, because the audit failed. {found.why}")
         with tracking(logfile.read_log(log), found.events, "Restoring") as events:
@@ -146,6 +160,13 @@ def _ending_at(events: "Iterable[Sealed]", audited: "Head") -> "Iterator[Sealed]
         yield last
     if last is None or last.head != audited:
         raise Failure("Nothing was restored, because the file changed after its audit.")
+
+
+def _note_excused(found: "Report") -> None:
+    if found.excused:
+        listed = ", ".join(map(str, found.excused[:EXCUSED_SHOWN]))
+        more = " and more" if len(found.excused) > EXCUSED_SHOWN else ""
+        note(f"Excused {count(len(found.excused), 'failure')} of the worker: seq {listed}{more}.")
 
 
 def _show_passed(found: "Report", witnesses: int) -> None:

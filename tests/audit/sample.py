@@ -14,6 +14,7 @@ from oddstree.engine.commands import Edit, id_conflict
 from oddstree.engine.events import FORMAT_VERSION
 from oddstree.journal.chain import START, seal
 from oddstree.journal.logfile import write_log
+from oddstree.worker.deciding import failure
 from tests.engine.checks import refused, yes
 from tests.engine.logged import MINUTE, Logged
 
@@ -71,6 +72,14 @@ def play():
     market.settle("profit")
     market.edit("amy", {"chuva": "não"}, 0.35)
     return market
+
+
+def fail_and_go_on(market):
+    """Logs a sound edit as the worker does when it fails on one. Returns its `seq`."""
+    edit = Edit(user="amy", target=yes("rival"), to=0.7, id="poison")
+    market.append(machine.refuse(market.state, failure(), market.time, edit))
+    market.edit("amy", yes("rival"), 0.6)
+    return market.events[-2].seq
 
 
 def chain(contents):

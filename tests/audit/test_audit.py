@@ -17,7 +17,7 @@ from oddstree.journal import timeline
 from oddstree.journal.chain import Head, Sealed
 from oddstree.journal.logfile import read_log
 from oddstree.worker.audit import Audit, Witness
-from tests.audit.sample import LOGS, chain, sealed_log
+from tests.audit.sample import LOGS, chain, fail_and_go_on, sealed_log
 from tests.engine.checks import yes
 
 POINT = 10**9
@@ -84,6 +84,19 @@ def test_a_missing_tail_fails_only_against_a_known_head(log):
     report = audit(log[:-3], Witness(log[-1].head))
     assert (report.bad_seq, report.seq) == (len(log) - 3, len(log) - 4)
     assert f"known to reach event {len(log) - 1}" in report.why
+
+
+def test_an_excused_failure_hides_no_broken_chain_and_no_effect(market):
+    seq = fail_and_go_on(market)
+    log = sealed_log(market)
+    content = log[seq].content()
+    changed = Sealed.from_content(altered(content, ("command", "to"), other))
+    for events in (
+        [*log[:seq], changed, *log[seq + 1 :]],
+        forged(log, seq, content | {"effect": log[GRANT].content()["effect"]}),
+        forged(log, seq, content | {"work": 1}),
+    ):
+        assert Audit(excuse_failures=True).run(events).bad_seq == seq
 
 
 def test_an_empty_log_fails():

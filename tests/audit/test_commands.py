@@ -120,6 +120,15 @@ class TestRestore:
         assert journal.queue.submit([Submission.of(again)]) == [log[4]]
         assert run_json("audit", *live)["checkpoints"] == 1
 
+    def test_takes_a_failure_of_the_worker_only_when_told_to(self, journal, live, market, exported):
+        seq = sample.fail_and_go_on(market)
+        head = logfile.write_log(exported, sample.sealed_log(market))
+        assert run_json("audit", exported, status=1)["bad_seq"] == seq
+        assert run_json("audit", exported, "--excuse-failures")["excused"] == [seq]
+        assert "--excuse-failures" in run("restore", exported, *live, status=1).stderr
+        assert f"seq {seq}." in run("restore", exported, "--excuse-failures", *live).stderr
+        assert recover(journal).head == head
+
     def test_fills_a_folder_for_up(self, log, exported, tmp_path):
         run("restore", exported, "--data", tmp_path / "data")
         with RedisServer(tmp_path / "data" / "redis") as server, Journal(server.url) as journal:

@@ -7,8 +7,9 @@ from oddstree.engine.commands import Edit, id_conflict
 from oddstree.journal import timeline
 from oddstree.journal.chain import Head
 from oddstree.journal.checkpoints import Checkpoint
+from oddstree.worker import tasks
 from oddstree.worker.audit import Audit, audit_market
-from tests.audit.sample import chain, sealed_log
+from tests.audit.sample import chain, fail_and_go_on, sealed_log
 from tests.engine.checks import yes
 
 
@@ -61,6 +62,13 @@ def test_a_resumed_audit_finds_a_false_conflict(journal, market, log, command_id
     market.append(machine.refuse(market.state, id_conflict(edit), market.time, edit))
     journal.log.restore(sealed_log(market))
     assert audit_market(journal, since=Audit().run(log).point).bad_seq == len(log)
+
+
+def test_the_job_reports_a_failure_of_the_worker_once_and_goes_on(journal, market):
+    seq = fail_and_go_on(market)
+    journal.log.restore(sealed_log(market))
+    verdicts = [tasks.audit(journal) for _ in range(2)]
+    assert [(each["ok"], each["seq"]) for each in verdicts] == [(False, seq), (True, seq + 1)]
 
 
 def test_a_log_that_lost_its_verified_point_fails(journal, log):

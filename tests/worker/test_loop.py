@@ -12,6 +12,7 @@ from oddstree.journal.errors import UnsafeRedis
 from oddstree.journal.recovery import recover
 from oddstree.journal.server import RedisServer
 from oddstree.worker import deciding, settings
+from oddstree.worker.audit import audit_market
 from oddstree.worker.loop import Worker
 from oddstree.worker.main import run_worker
 from oddstree.worker.process import Heartbeat
@@ -56,6 +57,7 @@ def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
     with worker_thread(journal):
         receipt = outcome(journal, edit("next")).event().receipt
     assert reasons(logged(journal)) == [None, "invalid", None]
+    assert audit_market(journal).excused == [2]
     assert receipt.before == pytest.approx(0.5)
 
 
