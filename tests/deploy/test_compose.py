@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from oddstree import Client
 from oddstree.journal.logfile import read_log
-from tests.deploy.compose import ROOT, Deployment, config, make_env
+from tests.deploy.compose import Deployment, config, make_env
 from tests.deploy.monitoring import PROMETHEUS, expressions
 from tests.waiting import wait_until
 
