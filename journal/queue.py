@@ -56,7 +56,7 @@ class Queue:
         submissions: Sequence[Submission],
         *,
         urgent: bool = False,
-        max_depth: int = settings.MAX_DEPTH,
+        max_depth: int | None = None,
     ) -> list[Sealed | None]:
         """Queues all of the commands, in order and side by side, or none of them.
 
@@ -68,7 +68,7 @@ class Queue:
         """
         if len(submissions) > settings.SUBMIT_COMMANDS:
             raise Rejected("invalid", f"Send at most {settings.SUBMIT_COMMANDS} commands at once.")
-        arguments: list[Argument] = ["" if urgent else max_depth]
+        arguments: list[Argument] = ["" if urgent or max_depth is None else max_depth]
         for submission in submissions:
             arguments += submission.arguments
         keys = [self._keys.commands, self._keys.ids, self._keys.head]

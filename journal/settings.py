@@ -12,7 +12,6 @@ CONNECTIONS: Final = 1_000
 # The queue
 COMMAND_SIZE: Final = 4 * 2**20
 SUBMIT_COMMANDS: Final = 10_000
-MAX_DEPTH: Final = 100_000
 BATCH_COMMANDS: Final = 512
 BATCH_SIZE: Final = 16 * 2**20
 CLOCK_SKEW: Final = 60.0

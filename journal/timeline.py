@@ -5,17 +5,17 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from itertools import takewhile
 
 from oddstree.engine import machine
 from oddstree.engine.effects import Added, Narrowed, Settled, Sold, Traded
 from oddstree.engine.errors import Rejected, unknown
 from oddstree.engine.events import Event
+from oddstree.engine.fields import from_milliseconds
 from oddstree.engine.queries import PositionQuery, PricesQuery
 from oddstree.engine.results import Position, Prices, Record
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
 _PRICE_NOISE = 1e-12
 _POINTS_NOISE = 1e-8
 
@@ -37,11 +37,6 @@ class StatementLine:
     position: Position
 
 
-def moment(time: int) -> datetime:
-    """An event's time as a date."""
-    return _EPOCH + timedelta(milliseconds=time)
-
-
 def state_at(
     events: Iterable[Event],
     *,
@@ -52,9 +47,9 @@ def state_at(
     """The market after the event `seq`, or after the last command queued by `time`."""
     state, rest = _begin(events, start)
     if time is not None:
-        if time < moment(state.time):
-            raise Rejected("invalid", f"The log begins later, at {moment(state.time).isoformat()}.")
-        rest = takewhile(lambda event: moment(event.time) <= time, rest)
+        if time < (start_time := from_milliseconds(state.time)):
+            raise Rejected("invalid", f"The log begins later, at {start_time.isoformat()}.")
+        rest = takewhile(lambda event: from_milliseconds(event.time) <= time, rest)
     while state.seq != seq and (event := next(rest, None)) is not None:
         machine.apply(state, event)
     if seq is not None and state.seq != seq:
@@ -72,7 +67,7 @@ def price_series(
         prices = _prices(state).get(question)
         if prices and (not last or any(abs(prices[o] - last[o]) > _PRICE_NOISE for o in prices)):
             last = prices
-            yield PricePoint(seq=state.seq, time=moment(state.time), prices=dict(prices))
+            yield PricePoint(seq=state.seq, time=from_milliseconds(state.time), prices=dict(prices))
     if last is None:
         raise unknown("unknown_question", question, _prices(state))
 

@@ -32,7 +32,7 @@ class Caller:
         """The arguments, checked to name no user but a trader's own, which is the default."""
         if self.role != "trader" or "user" not in route.arguments.model_fields:
             return arguments
-        if arguments.get("user", self.user) != self.user:
+        if arguments.get("user") not in (None, self.user):
             raise Problem("forbidden", f"This token acts only as {self.user!r}.")
         return {**arguments, "user": self.user}
 

@@ -28,6 +28,7 @@ from oddstree.producer.problems import Problem
 from oddstree.producer.routes import AUDITING, PREFIX, ROUTES, SEQ_HEADER
 
 _HERE = Path(__file__).parent
+_PROBES = ["GET", "HEAD"]
 _POLICY = (
     "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; "
     "form-action 'self'; frame-ancestors 'none'"
@@ -52,8 +53,10 @@ def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
     app.openapi = cache(openapi.document)  # type: ignore[method-assign]
     metrics = Metrics()
     for route in ROUTES.values():
-        respond = endpoint(route, markets, metrics)
-        app.add_api_route(PREFIX + route.path, respond, methods=list(route.methods))
+        # FastAPI's own routes would look for dependencies on each request, and these have none.
+        plain = Route(PREFIX + route.path, endpoint(route, markets, metrics))
+        plain.methods = set(route.methods)  # The constructor would add HEAD to GET.
+        app.router.routes.append(plain)
     _add_process_routes(app, markets, metrics)
     _add_pages(app)
     for kind in Problem, Rejected, JournalError, HTTPException, Exception:
@@ -77,11 +80,11 @@ def _add_process_routes(app: FastAPI, markets: Markets, metrics: Metrics) -> Non
         names = [market.name for market in usable]
         return reply(Identity(role=caller.role, user=caller.user, markets=names))
 
-    @app.get("/healthz")
+    @app.api_route("/healthz", methods=_PROBES)
     async def health() -> Response:
         return reply({"status": "ok"})
 
-    @app.get("/readyz")
+    @app.api_route("/readyz", methods=_PROBES)
     async def readiness() -> Response:
         served = await markets.all()
         if not served:
@@ -111,8 +114,7 @@ async def _require_ready(market: Served) -> None:
 def _add_pages(app: FastAPI) -> None:
     app.mount("/docs/assets", StaticFiles(packages=[("fastapi_swagger", "resources")]))
     app.frontend("/docs", directory=_HERE / "docs", fallback=None)
-    if (_HERE / "console").is_dir():
-        app.frontend("/", directory=_HERE / "console", fallback=None)
+    app.frontend("/", directory=_HERE / "console", fallback=None)
 
 
 async def _refuse(request: Request, error: Exception) -> Response:

@@ -1,6 +1,7 @@
 """Reads a route's arguments from a request."""
 
 import asyncio
+from codecs import BOM_UTF8
 from functools import cache
 from typing import Any
 from urllib.parse import parse_qsl, unquote
@@ -24,6 +25,7 @@ async def read_body(request: Request) -> tuple[dict[str, Any], int]:
                 break
     if max(declared, len(body)) > limits.BODY_BYTES:
         raise Problem("invalid", TOO_LARGE, status=413)
+    body = body.removeprefix(BOM_UTF8)  # Windows tools save JSON with one.
     if len(body) > limits.INLINE_BYTES:
         content = await asyncio.to_thread(_decode, body, "The body")
     else:

@@ -20,11 +20,12 @@ Key = tuple[str, str | None]
 Topic = Key | str
 """What a request waits for: the first outcome of an id, or the event of one exact command."""
 Waiter = asyncio.Future[Entry | None]
+_canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
 def _fingerprint(command: Command) -> str:
     """Equal for equal commands. Others with the same id get events of their own."""
-    return json.dumps(command.content(), sort_keys=True)
+    return _canonical(command.content())
 
 
 def _topics(entry: Entry) -> Iterator[Topic]:

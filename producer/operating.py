@@ -7,8 +7,8 @@ from typing import Any
 
 from fastapi import Response
 
+from oddstree.engine.fields import from_milliseconds, to_milliseconds
 from oddstree.journal import jobs as stored_jobs
-from oddstree.journal.timeline import moment
 from oddstree.journal.tokens import Token
 from oddstree.producer.call import Call, reply
 from oddstree.producer.markets import Served
@@ -62,7 +62,7 @@ async def read_status(market: Served) -> Status:
 
 
 async def create_token(call: Call, new: NewToken) -> Response:
-    expires = None if new.expires is None else round(new.expires.timestamp() * 1000)
+    expires = None if new.expires is None else to_milliseconds(new.expires)
     tokens = call.market.journal.tokens
     secret, token = await asyncio.to_thread(tokens.create, new.role, new.user, expires, new.label)
     _note(call, "token created", token.id)
@@ -103,7 +103,7 @@ def _note(call: Call, what: str, token_id: str) -> None:
 
 
 def _token_fields(token: Token) -> dict[str, Any]:
-    times = {"created": moment(token.created), "expires": _optional_moment(token.expires)}
+    times = {"created": from_milliseconds(token.created), "expires": _optional_time(token.expires)}
     return {"id": token.id, "role": token.role, "user": token.user, "label": token.label, **times}
 
 
@@ -112,8 +112,8 @@ def _job(stored: stored_jobs.Job) -> Job:
         id=stored.id,
         kind=stored.kind,
         status=stored.status,
-        requested=moment(stored.requested),
-        ended=_optional_moment(stored.ended),
+        requested=from_milliseconds(stored.requested),
+        ended=_optional_time(stored.ended),
         result=stored.result,
         error=stored.error,
     )
@@ -121,8 +121,8 @@ def _job(stored: stored_jobs.Job) -> Job:
 
 def _audit(verdict: stored_jobs.Verdict) -> Audit:
     why = None if verdict.ok else verdict.message
-    return Audit(ok=verdict.ok, seq=verdict.seq, time=moment(verdict.time), why=why)
+    return Audit(ok=verdict.ok, seq=verdict.seq, time=from_milliseconds(verdict.time), why=why)
 
 
-def _optional_moment(time: int | None) -> datetime | None:
-    return None if time is None else moment(time)
+def _optional_time(time: int | None) -> datetime | None:
+    return None if time is None else from_milliseconds(time)

@@ -9,6 +9,7 @@ from datetime import datetime
 
 from oddstree.engine import machine
 from oddstree.engine.errors import Rejected, unknown
+from oddstree.engine.fields import from_milliseconds
 from oddstree.engine.queries import InfoQuery, PricesQuery, Query
 from oddstree.journal import Journal, timeline
 from oddstree.journal.checkpoints import Checkpoint
@@ -44,7 +45,7 @@ class TimeMachine:
 
     def _seq_at(self, time: datetime, last: int) -> int:
         def time_of(seq: int) -> datetime:
-            return timeline.moment(self._journal.log.page(seq - 1, 1)[0].content()["time"])
+            return from_milliseconds(self._journal.log.page(seq - 1, 1)[0].content()["time"])
 
         seq = bisect_right(range(last + 1), time, key=time_of) - 1
         if seq < 0:
@@ -116,7 +117,7 @@ class Chronicle:
                 self._sample(cursor.state)
 
     def _sample(self, state: machine.State) -> None:
-        time = timeline.moment(state.time)
+        time = from_milliseconds(state.time)
         current = machine.answer(state, PricesQuery(), state.time)
         room = max(2, min(limits.HISTORY_POINTS, limits.KEPT_POINTS // max(1, len(current))))
         for question, prices in current.items():

@@ -5,6 +5,7 @@ import errno
 import gzip
 import os
 import re
+import shutil
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -46,6 +47,8 @@ def read_text(path: Path, warnings: list[str]) -> str:
 
 def write_text(path: Path, pieces: Iterable[str]) -> None:
     """Writes UTF-8, gzipped if the name says so. A failure leaves an older file as it was."""
+    if _is_own_output(path):
+        raise OSError(errno.EINVAL, "Name a file, not standard output", str(path))
     if path.exists() and not path.is_file():
         raise OSError(errno.EINVAL, "This is not a regular file", str(path))
     target = Path(os.path.realpath(path))
@@ -53,6 +56,8 @@ def write_text(path: Path, pieces: Iterable[str]) -> None:
     opener = gzip.open if path.suffix.lower() == ".gz" else open
     try:
         with opener(draft, "wt", encoding="utf-8", newline="\n") as file:
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)  # A private backup stays private.
             file.writelines(pieces)
         _sync(draft)
         draft.replace(target)
@@ -64,6 +69,13 @@ def write_text(path: Path, pieces: Iterable[str]) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _is_own_output(path: Path) -> bool:
+    """`/dev/stdout` can lead to a file that the shell appends to, which a draft would replace."""
+    with suppress(OSError):
+        return str(path) == "-" or any(os.path.samestat(path.stat(), os.fstat(n)) for n in (1, 2))
+    return False
 
 
 def _sync(path: Path) -> None:

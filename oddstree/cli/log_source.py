@@ -53,9 +53,8 @@ def reading(file: Path | None, redis: str | None, remote: Remote, work: str) -> 
             source = LogSource(logfile.read_log(file))
         elif redis:
             journal = stack.enter_context(Journal(redis, remote.market))
-            checkpoints = list(
-                journal.checkpoints.newest_first()
-            )  # First, so none is past the head.
+            # These are read first, so that none is past the head.
+            checkpoints = list(journal.checkpoints.newest_first())
             head = journal.log.head()
             source = LogSource(journal.log.read(until=head.seq), head, checkpoints)
         else:

@@ -235,6 +235,8 @@ def settle(
 ) -> None:
     """End a question at a distribution, by default its price."""
     terms: dict[str, Any] = {"question": question, "at": parse_price(at), "max_loss": max_loss}
+    if isinstance(terms["at"], float):
+        raise Failure("--at names the outcomes, as in yes=70%,no=30%.")
     client = remote.connect()
     try:
         ending.confirm(client, f"Settle {question} at {at or 'its price'}", type="settle", **terms)

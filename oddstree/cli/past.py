@@ -23,7 +23,7 @@ from oddstree.cli.log_source import DirectRedis, reading
 from oddstree.cli.options import Json, Question, User
 from oddstree.cli.output import plain, print_json, say
 from oddstree.engine.events import Event
-from oddstree.engine.fields import Moment
+from oddstree.engine.fields import Moment, from_milliseconds
 from oddstree.engine.queries import PositionQuery, PricesQuery
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def as_of(
     )
     with _events(log, redis, remote) as events:
         state = timeline.state_at(events, **point)
-    found, time = machine.answer(state, query, state.time), _stamp(timeline.moment(state.time))
+    found, time = machine.answer(state, query, state.time), _stamp(from_milliseconds(state.time))
     if as_json:
         print_json(
             {"seq": state.seq, "time": time, "prices" if user is None else "position": found}

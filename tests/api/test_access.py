@@ -75,7 +75,8 @@ def test_a_trader_acts_only_as_itself(market):
     assert http.post("users/amy/position", json={"user": "bob"}).status_code == 403
     assert http.get("stream?user=").status_code == 403
     assert http.post("edits", json={"target": {"beta": "yes"}, "to": 0.6}).json()["seq"] == 3
-    assert amy.history("amy")[0].seq == 3
+    assert http.post("edits", json=edit(None, 0.7)).json()["seq"] == 4
+    assert [record.seq for record in amy.history("amy")] == [4, 3, 1]
 
 
 def test_a_batch_is_no_way_around_a_role(market):
@@ -119,6 +120,12 @@ def test_a_token_revoked_elsewhere_or_expired_is_refused(market):
     wait_until(lambda: http.get("prices").status_code == 401)
     expired = market.operator.create_token("auditor", expires=datetime(2020, 1, 1, tzinfo=UTC))
     assert market.raw(expired.token).get("prices").status_code == 401
+
+
+def test_a_token_may_expire_at_the_last_possible_time(market):
+    issued = market.operator.create_token("auditor", expires=datetime.max)
+    assert market.raw(issued.token).get("prices").status_code == 200
+    assert [token.expires.year for token in market.operator.tokens()] == [9999]
 
 
 def test_no_token_reaches_a_log_a_listing_or_an_error(stack, market):

@@ -48,6 +48,14 @@ BAD = [
 ]
 
 
+def test_a_body_may_start_with_a_byte_order_mark(market):
+    assert market.http.post("edits", content=b"\xef\xbb\xbf" + EDIT).json()["seq"] == 3
+
+
+def test_a_probe_may_ask_with_head(stack):
+    assert httpx.head(f"{stack.api.url}/healthz").status_code == 200
+
+
 def test_a_bad_request_gets_a_problem_and_leaves_no_event(market):
     for method, path, body, status, reason in BAD:
         response = market.http.request(method, path, content=body)
@@ -101,7 +109,6 @@ def test_a_client_refuses_a_malformed_address_or_token(url, token):
 def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(stack, market, mode):
     document = market.http.get(f"{stack.api.url}/openapi.json").json()
     del document["paths"]["/v1/markets/{market}/stream"]  # It never ends.
-    del document["paths"]["/readyz"], document["paths"]["/metrics"], document["paths"]["/v1/me"]
     schema = schemathesis.openapi.from_dict(document)
     schemathesis.checks.load_all_checks()
     checks = schemathesis.checks.CHECKS.get_by_names(
@@ -132,10 +139,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(stack, ma
         suppress_health_check=list(HealthCheck),
     )
     for found in schema.get_all_operations():
-        operation = found.ok()
-        if operation.path != "/healthz":
-            with warnings.catch_warnings(action="ignore"):
-                quick(
-                    given(operation.as_strategy(generation_mode=mode))(lambda case: attempt(case))
-                )()
+        cases = found.ok().as_strategy(generation_mode=mode)
+        with warnings.catch_warnings(action="ignore"):
+            quick(given(cases)(lambda case: attempt(case)))()
     assert {200, 422} & statuses

@@ -2,6 +2,8 @@ import gzip
 import json
 import math
 import random
+import subprocess
+import sys
 
 import pytest
 
@@ -48,6 +50,24 @@ def test_a_torn_last_line_is_named(exported, log):
     with pytest.raises(BrokenChain, match=f"line {len(log) + 1} is cut short") as caught:
         list(read_log(exported))
     assert caught.value.seq == len(log) - 1
+
+
+def test_an_export_over_a_private_file_stays_private(log, exported):
+    exported.chmod(0o600)
+    write_log(exported, log)
+    assert exported.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("name", ["-", "/dev/stdout"])
+def test_an_export_never_replaces_the_file_behind_standard_output(tmp_path, name):
+    kept = tmp_path / "kept"
+    kept.write_text("earlier")
+    code = f"import pathlib, {write_log.__module__} as m; m.write_log(pathlib.Path({name!r}), [])"
+    with kept.open("a") as output:
+        words = [sys.executable, "-c", code]
+        done = subprocess.run(words, cwd=tmp_path, stdout=output, stderr=subprocess.PIPE)
+    assert b"Name a file, not standard output" in done.stderr
+    assert kept.read_text() == "earlier"
 
 
 @pytest.mark.parametrize("junk", [b"hello", b"[1]", b"7", b"{}", b"\xff\xfe\x00", b"[" * 100_000])

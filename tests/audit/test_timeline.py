@@ -3,6 +3,7 @@ from datetime import timedelta
 import pytest
 
 from oddstree.engine import machine
+from oddstree.engine.fields import from_milliseconds
 from oddstree.journal import timeline
 from tests.engine.checks import chain, opened, refused, yes
 from tests.engine.logged import MINUTE, Logged
@@ -22,7 +23,7 @@ def market():
 
 
 def test_the_state_at_a_time_has_every_command_queued_by_then(market):
-    time = timeline.moment(market.events[3].time)
+    time = from_milliseconds(market.events[3].time)
     assert timeline.state_at(market.events, time=time).seq == 3
     assert timeline.state_at(market.events, time=time - timedelta(milliseconds=1)).seq == 2
     assert timeline.state_at(market.events, time=time + timedelta(days=1)).seq == 8

@@ -56,6 +56,10 @@ def test_a_settlement_that_raises_the_bound_names_the_option_that_accepts_it(cli
     assert bound < tied.operator.house().bound <= int(option.split()[1])
 
 
+def test_a_settlement_at_a_bare_number_is_told_to_name_the_outcomes():
+    assert "yes=70%,no=30%" in run("settle", "beta", "--at", "0.7", status=1).stderr
+
+
 def test_a_closed_question_is_marked_and_can_be_reopened(client):
     assert run("close", "beta").stdout == "Closed beta. Edits on launch can still move it.\n"
     assert "beta (closed)" in words_of(run("prices"))

@@ -8,7 +8,7 @@ from typing import Any, Self, cast
 
 from pydantic_core import to_json
 
-from oddstree.client_transport import Transport, Unavailable
+from oddstree.client.transport import Transport, Unavailable
 from oddstree.engine.commands import COMMANDS, Command, parse_command
 from oddstree.engine.errors import Rejected
 from oddstree.engine.queries import Query

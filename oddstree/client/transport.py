@@ -166,7 +166,8 @@ class _Transient(Unavailable):
 def _is_result(response: httpx.Response) -> bool:
     if response.status_code != HTTPStatus.OK:
         return response.status_code == HTTPStatus.NO_CONTENT
-    return response.headers.get("Content-Type", "").startswith(_RESULT_TYPES)
+    content_type: str = response.headers.get("Content-Type", "")
+    return content_type.startswith(_RESULT_TYPES)
 
 
 def _number(response: httpx.Response, header: str) -> int:
