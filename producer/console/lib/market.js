@@ -34,10 +34,12 @@ export const titleOf = (id) => info().byId.get(id)?.title || id;
 
 export const possibleOutcomes = (question) => question.outcomes.filter((name) => !question.ruled_out.includes(name));
 
-export function matchesSearch(question) {
+export function matches(question, search) {
   const text = [question.id, question.title, ...question.outcomes].join(" ").toLowerCase();
-  return state.search.toLowerCase().split(/\s+/).every((word) => text.includes(word));
+  return search.toLowerCase().split(/\s+/).every((word) => text.includes(word));
 }
+
+export const matchesSearch = (question) => matches(question, state.search);
 
 export function toggleAssumption(id, outcome) {
   if (state.assumed.get(id) === outcome) state.assumed.delete(id);

@@ -18,14 +18,15 @@ const thenFocusBar = (action) => (event) => {
   action();
 };
 
-/** Offers the best connected question, since assuming it moves the most. */
+/** Offers the least likely outcome of the best connected question, as that tends to move the most. */
 function invitation() {
   const running = info().questions.filter((question) => !hasEnded(question));
   const hub = running.reduce((best, question) => (question.linked.length > best.linked.length ? question : best), running[0]);
-  const outcome = hub?.outcomes.find((name) => state.prices[hub.id]?.[name] > 0);
+  const outcomes = hub ? pricer()(hub).filter(({ plain }) => plain > 0) : [];
+  const outcome = outcomes.sort((a, b) => a.plain - b.plain)[0]?.name;
   return [
     h("h2", "What if?"),
-    h("p", "Click an outcome to assume it, and watch everything else move."),
+    h("p.grow", "Click an outcome to assume it, and watch everything else move."),
     outcome && button("Show me", thenFocusBar(() => toggleAssumption(hub.id, outcome)), "small amber"),
   ];
 }

@@ -19,10 +19,8 @@ export function priceChart(question, outcome) {
 
 function chart(samples, question, outcome) {
   if (!samples.length) return h("p.fine", "No history yet.");
-  const times = samples.map(({ time }) => Date.parse(time));
-  // The last price gets a stretch of its own, or the latest move would be a bare edge.
-  const span = (times.at(-1) - times[0]) * 1.08 || 1;
-  const xs = times.map((time) => AXIS + ((time - times[0]) / span) * (WIDTH - AXIS - MARGIN));
+  // Samples are evenly spaced, or one quiet night would squeeze all the trading into a corner.
+  const xs = samples.map((_, i) => AXIS + (i / samples.length) * (WIDTH - AXIS - MARGIN));
   const y = (price) => (MARGIN + (1 - price) * (HEIGHT - 2 * MARGIN)).toFixed(1);
   const line = (name) =>
     samples.map(({ prices }, i) => `${i ? "H" : "M"}${xs[i].toFixed(1)}${i ? "V" : " "}${y(prices[name])}`).join("") + `H${WIDTH - MARGIN}`;

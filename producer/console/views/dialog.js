@@ -24,6 +24,7 @@ export function openDialog({ title, content, confirm, submit, ready = () => true
       close();
     } catch (error) {
       problem = error;
+      if (!element.open) announce(error.message);
     }
     busy = false;
   }

@@ -3,18 +3,21 @@
 import { command, post } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count, points } from "../lib/format.js";
-import { hasEnded, info, titleOf } from "../lib/market.js";
+import { hasEnded, info, matches, titleOf } from "../lib/market.js";
 import { read } from "../lib/reads.js";
 import { openDialog } from "./dialog.js";
-import { closeButton, field, loaded, select } from "./parts.js";
+import { field, loaded } from "./parts.js";
+
+const OFFERED = 30;
 
 export function openAddQuestion() {
   const parents = new Set();
+  const picker = questionPicker("Depends on", parents);
   const content = () => [
     field("Question", h("input", { name: "title", placeholder: "Will it rain on launch day?", autocomplete: "off" })),
     field("Short name", h("input", { name: "name", required: true, placeholder: "rain", autocomplete: "off" }), "Its id in the API and the log."),
     field("Outcomes", h("textarea", { name: "outcomes", rows: 3, required: true, initial: "yes\nno" }), "One on each line. They start equally likely."),
-    questionPicker("Depends on", parents),
+    picker(),
     field("Closes", h("input", { name: "closes", type: "datetime-local" }), "Optional, in your own time zone."),
   ];
   async function submit({ name, title, outcomes, closes }) {
@@ -33,6 +36,7 @@ export function openAddQuestion() {
 
 export function openLink() {
   const chosen = new Set();
+  const picker = questionPicker("Questions", chosen);
   function cost() {
     const link = { type: "link", questions: [...chosen] };
     return loaded(read("link", link, () => post("previews", { command: link }), { every: 5000 }), (preview) =>
@@ -40,18 +44,31 @@ export function openLink() {
   }
   const content = () => [
     h("p.muted", "Linked questions can be traded on each other's outcomes exactly. No price or holding moves."),
-    questionPicker("Questions", chosen),
+    picker(),
     chosen.size > 1 && cost(),
   ];
   const submit = () => command("links", { questions: [...chosen] }).then(() => "The questions are linked.");
   openDialog({ title: "Link questions", content, confirm: "Link", ready: () => chosen.size > 1, submit });
 }
 
-/** Edits the set `chosen`. */
+/** Returns a view that edits the set `chosen`. What is ticked stays listed, whatever the search. */
 function questionPicker(label, chosen) {
-  const free = info().questions.filter((question) => !hasEnded(question) && !chosen.has(question.id));
-  const options = [["", "Choose a question…"], ...free.map(({ id }) => [id, titleOf(id)])];
-  const onchange = ({ target }) => target.value && chosen.add(target.value);
-  const chip = (id) => h("li.chip", { key: id }, h("span", titleOf(id)), closeButton(`Remove ${titleOf(id)}`, () => chosen.delete(id)));
-  return [field(label, select({ value: "", onchange }, options)), chosen.size > 0 && h("ul.chips", [...chosen].map(chip))];
+  let search = "";
+  const finder = {
+    type: "search",
+    placeholder: "Search questions",
+    "aria-label": `Search: ${label}`,
+    oninput: (event) => (search = event.target.value),
+    onkeydown: (event) => event.key === "Enter" && event.preventDefault(),
+  };
+  const option = ({ id }) =>
+    h("label", { key: id },
+      h("input", { type: "checkbox", onchange: () => chosen.delete(id) || chosen.add(id) }),
+      titleOf(id));
+  return () => {
+    const running = info().questions.filter((question) => !hasEnded(question));
+    const found = new Set(running.filter((question) => matches(question, search)).slice(0, OFFERED));
+    const listed = running.filter((question) => found.has(question) || chosen.has(question.id));
+    return h("fieldset.picker", h("legend", label), h("input", finder), h("div.capped", listed.map(option)));
+  };
 }

@@ -26,7 +26,7 @@ function browser(head) {
         h("input.seq", { name: "seq", type: "number", min: 0, required: true, placeholder: "Go to event", "aria-label": "Go to event" })),
       go("Older", after, after >= 0),
       go("Newer", last + PAGE, last < head),
-      go(top === null ? "Following" : "Follow", null, top !== null),
+      go("Latest", null, top !== null),
     ]),
     h("div.card.section.log", loaded(events, (page) => page.toReversed().map((event) => entry(event, last)))),
   ];

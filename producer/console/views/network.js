@@ -11,11 +11,12 @@ import { button, empty, select, shift } from "./parts.js";
 import { marketHeading } from "./questions.js";
 
 /** In pixels. `gap` lies between neighbours, and `reach` between layers. */
-const TITLED = { width: 184, height: 84, gap: 18, reach: 36 };
+const TITLED = { width: 184, height: 86, gap: 18, reach: 36 };
 const UNTITLED = { width: 132, height: 54, gap: 12, reach: 38 };
 const WIDEST_DOWNWARD = 1300;
 const LARGEST_DRAWN = 1000;
 const PAGE = 24;
+const NEXT_PAGE = 500;
 const ZOOMS = [["1", "Full size"], ["0.75", "75%"], ["0.5", "50%"], ["0.3", "30%"]];
 
 let shown = PAGE;
@@ -29,12 +30,12 @@ export function networkPage(market) {
   const found = groups.filter(({ ids }) => ids.some((id) => matchesSearch(market.byId.get(id))));
   const visible = found.slice(0, shown);
   const style = { "--width": `${size.width}px`, "--height": `${size.height}px`, "--zoom": zoom };
-  return withPanel(
+  return withPanel({ assumeFirst: true },
     marketHeading(market, select({ "aria-label": "Zoom", value: zoom, onchange: (event) => (zoom = event.target.value) }, ZOOMS)),
     assumptionBar(),
     h("div.groups", { style }, visible.map((group) => picture(group, size, draw))),
     !found.length && empty("No question matches the search."),
-    found.length > shown && button(`Show more (${plural(found.length - shown, "group")} left)`, () => (shown += 4 * PAGE), "more"),
+    found.length > shown && button(`Show more (${plural(found.length - shown, "group")} left)`, () => (shown += NEXT_PAGE), "more"),
     h("p.fine", "Arrows run from a question to those that depend on it. Dashed lines are links made since. Click a question to assume or trade it."));
 }
 
@@ -114,7 +115,7 @@ function node(question, outcomes, [x, y]) {
       key: id,
       title: title || id,
       class: classes.filter(Boolean).join(" "),
-      style: { left: `${x}px`, top: `${y}px`, "--kept": length(price) },
+      style: { left: `${x}px`, top: `${y}px`, "--kept": length(price), "--tint": length(Math.sqrt(Math.abs(change))) },
       onclick: (event) => openPanel(id, event.currentTarget),
     },
     h("span.title", title || id),

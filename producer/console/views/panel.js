@@ -30,25 +30,28 @@ function closePanel() {
   opener?.focus();
 }
 
-export function withPanel(...content) {
+/** `assumeFirst` is for a page that has no outcome buttons of its own. */
+export function withPanel({ assumeFirst }, ...content) {
   const question = info().byId.get(state.selected);
-  return h("div.with-panel", h("div.stack", content), question ? panel(question) : guide());
+  return h("div.with-panel", h("div.stack", content), question ? panel(question, assumeFirst) : guide());
 }
 
-function panel(question) {
+function panel(question, assumeFirst) {
   const { id, title, linked, closes } = question;
   const status = statusOf(question);
   const onkeydown = (event) => event.key === "Escape" && closePanel();
   const mounted = (heading) => heading.focus({ preventScroll: true });
+  const outcomes = part(hasEnded(question) ? "Result" : "Assume an outcome",
+    h("div.outcomes", pricer()(question).map((outcome) => outcomeButton(question, outcome))));
   return h("aside.card.panel", { key: `question ${id}`, "aria-label": "Question", onkeydown },
     h("header",
       h("h2", { id: "panel-title", tabindex: -1, mounted }, title || id, " ", statusBadge(question)),
       closeButton("Close panel", closePanel)),
+    assumeFirst && outcomes,
     status === "open" ? ticket(question) : h("p.note", STOPPED[status]),
     status === "open" && closes && h("p.fine", `Closes ${moment(closes)}`),
     part("History", priceChart(question, chosenOutcome(question))),
-    part(hasEnded(question) ? "Result" : "Assume an outcome",
-      h("div.outcomes", pricer()(question).map((outcome) => outcomeButton(question, outcome)))),
+    !assumeFirst && outcomes,
     linked.length > 0 && part("Linked to",
       h("ul.linked", linked.map((other) => h("li", { key: other }, button(titleOf(other), () => openPanel(other), "link"))))),
     isOperator() && !hasEnded(question) && part("Operate", questionActions(question)));

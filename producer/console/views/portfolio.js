@@ -19,7 +19,7 @@ export function portfolioPage(market) {
   const holdings = read("holdings", user, () => get("users/-/holdings", { user }));
   const history = read("own history", user, () => get("users/-/history", { user, limit: HISTORY }), { every: 2000 });
   return h("div.page",
-    pageHeading("Portfolio", ["The points and holdings of ", h("b", user)]),
+    pageHeading("Portfolio", [mayTrade() ? "Trading as " : "Viewing as ", h("b", user)]),
     loaded(readPosition(), (position) => [
       h("div.tiles",
         tile("Expected", points(position.expected), h("p.fine", "Your points on average, at today's prices")),

@@ -24,7 +24,7 @@ export function questionsPage(market) {
   const found = market.questions.filter(matchesSearch);
   if (chosen === "moved") sortByMove(found, market, priced);
   const onchange = (event) => (order = event.target.value);
-  return withPanel(
+  return withPanel({ assumeFirst: false },
     marketHeading(market, select({ "aria-label": "Order", value: chosen, onchange }, ORDERS)),
     assumptionBar(),
     h("div.questions", found.slice(0, shown).map((question) => card(question, priced(question)))),
@@ -39,7 +39,8 @@ export const marketHeading = (market, control) =>
 
 function sortByMove(questions, market, priced) {
   const key = JSON.stringify([...state.assumed]);
-  if (ranking.key !== key && !readScenario().stale) {
+  const { stale, error } = readScenario();
+  if (ranking.key !== key && !stale && !error) {
     const move = (question) => (state.assumed.has(question.id) ? 2 / VISIBLE : Math.round(largestChange(priced(question)) / VISIBLE));
     ranking = { key, moves: new Map(market.questions.map((question) => [question.id, move(question)])) };
   }

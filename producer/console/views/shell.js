@@ -53,6 +53,6 @@ const masthead = (pages, current) =>
 function accountButton() {
   const position = state.user !== null && readPosition().value;
   return h("button.account", { onclick: openAccount, "aria-haspopup": "dialog", title: "Account" },
-    h("b", state.user ?? state.me.role),
+    h("b", state.user ?? "Choose a user"),
     position && h("span", `${points(position.cash)} cash`));
 }

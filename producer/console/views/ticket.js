@@ -14,12 +14,14 @@ import { button, gain, loaded, problemNote, select } from "./parts.js";
 
 /** Prices on a busy market never stand still, so an edit allows this much drift. */
 const TOLERANCE = 0.005;
-const maxStake = (stake) => Math.ceil(stake * 10.2 + 1e-3) / 10;
+const STAKE_MARGIN = 1.02;
 const MOST_TABS = 5;
 const ROUTES = {
-  link: "No table joins these questions yet. This edit links them, and is exact.",
+  link: "This trade will link these questions for everyone.",
   approximate: "These questions cannot be linked, so the market will come as close as it can. The gains shown are the least you get.",
 };
+
+const maxStake = (stake) => (Math.floor(10 * stake * STAKE_MARGIN) + 1) / 10;
 
 let draft = {};
 let quotes = 0;
@@ -59,11 +61,11 @@ function outcomePicker(question) {
 
 const condition = (given) =>
   given && h("div.note.condition",
-    h("strong", "Only if"),
+    h("strong", "Called off unless"),
     Object.entries(given).map(([id, outcome]) => h("p", titleOf(id), " ", h("b", outcome))));
 
 function form(wager, quote) {
-  if (quote.low === null) {
+  if (quote.low === null || limit(quote.low, Math.ceil) > limit(quote.high, Math.floor)) {
     return h("p.note", `The price is ${percent(quote.probability)}, and you have no points free to move it. Sell a holding first.`);
   }
   const to = parsePercent(draft.text);
@@ -79,18 +81,20 @@ function form(wager, quote) {
   return h("form", { onsubmit: () => ready && mayTrade() && send(wager, to, terms) },
     prices(quote, allowed),
     slider(quote, Number.isNaN(to) ? quote.probability : to),
-    draft.text && !allowed && h("p.fine.down", `Choose a price within your limits, ${limit(quote.low, Math.ceil)} to ${limit(quote.high, Math.floor)}.`),
+    draft.text && !allowed && h("p.fine.down", `Choose a price within your limits, ${range(quote)}.`),
     payoffs(terms, wager.given),
     facts(quote, terms),
-    ROUTES[(terms ?? quote).route] && h("p.note", ROUTES[(terms ?? quote).route]),
+    ROUTES[(terms ?? quote).route] && h("p.fine", ROUTES[(terms ?? quote).route]),
     problem ? problemNote(problem, requoteButton()) : terms && !pinned.stale && !draft.sending && drift(quote, terms),
     mayTrade() && h("button.button.primary", { "aria-disabled": !ready }, submitLabel(terms)),
-    ready && h("p.fine", `Refused if the price moves half a point towards yours first, or if the stake would pass ${points(maxStake(terms.stake))}.`),
+    ready && h("p.fine", `Allows a price ${percent(TOLERANCE)} worse, and a stake of ${points(maxStake(terms.stake))} at most.`),
     h("div", { role: "status" }, draft.receipt && confirmation(draft.receipt)));
 }
 
-/** A limit rounded inwards, so that typing what is shown is always allowed. */
-const limit = (price, round) => `${round(price * 10_000) / 100}%`;
+/** A limit in percent, rounded inwards so that typing what is shown is always allowed. */
+const limit = (price, round) => round(price * 10_000) / 100;
+
+const range = ({ low, high }) => `${limit(low, Math.ceil)}% to ${limit(high, Math.floor)}%`;
 
 const prices = (quote, allowed) =>
   h("div.prices",
@@ -125,7 +129,7 @@ function slider({ probability, low, high }, to) {
         value: inPercent(at),
         oninput: (event) => requote(event.target.value),
       })),
-    h("p.fine", `Your points cover ${limit(low, Math.ceil)} to ${limit(high, Math.floor)}`));
+    h("p.fine", `Your points cover ${range({ low, high })}`));
 }
 
 function payoffs(terms, given) {
@@ -139,7 +143,7 @@ function payoffs(terms, given) {
 function facts({ stance, expected_if: ifSo, expected_if_not: ifNot }, terms) {
   const fact = (label, value) => h("div", h("dt", label), h("dd", value));
   return h("dl.facts",
-    fact("You are", stance === "neutral" ? "neutral" : `${stance}, ${signed(ifSo - ifNot)} if it happens`),
+    fact("You are now", stance === "neutral" ? "neutral" : `${stance}, ${signed(ifSo - ifNot)} if it happens`),
     terms?.route === "approximate" && fact("Price reached", percent(terms.after)),
     terms && fact("Cash afterwards", points(terms.cash_after)));
 }

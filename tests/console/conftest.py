@@ -1,0 +1,62 @@
+"""The system's Chromium, against a real API, worker and Redis."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.api.conftest import market, session_stack, stack  # noqa: F401
+from tests.console.page import Console
+from tests.stack import OPERATOR_TOKEN
+
+BROWSERS = (
+    "chromium",
+    "chromium-browser",
+    "google-chrome",
+    "/Applications/Chromium.app/Contents/MacOS/Chromium",
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+)
+FLAGS = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+)
+PATIENCE_MS = 8_000
+
+
+# Not for the session: while Playwright runs, no other test in its thread can start an event loop.
+@pytest.fixture(scope="package")
+def browser():
+    path = next(filter(None, map(shutil.which, BROWSERS)), None)
+    assert path, "The console's tests need Chromium on PATH. `make test` installs it."
+    expect.set_options(timeout=PATIENCE_MS)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture
+def visit(browser, stack):  # noqa: F811
+    """Opens a tab, signed in if given a market. Any script error or breach of the CSP fails."""
+    context = browser.new_context(viewport={"width": 1280, "height": 900}, reduced_motion="reduce")
+    context.set_default_timeout(PATIENCE_MS)
+    faults = []
+    context.on("weberror", lambda error: faults.append(error.error.stack))
+    context.expose_function("reportBreach", lambda directive: faults.append(directive))
+    context.add_init_script(
+        "addEventListener('securitypolicyviolation', (e) => reportBreach(e.violatedDirective))"
+    )
+
+    def visit(running=None, user=None, *, token=OPERATOR_TOKEN):
+        page = context.new_page()
+        if user is not None:
+            token = running.token("trader", user)
+        link = f"#token={token}&market={running.name}" if running else ""
+        page.goto(f"{stack.api.url}/{link}")
+        return Console(page)
+
+    yield visit
+    context.close()
+    assert not faults
