@@ -17,7 +17,9 @@ from oddstree import Market
 
 _SHARE = 0.05
 _FIRST_RATE = 200.0
-_SECONDS = 6
+_EDITS = 1_500
+_SHORTEST, _LONGEST = 4, 12
+"""A trial is of `_EDITS` edits, unless that takes fewer or more seconds than these."""
 _REFINEMENTS = 2
 _TOLERANCES = (0, 0.01)
 
@@ -77,7 +79,8 @@ def _search(system: Up, edits: Iterator[Edit], tolerance: float) -> dict[float, 
     trials = {}
 
     def share_at(rate: float) -> float:
-        trials[rate] = _offer(system, edits, tolerance, rate, _SECONDS)
+        seconds = min(max(_EDITS / rate, _SHORTEST), _LONGEST)
+        trials[rate] = _offer(system, edits, tolerance, rate, seconds)
         return _rejected(trials[rate])
 
     bracket(share_at, _SHARE, _FIRST_RATE)

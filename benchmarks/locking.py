@@ -1,15 +1,15 @@
 """The paper's Figure 2: lock time on random networks, by their size and treewidth."""
 
 import random
+import time
 from bisect import bisect_left
-from collections.abc import Iterator
 from itertools import islice
 from statistics import fmean
 from typing import NamedTuple
 
 from benchmarks import networks, plots
-from benchmarks.harness import interleaved, report, timed
-from benchmarks.networks import Content, Edit
+from benchmarks.harness import interleaved, report
+from oddstree import Market
 from oddstree.engine.trees.triangulation import Hopeless, triangulate
 
 _SIZES = (30, 60, 120, 240, 480, 960)
@@ -17,11 +17,13 @@ _BOUNDS = (5, 10, 15, 20)
 _SEEDS = (0, 1, 2)
 _MOST_PARENTS = 8
 _ROUNDS = 3
-# For each bound, the edits in a round. A tenth as many are followed by a read of every price.
-_EDITS = {5: 300, 10: 300, 15: 100, 20: 30}
+# For each bound, the edits in a round. A twentieth as many are followed by a read of every price.
+_EDITS = {5: 300, 10: 300, 15: 100, 20: 20}
 
 
 class Result(NamedTuple):
+    """Times are CPU seconds, which is how the paper defines lock time."""
+
     treewidth: int
     cells: int
     edit: float
@@ -30,7 +32,7 @@ class Result(NamedTuple):
 
 def run() -> None:
     results = {
-        (size, bound): [_measure(random_network(size, bound, seed), bound) for seed in _SEEDS]
+        (size, bound): [_measure(random_market(size, bound, seed), bound) for seed in _SEEDS]
         for bound in _BOUNDS
         for size in _SIZES
     }
@@ -63,7 +65,7 @@ def run() -> None:
         panels[0].legend(title="Treewidth bound", ncols=4, loc="upper left", columnspacing=1)
 
 
-def random_network(size: int, bound: int, seed: int) -> Content:
+def random_market(size: int, bound: int, seed: int) -> Market:
     """A random tree, and then random arcs until one more would take its width past `bound`."""
     chance = random.Random(f"{size} {bound} {seed}")
     arcs = [(chance.randrange(child), child) for child in range(1, size)]
@@ -83,8 +85,12 @@ def random_network(size: int, bound: int, seed: int) -> Content:
             return True
         return found.shape.treewidth() > bound
 
-    first_too_wide = bisect_left(range(len(arcs) + 1), True, lo=size, key=too_wide)
-    return networks.binary(parents(first_too_wide - 1), seed)
+    count = bisect_left(range(len(arcs) + 1), True, lo=size, key=too_wide)
+    while True:  # An opening market searches for the fewest cells, which can mean a wider tree.
+        count -= 1
+        market = networks.with_users(networks.binary(parents(count), seed))
+        if market.info().tree.treewidth <= bound:
+            return market
 
 
 def _further_arcs(
@@ -101,18 +107,20 @@ def _further_arcs(
     return arcs
 
 
-def _measure(content: Content, bound: int) -> Result:
-    market = networks.with_users(content)
-    edits: Iterator[Edit] = networks.random_edits(market, conditional=True)
+def _measure(market: Market, bound: int) -> Result:
+    edits = networks.random_edits(market, conditional=True)
 
-    def edit_and_read(edit: Edit) -> None:
-        market.edit(*edit)
-        market.prices()
+    def cpu_time(count: int, *, read: bool) -> float:
+        drawn, started = list(islice(edits, count)), time.thread_time()
+        for edit in drawn:
+            market.edit(*edit)
+            if read:
+                market.prices()
+        return (time.thread_time() - started) / count
 
-    count = _EDITS[bound]
     sides = {
-        "edit": lambda _: fmean(timed(market.edit, list(islice(edits, count)))),
-        "read": lambda _: fmean(timed(edit_and_read, list(zip(islice(edits, count // 10))))),
+        "edit": lambda _: cpu_time(_EDITS[bound], read=False),
+        "read": lambda _: cpu_time(_EDITS[bound] // 20, read=True),
     }
     median, tree = interleaved(sides, _ROUNDS), market.info().tree
     return Result(tree.treewidth, tree.cells, median["edit"], median["read"])
@@ -120,4 +128,4 @@ def _measure(content: Content, bound: int) -> Result:
 
 def _describe(bound: int, results: list[Result]) -> list[object]:
     widths, cells = [r.treewidth for r in results], [r.cells for r in results]
-    return [bound, f"{min(widths)} to {max(widths)}", f"{min(cells):,} to {max(cells):,}"]
+    return [bound, ", ".join(map(str, sorted(set(widths)))), f"{min(cells):,} to {max(cells):,}"]

@@ -17,7 +17,7 @@ from oddstree.engine.results import EditReceipt
 from oddstree.engine.spec import MarketSpec
 
 _EDITS = 1_000
-_DRAWN = 250
+_DRAWN = 150
 _LEAST_MOVE = 0.05
 
 

@@ -8,7 +8,6 @@ import pytest
 from benchmarks import arrivals, capacity, joint, locking, networks, plots, projections
 from benchmarks.networks import Edit
 from benchmarks.rejections import erlang_loss
-from oddstree import Market
 
 APART = {"questions": [{"id": "a", "prior": [0.3, 0.7]}, {"id": "b"}, {"id": "c"}]}
 
@@ -63,10 +62,9 @@ def test_the_search_finds_the_rate_of_a_known_loss_from_either_side(first):
 
 @pytest.mark.parametrize("bound", [5, 10])
 def test_a_random_network_reaches_its_treewidth_bound_and_no_more(bound):
-    content = locking.random_network(30, bound, seed=0)
-    assert bound - 1 <= Market.from_dict(content).info().tree.treewidth <= bound
-    assert content == locking.random_network(30, bound, seed=0)
-    assert content != locking.random_network(30, bound, seed=1)
+    market, same, other = (locking.random_market(30, bound, seed) for seed in (0, 0, 1))
+    assert bound - 1 <= market.info().tree.treewidth <= bound
+    assert market.prices() == same.prices() != other.prices()
 
 
 def test_the_joint_table_keeps_the_engines_prices_and_limits():
