@@ -67,7 +67,8 @@ def _holding_everything(content: Content) -> Market:
     prices = market.prices()
     likeliest = {question: max(row, key=row.__getitem__) for question, row in prices.items()}
     for question in market.info().questions:
-        target, given = {question.id: likeliest[question.id]}, {}
+        target = {question.id: likeliest[question.id]}
+        given: dict[str, str] = {}
         for parent in question.parents:
             assumed = {**given, parent: likeliest[parent]}
             if market.probability(assumed) > 0 and 0 < market.probability(target, assumed) < 1:
@@ -78,7 +79,7 @@ def _holding_everything(content: Content) -> Market:
 
 
 def _at_the_limit(rehearsal: Market) -> Iterator[tuple[Edit, float]]:
-    """Each edit goes to the limit that stakes more. A second market finds it, outside the timing."""
+    """Each edit goes to the limit that stakes more. A second market finds it, untimed."""
     for user, target, _, given in networks.random_edits(rehearsal, conditional=True, users=1):
         limits = rehearsal.quote(user, target, given)
         if limits.low is None:

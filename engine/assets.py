@@ -5,7 +5,7 @@ Trees are caches, kept for the users who needed one lately and updated in place 
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -18,7 +18,7 @@ from oddstree.engine.network import Component, Network
 from oddstree.engine.scenarios import Scenario, Tables
 from oddstree.engine.trees.jit import Floats, Ints
 from oddstree.engine.trees.kernels import EXCLUDED
-from oddstree.engine.trees.shape import Scopes, pack
+from oddstree.engine.trees.shape import Scopes, cells_of, pack
 from oddstree.engine.trees.tree import WHOLE, MinTree, Partition
 from oddstree.engine.wagers import Wager
 
@@ -35,7 +35,6 @@ def restricted(network: Network, tree: MinTree, case: Case) -> MinTree:
 
 
 def least_in(network: Network, tree: MinTree, cases: Sequence[Case]) -> int:
-    scenarios.require_affordable(len(cases) * tree.shape.cells)
     return min((restricted(network, tree, case).total() for case in cases), default=EXCLUDED)
 
 
@@ -79,11 +78,11 @@ class _Share:
 
 @dataclass(slots=True)
 class _Cached:
-    """`shares` is right while the network's version is `version`."""
+    """`spare` is a scope that the tree has a clique for, though the user may hold nothing on it."""
 
     tree: MinTree | None = None
-    shares: defaultdict[Component, _Share] = field(default_factory=lambda: defaultdict(_Share))
-    version: int = -1
+    spare: Scope = ()
+    shares: defaultdict[Component, _Share] | None = None
 
 
 class Assets:
@@ -93,21 +92,32 @@ class Assets:
         self._network = network
         self._cached: OrderedDict[Account, _Cached] = OrderedDict()
         self._cells = 0
+        self._version = network.version
 
     def cash(self, account: Account) -> int:
         account.floor = account.points + int(self.tree(account).total())
         return account.floor
 
+    def least_without(self, account: Account, tables: Tables) -> int:
+        """The least sum of the user's tables but these."""
+        tree = self.tree(account).copy()
+        for scope, table in tables.items():
+            tree.absorb(np.array(scope), -np.array(table))
+        return int(tree.total())
+
     def cash_by_side(self, account: Account, wager: Wager) -> list[int]:
         """The least assets on each side, and last where the wager is called off.
 
-        The value for an empty side is huge.
+        The value for an empty side is huge. This never refuses: whether it is asked at all, and by
+        which path it answers, depends on the caches, and a verdict must not.
         """
-        tree, (scope, labels, sides) = self.tree(account), wager.partition
-        least = tree.weigh(Partition(scope, labels, sides + 1))
+        cached, (scope, labels, sides) = self._entry(account), wager.partition
+        partition = Partition(scope, labels, sides + 1)
+        least = cached.tree.weigh(partition) if cached.tree else None
+        if least is None and wager.is_linked():
+            least = self._build(account, cached, wager.scope).weigh(partition)
         if least is None:
-            cases = [*wager.cases, wager.called_off]
-            least = [least_in(self._network, tree, side) for side in cases]
+            least = self._least_by_case(account, wager)
         account.floor = account.points + min(least)
         return [account.points + units for units in least]
 
@@ -122,7 +132,7 @@ class Assets:
     def expected_by_side(self, account: Account, wager: Wager) -> list[float]:
         """Expected assets on each side, for long and short (section 4.2)."""
         component = self._network.component_of[wager.scope[0]]
-        if component.tree.log or component.tree.weigh(wager.partition) is None:
+        if component.tree.log or not wager.is_linked():
             return [self.expected_in(account, side) or 0.0 for side in wager.cases]
         elsewhere = self.expected(account, apart_from=component)
         share = self._shares(account).get(component)
@@ -138,12 +148,7 @@ class Assets:
     def tree(self, account: Account) -> MinTree:
         """The sum of the user's tables, without their points."""
         cached = self._entry(account)
-        if cached.tree is None:
-            cached.tree = MinTree.of(account.tables, self._network.ranks, self._network.sizes)
-            self._cells += cached.tree.shape.length
-            while self._cells > _CACHED_CELLS and len(self._cached) > 1:
-                self.forget(next(iter(self._cached)))
-        return cached.tree
+        return cached.tree or self._build(account, cached)
 
     def follow(self, account: Account, scope: Scope, members: Ints, change: Table) -> None:
         """Brings the caches up to date with a change in one of the user's tables."""
@@ -151,16 +156,47 @@ class Assets:
         if cached is None:
             return
         if cached.tree is not None and not cached.tree.absorb(members, np.array(change)):
-            self._cells -= cached.tree.shape.length
-            cached.tree = None
-        if cached.version == self._network.version:
+            self._drop_tree(cached)
+        if cached.shares is not None and self._version == self._network.version:
             component = self._network.component_of[scope[0]]
             cached.shares[component].put(scope, account.tables.get(scope))
 
     def forget(self, account: Account) -> None:
-        cached = self._cached.pop(account, None)
-        if cached is not None and cached.tree is not None:
+        if cached := self._cached.pop(account, None):
+            self._drop_tree(cached)
+
+    def forget_spares(self, question: int) -> None:
+        """Drops the trees that have an axis for a question only because it was asked about."""
+        for cached in self._cached.values():
+            if question in cached.spare:
+                self._drop_tree(cached)
+
+    def _build(self, account: Account, cached: _Cached, spare: Scope = ()) -> MinTree:
+        """A clique of the market covers every scope here, so this is no larger than its trees."""
+        network, tables = self._network, account.tables
+        if spare and spare not in tables:
+            tables = {**tables, spare: (0,) * cells_of(spare, network.sizes)}
+        self._drop_tree(cached)
+        cached.tree, cached.spare = MinTree.of(tables, network.ranks, network.sizes), spare
+        self._cells += cached.tree.shape.length
+        while self._cells > _CACHED_CELLS and len(self._cached) > 1:
+            self.forget(next(iter(self._cached)))
+        return cached.tree
+
+    def _drop_tree(self, cached: _Cached) -> None:
+        if cached.tree is not None:
             self._cells -= cached.tree.shape.length
+            cached.tree, cached.spare = None, ()
+
+    def _least_by_case(self, account: Account, wager: Wager) -> list[int]:
+        """Conditions only the components that the wager touches, as pricing it does."""
+        network = self._network
+        touched = network.touching(wager.scope)
+        near = {s: t for s, t in account.tables.items() if network.component_of[s[0]] in touched}
+        tree = MinTree.of(near, network.ranks, network.sizes)
+        elsewhere = self.tree(account).total() - tree.total()
+        sides = [*wager.cases, wager.called_off]
+        return [elsewhere + least_in(network, tree, side) for side in sides]
 
     def _entry(self, account: Account) -> _Cached:
         if account in self._cached:
@@ -172,10 +208,13 @@ class Assets:
         return self._cached[account]
 
     def _shares(self, account: Account) -> dict[Component, _Share]:
+        if self._version != self._network.version:  # Shares would keep retired trees alive.
+            self._version = self._network.version
+            for other in self._cached.values():
+                other.shares = None
         cached = self._entry(account)
-        if cached.version != self._network.version:
-            cached.shares.clear()
-            cached.version = self._network.version
+        if cached.shares is None:
+            cached.shares = defaultdict(_Share)
             for scope, table in account.tables.items():
                 cached.shares[self._network.component_of[scope[0]]].put(scope, table)
         return cached.shares

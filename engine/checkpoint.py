@@ -23,13 +23,18 @@ def dump_state(state: State) -> bytes:
 
 def load_state(data: bytes) -> State:
     """Raises `ValueError` unless `data` is a whole checkpoint of this release's format."""
+    try:
+        return _restore(unpack(data))
+    except (LookupError, TypeError) as error:
+        raise ValueError(f"The checkpoint is malformed: {error!r}") from error
+
+
+def unpack(data: bytes) -> Any:
+    """What `contents` gave, with tuples for lists."""
     start = len(_MAGIC) + hashlib.sha256().digest_size
     if data[:start] != _MAGIC + hashlib.sha256(data[start:]).digest():
         raise ValueError("The checkpoint is damaged, or of another version.")
-    try:
-        return _restore(msgpack.unpackb(data[start:], use_list=False))
-    except (LookupError, TypeError) as error:
-        raise ValueError(f"The checkpoint is malformed: {error!r}") from error
+    return msgpack.unpackb(data[start:], use_list=False)
 
 
 def copy_state(state: State) -> State:
@@ -76,5 +81,5 @@ def _restore(saved: dict[str, Any]) -> State:
         for scope, table in tables:
             factors.add_to_book(scope, account.add(scope, table))
             state.hold(account, scope)
-    network.replace([], factors, saved["order"])
+    network.install(factors, saved["order"])
     return state

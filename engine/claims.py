@@ -1,6 +1,7 @@
 """Claims as sets of joint states."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 
 from oddstree.engine import limits
 from oddstree.engine.errors import Rejected
@@ -39,25 +40,48 @@ def alternatives(network: Network, claim: Claim | None) -> Sequence[Case]:
     return cases
 
 
-def disjoint(network: Network, cases: Sequence[Case]) -> list[Case]:
-    """The same states, each in just one case."""
-    return _within_budget(
-        piece for i, case in enumerate(cases) for piece in without(network, [case], cases[:i])
-    )
+class Splitter:
+    """Splits the claims of one read into disjoint cases, and counts the steps that it takes."""
 
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.steps = 0
 
-def both(cases: Sequence[Case], others: Sequence[Case]) -> list[Case]:
-    overlaps = (_overlap(case, other) for case in cases for other in others)
-    return _within_budget(overlap for overlap in overlaps if overlap is not None)
-
-
-def without(network: Network, cases: Sequence[Case], removed: Sequence[Case]) -> list[Case]:
-    remaining = list(cases)
-    for hole in removed:
-        remaining = _within_budget(
-            piece for case in remaining for piece in _cut(network, case, hole)
+    def disjoint(self, cases: Sequence[Case]) -> list[Case]:
+        """The same states, each in just one case."""
+        return _within_budget(
+            piece for i, case in enumerate(cases) for piece in self.without([case], cases[:i])
         )
-    return remaining
+
+    def both(self, cases: Sequence[Case], others: Sequence[Case]) -> list[Case]:
+        overlaps = (self._overlap(case, other) for case in cases for other in others)
+        return _within_budget(overlap for overlap in overlaps if overlap is not None)
+
+    def without(self, cases: Sequence[Case], removed: Sequence[Case]) -> list[Case]:
+        remaining = list(cases)
+        for hole in removed:
+            remaining = _within_budget(
+                piece for case in remaining for piece in self._cut(case, hole)
+            )
+        return remaining
+
+    def _overlap(self, case: Case, other: Case) -> Case | None:
+        self.steps += len(case) + len(other)
+        if self.steps > limits.READ_STEPS:
+            raise _too_intricate(f"takes more than {limits.READ_STEPS:,} steps to split")
+        merged = case | {number: case.get(number, kept) & kept for number, kept in other.items()}
+        return merged if all(merged.values()) else None
+
+    def _cut(self, case: Case, hole: Case) -> Iterator[Case]:
+        if self._overlap(case, hole) is None:
+            yield case
+            return
+        for number, inside in hole.items():
+            allowed = case.get(number) or frozenset(self._network.questions[number].live)
+            self.steps += len(case) + len(allowed) // 16
+            if outside := allowed - inside:
+                yield case | {number: outside}
+            case = case | {number: allowed & inside}
 
 
 def describe(claim: Claim | str, given: Claim | None = None) -> str:
@@ -78,30 +102,12 @@ def _spell(claim: Claim) -> str:
     )
 
 
-def _overlap(case: Case, other: Case) -> Case | None:
-    merged = case | {number: case.get(number, kept) & kept for number, kept in other.items()}
-    return merged if all(merged.values()) else None
-
-
-def _cut(network: Network, case: Case, hole: Case) -> Iterator[Case]:
-    if _overlap(case, hole) is None:
-        yield case
-        return
-    for number, inside in hole.items():
-        allowed = case.get(number) or frozenset(network.questions[number].live)
-        if outside := allowed - inside:
-            yield case | {number: outside}
-        case = case | {number: allowed & inside}
-
-
 def _within_budget(cases: Iterable[Case]) -> list[Case]:
-    kept = []
-    for case in cases:
-        kept.append(case)
-        if len(kept) > limits.READ_CASES:
-            raise Rejected(
-                "too_complex",
-                f"The claim splits into more than {limits.READ_CASES:,} separate cases. "
-                "Use fewer alternatives.",
-            )
+    kept = list(islice(cases, limits.READ_CASES + 1))
+    if len(kept) > limits.READ_CASES:
+        raise _too_intricate(f"splits into more than {limits.READ_CASES:,} separate cases")
     return kept
+
+
+def _too_intricate(cause: str) -> Rejected:
+    return Rejected("too_complex", f"The claim {cause}. Use fewer alternatives.")

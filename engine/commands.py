@@ -113,6 +113,12 @@ class Link(BaseCommand):
     questions: list[Name] = Field(min_length=2, max_length=limits.PARENTS)
     id: Name | None = None
 
+    @model_validator(mode="after")
+    def _names_two(self) -> Self:
+        if len(set(self.questions)) < 2:
+            raise ValueError("A link needs two different questions")
+        return self
+
 
 class Close(BaseCommand):
     """Stops edits that name the question, and sales of tables that name it."""

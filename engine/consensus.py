@@ -35,7 +35,9 @@ def consensus(state: State, query: ConsensusQuery, now: int) -> MarketSpec:
 def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
     """A question's parents are its neighbours when it is eliminated. Settled ones go first."""
     network = component.network
-    order, shape = component.hidden_first()
+    if (found := component.hidden_first(limits.CONSENSUS_CELLS)) is None:
+        raise _too_large()
+    order, shape = found
     families = {}
     for number in order[len(network.hidden(component)) :]:
         members = shape.members(shape.home(number))
@@ -43,9 +45,8 @@ def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
         families[number] = [network.questions[n] for n in (*parents, number)]
     sizes = [len(question.outcomes) for question in network.questions]
     cells = sum(cells_of([q.number for q in family], sizes) for family in families.values())
-    if max(cells, shape.cells) > limits.CONSENSUS_CELLS:
-        message = f"The consensus has more than {limits.CONSENSUS_CELLS:,} cells, too many to list."
-        raise Rejected("too_complex", message)
+    if cells > limits.CONSENSUS_CELLS:
+        raise _too_large()
 
     tree = component.build(shape)
     for number, family in families.items():
@@ -55,6 +56,11 @@ def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
         table = np.full([len(question.outcomes) for question in family], -np.inf)
         table[np.ix_(*(q.live for q in family))] = np.moveaxis(logs, scope.index(number), -1)
         yield number, _spec(family[-1], family[:-1], _rows(table, family[-1]))
+
+
+def _too_large() -> Rejected:
+    message = f"The consensus has more than {limits.CONSENSUS_CELLS:,} cells, too many to list."
+    return Rejected("too_complex", message)
 
 
 def _rows(logs: Floats, question: Question) -> Floats:

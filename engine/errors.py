@@ -1,6 +1,8 @@
 """How the market refuses."""
 
 import difflib
+import heapq
+from collections import Counter
 from collections.abc import Collection
 from itertools import islice
 from typing import Any, Literal
@@ -24,8 +26,9 @@ Reason = Literal[
     "over_limit",
 ]
 
-# Near matches are a courtesy, so a misspelt name must not cost the worker more than an edit or two.
+# Near matches are a courtesy, so a misspelt name must not hold up the worker.
 _NAMES_SEARCHED = 1_000
+_NAMES_COMPARED = 12
 _LONGEST_SEARCHED = 64
 
 
@@ -65,7 +68,14 @@ def near_match(name: str, known: Collection[str]) -> str | None:
     if len(name) > _LONGEST_SEARCHED:
         return None
     folded = {other.casefold(): other for other in islice(known, _NAMES_SEARCHED)}
-    matches = difflib.get_close_matches(name.casefold(), folded, n=1)
+    letters = Counter(name.casefold())
+
+    def distance(other: str) -> int:
+        counts = (abs(other.count(letter) - count) for letter, count in letters.items())
+        return sum(counts) + abs(len(other) - len(name))
+
+    likely = heapq.nsmallest(_NAMES_COMPARED, folded, key=distance)
+    matches = difflib.get_close_matches(name.casefold(), likely, n=1)
     return folded[matches[0]] if matches else None
 
 

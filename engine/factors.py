@@ -12,6 +12,9 @@ from oddstree.engine.effects import Order, Scope, Table
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.triangulation import split
 
+SUMMABLE = 32
+"""The most questions in a family that `sum_out` can take: NumPy limits an array's axes."""
+
 
 def drop(scope: Scope, question: int) -> Scope:
     return tuple([other for other in scope if other != question])
@@ -26,8 +29,9 @@ def spread(table: Floats, scope: Scope, wider: Scope) -> Floats:
 class Factors:
     """`prior` holds logs, with an axis for each question. `book` sums all users' tables.
 
-    `links` are the sets of questions that must stay in one clique. They include every scope that
-    was ever in the book, so a tree's shape never depends on when it was built.
+    `links` are the sets of questions that must stay in one clique. They include the scopes that
+    were in the book when the tree was last shaped. Later ones fit it, and so leave it as it is.
+    That way a shape never depends on when it was built.
     """
 
     prior: dict[Scope, Floats] = field(default_factory=dict)
@@ -44,7 +48,7 @@ class Factors:
         return merged
 
     def scopes(self) -> set[Scope]:
-        return self.links | self.prior.keys()
+        return self.links.union(self.prior, self.book)
 
     def add_prior(self, scope: Scope, logs: Floats) -> None:
         if scope:
@@ -73,11 +77,12 @@ class Factors:
         )
 
     def add_to_book(self, scope: Scope, change: Table) -> None:
-        if (held := self.book.get(scope)) is not None:
-            self.book[scope] = tuple(map(add, held, change))
-        elif scope:
-            self.book[scope] = change
-            self.links.add(scope)
+        held = self.book.get(scope)
+        total = change if held is None else tuple(map(add, held, change))
+        if any(total):
+            self.book[scope] = total
+        elif held is not None:
+            del self.book[scope]
 
 
 def share_out(factors: Factors, order: Sequence[int]) -> dict[Order, Factors]:

@@ -16,8 +16,8 @@ from oddstree.engine.questions import Question
 from oddstree.engine.results import GrowthReceipt
 from oddstree.engine.spec import DEFAULT_LIQUIDITY, MarketSpec
 from oddstree.engine.state import State, opening_factors
-from oddstree.engine.trees.shape import Shape, cells_of, pack
-from oddstree.engine.trees.triangulation import Hopeless, split, triangulate
+from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
+from oddstree.engine.trees.triangulation import split, triangulate
 
 
 class Plan(NamedTuple):
@@ -48,7 +48,7 @@ def open_market(spec: MarketSpec, time: int) -> Event:
 
     surprise = house.surprise(opening_factors(Network(1), spec).prior, tuple(order), sizes)
     liquidity = _liquidity(spec, surprise)
-    bound = liquidity * max(surprise, 0.0)
+    bound = liquidity * max(0.0, surprise)
     opened = Opened(FORMAT_VERSION, RULES_VERSION, spec, liquidity, bound, tuple(order))
     return Event(0, time, effect=opened)
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from oddstree.engine.effects import Order, Scope
-from oddstree.engine.factors import Factors
+from oddstree.engine.factors import SUMMABLE, Factors
 from oddstree.engine.network import Component
 from oddstree.engine.results import House
 from oddstree.engine.scenarios import Scenario
@@ -46,16 +46,15 @@ def most_users_can_win(state: State) -> float:
 
 def _visible_surprise(state: State, component: Component) -> float:
     """The surprise with settled questions summed out, or, if that is too large, an upper bound."""
-    network, budget = state.network, state.settings.max_cells
+    network, found = state.network, component.hidden_first(state.settings.max_cells)
     hidden = network.hidden(component)
-    order, shape = component.hidden_first()
     factors = Factors(prior=dict(component.factors.prior))
-    if shape.cells > budget:
+    if found is None or found.shape.treewidth() >= SUMMABLE:
         return surprise(factors.prior, component.order, network.sizes)
     constant = 0.0
     for number in hidden:
         constant += factors.sum_out(number)
-    return surprise(factors.prior, order[len(hidden) :], network.sizes) - constant
+    return surprise(factors.prior, found.order[len(hidden) :], network.sizes) - constant
 
 
 def _most_owed(component: Component) -> float:

@@ -21,7 +21,7 @@ from oddstree.engine.effects import (
     Traded,
 )
 from oddstree.engine.events import Event
-from oddstree.engine.factors import Factors, drop
+from oddstree.engine.factors import SUMMABLE, Factors, drop
 from oddstree.engine.network import Component, Network
 from oddstree.engine.questions import Question
 from oddstree.engine.state import State
@@ -167,6 +167,7 @@ def _rewrite_tables(
     for scope in rewrites:
         del factors.book[scope]
     rewritten = []
+    state.assets.forget_spares(number)
     for account in state.holders.pop(number, ()) if leaves else state.holders[number]:
         state.assets.forget(account)
         floor = account.floor
@@ -181,13 +182,17 @@ def _rewrite_tables(
 
 def _regroup(network: Network, component: Component) -> None:
     """Rebuilds a component after an ending, less each settled question that can go for free."""
-    factors, hidden = component.factors, network.hidden(component)
-    gone = {number for number in component.order if network.questions[number].final} - {*hidden}
-    while free := [n for n in hidden if component.shape.covers(factors.family(n))]:
-        factors.sum_out(free[0])
-        hidden.remove(free[0])
-        gone.add(free[0])
-    network.replace([component], factors, [n for n in component.order if n not in gone])
+    factors, hidden = component.factors, {*network.hidden(component)}
+    order = [n for n in component.order if n in hidden or not network.questions[n].final]
+    pending = [number for number in reversed(order) if number in hidden]
+    while pending:
+        family = factors.family(number := pending.pop())
+        if number in hidden and len(family) <= SUMMABLE and component.shape.covers(family):
+            factors.sum_out(number)
+            hidden.remove(number)
+            order.remove(number)
+            pending += [other for other in family if other in hidden]
+    network.replace([component], factors, order)
 
 
 def _cell_numbers(network: Network, scope: Scope) -> Ints:

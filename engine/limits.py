@@ -22,7 +22,9 @@ ROW_TOLERANCE: Final = 1e-3
 CLAIM_QUESTIONS: Final = 64
 CLAIM_ALTERNATIVES: Final = 32
 READ_CASES: Final = 1_024
-"""Disjoint cases into which the claims of one read may split."""
+"""Disjoint cases into which a claim, its negation, or a question's outcomes may split."""
+READ_STEPS: Final = 2**20
+"""Questions compared while splitting them."""
 READ_CELLS: Final = 2**26
 """Cases times the cells of the trees that they touch."""
 CONSENSUS_CELLS: Final = 2**24
@@ -34,6 +36,8 @@ MAX_PRICE: Final = 1 - 1e-9
 EDIT_QUESTIONS: Final = 10
 EDIT_CELLS: Final = 2**14
 PROJECTION_CELLS: Final = 2**16
+PROJECTION_SIDE_CELLS: Final = 2**22
+"""Those cells times the sides of the edit."""
 
 # Links that traders cause
 AUTO_CLIQUE_CELLS: Final = 2**16
@@ -45,6 +49,8 @@ WORK_PER_MINUTE: Final = 2**25
 """One user's allowance for links, projections, sales and large edits, in cells visited."""
 WORK_PER_QUESTION: Final = 2**10
 """What searching for a tree costs for each question, in the same measure."""
+WORK_PER_TABLE: Final = 2**7
+WORK_PER_STEP: Final = 2**3
 
 # Accounts
 POINTS: Final = 1e9

@@ -5,14 +5,16 @@ from itertools import chain, count
 
 import numpy as np
 
+from oddstree.engine import limits
 from oddstree.engine.effects import Order, Scope, Table
 from oddstree.engine.errors import unknown
 from oddstree.engine.factors import Factors, share_out
 from oddstree.engine.questions import Question
 from oddstree.engine.spec import Prior
 from oddstree.engine.trees.jit import Floats, Ints
-from oddstree.engine.trees.shape import Shape, pack
+from oddstree.engine.trees.shape import Hopeless, Shape, pack
 from oddstree.engine.trees.tree import PriceTree
+from oddstree.engine.trees.triangulation import Triangulation
 
 _EDITS_BETWEEN_REBUILDS = 100_000
 _WEAR_IN_LOGS = 100
@@ -48,10 +50,19 @@ class Component:
         logs = [*(table.ravel() for table in prior.values()), units / self.network.liquidity]
         return PriceTree(shape, pack([*prior, *book]), np.concatenate(logs))
 
-    def hidden_first(self) -> tuple[Order, Shape]:
-        """Another tree for this component, in which settled questions are eliminated first."""
+    def rebuild_work(self) -> int:
+        tables = len(self.factors.book) + len(self.factors.links)
+        search = limits.WORK_PER_QUESTION * len(self.order) + limits.WORK_PER_TABLE * tables
+        return self.shape.cells + search
+
+    def hidden_first(self, most_cells: int) -> Triangulation | None:
+        """Another tree, in which settled questions are eliminated first, unless it is too large."""
         order = tuple(dict.fromkeys([*self.network.hidden(self), *self.order]))
-        return order, Shape(pack(self.factors.scopes()), order, self.network.sizes)
+        try:
+            shape = Shape(pack(self.factors.scopes()), order, self.network.sizes)
+        except Hopeless:
+            return None
+        return Triangulation(order, shape) if shape.cells <= most_cells else None
 
     def prices(self) -> dict[int, list[float]]:
         """Each question's probabilities, by live outcome. Only a change makes this a full sweep."""
@@ -99,7 +110,7 @@ class Network:
         return [self.questions[number].id for number in sorted(numbers)]
 
     def add(self, question: Question) -> None:
-        """Lists a question. It has no price until `replace` gives it a component."""
+        """Lists a question. It has no price until it has a component."""
         self.questions.append(question)
         self.by_id[question.id] = question
         self.sizes.append(len(question.live))
@@ -112,12 +123,17 @@ class Network:
 
     def replace(self, old: Iterable[Component], factors: Factors, order: Sequence[int]) -> None:
         """Swaps components for those that `factors` fall into. The rest are not touched."""
-        self.version += 1
+        factors.links.update(factors.book)
         for component in old:
             del self.components[component]
             self.cells -= component.shape.cells
             for number in component.order:
                 del self.component_of[number]
+        self.install(factors, order)
+
+    def install(self, factors: Factors, order: Sequence[int]) -> None:
+        """Gives components to questions that have none."""
+        self.version += 1
         for part, share in share_out(factors, order).items():
             component = Component(self, part, share)
             self.components[component] = None

@@ -30,12 +30,13 @@ class Projection:
         for number in sorted(set(chain.from_iterable(self._separators))):
             if (question := network.questions[number]).status(time) != "open":
                 raise question.refusal(time, "and the approximation would be a trade on it")
-        cells = sum(cells_of(scope, network.sizes) for scope in self._separators)
-        if cells > limits.PROJECTION_CELLS or cells * wager.sides > limits.READ_CELLS // 16:
+        self.cells = sum(cells_of(scope, network.sizes) for scope in self._separators)
+        most = min(limits.PROJECTION_CELLS, limits.PROJECTION_SIDE_CELLS // wager.sides)
+        if self.cells > most:
             raise Rejected(
                 "too_complex",
-                f"The approximation needs tables of {cells:,} cells for each of {wager.sides} "
-                f"sides, and the limit is {limits.PROJECTION_CELLS:,}. Name closer questions.",
+                f"The approximation needs tables of {self.cells:,} cells for each of "
+                f"{wager.sides} sides, and the limit is {most:,}. Name closer questions.",
             )
         self._joint = self._by_side(wager)
 

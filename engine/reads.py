@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import chain
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -154,7 +155,7 @@ def _stance(wager: Wager, odds: Odds, expected: list[float]) -> dict[str, Any]:
     if wager.question is None:
         if_so, if_not = [expected[0] / UNITS], [expected[1] / UNITS]
     else:
-        if_not = [_mean_without(side, odds, expected) / UNITS for side in range(wager.sides)]
+        if_not = [units / UNITS for units in _means_without(odds, expected)]
         sides = zip(odds.logs, expected, if_not, strict=True)
         if_so = [units / UNITS if log > -math.inf else rest for log, units, rest in sides]
     stances: list[Stance] = [
@@ -168,10 +169,17 @@ def _stance(wager: Wager, odds: Odds, expected: list[float]) -> dict[str, Any]:
     }
 
 
-def _mean_without(side: int, odds: Odds, values: list[float]) -> float:
-    rest = odds.of_side(side).logs[1]
-    pairs = enumerate(zip(odds.logs, values, strict=True))
-    return math.fsum(math.exp(log - rest) * value for i, (log, value) in pairs if i != side)
+def _means_without(odds: Odds, values: list[float]) -> list[float]:
+    """For each side, the mean over the others. Beside the likeliest, they may all underflow."""
+    top = odds.logs.index(max(odds.logs))
+    rest = odds.of_side(top).logs[1]
+    gaps = [value - values[top] for value in values]
+    others = (math.exp(log - rest) * gaps[i] for i, log in enumerate(odds.logs) if i != top)
+    mean = math.fsum(map(mul, odds.prices, gaps))
+    return [
+        values[top] + (math.fsum(others) if i == top else (mean - price * gaps[i]) / (1 - price))
+        for i, price in enumerate(odds.prices)
+    ]
 
 
 def _require_assumable(network: Network, given: Claim | None) -> None:
@@ -184,7 +192,7 @@ def _assumed(network: Network, given: Claim) -> list[Case]:
     claims.named_questions(network, given)
     alternatives = claims.alternatives(network, given)
     _require_assumable(network, given)
-    return claims.disjoint(network, alternatives)
+    return claims.Splitter(network).disjoint(alternatives)
 
 
 def _conditional_prices(network: Network, given: Claim) -> dict[int, Sequence[float]]:

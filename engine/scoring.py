@@ -17,6 +17,7 @@ NOISE = 1e-12
 _MARGIN = 1e-13
 """Taken off every log ratio before it is rounded down, to cover the error in computing it."""
 _ULPS = 1e-15
+_ENOUGH_MOVING = 0.01
 
 
 class Odds(NamedTuple):
@@ -38,10 +39,13 @@ class Odds(NamedTuple):
         return cls([math.exp(log) for log in logs], logs)
 
     def of_side(self, side: int) -> "Odds":
-        """One side against the rest, which is summed: near 1, 1 - p is thousands of units off."""
+        """One side against the rest. Near 1 that is summed, as 1 - p is thousands of units off."""
         if len(self.logs) == 2:
             return self if side == 0 else Odds(self.prices[::-1], self.logs[::-1])
-        rest = log_sum(self.logs[:side] + self.logs[side + 1 :])
+        if self.prices[side] <= 0.5:
+            rest = math.log1p(-self.prices[side])
+        else:
+            rest = log_sum(self.logs[:side] + self.logs[side + 1 :])
         return Odds([self.prices[side], math.exp(rest)], [self.logs[side], rest])
 
 
@@ -79,15 +83,20 @@ def claim_gains(odds: Odds, to: float, liquidity: float) -> list[int]:
 
 
 def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> list[int]:
-    """What moving a question to `to` pays under each outcome. An impossible one pays nothing."""
+    """What moving a question to `to` pays under each outcome.
+
+    One that is impossible or stays put pays nothing, so it needs no cash. What that may forgive is
+    taken off the outcomes that move, where they are likely enough for it to stay a rounding.
+    """
     ratios = log_ratios(odds, to)
-    if max(map(abs, ratios)) <= NOISE:
+    moving = [new for new, ratio in zip(to, ratios, strict=True) if abs(ratio) > NOISE]
+    if not moving:
         return [0] * len(ratios)
-    gains = []
-    for new, ratio in zip(to, ratios, strict=True):
-        gain = payoff(ratio, liquidity) if new else 0
-        gains.append(max(gain, 0) if ratio > 0 else gain)
-    return gains
+    if len(moving) < sum(map(bool, to)) and sum(moving) > _ENOUGH_MOVING:
+        forgiven = 2 * NOISE / sum(moving)
+        ratios = [ratio - forgiven if abs(ratio) > NOISE else 0.0 for ratio in ratios]
+    gains = [payoff(ratio, liquidity) for ratio in ratios]
+    return [max(gain, 0) if ratio >= 0 else gain for gain, ratio in zip(gains, ratios, strict=True)]
 
 
 class Limits(NamedTuple):

@@ -45,7 +45,7 @@ class State:
             spec.title, opened.liquidity, spec.starting_points, spec.auto_link, spec.max_cells
         )
         self._start(settings, opened.bound, opening.seq, opening.time)
-        self.network.replace([], opening_factors(self.network, spec), opened.order)
+        self.network.install(opening_factors(self.network, spec), opened.order)
 
     @classmethod
     def empty(cls, settings: Settings, bound: float, seq: int, time: int) -> Self:

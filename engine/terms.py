@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from operator import add
 from typing import Any
 
-from oddstree.engine import limits, scoring
+from oddstree.engine import limits, scenarios, scoring
 from oddstree.engine.accounts import Account
 from oddstree.engine.assets import least_in, least_sum
 from oddstree.engine.claims import describe
@@ -81,6 +81,7 @@ def projected(wager: Wager, odds: Odds, to: list[float], projection: Projection)
     payoffs = _projected_payoffs(wager, odds, to, projection)
     require_room(Account(), payoffs, network.liquidity)
     tree = MinTree.of(payoffs, network.ranks, network.sizes)
+    scenarios.require_affordable(sum(map(len, wager.cases)) * tree.shape.cells)
     least = [least_in(network, tree, side) for side in wager.cases]
     gains = [0 if units == EXCLUDED else units for units in least]
     after = wager.unlinked_odds(payoffs).prices
@@ -128,16 +129,14 @@ def _cash_with(state: State, account: Account, payoffs: dict[Scope, Table]) -> i
 def exact_limits(state: State, account: Account, wager: Wager, odds: Odds) -> list[Limits]:
     """For a claim, its limits. For a question, each outcome's, the others moving in proportion."""
     cash = state.assets.cash_by_side(account, wager)
-    found = []
-    for side in range(1 if wager.question is None else wager.sides):
-        others = [c for i, c in enumerate(cash[:-1]) if i != side and odds.logs[i] > -math.inf]
-        if odds.logs[side] == -math.inf:
-            found.append(Limits(None, None))
-        else:
-            liquidity = state.network.liquidity
-            found.append(
-                scoring.edit_limits(odds.of_side(side), cash[side], min(others), liquidity)
-            )
+    possible = [side for side, log in enumerate(odds.logs) if log > -math.inf]
+    poorest, next_poorest = sorted(possible, key=cash.__getitem__)[:2]
+    found = [Limits(None, None)] * (1 if wager.question is None else wager.sides)
+    for side in possible[: len(found)]:
+        cash_if_not = cash[next_poorest if side == poorest else poorest]
+        found[side] = scoring.edit_limits(
+            odds.of_side(side), cash[side], cash_if_not, state.network.liquidity
+        )
     return found
 
 
@@ -151,6 +150,10 @@ def projected_limits(
         to = [(1 - price) * math.exp(log - rest) if i != side else price
               for i, log in enumerate(odds.logs)]  # fmt: skip
         payoffs = _projected_payoffs(wager, odds, to, projection)
+        try:
+            require_room(account, payoffs, state.network.liquidity)
+        except Rejected:
+            return False
         return _cash_with(state, account, payoffs) >= 2 * len(payoffs)
 
     def drawn_in(side: int, limit: float) -> float:
@@ -162,11 +165,14 @@ def projected_limits(
             safe, limit = (middle, limit) if affordable(side, middle) else (safe, middle)
         return safe
 
+    outer = exact_limits(state, account, wager, odds)
+    trial = projection.cells * wager.sides + account.cells + limits.WORK_PER_QUESTION
+    scenarios.require_affordable(len(outer) * 2 * _BISECTIONS * trial)
     return [
         Limits(None, None)
         if low is None or high is None
         else scoring.tradable(drawn_in(side, low), drawn_in(side, high))
-        for side, (low, high) in enumerate(exact_limits(state, account, wager, odds))
+        for side, (low, high) in enumerate(outer)
     ]
 
 

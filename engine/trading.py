@@ -49,7 +49,7 @@ def decide_edit(state: State, edit: Edit, event: Event) -> None:
         _charge(account, event, wager.work)
     odds = linked = wager.linked_odds()
     if odds is None:
-        _charge(account, event, _unlinked_work(wager))
+        _charge_unlinked(account, event, wager)
         odds = wager.unlinked_odds()
     terms.require_uncertain(odds, edit.target, edit.given)
     to = terms.normalized(wager, odds, to)
@@ -106,14 +106,14 @@ def decide_sell(state: State, sell: Sell, event: Event) -> None:
     for number in sorted(set().union(*sold)):
         if (named := network.questions[number]).status(event.time) != "open":
             raise named.refusal(event.time, f"and your tables on {question.id!r} name it")
-    _charge(account, event, scenarios.cost(network, [{question.number: frozenset()}]))
+    held = account.cells + limits.WORK_PER_TABLE * len(account.tables)
+    _charge(account, event, held + scenarios.cost(network, [{question.number: frozenset()}]))
 
     returned = {scope: tuple([-units for units in table]) for scope, table in sold.items()}
     log_mass = scenarios.Scenario(network, {}, returned).log_mass
     rounding = NOISE * len(sold) * (1 + sum(map(max, sold.values())) / network.liquidity / 1000)
     units = max(payoff(-log_mass - rounding, network.liquidity), least_sum(network, sold))
-    kept = {scope: table for scope, table in account.tables.items() if scope not in sold}
-    cash = account.points + units + least_sum(network, kept)
+    cash = account.points + units + state.assets.least_without(account, sold)
     if cash + _lean(state) < 0:
         raise Rejected(
             "over_limit",
@@ -137,13 +137,14 @@ def _charge(account: Account, event: Event, work: int) -> None:
     event.work += work
 
 
-def _unlinked_work(wager: Wager) -> int:
-    components = wager.network.touching(wager.scope)
-    rebuild = sum(c.shape.cells + limits.WORK_PER_QUESTION * len(c.order) for c in components)
-    try:
-        return min(wager.cost(), limits.READ_CELLS) + rebuild
-    except Rejected:
-        return limits.WORK_PER_QUESTION * limits.READ_CASES
+def _charge_unlinked(account: Account, event: Event, wager: Wager) -> None:
+    """A claim too intricate to split costs all the steps that it was allowed."""
+    splitting = limits.WORK_PER_STEP * limits.READ_STEPS
+    _charge(account, event, splitting)
+    work = wager.cost() + scenarios.cost(wager.network, wager.called_off if wager.fits else [])
+    rebuild = sum(component.rebuild_work() for component in wager.network.touching(wager.scope))
+    event.work += min(work, limits.READ_CELLS) + rebuild - splitting
+    scenarios.require_affordable(work)
 
 
 def _worsened(
@@ -167,7 +168,7 @@ def _terms_worsened(
         "terms_worsened",
         f"The price of {describe(edit.target, edit.given)} {now}, which is worse than you saw. "
         "Get a new quote, or allow more tolerance.",
-        **_figures(state, account, wager, odds),
+        **_figures(state, account, edit, wager, odds),
     )
 
 
@@ -182,7 +183,7 @@ def _require_stake(
             f"The edit would now stake {deal.stake / UNITS:.6g} points, above your max_stake of "
             f"{edit.max_stake:.6g}. Move the price less, or allow more.",
             stake=deal.stake / UNITS,
-            **_figures(state, account, wager, odds),
+            **_figures(state, account, edit, wager, odds),
         )
 
 
@@ -197,21 +198,24 @@ def _require_solvent(
         f"This edit of {subject} would leave you {-cash / UNITS:.6g} points short in the worst "
         "case. Move the price less."
     )
-    figures: dict[str, Any] = {"probability": wager.show(odds.prices)}
-    if not deal.projected:
-        figures = _figures(state, account, wager, odds)
-        if isinstance(edit.to, float) and figures["low"] is not None:
-            side, limit = ("above", "high") if edit.to > odds.prices[0] else ("below", "low")
-            message = (
-                f"{edit.to} is {side} your limit of {_near(figures[limit], edit.to)} for {subject}."
-            )
+    figures = _figures(state, account, edit, wager, odds)
+    if isinstance(edit.to, float) and figures.get("low") is not None:
+        side, limit = ("above", "high") if edit.to > odds.prices[0] else ("below", "low")
+        message = (
+            f"{edit.to} is {side} your limit of {_near(figures[limit], edit.to)} for {subject}."
+        )
     raise Rejected("over_limit", message, cash_after=cash / UNITS, **figures)
 
 
-def _figures(state: State, account: Account, wager: Wager, odds: Odds) -> dict[str, Any]:
-    """The price now and the new limits, so that a refused trader can try again at once."""
+def _figures(
+    state: State, account: Account, edit: Edit, wager: Wager, odds: Odds
+) -> dict[str, Any]:
+    """The price now and the new limits, so that a refused trader can try again at once.
+
+    The limits of an edit that may be projected take a search, which is left to `quote`.
+    """
     figures = {"probability": wager.show(odds.prices)}
-    if not wager.fits:
+    if not wager.fits or (edit.approximate and not wager.is_linked()):
         return figures
     return figures | terms.shown_limits(wager, terms.exact_limits(state, account, wager, odds))
 

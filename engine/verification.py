@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from oddstree.engine import checkpoint, growth, house
 from oddstree.engine.accounts import Account
 from oddstree.engine.assets import least_sum
 from oddstree.engine.decisions import decide
-from oddstree.engine.effects import Narrowed, Opened, Scope, Settled, Sold, Table, Traded
+from oddstree.engine.effects import Narrowed, Opened, Scope, Settled, Sold, Traded
 from oddstree.engine.errors import Rejected
 from oddstree.engine.events import Event, stored_values
 from oddstree.engine.factors import Factors
@@ -75,7 +76,7 @@ def verify_books(state: State) -> None:
         for scope, table in account.tables.items():
             summed.add_to_book(scope, table)
     book = Factors.of(component.factors for component in state.network.components).book
-    if _nonzero(book.items()) != _nonzero(summed.book.items()):
+    if book != summed.book:
         raise Discrepancy("The book is not the sum of all positions.")
     loss = -house.standing(state).worst_case
     if loss > state.bound + (1 + state.seq) * audit_tolerance(state.network.liquidity) / UNITS:
@@ -85,12 +86,12 @@ def verify_books(state: State) -> None:
 def verify_checkpoint(state: State, data: bytes) -> None:
     """The ledger must be equal. The prior may differ in its last digits, as `log` does."""
     try:
-        saved = checkpoint.contents(checkpoint.load_state(data))
+        checkpoint.load_state(data)
     except ValueError as error:
         raise Discrepancy(str(error)) from None
-    actual = checkpoint.contents(state)
+    saved, actual = checkpoint.unpack(data), checkpoint.unpack(checkpoint.dump_state(state))
     for part in actual:
-        if not (_same_prior if part == "prior" else list.__eq__)([*saved[part]], [*actual[part]]):
+        if not (_same_prior if part == "prior" else eq)(saved[part], actual[part]):
             raise Discrepancy(f"The checkpoint differs from the log in its {part}.")
 
 
@@ -194,7 +195,3 @@ def _affected(state: State, event: Event) -> Iterable[Account]:
         case Narrowed(question=question) | Settled(question=question):
             return list(state.holders.get(question, ()))
     return ()
-
-
-def _nonzero(tables: Iterable[tuple[Scope, Table]]) -> dict[Scope, Table]:
-    return {scope: table for scope, table in tables if any(table)}

@@ -17,7 +17,7 @@ from oddstree.engine.scoring import Odds
 from oddstree.engine.trees.shape import cells_of
 from oddstree.engine.trees.tree import Partition
 
-_CACHED = 2**16
+_CACHED_CELLS = 2**18
 _CACHED_SIZE = 2**8
 _CHEAP_CELLS = 2**10
 
@@ -48,6 +48,7 @@ class Wager:
         self.cells = cells_of(self.scope, network.sizes)
         self.fits = len(self.scope) <= limits.EDIT_QUESTIONS and self.cells <= limits.EDIT_CELLS
         """Whether the wager's table is small enough to be traded."""
+        self._steps = 0
         self.work = 0
         """What a large table costs of its user's allowance."""
         if self.fits and self.cells > _CHEAP_CELLS:
@@ -89,23 +90,29 @@ class Wager:
     @cached_property
     def cases(self) -> list[list[Case]]:
         """Each side as disjoint cases."""
-        given = claims.disjoint(self.network, self._given)
+        split = claims.Splitter(self.network)
+        given = split.disjoint(self._given)
         if self.question is None:
-            holds = claims.both(given, claims.disjoint(self.network, self._target))
-            return [holds, claims.without(self.network, given, self._target)]
-        number, live = self.question.number, self.question.live
-        return [
-            claims.both(given, [{number: frozenset([side])}]) if side in live else []
-            for side in range(self.sides)
-        ]
+            holds = split.both(given, split.disjoint(self._target))
+            sides = [holds, split.without(given, self._target)]
+        else:
+            number, sides = self.question.number, [[] for _ in range(self.sides)]
+            for case in split.both(given, [{number: frozenset([o])} for o in self.question.live]):
+                sides[min(case[number])].append(case)
+        self._steps = split.steps
+        return sides
 
     @cached_property
     def called_off(self) -> list[Case]:
-        return claims.without(self.network, claims.EVERYTHING, self._given)
+        return claims.Splitter(self.network).without(claims.EVERYTHING, self._given)
 
     def table(self, gains: list[int]) -> Table:
         by_label = [*gains, 0]
         return tuple([by_label[label] for label in self.labels])
+
+    def is_linked(self) -> bool:
+        """Whether one clique of the market holds the wager."""
+        return self.network.component_of[self.scope[0]].tree.weigh(self.partition) is not None
 
     def linked_odds(self) -> Odds | None:
         """The sides' prices from one clique, or `None` if no clique holds the wager."""
@@ -124,7 +131,9 @@ class Wager:
         )
 
     def cost(self) -> int:
-        return sum(scenarios.cost(self.network, side) for side in self.cases)
+        """The work of pricing it case by case."""
+        visits = sum(scenarios.cost(self.network, side) for side in self.cases)
+        return visits + limits.WORK_PER_STEP * self._steps
 
     def show(self, figures: Sequence[Figure]) -> Figure | dict[str, Figure]:
         """The sides' figures as a caller sees them: the claim's own, or a map of outcomes."""
@@ -158,17 +167,19 @@ class Wagers:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._known: dict[str, Wager] = {}
+        self._cells = 0
 
     def get(self, target: Claim | str, given: Claim | None) -> Wager:
         key = f"{target!r}{given!r}"
         wager = self._known.get(key)
         if wager is None:
             wager = Wager(self._network, target, given)
-            if len(self._known) >= _CACHED:
+            if self._cells >= _CACHED_CELLS:
                 self.forget()
             if wager.cells <= _CACHED_SIZE and len(key) <= _CACHED_SIZE:
                 self._known[key] = wager
+                self._cells += max(wager.cells, wager.sides, 4)
         return wager
 
     def forget(self) -> None:
-        self._known = {}
+        self._known, self._cells = {}, 0

@@ -92,7 +92,9 @@ class Methods(ABC):
 
         A rejection is returned in its edit's place, not raised.
         """
-        outcomes = self._send_many({**edit, "type": "edit"} for edit in edits)
+        outcomes = self._send_many(
+            {**edit, "type": "edit"} if isinstance(edit, Mapping) else edit for edit in edits
+        )
         return cast(list[EditReceipt | Rejected], outcomes)
 
     def submit(self, commands: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:

@@ -287,7 +287,7 @@ def _covers(cliques: Ints, axes: Ints, clique: int, scope: Ints) -> bool:
 
 @subroutine
 def _home(cliques: Ints, axes: Ints, homes: Ints, scope: Ints) -> int:
-    """The highest clique that covers `scope`. If any does, the last of its questions' homes does."""
+    """The highest clique that covers `scope`. If any does, its questions' last home does."""
     home = 0 * len(scope)
     for question in scope:
         low, high = 0, homes.shape[1]
@@ -509,7 +509,8 @@ def expect(
         for i in range((joined - first) // 2):
             route[first + i], route[joined - 1 - i] = route[joined - 1 - i], route[first + i]
 
-    sums, adding, end = np.zeros(room), np.bool_(True), 0  # In logs, to multiply is to add.
+    # In logs, to multiply is to add. A literal flag would compile each subroutine once more.
+    sums, adding, end = np.zeros(room), room > 0, 0
     for table in range(len(owners)):
         clique = owners[table]
         named = members[starts[table] : starts[table + 1]]

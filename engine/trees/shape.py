@@ -19,6 +19,15 @@ ROOT = 0
 """An empty clique above all others. Its separator's place is the buffer for messages."""
 
 _COUNTABLE = 2**44
+_WIDEST = 256
+"""The most questions in a clique. Only those with one outcome can take it past 28."""
+
+
+class Hopeless(Exception):
+    """An order meets a clique so far beyond any budget that counting stopped."""
+
+    def __init__(self, clique: Collection[int]) -> None:
+        self.clique = sorted(clique)
 
 
 class Scopes(NamedTuple):
@@ -45,6 +54,8 @@ class Shape:
         questions = np.array([order, [sizes[question] for question in order]], np.int64)
         by_number = questions[QUESTION].argsort()
         self.cliques, self.axes, self.homes = _compile(*scopes, questions, by_number)
+        if not len(self.cliques):
+            raise Hopeless(self.axes[QUESTION].tolist())
         root = self.cliques[ROOT]
         self.length = int(root[SHARED_START] + root[SHARED_SIZE])
         self.cells = int(self.cliques[-1, START] + self.cliques[-1, SIZE]) - 1
@@ -88,10 +99,12 @@ def _compile(starts: Ints, members: Ints, questions: Ints, by_number: Ints) -> t
         steps[i] = by_number[np.searchsorted(homes[QUESTION], members[i])]
 
     bounds, eliminated = _eliminate(starts, steps, count)
-    axes = np.empty((2, bounds[count]), np.int64)
-    for i in range(bounds[count]):
+    axes = np.empty((2, len(eliminated)), np.int64)
+    for i in range(len(eliminated)):
         axes[QUESTION, i] = questions[QUESTION, eliminated[i]]
         axes[EXTENT, i] = questions[EXTENT, eliminated[i]]
+    if len(bounds) <= count:
+        return np.empty((0, 9), np.int64), axes, homes
     cliques, home_of_step = _join(bounds, eliminated)
     for i in range(count):
         homes[HOME, i] = home_of_step[by_number[i]]
@@ -101,7 +114,10 @@ def _compile(starts: Ints, members: Ints, questions: Ints, by_number: Ints) -> t
 
 @kernel
 def _eliminate(starts: Ints, steps: Ints, count: int) -> tuple[Ints, Ints]:
-    """For each step, itself and then the later steps that are its neighbours by then, ascending."""
+    """For each step, itself and then the later steps that are its neighbours by then, ascending.
+
+    A step that is too wide is returned alone, with no bounds.
+    """
     tables = len(starts) - 1
     # A step's bucket is a linked list: of the tables that it is the first to eliminate, and of the
     # earlier steps that leave it their neighbours, numbered after the tables.
@@ -134,12 +150,14 @@ def _eliminate(starts: Ints, steps: Ints, count: int) -> tuple[Ints, Ints]:
                     while found[slot - 1] > other:
                         found[slot], slot = found[slot - 1], slot - 1
                     found[slot] = other
+                    if end - begin > _WIDEST:
+                        return bounds[:0], found[begin:end]
             item = following[item]
         bounds[step + 1] = end
         if end > begin + 1:
             heir = found[begin + 1]
             following[tables + step], bucket[heir] = bucket[heir], tables + step
-    return bounds, found
+    return bounds, found[: bounds[count]]
 
 
 @kernel

@@ -4,10 +4,11 @@ import heapq
 import math
 import random
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from oddstree.engine.effects import Order, Scope
-from oddstree.engine.trees.shape import Shape, pack
+from oddstree.engine.trees.shape import Hopeless, Shape, pack
 
 Graph = dict[int, set[int]]
 
@@ -22,13 +23,6 @@ class Triangulation(NamedTuple):
     shape: Shape
 
 
-class Hopeless(Exception):
-    """The search met a clique so far beyond any budget that it stopped."""
-
-    def __init__(self, clique: Collection[int]) -> None:
-        self.clique = sorted(clique)
-
-
 def triangulate(
     scopes: Collection[Scope], start: Order, sizes: Sequence[int], *, thorough: bool
 ) -> Triangulation:
@@ -40,16 +34,17 @@ def triangulate(
     packed, graph = pack(scopes), moralize(scopes)
     edges = sum(map(len, graph.values())) // 2
     best: Triangulation | None = None
+    with suppress(Hopeless):
+        best = Triangulation(start, Shape(packed, start, sizes))
     for attempt in range(_MOST_ATTEMPTS if thorough else 1):
         try:
             order, added = _eliminate_greedily(graph, sizes, attempt)
+            shape = Shape(packed, order, sizes)
         except Hopeless:
             if best is None:
                 raise
             break
-        best = best or Triangulation(start, Shape(packed, start, sizes))
-        shape = Shape(packed, order, sizes)
-        if shape.cells < best.shape.cells:
+        if best is None or shape.cells < best.shape.cells:
             best = Triangulation(order, shape)
         if not added or best.shape.cells < _CELLS_WORTH_AN_EDGE * edges * (attempt + 1):
             break

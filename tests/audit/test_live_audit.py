@@ -3,6 +3,7 @@
 import pytest
 
 from oddstree.engine import machine
+from oddstree.engine.checkpoint import contents
 from oddstree.engine.commands import Edit, id_conflict
 from oddstree.journal import timeline
 from oddstree.journal.chain import Head
@@ -32,6 +33,17 @@ def test_a_checkpoint_with_another_ledger_fails_at_its_event(journal, market, lo
     journal.checkpoints.save(Checkpoint(log[3].head, machine.dump_state(market.state)))
     report = audit_market(journal)
     assert (report.bad_seq, "checkpoint" in report.why) == (3, True)
+
+
+def test_a_checkpoint_that_lists_a_user_twice_fails(market, monkeypatch):
+    """Loading it would put that user's tables in the book twice."""
+    forged = contents(market.state)
+    forged["accounts"] *= 2
+    with monkeypatch.context() as patch:
+        patch.setattr("oddstree.engine.checkpoint.contents", lambda state: forged)
+        data = machine.dump_state(market.state)
+    with pytest.raises(machine.Discrepancy, match="accounts"):
+        machine.verify_checkpoint(market.state, data)
 
 
 def test_a_checkpoint_that_recovery_would_skip_is_no_fault(journal, log):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from oddstree.engine import machine
-from tests.engine.checks import Pair, chain, many_sided, opened, refused, yes
+from tests.engine.checks import Pair, chain, coins, many_sided, opened, refused, yes
 from tests.engine.logged import Logged
 from tests.engine.twin import MAX_PRICE, log_sum
 
@@ -127,3 +127,25 @@ def test_evidence_too_unlikely_for_a_float_is_not_impossible():
     for child in children:
         market.resolve(child["id"], "yes")
     assert market.probability(yes("root")) == pytest.approx(1 / (1 + 2**23))
+
+
+def test_an_outcome_that_an_edit_leaves_alone_needs_no_cash():
+    market = opened({"questions": [many_sided("q", 3)], "starting_points": 0}, Logged)
+    account = market.state.accounts["amy"]
+    gift = (100 * 10**9, 100 * 10**9, 0)
+    market.state.network.component_of[0].trade((0,), np.array([0]), account.add((0,), gift))
+    prices = market.prices()["q"]
+    assert market.position("amy").cash == 0
+    moved = {"o0": prices["o0"] + 0.1, "o1": prices["o1"] - 0.1, "o2": prices["o2"]}
+    gains = market.edit("amy", "q", moved).gain_if
+    assert gains["o2"] == 0
+    liquidity = market.info().liquidity
+    assert math.fsum(prices[o] * math.expm1(gains[o] / liquidity) for o in prices) < 0
+
+
+def test_an_approximation_is_quoted_at_a_price_far_beyond_a_floats_range():
+    content = coins("a", "b", "c", liquidity=1e7, starting_points=1e9, auto_link=False)
+    content["questions"][0]["prior"] = [1e-300, 1]
+    content["questions"][1] |= {"parents": ["a"], "prior": [[1e-300, 1], [0, 1]]}
+    quote = opened(content).quote("amy", yes("b"), given=yes("c"))
+    assert (quote.route, quote.high) == ("approximate", None)

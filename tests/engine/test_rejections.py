@@ -220,3 +220,29 @@ def test_the_quoted_stake_is_enough_as_max_stake(market):
     with refused("stake_exceeded"):
         market.edit("amy", yes("a"), 0.9, max_stake=stake - 1e-6)
     assert market.edit("amy", yes("a"), 0.9, max_stake=stake).stake == stake
+
+
+def test_an_edit_in_a_batch_that_is_no_mapping_is_invalid_and_the_rest_go_on():
+    edits = [5, {"user": "amy", "target": yes("a"), "to": 0.6}]
+    bad, good = opened(coins("a")).edit_many(edits)
+    assert (bad.reason, good.after) == ("invalid", 0.6)
+
+
+def test_a_question_cannot_be_linked_to_itself_alone():
+    with refused("invalid"):
+        opened(coins("a")).link(["a", "a"])
+
+
+def test_a_refused_approximation_does_not_quote_the_limits_of_an_exact_edit():
+    market = opened(coins("a", "b", auto_link=False))
+    with refused("stake_exceeded") as caught:
+        market.edit("amy", yes("a"), 0.9, given=yes("b"), max_stake=1, approximate=True)
+    assert caught.value.probability == 0.5
+    assert "high" not in caught.value.details
+
+
+def test_a_near_match_is_found_among_many_similar_names():
+    market = opened(coins(*(f"question-{n}" for n in range(900))))
+    with refused("unknown_question") as caught:
+        market.probability(yes("qeustion-731"))
+    assert caught.value.suggestion == "question-731"
