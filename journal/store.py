@@ -102,6 +102,8 @@ class Store:
         info = self.info("server", "memory", "persistence")
         if int(info["redis_version"].partition(".")[0]) < 7:
             raise UnsafeRedis(f"Redis {info['redis_version']} is too old. Use 7.0 or later.")
+        if info["loading"] != "0":  # Redis reports its AOF as off while it reads it.
+            raise Unavailable(f"Redis at {self.address} is unavailable: it is loading its data.")
         wanted = []
         if info["maxmemory_policy"] != "noeviction":
             wanted.append("maxmemory-policy noeviction")

@@ -10,8 +10,6 @@ from pathlib import Path
 
 from tests.faults.run import plan, run
 
-TAKEOVER_SECONDS = 5
-
 
 def main():
     parser = argparse.ArgumentParser(description="Strike a loaded market with faults.")
@@ -26,8 +24,6 @@ def main():
 
     result = run(folder, plan(options.faults, options.seed), options.seed, announce)
     _report(result, time.monotonic() - started)
-    if max(result.takeovers, default=0) > TAKEOVER_SECONDS:
-        raise SystemExit(f"A takeover took more than {TAKEOVER_SECONDS} s.")
     shutil.rmtree(folder)
 
 

@@ -6,9 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from random import Random
 
-import pytest
-
-from oddstree.client import Unavailable
 from tests.faults.load import Load
 from tests.faults.system import System
 from tests.waiting import wait_until
@@ -122,9 +119,8 @@ class Faults:
         system, trader = self.system, self.random.choice(self.load.traders)
         limit = system.journal.status().used_memory // 4
         system.journal.store.call("CONFIG", "SET", "maxmemory", limit)
-        with pytest.raises(Unavailable) as refusal:
-            system.connect(trader.token, timeout=0.2).edit(trader.user, {"beta": "yes"}, 0.5)
-        assert refusal.value.reason == "storage_full"
+        refusal = system.post_once(trader.token, "edits", {"target": {"beta": "yes"}, "to": 0.5})
+        assert (refusal.status_code, refusal.json()["reason"]) == (503, "storage_full")
         grant = {"type": "grant", "user": trader.user, "points": 1}
         grant["id"] = f"grant-{self.random.getrandbits(64)}"
         assert self.load.send(system.operator, grant).reason is None

@@ -46,6 +46,7 @@ def run(folder, kinds, seed, announce=lambda number, kind: None):
                 time.sleep(random.uniform(0, 0.2))
                 getattr(faults, kind)()
                 load.await_progress()
+                system.require_alive()
         events = list(system.journal.log.read())
         check_answers(load.answers, events)
         _check_audits(system)

@@ -9,6 +9,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import httpx
+
 from oddstree import Client
 from oddstree.cli.settings import Settings
 from oddstree.engine.machine import open_market
@@ -86,8 +88,18 @@ class System:
         self._cleanup.callback(part.kill)
         return part
 
-    def connect(self, token, timeout=PATIENCE):
-        return self._cleanup.enter_context(Client(self.front.url, token, MARKET, timeout=timeout))
+    def connect(self, token):
+        return self._cleanup.enter_context(Client(self.front.url, token, MARKET, timeout=PATIENCE))
+
+    def post_once(self, token, route, body):
+        """The API's first answer. `Client` would wait out a refusal."""
+        return httpx.post(
+            f"{self.api.url}/v1/markets/{MARKET}/{route}",
+            json=body,
+            headers={"Authorization": f"Bearer {token}"},
+            timeout=PATIENCE,
+            trust_env=False,
+        )
 
     def leader(self):
         def found():
@@ -116,6 +128,11 @@ class System:
             return self.operator.job(job_id).result
 
         return wait_until(attempt)
+
+    def require_alive(self):
+        """No process has ended by itself, which the others could hide for many faults."""
+        for part in *self.workers, self.api, self.jobs:
+            assert part.process.poll() is None, f"A process ended. See {part.log}."
 
     def complaints(self):
         """What the workers and the API logged as errors, and any line that is not JSON."""

@@ -6,6 +6,7 @@ from tests.faults.faults import KINDS
 from tests.faults.run import check_answers, plan, run
 
 
+@pytest.mark.timeout(900)
 def test_no_acknowledged_edit_is_lost_or_applied_twice_through_every_kind_of_fault(tmp_path):
     result = run(tmp_path, plan(len(KINDS), seed=1), seed=1)
     answers, events = result.answers, result.events
