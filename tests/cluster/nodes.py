@@ -4,13 +4,14 @@ from contextlib import contextmanager
 
 from oddstree.journal import Journal
 from oddstree.journal.server import RedisServer
-from tests.waiting import free_port, wait_until
+from tests.cluster.ports import reserved_port
+from tests.waiting import wait_until
 
 
 @contextmanager
 def node(folder, *options):
     """A server with `port`, and with `store` to talk to it alone."""
-    port = free_port()
+    port = reserved_port()
     listening = ["--port", port, "--bind", "127.0.0.1", "--repl-diskless-sync-delay", 0]
     with RedisServer(folder, [str(option) for option in (*listening, *options)]) as server:
         server.port, server.store = port, Journal(server.url).store

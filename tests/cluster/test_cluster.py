@@ -4,8 +4,9 @@ from oddstree.journal import Journal
 from oddstree.journal.store import list_markets
 from oddstree.worker import tasks
 from tests.cluster.nodes import hosts, node
+from tests.cluster.ports import reserved_port
 from tests.journal.markets import opened
-from tests.waiting import free_port, wait_until
+from tests.waiting import wait_until
 from tests.worker.running import Trader, running, worker_process
 
 SLOTS = [(0, 5460), (5461, 10922), (10923, 16383)]
@@ -14,7 +15,7 @@ SLOTS = [(0, 5460), (5461, 10922), (10923, 16383)]
 def form_cluster(stack, folder):
     nodes = []
     for number, slots in enumerate(SLOTS):
-        bus = free_port()
+        bus = reserved_port()
         options = "--cluster-enabled", "yes", "--cluster-port", bus
         new = stack.enter_context(node(folder / str(number), *options))
         new.store.call("CLUSTER", "SET-CONFIG-EPOCH", number + 1)

@@ -6,8 +6,16 @@ import pytest
 from oddstree.journal import Journal
 from oddstree.journal.errors import Unavailable
 from oddstree.journal.server import RedisServer, ServerError, find_server
-from tests.waiting import free_port, wait_until
+from tests.cluster.ports import reserved_port
+from tests.waiting import wait_until
 from tests.worker.running import process
+
+
+def refusal(url):
+    """Why a call fails. On a busy machine, that may be a timeout before the handshake ends."""
+    with Journal(url) as journal, pytest.raises(Unavailable) as error:
+        journal.store.call("PING")
+    return str(error.value)
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is absent")
@@ -19,9 +27,9 @@ def test_every_kind_of_url_works_over_tls_and_checks_the_certificate(tmp_path):
     tls = ["--bind", "127.0.0.1", "--port", "0", "--tls-auth-clients", "no"]
     tls += ["--tls-key-file", str(key), "--tls-cert-file", str(certificate)]
     tls += ["--tls-ca-cert-file", str(certificate), "--tls-replication", "yes"]
-    port = free_port()
+    port = reserved_port()
     options = f"--tls-port {port} --tls-cluster yes --cluster-enabled yes --cluster-port"
-    server = RedisServer(tmp_path / "redis", [*tls, *options.split(), str(free_port())])
+    server = RedisServer(tmp_path / "redis", [*tls, *options.split(), str(reserved_port())])
     try:
         server.start()
     except ServerError as error:
@@ -29,7 +37,7 @@ def test_every_kind_of_url_works_over_tls_and_checks_the_certificate(tmp_path):
             raise
         pytest.skip("this Redis was built without TLS")
 
-    watcher = free_port()
+    watcher = reserved_port()
     (tmp_path / "sentinel.conf").write_text(
         f"sentinel monitor main 127.0.0.1 {port} 1\nrequirepass hush\nlogfile sentinel.log\n"
     )
@@ -45,7 +53,6 @@ def test_every_kind_of_url_works_over_tls_and_checks_the_certificate(tmp_path):
                 store = Journal(f"{url}&ssl_ca_certs={certificate}").store
                 info = wait_until(lambda store=store: store.info("server"), ignoring=Unavailable)
                 assert int(info["process_id"]) == server.process.pid
-                with pytest.raises(Unavailable, match="CERTIFICATE_VERIFY_FAILED"):
-                    Journal(url).store.call("PING")
+                wait_until(lambda url=url: "CERTIFICATE_VERIFY_FAILED" in refusal(url))
     finally:
         server.stop()

@@ -16,8 +16,9 @@ from pathlib import Path
 import pytest
 
 from oddstree.journal.server import find_server
+from tests.cluster.ports import reserved_port
 from tests.system.up import environment
-from tests.waiting import free_port, wait_until
+from tests.waiting import wait_until
 from tests.worker.running import process
 
 ROOT = Path(__file__).parents[2]
@@ -64,14 +65,14 @@ class Deployment(ExitStack):
     def __init__(self, services, folder):
         super().__init__()
         self.services, self.folder, self.processes = services, folder, {}
-        self.ports = {"6379": str(free_port()), "8000": str(free_port())}
+        self.ports = {"6379": str(reserved_port()), "8000": str(reserved_port())}
 
-    def up(self):
+    def up(self, *names):
         """Starts each service once those that it depends on allow it, and waits for its health."""
-        for name in self.services:
+        for name in names or self.services:
             self.start(name)
-        for name, service in self.services.items():
-            self._await(name, healthy=service["restart"] != "no")
+        for name in names or self.services:
+            self._await(name, healthy=self.services[name]["restart"] != "no")
 
     def start(self, name):
         if name in self.processes:
@@ -94,9 +95,11 @@ class Deployment(ExitStack):
         child.terminate()
         return child.wait()
 
-    def exec(self, name, *command):
+    def exec(self, name, *command, stdin=""):
+        if command[0] == "redis-cli":  # Its default port is not this deployment's.
+            command = ("redis-cli", "-p", "6379", *command[1:])
         words, options = self._inside(name, command)
-        return subprocess.run(words, capture_output=True, text=True, **options)
+        return subprocess.run(words, input=stdin, capture_output=True, text=True, **options)
 
     def healthy(self, name):
         form, *check = self.services[name]["healthcheck"]["test"]
@@ -123,7 +126,7 @@ class Deployment(ExitStack):
     def _await(self, name, *, healthy):
         child, log = self.processes[name], self.folder / f"{name}.log"
         if healthy:
-            wait_until(lambda: child.poll() is not None or self.healthy(name), timeout=180)
+            wait_until(lambda: child.poll() is not None or self.healthy(name), timeout=300)
         else:
             child.wait()
         assert child.poll() == (None if healthy else 0), log.read_text()

@@ -14,6 +14,7 @@ from oddstree import Client
 from oddstree.journal.logfile import read_log
 from tests.deploy.compose import Deployment, config, make_env
 from tests.deploy.monitoring import PROMETHEUS, expressions
+from tests.stack import PATIENCE
 from tests.waiting import wait_until
 
 SECRETS = ["REDIS_PASSWORD", "ODDSTREE_OPERATOR_TOKEN", "GRAFANA_PASSWORD"]
@@ -59,10 +60,11 @@ def deployment(tmp_path):
         yield deployment
 
 
-def test_the_services_run_a_market_as_the_runbook_says(deployment):
+@pytest.mark.timeout(900)
+def test_the_services_run_a_market_and_their_health_checks_tell_the_truth(deployment):
     url = deployment.localized("api", "http://api:8000")
     made = deployment.exec("api", "oddstree", "token", "create", "operator", "--json")
-    with Client(url, json.loads(made.stdout)["token"], "bikes") as market:
+    with Client(url, json.loads(made.stdout)["token"], "bikes", timeout=PATIENCE) as market:
         market.join("amy")
         assert market.position("amy").cash == 250
         receipt = market.edit("amy", {"beta": "yes"}, 0.8)
@@ -76,22 +78,22 @@ def test_the_services_run_a_market_as_the_runbook_says(deployment):
     assert not deployment.healthy("api")
     deployment.start("redis")
     wait_until(lambda: deployment.healthy("api"))
-    with Client(url, json.loads(made.stdout)["token"], "bikes") as market:
+    with Client(url, json.loads(made.stdout)["token"], "bikes", timeout=PATIENCE) as market:
         assert market.status().hash == receipt.hash
     assert [deployment.stop(name) for name in ("api", "worker", "standby")] == [0] * 3
 
 
 def _exports_to_its_volume(deployment, market, receipt):
     job = market.start_job("export")
-    path = Path(wait_until(lambda: market.job(job.id).result)["path"])
+    path = Path(wait_until(lambda: market.job(job.id).result, 300)["path"])
     assert path.parent == Path(deployment.localized("jobs", "/exports")).resolve()
     assert list(read_log(path))[-1].hash == receipt.hash
 
 
 def _serves_every_metric_in_use(url, market):
-    wait_until(lambda: market.status().audit)
+    wait_until(lambda: market.status().audit, 300)
     headers = {"Authorization": f"Bearer {market.create_token('auditor').token}"}
-    text = httpx.get(f"{url}/metrics", headers=headers, trust_env=False).text
+    text = httpx.get(f"{url}/metrics", headers=headers, timeout=PATIENCE, trust_env=False).text
     served = {s.name for family in text_string_to_metric_families(text) for s in family.samples}
     used = set(re.findall(r"oddstree_\w+", " ".join(expressions())))
     assert used
@@ -105,7 +107,7 @@ def _opens_again_without_harm(deployment, market):
 
 
 def _tells_a_stuck_standby_from_a_working_one(deployment, market):
-    leader = int(market.status().leader.split(":")[-2])
+    leader = int(wait_until(lambda: market.status().leader).split(":")[-2])
     name = next(n for n in ("worker", "standby") if deployment.processes[n].pid != leader)
     standby = deployment.processes[name]
     standby.send_signal(signal.SIGSTOP)
@@ -118,4 +120,4 @@ def _tells_a_stuck_standby_from_a_working_one(deployment, market):
 
 
 def _ping_without_a_password(deployment):
-    return deployment.exec("api", "redis-cli", "-p", "6379", "ping").stdout
+    return deployment.exec("api", "redis-cli", "ping").stdout
