@@ -6,6 +6,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from oddstree.engine.formats import read_market
 from tests.shared import SHARED, needs_shared
 
 PAGES = "Network", "Portfolio", "Leaders", "Operations", "Log", "Market"
@@ -116,9 +117,7 @@ def test_a_large_market_is_paged_searched_and_ordered_by_what_moved(stack, visit
 @needs_shared
 @pytest.mark.parametrize("name", ["alarm.bif", "scicast-2014.net"])
 def test_real_networks_are_drawn_whole_and_without_overlap(stack, visit, name):
-    from oddstree.engine.formats import read_market
-
-    spec = read_market(SHARED / "networks" / name)
+    spec = read_market(SHARED / "networks" / name).spec
     console = visit(stack.open(spec.model_dump()))
     console.go("Network")
     expect(console.page.locator(".node").first).to_be_visible()

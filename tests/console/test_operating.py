@@ -68,19 +68,35 @@ def test_the_operator_adds_links_rules_out_and_settles(market, visit):
 def test_a_settlement_that_raises_the_houses_bound_needs_consent(stack, visit):
     tied = {"id": "b", "parents": ["a"], "prior": [[1.0, 0.0], [0.5, 0.5]]}
     market = with_traders(stack.open({"questions": [{"id": "a"}, tied]}))
-    for to in 0.02, 0.98:
-        market.operator.edit("amy", {"b": "no"}, 0.95)
-        market.operator.edit("bob", {"b": "no"}, 0.05, {"a": "no"})
-        market.operator.edit("bob", {"a": "yes"}, to)
+    # Each round costs nothing, and pays only in the state that the prior rules out.
+    for _ in range(5):
+        market.operator.edit("amy", {"b": "no"}, 0.9)
+        market.operator.edit("amy", {"a": "no", "b": "no"}, 0.25)
+    bound = market.operator.house().bound
     with pytest.raises(Rejected, match="max_loss") as refusal:
         market.operator.preview({"type": "settle", "question": "a"})
 
     operator = visit(market)
     operator.go("Operations")
     operator.press("Settle: a")
-    operator.dialog.get_by_role("button", name="Let the house lose up to").click()
+    dialog, needed = operator.dialog, f"{refusal.value.bound:,.1f}"
+    consent, settle = (
+        button(dialog, f"Let the house lose up to {needed}"),
+        button(dialog, "Settle for good"),
+    )
+    expect(dialog.get_by_role("alert")).to_contain_text("could lose more than its bound")
+    expect(settle).to_be_disabled()
+    consent.click()
+    expect(dialog.get_by_text(f"The house may then lose up to {needed} points")).to_be_focused()
+    expect(settle).to_be_enabled()
+
+    dialog.get_by_label("yes").fill("40")
+    expect(dialog).not_to_contain_text("The house may then lose")
+    dialog.get_by_label("yes").clear()
+    consent.click()
+    assert market.operator.house().bound == bound
     operator.confirm("Settle for good")
-    assert market.operator.house().bound == pytest.approx(refusal.value.bound)
+    assert bound < market.operator.house().bound == pytest.approx(refusal.value.bound)
 
 
 def test_the_queue_the_rejections_and_the_log_are_live(market, visit):

@@ -36,6 +36,10 @@ export function explanation({ reason, figures, message }) {
   if (reason === "over_limit" && figures.low != null) {
     return `Your points now cover ${percent(figures.low)} to ${percent(figures.high)}. Nothing was staked.`;
   }
+  if (reason === "over_limit" && figures.bound != null) {
+    return "This would pay traders for outcomes that cannot happen together, so the house could lose more than its bound. " +
+      "Resolve the questions that this one is tied to first, or accept the higher bound.";
+  }
   return message;
 }
 

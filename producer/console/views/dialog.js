@@ -38,7 +38,7 @@ export function openDialog({ title, content, confirm, submit, ready = () => true
   const onclose = () => state.dialog === view && (state.dialog = null);
   const view = () =>
     h("dialog", { key, mounted, onclose, "aria-labelledby": "dialog-title" },
-      h("form", { onsubmit },
+      h("form", { onsubmit, oninput: () => (problem = null) },
         h("header", h("h2", { id: "dialog-title" }, title), closeButton("Close dialog", close)),
         content(close),
         problemNote(problem),

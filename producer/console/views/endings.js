@@ -7,7 +7,7 @@ import { possibleOutcomes, statusOf, titleOf } from "../lib/market.js";
 import { read } from "../lib/reads.js";
 import { announce, state } from "../lib/state.js";
 import { openDialog } from "./dialog.js";
-import { button, field, gain, loaded, select, table } from "./parts.js";
+import { button, field, gain, loaded, problemNote, select, table } from "./parts.js";
 
 const PREVIEWED = 50;
 const PATHS = { resolve: "resolutions", rule_out: "exclusions", settle: "settlements" };
@@ -46,6 +46,7 @@ function openChoice(question, verb, label, commandFor) {
 function openSettle(question) {
   const names = possibleOutcomes(question);
   const typed = new Map();
+  /** The bound that the operator has accepted, for the shares as they now stand. */
   let maxLoss = null;
   const shares = () => names.map((name) => [name, parsePercent(typed.get(name) || "0")]);
   const isBlank = () => ![...typed.values()].some(Boolean);
@@ -54,28 +55,37 @@ function openSettle(question) {
     field(name, h("input", {
       inputmode: "decimal",
       placeholder: isBlank() ? percent(state.prices?.[question.id]?.[name]) : "0%",
-      oninput: (event) => typed.set(name, event.target.value),
+      oninput(event) {
+        typed.set(name, event.target.value);
+        maxLoss = null;
+      },
     }));
-  const fields = (problem) => [
+  const fields = () => [
     h("p.muted", "Pays each outcome its share, for a partial or undecidable result. Leave the shares blank to settle at the market's price."),
     h("div.shares", names.map(input)),
     !isBlank() && !addsUp() && h("p.fine.down", "The shares must add up to 100%."),
-    problem?.figures?.bound > 0 &&
-      button(`Let the house lose up to ${points(problem.figures.bound)}`, () => (maxLoss = problem.figures.bound), "small"),
+    maxLoss !== null &&
+      h("p.note.condition", { tabindex: -1, mounted: (note) => note.focus() }, `The house may then lose up to ${points(maxLoss)} points.`),
   ];
+  const remedy = ({ figures }) =>
+    figures?.bound > 0 && button(`Let the house lose up to ${points(figures.bound)}`, () => (maxLoss = figures.bound), "small");
   const draft = () => (isBlank() || addsUp()) && { type: "settle", at: isBlank() ? null : Object.fromEntries(shares()), max_loss: maxLoss };
-  openEnding(question, "Settle", fields, draft);
+  openEnding(question, "Settle", fields, draft, remedy);
 }
 
-/** `draft()` gives the command once the fields are complete. */
-function openEnding({ id }, verb, fields, draft) {
+/** `draft()` gives the command once the fields are complete. `remedy(problem)` may offer a way past a refusal. */
+function openEnding({ id }, verb, fields, draft, remedy = () => null) {
   const ending = () => draft() && { ...draft(), question: id };
   const opened = performance.now(); // An earlier dialog's preview must not stand in for this one's.
   function preview() {
     const body = { command: ending(), limit: PREVIEWED };
     return body.command ? read("preview", [body, opened], () => post("previews", body), { every: 3000 }) : {};
   }
-  const content = () => [h("p.subject", titleOf(id)), fields(preview().error), ending() && loaded(preview(), consequences)];
+  function content() {
+    const { value, error } = preview();
+    const outlook = error && !value ? problemNote(error, remedy(error)) : ending() && loaded({ value }, consequences);
+    return [h("p.subject", titleOf(id)), fields(), outlook];
+  }
   const submit = () => command(PATHS[ending().type], ending()).then(() => "Done. Prices and holdings are updated.");
   openDialog({ title: verb, content, confirm: `${verb} for good`, style: "danger", ready: () => Boolean(preview().value), submit });
 }
