@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from oddstree.engine.machine import State, apply, load_state
 from oddstree.journal import Journal
 from oddstree.journal.chain import Head
+from oddstree.journal.checkpoints import Checkpoint
 
 logger = logging.getLogger(__name__)
 
@@ -28,19 +29,25 @@ def recover(journal: Journal, until: int | None = None) -> Replayed:
 
     Raises `NoSuchMarket`, or `BrokenChain` if those events are damaged.
     """
-    replayed = _starting_point(journal, until)
+    replayed = starting_point(journal, until)
     replayed.catch_up(journal, until)
     return replayed
 
 
-def _starting_point(journal: Journal, until: int | None) -> Replayed:
+def starting_point(journal: Journal, until: int | None) -> Replayed:
+    """The newest usable checkpoint at or before the `seq` `until`, or else the opening."""
     for checkpoint in journal.checkpoints.newest_first(until):
-        try:
-            state = load_state(checkpoint.data)
-        except ValueError:
-            state = None
-        if state is not None and state.seq == checkpoint.head.seq:
+        if (state := load_checkpoint(checkpoint)) is not None:
             return Replayed(state, checkpoint.head)
         logger.warning("unreadable checkpoint skipped", extra={"seq": checkpoint.head.seq})
     opening = journal.log.opening()
     return Replayed(State(opening.event()), opening.head)
+
+
+def load_checkpoint(checkpoint: Checkpoint) -> State | None:
+    """`None` if it holds no state, or that of another `seq`."""
+    try:
+        state = load_state(checkpoint.data)
+    except ValueError:
+        return None
+    return state if state.seq == checkpoint.head.seq else None

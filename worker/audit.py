@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from oddstree.engine import machine
-from oddstree.engine.commands import Command
+from oddstree.engine.commands import COMMANDS, Command
 from oddstree.engine.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.chain import START, Head, Sealed
 from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.errors import BrokenChain
+from oddstree.journal.recovery import load_checkpoint
 from oddstree.worker.audit_ids import FirstUse, Ids
 from oddstree.worker.deciding import is_failure
 
@@ -19,11 +20,12 @@ _UNEXCUSED = (
     "says that the worker failed on its command, which changed nothing. "
     "To accept such events and verify the rest, add --excuse-failures"
 )
+_FIGURES = {figure.name for kind in COMMANDS.values() for figure in fields(kind.receipt)}
 
 
 @dataclass(frozen=True, slots=True)
 class Witness:
-    """What someone knows of the log from elsewhere: a head, or a receipt with its `figures`."""
+    """What someone knows of the log from elsewhere: a head, or an outcome with its `figures`."""
 
     head: Head
     figures: Mapping[str, Any] = field(default_factory=dict)
@@ -60,7 +62,7 @@ def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
     witnesses = [Witness(journal.log.head())]
     if since is not None:
         witnesses.append(Witness(since.head))
-        state = _load(since) if journal.log.holds(since.head) else None
+        state = load_checkpoint(since) if journal.log.holds(since.head) else None
         if state is not None:
             resumed = Audit(witnesses, checkpoints, excuse_failures=True)
             resumed.resume(state, since.head, _first_use(journal, since.head))
@@ -114,7 +116,7 @@ class Audit:
         else:
             _check(head.seq, "breaks the rules", self._replay, event)
         for witness in self._witnesses.get(head.seq, ()):
-            _compare_witness(witness, sealed)
+            _compare_witness(witness, sealed, event)
         self._compare_checkpoint(head.seq)
         self._head = head
         self._events += 1
@@ -148,7 +150,7 @@ class Audit:
     def _compare_checkpoint(self, seq: int) -> None:
         """One that cannot be loaded does no harm, because recovery skips it."""
         checkpoint = self._checkpoints.get(seq)
-        if checkpoint and self._state is not None and _load(checkpoint) is not None:
+        if checkpoint and self._state is not None and load_checkpoint(checkpoint) is not None:
             fault = "has a false checkpoint"
             _check(seq, fault, machine.verify_checkpoint, self._state, checkpoint.data)
             self._compared += 1
@@ -174,15 +176,29 @@ class Audit:
         )
 
 
-def _compare_witness(witness: Witness, sealed: Sealed) -> None:
+def _compare_witness(witness: Witness, sealed: Sealed, event: Event) -> None:
+    """A true hash is not enough: a false receipt could bear that of any event."""
     if witness.head != sealed.head:
         why = "does not have its known hash: the log was rewritten here or earlier"
         raise BrokenChain(sealed.seq, why)
-    content = sealed.content()
-    for name, logged in content.get("result", content.get("rejected", {})).items():
-        if witness.figures.get(name, logged) != logged:
-            told = witness.figures[name]
-            raise BrokenChain(sealed.seq, f"has {name} {logged!r}, but its receipt has {told!r}")
+    told, logged = _outcome(witness.figures), _outcome(sealed.content() | event.stamp())
+    for name, figure in told.items():
+        if name in logged and logged[name] != figure:
+            why = f"has {name} {logged[name]!r}, but its receipt has {figure!r}"
+            raise BrokenChain(sealed.seq, why)
+    if told.get("reason") == "accepted" and (lacking := told.keys() & _FIGURES - logged.keys()):
+        raise BrokenChain(sealed.seq, f"has no {min(lacking)}, but its receipt has")
+
+
+def _outcome(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A verdict and its figures, whether they are nested as in the log or flat as in a reply."""
+    flat = dict(record)
+    for part in "result", "rejected", "details":
+        if isinstance(nested := flat.pop(part, None), dict):
+            flat |= nested
+    for name in "seq", "hash", "time", "command":
+        flat.pop(name, None)
+    return {"reason": "accepted", **flat} if "id" in flat else flat
 
 
 def _check(seq: int, fault: str, check: Callable[..., None], *arguments: object) -> None:
@@ -195,14 +211,6 @@ def _check(seq: int, fault: str, check: Callable[..., None], *arguments: object)
         raise
     except Exception as error:  # Applying makes no checks, so a forged event can raise anything.
         raise BrokenChain(seq, f"cannot be replayed: {error!r:.300}") from error
-
-
-def _load(checkpoint: Checkpoint) -> machine.State | None:
-    try:
-        state = machine.load_state(checkpoint.data)
-    except ValueError:
-        return None
-    return state if state.seq == checkpoint.head.seq else None
 
 
 def _first_use(journal: Journal, until: Head) -> FirstUse:

@@ -16,6 +16,7 @@ from oddstree.engine.queries import LeaderboardQuery, PricesQuery
 from oddstree.journal import timeline
 from oddstree.journal.chain import Head, Sealed
 from oddstree.journal.logfile import read_log
+from oddstree.producer.problems import Problem
 from oddstree.worker.audit import Audit, Witness
 from tests.audit.sample import LOGS, chain, fail_and_go_on, sealed_log
 from tests.engine.checks import yes
@@ -215,6 +216,37 @@ def test_a_receipt_must_agree_with_its_event(market, log):
     assert audit(log, Witness(log[FIRST].head, asdict(receipt))).ok
     report = audit(log, Witness(log[FIRST].head, asdict(replace(receipt, gain_if=99.0))))
     assert (report.bad_seq, "gain_if" in report.why) == (FIRST, True)
+
+
+def refusal(market, log, seq):
+    """The rejection as its sender got it."""
+    with pytest.raises(Rejected) as caught:
+        market.events[seq].outcome(log[seq].hash)
+    return Problem.of(caught.value).document()
+
+
+def test_a_rejection_must_agree_with_its_event(market, log):
+    told = refusal(market, log, GREEDY)
+    assert audit(log, Witness(log[GREEDY].head, told)).ok
+    report = audit(log, Witness(log[GREEDY].head, told | {"high": 0.5}))
+    assert (report.bad_seq, "high" in report.why) == (GREEDY, True)
+
+
+def test_a_receipt_that_bears_the_hash_of_another_kind_of_event_fails(market, log):
+    accepted, refused = asdict(market.events[FIRST].outcome()), refusal(market, log, GREEDY)
+    for told, seq in (accepted, GREEDY), (accepted, GRANT), (refused, FIRST):
+        stamped = told | market.events[seq].stamp()
+        assert audit(log, Witness(log[seq].head, stamped)).bad_seq == seq
+    assert audit(log, Witness(log[FIRST].head, accepted | {"id": "other"})).bad_seq == FIRST
+
+
+def test_a_receipt_from_the_stream_is_compared_too(market, log):
+    def streamed(seq):
+        return market.events[seq].stamp() | asdict(market.events[seq].record())
+
+    assert audit(log, *(Witness(sealed.head, streamed(sealed.seq)) for sealed in log[1:])).ok
+    told = altered(streamed(FIRST), ("result", "stake"), other)
+    assert audit(log, Witness(log[FIRST].head, told)).bad_seq == FIRST
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
