@@ -11,9 +11,9 @@ from oddstree.engine import machine
 from oddstree.engine.errors import Rejected, unknown
 from oddstree.engine.fields import from_milliseconds
 from oddstree.engine.queries import InfoQuery, PricesQuery, Query
-from oddstree.journal import Journal, timeline
+from oddstree.journal import Journal
 from oddstree.journal.checkpoints import Checkpoint
-from oddstree.journal.recovery import Replayed, recover
+from oddstree.journal.recovery import Replayed, starting_point
 from oddstree.producer import limits
 from oddstree.producer.messages import Past, PricePoint
 from oddstree.producer.problems import Problem
@@ -34,14 +34,12 @@ class TimeMachine:
         seq = when.seq if when.time is None else self._seq_at(when.time, last)
         if seq is None or seq > last:
             raise Rejected("invalid", f"There is no event {seq}. The last is {last}.")
-        start = self._nearest(seq)
-        if seq - start.head.seq > limits.REPLAYED_EVENTS:
-            start.catch_up(self._journal, start.head.seq + limits.REPLAYED_EVENTS)
-            self._keep(Checkpoint(start.head, machine.dump_state(start.state)))
-            raise _unfinished(start.head.seq, seq)
-        events = (sealed.event() for sealed in self._journal.log.read(start.head, seq))
-        state = timeline.state_at(events, seq=seq, start=start.state)
-        return answer(state, query, state.time)
+        past = self._nearest(seq)
+        past.catch_up(self._journal, min(seq, past.head.seq + limits.REPLAYED_EVENTS))
+        if past.head.seq < seq:
+            self._keep(Checkpoint(past.head, machine.dump_state(past.state)))
+            raise _unfinished(past.head.seq, seq)
+        return answer(past.state, query, past.state.time)
 
     def _seq_at(self, time: datetime, last: int) -> int:
         def time_of(seq: int) -> datetime:
@@ -53,14 +51,14 @@ class TimeMachine:
         return seq
 
     def _nearest(self, seq: int) -> Replayed:
-        stored = max((each for each in self._journal.checkpoints.seqs() if each <= seq), default=0)
-        kept = max((each for each in self._waypoints if stored < each <= seq), default=None)
+        stored = starting_point(self._journal, seq)
+        kept = max((s for s in self._waypoints if stored.head.seq < s <= seq), default=None)
         if kept is not None:
             waypoint = self._waypoints.pop(kept)
             if self._journal.log.holds(waypoint.head):
                 self._keep(waypoint)
                 return Replayed(machine.load_state(waypoint.data), waypoint.head)
-        return recover(self._journal, stored)
+        return stored
 
     def _keep(self, waypoint: Checkpoint) -> None:
         """The waypoints that were used longest ago make room."""
@@ -97,8 +95,10 @@ class Chronicle:
         starts = sorted({reached, *(s for s in self._journal.checkpoints.seqs() if s > reached)})
         start = next((seq for seq in starts if last - seq <= limits.HISTORY_EVENTS), starts[-1])
         if cursor is None or start > reached:
-            cursor = recover(self._journal, start)
-            self._sample(cursor.state)
+            stored = starting_point(self._journal, start)
+            if cursor is None or stored.head.seq > reached:
+                cursor = stored
+                self._sample(cursor.state)
         self._cursor = cursor
         return cursor
 

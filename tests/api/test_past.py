@@ -71,3 +71,13 @@ def test_a_long_log_is_replayed_a_bounded_step_at_a_time(market, strict_api):
     assert (points[0].seq, points[-1].seq) == (380, 502)
     assert 4 <= len(points) <= 8
     assert [p.prices["yes"] for p in points] == pytest.approx([after[p.seq] for p in points])
+
+
+@pytest.mark.parametrize("path", ["past/prices?seq=250", "questions/beta/history"])
+def test_a_corrupt_checkpoint_does_not_lengthen_a_step(market, strict_api, path):
+    market.operator.edit_many(edit("amy", 0.2 + n / 1000) for n in range(250))
+    market.journal.checkpoints.save(Checkpoint(market.journal.log.head(), b"corrupt"))
+    market.journal.store.call("HSET", market.journal.store.keys.checkpoints, 240, b"corrupt")
+    market.connect(api=strict_api).prices()
+    http = market.raw(market.token("auditor"), api=strict_api)
+    assert [http.get(path).status_code for _ in range(3)] == [503, 503, 200]
