@@ -5,7 +5,7 @@ import hmac
 import time
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import BadAddress
+from oddstree.journal.errors import BadAddress, Unavailable
 from oddstree.journal.store import list_markets
 from oddstree.producer import limits
 from oddstree.producer.access import OPERATOR, Caller, Gate, RateLimit, unknown_token
@@ -61,9 +61,14 @@ class Markets:
             market.close()
 
     async def all(self) -> list[Served]:
+        """While Redis is away, those that are known already."""
         if not self._settings.markets and time.monotonic() - self._listed > limits.LISTING_SECONDS:
-            for name in await asyncio.to_thread(list_markets, self._settings.redis_url):
-                await self.find(name)
+            try:
+                for name in await asyncio.to_thread(list_markets, self._settings.redis_url):
+                    await self.find(name)
+            except Unavailable:
+                if not self._served:
+                    raise
             self._listed = time.monotonic()
         return sorted(self._served.values(), key=lambda market: market.name)
 

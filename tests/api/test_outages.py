@@ -54,6 +54,14 @@ def test_the_api_explains_a_full_or_absent_redis_and_heals(tmp_path):
         assert status_of(stack.api, "/readyz") == 503
 
 
+def test_an_api_that_serves_every_market_has_metrics_while_redis_is_away(redis_server, tmp_path):
+    with Stack(redis_server.url, tmp_path, limits={"LISTING_SECONDS": 0}) as stack:
+        market = stack.open(LAUNCH, name="m")
+        redis_server.stop()
+        assert 'oddstree_up{market="m"} 0' in market.http.get(f"{stack.api.url}/metrics").text
+        assert status_of(stack.api, "/readyz") == 503
+
+
 def test_the_replica_starts_over_when_the_log_is_replaced(market):
     market.operator.edit(**edit("amy", 0.7))
     assert len(market.operator.price_history("beta")) == 2
