@@ -3,6 +3,8 @@
 from typing import Final
 
 # Requests
+HEAD_BYTES: Final = 128 * 2**10
+"""The most that is held of an unfinished URL and headers."""
 BODY_BYTES: Final = 8 * 2**20
 INLINE_BYTES: Final = 32 * 2**10
 """A larger body is parsed off the event loop."""

@@ -64,10 +64,28 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 class _Protocol(HttpToolsProtocol):
-    """uvicorn would refuse what it cannot parse in plain text."""
+    """uvicorn would hold headers of any length, and refuse what it cannot parse in plain text."""
+
+    _held = 0
+
+    def data_received(self, data: bytes) -> None:
+        self._held += len(data)
+        super().data_received(data)
+        if self._held > limits.HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response("")
+
+    def on_headers_complete(self) -> None:
+        self._held = 0
+        super().on_headers_complete()
+
+    def on_body(self, body: bytes) -> None:
+        self._held = 0
+        super().on_body(body)
 
     def send_400_response(self, msg: str) -> None:
-        message = "This is not valid HTTP, or its URL is over 64 KiB. Send long claims by POST."
+        message = (
+            "This is not valid HTTP, or its URL or headers are too long. Send long claims by POST."
+        )
         response = refusal(Problem("invalid", message, status=400))
         headers = b"".join(b"%b: %b\r\n" % header for header in response.raw_headers)
         head = b"HTTP/1.1 400 Bad Request\r\nconnection: close\r\n%b\r\n" % headers

@@ -14,7 +14,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from oddstree import Client, Rejected, Unavailable
 from oddstree.producer import limits
 from tests.api.conftest import edit
-from tests.stack import OPERATOR_TOKEN
+from tests.stack import OPERATOR_TOKEN, PATIENCE
 
 EDIT = json.dumps(edit("amy", 0.7)).encode()
 HUGE = b" " * limits.BODY_BYTES + EDIT
@@ -77,12 +77,28 @@ def test_a_rejection_carries_its_figures_and_its_place_in_the_log(market):
     assert market.http.get("edits/x").json() == problem
 
 
-def test_what_is_not_http_gets_a_problem_too(stack):
-    with socket.create_connection(("127.0.0.1", httpx.URL(stack.api.url).port)) as connection:
-        connection.sendall(b"hello\r\n\r\n")
+@pytest.mark.parametrize(
+    "sent",
+    [
+        b"hello\r\n\r\n",
+        b"GET /".ljust(2**17 + 1, b"a"),
+        b"GET /healthz HTTP/1.1\r\nCookie: ".ljust(2**17 + 1, b"a"),
+        (b"GET /healthz HTTP/1.1\r\n" + b"Cookie: a\r\n" * 2**14)[: 2**17 + 1],
+    ],
+    ids=["no HTTP", "endless URL", "endless header", "endless headers"],
+)
+def test_what_is_not_http_or_has_an_endless_head_gets_a_problem_too(stack, sent):
+    address = "127.0.0.1", httpx.URL(stack.api.url).port
+    with socket.create_connection(address, PATIENCE) as connection:
+        connection.sendall(sent)
         head, _, body = connection.makefile("rb").read().partition(b"\r\n\r\n")
     assert head.startswith(b"HTTP/1.1 400")
     assert json.loads(body)["reason"] == "invalid"
+
+
+def test_the_limit_on_a_head_does_not_add_up_over_a_connection(market):
+    for _ in range(4):
+        assert market.http.get("prices", headers={"Cookie": "a" * 60_000}).status_code == 200
 
 
 def test_a_client_says_when_the_address_is_no_market():
