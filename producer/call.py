@@ -16,13 +16,13 @@ from oddstree.producer.routes import SEQ_HEADER, Route
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A request that has been admitted. `wait` is set if the caller chose one."""
+    """A request that has been admitted. `wait` is how long it may wait for the queue."""
 
     route: Route
     request: Request
     market: Served
     caller: Caller
-    wait: float | None
+    wait: float
 
     async def catch_up(self) -> None:
         """Waits until the replica reflects all that the caller has seen."""

@@ -72,10 +72,10 @@ def _authorize(route: Route, market: Served, caller: Caller) -> None:
 
 async def _parse(
     route: Route, request: Request, caller: Caller, path: dict[str, str]
-) -> tuple[float | None, Model]:
+) -> tuple[float, Model]:
     """The query string overrides the path, because a browser cannot put `..` in one."""
     query = read_query(request, route.arguments, Wait)
-    wait = Wait.parse({"wait": query.pop("wait")}).wait if route.waits and "wait" in query else None
+    wait = Wait.parse({"wait": query.pop("wait", route.wait)}).wait if route.waits else 0
     body, size = await read_body(request) if request.method == "POST" else ({}, 0)
     arguments = caller.acting(route, path | query | body)
     if size > limits.INLINE_BYTES:

@@ -26,7 +26,7 @@ class ById(Model):
 
 class Wait(Model):
     wait: Annotated[float, Field(strict=True, ge=0, le=limits.MAX_WAIT)] = Field(
-        default=limits.WAIT, description="Seconds to wait for an outcome before answering 202."
+        default=0, description="Seconds to wait for an outcome before answering 202."
     )
 
 

@@ -99,7 +99,8 @@ def _operation(route: Route, method: str, schemas: _Schemas) -> Schema:
         "responses": {**_responses(route, schemas), "4XX": _FAILURE, "503": _FAILURE},
     }
     if route.waits:
-        operation["parameters"] += _parameters(messages.Wait, route, "GET", schemas)
+        (wait,) = _parameters(messages.Wait, route, "GET", schemas)
+        operation["parameters"].append(wait | {"schema": wait["schema"] | {"default": route.wait}})
     if method == "POST":
         operation["requestBody"] = {"required": True, "content": _json(_body(route, schemas))}
     return operation

@@ -15,6 +15,7 @@ from oddstree.engine import commands, queries
 from oddstree.engine.fields import Model
 from oddstree.engine.results import Position, Prices
 from oddstree.producer import messages
+from oddstree.producer.limits import WAIT
 from oddstree.producer.messages import Role
 
 PREFIX = "/v1/markets/{market}/"
@@ -36,7 +37,7 @@ GET_OR_POST = GET + POST
 class Route:
     """`arguments` are read from the path, and from the body of a POST or else the query string.
 
-    A route that `waits` for the queue also takes `wait`, and can answer 202.
+    A route that waits for the queue has a `wait`, which a request may override, and can answer 202.
     """
 
     name: str
@@ -46,7 +47,11 @@ class Route:
     arguments: type[Model]
     result: Any
     description: str
-    waits: bool = False
+    wait: float | None = None
+
+    @property
+    def waits(self) -> bool:
+        return self.wait is not None
 
     @cached_property
     def path_arguments(self) -> list[str]:
@@ -55,7 +60,7 @@ class Route:
 
 def _command(path: str, roles: tuple[Role, ...], kind: type[commands.Command]) -> Route:
     name = kind.model_fields["type"].default
-    return Route(name, POST, path, roles, kind, kind.receipt, kind.__doc__ or "", waits=True)
+    return Route(name, POST, path, roles, kind, kind.receipt, kind.__doc__ or "", wait=WAIT)
 
 
 def _query(
@@ -97,9 +102,9 @@ QUERY_ROUTES = (
 # fmt: off
 SERVICE_ROUTES = (
     Route("submit", POST, "commands", TRADING, messages.Batch, list[dict[str, Any]],
-          "Runs commands in order. Each gets a receipt or a problem in its place.", waits=True),
+          "Runs commands in order. Each gets a receipt or a problem in its place.", wait=WAIT),
     Route("outcome", GET, "edits/{id}", EVERYONE, messages.Lookup, dict[str, Any],
-          "The receipt or rejection of an edit, or of any other command.", waits=True),
+          "The receipt or rejection of an edit, or of any other command.", wait=0),
     Route("watch", GET, "stream", EVERYONE, messages.Subscription, None,
           "Prices and receipts as server-sent events. Resumes from `Last-Event-ID`."),
     Route("prices_at", GET_OR_POST, "past/prices", EVERYONE, messages.Past, Prices,

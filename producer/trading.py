@@ -61,7 +61,7 @@ async def submit(call: Call, batch: Batch) -> Response:
 async def outcome(call: Call, lookup: Lookup) -> Response:
     await call.catch_up()
     users = await _candidates(call, lookup)
-    entry = await call.market.desk.outcome(users, lookup.id, call.wait or 0)
+    entry = await call.market.desk.outcome(users, lookup.id, call.wait)
     return _report(call, entry, Queued(id=lookup.id, user=lookup.user))
 
 
@@ -82,8 +82,7 @@ async def _candidates(call: Call, lookup: Lookup) -> list[str]:
 async def _run(call: Call, submissions: Sequence[Submission]) -> list[Entry | None]:
     """Commands that only an operator may send get past a full queue and a full Redis."""
     urgent = all(ROUTE_OF[type(each.command)].roles == OPERATING for each in submissions)
-    wait = limits.WAIT if call.wait is None else call.wait
-    return await call.market.desk.run(submissions, urgent=urgent, wait=wait)
+    return await call.market.desk.run(submissions, urgent=urgent, wait=call.wait)
 
 
 def _checked(caller: Caller, content: Any) -> Submission | Problem:

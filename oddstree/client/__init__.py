@@ -157,9 +157,13 @@ class Client(Methods):
             sent = [content for content in batch if not isinstance(content, Rejected)]
             try:
                 replies = iter(self._request(ROUTES["submit"], {"commands": sent}))
-            except Unavailable as error:
-                error.commands, error.outcomes = sent, outcomes
-                raise
+            except (Unavailable, Rejected) as error:
+                if isinstance(error, Rejected) and not outcomes:
+                    raise
+                # `Rejected` would say that nothing has changed, and lose the earlier receipts.
+                unfinished = Unavailable(str(error), error.reason)
+                unfinished.commands, unfinished.outcomes = sent, outcomes
+                raise unfinished from None
             outcomes += [
                 content if isinstance(content, Rejected) else _outcome(content, next(replies))
                 for content in batch

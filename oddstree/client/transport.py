@@ -24,12 +24,14 @@ _WAIT = 10.0
 _GRACE = 3.0
 """Seconds past the deadline in which an answer that is on its way is still taken."""
 _TRANSIENT = {202, 408, 429, 502, 503, 504}
+_TURNED_AWAY = ("unauthorized", "forbidden", "not_found")
+"""Refusals of a request, which say nothing of a command that an earlier attempt queued."""
 _RESULT_TYPES = ("application/json", "text/event-stream")
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
 class Unavailable(ConnectionError):
-    """The market gave no answer in time.
+    """The market gave no answer in time, or turned the caller away part-way through a call.
 
     Unlike a rejected command, this one may yet take effect. `commands` holds those in doubt, ids
     included, so that `submit(error.commands)` safely learns their outcomes. `outcomes` holds the
@@ -104,7 +106,7 @@ class Transport:
         stream: bool = False,
     ) -> httpx.Response:
         deadline = time.monotonic() + self._timeout
-        pause = _FIRST_PAUSE
+        pause, in_doubt = _FIRST_PAUSE, False
         while True:
             left = max(0.0, deadline - time.monotonic())
             if waits:
@@ -120,7 +122,12 @@ class Transport:
             )
             try:
                 return self._attempt(request, stream)
+            except Rejected as refusal:
+                if in_doubt and refusal.reason in _TURNED_AWAY:
+                    raise Unavailable(refusal.message, refusal.reason) from None
+                raise
             except _Transient as failure:
+                in_doubt |= waits and failure.may_be_queued
                 left = deadline - time.monotonic()
                 if left <= 0:
                     message = f"No answer in {self._timeout:g} s. {failure}"
@@ -135,7 +142,9 @@ class Transport:
                 response.read()
         except httpx.TransportError as error:
             cause = str(error) or type(error).__name__
-            raise _Transient(f"Cannot reach {self._url}: {cause}. Is the market up?") from None
+            failure = _Transient(f"Cannot reach {self._url}: {cause}. Is the market up?")
+            failure.may_be_queued = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
+            raise failure from None
         self.saw(_number(response, SEQ_HEADER))
         if not _is_result(response):
             raise self._failure(response)
@@ -161,6 +170,7 @@ class _Transient(Unavailable):
     def __init__(self, message: str, reason: str = "unavailable", retry_after: int = 0) -> None:
         super().__init__(message, reason)
         self.retry_after = retry_after
+        self.may_be_queued = reason in ("queued", "unavailable")
 
 
 def _is_result(response: httpx.Response) -> bool:

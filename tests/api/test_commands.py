@@ -131,6 +131,47 @@ def test_a_client_past_its_deadline_says_which_commands_are_in_doubt(market):
     assert receipt.seq == market.operator.status().seq == 3
 
 
+def test_a_queued_edit_whose_token_is_revoked_is_in_doubt_and_not_refused(market, monkeypatch):
+    monkeypatch.setattr("oddstree.client.transport._WAIT", 0)
+    issued = market.operator.create_token("trader", "amy")
+    amy = market.connect(issued.token)
+    market.stop_worker()
+    with ThreadPoolExecutor() as pool:
+        sent = pool.submit(amy.edit, **edit("amy", 0.7))
+        wait_until(market.journal.queue.depth)
+        market.operator.revoke_token(issued.id)
+        error = sent.exception()
+    assert (type(error), error.reason) == (Unavailable, "unauthorized")
+    market.start_worker()
+    assert [receipt.seq for receipt in market.operator.submit(error.commands)] == [3]
+    for attempt in lambda: amy.edit(**edit("amy", 0.8)), lambda: amy.edit_many([edit("amy", 0.8)]):
+        with pytest.raises(Rejected, match="revoked"):
+            attempt()
+
+
+def test_a_token_revoked_between_batches_loses_no_receipt(market):
+    issued = market.operator.create_token("trader", "amy")
+
+    def edits():
+        yield from [edit("amy", 0.6)] * (limits.BATCH + 1)
+        market.operator.revoke_token(issued.id)
+
+    with pytest.raises(Unavailable, match="revoked") as caught:
+        market.connect(issued.token).edit_many(edits())
+    assert [each.seq for each in caught.value.outcomes] == list(range(3, limits.BATCH + 3))
+    assert (caught.value.reason, len(caught.value.commands)) == ("unauthorized", 1)
+
+
+def test_the_openapi_document_gives_each_route_its_own_default_wait(stack, market):
+    paths = market.http.get(f"{stack.api.url}/openapi.json").json()["paths"]
+
+    def default(method, path):
+        parameters = paths[f"/v1/markets/{{market}}/{path}"][method]["parameters"]
+        return next(each["schema"]["default"] for each in parameters if each["name"] == "wait")
+
+    assert (default("post", "edits"), default("get", "edits/{id}")) == (4, 0)
+
+
 @pytest.mark.parametrize("text", ["a/b", "..", ".", "100%", "%2F", "é 雪\u2028?#&+", "\n\0", "7"])
 def test_users_ids_and_questions_may_hold_any_text(market, text):
     market.operator.add_question(text)
