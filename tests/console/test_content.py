@@ -96,6 +96,17 @@ def test_the_network_draws_parents_first_and_new_links_dashed(market, visit):
     expect(amy.main.get_by_title("launch")).to_contain_text("later▲ 20.050.0%")
 
 
+def test_the_network_shrinks_to_fit_a_phone(stack, visit):
+    children = [{"id": f"child{n}", "parents": ["root"]} for n in range(4)]
+    console = visit(stack.open({"questions": [{"id": "root"}, *children]}))
+    console.page.set_viewport_size({"width": 390, "height": 800})
+    console.go("Network")
+    for child in children:
+        expect(console.main.get_by_title(child["id"])).to_be_in_viewport(ratio=0.99)
+    console.page.get_by_label("Zoom").select_option("Full size")
+    expect(console.main.get_by_title("child3")).not_to_be_in_viewport(ratio=0.99)
+
+
 def test_a_large_market_is_paged_searched_and_ordered_by_what_moved(stack, visit):
     follower = {"parents": ["q99"], "prior": [[0.9, 0.1], [0.1, 0.9]]}
     questions = [{"id": f"q{n}", **(follower if 70 <= n < 90 else {})} for n in range(100)]

@@ -99,6 +99,42 @@ def test_a_settlement_that_raises_the_houses_bound_needs_consent(stack, visit):
     assert bound < market.operator.house().bound == pytest.approx(refusal.value.bound)
 
 
+def test_the_keyboard_alone_resolves_a_question(market, visit):
+    operator = visit(market)
+    keys = operator.page.keyboard
+
+    def activate(name):
+        target = button(operator.page, name)
+        expect(target).to_be_enabled()
+        operator.tab_to(target)
+        keys.press("Enter")
+
+    activate("Trade: rain")
+    activate("Resolve: rain")
+    expect(operator.dialog.get_by_label("What happened")).to_be_focused()
+    keys.press("y")
+    activate("Resolve for good")
+    expect(operator.dialog).to_have_count(0)
+    expect(operator.panel).to_contain_text("This question is resolved")
+    assert market.operator.prices()["rain"] == {"yes": 1, "no": 0}
+    keys.press("Escape")
+    expect(button(operator.page, "Details: rain")).to_be_focused()
+
+
+def test_a_long_form_keeps_its_button_and_its_refusal_on_a_phones_screen(market, visit):
+    operator = visit(market)
+    operator.page.set_viewport_size({"width": 360, "height": 560})
+    operator.go("Operations")
+    operator.press("Add a question")
+    expect(button(operator.dialog, "Add")).to_be_in_viewport(ratio=1)
+    name = operator.dialog.get_by_label("Short name")
+    name.fill("rain")
+    name.press("Enter")
+    expect(operator.dialog.get_by_role("alert")).to_be_in_viewport(ratio=1)
+    name.fill("snow")
+    expect(operator.dialog.get_by_role("alert")).to_have_count(0)
+
+
 def test_the_queue_the_rejections_and_the_log_are_live(market, visit):
     operator = visit(market)
     operator.go("Operations")

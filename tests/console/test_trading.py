@@ -15,7 +15,7 @@ def test_two_traders_see_each_others_edits(market, visit):
     bob.trade("rain", 25)
     expect(amy.outcome("rain", "no")).to_contain_text("75.0%")
 
-    expect(amy.panel).to_contain_text("long, +200.0")
+    expect(amy.panel).to_contain_text("long by 200.0 points")
     amy.press("Trade: launch")
     expect(amy.panel.get_by_role("img")).to_have_accessible_name("Q2 went from 35.0% to 50.0%")
 

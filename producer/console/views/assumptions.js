@@ -38,7 +38,7 @@ function scenario() {
   return [
     h("h2", "Assuming"),
     h("ul.chips", [...state.assumed].map(chip)),
-    value && h("p.effect", `${percent(value.chance)} likely · moves ${plural(moved, "question")}`),
+    value && h("p.effect", h("span", `${percent(value.chance)} likely ·`), " ", h("span", `moves ${plural(moved, "question")}`)),
     error && h("p.effect.down", { role: "alert" }, error.message),
     button("Clear", thenFocusBar(() => state.assumed.clear()), "small"),
   ];

@@ -45,7 +45,7 @@ function chart(samples, question, outcome) {
       h("circle", { cx: xs[pointed] ?? WIDTH - MARGIN, cy: y(shown.prices[outcome]), r: 3.5 })),
     h("figcaption.fine.spread",
       h("span", `Since ${moment(first.time)}, assuming nothing`),
-      h("span", h("b", `${outcome} ${percent(shown.prices[outcome])}`), samples[pointed] && ` at ${moment(shown.time)}`)));
+      h("span", h("b", `${outcome}: ${percent(shown.prices[outcome])}`), samples[pointed] && ` at ${moment(shown.time)}`)));
 }
 
 /** The latest values, scaled to the largest, in room for `most` of them. */

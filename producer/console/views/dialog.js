@@ -41,8 +41,8 @@ export function openDialog({ title, content, confirm, submit, ready = () => true
       h("form", { onsubmit, oninput: () => (problem = null) },
         h("header", h("h2", { id: "dialog-title" }, title), closeButton("Close dialog", close)),
         content(close),
-        problemNote(problem),
         h("footer",
+          problemNote(problem),
           button(submit ? "Cancel" : "Done", close),
           submit && h("button.button", { class: style, "aria-disabled": busy || !ready() }, confirm))));
   state.dialog = view;

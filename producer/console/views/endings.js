@@ -16,8 +16,8 @@ export function questionActions(question) {
   const action = (label, run) =>
     button(label, () => run(question), "small", { "aria-label": `${label}: ${titleOf(question.id)}` });
   return h("div.actions",
-    statusOf(question) === "open" ? action("Close", close) : action("Reopen", reopen),
     possibleOutcomes(question).length > 2 && action("Rule out", openRuleOut),
+    statusOf(question) === "open" ? action("Close", close) : action("Reopen", reopen),
     action("Settle", openSettle),
     action("Resolve", openResolve));
 }

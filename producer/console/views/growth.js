@@ -6,7 +6,7 @@ import { count, points } from "../lib/format.js";
 import { hasEnded, info, matches, titleOf } from "../lib/market.js";
 import { read } from "../lib/reads.js";
 import { openDialog } from "./dialog.js";
-import { field, loaded } from "./parts.js";
+import { empty, field, loaded } from "./parts.js";
 
 const OFFERED = 30;
 
@@ -69,6 +69,7 @@ function questionPicker(label, chosen) {
     const running = info().questions.filter((question) => !hasEnded(question));
     const found = new Set(running.filter((question) => matches(question, search)).slice(0, OFFERED));
     const listed = running.filter((question) => found.has(question) || chosen.has(question.id));
-    return h("fieldset.picker", h("legend", label), h("input", finder), h("div.capped", listed.map(option)));
+    return h("fieldset.picker", h("legend", label), h("input", finder),
+      h("div.capped", listed.length ? listed.map(option) : empty("No question found.")));
   };
 }

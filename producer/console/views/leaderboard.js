@@ -26,8 +26,9 @@ function ranking(standings) {
     h("tr", { key: user, class: user === state.user && "mine" },
       h("td.rank", rank),
       h("th", { scope: "row" }, user),
-      h("td.number", gain(expected - granted),
-        h("span.swing", h("i", { class: expected < granted && "lost", style: { width: length(Math.abs(expected - granted) / widest / 2) } }))),
+      h("td.number",
+        h("span.swing", h("i", { class: expected < granted && "lost", style: { width: length(Math.abs(expected - granted) / widest / 2) } })),
+        h("span.gain", gain(expected - granted))),
       h("td.number", h("b", points(expected))),
       h("td.number.muted", points(cash)));
   return table(["Rank", "Trader", ">Gain", ">Expected", ">Cash"], standings.map(row));

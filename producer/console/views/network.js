@@ -4,10 +4,10 @@ import { h } from "../lib/dom.js";
 import { count, length, percent, plural } from "../lib/format.js";
 import { arrange, groupsOf } from "../lib/layout.js";
 import { hasEnded, largestChange, matchesSearch, pricer, VISIBLE } from "../lib/market.js";
-import { state } from "../lib/state.js";
+import { redraw, state } from "../lib/state.js";
 import { assumptionBar } from "./assumptions.js";
 import { openPanel, withPanel } from "./panel.js";
-import { button, empty, select, shift } from "./parts.js";
+import { button, noQuestions, select, shift } from "./parts.js";
 import { marketHeading } from "./questions.js";
 
 /** In pixels. `gap` lies between neighbours, and `reach` between layers. */
@@ -17,10 +17,14 @@ const WIDEST_DOWNWARD = 1300;
 const LARGEST_DRAWN = 1000;
 const PAGE = 24;
 const NEXT_PAGE = 500;
-const ZOOMS = [["1", "Full size"], ["0.75", "75%"], ["0.5", "50%"], ["0.3", "30%"]];
+/** Fitting shrinks a picture only while it can be read. `frame` is a group's padding and border. */
+const FIT = { least: 0.55, frame: 24 };
+const ZOOMS = [["fit", "Fit"], ["1", "Full size"], ["0.75", "75%"], ["0.5", "50%"], ["0.3", "30%"]];
 
 let shown = PAGE;
-let zoom = "1";
+let zoom = "fit";
+/** The element that holds the pictures. */
+let board = null;
 let cached = {};
 
 export function networkPage(market) {
@@ -29,14 +33,25 @@ export function networkPage(market) {
   const draw = (id, place) => node(market.byId.get(id), priced(market.byId.get(id)), place);
   const found = groups.filter(({ ids }) => ids.some((id) => matchesSearch(market.byId.get(id))));
   const visible = found.slice(0, shown);
-  const style = { "--width": `${size.width}px`, "--height": `${size.height}px`, "--zoom": zoom };
+  const style = { "--width": `${size.width}px`, "--height": `${size.height}px` };
   return withPanel({ assumeFirst: true },
     marketHeading(market, select({ "aria-label": "Zoom", value: zoom, onchange: (event) => (zoom = event.target.value) }, ZOOMS)),
     assumptionBar(),
-    h("div.groups", { style }, visible.map((group) => picture(group, size, draw))),
-    !found.length && empty("No question matches the search."),
+    h("div.groups", { style, mounted: measure }, visible.map((group) => picture(group, size, draw))),
+    !found.length && noQuestions(),
     found.length > shown && button(`Show more (${plural(found.length - shown, "group")} left)`, () => (shown += NEXT_PAGE), "more"),
     h("p.fine", "Arrows run from a question to those that depend on it. Dashed lines are links made since. Click a question to assume or trade it."));
+}
+
+function measure(element) {
+  board = element;
+  redraw();
+}
+
+function scale(width) {
+  if (zoom !== "fit") return zoom;
+  const room = (board?.clientWidth || innerWidth) - FIT.frame;
+  return Math.min(1, Math.max(FIT.least, room / width));
 }
 
 /** Laid out again only when the links change. */
@@ -87,9 +102,9 @@ function picture(group, size, draw) {
     return h("p.note", { key }, `A group of ${count(group.ids.length)} questions is too large to draw. Follow its links from the Market page.`);
   }
   const { box: [width, height], places, edges } = (group.plan ??= plan(group, size));
-  const mounted = (frame) => (frame.scrollLeft = (frame.scrollWidth - frame.clientWidth) / 2);
+  const mounted = (frame) => requestAnimationFrame(() => (frame.scrollLeft = (frame.scrollWidth - frame.clientWidth) / 2));
   return h("div.card.group", { key, mounted },
-    h("div.canvas", { style: { width: `${width}px`, height: `${height}px` } },
+    h("div.canvas", { style: { width: `${width}px`, height: `${height}px`, zoom: scale(width) } },
       h("svg", { width, height, "aria-hidden": true }, edges.map(edge)),
       places.map(([id, place]) => draw(id, place))));
 }

@@ -7,7 +7,7 @@ import { isOperator } from "../lib/state.js";
 import { questionActions } from "./endings.js";
 import { openAddQuestion, openLink } from "./growth.js";
 import { healthTiles, readStatus, rejections } from "./health.js";
-import { button, loaded, pageHeading, searchBox, section, statusBadge } from "./parts.js";
+import { button, loaded, noQuestions, pageHeading, searchBox, section, statusBadge } from "./parts.js";
 import { accessSection } from "./people.js";
 
 const LISTED = 20;
@@ -33,5 +33,6 @@ function questionSection({ questions, tree, max_cells: budget }) {
     [searchBox(), isOperator() && [button("Link questions", openLink), button("Add a question", openAddQuestion, "primary")]],
     h("p.fine", `The trees hold ${count(tree.cells)} of ${count(budget)} cells, at a treewidth of ${tree.treewidth}.`),
     h("ul.rows", found.slice(0, LISTED).map(row)),
+    !found.length && noQuestions(),
     found.length > LISTED && h("p.fine", `Search to reach the other ${plural(found.length - LISTED, "question")}.`));
 }

@@ -3,7 +3,7 @@
 import { h } from "../lib/dom.js";
 import { moment } from "../lib/format.js";
 import { hasEnded, info, pricer, statusOf, titleOf } from "../lib/market.js";
-import { isOperator, state } from "../lib/state.js";
+import { isOperator, redraw, state } from "../lib/state.js";
 import { outcomeButton } from "./assumptions.js";
 import { priceChart } from "./chart.js";
 import { questionActions } from "./endings.js";
@@ -28,7 +28,15 @@ export function openPanel(id, from) {
 function closePanel() {
   state.selected = null;
   opener?.focus();
+  opener = null;
 }
+
+// The focus falls to the body when a button in the panel goes, as Resolve does once it is used.
+addEventListener("keydown", ({ key, target }) => {
+  if (key !== "Escape" || state.dialog || !(target === document.body || target.closest(".panel"))) return;
+  closePanel();
+  redraw();
+});
 
 /** `assumeFirst` is for a page that has no outcome buttons of its own. */
 export function withPanel({ assumeFirst }, ...content) {
@@ -39,11 +47,10 @@ export function withPanel({ assumeFirst }, ...content) {
 function panel(question, assumeFirst) {
   const { id, title, linked, closes } = question;
   const status = statusOf(question);
-  const onkeydown = (event) => event.key === "Escape" && closePanel();
   const mounted = (heading) => heading.focus({ preventScroll: true });
   const outcomes = part(hasEnded(question) ? "Result" : "Assume an outcome",
     h("div.outcomes", pricer()(question).map((outcome) => outcomeButton(question, outcome))));
-  return h("aside.card.panel", { key: `question ${id}`, "aria-label": "Question", onkeydown },
+  return h("aside.card.panel", { key: `question ${id}`, "aria-label": "Question" },
     h("header",
       h("h2", { id: "panel-title", tabindex: -1, mounted }, title || id, " ", statusBadge(question)),
       closeButton("Close panel", closePanel)),

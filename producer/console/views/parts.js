@@ -28,6 +28,8 @@ export const loaded = ({ value, error }, view) =>
 
 export const empty = (...content) => h("p.empty", content);
 
+export const noQuestions = () => empty(state.search ? "No question matches the search." : "This market has no questions yet.");
+
 export const gain = (amount) => h("span.number", { class: direction(amount) }, signed(amount));
 
 /** A move of a probability, in percentage points. */

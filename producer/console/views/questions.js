@@ -6,7 +6,7 @@ import { hasEnded, largestChange, matchesSearch, pricer, readScenario, statusOf,
 import { mayTrade, state } from "../lib/state.js";
 import { assumptionBar, outcomeButton } from "./assumptions.js";
 import { openPanel, withPanel } from "./panel.js";
-import { button, empty, pageHeading, searchBox, select, statusBadge } from "./parts.js";
+import { button, noQuestions, pageHeading, searchBox, select, statusBadge } from "./parts.js";
 
 const PAGE = 48;
 const CARD_OUTCOMES = 8;
@@ -28,7 +28,7 @@ export function questionsPage(market) {
     marketHeading(market, select({ "aria-label": "Order", value: chosen, onchange }, ORDERS)),
     assumptionBar(),
     h("div.questions", found.slice(0, shown).map((question) => card(question, priced(question)))),
-    !found.length && empty(state.search ? "No question matches the search." : "This market has no questions yet."),
+    !found.length && noQuestions(),
     found.length > shown && button(`Show more (${count(found.length - shown)} left)`, () => (shown += PAGE), "more"));
 }
 

@@ -5,7 +5,7 @@
 
 import { command, post } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { length, parsePercent, percent, points, signed } from "../lib/format.js";
+import { length, parsePercent, percent, points } from "../lib/format.js";
 import { assumptions, possibleOutcomes, titleOf } from "../lib/market.js";
 import { read } from "../lib/reads.js";
 import { mayTrade, state } from "../lib/state.js";
@@ -62,7 +62,7 @@ function outcomePicker(question) {
 const condition = (given) =>
   given && h("div.note.condition",
     h("strong", "Called off unless"),
-    Object.entries(given).map(([id, outcome]) => h("p", titleOf(id), " ", h("b", outcome))));
+    Object.entries(given).map(([id, outcome]) => h("p.spread", h("span", titleOf(id)), " ", h("b", outcome))));
 
 function form(wager, quote) {
   if (quote.low === null || limit(quote.low, Math.ceil) > limit(quote.high, Math.floor)) {
@@ -143,7 +143,7 @@ function payoffs(terms, given) {
 function facts({ stance, expected_if: ifSo, expected_if_not: ifNot }, terms) {
   const fact = (label, value) => h("div", h("dt", label), h("dd", value));
   return h("dl.facts",
-    fact("You are now", stance === "neutral" ? "neutral" : `${stance}, ${signed(ifSo - ifNot)} if it happens`),
+    fact("You are now", stance === "neutral" ? "neutral" : `${stance} by ${points(Math.abs(ifSo - ifNot))} points`),
     terms?.route === "approximate" && fact("Price reached", percent(terms.after)),
     terms && fact("Cash afterwards", points(terms.cash_after)));
 }
