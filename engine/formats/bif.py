@@ -25,7 +25,9 @@ from oddstree.engine.spec import MarketSpec, QuestionSpec
 
 _GRAMMAR = Grammar("BIF", "bif.lark")
 _COMMENT = re.compile(
-    r'"[^"\n]*"|(?<=[\s{;])property\s(?:"[^"\n]*"|[^;])*|(//[^\n]*|/\*.*?(?:\*/|\Z))', re.S | re.I
+    r'"[^"\n]*"|(?<=[\s{;])property\s++(?![)|{,])(?:"[^"\n]*"|[^;])*'
+    r"|(//[^\n]*|/\*.*?(?:\*/|\Z))",
+    re.S | re.I,
 )
 _WORD = re.compile(r'"([^"]*)"|([^\s,"]+)')
 _BAR = re.compile(r'((?:"[^"]*"|[^|"])*)\|?(.*)', re.S)

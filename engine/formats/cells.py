@@ -18,11 +18,11 @@ _FLAGS = {
 }
 
 
-def probability(text: str) -> float:
-    """`0.8`, `0,8` or `80%`."""
+def probability(text: str, unit: str = "") -> float:
+    """`0.8`, `0,8` or `80%`; also `80` where the `unit` is `%`."""
     number = text.removesuffix("%").strip()
     # Decimals, so that 7% is the very float that 0.07 is.
-    value = _decimal(number) / (100 if text.endswith("%") else 1)
+    value = _decimal(number) / (100 if (text + unit).endswith("%") else 1)
     if value > 1:
         raise Fault(f"{shown(text)} is no probability. Write one like 0.8 or 80%")
     return float(value)

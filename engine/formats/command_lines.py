@@ -4,9 +4,9 @@ import io
 from collections.abc import Iterator
 
 from oddstree.engine.commands import AddQuestion, Command, parse_command
-from oddstree.engine.formats.documents import parse_json
+from oddstree.engine.formats.documents import parse_json, without_nulls
 from oddstree.engine.formats.faults import Fault, at_line
-from oddstree.engine.formats.market_file import lacks_offset, report_utc
+from oddstree.engine.formats.times import lacks_offset, report_utc
 
 
 def read(text: str, warnings: list[str]) -> Iterator[tuple[int, Command]]:
@@ -19,7 +19,7 @@ def read(text: str, warnings: list[str]) -> Iterator[tuple[int, Command]]:
             if line.startswith("["):
                 raise Fault("JSON Lines has one command a line, with no list around them")
             content = parse_json(line.rstrip().removeprefix("\ufeff"))
-            command = parse_command(content)
+            command = parse_command(without_nulls(content))
         if isinstance(command, AddQuestion) and lacks_offset(content.get("closes")):
             without_offset.append(command.id)
         yield number, command

@@ -16,18 +16,21 @@ _STRING_OR_COMMENT = re.compile(
 )
 _BRACKET = re.compile(r"[\[\]{}]")
 _LONG_DOTTED_KEY = re.compile(rf"\.(?:[\w \t-]*+\.){{{limits.NESTING}}}")
-_TOML_PLACE = re.compile(r" \(at line (\d+), column \d+\)$")
+_TOML_PLACE = re.compile(r" \(at line (\d+), column (\d+)\)$")
+_LOOKALIKES = {
+    **dict.fromkeys("\u2018\u2019\u201c\u201d\u201e", 'a curly quote. Type a straight " instead'),
+    **dict.fromkeys("\xa0\u202f\u3000", "a special space. Type a plain one instead"),
+}
+"""What word processors and web pages put into pasted text."""
 
 
-def parse_json(
-    text: str,
-) -> Any:
+def parse_json(text: str) -> Any:
     _check_nesting(text)
     try:
         return _JSON.decode(text)
     except json.JSONDecodeError as error:
         cause = f"This is not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}"
-        raise Fault(cause, error.lineno) from None
+        raise Fault(cause + _lookalike(text, error.lineno, error.colno), error.lineno) from None
     except ValueError:
         raise Fault("A number has too many digits") from None
 
@@ -39,9 +42,24 @@ def parse_toml(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = _TOML_PLACE.search(str(error))
         cause = f"This is not valid TOML: {_TOML_PLACE.sub('', str(error))[:200]}"
-        raise Fault(cause, int(place[1]) if place else text.rstrip().count("\n") + 1) from None
+        if not place:
+            raise Fault(cause, text.rstrip().count("\n") + 1) from None
+        line, column = map(int, place.groups())
+        raise Fault(cause + _lookalike(text, line, column), line) from None
     except ValueError:
         raise Fault("A number has too many digits") from None
+
+
+def without_nulls(content: Any) -> Any:
+    """An object without its keys that are `null`, which is how tables export an empty cell."""
+    if not isinstance(content, dict):
+        return content
+    return {key: value for key, value in content.items() if value is not None}
+
+
+def _lookalike(text: str, line: int, column: int) -> str:
+    found = _LOOKALIKES.get(text.split("\n", line)[line - 1][column - 1 : column])
+    return f". There is {found}" if found else ""
 
 
 def _check_nesting(text: str) -> None:

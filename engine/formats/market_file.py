@@ -2,18 +2,14 @@
 
 import json
 from collections.abc import Iterator
-from datetime import datetime
 from typing import Any
-
-from pydantic import TypeAdapter
 
 from oddstree.engine.errors import near_match
 from oddstree.engine.fields import Model
-from oddstree.engine.formats.documents import parse_json, parse_toml
-from oddstree.engine.formats.faults import Fault, at_line, listed, shown
+from oddstree.engine.formats.documents import parse_json, parse_toml, without_nulls
+from oddstree.engine.formats.faults import Fault, at_line, shown
+from oddstree.engine.formats.times import lacks_offset, report_utc
 from oddstree.engine.spec import MarketSpec, QuestionSpec
-
-_TIME = TypeAdapter(datetime)
 
 
 def read_toml(text: str, warnings: list[str]) -> MarketSpec:
@@ -24,24 +20,11 @@ def read_json(text: str, warnings: list[str]) -> MarketSpec:
     return _market(parse_json(text), warnings)
 
 
-def lacks_offset(closes: object) -> bool:
-    """Whether a closing time, already validated, left its offset from UTC unsaid."""
-    return closes is not None and _TIME.validate_python(closes).tzinfo is None
-
-
-def report_utc(questions: list[str]) -> list[str]:
-    if not questions:
-        return []
-    return [
-        f"Closing times with no offset were read as UTC, and bare dates as 00:00, in "
-        f"{listed(questions)}. Write 2027-06-30T18:00:00+02:00 for another zone."
-    ]
-
-
 def _market(content: object, warnings: list[str]) -> MarketSpec:
     if not isinstance(content, dict):
         raise Fault('A market file is an object, such as {"questions": [{"id": "rain"}]}')
     _check_keys(content, MarketSpec)
+    content = without_nulls(content)
     entries = content.get("questions", [])
     if not isinstance(entries, list):
         raise Fault("questions must be a list. In TOML, start each question with [[questions]]")
@@ -59,7 +42,7 @@ def _question(entry: object, number: int) -> QuestionSpec:
         None, f"Question {number}" + (f" ({shown(name)})" if isinstance(name, str) else "")
     ):
         _check_keys(entry, QuestionSpec)
-        return QuestionSpec.parse(entry)
+        return QuestionSpec.parse(without_nulls(entry))
 
 
 def _check_keys(content: dict[str, Any], model: type[Model]) -> None:

@@ -5,8 +5,7 @@ from collections.abc import Collection
 from decimal import Decimal
 
 from oddstree.engine.formats import cells, times
-from oddstree.engine.formats.faults import Fault, at_line, shown, undeclared
-from oddstree.engine.formats.market_file import lacks_offset, report_utc
+from oddstree.engine.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.engine.formats.network import Rows, cut
 from oddstree.engine.formats.sheet import Layout, Record, read_sheet
 from oddstree.engine.spec import MarketSpec, QuestionSpec
@@ -15,15 +14,22 @@ _LAYOUT = Layout(
     {
         "id": ["question id"],
         "title": ["question", "question title", "label"],
-        "outcomes": ["states", "options", "answers"],
-        "parents": ["parent", "depends on"],
+        "outcomes": ["states", "options", "answers", "possible outcomes"],
+        "parents": ["parent", "parent id", "parent ids", "depends on"],
         "prior": ["probability", "probabilities"],
-        "closes": ["closing time", "closing date", "close time", "close date", "close", "deadline"],
+        "closes": [
+            *("close", "closes at", "deadline"),
+            *("closing time", "closing date", "close time", "close date"),
+        ],
     },
     identifies=lambda fields: "id" in fields,
     needs="the column id, as in id,title,outcomes,parents,closes",
 )
 _BETWEEN_NUMBERS = re.compile(r",?\s++(?!%)|[|;]|(?<=%),")
+_TWO_INTEGERS = re.compile(r"([0-9]{1,3}),([0-9]{1,3})")
+_THOUSANDS = re.compile(r"[0-9],[0-9]{3}(?![0-9])")
+_CUT_NUMBER = re.compile(r"0[0-9]{2}(?![0-9])")
+_NOTE = re.compile(r"# |(?:grand )?totals?:?$|sum:?$", re.I)
 
 
 def read(text: str, warnings: list[str]) -> MarketSpec:
@@ -33,7 +39,7 @@ def read(text: str, warnings: list[str]) -> MarketSpec:
     parsers = {
         "outcomes": _outcomes,
         "parents": lambda cell: _parents(cell, lines),
-        "prior": _probabilities,
+        "prior": lambda cell: _probabilities(cell, sheet.units["prior"]),
         "closes": times.moment,
     }
     for record in sheet.records:
@@ -44,9 +50,9 @@ def read(text: str, warnings: list[str]) -> MarketSpec:
             if isinstance(prior, list):
                 question = QuestionSpec.parse({**content, "prior": _rows(prior, question)})
         questions.append(question)
-        if lacks_offset(content.get("closes")):
+        if times.lacks_offset(content.get("closes")):
             without_offset.append(question.id)
-    warnings += report_utc(without_offset) + _report_footer(sheet.records)
+    warnings += times.report_utc(without_offset) + _report_notes(sheet.records)
     with at_line(None):
         return MarketSpec.parse({"questions": questions})
 
@@ -64,19 +70,24 @@ def _lines_by_id(records: list[Record]) -> dict[str, int]:
     return lines
 
 
-def _report_footer(records: list[Record]) -> list[str]:
-    """A total or a note under the table looks like a question that has only an id."""
-    bare = [record for record in records if not record.cells.keys() & {"title", "outcomes"}]
-    if len(records) == 1 or bare != records[-1:]:
+def _report_notes(records: list[Record]) -> list[str]:
+    """A total, a section's heading or a note can pass for a question."""
+    described = any(record.cells.keys() & {"title", "outcomes"} for record in records)
+    notes = [r for r in records if _NOTE.match(r.cells["id"]) or (described and len(r.cells) == 1)]
+    if not notes:
         return []
-    name = shown(bare[0].cells["id"])
-    return [f"Line {bare[0].line}: {name} was read as a question. If it is a note, remove it."]
+    names = listed([note.cells["id"] for note in notes])
+    verb = "were read as questions" if notes[1:] else "was read as a question"
+    return [f"Line {notes[0].line}: {names} {verb}. Remove any row that is only a note."]
 
 
 def _outcomes(cell: str) -> list[str]:
     outcomes = cells.items(cell, "|\n;,/")
     if len(outcomes) < 2:
         raise Fault(f"{shown(cell)} is only one outcome. Separate outcomes like yes|no")
+    cut_at_thousands = len(_THOUSANDS.findall(cell)) > len(_THOUSANDS.findall("|".join(outcomes)))
+    if cut_at_thousands and ("/" in cell or any(map(_CUT_NUMBER.match, outcomes))):
+        raise Fault(f"{shown(cell)} is ambiguous. Separate outcomes like 1,000|2,000")
     return outcomes
 
 
@@ -88,11 +99,13 @@ def _parents(cell: str, ids: Collection[str]) -> list[str]:
     return parents
 
 
-def _probabilities(cell: str) -> list[float]:
+def _probabilities(cell: str, unit: str) -> list[float]:
+    if unit and (pair := _TWO_INTEGERS.fullmatch(cell)) and int(pair[1]) + int(pair[2]) == 100:
+        raise Fault(f"{shown(cell)} is ambiguous. Write {pair[1]}|{pair[2]} or {pair[1]}.{pair[2]}")
     words = [word for word in _BETWEEN_NUMBERS.split(cell) if word]
     if "." in cell:  # Then a comma is no decimal mark.
         words = [number for word in words for number in cells.items(word, ",")]
-    return [cells.probability(word) for word in words]
+    return [cells.probability(word, unit) for word in words]
 
 
 def _rows(prior: list[float], question: QuestionSpec) -> Rows:

@@ -15,6 +15,12 @@ _DELIMITERS = ",;\t|"
 _NOT_IN_KEY = re.compile(r"[\W_]+")
 _PADDING = " \t\n\xa0\u200b\u202f\ufeff"
 _DECIMAL_MARK = re.compile(r"^0([.,])[0-9]+$", re.M)
+_RULE = re.compile(r":?-{3,}:?")
+_HARMLESS_REMARK = re.compile(
+    r"[(\[](?:optional|required|utc|(?:in )?(?:points|percent|%)|0 ?- ?1)[)\]]$", re.I
+)
+_SHORTEST_CHECKED = 9
+"""A shorter heading is one letter from other words, as `deadline` is from `headline`."""
 
 Line = tuple[int, list[str]]
 
@@ -56,9 +62,12 @@ class Record:
 
 @dataclass(frozen=True, slots=True)
 class Sheet:
-    """`decimal_mark` is `None` unless the file shows which one it uses."""
+    """`units` has a key for each column's field: `%` if its heading says so, or else nothing.
 
-    fields: set[str]
+    `decimal_mark` is `None` unless the file shows which one it uses.
+    """
+
+    units: dict[str, str]
     records: list[Record]
     decimal_mark: str | None
 
@@ -73,7 +82,7 @@ def read_sheet(text: str, layout: Layout, warnings: list[str]) -> Sheet:
     for line in lines:
         if _is_remark(line[1]):
             remarks.append(line)
-        elif line[1] != headings and (record := _record(line, headings, fields)).cells:
+        elif _is_data(line[1], headings) and (record := _record(line, headings, fields)).cells:
             records.append(record)
     if remarks:
         texts = listed([" ".join(filter(None, cells)) for _, cells in remarks])
@@ -84,7 +93,19 @@ def read_sheet(text: str, layout: Layout, warnings: list[str]) -> Sheet:
     if not marks and delimiter == ",":
         marks = {"."}
     mark = marks.pop() if len(marks) == 1 else None
-    return Sheet(set(fields.values()), records, mark)
+    return Sheet({field: _unit(headings[index]) for index, field in fields.items()}, records, mark)
+
+
+def _unit(heading: str) -> str:
+    return "%" if "%" in heading or "percent" in heading.casefold() else ""
+
+
+def _is_data(cells: list[str], headings: list[str]) -> bool:
+    """Neither the header again nor the rule that Markdown draws under it."""
+    pairs = zip(cells, headings, strict=False)
+    if len(cells) == len(headings) and all(a.casefold() == b.casefold() for a, b in pairs):
+        return False
+    return not all(_RULE.fullmatch(cell) for cell in cells if cell)
 
 
 def _is_remark(cells: list[str]) -> bool:
@@ -92,7 +113,7 @@ def _is_remark(cells: list[str]) -> bool:
 
 
 def _key(heading: str) -> str:
-    return _NOT_IN_KEY.sub("", heading.casefold())
+    return _NOT_IN_KEY.sub("", _HARMLESS_REMARK.sub("", heading).casefold())
 
 
 def _lines(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
@@ -140,18 +161,26 @@ def _fields(headings: list[str], layout: Layout, line: int, warnings: list[str])
         elif heading:
             skipped.append(heading)
     if skipped:
-        unused = [field for field in layout.columns if field not in fields.values()]
-        _refuse_misspelt(skipped, unused, line)
+        unused = {f: more for f, more in layout.columns.items() if f not in fields.values()}
+        _refuse_near_misses(skipped, unused, line)
         warnings.append(
             f"Line {line}: skipped {listed(skipped)}. The columns are {', '.join(layout.columns)}."
         )
     return fields
 
 
-def _refuse_misspelt(headings: list[str], unused: list[str], line: int) -> None:
+def _refuse_near_misses(
+    headings: list[str], unused: Mapping[str, Sequence[str]], line: int
+) -> None:
+    """Skipping a column that was meant for an unused field would change what every row says."""
+    names = [name for field, more in unused.items() for name in (field, *more)]
+    by_key = {_key(name): name for name in names}
+    checked = [name for name in names if name in unused or len(name) >= _SHORTEST_CHECKED]
     for heading in headings:
-        near = near_match(heading, unused)
-        if near and len(set(_key(heading)) ^ set(_key(near))) <= 1:
+        near = near_match(heading, checked)
+        if not near or len(set(_key(heading)) ^ set(_key(near))) > 1:
+            near = by_key.get(_key(heading.replace("[", "(").partition("(")[0]))
+        if near:
             raise Fault(f"The column {shown(heading)} is unknown. Did you mean {near!r}?", line)
 
 
@@ -160,8 +189,7 @@ def _record(line: Line, headings: list[str], fields: dict[int, str]) -> Record:
     cells = {}
     for index, cell in enumerate(row):
         if cell and index in fields:
-            in_percent = "%" in headings[index] and "%" not in cell
-            cells[fields[index]] = cell + "%" if in_percent else cell
+            cells[fields[index]] = cell
         # A first column without a heading numbers the rows, as pandas and R write it.
         elif cell and index and not any(headings[index : index + 1]):
             raise Fault(

@@ -4,8 +4,11 @@ import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 
-from oddstree.engine.formats.faults import Fault, shown
+from pydantic import TypeAdapter
 
+from oddstree.engine.formats.faults import Fault, listed, shown
+
+_TIME = TypeAdapter(datetime)
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(?:T|,? (?:at )?)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d{1,9})?))?"
@@ -27,6 +30,20 @@ def moment(text: str) -> datetime:
             return datetime.combine(_date(tidy[: clock.start()]), _time(clock))
         return datetime.combine(_date(tidy), time())
     raise Fault(f"{shown(text)} is not a time. Write one like 2027-06-30 or 2027-06-30 18:00 UTC")
+
+
+def lacks_offset(closes: object) -> bool:
+    """Whether a closing time, already validated, left its offset from UTC unsaid."""
+    return closes is not None and _TIME.validate_python(closes).tzinfo is None
+
+
+def report_utc(questions: list[str]) -> list[str]:
+    if not questions:
+        return []
+    return [
+        f"Closing times with no offset were read as UTC, and bare dates as 00:00, in "
+        f"{listed(questions)}. Write 2027-06-30T18:00:00+02:00 for another zone."
+    ]
 
 
 def _time(clock: re.Match[str]) -> time:

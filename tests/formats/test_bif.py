@@ -95,3 +95,13 @@ def test_a_default_cannot_imply_a_huge_table(save):
     text = "".join(f"variable {name} {{ type discrete [2] {{ a, b }}; }}" for name in names)
     text += f"probability ({' '.join(names)}) {{ default 0.5 0.5; }}"
     assert "4,294,967,296 cells" in refusal(save("bif", text), reason="too_complex")
+
+
+def test_comments_are_skipped_after_a_variable_named_property(save):
+    text = """\
+variable property { // A house
+  type discrete [ 2 ] { sold, kept }; }
+probability ( property ) { /* A guess */ table 0.25, 0.75; }
+"""
+    [question] = read_market(save("bif", text)).spec.questions
+    assert (question.id, question.prior) == ("property", [[0.25, 0.75]])

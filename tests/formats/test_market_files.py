@@ -87,3 +87,35 @@ def test_one_bad_line_refuses_the_whole_file(save, line, cause):
 def test_too_many_commands_are_refused(save, monkeypatch):
     monkeypatch.setattr(limits, "COMMANDS", 3)
     assert "more than 3 commands" in refusal(save("jsonl", JSONL * 2), read_commands, "too_complex")
+
+
+def test_a_key_that_is_null_takes_its_default(save):
+    text = '{"title": null, "questions": [{"id": "a", "title": null, "outcomes": null}]}'
+    spec = read_market(save("json", text)).spec
+    assert (spec.title, spec.questions[0].title) == ("", "")
+    assert spec.questions[0].outcomes == ["yes", "no"]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "text", "cause"),
+    [
+        ("toml", "[[questions]]\nid = \u201ca\u201d", "a curly quote"),
+        ("toml", '[[questions]]\nid =\xa0"a"', "a special space"),
+        ("json", "{\n\u201cquestions\u201d: []}", "a curly quote"),
+    ],
+)
+def test_a_pasted_character_that_looks_right_is_named(save, suffix, text, cause):
+    message = refusal(save(suffix, text))
+    assert message.startswith("line 2: ")
+    assert f". There is {cause}. Type a" in message
+
+
+def test_the_empty_cells_of_an_exported_table_are_no_arguments(save):
+    text = """\
+{"type": "join", "user": "amy", "target": null, "to": null, "tolerance": null}
+{"type": "edit", "user": "amy", "target": {"a": "yes"}, "to": 0.5, "tolerance": null}
+"""
+    assert [command.content() for _, command in read_commands(save("jsonl", text)).commands] == [
+        {"type": "join", "user": "amy"},
+        {"type": "edit", "user": "amy", "target": {"a": "yes"}, "to": 0.5},
+    ]

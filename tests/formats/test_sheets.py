@@ -22,6 +22,18 @@ HABITS = {
     "short-rows": lambda text: text.replace(",,\n", "\n"),
     "title-rows": lambda text: 'sep=,\n"Garden; id",,\n\n' + text,
     "header-again": lambda text: text + text.split("\n")[0],
+    "header-again-in-capitals": lambda text: text + text.split("\n")[0].upper(),
+    "rule-under-header": lambda text: text.replace("\n", "\n---,:---:,---\n", 1),
+    "remarks-in-headings": lambda text: (
+        text.replace("given", "Given (optional)")
+        .replace("max_stake", "Max stake [points]")
+        .replace("prior", "Prior (0-1)")
+    ),
+    "other-headings": lambda text: (
+        text.replace("given", "Conditional on")
+        .replace("parents", "Parent IDs")
+        .replace("outcomes", "Possible outcomes")
+    ),
     "remarks": lambda text: text + "# Checked on Monday",
 }
 
@@ -110,10 +122,15 @@ def test_only_times_without_an_offset_are_reported(save):
         ("id,title,Label\nq,a,b", "line 1: 'Label' is a second column for the title"),
         (changed(CSV, "rain|7", "rian|7"), "line 4: parents: The question 'rian' is not declared"),
         ("id,parents\na,b\nb,a", "The parents make a cycle"),
+        ("id,Closes (CET)\nq,", "line 1: The column 'Closes (CET)' is unknown. Did you mean"),
+        ("id,Closng time\nq,", "line 1: The column 'Closng time' is unknown. Did you mean"),
+        ("id;outcomes\nq;<1,500 / >1,500", "line 2: outcomes: '<1,500 / >1,500' is ambiguous"),
+        ("id;outcomes\nq;<1,000,more", "line 2: outcomes: '<1,000,more' is ambiguous"),
+        ("id;prior (%)\nq;60,40", "line 2: prior: '60,40' is ambiguous. Write 60|40 or 60.40"),
         ("id,title\n", "line 1: There are no rows under the header"),
         (EDITS, "There is no header row that names the column id"),
     ],
-    ids=range(16),
+    ids=range(21),
 )
 def test_a_fault_among_questions_is_named_with_its_line(save, text, message):
     assert refusal(save("csv", text)).startswith(message)
@@ -126,6 +143,8 @@ def test_a_fault_among_questions_is_named_with_its_line(save, text, message):
         ("a=x; b=y & c=z\nd=w", {"a": "x", "b": "y", "c": "z", "d": "w"}),
         ("a=x,y, b=3 or more", {"a": ["x", "y"], "b": "3 or more"}),
         ("a=x|y OR b=z", [{"a": ["x", "y"]}, {"b": "z"}]),
+        ("R&D=yes and S&P=up; age>5=no", {"R&D": "yes", "S&P": "up", "age>5": "no"}),
+        ("a=two  spaces;\nb=y", {"a": "two  spaces", "b": "y"}),
         ('{""a, b"": ""x""}', {"a, b": "x"}),
     ],
 )
@@ -159,6 +178,35 @@ grant;amy;;;1.250
 def test_a_percent_sign_in_the_heading_applies_to_the_column(save):
     [edit] = edits(save("csv", "user,question,Probability (%)\namy,rain,0.5"))
     assert edit.to == 0.005
+
+
+def test_a_percent_sign_in_the_heading_applies_to_each_probability_and_to_no_name(save):
+    [edit] = edits(save("csv", "user,question,To (in percent)\namy,q,5=70|10=30%"))
+    assert edit.to == {"5": 0.7, "10": 0.3}
+    spec = read_market(save("csv", "id,Outcomes (%),Prior (%)\nq,0-5|5-9|9+,74|25|1")).spec
+    assert questions(spec) == [("q", "", ["0-5", "5-9", "9+"], [], [[0.74, 0.25, 0.01]])]
+    path = save("csv", "user,question,to,Max stake (%)\namy,q,0.5,10")
+    assert refusal(path, read_commands).startswith("line 2: max_stake: '10%' is not a number")
+
+
+def test_a_column_that_only_resembles_a_heading_is_skipped(save):
+    text = "id,Headline,Prior,Prior (old)\nq,Rain,0.25,0.5"
+    assert questions(read_market(save("csv", text)).spec) == [
+        ("q", "", ["yes", "no"], [], [[0.25, 0.75]])
+    ]
+
+
+def test_ranges_may_be_cut_at_bare_commas(save):
+    spec = read_market(save("csv", 'id,outcomes\nq,"0-99,100-199,200+"')).spec
+    assert spec.questions[0].outcomes == ["0-99", "100-199", "200+"]
+
+
+def test_every_row_that_may_be_a_note_is_reported(save):
+    text = "id,title\nWeather\nrain,Rain?\nTotal,1\n# Checked on Monday, by Amy\nSource: us"
+    assert read_market(save("csv", text)).warnings == [
+        "Line 2: 'Weather', 'Total', '# Checked on Monday', 'Source: us' were read as questions. "
+        "Remove any row that is only a note."
+    ]
 
 
 @pytest.mark.parametrize(
