@@ -1,15 +1,16 @@
 """Claims and probabilities as people type them: `launch=Q2,Q3 and beta=yes`, `80%`."""
 
-import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from decimal import Decimal, DecimalException
 from typing import Annotated, Any
 
 import typer
 
 from oddstree.cli.errors import Failure
-from oddstree.engine import limits
+from oddstree.engine.formats import claims, documents
+from oddstree.engine.formats.faults import Fault, shown
 
 GivenOption = Annotated[
     list[str] | None,
@@ -18,20 +19,19 @@ GivenOption = Annotated[
     ),
 ]
 
-Conjunction = dict[str, str | list[str]]
-
 
 def parse_claim(texts: Sequence[str] | None) -> Any:
     """The claim that all of `texts` hold, or `None` if there are none."""
     if not texts:
         return None
-    if len(texts) == 1 and _is_json(texts[0]):
-        return parse_json(texts[0])
-    if not any(_is_json(text) or _split(text, "or")[1:] for text in texts):
-        return _conjunction(*texts)
+    if any(text.lower() in ("and", "or") for text in texts):  # The shell cut an unquoted claim.
+        texts = [" ".join(texts)]
+    if not any(map(_is_json, texts)):
+        with _explained():
+            return claims.from_words(*texts)
     if len(texts) > 1:
-        raise Failure("A claim in JSON or with `or` must stand alone. Write it all as one claim.")
-    return [_conjunction(option) for option in _split(texts[0], "or")]
+        raise Failure("A claim in JSON must stand alone. Write it all as one claim.")
+    return parse_json(texts[0])
 
 
 def parse_target(text: str, to: object = None) -> Any:
@@ -73,10 +73,8 @@ def parse_probability(text: str) -> float:
 
 
 def parse_json(text: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise Failure(f"{text[: limits.NAME_LENGTH]!r} is not valid JSON: {error}.") from None
+    with _explained(f"{shown(text)}: "):
+        return documents.parse_json(text)
 
 
 def describe(claim: Any, given: Any = None) -> str:
@@ -97,20 +95,9 @@ def _is_json(text: str) -> bool:
     return re.match(r'\s*(\{|\[\s*[{\]]|")', text) is not None
 
 
-def _split(text: str, word: str) -> list[str]:
-    """Splits at `word` where `question=` follows, so that `size=3 or more` stays whole."""
-    return re.split(rf"\s{word}\s+(?=[^\s=]+\s*=)", text)
-
-
-def _conjunction(*texts: str) -> Conjunction:
-    conjunction: Conjunction = {}
-    for term in (term for text in texts for term in _split(text, "and")):
-        # At the first sign, because outcomes such as `>=7.5` are common and such questions are not.
-        question, _, listed = (part.strip() for part in term.partition("="))
-        outcomes = [outcome.strip() for outcome in listed.split(",")]
-        if not question or not all(outcomes):
-            raise Failure(f"{term!r} is no claim. Write one like launch=Q2.")
-        if question in conjunction:
-            raise Failure(f"The claim names {question!r} twice. For any of, write {question}=a,b.")
-        conjunction[question] = outcomes if outcomes[1:] else outcomes[0]
-    return conjunction
+@contextmanager
+def _explained(subject: str = "") -> Iterator[None]:
+    try:
+        yield
+    except Fault as fault:
+        raise Failure(f"{subject}{fault.cause}.") from None

@@ -121,7 +121,7 @@ def _open(
         if is_example:
             spec = settings.read(DEFAULT_EXAMPLE)
         advice = "To resume it, give no FILE or settings. For a new one, change --data or --market."
-        ensure_open(journal, spec or stored_spec(journal).override(settings.overrides()), advice)
+        ensure_open(journal, spec or settings.applied_to(stored_spec(journal)), advice)
     return is_example
 
 

@@ -12,7 +12,7 @@ from oddstree.cli import figures
 from oddstree.cli.claims import parse_json, parse_price, parse_probability
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
-from oddstree.cli.options import CommandId, Json, Question, User, Yes
+from oddstree.cli.options import CommandId, Json, Question, User
 from oddstree.cli.output import (
     count,
     err,
@@ -31,6 +31,7 @@ from oddstree.methods import Methods
 
 CHANGES_SHOWN = 20
 
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Go ahead without asking.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show what would happen, and stop.")]
 
 
@@ -72,6 +73,8 @@ def add_question(
     as_json: Json = False,
 ) -> None:
     """Add a question. No price or position moves."""
+    if outcome and len(outcome) == 1:
+        raise Failure(f"{outcome[0]!r} is only one outcome. Give each its own, as in -o a -o b.")
     described: dict[str, Any] = {
         "id": question,
         "title": title,

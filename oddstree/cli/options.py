@@ -37,14 +37,10 @@ CommandId = Annotated[
     str | None,
     typer.Option("--id", metavar="ID", help="Sent again with this id, the command runs once."),
 ]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Go ahead without asking.")]
 MarketName = Annotated[str, from_environment("market", "NAME", "The market's name.")]
 RedisUrl = Annotated[str, from_environment("redis", "URL", "The Redis server.")]
 AllowUnsafe = Annotated[
     bool, from_environment("allow-unsafe-redis", None, "Accept a Redis that may lose writes.")
-]
-Soften = Annotated[
-    bool, from_environment("soften", None, "Lift the prior's zeros, so that all can be traded.")
 ]
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from oddstree.cli.options import Soften, from_environment
+from oddstree.cli.options import from_environment
 from oddstree.cli.output import note
 from oddstree.engine.spec import MarketSpec
 
@@ -21,7 +21,9 @@ _setting = partial(from_environment, rich_help_panel="Settings")
 
 @dataclass(frozen=True)
 class Settings:
-    soften: Soften = False
+    soften: Annotated[
+        bool, _setting("soften", None, "Lift the prior's zeros, so that all can be traded.")
+    ] = False
     title: Annotated[str | None, _setting("title", "TEXT", "The market's title.")] = None
     liquidity: Annotated[
         float | None, _setting("liquidity", "POINTS", "The higher, the more an edit costs.")
@@ -56,9 +58,15 @@ class Settings:
         examples = {example.stem: example for example in EXAMPLES.glob("*.toml")}
         source = file if file.is_file() else examples.get(str(file), file)
         reading = read_market(source, soften=self.soften)
-        return replace(reading, spec=reading.spec.override(self.overrides()))
+        return replace(reading, spec=reading.spec.override(self._overrides()))
 
-    def overrides(self) -> dict[str, object]:
+    def applied_to(self, stored: MarketSpec) -> MarketSpec:
+        """The market that these settings ask for, where one is stored and no file is given."""
+        from oddstree.engine.formats.priors import prepare
+
+        return (prepare(stored, True, []) if self.soften else stored).override(self._overrides())
+
+    def _overrides(self) -> dict[str, object]:
         chosen = {name: value for name, value in asdict(self).items() if value is not None}
         del chosen["soften"]
         return chosen

@@ -89,4 +89,4 @@ def sell(
     """Turn a user's stake in a question into points."""
     sale = remote.connect().sell(user, question, id=id)
     sold = f"{user} sold {count(sale.tables, 'table')} and has {points(sale.cash)} in cash."
-    report(sale, as_json, sold)
+    report(sale, as_json, sold if sale.tables else f"{user} has no stake in {question} to sell.")

@@ -13,6 +13,7 @@ CLAIMS = {
     "CO2=<5,>=7.5": {"CO2": ["<5", ">=7.5"]},
     "size=3 or more and team=R and D": {"size": "3 or more", "team": "R and D"},
     "Raio X=Não": {"Raio X": "Não"},
+    "R&D=yes and age>5=no": {"R&D": "yes", "age>5": "no"},
     "[1]=yes": {"[1]": "yes"},
 }
 
@@ -25,6 +26,13 @@ def test_a_claim_is_read_as_it_is_described(words, claim):
 
 def test_several_claims_must_all_hold():
     assert parse_claim(["Raio X = a", "Raio Y=b, c"]) == {"Raio X": "a", "Raio Y": ["b", "c"]}
+
+
+@pytest.mark.parametrize(
+    "texts", [["a=x|y AND b=z"], ["a=x,y,b=z"], ["a=x,y; b=z"], ["a=x,y", "and", "b=z"]]
+)
+def test_a_claim_may_be_written_as_in_a_spreadsheet_or_left_unquoted(texts):
+    assert parse_claim(texts) == {"a": ["x", "y"], "b": "z"}
 
 
 def test_json_says_what_the_short_form_cannot():
@@ -46,6 +54,7 @@ def test_json_says_what_the_short_form_cannot():
         ["a=x or b=y", "c=z"],
         ['{"a": "x"}', "c=z"],
         ['{"a": '],
+        ['{"a": "x", "a": "y"}'],
         ["[{" * 100_000],
     ],
 )

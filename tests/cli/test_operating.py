@@ -81,6 +81,11 @@ def test_a_question_is_added_with_its_parents_and_prior(client, prior):
     assert (added.title, added.closes.year) == ("How many?", 2999)
 
 
+def test_outcomes_in_one_word_do_not_become_a_question_with_one_outcome(client):
+    assert "-o a -o b" in run("add-question", "sales", "-o", "high,low", status=1).stderr
+    assert "sales" not in client.prices()
+
+
 def test_a_dry_run_tells_what_a_link_would_cost(client):
     preview = run_json("link", "beta", "launch", "rain", "--dry-run")
     assert (preview["tree_before"]["cells"], preview["tree_after"]["cells"]) == (8, 12)

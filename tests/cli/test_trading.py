@@ -68,6 +68,7 @@ def test_a_holding_is_listed_until_it_is_sold(client):
     assert "with beta" in run("holdings", "amy").stdout
     assert {holding["question"] for holding in run_json("holdings", "amy")} == {"beta", "launch"}
     assert run("sell", "amy", "launch").stdout == "amy sold 1 table and has 1,000.00 in cash.\n"
+    assert run("sell", "amy", "launch").stdout == "amy has no stake in launch to sell.\n"
     assert run("holdings", "amy").stdout == "amy holds nothing but cash.\n"
 
 

@@ -103,6 +103,14 @@ def test_a_file_or_setting_that_differs_from_the_stored_market_is_refused(tmp_pa
         assert difference in refusal.stderr
 
 
+def test_the_zeros_of_a_stored_market_cannot_be_softened(tmp_path):
+    (file := tmp_path / "m.toml").write_text('[[questions]]\nid = "a"\nprior = [1, 0]')
+    with RedisServer(tmp_path / "redis") as server:
+        run("open", file, "--redis", server.url)
+    refusal = oddstree("up", "--soften", "--data", tmp_path, "--port", 0, status=1)
+    assert "its question 'a' differs in `prior`" in refusal.stderr
+
+
 def test_a_busy_port_is_refused(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
