@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from oddstree.journal import settings
+from oddstree.journal.chain import Head
 from oddstree.journal.errors import NoSuchMarket
 from oddstree.journal.jobs import Verdict, parse_verdict
-from oddstree.journal.log import durable_head
+from oddstree.journal.log import durable_head, entry_id, unpack_entry
 from oddstree.journal.store import Store, milliseconds, script
 
 
@@ -13,8 +14,9 @@ from oddstree.journal.store import Store, milliseconds, script
 class Status:
     """`seq` and `hash` are the durable head's; `unreplicated` events lie beyond it.
 
-    `oldest_age` is in seconds, and 0 for an empty queue. `log_bytes` counts the events, and
-    estimates their indexes. `max_memory` is 0 where Redis has no limit.
+    `oldest_age` is the longest that a command has waited, in the queue or for replicas, in seconds.
+    `log_bytes` counts the events, and estimates their indexes. `max_memory` is 0 where Redis has no
+    limit.
     """
 
     market: str
@@ -72,16 +74,20 @@ def read_status(store: Store) -> Status:
     if not durable:
         raise NoSuchMarket(keys.market)
     seq, event_hash = durable_head(durable)
-    waited = milliseconds(now) - int(oldest.partition(b"-")[0]) if oldest else 0
+    unreplicated = Head.parse(head.decode()).seq - seq
+    queued = int(oldest.partition(b"-")[0]) if oldest else milliseconds(now)
+    if unreplicated:
+        for entry in store.call("XRANGE", keys.events, entry_id(seq + 1), "+", "COUNT", 1):
+            queued = min(queued, unpack_entry(entry).content()["time"])
     memory = store.info("memory")
     return Status(
         market=keys.market,
         depth=depth,
-        oldest_age=max(0, waited) / 1000,
+        oldest_age=max(0, milliseconds(now) - queued) / 1000,
         leader=lease and lease.decode(),
         seq=seq,
         hash=event_hash,
-        unreplicated=int(head.partition(b":")[0]) - seq,
+        unreplicated=unreplicated,
         snapshot_seq=snapshot and int(snapshot),
         checkpoint_seq=max((int(field) for field in checkpoints if field.isdigit()), default=None),
         log_bytes=sum(int(size or 0) for size in sizes),

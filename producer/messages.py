@@ -150,9 +150,9 @@ class Audit:
 class Status:
     """The market is `healthy` when there are no `problems`.
 
-    `oldest_age` is how long the first queued command has waited, in seconds. The lags count events.
-    `outcomes` counts commands by `accepted` or their reason for rejection. Redis's memory is in
-    bytes, for all of its markets, and its limit is 0 where there is none.
+    `oldest_age` is how long the first unanswered command has waited, in seconds. The lags count
+    events. `outcomes` counts commands by `accepted` or their reason for rejection. Redis's memory
+    is in bytes, for all of its markets, and its limit is 0 where there is none.
     """
 
     market: str

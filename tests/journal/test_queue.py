@@ -180,6 +180,19 @@ def test_a_lease_that_lapsed_with_no_successor_still_commits(journal):
     assert journal.log.head() == batch.head
 
 
+def test_a_command_that_waits_for_replicas_makes_the_market_unhealthy(journal, monkeypatch):
+    monkeypatch.setattr(settings, "STALE_QUEUE", 0)
+    monkeypatch.setattr(settings, "LEASE", 600)
+    submit(opened(journal), join("ann"))
+    writer = leader(journal, replicas=1)
+    assert not writer.commit(next_batch(journal, writer))
+    status = journal.status()
+    assert (status.depth, status.unreplicated) == (0, 1)
+    assert ["oldest command" in problem for problem in status.problems] == [True]
+    assert leader(journal).replicate()
+    assert journal.status().problems == []
+
+
 def test_a_batch_cannot_be_committed_twice(journal):
     submit(opened(journal), join("ann"))
     writer = leader(journal)
