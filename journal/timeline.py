@@ -1,7 +1,4 @@
-"""Time travel: the market as it was, from any source of events in the order of the log.
-
-`events` begins with the opening, or else follows `start`, a state that is then moved forward.
-"""
+"""Time travel: the market as it was, from any source of events that begins with the opening."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -38,14 +35,10 @@ class StatementLine:
 
 
 def state_at(
-    events: Iterable[Event],
-    *,
-    seq: int | None = None,
-    time: datetime | None = None,
-    start: machine.State | None = None,
+    events: Iterable[Event], *, seq: int | None = None, time: datetime | None = None
 ) -> machine.State:
     """The market after the event `seq`, or after the last command queued by `time`."""
-    state, rest = _begin(events, start)
+    state, rest = _begin(events)
     if time is not None:
         if time < (start_time := from_milliseconds(state.time)):
             raise Rejected("invalid", f"The log begins later, at {start_time.isoformat()}.")
@@ -57,11 +50,9 @@ def state_at(
     return state
 
 
-def price_series(
-    events: Iterable[Event], question: str, *, start: machine.State | None = None
-) -> Iterator[PricePoint]:
+def price_series(events: Iterable[Event], question: str) -> Iterator[PricePoint]:
     """The question's first prices and every change, also by edits of linked questions."""
-    state, rest = _begin(events, start)
+    state, rest = _begin(events)
     last: dict[str, float] | None = None
     for _ in _price_moves(state, rest):
         prices = _prices(state).get(question)
@@ -74,7 +65,7 @@ def price_series(
 
 def statement(events: Iterable[Event], user: str) -> Iterator[StatementLine]:
     """The user's commands since joining, refused ones too, and the endings that affected them."""
-    state, rest = _begin(events, None)
+    state, rest = _begin(events)
     joined = False
     for event in rest:
         ending = joined and isinstance(event.effect, Narrowed | Settled)
@@ -89,12 +80,8 @@ def statement(events: Iterable[Event], user: str) -> Iterator[StatementLine]:
     machine.require_user(state, user)
 
 
-def _begin(
-    events: Iterable[Event], start: machine.State | None
-) -> tuple[machine.State, Iterator[Event]]:
+def _begin(events: Iterable[Event]) -> tuple[machine.State, Iterator[Event]]:
     rest = iter(events)
-    if start is not None:
-        return start, rest
     opening = next(rest, None)
     if opening is None:
         raise Rejected("invalid", "The log is empty.")

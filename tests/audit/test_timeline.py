@@ -31,10 +31,9 @@ def test_the_state_at_a_time_has_every_command_queued_by_then(market):
         timeline.state_at(market.events, time=time - timedelta(days=1))
 
 
-def test_the_state_at_a_seq_is_the_same_from_an_earlier_state(market):
-    start = timeline.state_at(market.events, seq=3)
-    resumed = timeline.state_at(market.events[4:], seq=7, start=start)
-    assert machine.dump_state(resumed) == machine.dump_state(timeline.state_at(market.events[:8]))
+def test_the_state_at_a_seq_is_that_of_a_log_that_ends_there(market):
+    past = timeline.state_at(market.events, seq=7)
+    assert machine.dump_state(past) == machine.dump_state(timeline.state_at(market.events[:8]))
     with refused("invalid"):
         timeline.state_at(market.events, seq=9)
 
