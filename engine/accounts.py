@@ -35,22 +35,23 @@ class Account:
 
     def add(self, scope: Scope, payoff: Table) -> Table:
         """Adds a payoff to the assets, and returns the change in the stored table."""
-        held = self.tables.get(scope)
+        held, worst = self.tables.get(scope), min(payoff)
+        least = worst if held is None else min(map(add, held, payoff))
+        table = change = tuple([units - least for units in payoff])
         if held is None:
-            total, self.cells = payoff, self.cells + len(payoff)
+            self.cells += len(table)
         else:
-            total = tuple(map(add, held, payoff))
+            table = tuple(map(add, held, change))
             self.span -= max(held)
-        least, most = min(total), max(total)
-        if most > least:
-            self.tables[scope] = tuple([units - least for units in total])
-            self.span += most - least
+        if most := max(table):
+            self.tables[scope] = table
+            self.span += most
         else:
             self.tables.pop(scope, None)
-            self.cells -= len(total)
+            self.cells -= len(table)
         self.points += least
-        self.floor = max(self.floor + min(payoff), self.points)
-        return tuple([units - least for units in payoff])
+        self.floor = max(self.floor + worst, self.points)
+        return change
 
     def remove(self, scope: Scope) -> Table:
         table = self.tables.pop(scope)

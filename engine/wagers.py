@@ -1,7 +1,8 @@
 """What an edit or a quote is about: its target and assumptions, sorted into sides."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
@@ -84,6 +85,11 @@ class Wager:
         return labels
 
     @cached_property
+    def _spread(self) -> Callable[[list[int]], Table]:
+        """A wager that can be traded has two cells or more, so this gives a tuple."""
+        return itemgetter(*self.labels)
+
+    @cached_property
     def partition(self) -> Partition:
         return Partition(np.array(self.scope), np.array(self.labels), self.sides)
 
@@ -107,8 +113,7 @@ class Wager:
         return claims.Splitter(self.network).without(claims.EVERYTHING, self._given)
 
     def table(self, gains: list[int]) -> Table:
-        by_label = [*gains, 0]
-        return tuple([by_label[label] for label in self.labels])
+        return self._spread([*gains, 0])
 
     def is_linked(self) -> bool:
         """Whether one clique of the market holds the wager."""

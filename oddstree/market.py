@@ -7,7 +7,7 @@ import time
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from oddstree.engine import machine
 from oddstree.engine.commands import Command, id_conflict, parse_command
@@ -20,6 +20,22 @@ from oddstree.engine.spec import MarketSpec
 from oddstree.methods import Methods
 
 
+class _Line(NamedTuple):
+    """What a repeated id and a history need of an event, in under half of its memory."""
+
+    seq: int
+    time: int
+    kind: type[Command]
+    arguments: tuple[Any, ...]
+    receipt: Receipt | None
+    rejected: Rejected | None
+
+    def event(self) -> Event:
+        named = dict(zip(self.kind.model_fields, self.arguments, strict=True))
+        command = self.kind.model_construct(**named)
+        return Event(self.seq, self.time, command, self.receipt, rejected=self.rejected)
+
+
 class Market(Methods):
     """The same engine that a worker runs, with its log in memory. Safe to share between threads.
 
@@ -28,8 +44,8 @@ class Market(Methods):
 
     def __init__(self, spec: MarketSpec) -> None:
         self._state = machine.State(machine.open_market(spec, _now()))
-        self._by_id: defaultdict[str, dict[str | None, Event]] = defaultdict(dict)
-        self._history: defaultdict[str, list[Event]] = defaultdict(list)
+        self._by_id: defaultdict[str, dict[str | None, _Line]] = defaultdict(dict)
+        self._history: defaultdict[str, list[_Line]] = defaultdict(list)
         self._id_prefix = secrets.token_hex(6)
         self._lock = threading.Lock()
 
@@ -78,24 +94,27 @@ class Market(Methods):
 
     def _run(self, command: Command) -> Receipt:
         user, command_id = command.key
-        first = self._by_id[user].get(command_id)
-        if first is None:
-            event = self._by_id[user][command_id] = machine.decide(self._state, command, _now())
-        elif first.command == command:
+        state, by_id = self._state, self._by_id[user]
+        if command_id not in by_id:
+            event = machine.decide(state, command, _now())
+        elif (first := by_id[command_id].event()).command == command:
             return first.outcome()
         else:
-            event = machine.refuse(self._state, id_conflict(command), _now(), command)
-        machine.apply(self._state, event)
-        self._history[user].append(event)
+            event = machine.refuse(state, id_conflict(command), _now(), command)
+        machine.apply(state, event)
+        arguments = tuple(vars(command).values())
+        line = _Line(event.seq, event.time, type(command), arguments, event.receipt, event.rejected)
+        by_id.setdefault(command_id, line)
+        self._history[user].append(line)
         return event.outcome()
 
     def _records(self, query: HistoryQuery) -> list[Record]:
         machine.require_user(self._state, query.user)
-        events = self._history[query.user]
-        end = len(events)
+        lines = self._history[query.user]
+        end = len(lines)
         if query.before is not None:
-            end = bisect_left(events, query.before, key=lambda event: event.seq)
-        return [event.record() for event in reversed(events[max(end - query.limit, 0) : end])]
+            end = bisect_left(lines, query.before, key=lambda line: line.seq)
+        return [line.event().record() for line in reversed(lines[max(end - query.limit, 0) : end])]
 
 
 def _now() -> int:
