@@ -1,10 +1,12 @@
 """pyAgrum's price update, for comparison. It runs in a process of its own, since it can crash."""
 
 import multiprocessing
+import resource
+import signal
 import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from statistics import fmean
 from typing import Any, Self
 
@@ -12,6 +14,9 @@ from benchmarks.networks import Content, Edit
 from oddstree.engine.spec import MarketSpec
 
 ENGINES = {"ShaferShenoyInference": "SS", "LazyPropagation": "LP"}
+# On wide networks, LazyPropagation can run away with the machine.
+_MOST_BYTES = 6 * 2**30
+_SECONDS_A_ROUND = 45
 
 
 class _Inference:
@@ -44,6 +49,8 @@ class _Inference:
         self.engine.eraseAllTargets()
         self.engine.addTarget(number)
         prices: list[float] = self.engine.posterior(number).tolist()
+        if isinstance(prices[0], list):
+            raise ValueError("its posterior is a table over other questions too")
         return prices
 
     def edit(self, number: int, outcome: int, to: float) -> None:
@@ -56,17 +63,21 @@ class _Inference:
 
 
 def _start(content: Content, engine: str) -> None:
+    with suppress(ValueError):  # macOS has no such limit.
+        resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
     _Inference.current = _Inference(content, engine)
 
 
 def _run(edits: Sequence[Edit]) -> float:
     inference, times = _Inference.current, []
+    signal.alarm(_SECONDS_A_ROUND)
     for edit in edits:
         ((question, outcome),) = edit.target.items()
         number = inference.numbers[question]
         index, start = inference.outcomes[number].index(outcome), time.perf_counter()
         inference.edit(number, index, edit.to)
         times.append(time.perf_counter() - start)
+    signal.alarm(0)
     return fmean(times)
 
 
@@ -75,11 +86,12 @@ def _prices(questions: Sequence[str]) -> list[list[float]]:
 
 
 class Agrum:
-    """One of pyAgrum's engines on one network. Once it has crashed, its time is infinite."""
+    """One of pyAgrum's engines on one network. Once it has failed, its time is infinite."""
 
     def __init__(self, content: Content, engine: str) -> None:
         spawn = multiprocessing.get_context("spawn")
         self._pool = ProcessPoolExecutor(1, spawn, _start, (content, engine))
+        self.failed = False
 
     def __enter__(self) -> Self:
         return self
@@ -88,10 +100,10 @@ class Agrum:
         self._pool.shutdown()
 
     def mean_time(self, edits: Sequence[Edit]) -> float:
-        try:
-            return self._pool.submit(_run, edits).result()
-        except BrokenProcessPool:
-            return float("inf")
+        if not self.failed:
+            round_ = self._pool.submit(_run, edits)
+            self.failed = round_.exception() is not None
+        return float("inf") if self.failed else round_.result()
 
     def prices(self, questions: Sequence[str]) -> list[list[float]]:
         return self._pool.submit(_prices, questions).result()

@@ -59,12 +59,14 @@ def _compare(content: Content, target: int, count: int) -> list[str]:
         for engine, peer in peers.items():
             sides[engine] = lambda number, peer=peer: peer.mean_time(plain[number])  # type: ignore[misc]
         median = interleaved(sides)
-        best = min(ENGINES, key=median.__getitem__)
+        failed = [ENGINES[engine] for engine, peer in peers.items() if peer.failed]
+        best = min(ENGINES, key=lambda engine: (peers[engine].failed, median[engine]))
         gap = _price_gap(market, peers[best])
+    engines = "; ".join([ENGINES[best], *(f"{name} failed" for name in failed)])
     return [
         micros(median["ours"]),
         micros(percentile([time for part in times[1:] for time in part], 0.99)),
-        f"{micros(median[best])} ({ENGINES[best]})",
+        f"{micros(median[best])} ({engines})",
         against(median[best] / median["ours"], at_least=target),
         f"{gap:.0e}",
         micros(median["conditional"]),
