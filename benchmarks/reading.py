@@ -1,4 +1,4 @@
-"""Seconds a megabyte for each reader, at two sizes: `python -m benchmarks.reading`.
+"""Seconds a megabyte for each reader, at two sizes.
 
 The files are chains of three-outcome questions with two parents each and short numbers, which is
 about the most work that a megabyte can hold.
@@ -9,7 +9,9 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from statistics import median
 
+from benchmarks.harness import against, report
 from oddstree.engine.formats import read_commands, read_market, write_market
 from oddstree.engine.spec import MarketSpec, QuestionSpec
 
@@ -80,7 +82,7 @@ FILES: dict[str, Callable[[MarketSpec], str] | None] = {
 }
 
 
-def measure(path: Path, spec: MarketSpec) -> str:
+def measure(path: Path, spec: MarketSpec) -> list[str]:
     if render := FILES[path.name]:
         path.write_text(render(spec))
     else:
@@ -92,15 +94,17 @@ def measure(path: Path, spec: MarketSpec) -> str:
         read(path)
         seconds.append(time.process_time() - start)
     megabytes = path.stat().st_size / 1e6
-    return f"{min(seconds) / megabytes:5.2f} s/MB at {megabytes:4.1f} MB"
+    return [f"{megabytes:.1f}", against(median(seconds) / megabytes, at_most=2)]
 
 
-def main() -> None:
+def run() -> None:
     specs = [chain(size) for size in SIZES]
     with tempfile.TemporaryDirectory() as folder:
-        for name in FILES:
-            print(f"{name:14}", *(measure(Path(folder, name), spec) for spec in specs), sep="   ")
-
-
-if __name__ == "__main__":
-    main()
+        report(
+            "Reading a file",
+            ["File", *["Megabytes", "Seconds for each"] * len(SIZES)],
+            (
+                [name, *(cell for spec in specs for cell in measure(Path(folder, name), spec))]
+                for name in FILES
+            ),
+        )
