@@ -79,6 +79,10 @@ def near_match(name: str, known: Collection[str]) -> str | None:
     return folded[matches[0]] if matches else None
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def invalid(error: ValidationError) -> Rejected:
     """One sentence for a failed validation.
 

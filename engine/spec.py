@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from oddstree.engine import limits
-from oddstree.engine.errors import near_match
+from oddstree.engine.errors import counted, near_match
 from oddstree.engine.fields import Flag, Model, Moment, Name, Outcomes, Points, Title
 
 DEFAULT_LIQUIDITY = 100 / math.log(2)
@@ -20,7 +20,7 @@ def _as_rows(prior: Any) -> Any:
     """A question without parents may give its one row bare."""
     if hasattr(prior, "tolist"):
         prior = prior.tolist()
-    bare = isinstance(prior, list | tuple) and prior and isinstance(prior[0], int | float)
+    bare = isinstance(prior, list | tuple) and prior and isinstance(prior[0], int | float | str)
     return [prior] if bare else prior
 
 
@@ -45,7 +45,7 @@ class QuestionSpec(Model):
         size, tolerance = len(self.outcomes), limits.ROW_TOLERANCE + 1e-12
         for number, row in enumerate(self.prior or (), start=1):
             if len(row) != size:
-                fault = f"has {len(row)} numbers for {size} outcomes"
+                fault = f"has {counted(len(row), 'number')} for {counted(size, 'outcome')}"
             elif abs(sum(row) - 1) > tolerance:
                 fault = f"sums to {sum(row):.6g}, not 1"
             else:
@@ -58,8 +58,8 @@ class QuestionSpec(Model):
         needed = math.prod(parent_sizes)
         if self.prior is not None and len(self.prior) != needed:
             raise ValueError(
-                f"The prior of {self.id!r} has {len(self.prior)} rows and needs {needed}, "
-                "one for each combination of its parents' outcomes"
+                f"The prior of {self.id!r} has {counted(len(self.prior), 'row')} and needs "
+                f"{needed}, one for each combination of its parents' outcomes"
             )
 
 

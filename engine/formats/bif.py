@@ -7,8 +7,9 @@ from itertools import product
 
 from lark import Token
 
+from oddstree.engine.errors import counted
 from oddstree.engine.formats import properties
-from oddstree.engine.formats.faults import Fault, counted, listed, shown, unsupported_node
+from oddstree.engine.formats.faults import Fault, listed, shown, unsupported_node
 from oddstree.engine.formats.grammar import Block, Grammar, branches, line_of, tokens
 from oddstree.engine.formats.network import (
     Network,

@@ -59,10 +59,6 @@ def listed(names: Sequence[str]) -> str:
     return f"{first} and {more:,} more" if more > 0 else first
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
-
-
 def undeclared(role: str, name: str, known: Collection[str], line: int | None = None) -> Fault:
     near = near_match(name, known)
     hint = f". Did you mean {shown(near)}?" if near else ""

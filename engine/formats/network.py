@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from oddstree.engine import limits as market_limits
+from oddstree.engine.errors import counted
 from oddstree.engine.formats import limits
-from oddstree.engine.formats.faults import Fault, at_line, counted, listed, shown, undeclared
+from oddstree.engine.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.engine.spec import MarketSpec, QuestionSpec
 
 Rows = list[list[float]]

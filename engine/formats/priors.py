@@ -1,7 +1,8 @@
 """What happens to the tables of every format: rows are normalized, and zeros reported or lifted."""
 
+from oddstree.engine.errors import counted
 from oddstree.engine.formats import limits
-from oddstree.engine.formats.faults import counted, listed
+from oddstree.engine.formats.faults import listed
 from oddstree.engine.spec import MarketSpec, QuestionSpec
 
 

@@ -23,7 +23,8 @@ from oddstree.cli.options import (
     MarketName,
     from_environment,
 )
-from oddstree.cli.output import count, note, print_json, report, say
+from oddstree.cli.output import note, print_json, report, say
+from oddstree.engine.errors import counted
 
 if TYPE_CHECKING:
     from oddstree.journal.chain import Head, Sealed
@@ -64,7 +65,7 @@ def export_log(
     with reading(None, redis, remote, "Exporting") as source:
         head = write_log(out, source.events)
     result = {"path": str(out), "events": head.seq + 1, **head._asdict()}
-    report(result, as_json, f"Wrote {count(head.seq + 1, 'event')} to {out}. The head is {head}")
+    report(result, as_json, f"Wrote {counted(head.seq + 1, 'event')} to {out}. The head is {head}")
 
 
 def audit(
@@ -137,7 +138,7 @@ def restore(
         journal.checkpoints.save_verified(found.point)
     result = {"market": market, "events": found.events, **found.point.head._asdict()}
     place = journal.store.address if redis else data
-    restored = f"Restored {count(found.events, 'event')} as {market!r} in {place}."
+    restored = f"Restored {counted(found.events, 'event')} as {market!r} in {place}."
     report(result, as_json, f"{restored} A log holds no tokens, so make new ones.")
 
 
@@ -166,12 +167,12 @@ def _note_excused(found: "Report") -> None:
     if found.excused:
         listed = ", ".join(map(str, found.excused[:EXCUSED_SHOWN]))
         more = " and more" if len(found.excused) > EXCUSED_SHOWN else ""
-        note(f"Excused {count(len(found.excused), 'failure')} of the worker: seq {listed}{more}.")
+        note(f"Excused {counted(len(found.excused), 'failure')} of the worker: seq {listed}{more}.")
 
 
 def _show_passed(found: "Report", witnesses: int) -> None:
     checked = {"event": found.events, "checkpoint": found.checkpoints, "known head": witnesses}
-    counts = ", ".join(count(n, noun) for noun, n in checked.items() if n)
+    counts = ", ".join(counted(n, noun) for noun, n in checked.items() if n)
     say(f"The audit passed: {counts}.", "green")
     say(f"The head is {found.seq}:{found.hash}")
     if not witnesses:

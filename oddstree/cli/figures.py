@@ -6,7 +6,8 @@ from typing import Any
 from rich.text import Text
 
 from oddstree.cli.claims import describe
-from oddstree.cli.output import count, facts, gain, out, percent, points, say, size, table, text
+from oddstree.cli.output import facts, gain, out, percent, points, say, size, table, text
+from oddstree.engine.errors import counted
 from oddstree.engine.results import EditReceipt, Position, Prices, Quote, TreeSize
 
 BAR_WIDTH = 16
@@ -127,4 +128,4 @@ def price(figure: float | Mapping[str, float]) -> str:
 
 
 def tree(shape: TreeSize) -> str:
-    return f"{count(shape.cells, 'cell')}, treewidth {shape.treewidth}, {size(shape.memory)}"
+    return f"{counted(shape.cells, 'cell')}, treewidth {shape.treewidth}, {size(shape.memory)}"

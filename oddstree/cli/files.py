@@ -9,9 +9,9 @@ import typer
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
 from oddstree.cli.options import Json
-from oddstree.cli.output import count, facts, note, out, points, print_json, report, say, size
+from oddstree.cli.output import facts, note, out, points, print_json, report, say, size
 from oddstree.cli.settings import Settings
-from oddstree.engine.errors import Rejected
+from oddstree.engine.errors import Rejected, counted
 from oddstree.engine.results import MarketInfo
 from oddstree.engine.spec import MarketSpec
 
@@ -56,7 +56,7 @@ def export(
     for warning in warnings:
         note(f"Warning: {warning}", "yellow")
     counts = _counts(spec)
-    content = f"{count(counts['questions'], 'question')} and {count(counts['links'], 'link')}"
+    content = f"{counted(counts['questions'], 'question')} and {counted(counts['links'], 'link')}"
     report({"file": file, **counts, "warnings": warnings}, as_json, f"Wrote {content} to {file}.")
 
 

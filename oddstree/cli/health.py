@@ -13,7 +13,8 @@ from rich.live import Live
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure, explain, problem
 from oddstree.cli.options import Json
-from oddstree.cli.output import count, facts, moment, out, print_json, size, text
+from oddstree.cli.output import facts, moment, out, print_json, size, text
+from oddstree.engine.errors import counted
 
 if TYPE_CHECKING:
     from oddstree.producer.messages import Audit, Status
@@ -81,7 +82,7 @@ def _view(status: "Status") -> RenderableType:
         [
             ("Market", text(f"{status.market} is ") + verdict),
             *(("Problem", text(trouble, "red")) for trouble in status.problems),
-            ("Queue", f"{count(status.depth, 'command')} waiting{waiting}"),
+            ("Queue", f"{counted(status.depth, 'command')} waiting{waiting}"),
             ("Leader", status.leader or "none"),
             ("Log", f"seq {status.seq}, {size(status.log_bytes)}"),
             ("Hash", status.hash),

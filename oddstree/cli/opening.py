@@ -16,9 +16,10 @@ from oddstree.cli.options import (
     MarketName,
     RedisUrl,
 )
-from oddstree.cli.output import count, report
+from oddstree.cli.output import report
 from oddstree.cli.settings import FILE_HELP, Settings
 from oddstree.engine.effects import Opened
+from oddstree.engine.errors import counted
 from oddstree.engine.spec import MarketSpec
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def open_(
         opened = ensure_open(journal, spec, "Name another with --market.")
     summary = {"market": market, "opened": opened, "questions": len(spec.questions)}
     news = f"Opened {market}" if opened else f"{market} is open already,"
-    report(summary, as_json, f"{news} with {count(len(spec.questions), 'question')}.")
+    report(summary, as_json, f"{news} with {counted(len(spec.questions), 'question')}.")
 
 
 def ensure_open(journal: "Journal", spec: MarketSpec, advice: str) -> bool:
@@ -71,7 +72,7 @@ def stored_spec(journal: "Journal") -> MarketSpec:
 
 def _difference(stored: MarketSpec, asked: MarketSpec) -> str | None:
     if (had := len(stored.questions)) != len(asked.questions):
-        return f"it opened with {count(had, 'question')}, not {len(asked.questions):,}"
+        return f"it opened with {counted(had, 'question')}, not {len(asked.questions):,}"
     for kept, given in zip(stored.questions, asked.questions, strict=True):
         if kept.id != given.id:
             return f"it has the question {kept.id!r} in place of {given.id!r}"

@@ -14,7 +14,6 @@ from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
 from oddstree.cli.options import CommandId, Json, Question, User
 from oddstree.cli.output import (
-    count,
     err,
     facts,
     gain,
@@ -25,7 +24,7 @@ from oddstree.cli.output import (
     table,
     text,
 )
-from oddstree.engine.errors import Rejected
+from oddstree.engine.errors import Rejected, counted
 from oddstree.engine.results import GrowthReceipt, Preview
 from oddstree.methods import Methods
 
@@ -114,7 +113,7 @@ def link(
 
 
 def _grown(receipt: GrowthReceipt) -> str:
-    cells, bound = count(receipt.cells, "cell"), points(receipt.bound)
+    cells, bound = counted(receipt.cells, "cell"), points(receipt.bound)
     return f"The trees have {cells}, and the house can lose {bound} at most."
 
 
@@ -186,7 +185,7 @@ def _show_changes(preview: Preview, console: Console) -> None:
             table(["User", ">Gain", ">Expected after", ">Cash freed", ">Cash after"], rows)
         )
     shown = f" The {len(rows)} largest changes are shown." if preview.affected > len(rows) else ""
-    console.print(text(f"This affects {count(preview.affected, 'user')}.{shown}"))
+    console.print(text(f"This affects {counted(preview.affected, 'user')}.{shown}"))
 
 
 def _agrees(question: str) -> bool:

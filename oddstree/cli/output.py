@@ -117,10 +117,6 @@ def moment(time: datetime) -> str:
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M}"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def size(octets: float) -> str:
     for unit in ("bytes", "KB", "MB"):
         if octets < 999.5:

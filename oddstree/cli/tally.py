@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from oddstree.cli.output import count, out, say, table, text
-from oddstree.engine.errors import Rejected
+from oddstree.cli.output import out, say, table, text
+from oddstree.engine.errors import Rejected, counted
 
 ACCEPTED = "accepted"
 
@@ -32,7 +32,7 @@ class Tally:
 
     def show(self, noun: str) -> None:
         total, seconds = self.outcomes.total(), time.monotonic() - self.started
-        say(f"{count(total, noun)} in {seconds:.1f} s, {total / seconds:,.0f} a second.", "bold")
+        say(f"{counted(total, noun)} in {seconds:.1f} s, {total / seconds:,.0f} a second.", "bold")
         rows = [
             (
                 text(reason, "green" if reason == ACCEPTED else "yellow"),

@@ -14,7 +14,8 @@ from oddstree.cli.claims import (
 from oddstree.cli.connection import Remote
 from oddstree.cli.figures import show_edit, show_quote
 from oddstree.cli.options import CommandId, Json, Question, User
-from oddstree.cli.output import count, points, print_json, report
+from oddstree.cli.output import points, print_json, report
+from oddstree.engine.errors import counted
 
 Target = Annotated[
     str,
@@ -88,5 +89,5 @@ def sell(
 ) -> None:
     """Turn a user's stake in a question into points."""
     sale = remote.connect().sell(user, question, id=id)
-    sold = f"{user} sold {count(sale.tables, 'table')} and has {points(sale.cash)} in cash."
+    sold = f"{user} sold {counted(sale.tables, 'table')} and has {points(sale.cash)} in cash."
     report(sale, as_json, sold if sale.tables else f"{user} has no stake in {question} to sell.")

@@ -17,8 +17,8 @@ from oddstree.cli.connection import sign_in_link
 from oddstree.cli.errors import Failure
 from oddstree.cli.folder import Folder
 from oddstree.cli.options import DEFAULT_MARKET
-from oddstree.cli.output import count, out, say, text
-from oddstree.engine.errors import Rejected
+from oddstree.cli.output import out, say, text
+from oddstree.engine.errors import Rejected, counted
 from oddstree.engine.results import MarketInfo
 from oddstree.methods import Methods
 
@@ -36,7 +36,7 @@ class Welcome:
     def show(self, market: Methods) -> None:
         info = market.info()
         steps = first_steps(market, info)
-        size = f"{count(len(info.questions), 'question')}, {count(info.users, 'user')}"
+        size = f"{counted(len(info.questions), 'question')}, {counted(info.users, 'user')}"
         say()
         say(f"{info.title or self.market} is running: {size}.", "bold")
         say()

@@ -51,8 +51,9 @@ def test_a_closing_time_without_an_offset_is_utc_with_a_warning(save, written, h
         ("json", changed(JSON, "]]}", "]]},"), "line 6: This is not valid JSON at column 1"),
         ("json", "[]", "A market file is an object"),
         ("json", '{"questions": ["rain"]}', "Question 1 must be an object"),
+        ("json", '{"questions": [{"id": "a", "prior": ["1"]}]}', "Question 1 ('a'): prior.0.0"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_fault_in_a_market_file_is_named_with_its_place(save, suffix, text, message):
     assert refusal(save(suffix, text)).startswith(message)
