@@ -13,7 +13,8 @@ from oddstree.engine.fields import from_milliseconds
 from oddstree.engine.queries import PositionQuery, PricesQuery
 from oddstree.engine.results import Position, Prices, Record
 
-_PRICE_NOISE = 1e-12
+_PRICE_NOISE = 1e-9
+"""Rounding a payoff to whole units nudges prices that the edit leaves alone."""
 _POINTS_NOISE = 1e-8
 
 
@@ -56,11 +57,15 @@ def price_series(events: Iterable[Event], question: str) -> Iterator[PricePoint]
     last: dict[str, float] | None = None
     for _ in _price_moves(state, rest):
         prices = _prices(state).get(question)
-        if prices and (not last or any(abs(prices[o] - last[o]) > _PRICE_NOISE for o in prices)):
+        if prices and (not last or is_move(last, prices)):
             last = prices
             yield PricePoint(seq=state.seq, time=from_milliseconds(state.time), prices=dict(prices))
     if last is None:
         raise unknown("unknown_question", question, _prices(state))
+
+
+def is_move(before: dict[str, float], after: dict[str, float]) -> bool:
+    return any(abs(after[outcome] - price) > _PRICE_NOISE for outcome, price in before.items())
 
 
 def statement(events: Iterable[Event], user: str) -> Iterator[StatementLine]:

@@ -14,12 +14,11 @@ from oddstree.engine.queries import InfoQuery, PricesQuery, Query
 from oddstree.journal import Journal
 from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.recovery import Replayed, starting_point
+from oddstree.journal.timeline import is_move
 from oddstree.producer import limits
 from oddstree.producer.messages import Past, PricePoint
 from oddstree.producer.problems import Problem
 from oddstree.producer.replica import Answer, answer
-
-_NOISE = 1e-12
 
 
 class TimeMachine:
@@ -122,7 +121,7 @@ class Chronicle:
         room = max(2, min(limits.HISTORY_POINTS, limits.KEPT_POINTS // max(1, len(current))))
         for question, prices in current.items():
             series = self._series.setdefault(question, [])
-            if not series or any(abs(p - series[-1].prices[o]) > _NOISE for o, p in prices.items()):
+            if not series or is_move(series[-1].prices, prices):
                 series.append(PricePoint(seq=state.seq, time=time, prices=dict(prices)))
                 if len(series) > room:
                     series[:] = _thinned(series, max(2, room // 2))

@@ -44,6 +44,13 @@ def test_a_price_series_has_the_moves_that_linked_questions_caused(market):
     assert [point.prices["yes"] for point in series] == pytest.approx([0.415, 0.58, 0.8])
 
 
+def test_a_price_series_leaves_out_what_rounding_does_to_an_assumed_question():
+    market = opened(chain("a", "b"), Logged)
+    for to in 0.61, 0.23, 0.77, 0.4:
+        market.edit("amy", yes("b"), to, given=yes("a"))
+    assert [point.seq for point in timeline.price_series(market.events, "a")] == [0]
+
+
 def test_the_price_series_of_an_added_question_starts_with_it(market):
     assert [point.seq for point in timeline.price_series(market.events, "c")] == [4, 5, 7]
     with refused("unknown_question"):
