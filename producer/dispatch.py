@@ -50,7 +50,7 @@ def endpoint(
             secret, path = bearer(request), read_path(request)
             market, caller = await markets.admit(path.pop("market"), secret)
             _authorize(route, market, caller)
-            wait, arguments = await _parse(route, request, caller, path)
+            wait, arguments = await _parse(route, request, market, caller, path)
             response = await handle(Call(route, request, market, caller, wait), arguments)
         except Exception as error:
             response = refusal(as_problem(error))
@@ -71,12 +71,13 @@ def _authorize(route: Route, market: Served, caller: Caller) -> None:
 
 
 async def _parse(
-    route: Route, request: Request, caller: Caller, path: dict[str, str]
+    route: Route, request: Request, market: Served, caller: Caller, path: dict[str, str]
 ) -> tuple[float, Model]:
     """The query string overrides the path, because a browser cannot put `..` in one."""
     query = read_query(request, route.arguments, Wait)
     wait = Wait.parse({"wait": query.pop("wait", route.wait)}).wait if route.waits else 0
     body, size = await read_body(request) if request.method == "POST" else ({}, 0)
+    market.rate.charge(caller, size // limits.BYTES_A_REQUEST)
     arguments = caller.acting(route, path | query | body)
     if size > limits.INLINE_BYTES:
         return wait, await asyncio.to_thread(route.arguments.parse, arguments)

@@ -12,6 +12,8 @@ BATCH: Final = 1_000
 """Commands in one request."""
 BATCH_COST: Final = 0.1
 """What each command of a batch counts against the rate limit, where a request counts 1."""
+BYTES_A_REQUEST: Final = 8 * 2**10
+"""So much body counts as one more request, since even a refused command stays in the log."""
 BURST_SECONDS: Final = 5
 """How much of its rate a quiet token saves up."""
 TOKEN_SECONDS: Final = 0.5

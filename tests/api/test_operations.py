@@ -1,5 +1,6 @@
 """Status, metrics, jobs, back-pressure, and the process itself."""
 
+import json
 import re
 
 import pytest
@@ -109,6 +110,13 @@ def test_each_token_has_its_own_rate_limit_and_a_client_waits_it_out(market, str
     assert market.raw(api=strict_api).get("prices").status_code == 200
     assert http.post("closures", json={"question": "rain"}).status_code == 200
     assert market.connect(token, api=strict_api).edit(**edit("amy", 0.7)).seq == 4
+
+
+def test_a_large_body_counts_against_the_rate_limit(market, strict_api):
+    http = market.raw(market.token("frontend"), api=strict_api)
+    padded = json.dumps(edit("amy", 0.7)).encode() + b" " * 2**22
+    assert http.post("edits", content=padded).status_code == 200
+    assert http.get("prices").json()["reason"] == "rate_limited"
 
 
 def test_callers_read_their_own_writes_across_api_processes(market, strict_api):
