@@ -79,7 +79,7 @@ def up(
         with connect() as client:
             supervisor.wait_for(port.is_ready)
             if is_example:
-                client.submit([{"type": "join", "user": GUEST}])
+                client.submit([{"type": "join", "user": GUEST, "id": "enrol"}])
             Welcome(folder, port.address, token, market).show(client)
         jobs = partial(parts.jobs, url, [market], folder.path / parts.EXPORTS, jobs_redis)
         supervisor.start("jobs", partial(_without_port, port, jobs))

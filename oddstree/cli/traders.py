@@ -48,7 +48,9 @@ class Crowd:
     _edits: Iterator[int] = field(default_factory=itertools.count)
 
     def enrol(self, market: Methods) -> None:
-        for outcome in market.submit({"type": "join", "user": user} for user in self.users):
+        """The fixed id keeps a second run from logging a rejection for each user."""
+        joins = ({"type": "join", "user": user, "id": "enrol"} for user in self.users)
+        for outcome in market.submit(joins):
             if isinstance(outcome, Rejected) and outcome.reason != "already_exists":
                 raise outcome
 

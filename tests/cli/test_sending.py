@@ -60,7 +60,7 @@ def test_simulated_traders_keep_to_what_is_open_and_can_come_back(client):
     load = "simulate", "--users", 3, "--edits", 40, "--connections", 1
     assert run_json(*load, "--seed", 1)["rejected"].keys() <= {"terms_worsened"}
     assert "40 edits in" in run(*load).stdout
-    assert client.info().seq == 4 + 2 * (3 + 40)
+    assert client.info().seq == 4 + 3 + 2 * 40
 
 
 def test_simulating_needs_an_open_question_and_the_right_to_trade(client, market):
