@@ -8,7 +8,7 @@ from oddstree.engine.machine import warm_up
 
 # Each is a module with a `run()` that prints Markdown tables.
 BENCHMARKS = [
-    *("edits", "widths", "users", "growth", "reading"),
+    *("edits", "stages", "widths", "users", "growth", "reading"),
     *("draining", "serving", "restarts", "auditing"),
     *("locking", "rejections", "capacity", "joint", "projections"),
 ]
