@@ -21,9 +21,9 @@ def run() -> None:
     report("An edit after tenfold growth", ["Growth", "Before", "After", "Ratio"], _tenfold())
     report(
         "A user with 20 conditional edits",
-        ["Network", "Kilobytes"],
+        ["Network", "Kilobytes", "The cache of claims, which 1,000 users share"],
         (
-            [name, against(_bytes_a_user(content) / 1e3, at_most=10)]
+            [name, *_memory(content)]
             for name in ("ALARM", "SciCast", "960, treewidth 10")
             if (content := networks.NETWORKS[name]())
         ),
@@ -56,11 +56,12 @@ def _trading(content: Content, users: int, earlier_edits: int) -> Callable[[int]
     return lambda _: fmean(timed(market.edit, list(islice(edits, _EDITS))))
 
 
-def _bytes_a_user(content: Content, users: int = 1_000) -> float:
+def _memory(content: Content, users: int = 1_000) -> list[str]:
     """All that a worker allocates for new users. Their events are in Redis."""
     spec = MarketSpec.parse({**content, "starting_points": networks.RICH})
     state = machine.State(machine.open_market(spec, 0))
-    edits = networks.random_edits(Market(spec), conditional=True)
+    # Drawn beforehand, because drawing fills the caches of another market.
+    edits = iter(list(islice(networks.random_edits(Market(spec), conditional=True), 40 * users)))
 
     def play(prefix: str) -> None:
         for user in (f"{prefix}{number}" for number in range(users)):
@@ -70,12 +71,15 @@ def _bytes_a_user(content: Content, users: int = 1_000) -> float:
             for command in commands:
                 machine.apply(state, machine.decide(state, command, 0))
 
-    play("earlier")  # The trees and caches that all users share.
+    play("earlier")  # The trees that all users share.
+    state.wagers.forget()
     tracemalloc.start()
     play("measured")
-    allocated, _ = tracemalloc.get_traced_memory()
+    with_cache, _ = tracemalloc.get_traced_memory()
+    state.wagers.forget()
+    own, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return allocated / users
+    return [against(own / users / 1e3, at_most=10), f"{(with_cache - own) / 1e6:.1f} MB"]
 
 
 def _lifecycle(content: Content) -> Iterator[list[str]]:
