@@ -64,7 +64,7 @@ def measure(url: str, file: Path) -> dict[str, float]:
             return time.perf_counter() - start
 
     sides = {"Worker": work, "Audit of Redis": audit, "Audit of a file": lambda _: audit(None)}
-    return interleaved(sides, rounds=5)
+    return interleaved(sides, rounds=15)
 
 
 def run() -> None:

@@ -1,9 +1,10 @@
 """Proves a log: every event is chained, and is what the rules make of its command."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from itertools import islice
+from typing import Any, TypeVar
 
 from oddstree.engine import machine
 from oddstree.engine.commands import COMMANDS, Command
@@ -21,6 +22,9 @@ _UNEXCUSED = (
     "To accept such events and verify the rest, add --excuse-failures"
 )
 _FIGURES = {figure.name for kind in COMMANDS.values() for figure in fields(kind.receipt)}
+_PAGE = 128
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +75,7 @@ def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
 
 
 class Audit:
-    """One pass over a log. It holds the market's state and the ids, and no event."""
+    """One pass over a log. It holds the market's state, the ids, and a few pages of events."""
 
     def __init__(
         self,
@@ -98,19 +102,25 @@ class Audit:
     def run(self, events: Iterable[Sealed]) -> Report:
         try:
             self._compare_checkpoint(self._head.seq)
-            for sealed in events:
-                self._verify(sealed)
+            for sealed, event in _in_pages(self._decode(_in_pages(events))):
+                self._verify(sealed, event)
             point = self._conclude()
         except BrokenChain as fault:
             return self._report(bad_seq=fault.seq, why=str(fault))
         return self._report(point=point)
 
-    def _verify(self, sealed: Sealed) -> None:
-        head = sealed.check(self._head)
-        event = sealed.event()
+    def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
+        head = self._head
+        for sealed in events:
+            head = sealed.check(head)
+            event = sealed.event()
+            self._verify_id(event)
+            yield sealed, event
+
+    def _verify(self, sealed: Sealed, event: Event) -> None:
+        head = sealed.head
         if self._state is not None and event.time < self._state.time:
             raise BrokenChain(head.seq, "is dated before the event that it follows")
-        self._verify_id(event)
         if is_failure(event) and self._state is not None:
             self._excuse(self._state, event)
         else:
@@ -174,6 +184,25 @@ class Audit:
             excused=self._excused,
             **verdict,
         )
+
+
+def _in_pages(items: Iterable[Item]) -> Iterator[Item]:
+    """Draws a page ahead, because a stage that runs for longer stays in the processor's caches.
+
+    An error waits for the items before it, so the first fault in the log is the one reported.
+    """
+    remaining = iter(items)
+    while True:
+        page: list[Item] = []
+        try:
+            for item in islice(remaining, _PAGE):
+                page.append(item)
+        except Exception:
+            yield from page
+            raise
+        if not page:
+            return
+        yield from page
 
 
 def _compare_witness(witness: Witness, sealed: Sealed, event: Event) -> None:

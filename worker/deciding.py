@@ -24,9 +24,10 @@ def failure() -> Rejected:
 
 def is_failure(event: Event) -> bool:
     """Whether the event holds a command and that outcome, and nothing that changes the market."""
-    rejected, expected = event.rejected, failure()
+    rejected = event.rejected
     if rejected is None or event.command is None or event.effect or event.receipt or event.work:
         return False
+    expected = failure()
     return (rejected.reason, rejected.details) == (expected.reason, expected.details)
 
 

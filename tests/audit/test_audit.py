@@ -80,6 +80,17 @@ def test_dropping_swapping_or_repeating_any_event_fails_at_its_place(log):
         assert audit([*before, this, this, following, *after]).bad_seq == seq + 1
 
 
+@pytest.mark.parametrize("page", [1, 2, 5, 128])
+def test_the_first_of_two_faults_is_named_however_far_the_audit_reads_ahead(log, page, monkeypatch):
+    monkeypatch.setattr("oddstree.worker.audit._PAGE", page)
+    content = altered(log[FIRST].content(), ("result", "stake"), other)
+    events = forged(log, FIRST, content)
+    for dropped in range(FIRST + 1, len(log) - 1):
+        report = audit([*events[:dropped], *events[dropped + 1 :]])
+        assert (report.bad_seq, report.events) == (FIRST, FIRST)
+        assert audit([*log[:dropped], *log[dropped + 1 :]]).events == dropped
+
+
 def test_a_missing_tail_fails_only_against_a_known_head(log):
     assert audit(log[:-3]).ok
     report = audit(log[:-3], Witness(log[-1].head))
