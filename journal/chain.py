@@ -6,7 +6,7 @@ exactly, so an exported line gives the same body again.
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, NamedTuple, Self
@@ -109,3 +109,12 @@ def seal(content: Mapping[str, Any], prev: str) -> Sealed:
     """Chains `Event.content()` to the event whose hash is `prev`."""
     body = msgpack.packb({**content, "prev": prev})
     return Sealed(content["seq"], sha256(body).hexdigest(), body)
+
+
+def chained(events: Iterable[Sealed], head: Head = START) -> Iterator[Sealed]:
+    """The events, each checked to follow the one before. A log has its opening at least."""
+    for sealed in events:
+        head = sealed.check(head)
+        yield sealed
+    if head == START:
+        raise BrokenChain(0, "is missing: the log is empty")

@@ -9,7 +9,7 @@ from oddstree.engine.events import Event
 from oddstree.engine.queries import HistoryQuery
 from oddstree.engine.results import Record
 from oddstree.journal import settings
-from oddstree.journal.chain import START, Head, Sealed, seal
+from oddstree.journal.chain import START, Head, Sealed, chained, seal
 from oddstree.journal.errors import (
     BrokenChain,
     JournalError,
@@ -71,9 +71,7 @@ class Log:
         events = _unpack(entries, durable_head(moved[0][1]).seq)
         if not events:
             raise BrokenChain(after.seq + 1, "is missing")
-        for sealed in events:
-            after = sealed.check(after)
-        return events
+        return list(chained(events, after))
 
     def read(self, after: Head = START, until: int | None = None) -> Iterator[Sealed]:
         """Every event past `after`, checked, up to the `seq` `until` or else the present head."""
@@ -128,14 +126,12 @@ class Log:
     def _restore(self, events: Iterable[Sealed], writer: str) -> Head:
         head, is_first = START, True
         part: list[Argument] = []
-        for sealed in events:
-            head = sealed.check(head)
+        for sealed in chained(events):
+            head = sealed.head
             part += event_arguments(sealed, sealed.event())
             if (head.seq + 1) % settings.PAGE_EVENTS == 0:
                 self._write_part([writer, int(is_first), "", *part])
                 part, is_first = [], False
-        if head == START:
-            raise BrokenChain(0, "is missing: the log is empty")
         self._write_part([writer, int(is_first), str(head), *part])
         return head
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Final
 
 from oddstree.engine.formats.text import write_text
-from oddstree.journal.chain import START, Head, Sealed
+from oddstree.journal.chain import START, Head, Sealed, chained
 from oddstree.journal.errors import BrokenChain
 
 LINE_LENGTH: Final = 2**29
@@ -44,15 +44,6 @@ def read_log(path: Path) -> Iterator[Sealed]:
                     yield sealed
         except (gzip.BadGzipFile, EOFError, zlib.error):
             raise BrokenChain(expected, "cannot be read: the gzip data is damaged") from None
-
-
-def chained(events: Iterable[Sealed], head: Head = START) -> Iterator[Sealed]:
-    """The events, each checked to follow the one before. A log has its opening at least."""
-    for sealed in events:
-        head = sealed.check(head)
-        yield sealed
-    if head == START:
-        raise BrokenChain(0, "is missing: the log is empty")
 
 
 def guess_length(path: Path) -> int | None:

@@ -10,7 +10,7 @@ from oddstree.engine import machine
 from oddstree.engine.commands import COMMANDS, Command
 from oddstree.engine.events import Event
 from oddstree.journal import Journal
-from oddstree.journal.chain import START, Head, Sealed
+from oddstree.journal.chain import START, Head, Sealed, chained
 from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.recovery import load_checkpoint
@@ -110,9 +110,7 @@ class Audit:
         return self._report(point=point)
 
     def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
-        head = self._head
-        for sealed in events:
-            head = sealed.check(head)
+        for sealed in chained(events, self._head):
             event = sealed.event()
             self._verify_id(event)
             yield sealed, event
@@ -166,8 +164,7 @@ class Audit:
             self._compared += 1
 
     def _conclude(self) -> Checkpoint:
-        if self._state is None:
-            raise BrokenChain(0, "is missing: the log is empty")
+        assert self._state is not None
         last, known = self._head.seq, max(self._witnesses, default=0)
         if known > last:
             raise BrokenChain(last + 1, f"is missing: the log is known to reach event {known}")

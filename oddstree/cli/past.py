@@ -112,7 +112,7 @@ def price_history(
 
 @contextmanager
 def _events(log: Path | None, redis: str | None, remote: Remote) -> Iterator[Iterator[Event]]:
-    from oddstree.journal.logfile import chained
+    from oddstree.journal.chain import chained
 
     load_kernels()
     with reading(log, redis, remote, "Replaying") as source:

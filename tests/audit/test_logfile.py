@@ -8,8 +8,9 @@ import sys
 import pytest
 
 from oddstree.journal import logfile
+from oddstree.journal.chain import chained
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.logfile import chained, read_log, write_log
+from oddstree.journal.logfile import read_log, write_log
 from tests.audit.sample import chain
 
 
