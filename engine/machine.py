@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 from oddstree.engine import consensus, house, overview, queries, reads
-from oddstree.engine.checkpoint import dump_state, load_state
+from oddstree.engine.checkpoint import copy_state, dump_state, load_state
 from oddstree.engine.commands import Edit, Join
 from oddstree.engine.decisions import decide, refuse
 from oddstree.engine.growth import open_market
@@ -32,6 +32,7 @@ __all__ = [
     "State",
     "answer",
     "apply",
+    "copy_state",
     "decide",
     "dump_state",
     "load_state",

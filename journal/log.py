@@ -100,14 +100,18 @@ class Log:
 
     def history(self, query: HistoryQuery) -> list[Record]:
         """A user's commands, the newest first. It does not check that the user exists."""
+        events = self.events_of(query.user, query.before, query.limit)
+        return [sealed.event().record() for sealed in events]
+
+    def events_of(self, user: str, before: int | None, limit: int) -> list[Sealed]:
+        """A user's events below the `seq` `before`, the newest first, unchecked."""
         end = self.head().seq + 1
-        before = end if query.before is None else min(query.before, end)
-        high, low = "(" + _history_line(query.user, before), "[" + _history_line(query.user, 0)
+        before = end if before is None else min(before, end)
+        high, low = "(" + _history_line(user, before), "[" + _history_line(user, 0)
         lines = self._store.call(
-            "ZRANGE", self._keys.history, high, low, "BYLEX", "REV", "LIMIT", 0, query.limit
+            "ZRANGE", self._keys.history, high, low, "BYLEX", "REV", "LIMIT", 0, limit
         )
-        events = self.fetch([int(line.rpartition(b":")[2]) for line in lines])
-        return [sealed.event().record() for sealed in events.values()]
+        return list(self.fetch([int(line.rpartition(b":")[2]) for line in lines]).values())
 
     def restore(self, events: Iterable[Sealed]) -> Head:
         """Writes a whole log, checking its chain, with the indexes of ids and histories.

@@ -96,7 +96,7 @@ class Metrics:
 
 async def _read(market: Served) -> tuple[Status, Figures] | None:
     try:
-        return await read_status(market), await asyncio.to_thread(market.journal.figures)
+        return await read_status(market)
     except JournalError:
         return None
 

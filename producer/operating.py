@@ -9,6 +9,7 @@ from fastapi import Response
 
 from oddstree.engine.fields import from_milliseconds, to_milliseconds
 from oddstree.journal import jobs as stored_jobs
+from oddstree.journal.figures import Figures
 from oddstree.journal.tokens import Token
 from oddstree.producer.call import Call, reply
 from oddstree.producer.markets import Served
@@ -29,10 +30,12 @@ logger = logging.getLogger(__name__)
 
 
 async def status(call: Call, _: Nothing) -> Response:
-    return reply(await read_status(call.market))
+    found, _figures = await read_status(call.market)
+    return reply(found)
 
 
-async def read_status(market: Served) -> Status:
+async def read_status(market: Served) -> tuple[Status, Figures]:
+    """The status, and the figures from which its counts come."""
     journal, replica = market.journal, market.replica
     troubles = []
     try:
@@ -41,7 +44,7 @@ async def read_status(market: Served) -> Status:
         troubles.append(str(problem))
     stored, figures = await asyncio.to_thread(lambda: (journal.status(), journal.figures()))
     problems = stored.problems + troubles
-    return Status(
+    found = Status(
         market=market.name,
         healthy=not problems,
         problems=problems,
@@ -59,6 +62,7 @@ async def read_status(market: Served) -> Status:
         job_backlog=stored.job_backlog,
         audit=_audit(stored.last_audit) if stored.last_audit else None,
     )
+    return found, figures
 
 
 async def create_token(call: Call, new: NewToken) -> Response:

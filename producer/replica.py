@@ -177,7 +177,7 @@ class Replica:
     def _load(self) -> Head:
         machine.warm_up()
         replayed = recover(self._journal)
-        twin = machine.load_state(machine.dump_state(replayed.state))
+        twin = machine.copy_state(replayed.state)
         self._diverged.clear()
         self._post(self._adopt, replayed.state, twin)
         return replayed.head

@@ -10,7 +10,6 @@ from functools import cached_property
 
 from pydantic_core import to_json
 
-from oddstree.engine.queries import HistoryQuery
 from oddstree.journal import Journal
 from oddstree.journal.errors import JournalError
 from oddstree.producer import limits
@@ -162,11 +161,8 @@ class Streams:
         if user is None:
             start = max(after, until - most)
             return [Entry.of(sealed) for sealed in log.page(start, until - start)]
-        query = HistoryQuery.model_construct(
-            user=user, before=until + 1, limit=min(most, until - after)
-        )
-        seqs = sorted(record.seq for record in log.history(query) if record.seq > after)
-        return [Entry.of(sealed) for sealed in log.fetch(seqs).values()]
+        latest = log.events_of(user, until + 1, min(most, until - after))
+        return [Entry.of(sealed) for sealed in reversed(latest) if sealed.seq > after]
 
 
 def _frame(kind: str, seq: int, data: bytes) -> bytes:
