@@ -189,7 +189,7 @@ def _require_assumable(network: Network, given: Claim | None) -> None:
 
 
 def _assumed(network: Network, given: Claim) -> list[Case]:
-    claims.named_questions(network, given)
+    claims.named_questions(network, given)  # An unknown question wins over an unknown outcome.
     alternatives = claims.alternatives(network, given)
     _require_assumable(network, given)
     return claims.Splitter(network).disjoint(alternatives)

@@ -197,3 +197,12 @@ class Record:
     command: dict[str, Any]
     result: dict[str, Any] | None
     rejected: dict[str, Any] | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PricePoint:
+    """A question's prices after the event `seq`."""
+
+    seq: int
+    time: datetime
+    prices: dict[str, float]

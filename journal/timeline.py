@@ -11,20 +11,11 @@ from oddstree.engine.errors import Rejected, unknown
 from oddstree.engine.events import Event
 from oddstree.engine.fields import from_milliseconds
 from oddstree.engine.queries import PositionQuery, PricesQuery
-from oddstree.engine.results import Position, Prices, Record
+from oddstree.engine.results import Position, PricePoint, Prices, Record
 
 _PRICE_NOISE = 1e-9
 """Rounding a payoff to whole units nudges prices that the edit leaves alone."""
 _POINTS_NOISE = 1e-8
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class PricePoint:
-    """A question's prices after the event `seq`."""
-
-    seq: int
-    time: datetime
-    prices: dict[str, float]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

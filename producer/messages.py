@@ -174,13 +174,6 @@ class Status:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class PricePoint:
-    seq: int
-    time: datetime
-    prices: dict[str, float]
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
 class Update:
     """The prices at `seq`, and the watcher's receipts and rejections since the last update.
 

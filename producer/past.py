@@ -11,12 +11,13 @@ from oddstree.engine import machine
 from oddstree.engine.errors import Rejected, unknown
 from oddstree.engine.fields import from_milliseconds
 from oddstree.engine.queries import InfoQuery, PricesQuery, Query
+from oddstree.engine.results import PricePoint
 from oddstree.journal import Journal
 from oddstree.journal.checkpoints import Checkpoint
 from oddstree.journal.recovery import Replayed, starting_point
 from oddstree.journal.timeline import is_move
 from oddstree.producer import limits
-from oddstree.producer.messages import Past, PricePoint
+from oddstree.producer.messages import Past
 from oddstree.producer.problems import Problem
 from oddstree.producer.replica import Answer, answer
 

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from oddstree.engine import commands, queries
 from oddstree.engine.fields import Model
-from oddstree.engine.results import Position, Prices
+from oddstree.engine.results import Position, PricePoint, Prices
 from oddstree.producer import messages
 from oddstree.producer.limits import WAIT
 from oddstree.producer.messages import Role
@@ -113,7 +113,7 @@ SERVICE_ROUTES = (
           messages.PastPosition, Position,
           "A user's position as of a `seq` or a time."),
     Route("price_history", GET, "questions/{question}/history", EVERYONE,
-          messages.PriceHistory, list[messages.PricePoint],
+          messages.PriceHistory, list[PricePoint],
           "A question's price over time, moves caused by linked questions included."),
     Route("events", GET, "events", AUDITING, messages.Events, list[dict[str, Any]],
           "A page of the log, each event as `oddstree export-log` writes it."),

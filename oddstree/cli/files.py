@@ -9,7 +9,7 @@ import typer
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
 from oddstree.cli.options import Json
-from oddstree.cli.output import facts, note, out, points, print_json, report, say, size
+from oddstree.cli.output import facts, out, points, print_json, report, say, size, warn
 from oddstree.cli.settings import Settings
 from oddstree.engine.errors import Rejected, counted
 from oddstree.engine.results import MarketInfo
@@ -53,8 +53,7 @@ def export(
     with remote.connect() as client:
         spec = MarketSpec.parse(client.consensus())
     warnings = write_market(spec, file)
-    for warning in warnings:
-        note(f"Warning: {warning}", "yellow")
+    warn(warnings)
     counts = _counts(spec)
     content = f"{counted(counts['questions'], 'question')} and {counted(counts['links'], 'link')}"
     report({"file": file, **counts, "warnings": warnings}, as_json, f"Wrote {content} to {file}.")

@@ -89,7 +89,7 @@ def _view(status: "Status") -> RenderableType:
             ("Redis", f"{size(status.redis_memory)}{limit}"),
             ("Outcomes", ", ".join(f"{n:,} {reason}" for reason, n in outcomes if n) or "none yet"),
             ("Lag", f"replica {status.replica_lag:,}, snapshot {status.snapshot_lag:,} events"),
-            ("Jobs", "unknown" if status.job_backlog is None else f"{status.job_backlog} waiting"),
+            ("Jobs", f"{status.job_backlog} waiting"),
             ("Audit", _audit(status.audit)),
         ]
     )

@@ -46,6 +46,11 @@ def note(line: object, style: str = "") -> None:
     err.print(text(line, style), soft_wrap=True)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"Warning: {warning}", "yellow")
+
+
 def print_json(value: object) -> None:
     """Prints dataclasses, models and plain values as one line of JSON."""
     sys.stdout.write(json.dumps(value, default=to_jsonable_python) + "\n")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from oddstree.cli.options import from_environment
-from oddstree.cli.output import note
+from oddstree.cli.output import warn
 from oddstree.engine.spec import MarketSpec
 
 if TYPE_CHECKING:
@@ -47,8 +47,7 @@ class Settings:
     def read(self, file: Path) -> MarketSpec:
         """Like `reading`, with the warnings printed."""
         reading = self.reading(file)
-        for warning in reading.warnings:
-            note(f"Warning: {warning}", "yellow")
+        warn(reading.warnings)
         return reading.spec
 
     def reading(self, file: Path) -> "Reading":

@@ -1,18 +1,18 @@
 """Checkpoints, audits and exports, which `oddstree jobs` runs beside the market."""
 
 import time
-from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from oddstree.cli.connection import Remote
 from oddstree.cli.options import Json
 from oddstree.cli.output import facts, moment, out, print_json, show_table
+from oddstree.engine.fields import from_milliseconds
+from oddstree.producer.messages import Job, JobKind
 
 if TYPE_CHECKING:
     from oddstree.client import Client
-    from oddstree.producer.messages import Job
 
 POLL_SECONDS = 0.1
 
@@ -21,10 +21,7 @@ Wait = Annotated[bool, typer.Option("--wait", help="Wait until the job has ended
 
 def start(
     remote: Remote,
-    kind: Annotated[
-        Literal["checkpoint", "audit", "export"],
-        typer.Argument(metavar="KIND", help="checkpoint, audit or export."),
-    ],
+    kind: Annotated[JobKind, typer.Argument(metavar="KIND", help="checkpoint, audit or export.")],
     wait: Wait = False,
     as_json: Json = False,
 ) -> None:
@@ -54,7 +51,7 @@ def list_(remote: Remote, as_json: Json = False) -> None:
         show_table(["Id", "Kind", "Status"], rows, "No job has run lately.")
 
 
-def _follow(client: "Client", job: "Job", wait: bool, as_json: bool) -> None:
+def _follow(client: "Client", job: Job, wait: bool, as_json: bool) -> None:
     while wait and job.status in ("queued", "running"):
         time.sleep(POLL_SECONDS)
         job = client.job(job.id)
@@ -64,7 +61,7 @@ def _follow(client: "Client", job: "Job", wait: bool, as_json: bool) -> None:
     else:
         rows = {"id": job.id, "kind": job.kind, "status": job.status, "error": job.error, **result}
         if "time" in result:
-            rows["time"] = f"{moment(datetime.fromtimestamp(result['time'] / 1000, UTC))} UTC"
+            rows["time"] = f"{moment(from_milliseconds(result['time']))} UTC"
         out.print(
             facts((name.capitalize(), it) for name, it in rows.items() if it not in (None, ""))
         )

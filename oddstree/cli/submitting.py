@@ -11,7 +11,7 @@ import typer
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
 from oddstree.cli.options import Json
-from oddstree.cli.output import note, print_json, progress, say
+from oddstree.cli.output import note, print_json, progress, say, warn
 from oddstree.cli.tally import Tally
 from oddstree.engine.commands import Command
 from oddstree.engine.errors import Rejected
@@ -39,8 +39,7 @@ def submit(
     from oddstree.engine.formats import read_commands
 
     submission = read_commands(file)
-    for warning in submission.warnings:
-        note(f"Warning: {warning}", "yellow")
+    warn(submission.warnings)
     run = id or secrets.token_hex(6)
     tally = Tally()
     rejections = []

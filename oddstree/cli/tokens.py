@@ -1,19 +1,19 @@
 """Who may use a running market."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from oddstree.cli.connection import Remote, sign_in_link
 from oddstree.cli.options import Json
 from oddstree.cli.output import moment, note, print_json, report, show_table
+from oddstree.producer.messages import Role
 
 
 def create(
     remote: Remote,
     role: Annotated[
-        Literal["trader", "frontend", "auditor", "operator"],
-        typer.Argument(metavar="ROLE", help="trader, frontend, auditor or operator."),
+        Role, typer.Argument(metavar="ROLE", help="trader, frontend, auditor or operator.")
     ],
     user: Annotated[
         str | None, typer.Option("--user", metavar="USER", help="The user that a trader acts as.")

@@ -12,7 +12,7 @@ from oddstree.client.transport import Transport, Unavailable
 from oddstree.engine.commands import COMMANDS, Command, parse_command
 from oddstree.engine.errors import Rejected
 from oddstree.engine.queries import Query
-from oddstree.engine.results import Position, Prices, Receipt, Record
+from oddstree.engine.results import Position, PricePoint, Prices, Receipt, Record
 from oddstree.methods import Claim, Methods
 from oddstree.producer import limits, problems
 from oddstree.producer.messages import (
@@ -20,7 +20,6 @@ from oddstree.producer.messages import (
     IssuedToken,
     Job,
     JobKind,
-    PricePoint,
     Role,
     Status,
     TokenInfo,
