@@ -2,20 +2,19 @@
 
 import gc
 import random
-import tempfile
 import threading
 import time
 import uuid
 from pathlib import Path
 
 from benchmarks.harness import against, interleaved, report
+from benchmarks.processes import private_redis
 from oddstree.engine import machine
 from oddstree.engine.commands import Command, Edit, Join
 from oddstree.engine.spec import MarketSpec
 from oddstree.journal import Journal
 from oddstree.journal.logfile import read_log, write_log
 from oddstree.journal.queue import Submission
-from oddstree.journal.server import RedisServer
 from oddstree.worker.audit import Audit, audit_market
 from oddstree.worker.loop import Worker
 
@@ -68,8 +67,8 @@ def measure(url: str, file: Path) -> dict[str, float]:
 
 
 def run() -> None:
-    with tempfile.TemporaryDirectory() as folder, RedisServer(Path(folder) / "redis") as server:
-        seconds = measure(server.url, Path(folder) / "log.jsonl")
+    with private_redis() as server:
+        seconds = measure(server.url, server.folder / "log.jsonl")
     rows = [
         (name, f"{EVENTS / taken:,.0f}", against(seconds["Worker"] / taken, at_least=1))
         for name, taken in seconds.items()

@@ -1,6 +1,5 @@
 """Waiting on conditions, for tests that run real processes."""
 
-import socket
 import time
 
 
@@ -17,9 +16,3 @@ def wait_until(condition, timeout=90, ignoring=()):
         if time.monotonic() > deadline:
             raise AssertionError(f"Still waiting after {timeout} s. The last result: {last!r}")
         time.sleep(0.01)
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]

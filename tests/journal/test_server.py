@@ -6,7 +6,7 @@ import pytest
 from oddstree.journal import Journal
 from oddstree.journal.errors import BadAddress, Unavailable, UnsafeRedis
 from oddstree.journal.server import RedisServer, ServerError
-from tests.waiting import free_port
+from tests.cluster.ports import reserved_port
 
 
 def test_data_outlives_a_killed_server_and_the_client_reconnects(redis_server):
@@ -84,7 +84,7 @@ def test_a_redis_that_withholds_config_is_judged_by_info(tmp_path):
 
 
 def test_a_password_works_and_stays_out_of_errors(tmp_path):
-    port = free_port()
+    port = reserved_port()
     with RedisServer(tmp_path, ["--port", str(port), "--bind", "127.0.0.1"]) as server:
         Journal(server.url).store.call("CONFIG", "SET", "requirepass", "s@cret")
         assert Journal(f"redis://:s%40cret@127.0.0.1:{port}/1").store.call("PING") == b"PONG"

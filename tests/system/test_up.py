@@ -12,8 +12,9 @@ import pytest
 
 from oddstree.journal.server import RedisServer
 from tests.cli.running import run, run_json
+from tests.cluster.ports import reserved_port
 from tests.system.up import ODDSTREE, Up, alive, children, environment, oddstree
-from tests.waiting import free_port, wait_until
+from tests.waiting import wait_until
 
 AWKWARD = {
     "title": "[red]Awkward \x1b[2J",
@@ -166,7 +167,7 @@ def test_a_terminal_gets_the_sign_in_link_and_demo_traders_move_the_market(tmp_p
 
 
 def test_the_parts_run_one_process_each_on_settings_from_the_environment(redis_url, tmp_path):
-    port = free_port()
+    port = reserved_port()
     shared = {"ODDSTREE_REDIS": redis_url, "ODDSTREE_MARKET": "parts"}
     own = {"ODDSTREE_PORT": str(port), "ODDSTREE_OPERATOR_TOKEN": "operator-of-parts"}
     caller = {"ODDSTREE_URL": f"http://127.0.0.1:{port}", "ODDSTREE_TOKEN": "operator-of-parts"}
