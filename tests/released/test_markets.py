@@ -169,10 +169,20 @@ def test_a_stored_market_passes_an_audit_after_trading_on(traded, redis_url, nam
     assert report["ok"]
     assert report["seq"] == traded[name]["outcomes"][-1]["seq"]
     if name == MAIN:
-        assert report["checkpoints"] >= 1
+        assert report["checkpoints"] >= 1, "The release's checkpoint no longer loads."
 
 
 @each_market
 def test_an_exported_log_passes_an_audit(name):
     report = json.loads(run("audit", RELEASE / f"{name}.jsonl", "--head", head_of(name), "--json"))
     assert (report["ok"], report["events"]) == (True, len(LOGS[name]))
+
+
+def test_an_exported_log_is_restored_and_trades_on(opened, redis_url):
+    name = f"{MAIN}-restored"
+    run("restore", RELEASE / f"{MAIN}.jsonl", "--redis", redis_url, "--market", name)
+    client = opened.connect(name)
+    assert_holds(answers(client), SAID[MAIN]["answers"] | {"tokens": [], "jobs": []})
+    with running("worker", redis_url, [name]):
+        client.submit([SAID["queued"]])
+        assert_holds(trade_on(client, SAID[MAIN]["later"]), SAID[MAIN]["traded"])

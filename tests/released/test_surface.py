@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import pytest
 import typer
 
+from oddstree import Rejected, Unavailable
 from oddstree.producer.openapi import document
 from tests.released.stored import read
 from tests.released.surface import breaks, of_app, of_export, of_function, of_openapi, surface
@@ -16,6 +17,14 @@ from tests.released.surface import breaks, of_app, of_export, of_function, of_op
 def test_the_surface_contains_that_of_the_release(part):
     broken = breaks(read("surface.json")[part], surface()[part])
     assert not broken, "\n".join(["This breaks programs written for the release:", *broken])
+
+
+def test_errors_keep_the_attributes_that_no_signature_shows():
+    rejected = Rejected("over_limit", "Too far.", high=0.9)
+    assert (rejected.reason, rejected.message) == ("over_limit", "Too far.")
+    assert (rejected.details, rejected.high) == ({"high": 0.9}, 0.9)
+    silence = Unavailable("No answer.")
+    assert (silence.reason, silence.commands, silence.outcomes) == ("unavailable", [], [])
 
 
 @pytest.mark.parametrize(
