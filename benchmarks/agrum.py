@@ -11,7 +11,7 @@ from statistics import fmean
 from typing import Any, Self
 
 from benchmarks.networks import Content, Edit
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.spec import MarketSpec
 
 ENGINES = {"ShaferShenoyInference": "SS", "LazyPropagation": "LP"}
 # On wide networks, LazyPropagation can run away with the machine.

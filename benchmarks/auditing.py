@@ -10,12 +10,12 @@ from pathlib import Path
 from benchmarks.harness import against, interleaved, report
 from benchmarks.processes import private_redis
 from oddstree.engine import machine
-from oddstree.engine.commands import Command, Edit, Join
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.commands import Command, Edit, Join
+from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
-from oddstree.journal.logfile import read_log, write_log
-from oddstree.journal.queue import Submission
-from oddstree.worker.audit import Audit, audit_market
+from oddstree.journal.log.export_file import read_log, write_log
+from oddstree.journal.queue.submitting import Submission
+from oddstree.worker.audit.auditor import Auditor, audit_market
 from oddstree.worker.loop import Worker
 
 QUESTIONS, USERS, EVENTS = 100, 100, 10_000
@@ -58,7 +58,7 @@ def measure(url: str, file: Path) -> dict[str, float]:
     def audit(turn: int | None) -> float:
         with Journal(url, f"m{turn}") as journal:
             start = time.perf_counter()
-            found = Audit().run(read_log(file)) if turn is None else audit_market(journal)
+            found = Auditor().run(read_log(file)) if turn is None else audit_market(journal)
             assert found.ok, found.why
             return time.perf_counter() - start
 

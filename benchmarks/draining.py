@@ -67,7 +67,7 @@ def _measure(content: Content, count: int) -> Result:
 
         def work(_: int) -> float:
             seconds.append(count * real.drain(count))
-            snapshots.append(real.journal.figures().snapshot_time)
+            snapshots.append(real.journal.metrics().snapshot_time)
             return seconds[-1] / count
 
         with (
@@ -77,7 +77,7 @@ def _measure(content: Content, count: int) -> Result:
             forked(null_worker, redis.url, "null"),
         ):
             median = interleaved({"real": work, "null": lambda _: null.drain(count)})
-            locks = real.journal.figures().lock_time
+            locks = real.journal.metrics().lock_time
     taken = snapshots[-1].count - snapshots[0].count
     snapshot = (snapshots[-1].sum - snapshots[0].sum) / taken
     while_busy = taken - ROUNDS  # Each round ends with a snapshot of the idle market.

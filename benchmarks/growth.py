@@ -11,8 +11,8 @@ from benchmarks.harness import ROUNDS, against, interleaved, micros, millis, rep
 from benchmarks.networks import Content
 from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.commands import Command, Edit, Join
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.commands import Command, Edit, Join
+from oddstree.engine.messages.spec import MarketSpec
 
 _EDITS = 5_000
 

@@ -14,8 +14,8 @@ from benchmarks.harness import interleaved, report, timed
 from benchmarks.networks import RICH, USERS, Content
 from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.commands import Command, Edit, Join
-from oddstree.engine.spec import DEFAULT_LIQUIDITY, MarketSpec
+from oddstree.engine.messages.commands import Command, Edit, Join
+from oddstree.engine.messages.spec import DEFAULT_LIQUIDITY, MarketSpec
 from oddstree.engine.trees.jit import Floats
 
 _SIZES = range(4, 25, 2)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from oddstree import Market
-from oddstree.engine.formats import read_market
+from oddstree.formats import read_market
 
 Content = dict[str, Any]
 """A market file's content."""

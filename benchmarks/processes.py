@@ -18,7 +18,7 @@ import httpx
 
 from benchmarks.networks import RICH, USERS, Content
 from oddstree import Client
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
 
 _PATIENCE = 300.0
 _POLL = 0.005

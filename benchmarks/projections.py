@@ -12,9 +12,9 @@ from benchmarks.harness import percentile, report
 from benchmarks.networks import RICH, Content
 from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.commands import Edit, Join
-from oddstree.engine.results import EditReceipt
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.commands import Edit, Join
+from oddstree.engine.messages.results import EditReceipt
+from oddstree.engine.messages.spec import MarketSpec
 
 _EDITS = 1_000
 _DRAWN = 150

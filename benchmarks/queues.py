@@ -9,14 +9,14 @@ from benchmarks.networks import RICH, USERS, Content
 from benchmarks.processes import wait_until
 from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.commands import Command, Edit, Join
-from oddstree.engine.errors import Rejected
-from oddstree.engine.events import Event
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.commands import Command, Edit, Join
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
-from oddstree.journal.chain import seal
-from oddstree.journal.queue import Submission
-from oddstree.journal.writer import Batch, Writer
+from oddstree.journal.log.chain import seal
+from oddstree.journal.queue.submitting import Submission
+from oddstree.journal.queue.writer import Commit, Writer
 from oddstree.worker import settings
 from oddstree.worker.main import run_worker
 
@@ -34,7 +34,7 @@ def null_worker(url: str, market: str) -> None:
     while True:
         if not (entries := writer.read(settings.POLL)):
             continue
-        batch = Batch(head, entries)
+        batch = Commit(head, entries)
         for entry in entries:
             assert not isinstance(entry.command, Rejected)
             event = Event(batch.head.seq + 1, entry.time, entry.command)
@@ -68,7 +68,7 @@ class Feed:
         started = time.perf_counter()
         wait_until(self.drained)
         seconds = time.perf_counter() - started
-        if set(outcomes := self.journal.figures().outcomes) != {"accepted"}:
+        if set(outcomes := self.journal.metrics().outcomes) != {"accepted"}:
             raise AssertionError(f"Refusals cost less than edits, and there were some: {outcomes}")
         return seconds / count
 

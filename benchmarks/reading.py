@@ -12,8 +12,8 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.harness import against, report
-from oddstree.engine.formats import read_commands, read_market, write_market
-from oddstree.engine.spec import MarketSpec, QuestionSpec
+from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
+from oddstree.formats import read_commands, read_market, write_market
 
 SIZES = (2_000, 16_000)
 REPEATS = 3

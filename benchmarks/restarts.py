@@ -9,9 +9,10 @@ from benchmarks.harness import ROUNDS, against, interleaved, micros, millis, rep
 from benchmarks.networks import Content
 from benchmarks.processes import forked, oddstree, private_redis, wait_until
 from benchmarks.queues import Feed, real_worker
-from oddstree.journal.recovery import recover
-from oddstree.journal.server import RedisServer
-from oddstree.worker import settings, tasks
+from oddstree.journal.connection.server import RedisServer
+from oddstree.journal.log.recovery import recover
+from oddstree.worker import settings
+from oddstree.worker.jobs import tasks
 
 _SHORT, _LONG = 100_000, 1_000_000
 _TAIL = settings.CHECKPOINT_EVENTS

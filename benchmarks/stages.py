@@ -7,7 +7,8 @@ from time import perf_counter
 from benchmarks import networks
 from benchmarks.harness import ROUNDS, report
 from benchmarks.networks import Content
-from oddstree.engine import commands, machine
+from oddstree.engine import machine
+from oddstree.engine.messages import commands
 
 _EDITS = 2_000
 

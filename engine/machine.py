@@ -9,17 +9,19 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from oddstree.engine import consensus, house, overview, queries, reads
-from oddstree.engine.checkpoint import copy_state, dump_state, load_state
-from oddstree.engine.commands import Edit, Join
-from oddstree.engine.decisions import decide, refuse
-from oddstree.engine.growth import open_market
-from oddstree.engine.ledger import apply
-from oddstree.engine.queries import Query
-from oddstree.engine.reads import price_seen
-from oddstree.engine.spec import MarketSpec, QuestionSpec
-from oddstree.engine.state import State
-from oddstree.engine.verification import (
+from oddstree.engine.answers import consensus, overview, reads
+from oddstree.engine.answers.reads import price_seen
+from oddstree.engine.messages import queries
+from oddstree.engine.messages.commands import Edit, Join
+from oddstree.engine.messages.queries import Query
+from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
+from oddstree.engine.pricing import house
+from oddstree.engine.pricing.state import State
+from oddstree.engine.rules.applying import apply
+from oddstree.engine.rules.checkpoint import copy_state, dump_state, load_state
+from oddstree.engine.rules.decisions import decide, refuse
+from oddstree.engine.rules.growth import open_market
+from oddstree.engine.rules.verification import (
     Discrepancy,
     verify,
     verify_books,

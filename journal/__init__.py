@@ -2,15 +2,15 @@
 
 from typing import Self
 
-from oddstree.journal.checkpoints import Checkpoints
-from oddstree.journal.figures import Figures, read_figures
-from oddstree.journal.jobs import Jobs
-from oddstree.journal.log import Log
-from oddstree.journal.queue import Queue
-from oddstree.journal.snapshots import Snapshot, read_snapshot
-from oddstree.journal.status import Status, read_status
-from oddstree.journal.store import Store
-from oddstree.journal.tokens import Tokens
+from oddstree.journal.connection.store import Store
+from oddstree.journal.log.checkpoints import Checkpoints
+from oddstree.journal.log.event_stream import EventStream
+from oddstree.journal.queue.submitting import Queue
+from oddstree.journal.records.jobs import Jobs
+from oddstree.journal.records.metrics import WorkerMetrics, read_metrics
+from oddstree.journal.records.snapshots import Snapshot, read_snapshot
+from oddstree.journal.records.status import StoredStatus, read_status
+from oddstree.journal.records.tokens import Tokens
 
 
 class Journal:
@@ -22,18 +22,18 @@ class Journal:
     def __init__(self, url: str, market: str = "main") -> None:
         self.market = market
         self.store = Store(url, market)
-        self.log = Log(self.store)
+        self.log = EventStream(self.store)
         self.queue = Queue(self.store, self.log)
         self.checkpoints = Checkpoints(self.store, self.log)
         self.tokens = Tokens(self.store)
         self.jobs = Jobs(self.store)
 
-    def status(self) -> Status:
+    def status(self) -> StoredStatus:
         """Raises `NoSuchMarket`."""
         return read_status(self.store)
 
-    def figures(self) -> Figures:
-        return read_figures(self.store)
+    def metrics(self) -> WorkerMetrics:
+        return read_metrics(self.store)
 
     def snapshot(self) -> Snapshot | None:
         return read_snapshot(self.store)

@@ -9,15 +9,15 @@ class BadAddress(JournalError, ValueError):
     """A Redis URL or a market's name is malformed."""
 
 
-class Unavailable(JournalError):
+class RedisUnavailable(JournalError):
     """Redis is away or refuses for now. A write may or may not have happened; try again."""
 
 
-class Overloaded(Unavailable):
+class Overloaded(RedisUnavailable):
     """Too much is waiting already. Nothing was written."""
 
 
-class RedisFull(Unavailable):
+class RedisFull(RedisUnavailable):
     """Redis is at `maxmemory`. Nothing was written."""
 
 

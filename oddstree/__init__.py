@@ -3,8 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from oddstree.engine.errors import Rejected
-from oddstree.engine.results import (
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.results import (
     CloseReceipt,
     EditReceipt,
     GrowthReceipt,

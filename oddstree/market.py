@@ -10,13 +10,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 from oddstree.engine import machine
-from oddstree.engine.commands import Command, id_conflict, parse_command
-from oddstree.engine.errors import Rejected
-from oddstree.engine.events import Event
-from oddstree.engine.formats import read_market
-from oddstree.engine.queries import HistoryQuery, Query
-from oddstree.engine.results import Receipt, Record
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.commands import Command, id_conflict, parse_command
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.queries import HistoryQuery, Query
+from oddstree.engine.messages.results import Receipt, Record
+from oddstree.engine.messages.spec import MarketSpec
+from oddstree.formats import read_market
 from oddstree.methods import Methods
 
 

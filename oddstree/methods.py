@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, cast
 
-from oddstree.engine import commands, queries
-from oddstree.engine.errors import Rejected
-from oddstree.engine.results import (
+from oddstree.engine.messages import commands, queries
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.results import (
     CloseReceipt,
     EditReceipt,
     GrowthReceipt,

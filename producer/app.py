@@ -14,18 +14,18 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from oddstree.engine.errors import Rejected
+from oddstree.engine.messages.errors import Rejected
 from oddstree.journal.errors import JournalError
 from oddstree.producer import openapi
-from oddstree.producer.access import bearer
-from oddstree.producer.call import refusal, reply
+from oddstree.producer.contract.messages import Identity
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.contract.routes import AUDITING, PREFIX, ROUTES, SEQ_HEADER
 from oddstree.producer.dispatch import endpoint
-from oddstree.producer.failures import as_problem
-from oddstree.producer.markets import Markets, Served
-from oddstree.producer.messages import Identity
+from oddstree.producer.http.access import bearer
+from oddstree.producer.http.call import refusal, reply
+from oddstree.producer.http.failures import as_problem
 from oddstree.producer.metrics import Metrics
-from oddstree.producer.problems import Problem
-from oddstree.producer.routes import AUDITING, PREFIX, ROUTES, SEQ_HEADER
+from oddstree.producer.serving.markets import Markets, Served
 
 _HERE = Path(__file__).parent
 _PROBES = ["GET", "HEAD"]

@@ -7,16 +7,23 @@ from typing import Any
 
 from fastapi import Request, Response
 
-from oddstree.engine.fields import Model
-from oddstree.producer import limits, operating, reading, trading
-from oddstree.producer.access import Caller, bearer
-from oddstree.producer.arguments import read_body, read_path, read_query
-from oddstree.producer.call import Call, refusal
-from oddstree.producer.failures import as_problem
-from oddstree.producer.markets import Markets, Served
-from oddstree.producer.messages import Wait
+from oddstree.engine.messages.fields import Model
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.messages import Wait
+from oddstree.producer.contract.routes import (
+    COMMAND_ROUTES,
+    OPERATING,
+    QUERY_ROUTES,
+    SEQ_HEADER,
+    Route,
+)
+from oddstree.producer.handlers import operating, reading, trading
+from oddstree.producer.http.access import Caller, bearer
+from oddstree.producer.http.arguments import read_body, read_path, read_query
+from oddstree.producer.http.call import Call, refusal
+from oddstree.producer.http.failures import as_problem
 from oddstree.producer.metrics import Metrics
-from oddstree.producer.routes import COMMAND_ROUTES, OPERATING, QUERY_ROUTES, SEQ_HEADER, Route
+from oddstree.producer.serving.markets import Markets, Served
 
 _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
     **{route.name: trading.send for route in COMMAND_ROUTES},

@@ -8,10 +8,10 @@ from prometheus_client import Counter, Histogram, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 
 from oddstree.journal.errors import JournalError
-from oddstree.journal.figures import Figures
-from oddstree.producer.markets import Served
-from oddstree.producer.messages import Status
-from oddstree.producer.operating import read_status
+from oddstree.journal.records.metrics import WorkerMetrics
+from oddstree.producer.contract.messages import Status
+from oddstree.producer.handlers.operating import read_status
+from oddstree.producer.serving.markets import Served
 
 _GAUGES: dict[str, tuple[str, Callable[[Status], float | None]]] = {
     "healthy": ("1 if the market has no problem.", lambda s: s.healthy),
@@ -94,7 +94,7 @@ class Metrics:
             yield family
 
 
-async def _read(market: Served) -> tuple[Status, Figures] | None:
+async def _read(market: Served) -> tuple[Status, WorkerMetrics] | None:
     try:
         return await read_status(market)
     except JournalError:
@@ -123,7 +123,7 @@ def _labelled(statuses: list[Status]) -> tuple[Metric, Metric]:
     return outcomes, leaders
 
 
-def _timings(readings: list[tuple[Status, Figures]]) -> Iterator[Metric]:
+def _timings(readings: list[tuple[Status, WorkerMetrics]]) -> Iterator[Metric]:
     for name, meaning in _TIMINGS.items():
         family = HistogramMetricFamily(f"oddstree_{name}_seconds", meaning, labels=["market"])
         for status, figures in readings:

@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from oddstree.engine.fields import Model
-from oddstree.engine.results import EditReceipt, Receipt
-from oddstree.producer import messages, problems, routes
-from oddstree.producer.arguments import json_fields
-from oddstree.producer.routes import ROUTES, SEQ_HEADER, Route, adapter
+from oddstree.engine.messages.fields import Model
+from oddstree.engine.messages.results import EditReceipt, Receipt
+from oddstree.producer.contract import messages, problems, routes
+from oddstree.producer.contract.routes import ROUTES, SEQ_HEADER, Route, adapter
+from oddstree.producer.http.arguments import json_fields
 
 Schema = dict[str, Any]
 

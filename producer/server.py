@@ -12,19 +12,19 @@ import uvicorn
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from oddstree.journal import Journal
-from oddstree.producer import limits
 from oddstree.producer.app import create_app
-from oddstree.producer.call import refusal
-from oddstree.producer.markets import Markets
-from oddstree.producer.problems import Problem
-from oddstree.producer.settings import Settings
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.http.call import refusal
+from oddstree.producer.serving.markets import Markets
+from oddstree.producer.settings import ApiSettings
 
 logger = logging.getLogger(__name__)
 _SWITCH_SECONDS = 0.001
 """How long a busy thread keeps the interpreter. A receipt needs it back several times."""
 
 
-def serve(settings: Settings, listener: socket.socket | None = None) -> None:
+def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
     """Serves until SIGINT or SIGTERM, on `listener` if one is given.
 
     It waits by itself for Redis and for its markets to be opened. Raises `OSError` if the port is

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class ApiSettings:
     """With no `markets` named, the API serves every market in its Redis.
 
     `operator_token` holds for all of them, and defaults to `ODDSTREE_OPERATOR_TOKEN`. `max_depth`

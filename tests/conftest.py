@@ -5,7 +5,7 @@ import uuid
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
 
 
 @pytest.fixture(scope="session")

@@ -24,9 +24,9 @@ from pathlib import Path
 import httpx
 
 from oddstree import Client
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
-from oddstree.journal.logs import configure_logging
+from oddstree.journal.json_logging import configure_logging
 from tests.waiting import wait_until
 
 OPERATOR_TOKEN = "operator-token-of-the-tests"
@@ -188,13 +188,13 @@ class Stack:
 
 
 def _run_api(fd, settings, changed_limits):
-    from oddstree.producer import limits
+    from oddstree.producer.contract import limits
     from oddstree.producer.server import serve
-    from oddstree.producer.settings import Settings
+    from oddstree.producer.settings import ApiSettings
 
     vars(limits).update(changed_limits or {})
     threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-    serve(Settings(**settings), socket.socket(fileno=fd))
+    serve(ApiSettings(**settings), socket.socket(fileno=fd))
 
 
 def _run_workers(redis_url):

@@ -3,14 +3,14 @@
 import logging
 from time import perf_counter
 
-from oddstree.engine.commands import Command, id_conflict
-from oddstree.engine.errors import Rejected
-from oddstree.engine.events import Event
 from oddstree.engine.machine import State, apply, decide, refuse
-from oddstree.journal.chain import Sealed, seal
-from oddstree.journal.intake import Entry
-from oddstree.journal.recovery import Replayed
-from oddstree.journal.writer import Batch
+from oddstree.engine.messages.commands import Command, id_conflict
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.journal.log.chain import Sealed, seal
+from oddstree.journal.log.recovery import Replayed
+from oddstree.journal.queue.intake import QueueEntry
+from oddstree.journal.queue.writer import Commit
 from oddstree.worker import settings
 
 logger = logging.getLogger(__name__)
@@ -41,9 +41,9 @@ class Decider:
     def __init__(self) -> None:
         self._spoilers: list[Command | Rejected] = []
 
-    def process(self, market: Replayed, entries: list[Entry]) -> tuple[Batch, list[float]]:
+    def process(self, market: Replayed, entries: list[QueueEntry]) -> tuple[Commit, list[float]]:
         """Decides and applies the entries that fit in a batch. Also returns each one's seconds."""
-        batch, lock_times = Batch(market.head), []
+        batch, lock_times = Commit(market.head), []
         firsts: dict[tuple[str, str | None], Command] = {}
         started = perf_counter()
         deadline = started + settings.BATCH_TIME
@@ -66,7 +66,9 @@ class Decider:
         market.head = batch.head
         return batch, lock_times
 
-    def _decide(self, state: State, entry: Entry, reused: bool, prev: str) -> tuple[Sealed, Event]:
+    def _decide(
+        self, state: State, entry: QueueEntry, reused: bool, prev: str
+    ) -> tuple[Sealed, Event]:
         command, time = entry.command, max(entry.time, state.time)
         if isinstance(command, Rejected):
             event = refuse(state, command, time)
@@ -82,7 +84,7 @@ class Decider:
             event = refuse(state, failure(), time, command)
         return seal(event.content(), prev), event
 
-    def _apply(self, state: State, entry: Entry, event: Event) -> None:
+    def _apply(self, state: State, entry: QueueEntry, event: Event) -> None:
         try:
             apply(state, event)
         except Exception as error:

@@ -5,8 +5,8 @@ from threading import Event, Thread
 from time import monotonic
 from typing import Self
 
-from oddstree.journal.errors import Deposed, Unavailable
-from oddstree.journal.writer import Writer
+from oddstree.journal.errors import Deposed, RedisUnavailable
+from oddstree.journal.queue.writer import Writer
 from oddstree.worker import settings
 
 
@@ -32,11 +32,11 @@ class Term:
     def __exit__(self, *_: object) -> None:
         self._over.set()
         self._thread.join()
-        with suppress(Unavailable):
+        with suppress(RedisUnavailable):
             self._writer.release_lease()
 
     def _renew(self) -> None:
         while not self._over.wait(settings.RENEWAL):
-            with suppress(Unavailable):
+            with suppress(RedisUnavailable):
                 if monotonic() - self._checked > settings.STALL or not self._writer.renew_lease():
                     self._over.set()

@@ -5,9 +5,9 @@ from threading import Event
 from time import monotonic
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import BrokenChain, Deposed, NoSuchMarket, Unavailable
-from oddstree.journal.recovery import Replayed, recover
-from oddstree.journal.writer import Writer
+from oddstree.journal.errors import BrokenChain, Deposed, NoSuchMarket, RedisUnavailable
+from oddstree.journal.log.recovery import Replayed, recover
+from oddstree.journal.queue.writer import Writer
 from oddstree.worker import settings
 from oddstree.worker.deciding import Decider
 from oddstree.worker.lease import Term
@@ -38,7 +38,7 @@ class Worker:
                 self._stand_by(stop)
             except Deposed as why:
                 logger.warning("deposed", extra=self._who | {"why": str(why)})
-            except (Unavailable, NoSuchMarket) as trouble:
+            except (RedisUnavailable, NoSuchMarket) as trouble:
                 self._outage.report(trouble)
                 stop.wait(settings.RETRY)
             except Exception:
@@ -83,7 +83,7 @@ class Worker:
 
     def _await_replicas(self, term: Term, stop: Event) -> None:
         while not self._writer.replicate():
-            trouble = Unavailable("Too few replicas hold the last events.")
+            trouble = RedisUnavailable("Too few replicas hold the last events.")
             if stop.is_set():
                 raise trouble
             self._outage.report(trouble)

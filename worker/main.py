@@ -8,8 +8,8 @@ from threading import Thread
 
 from oddstree.engine.machine import warm_up
 from oddstree.journal import Journal
-from oddstree.journal.errors import Unavailable
-from oddstree.journal.logs import configure_logging
+from oddstree.journal.errors import RedisUnavailable
+from oddstree.journal.json_logging import configure_logging
 from oddstree.worker import settings
 from oddstree.worker.loop import Worker
 from oddstree.worker.process import Heartbeat, Outage, stop_on_signals
@@ -49,6 +49,6 @@ def _require_safe(journal: Journal) -> None:
     while True:
         try:
             return journal.store.require_safe()
-        except Unavailable as trouble:
+        except RedisUnavailable as trouble:
             outage.report(trouble)
             time.sleep(settings.RETRY)

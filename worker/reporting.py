@@ -5,11 +5,11 @@ from time import perf_counter
 from typing import get_args
 
 from oddstree.engine.machine import answer
-from oddstree.engine.queries import PricesQuery
-from oddstree.journal.figures import Timing, increments
-from oddstree.journal.recovery import Replayed
-from oddstree.journal.snapshots import Snapshot
-from oddstree.journal.writer import Batch, Writer
+from oddstree.engine.messages.queries import PricesQuery
+from oddstree.journal.log.recovery import Replayed
+from oddstree.journal.queue.writer import Commit, Writer
+from oddstree.journal.records.metrics import Timing, increments
+from oddstree.journal.records.snapshots import Snapshot
 from oddstree.worker import settings
 
 logger = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ class Reporter:
         self._due = 0.0
         self.behind = True
 
-    def observe(self, batch: Batch, lock_times: list[float], since_read: float) -> None:
+    def observe(self, batch: Commit, lock_times: list[float], since_read: float) -> None:
         """Notes a batch that has just become durable."""
         self._timings["lock_time"] += lock_times
         self._timings["latency"] += [entry.waited / 1000 + since_read for entry in batch.taken]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oddstree.engine.effects import Scope
 from oddstree.engine.trees.jit import Ints, kernel
+from oddstree.engine.trees.tables import Scope
 
 # The columns of `cliques`. A clique's axes are those from FIRST_AXIS up to END_AXIS, slowest first.
 # It shares those from SHARED_AXIS on with its parent: they are its separator.

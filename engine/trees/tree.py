@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from oddstree.engine.effects import Scope, Table
 from oddstree.engine.trees import kernels
 from oddstree.engine.trees.jit import Cells, Floats, Ints
 from oddstree.engine.trees.shape import QUESTION, ROOT, SHARED_START, Scopes, Shape, pack
+from oddstree.engine.trees.tables import Scope, Table
 
 
 class Partition(NamedTuple):

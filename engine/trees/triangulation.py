@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from oddstree.engine.effects import Order, Scope
 from oddstree.engine.trees.shape import Hopeless, Shape, pack
+from oddstree.engine.trees.tables import Order, Scope
 
 Graph = dict[int, set[int]]
 

@@ -5,15 +5,14 @@ from typing import Annotated
 
 import typer
 
-from oddstree.cli import (
+from oddstree.cli.commands import (
     auditing,
     files,
     health,
-    launching,
     opening,
     operating,
-    parts,
     past,
+    processes,
     reading,
     side_jobs,
     simulating,
@@ -24,11 +23,19 @@ from oddstree.cli import (
 from oddstree.cli.errors import Explaining
 from oddstree.cli.options import grouping
 from oddstree.cli.output import say
+from oddstree.cli.up import launching
 
 Commands = list[Callable[..., None]]
 
 COMMANDS: dict[str, Commands] = {
-    "Run": [launching.up, opening.open_, parts.worker, parts.api, parts.jobs, health.status],
+    "Run": [
+        launching.up,
+        opening.open_,
+        processes.worker,
+        processes.api,
+        processes.jobs,
+        health.status,
+    ],
     "Trade": [
         trading.join,
         trading.quote,

@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from oddstree.cli.errors import Failure
-from oddstree.engine.formats import claims, documents
-from oddstree.engine.formats.faults import Fault, shown
+from oddstree.formats import claims, documents
+from oddstree.formats.faults import Fault, shown
 
 GivenOption = Annotated[
     list[str] | None,

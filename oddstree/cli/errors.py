@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from oddstree.cli.output import note, print_json
-from oddstree.engine.errors import Rejected
+from oddstree.engine.messages.errors import Rejected
 
 
 class Failure(Exception):

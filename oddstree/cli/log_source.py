@@ -12,12 +12,12 @@ import typer
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
 from oddstree.cli.output import progress
-from oddstree.engine import limits
+from oddstree.engine.messages import limits
 
 if TYPE_CHECKING:
     from oddstree.client import Client
-    from oddstree.journal.chain import Head, Sealed
-    from oddstree.journal.checkpoints import Checkpoint
+    from oddstree.journal.log.chain import Head, Sealed
+    from oddstree.journal.log.checkpoints import Checkpoint
 
 DirectRedis = Annotated[
     str | None,
@@ -42,15 +42,16 @@ class LogSource:
 @contextmanager
 def reading(file: Path | None, redis: str | None, remote: Remote, work: str) -> Iterator[LogSource]:
     """The log as it stands now, behind a progress bar that is labelled `work`."""
-    from oddstree.journal import Journal, logfile
-    from oddstree.journal.chain import Head
+    from oddstree.journal import Journal
+    from oddstree.journal.log import export_file
+    from oddstree.journal.log.chain import Head
 
     if file and redis:
         raise Failure("Name a log file or --redis, not both.")
     redis = redis or (None if remote.url else os.environ.get("ODDSTREE_REDIS"))
     with ExitStack() as stack:
         if file:
-            source = LogSource(logfile.read_log(file))
+            source = LogSource(export_file.read_log(file))
         elif redis:
             journal = stack.enter_context(Journal(redis, remote.market))
             # These are read first, so that none is past the head.
@@ -61,7 +62,7 @@ def reading(file: Path | None, redis: str | None, remote: Remote, work: str) -> 
             client = stack.enter_context(remote.connect())
             status = client.status()
             source = LogSource(_fetch(client, status.seq), Head(status.seq, status.hash))
-        length = logfile.guess_length(file) if file else source.head and source.head.seq + 1
+        length = export_file.guess_length(file) if file else source.head and source.head.seq + 1
         events = stack.enter_context(tracking(source.events, length, work))
         yield LogSource(events, source.head, source.checkpoints)
 
@@ -75,8 +76,8 @@ def tracking(
 
 
 def _fetch(client: "Client", last: int) -> "Iterator[Sealed]":
-    from oddstree.journal.chain import Sealed
     from oddstree.journal.errors import BrokenChain
+    from oddstree.journal.log.chain import Sealed
 
     seq = 0
     while seq <= last:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from oddstree.cli.output import out, say, table, text
-from oddstree.engine.errors import Rejected, counted
+from oddstree.engine.messages.errors import Rejected, counted
 
 ACCEPTED = "accepted"
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn, get_args
 
 from oddstree.cli.errors import Failure
-from oddstree.engine.errors import Reason, Rejected
-from oddstree.engine.results import EditReceipt
+from oddstree.engine.messages.errors import Reason, Rejected
+from oddstree.engine.messages.results import EditReceipt
 from oddstree.methods import Methods
 
 CONDITIONAL_SHARE = 0.3

@@ -9,13 +9,13 @@ from typing import Any, Self, cast
 from pydantic_core import to_json
 
 from oddstree.client.transport import Transport, Unavailable
-from oddstree.engine.commands import COMMANDS, Command, parse_command
-from oddstree.engine.errors import Rejected
-from oddstree.engine.queries import Query
-from oddstree.engine.results import Position, PricePoint, Prices, Receipt, Record
+from oddstree.engine.messages.commands import COMMANDS, Command, parse_command
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.queries import Query
+from oddstree.engine.messages.results import Position, PricePoint, Prices, Receipt, Record
 from oddstree.methods import Claim, Methods
-from oddstree.producer import limits, problems
-from oddstree.producer.messages import (
+from oddstree.producer.contract import limits, problems
+from oddstree.producer.contract.messages import (
     Identity,
     IssuedToken,
     Job,
@@ -25,7 +25,7 @@ from oddstree.producer.messages import (
     TokenInfo,
     Update,
 )
-from oddstree.producer.routes import PREFIX, ROUTE_OF, ROUTES, Route, adapter, segment
+from oddstree.producer.contract.routes import PREFIX, ROUTE_OF, ROUTES, Route, adapter, segment
 
 __all__ = ["Client", "Unavailable", "Update"]
 

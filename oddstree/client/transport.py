@@ -13,9 +13,9 @@ from typing import Any
 import httpx
 from pydantic_core import to_json
 
-from oddstree.engine.errors import Rejected
-from oddstree.producer import limits, problems
-from oddstree.producer.routes import SEQ_HEADER
+from oddstree.engine.messages.errors import Rejected
+from oddstree.producer.contract import limits, problems
+from oddstree.producer.contract.routes import SEQ_HEADER
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
 _RESUME_PAUSE = 0.1

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from oddstree import Rejected
-from oddstree.producer.routes import ROUTES
+from oddstree.producer.contract.routes import ROUTES
 from tests.api.conftest import LAUNCH, edit
 from tests.stack import OPERATOR_TOKEN
 from tests.waiting import wait_until

@@ -12,7 +12,7 @@ import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 
 from oddstree import Client, Rejected, Unavailable
-from oddstree.producer import limits
+from oddstree.producer.contract import limits
 from tests.api.conftest import edit
 from tests.stack import OPERATOR_TOKEN, PATIENCE
 

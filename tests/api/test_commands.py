@@ -6,7 +6,7 @@ import pytest
 
 from oddstree import Rejected
 from oddstree.client import Unavailable
-from oddstree.producer import limits
+from oddstree.producer.contract import limits
 from tests.api.conftest import BETA, edit
 from tests.waiting import wait_until
 

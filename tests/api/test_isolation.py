@@ -5,21 +5,21 @@ import threading
 
 import pytest
 
-from oddstree.engine.commands import Edit
 from oddstree.engine.machine import open_market
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
-from oddstree.journal.queue import Submission
-from oddstree.producer.lane import Lane
-from oddstree.producer.markets import Served
-from oddstree.producer.problems import Problem
-from oddstree.producer.settings import Settings
+from oddstree.journal.queue.submitting import Submission
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.serving.markets import Served
+from oddstree.producer.serving.work_thread import WorkThread
+from oddstree.producer.settings import ApiSettings
 from tests.api.conftest import LAUNCH, edit
 
 
 def on_served(journal, scenario):
     async def run():
-        served = Served(journal, Settings(redis_url=""))
+        served = Served(journal, ApiSettings(redis_url=""))
         try:
             await scenario(served)
         finally:
@@ -39,7 +39,7 @@ def test_an_endless_read_does_not_hold_up_a_receipt(market):
         for number, to in enumerate([0.6, 0.7]):
             command = Edit.parse(edit("amy", to, id=str(number)))
             submission = Submission.of(command, await served.replica.price_seen(command))
-            (entry,) = await served.desk.run([submission], urgent=False, wait=60)
+            (entry,) = await served.submitter.run([submission], urgent=False, wait=60)
             assert entry.event.outcome().after == pytest.approx(to)
         assert not read.done()
         release.set()
@@ -52,7 +52,10 @@ def test_concurrent_commands_share_one_append(redis_server):
     async def scenario(served):
         commands = [Edit.parse(edit("amy", 0.6, id=str(number))) for number in range(200)]
         await asyncio.gather(
-            *(served.desk.run([Submission.of(each)], urgent=False, wait=0) for each in commands)
+            *(
+                served.submitter.run([Submission.of(each)], urgent=False, wait=0)
+                for each in commands
+            )
         )
 
     with Journal(redis_server.url) as journal:
@@ -65,13 +68,13 @@ def test_concurrent_commands_share_one_append(redis_server):
 
 def test_a_lane_refuses_work_past_its_capacity():
     async def scenario():
-        lane, release = Lane("reads", capacity=1), threading.Event()
-        first = asyncio.create_task(lane.run(release.wait, 120))
+        thread, release = WorkThread("reads", capacity=1), threading.Event()
+        first = asyncio.create_task(thread.run(release.wait, 120))
         await asyncio.sleep(0)
         with pytest.raises(Problem, match="Too many reads"):
-            await lane.run(int)
+            await thread.run(int)
         release.set()
         assert await first
-        assert await lane.run(int) == 0
+        assert await thread.run(int) == 0
 
     asyncio.run(scenario())

@@ -6,7 +6,7 @@ import re
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from oddstree.journal.jobs import Verdict
+from oddstree.journal.records.jobs import Verdict
 from tests.api.conftest import SITE, edit
 from tests.waiting import wait_until
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
 from tests.api.conftest import LAUNCH, edit, with_traders
 from tests.api.test_stream import receipts, until
 from tests.stack import PATIENCE, Api, Stack

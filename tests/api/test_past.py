@@ -6,9 +6,9 @@ import pytest
 
 from oddstree import Rejected
 from oddstree.engine.machine import dump_state
-from oddstree.journal.chain import START, Sealed
-from oddstree.journal.checkpoints import Checkpoint
-from oddstree.journal.recovery import recover
+from oddstree.journal.log.chain import START, Sealed
+from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.recovery import recover
 from tests.api.conftest import BETA, edit
 from tests.waiting import wait_until
 

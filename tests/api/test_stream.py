@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from oddstree.producer import limits
+from oddstree.producer.contract import limits
 from tests.api.conftest import edit
 from tests.stack import OPERATOR_TOKEN
 from tests.waiting import wait_until

@@ -1,6 +1,6 @@
 import pytest
 
-from oddstree.journal.logfile import write_log
+from oddstree.journal.log.export_file import write_log
 from tests.audit import sample
 
 

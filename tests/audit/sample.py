@@ -10,10 +10,10 @@ from pathlib import Path
 
 from oddstree import Rejected
 from oddstree.engine import machine
-from oddstree.engine.commands import Edit, id_conflict
-from oddstree.engine.events import FORMAT_VERSION
-from oddstree.journal.chain import START, seal
-from oddstree.journal.logfile import write_log
+from oddstree.engine.messages.commands import Edit, id_conflict
+from oddstree.engine.messages.events import FORMAT_VERSION
+from oddstree.journal.log.chain import START, seal
+from oddstree.journal.log.export_file import write_log
 from oddstree.worker.deciding import failure
 from tests.engine.checks import refused, yes
 from tests.engine.logged import MINUTE, Logged

@@ -9,15 +9,15 @@ import pytest
 
 from oddstree import Rejected
 from oddstree.engine import machine
-from oddstree.engine.commands import COMMANDS, Edit, Grant, id_conflict
-from oddstree.engine.effects import EFFECTS
-from oddstree.engine.events import FORMAT_VERSION
-from oddstree.engine.queries import LeaderboardQuery, PricesQuery
-from oddstree.journal import timeline
-from oddstree.journal.chain import Head, Sealed
-from oddstree.journal.logfile import read_log
-from oddstree.producer.problems import Problem
-from oddstree.worker.audit import Audit, Witness
+from oddstree.engine.messages.commands import COMMANDS, Edit, Grant, id_conflict
+from oddstree.engine.messages.effects import EFFECTS
+from oddstree.engine.messages.events import FORMAT_VERSION
+from oddstree.engine.messages.queries import LeaderboardQuery, PricesQuery
+from oddstree.journal.log import timeline
+from oddstree.journal.log.chain import Head, Sealed
+from oddstree.journal.log.export_file import read_log
+from oddstree.producer.contract.problems import Problem
+from oddstree.worker.audit.auditor import Auditor, Witness
 from tests.audit.sample import LOGS, chain, fail_and_go_on, sealed_log
 from tests.engine.checks import yes
 
@@ -26,7 +26,7 @@ GRANT, FIRST, PROJECTED, GREEDY, SALE, LATE = 3, 4, 8, 9, 19, 20
 
 
 def audit(events, *witnesses):
-    return Audit(witnesses).run(events)
+    return Auditor(witnesses).run(events)
 
 
 def leaves(value, path=()):
@@ -82,7 +82,7 @@ def test_dropping_swapping_or_repeating_any_event_fails_at_its_place(log):
 
 @pytest.mark.parametrize("page", [1, 2, 5, 128])
 def test_the_first_of_two_faults_is_named_however_far_the_audit_reads_ahead(log, page, monkeypatch):
-    monkeypatch.setattr("oddstree.worker.audit._PAGE", page)
+    monkeypatch.setattr("oddstree.worker.audit.auditor._PAGE", page)
     content = altered(log[FIRST].content(), ("result", "stake"), other)
     events = forged(log, FIRST, content)
     for dropped in range(FIRST + 1, len(log) - 1):
@@ -108,7 +108,7 @@ def test_an_excused_failure_hides_no_broken_chain_and_no_effect(market):
         forged(log, seq, content | {"effect": log[GRANT].content()["effect"]}),
         forged(log, seq, content | {"work": 1}),
     ):
-        assert Audit(excuse_failures=True).run(events).bad_seq == seq
+        assert Auditor(excuse_failures=True).run(events).bad_seq == seq
 
 
 def test_an_empty_log_fails():

@@ -8,13 +8,14 @@ from dataclasses import asdict
 
 import pytest
 
-from oddstree.engine import limits
-from oddstree.engine.commands import Edit
-from oddstree.engine.queries import HistoryQuery
-from oddstree.journal import Journal, logfile, settings
-from oddstree.journal.queue import Submission
-from oddstree.journal.recovery import recover
-from oddstree.journal.server import RedisServer
+from oddstree.engine.messages import limits
+from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.queries import HistoryQuery
+from oddstree.journal import Journal, settings
+from oddstree.journal.connection.server import RedisServer
+from oddstree.journal.log import export_file
+from oddstree.journal.log.recovery import recover
+from oddstree.journal.queue.submitting import Submission
 from tests.audit import sample
 from tests.cli.running import run, run_json
 from tests.engine.checks import yes
@@ -35,14 +36,14 @@ def rows(text):
 def forge_grant(log, path):
     contents = [sealed.content() for sealed in log]
     contents[3]["effect"]["units"] *= 2
-    logfile.write_log(path, sample.chain(contents))
+    export_file.write_log(path, sample.chain(contents))
 
 
 def test_an_export_of_a_live_market_passes_its_audit(journal, live, log, tmp_path):
     journal.log.restore(log)
     path = tmp_path / "out.jsonl"
     assert run_json("export-log", path, *live)["hash"] == log[-1].hash
-    assert list(logfile.read_log(path)) == log
+    assert list(export_file.read_log(path)) == log
     assert run_json("audit", path) == run_json("audit", *live)
     assert f"The head is {log[-1].head}" in run("audit", path).stdout
 
@@ -60,7 +61,7 @@ def test_an_auditors_token_exports_and_audits_through_the_api(redis_url, tmp_pat
         assert "forbidden" in run("export-log", path, env=trader, status=1).stderr
         assert not path.exists()
         run("export-log", path, env=auditor)
-        assert list(logfile.read_log(path)) == list(market.journal.log.read())
+        assert list(export_file.read_log(path)) == list(market.journal.log.read())
         report = run_json("audit", env=auditor)
         assert (report["seq"], report["hash"]) == (receipt.seq, receipt.hash)
         assert rows(run("statement", "u1", env=auditor).stdout)[-1]["after"] == "0.75"
@@ -84,7 +85,7 @@ def test_a_head_or_a_receipt_exposes_a_missing_tail(market, log, exported, tmp_p
         (tmp_path / f"{number}.json").write_text(form, encoding="utf-8")
         options.append(("--receipt", tmp_path / f"{number}.json"))
     assert all(run_json("audit", exported, *option)["ok"] for option in options)
-    logfile.write_log(exported, log[:10])
+    export_file.write_log(exported, log[:10])
     assert [run_json("audit", exported, *o, status=1)["bad_seq"] for o in options] == [10] * 4
 
 
@@ -122,7 +123,7 @@ class TestRestore:
 
     def test_takes_a_failure_of_the_worker_only_when_told_to(self, journal, live, market, exported):
         seq = sample.fail_and_go_on(market)
-        head = logfile.write_log(exported, sample.sealed_log(market))
+        head = export_file.write_log(exported, sample.sealed_log(market))
         assert run_json("audit", exported, status=1)["bad_seq"] == seq
         assert run_json("audit", exported, "--excuse-failures")["excused"] == [seq]
         assert "--excuse-failures" in run("restore", exported, *live, status=1).stderr
@@ -140,7 +141,7 @@ class TestRestore:
         assert journal.log.head() == log[1].head
 
     def test_writes_nothing_of_a_forged_or_shortened_log(self, journal, live, log, exported):
-        logfile.write_log(exported, log[:10])
+        export_file.write_log(exported, log[:10])
         result = run("restore", exported, "--head", log[-1].head, *live, status=1)
         assert "Event 10 is missing" in result.stderr
         forge_grant(log, exported)
@@ -169,11 +170,11 @@ class TestRestore:
     def test_refuses_a_file_that_changes_after_its_audit(
         self, journal, live, log, exported, monkeypatch
     ):
-        def read_then_shorten(path, read=logfile.read_log):
+        def read_then_shorten(path, read=export_file.read_log):
             yield from read(path)
-            logfile.write_log(path, log[:10])
+            export_file.write_log(path, log[:10])
 
-        monkeypatch.setattr(logfile, "read_log", read_then_shorten)
+        monkeypatch.setattr(export_file, "read_log", read_then_shorten)
         assert "changed after its audit" in run("restore", exported, *live, status=1).stderr
         assert not journal.log.exists()
 
@@ -224,7 +225,7 @@ def test_users_text_is_no_formula_whichever_way_a_spreadsheet_splits_it(name, tm
     market.join("amy", id=name)
     market.edit("amy", name, {name: 0.6, "no": 0.4})
     path = tmp_path / "log.jsonl"
-    logfile.write_log(path, sample.sealed_log(market))
+    export_file.write_log(path, sample.sealed_log(market))
     for command, subject in [("statement", "amy"), ("price-history", name)]:
         text = run(command, "--log", path, "--", subject).stdout
         assert (text.count("\n"), text.replace("\n", "").isprintable()) == (3, True)

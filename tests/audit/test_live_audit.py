@@ -3,13 +3,13 @@
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.checkpoint import contents
-from oddstree.engine.commands import Edit, id_conflict
-from oddstree.journal import timeline
-from oddstree.journal.chain import Head
-from oddstree.journal.checkpoints import Checkpoint
-from oddstree.worker import tasks
-from oddstree.worker.audit import Audit, audit_market
+from oddstree.engine.messages.commands import Edit, id_conflict
+from oddstree.engine.rules.checkpoint import contents
+from oddstree.journal.log import timeline
+from oddstree.journal.log.chain import Head
+from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.worker.audit.auditor import Auditor, audit_market
+from oddstree.worker.jobs import tasks
 from tests.audit.sample import chain, fail_and_go_on, sealed_log
 from tests.engine.checks import yes
 
@@ -40,7 +40,7 @@ def test_a_checkpoint_that_lists_a_user_twice_fails(market, monkeypatch):
     forged = contents(market.state)
     forged["accounts"] *= 2
     with monkeypatch.context() as patch:
-        patch.setattr("oddstree.engine.checkpoint.contents", lambda state: forged)
+        patch.setattr("oddstree.engine.rules.checkpoint.contents", lambda state: forged)
         data = machine.dump_state(market.state)
     with pytest.raises(machine.Discrepancy, match="accounts"):
         machine.verify_checkpoint(market.state, data)
@@ -57,7 +57,7 @@ def test_an_audit_goes_on_from_any_verified_point(journal, log):
     journal.log.restore(log)
     whole = audit_market(journal).point
     for seq in range(len(log)):
-        report = audit_market(journal, since=Audit().run(log[: seq + 1]).point)
+        report = audit_market(journal, since=Auditor().run(log[: seq + 1]).point)
         assert (report.why, report.events, report.point) == (None, len(log) - 1 - seq, whole)
 
 
@@ -65,7 +65,7 @@ def test_a_resumed_audit_finds_a_forged_payoff(journal, log):
     contents = [sealed.content() for sealed in log]
     contents[-1]["effect"]["payoffs"][0][1][0] += 10**9
     journal.log.restore(chain(contents))
-    assert audit_market(journal, since=Audit().run(log[:9]).point).bad_seq == len(log) - 1
+    assert audit_market(journal, since=Auditor().run(log[:9]).point).bad_seq == len(log) - 1
 
 
 @pytest.mark.parametrize("command_id", ["first", "unused"])
@@ -73,7 +73,7 @@ def test_a_resumed_audit_finds_a_false_conflict(journal, market, log, command_id
     edit = Edit(user="amy", target=yes("beta"), to=0.75, id=command_id)
     market.append(machine.refuse(market.state, id_conflict(edit), market.time, edit))
     journal.log.restore(sealed_log(market))
-    assert audit_market(journal, since=Audit().run(log).point).bad_seq == len(log)
+    assert audit_market(journal, since=Auditor().run(log).point).bad_seq == len(log)
 
 
 def test_the_job_reports_a_failure_of_the_worker_once_and_goes_on(journal, market):
@@ -85,7 +85,7 @@ def test_the_job_reports_a_failure_of_the_worker_once_and_goes_on(journal, marke
 
 def test_a_log_that_lost_its_verified_point_fails(journal, log):
     journal.log.restore(log[:10])
-    point = Audit().run(log).point
+    point = Auditor().run(log).point
     assert audit_market(journal, since=point).bad_seq == 10
     assert audit_market(journal, since=Checkpoint(Head(5, "f" * 64), point.data)).bad_seq == 5
 

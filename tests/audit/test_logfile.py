@@ -7,10 +7,10 @@ import sys
 
 import pytest
 
-from oddstree.journal import logfile
-from oddstree.journal.chain import chained
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.logfile import read_log, write_log
+from oddstree.journal.log import export_file
+from oddstree.journal.log.chain import chained
+from oddstree.journal.log.export_file import read_log, write_log
 from tests.audit.sample import chain
 
 
@@ -80,7 +80,7 @@ def test_a_line_that_is_no_event_is_named(exported, junk):
 
 
 def test_an_endless_line_is_refused_at_the_limit(exported, monkeypatch):
-    monkeypatch.setattr(logfile, "LINE_LENGTH", 100)
+    monkeypatch.setattr(export_file, "LINE_LENGTH", 100)
     with pytest.raises(BrokenChain, match="line 1 is longer than"):
         list(read_log(exported))
 

@@ -3,8 +3,8 @@ from datetime import timedelta
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.fields import from_milliseconds
-from oddstree.journal import timeline
+from oddstree.engine.messages.fields import from_milliseconds
+from oddstree.journal.log import timeline
 from tests.engine.checks import chain, opened, refused, yes
 from tests.engine.logged import MINUTE, Logged
 

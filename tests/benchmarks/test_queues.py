@@ -4,7 +4,7 @@ from benchmarks import networks
 from benchmarks.processes import forked
 from benchmarks.queues import Feed, null_worker, real_worker
 from oddstree.engine.machine import warm_up
-from oddstree.engine.queries import HistoryQuery
+from oddstree.engine.messages.queries import HistoryQuery
 
 
 def test_the_null_worker_chains_and_indexes_the_same_commands_as_the_worker(redis_url):

@@ -6,7 +6,7 @@ from pathlib import Path
 import typer.main
 
 from oddstree.cli.app import app
-from oddstree.cli.settings import EXAMPLES
+from oddstree.cli.market_options import EXAMPLES
 from tests.cli.running import run
 
 MANUAL = (Path(__file__).parents[2] / "docs/cli.md").read_text()

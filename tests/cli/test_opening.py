@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from oddstree import Market
-from oddstree.cli.opening import stored_spec
-from oddstree.cli.settings import EXAMPLES
-from oddstree.journal.server import RedisServer
+from oddstree.cli.commands.opening import stored_spec
+from oddstree.cli.market_options import EXAMPLES
+from oddstree.journal.connection.server import RedisServer
 from tests.cli.running import run, run_json
 
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from oddstree.cli import submitting
+from oddstree.cli.commands import submitting
 from tests.cli.running import run, run_json, words_of
 
 GRANT = {"type": "grant", "user": "amy", "points": 1}

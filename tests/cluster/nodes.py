@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 from oddstree.journal import Journal
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
 from tests.cluster.ports import reserved_port
 from tests.waiting import wait_until
 

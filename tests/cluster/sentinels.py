@@ -3,9 +3,9 @@
 from contextlib import ExitStack
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import Unavailable
-from oddstree.journal.server import find_server
-from oddstree.journal.store import pairs
+from oddstree.journal.connection.server import find_server
+from oddstree.journal.connection.store import pairs
+from oddstree.journal.errors import RedisUnavailable
 from tests.cluster.nodes import hosts, node, replicate
 from tests.cluster.ports import reserved_port
 from tests.waiting import wait_until
@@ -31,7 +31,7 @@ class Group(ExitStack):
             replicate(replica, self.primary)
         self._ports = [self._sentinel(folder / name) for name in "xyz"]
         self.url = f"redis+sentinel://{hosts(self._ports)}/oddstree"
-        wait_until(lambda: all(map(_knows_everyone, self._ports)), ignoring=Unavailable)
+        wait_until(lambda: all(map(_knows_everyone, self._ports)), ignoring=RedisUnavailable)
 
     def kill_primary(self):
         self.primary.process.kill()
@@ -49,9 +49,9 @@ class Group(ExitStack):
             _tell(port, "FAILOVER")  # Refused while one is under way.
             return False
 
-        wait_until(promoted, ignoring=Unavailable)
+        wait_until(promoted, ignoring=RedisUnavailable)
         info = self.primary.store.info
-        wait_until(lambda: info("replication")["role"] == "slave", ignoring=Unavailable)
+        wait_until(lambda: info("replication")["role"] == "slave", ignoring=RedisUnavailable)
 
     def _sentinel(self, folder):
         port = reserved_port()

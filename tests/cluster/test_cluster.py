@@ -1,8 +1,8 @@
 from contextlib import ExitStack
 
 from oddstree.journal import Journal
-from oddstree.journal.store import list_markets
-from oddstree.worker import tasks
+from oddstree.journal.connection.store import list_markets
+from oddstree.worker.jobs import tasks
 from tests.cluster.nodes import hosts, node
 from tests.cluster.ports import reserved_port
 from tests.journal.markets import opened

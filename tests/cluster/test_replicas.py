@@ -1,6 +1,6 @@
-from oddstree.engine.queries import HistoryQuery
+from oddstree.engine.messages.queries import HistoryQuery
 from oddstree.journal import Journal
-from oddstree.journal.recovery import recover
+from oddstree.journal.log.recovery import recover
 from tests.cluster.nodes import node, replicate
 from tests.journal.markets import edit, join, opened, submit
 from tests.waiting import wait_until

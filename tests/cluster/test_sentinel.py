@@ -1,7 +1,7 @@
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import Unavailable
+from oddstree.journal.errors import RedisUnavailable
 from tests.cluster.sentinels import Group
 from tests.journal.markets import opened
 from tests.waiting import wait_until
@@ -9,7 +9,9 @@ from tests.worker.running import Trader, running, worker_process
 
 
 def serving_port(journal):
-    return int(wait_until(lambda: journal.store.info("server"), ignoring=Unavailable)["tcp_port"])
+    return int(
+        wait_until(lambda: journal.store.info("server"), ignoring=RedisUnavailable)["tcp_port"]
+    )
 
 
 # A primary that still runs can get a write confirmed by the replica that was not promoted.

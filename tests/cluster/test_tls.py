@@ -4,8 +4,8 @@ import subprocess
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import Unavailable
-from oddstree.journal.server import RedisServer, ServerError, find_server
+from oddstree.journal.connection.server import RedisServer, ServerError, find_server
+from oddstree.journal.errors import RedisUnavailable
 from tests.cluster.ports import reserved_port
 from tests.waiting import wait_until
 from tests.worker.running import process
@@ -13,7 +13,7 @@ from tests.worker.running import process
 
 def refusal(url):
     """Why a call fails. On a busy machine, that may be a timeout before the handshake ends."""
-    with Journal(url) as journal, pytest.raises(Unavailable) as error:
+    with Journal(url) as journal, pytest.raises(RedisUnavailable) as error:
         journal.store.call("PING")
     return str(error.value)
 
@@ -51,7 +51,9 @@ def test_every_kind_of_url_works_over_tls_and_checks_the_certificate(tmp_path):
                 f"rediss+sentinel://127.0.0.1:{watcher}/main?sentinel_password=hush",
             ):
                 store = Journal(f"{url}&ssl_ca_certs={certificate}").store
-                info = wait_until(lambda store=store: store.info("server"), ignoring=Unavailable)
+                info = wait_until(
+                    lambda store=store: store.info("server"), ignoring=RedisUnavailable
+                )
                 assert int(info["process_id"]) == server.process.pid
                 wait_until(lambda url=url: "CERTIFICATE_VERIFY_FAILED" in refusal(url))
     finally:

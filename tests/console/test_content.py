@@ -6,7 +6,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from oddstree.engine.formats import read_market
+from oddstree.formats import read_market
 from tests.shared import SHARED, needs_shared
 
 PAGES = "Network", "Portfolio", "Leaders", "Operations", "Log", "Market"

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from oddstree.journal.server import find_server
+from oddstree.journal.connection.server import find_server
 from tests.cluster.ports import reserved_port
 from tests.system.up import environment
 from tests.waiting import wait_until

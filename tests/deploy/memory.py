@@ -6,12 +6,12 @@ import uuid
 from pathlib import Path
 from random import Random
 
-from oddstree.cli.settings import Settings
-from oddstree.engine.commands import Edit, Join
+from oddstree.cli.market_options import MarketOptions
 from oddstree.engine.machine import open_market
+from oddstree.engine.messages.commands import Edit, Join
 from oddstree.journal import Journal
-from oddstree.journal.queue import Submission
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
+from oddstree.journal.queue.submitting import Submission
 from tests.waiting import wait_until
 from tests.worker.running import worker_thread
 
@@ -34,7 +34,7 @@ def edit(random, questions):
 
 
 def fill(journal):
-    spec, random = Settings(starting_points=1e6).read(Path("launch")), Random(1)
+    spec, random = MarketOptions(starting_points=1e6).read(Path("launch")), Random(1)
     questions = {question.id: question for question in spec.questions}
     journal.log.open(open_market(spec, time.time_ns() // 1_000_000))
     joins = [Submission.of(Join.parse({"user": f"user-{n}", "id": "join"})) for n in range(USERS)]
@@ -54,7 +54,7 @@ def main():
         empty = int(journal.store.info("memory")["used_memory"])
         fill(journal)
         status, store = journal.status(), journal.store
-        print(f"{status.seq:,} events: {journal.figures().outcomes}")
+        print(f"{status.seq:,} events: {journal.metrics().outcomes}")
         print(f"Memory: {(status.used_memory - empty) / status.seq:.0f} bytes an event")
         print(f"AOF: {int(store.info('persistence')['aof_current_size']) / status.seq:.0f}")
         store.call("BGREWRITEAOF")

@@ -11,7 +11,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from oddstree import Client
-from oddstree.journal.logfile import read_log
+from oddstree.journal.log.export_file import read_log
 from tests.deploy.compose import Deployment, config, make_env
 from tests.deploy.monitoring import PROMETHEUS, expressions
 from tests.stack import PATIENCE

@@ -3,11 +3,11 @@ import re
 import pytest
 
 from oddstree import Client, Rejected
-from oddstree.engine.commands import Grant
 from oddstree.engine.machine import apply, decide, dump_state
+from oddstree.engine.messages.commands import Grant
 from oddstree.journal import Journal
-from oddstree.journal.checkpoints import Checkpoint
-from oddstree.journal.recovery import recover
+from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.recovery import recover
 from tests.deploy.compose import Deployment, config, make_env
 from tests.deploy.runbook import blocks, follow
 from tests.stack import PATIENCE

@@ -4,9 +4,9 @@ import json
 
 from oddstree import Rejected
 from oddstree.engine import machine
-from oddstree.engine.commands import parse_command
-from oddstree.engine.events import Event
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.commands import parse_command
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.spec import MarketSpec
 from oddstree.methods import Methods
 
 OPENING_TIME = 1_800_000_000_000

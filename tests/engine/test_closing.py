@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.commands import Edit
+from oddstree.engine.messages.commands import Edit
 from tests.engine.checks import chain, opened, refused, yes
 from tests.engine.logged import MINUTE, OPENING_TIME, Logged
 

@@ -6,8 +6,9 @@ import weakref
 import pytest
 
 from oddstree import Market
-from oddstree.engine import limits, machine
-from oddstree.engine.claims import Splitter
+from oddstree.engine import machine
+from oddstree.engine.messages import limits
+from oddstree.engine.pricing.claims import Splitter
 from tests.engine.checks import chain, coins, many_sided, opened, refused, yes
 from tests.engine.logged import Logged
 from tests.engine.test_limits import firsts, names, wide

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from oddstree import Market, Rejected
-from oddstree.engine import limits
+from oddstree.engine.messages import limits
 from tests.engine.checks import chain, coins, many_sided, opened, refused, yes
 from tests.engine.logged import MINUTE, Logged
 

@@ -8,9 +8,9 @@ from random import Random
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.commands import parse_command
-from oddstree.engine.queries import PositionQuery, PricesQuery
-from oddstree.worker.audit import audit_market
+from oddstree.engine.messages.commands import parse_command
+from oddstree.engine.messages.queries import PositionQuery, PricesQuery
+from oddstree.worker.audit.auditor import audit_market
 from tests.faults.faults import KINDS, Faults
 from tests.faults.load import Load
 from tests.faults.system import System

@@ -12,11 +12,11 @@ from urllib.parse import urlsplit
 import httpx
 
 from oddstree import Client
-from oddstree.cli.settings import Settings
+from oddstree.cli.market_options import MarketOptions
 from oddstree.engine.machine import open_market
 from oddstree.journal import Journal
-from oddstree.journal.errors import Unavailable
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
+from oddstree.journal.errors import RedisUnavailable
 from tests.links import lossy_link
 from tests.stack import OPERATOR_TOKEN, PATIENCE, Api
 from tests.waiting import wait_until
@@ -60,7 +60,7 @@ class System:
 
     def __init__(self, folder):
         self.folder = folder
-        self.spec = Settings(starting_points=1e6).read(Path("launch"))
+        self.spec = MarketOptions(starting_points=1e6).read(Path("launch"))
         with ExitStack() as self._cleanup:
             self._start()
             self._cleanup = self._cleanup.pop_all()
@@ -106,7 +106,7 @@ class System:
             pid = leader_pid(self.journal)
             return next((each for each in self.workers if each.process.pid == pid), None)
 
-        return wait_until(found, ignoring=Unavailable)
+        return wait_until(found, ignoring=RedisUnavailable)
 
     def leader_and_standby(self):
         """Waits until both workers have loaded the market."""

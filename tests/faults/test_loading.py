@@ -3,8 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import Unavailable
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
+from oddstree.journal.errors import RedisUnavailable
 from tests.waiting import wait_until
 
 WRITE = b"*3\r\n$3\r\nSET\r\n$1\r\na\r\n$1\r\nb\r\n"
@@ -20,9 +20,9 @@ def test_a_redis_that_is_reading_its_aof_is_unavailable_not_unsafe(tmp_path):
             store, started = journal.store, pool.submit(server.start)
             try:
                 wait_until(
-                    lambda: store.info("persistence")["loading"] == "1", ignoring=Unavailable
+                    lambda: store.info("persistence")["loading"] == "1", ignoring=RedisUnavailable
                 )
-                with pytest.raises(Unavailable, match="loading"):
+                with pytest.raises(RedisUnavailable, match="loading"):
                     store.require_safe()
             finally:
                 store.call("CONFIG", "SET", "key-load-delay", 0)

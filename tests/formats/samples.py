@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from oddstree import Rejected
-from oddstree.engine.formats import read_market
+from oddstree.formats import read_market
 
 # The parents differ in size and the rows all differ, so that any mistake in order shows.
 WET = [[0.9, 0.1], [0.8, 0.2], [0.7, 0.3], [0.4, 0.6], [0.25, 0.75], [0.05, 0.95]]

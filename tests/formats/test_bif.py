@@ -1,6 +1,6 @@
 import pytest
 
-from oddstree.engine.formats import read_market
+from oddstree.formats import read_market
 from tests.formats.samples import BIF, BIF_ROWS, GARDEN, WET, changed, questions, refusal
 
 BY_COLUMN = "table 0.9 0.8 0.7 0.4 0.25 0.05 0.1 0.2 0.3 0.6 0.75 0.95;"

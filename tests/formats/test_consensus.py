@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oddstree import Market
-from oddstree.engine.formats import read_market, write_market
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.spec import MarketSpec
+from oddstree.formats import read_market, write_market
 from tests.formats.samples import WET, joint
 from tests.formats.test_export import SUFFIXES, seeded
 

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from oddstree import Rejected
-from oddstree.engine.formats import limits, read_commands, read_market
+from oddstree.formats import limits, read_commands, read_market
 from tests.formats.samples import BIF, EDITS, GARDEN, JSONL, MARKETS, changed, questions, refusal
 
 NETWORKS = ["bif", "net", "xdsl", "xmlbif"]
@@ -206,5 +206,5 @@ def test_a_damaged_file_is_read_or_clearly_refused(save, suffix, text, read):
 
 
 def test_importing_the_formats_loads_no_parser_and_no_numba():
-    script = "import sys, oddstree.engine.formats; print({'lark', 'numba'} & set(sys.modules))"
+    script = "import sys, oddstree.formats; print({'lark', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

@@ -3,8 +3,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from oddstree import Rejected
-from oddstree.engine.formats import read_market, write_market
-from oddstree.engine.spec import MarketSpec
+from oddstree.engine.messages.spec import MarketSpec
+from oddstree.formats import read_market, write_market
 from tests.formats.samples import TOML, joint, questions, refusal
 
 SUFFIXES = ["toml", "json", "bif", "xmlbif"]

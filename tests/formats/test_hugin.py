@@ -1,6 +1,6 @@
 import pytest
 
-from oddstree.engine.formats import read_market
+from oddstree.formats import read_market
 from tests.formats.samples import GARDEN, NET, changed, questions, refusal
 
 HEADER = 'net { name = "garden"; }'

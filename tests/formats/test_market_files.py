@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from oddstree.engine.commands import Edit, Join
-from oddstree.engine.formats import limits, read_commands, read_market
+from oddstree.engine.messages.commands import Edit, Join
+from oddstree.formats import limits, read_commands, read_market
 from tests.formats.samples import JSON, JSONL, TOML, changed, refusal
 
 

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import pytest
 
-from oddstree.engine.commands import Edit, Grant, Join
-from oddstree.engine.formats import read_commands, read_market
+from oddstree.engine.messages.commands import Edit, Grant, Join
+from oddstree.formats import read_commands, read_market
 from tests.formats.samples import CSV, EDITS, GARDEN, changed, questions, refusal
 
 HABITS = {

@@ -5,7 +5,7 @@ from itertools import product
 
 import pytest
 
-from oddstree.engine.formats import read_market
+from oddstree.formats import read_market
 from tests.formats.samples import GARDEN, XDSL, XMLBIF, changed, questions, refusal
 
 DECLARATION = '<?xml version="1.0"?>'

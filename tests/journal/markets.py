@@ -1,11 +1,11 @@
 """A small market, and a worker's steps taken one at a time."""
 
-from oddstree.engine.commands import Edit, Join
 from oddstree.engine.machine import open_market
-from oddstree.engine.spec import MarketSpec
-from oddstree.journal.queue import Submission
-from oddstree.journal.recovery import recover
-from oddstree.journal.writer import Writer
+from oddstree.engine.messages.commands import Edit, Join
+from oddstree.engine.messages.spec import MarketSpec
+from oddstree.journal.log.recovery import recover
+from oddstree.journal.queue.submitting import Submission
+from oddstree.journal.queue.writer import Writer
 from oddstree.worker.deciding import Decider
 
 SPEC = MarketSpec.parse(

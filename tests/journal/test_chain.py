@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from oddstree.journal.chain import START, Head, Sealed, seal
 from oddstree.journal.errors import BrokenChain
+from oddstree.journal.log.chain import START, Head, Sealed, seal
 
 leaves = (
     st.none()

@@ -3,15 +3,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from oddstree.engine.machine import dump_state
-from oddstree.engine.queries import HistoryQuery
+from oddstree.engine.messages.queries import HistoryQuery
 from oddstree.journal import Journal
-from oddstree.journal.chain import Head, Sealed
-from oddstree.journal.checkpoints import Checkpoint
+from oddstree.journal.connection.store import list_markets
 from oddstree.journal.errors import BrokenChain, JournalError, MarketExists, NoSuchMarket
-from oddstree.journal.log import entry_id
-from oddstree.journal.recovery import recover
-from oddstree.journal.store import list_markets
-from oddstree.worker import tasks
+from oddstree.journal.log.chain import Head, Sealed
+from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.event_stream import entry_id
+from oddstree.journal.log.recovery import recover
+from oddstree.worker.jobs import tasks
 from tests.journal.markets import SPEC, edit, edits, join, opened, reasons, submit, work
 
 
@@ -83,7 +83,7 @@ def test_restored_market_keeps_its_ids_histories_and_counts(journal, copy):
     assert copy.queue.outcome("ann", "0") == journal.log.fetch([2])[2]
     query = HistoryQuery(user="ann")
     assert copy.log.history(query) == journal.log.history(query)
-    assert copy.figures().outcomes == {"accepted": 1_201, "id_conflict": 1}
+    assert copy.metrics().outcomes == {"accepted": 1_201, "id_conflict": 1}
     assert reasons(work(copy, *edits(2, first=1_199))) == [None]
 
 

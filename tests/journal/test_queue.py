@@ -1,13 +1,13 @@
 import msgpack
 import pytest
 
-from oddstree.engine.commands import AddQuestion, Close
-from oddstree.engine.errors import Rejected
+from oddstree.engine.messages.commands import AddQuestion, Close
+from oddstree.engine.messages.errors import Rejected
 from oddstree.journal import Journal, settings
 from oddstree.journal.errors import Deposed, Overloaded, RedisFull
-from oddstree.journal.queue import Submission
-from oddstree.journal.snapshots import Snapshot
-from oddstree.journal.writer import Writer
+from oddstree.journal.queue.submitting import Submission
+from oddstree.journal.queue.writer import Writer
+from oddstree.journal.records.snapshots import Snapshot
 from tests.journal.markets import (
     edit,
     edits,
@@ -200,7 +200,7 @@ def test_a_batch_cannot_be_committed_twice(journal):
     assert writer.commit(batch)
     with pytest.raises(Deposed, match="head"):
         writer.commit(batch)
-    assert journal.figures().outcomes == {"accepted": 1}
+    assert journal.metrics().outcomes == {"accepted": 1}
 
 
 def test_leases_and_snapshots_write_nothing_to_disk(redis_server):

@@ -5,8 +5,8 @@ import pytest
 
 from oddstree.journal import settings
 from oddstree.journal.errors import Overloaded
-from oddstree.journal.jobs import Verdict
-from oddstree.journal.logs import JsonFormatter
+from oddstree.journal.json_logging import JsonFormatter
+from oddstree.journal.records.jobs import Verdict
 from tests.journal.markets import edit, join, leader, opened, submit
 
 

@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import BadAddress, Unavailable, UnsafeRedis
-from oddstree.journal.server import RedisServer, ServerError
+from oddstree.journal.connection.server import RedisServer, ServerError
+from oddstree.journal.errors import BadAddress, RedisUnavailable, UnsafeRedis
 from tests.cluster.ports import reserved_port
 
 
@@ -15,7 +15,7 @@ def test_data_outlives_a_killed_server_and_the_client_reconnects(redis_server):
     secret, token = journal.tokens.create("auditor")
     redis_server.process.kill()
     redis_server.process.wait()
-    with pytest.raises(Unavailable):
+    with pytest.raises(RedisUnavailable):
         journal.tokens.look_up(secret)
     redis_server.start()
     assert journal.tokens.look_up(secret) == token
@@ -31,7 +31,7 @@ def test_a_server_that_outlived_its_owner_is_replaced(tmp_path):
     owner = """
 import os, pathlib, sys
 from oddstree.journal import Journal
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
 server = RedisServer(pathlib.Path(sys.argv[1])).start()
 Journal(server.url).store.call("SET", "kept", "yes")
 os._exit(0)
@@ -78,7 +78,7 @@ def test_a_redis_that_could_lose_the_log_is_refused(redis_server, setting, value
 def test_a_redis_that_withholds_config_is_judged_by_info(tmp_path):
     with RedisServer(tmp_path, ["--rename-command", "CONFIG", ""]) as server:
         store = Journal(server.url).store
-        with pytest.raises(Unavailable, match="unknown command"):
+        with pytest.raises(RedisUnavailable, match="unknown command"):
             store.call("CONFIG", "GET", "appendfsync")
         store.require_safe()
 
@@ -89,7 +89,7 @@ def test_a_password_works_and_stays_out_of_errors(tmp_path):
         Journal(server.url).store.call("CONFIG", "SET", "requirepass", "s@cret")
         assert Journal(f"redis://:s%40cret@127.0.0.1:{port}/1").store.call("PING") == b"PONG"
         for url in (f"redis://:hush@127.0.0.1:{port}", f"{server.url}?password=hush"):
-            with pytest.raises(Unavailable) as raised:
+            with pytest.raises(RedisUnavailable) as raised:
                 Journal(url).store.call("PING")
             assert "hush" not in str(raised.value)
 

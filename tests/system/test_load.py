@@ -9,8 +9,8 @@ from collections import Counter
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.events import Event
-from oddstree.engine.queries import LeaderboardQuery, PricesQuery
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.queries import LeaderboardQuery, PricesQuery
 from tests.cli.running import run, run_json
 from tests.shared import SHARED, needs_shared
 from tests.system.up import ODDSTREE, Up, environment

@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 import httpx
 import pytest
 
-from oddstree.journal.server import RedisServer
+from oddstree.journal.connection.server import RedisServer
 from tests.cli.running import run, run_json
 from tests.cluster.ports import reserved_port
 from tests.system.up import ODDSTREE, Up, alive, children, environment, oddstree

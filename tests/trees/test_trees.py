@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from oddstree import Market, Rejected
-from oddstree.engine.formats import read_market
 from oddstree.engine.trees.shape import Shape, pack
 from oddstree.engine.trees.tree import MinTree, Partition, PriceTree
 from oddstree.engine.trees.triangulation import split, triangulate
+from oddstree.formats import read_market
 from tests.shared import SHARED, needs_shared
 from tests.trees.reference import ReferenceTree, line_up, marginal
 

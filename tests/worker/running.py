@@ -5,9 +5,9 @@ import sys
 from contextlib import contextmanager
 from threading import Event, Thread
 
-from oddstree.journal.chain import Sealed
-from oddstree.journal.errors import Unavailable
-from oddstree.worker.audit import audit_market
+from oddstree.journal.errors import RedisUnavailable
+from oddstree.journal.log.chain import Sealed
+from oddstree.worker.audit.auditor import audit_market
 from oddstree.worker.loop import Worker
 from tests.journal.markets import edits, join, submit
 from tests.waiting import wait_until
@@ -50,7 +50,7 @@ def outcome(journal, command):
         found = journal.queue.outcome(*command.key)
         return isinstance(found, Sealed) and found
 
-    return wait_until(finished, ignoring=Unavailable)
+    return wait_until(finished, ignoring=RedisUnavailable)
 
 
 def leader_pid(journal):
@@ -72,7 +72,7 @@ class Trader:
                 found = [self.journal.queue.outcome(*command.key) for command in batch]
                 if None in found:
                     submit(self.journal, *batch)
-            except Unavailable:
+            except RedisUnavailable:
                 continue
             if all(isinstance(each, Sealed) for each in found):
                 for command, sealed in zip(batch, found, strict=True):

@@ -5,14 +5,15 @@ import pytest
 import rq
 from redis import Redis
 
+from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import BadAddress
-from oddstree.journal.log import entry_id
-from oddstree.journal.logfile import read_log
-from oddstree.journal.server import RedisServer
-from oddstree.worker import settings, tasks
-from oddstree.worker.jobs import Runner, run_jobs
+from oddstree.journal.log.event_stream import entry_id
+from oddstree.journal.log.export_file import read_log
+from oddstree.worker import settings
+from oddstree.worker.jobs import tasks
+from oddstree.worker.jobs.runner import Runner, run_jobs
+from oddstree.worker.jobs.schedule import Schedule
 from oddstree.worker.process import Heartbeat
-from oddstree.worker.schedule import Schedule
 from tests.journal.markets import edits, join, opened, work
 from tests.waiting import wait_until
 from tests.worker.running import process

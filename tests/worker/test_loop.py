@@ -8,11 +8,11 @@ from oddstree.engine import machine
 from oddstree.engine.machine import dump_state
 from oddstree.journal import Journal
 from oddstree.journal import settings as journal_settings
+from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import UnsafeRedis
-from oddstree.journal.recovery import recover
-from oddstree.journal.server import RedisServer
+from oddstree.journal.log.recovery import recover
 from oddstree.worker import deciding, settings
-from oddstree.worker.audit import audit_market
+from oddstree.worker.audit.auditor import audit_market
 from oddstree.worker.loop import Worker
 from oddstree.worker.main import run_worker
 from oddstree.worker.process import Heartbeat
@@ -32,7 +32,7 @@ def test_worker_waits_for_the_opening_then_publishes_prices_and_figures(journal,
         wait_until(channel.get_message)
         submit(opened(journal), join("ann"), edit(1, 0.8), edit(2, user="nobody"))
         wait_until(lambda: json.loads(wait_until(channel.get_message)["data"])["seq"] == 3)
-    snapshot, figures = journal.snapshot(), journal.figures()
+    snapshot, figures = journal.snapshot(), journal.metrics()
     assert (snapshot.seq, snapshot.hash) == journal.log.head()
     assert snapshot.prices["rain"]["yes"] == pytest.approx(0.8)
     assert figures.outcomes == {"accepted": 2, "unknown_user": 1}

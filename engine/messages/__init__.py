@@ -1,0 +1,1 @@
+"""What crosses a border or is stored: commands, queries, results and events. No numba."""

@@ -1,0 +1,109 @@
+"""The description of a market at its opening: what every file reader produces."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from oddstree.engine.messages import limits
+from oddstree.engine.messages.errors import counted, near_match
+from oddstree.engine.messages.fields import Flag, Model, Moment, Name, Outcomes, Points, Title
+
+DEFAULT_LIQUIDITY = 100 / math.log(2)
+"""Doubling a probability wins 100 points."""
+
+
+def _as_rows(prior: Any) -> Any:
+    """A question without parents may give its one row bare."""
+    if hasattr(prior, "tolist"):
+        prior = prior.tolist()
+    bare = isinstance(prior, list | tuple) and prior and isinstance(prior[0], int | float | str)
+    return [prior] if bare else prior
+
+
+Prior = Annotated[list[list[Annotated[float, Field(strict=True, ge=0)]]], BeforeValidator(_as_rows)]
+"""A row for each combination of the parents' outcomes, the last parent changing fastest."""
+
+
+class QuestionSpec(Model):
+    id: Name
+    title: Title = ""
+    outcomes: Outcomes = Field(default=["yes", "no"])
+    parents: list[Name] = Field(default=[], max_length=limits.PARENTS)
+    prior: Prior | None = None
+    closes: Moment | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        _refuse_repeats(self.outcomes, f"Question {self.id!r} lists the outcome")
+        _refuse_repeats(self.parents, f"Question {self.id!r} lists the parent")
+        if self.id in self.parents:
+            raise ValueError(f"Question {self.id!r} is its own parent, which makes a cycle")
+        size, tolerance = len(self.outcomes), limits.ROW_TOLERANCE + 1e-12
+        for number, row in enumerate(self.prior or (), start=1):
+            if len(row) != size:
+                fault = f"has {counted(len(row), 'number')} for {counted(size, 'outcome')}"
+            elif abs(sum(row) - 1) > tolerance:
+                fault = f"sums to {sum(row):.6g}, not 1"
+            else:
+                continue
+            raise ValueError(f"Row {number} of the prior of {self.id!r} {fault}")
+        return self
+
+    def check_rows(self, parent_sizes: Iterable[int]) -> None:
+        """Raises `ValueError` unless the prior has a row for each combination of the parents."""
+        needed = math.prod(parent_sizes)
+        if self.prior is not None and len(self.prior) != needed:
+            raise ValueError(
+                f"The prior of {self.id!r} has {counted(len(self.prior), 'row')} and needs "
+                f"{needed}, one for each combination of its parents' outcomes"
+            )
+
+
+class MarketSpec(Model):
+    title: Title = ""
+    liquidity: (
+        Annotated[float, Field(strict=True, ge=limits.MIN_LIQUIDITY, le=limits.MAX_LIQUIDITY)]
+        | None
+    ) = None
+    max_loss: Annotated[float, Field(strict=True, gt=0)] | None = None
+    starting_points: Points = 1000.0
+    auto_link: Flag = True
+    max_cells: Annotated[int, Field(strict=True, ge=1, le=limits.CELLS)] = limits.DEFAULT_CELLS
+    questions: list[QuestionSpec] = Field(default=[], max_length=limits.QUESTIONS)
+
+    @model_validator(mode="after")
+    def _is_a_network(self) -> Self:
+        if self.liquidity is not None and self.max_loss is not None:
+            raise ValueError("Give liquidity or max_loss, not both")
+        _refuse_repeats([question.id for question in self.questions], "The market has the question")
+        sizes = {question.id: len(question.outcomes) for question in self.questions}
+        for question in self.questions:
+            for parent in question.parents:
+                if parent not in sizes:
+                    near = near_match(parent, sizes)
+                    hint = f" (did you mean {near!r}?)" if near else ""
+                    raise ValueError(f"The parent {parent!r} of {question.id!r} is unknown{hint}")
+            question.check_rows(sizes[parent] for parent in question.parents)
+        try:
+            TopologicalSorter({q.id: q.parents for q in self.questions}).prepare()
+        except CycleError as error:
+            raise ValueError(f"The parents make a cycle: {' -> '.join(error.args[1])}") from None
+        return self
+
+    def override(self, settings: Mapping[str, object]) -> Self:
+        """This market with other settings. Either of liquidity and max_loss replaces both."""
+        if not settings:
+            return self
+        kept = dict(self)
+        if settings.keys() & {"liquidity", "max_loss"}:
+            kept.update(liquidity=None, max_loss=None)
+        return self.parse({**kept, **settings})
+
+
+def _refuse_repeats(names: Sequence[str], subject: str) -> None:
+    if len(set(names)) < len(names):
+        raise ValueError(f"{subject} {Counter(names).most_common(1)[0][0]!r} twice")

@@ -1,0 +1,1 @@
+"""What is computed from the ledger: prices, limits, assets and the house's figures."""

@@ -1,0 +1,126 @@
+"""The logarithmic market scoring rule in whole units, always rounded against the trader.
+
+Here `liquidity` is the paper's b in units.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
+
+UNITS = 10**9
+"""Units in a point."""
+
+NOISE = 1e-12
+"""Two caches of one ledger agree on a price to this relative precision."""
+_MARGIN = 1e-13
+"""Taken off every log ratio before it is rounded down, to cover the error in computing it."""
+_ULPS = 1e-15
+_ENOUGH_MOVING = 0.01
+
+
+class Odds(NamedTuple):
+    """The prices of the sides of a wager. A price can underflow, but its log cannot."""
+
+    prices: list[float]
+    logs: list[float]
+
+    @classmethod
+    def from_masses(cls, masses: list[float]) -> "Odds":
+        total = sum(masses) or 1.0
+        prices = [mass / total for mass in masses]
+        return cls(prices, [math.log(price) if price else -math.inf for price in prices])
+
+    @classmethod
+    def from_logs(cls, log_masses: Sequence[float]) -> "Odds":
+        total = log_sum(log_masses)
+        logs = [mass - total if mass > -math.inf else mass for mass in log_masses]
+        return cls([math.exp(log) for log in logs], logs)
+
+    def of_side(self, side: int) -> "Odds":
+        """One side against the rest. Near 1 that is summed, as 1 - p is thousands of units off."""
+        if len(self.logs) == 2:
+            return self if side == 0 else Odds(self.prices[::-1], self.logs[::-1])
+        if self.prices[side] <= 0.5:
+            rest = math.log1p(-self.prices[side])
+        else:
+            rest = log_sum(self.logs[:side] + self.logs[side + 1 :])
+        return Odds([self.prices[side], math.exp(rest)], [self.logs[side], rest])
+
+
+def log_sum(logs: Sequence[float]) -> float:
+    top = max(logs, default=-math.inf)
+    return top if top == -math.inf else top + math.log(sum([math.exp(log - top) for log in logs]))
+
+
+def to_units(points: float) -> int:
+    return round(points * UNITS)
+
+
+def audit_tolerance(liquidity: float) -> float:
+    """The units by which an audit's payoff may differ from the log's, since caches differ."""
+    return 10 + 1e-9 * liquidity
+
+
+def payoff(log_ratio: float, liquidity: float) -> int:
+    """What a state pays when the log of its probability moves by `log_ratio` (section 4)."""
+    return math.floor(liquidity * (log_ratio - _MARGIN - _ULPS * abs(log_ratio)))
+
+
+def log_ratios(odds: Odds, to: Sequence[float]) -> list[float]:
+    return [math.log(new) - old if new else 0.0 for new, old in zip(to, odds.logs, strict=True)]
+
+
+def claim_gains(odds: Odds, to: float, liquidity: float) -> list[int]:
+    """What moving a claim to `to` pays if it holds, and if it does not."""
+    price, opposite = odds.prices
+    if abs(to - price) <= NOISE * min(price, opposite) + _ULPS * price:
+        return [0, 0]
+    gain_if = payoff(math.log(to) - odds.logs[0], liquidity)
+    gain_if_not = payoff(math.log1p(-to) - odds.logs[1], liquidity)
+    return [max(gain_if, 0), gain_if_not] if to > price else [gain_if, max(gain_if_not, 0)]
+
+
+def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> list[int]:
+    """What moving a question to `to` pays under each outcome.
+
+    One that is impossible or stays put pays nothing, so it needs no cash. What that may forgive is
+    taken off the outcomes that move, where they are likely enough for it to stay a rounding.
+    """
+    ratios = log_ratios(odds, to)
+    moving = [new for new, ratio in zip(to, ratios, strict=True) if abs(ratio) > NOISE]
+    if not moving:
+        return [0] * len(ratios)
+    if len(moving) < sum(map(bool, to)) and sum(moving) > _ENOUGH_MOVING:
+        forgiven = 2 * NOISE / sum(moving)
+        ratios = [ratio - forgiven if abs(ratio) > NOISE else 0.0 for ratio in ratios]
+    gains = [payoff(ratio, liquidity) for ratio in ratios]
+    return [max(gain, 0) if ratio >= 0 else gain for gain, ratio in zip(gains, ratios, strict=True)]
+
+
+class Limits(NamedTuple):
+    low: float | None
+    high: float | None
+
+
+def edit_limits(odds: Odds, cash_if: int, cash_if_not: int, liquidity: float) -> Limits:
+    """How far the price can move before assets turn negative in some state (equation 7)."""
+    low = high = odds.prices[0]
+    if (room := _spendable(cash_if, liquidity)) > 0:
+        low = min(low, math.exp(odds.logs[0] - room))
+    if (room := _spendable(cash_if_not, liquidity)) > 0:
+        least_opposite = math.exp(odds.logs[1] - room)
+        limit = 1 - least_opposite
+        high = max(high, math.nextafter(limit, 0) if 1 - limit < least_opposite else limit)
+    return tradable(low, high)
+
+
+def tradable(low: float, high: float) -> Limits:
+    low, high = max(low, MIN_PRICE), min(high, MAX_PRICE)
+    return Limits(low, high) if low <= high else Limits(None, None)
+
+
+def _spendable(cash: int, liquidity: float) -> float:
+    """Cash as a log ratio, less enough that a limit quoted by one cache is accepted by another."""
+    return cash / liquidity * (1 - 4 * _ULPS) - 2 * NOISE

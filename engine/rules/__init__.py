@@ -1,0 +1,1 @@
+"""How commands are decided and their effects applied, with a module for each subject."""

@@ -1,0 +1,1 @@
+"""What the events add up to: questions, their factors and the accounts."""

@@ -1,0 +1,103 @@
+"""Reads and writes the files that describe a market, and reads files of commands.
+
+A file's suffix chooses its format. A refusal is a `Rejected` that names the file, the line or
+node, and the cause.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from oddstree.engine.messages.commands import Command
+from oddstree.engine.messages.spec import MarketSpec
+from oddstree.formats import limits
+from oddstree.formats.faults import Fault, in_file
+from oddstree.formats.priors import prepare
+from oddstree.formats.text import read_text, suffix_of, write_text
+
+# Functions are named here, not imported, so that only the parser in use is ever loaded.
+_XML = "networks.xml_networks.read"
+_MARKET_READERS = {
+    ".toml": "market_file.read_toml",
+    ".json": "market_file.read_json",
+    **dict.fromkeys([".csv", ".tsv", ".txt"], "sheets.question_sheet.read"),
+    ".bif": "networks.bif.read",
+    **dict.fromkeys([".net", ".hugin", ".oobn"], "networks.hugin.read"),
+    **dict.fromkeys([".xdsl", ".xmlbif", ".bifxml", ".xbif", ".xml"], _XML),
+}
+_COMMAND_READERS = {
+    **dict.fromkeys([".jsonl", ".ndjson", ".json"], "command_lines.read"),
+    **dict.fromkeys([".csv", ".tsv", ".txt"], "sheets.edit_sheet.read"),
+}
+_WRITERS = {
+    ".toml": "market_file.write_toml",
+    ".json": "market_file.write_json",
+    ".bif": "networks.bif.write",
+    **dict.fromkeys([".xmlbif", ".bifxml", ".xml"], "networks.xmlbif.write"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    spec: MarketSpec
+    warnings: list[str]
+
+
+@dataclass(frozen=True, slots=True)
+class CommandFile:
+    """`commands` pairs each command with its line in the file: `(line, command)`."""
+
+    commands: list[tuple[int, Command]]
+    warnings: list[str]
+
+
+def read_market(path: str | PathLike[str], *, soften: bool = False) -> Reading:
+    """Reads a market file, a spreadsheet of questions or a Bayesian network.
+
+    With `soften`, zeros in the tables become small probabilities, which can be traded.
+    """
+    path = Path(path)
+    warnings: list[str] = []
+    with in_file(path):
+        text = read_text(path, warnings)
+        suffix = suffix_of(path)
+        if suffix == ".bif" and text.lstrip().startswith("<"):  # Weka's BIF is XMLBIF.
+            suffix = ".xmlbif"
+        spec = _choose(_MARKET_READERS, suffix)(text, warnings)
+    return Reading(prepare(spec, soften, warnings), warnings)
+
+
+def read_commands(path: str | PathLike[str]) -> CommandFile:
+    """Reads JSON Lines of commands or a spreadsheet of edits. One bad line refuses them all."""
+    path = Path(path)
+    warnings: list[str] = []
+    with in_file(path):
+        text = read_text(path, warnings)
+        suffix = ".jsonl" if text.lstrip().startswith("{") else suffix_of(path)
+        found = _choose(_COMMAND_READERS, suffix)(text, warnings)
+        commands = list(islice(found, limits.COMMANDS + 1))
+        if len(commands) > limits.COMMANDS:
+            cause = f"There are more than {limits.COMMANDS:,} commands. Split the file"
+            raise Fault(cause, commands[-1][0], "too_complex")
+    return CommandFile(commands, warnings)
+
+
+def write_market(spec: MarketSpec, path: str | PathLike[str]) -> list[str]:
+    """Writes every name and number exactly, or nothing at all. Returns warnings."""
+    path = Path(path)
+    warnings: list[str] = []
+    with in_file(path):
+        write_text(path, _choose(_WRITERS, suffix_of(path))(spec, warnings))
+    return warnings
+
+
+def _choose(functions: Mapping[str, str], suffix: str) -> Callable[[Any, list[str]], Any]:
+    if suffix not in functions:
+        raise Fault(f"The format is unknown. The name must end in one of {', '.join(functions)}")
+    module, name = functions[suffix].rsplit(".", 1)
+    function: Callable[[Any, list[str]], Any] = getattr(import_module(f".{module}", __name__), name)
+    return function

@@ -1,0 +1,1 @@
+"""Bayesian networks, as other tools save them."""

@@ -1,0 +1,57 @@
+"""What happens to the tables of every format: rows are normalized, and zeros reported or lifted."""
+
+from oddstree.engine.messages.errors import counted
+from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
+from oddstree.formats import limits
+from oddstree.formats.faults import listed
+
+
+def prepare(spec: MarketSpec, soften: bool, warnings: list[str]) -> MarketSpec:
+    warnings += _report_sums(spec) + _report_zeros(spec, soften)
+    questions = [_prepared(question, soften) for question in spec.questions]
+    return spec.model_copy(update={"questions": questions})
+
+
+def _prepared(question: QuestionSpec, soften: bool) -> QuestionSpec:
+    if question.prior is None:
+        return question
+    rows = question.prior
+    if soften:
+        rows = [[price or limits.SOFTENED for price in row] for row in rows]
+    return question.model_copy(update={"prior": [_normalized(row) for row in rows]})
+
+
+def _normalized(row: list[float]) -> list[float]:
+    total = sum(row)
+    return row if abs(total - 1) <= limits.ROUNDING else [price / total for price in row]
+
+
+def _report_sums(spec: MarketSpec) -> list[str]:
+    errors = [
+        (question.id, error)
+        for question in spec.questions
+        for row in question.prior or ()
+        if (error := abs(sum(row) - 1)) > limits.ROUNDING
+    ]
+    if not errors:
+        return []
+    names = list(dict.fromkeys(name for name, _ in errors))
+    worst = max(error for _, error in errors)
+    return [
+        f"Normalized {counted(len(errors), 'row')} that missed a sum of 1 by up to {worst:.2g}, "
+        f"in {listed(names)}."
+    ]
+
+
+def _report_zeros(spec: MarketSpec, soften: bool) -> list[str]:
+    zeros = {q.id: sum(row.count(0) for row in q.prior or ()) for q in spec.questions}
+    names = [name for name, count in zeros.items() if count]
+    if not names:
+        return []
+    found = f"{counted(sum(zeros.values()), 'zero')} in {listed(names)}"
+    if soften:
+        return [f"Lifted {found} to {limits.SOFTENED:g}, so that every outcome can be traded."]
+    return [
+        f"Found {found}. A zero is a constraint that no one can trade; "
+        "--soften lifts zeros when the market opens."
+    ]

@@ -1,0 +1,146 @@
+"""From a file on disk to text, however it was zipped or encoded, and back."""
+
+import codecs
+import errno
+import gzip
+import os
+import re
+import shutil
+import zlib
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from oddstree.formats import limits
+from oddstree.formats.faults import Fault
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w.-]{1,40})["']""", re.I)
+_WINDOWS_1252 = {
+    byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 160)
+}
+"""Where Windows departs from Latin-1, which has only control characters there."""
+
+
+def suffix_of(path: Path) -> str:
+    """The suffix that names the format: `.bif` for `ALARM.BIF.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def read_text(path: Path, warnings: list[str]) -> str:
+    """The file's text, with `\\n` for every kind of line end."""
+    text = _decode(_read_bytes(path), warnings).lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise Fault("This is not a text file: it has a NUL byte", line_at(text, text.index("\0")))
+    if not text or text.isspace():
+        raise Fault("The file is empty")
+    return text
+
+
+def write_text(path: Path, pieces: Iterable[str]) -> None:
+    """Writes UTF-8, gzipped if the name says so. A failure leaves an older file as it was."""
+    if _is_own_output(path):
+        raise OSError(errno.EINVAL, "Name a file, not standard output", str(path))
+    if path.exists() and not path.is_file():
+        raise OSError(errno.EINVAL, "This is not a regular file", str(path))
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    try:
+        with opener(draft, "wt", encoding="utf-8", newline="\n") as file:
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)  # A private backup stays private.
+            file.writelines(pieces)
+        _sync(draft)
+        draft.replace(target)
+        _sync(target.parent)
+    except OSError as error:
+        if error.filename == str(draft):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _is_own_output(path: Path) -> bool:
+    """`/dev/stdout` can lead to a file that the shell appends to, which a draft would replace."""
+    with suppress(OSError):
+        return str(path) == "-" or any(os.path.samestat(path.stat(), os.fstat(n)) for n in (1, 2))
+    return False
+
+
+def _sync(path: Path) -> None:
+    if os.name != "posix":  # Windows can sync neither a folder nor a file opened for reading.
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def _read_bytes(path: Path) -> bytes:
+    with path.open("rb") as file:
+        if path.stat().st_size > limits.FILE_BYTES:
+            raise _too_large("")
+        start = file.peek(4)
+        if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+            raise Fault("This is a workbook or a zip archive. Save the sheet as CSV, or unpack it")
+        zipped = start.startswith(b"\x1f\x8b")
+        try:
+            data = (gzip.GzipFile(fileobj=file) if zipped else file).read(limits.FILE_BYTES + 1)
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise Fault(f"The gzip data is damaged: {error}") from None
+    if len(data) > limits.FILE_BYTES:
+        raise _too_large(" when unzipped" if zipped else "")
+    return data
+
+
+def _too_large(when: str) -> Fault:
+    size = f"{limits.FILE_BYTES / 2**20:g} MiB"
+    return Fault(f"The file is larger than the limit of {size}{when}", reason="too_complex")
+
+
+def _decode(data: bytes, warnings: list[str]) -> str:
+    if encoding := _evident_encoding(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError as error:
+            line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
+            raise Fault(f"The file starts as {encoding.upper()} but is not", line) from None
+    # Text in another encoding is almost never valid UTF-8, whereas declarations are often stale.
+    with suppress(UnicodeDecodeError):
+        return data.decode()
+    if declared := _DECLARED.match(data):
+        with suppress(LookupError, UnicodeError):
+            if (encoding := codecs.lookup(declared[1].decode()).name) != "iso8859-1":
+                return data.decode(encoding)
+    if encoding != "iso8859-1":
+        warnings.append(
+            "The file is not UTF-8 and was read as Latin-1 (Windows-1252). "
+            "If its names look wrong, save it as UTF-8."
+        )
+    return data.decode("latin-1").translate(_WINDOWS_1252)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in data[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else None

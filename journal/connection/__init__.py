@@ -1,0 +1,1 @@
+"""Reaching Redis: URLs, keys, scripts and the private server that `up` starts."""

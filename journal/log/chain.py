@@ -1,0 +1,120 @@
+"""The hash chain. Nothing here needs Redis.
+
+An event's body is the msgpack of its content, with `prev`, the hash of the event before, as the
+last key. Its hash is the SHA-256 of that body. JSON keeps the keys' order, integers and floats
+exactly, so an exported line gives the same body again.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any, NamedTuple, Self
+
+import msgpack
+from pydantic_core import from_json
+
+from oddstree.engine.messages.events import Event
+from oddstree.journal.errors import BrokenChain
+
+
+class Head(NamedTuple):
+    """A point in the log: an event's `seq` and hash."""
+
+    seq: int
+    hash: str
+
+    def __str__(self) -> str:
+        return f"{self.seq}:{self.hash}"
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        seq, _, event_hash = text.partition(":")
+        return cls(int(seq), event_hash)
+
+
+START = Head(-1, "0" * 64)
+"""The point before the opening."""
+
+
+@dataclass(slots=True)
+class Sealed:
+    """An event as it is stored. `hash` is what the store claims, until `check` has passed."""
+
+    seq: int
+    hash: str
+    body: bytes
+
+    @property
+    def head(self) -> Head:
+        return Head(self.seq, self.hash)
+
+    def content(self) -> dict[str, Any]:
+        """The event's content, with `prev` and `hash`."""
+        try:
+            content: dict[str, Any] = msgpack.unpackb(self.body)
+            content["hash"] = self.hash
+        except (ValueError, TypeError) as error:
+            raise BrokenChain(self.seq, "cannot be decoded") from error
+        return content
+
+    def event(self) -> Event:
+        try:
+            event = Event.parse(self.content())
+        except ValueError as error:
+            raise BrokenChain(self.seq, f"is malformed: {str(error)[:300]}") from error
+        if event.seq != self.seq:
+            raise BrokenChain(self.seq, f"calls itself event {event.seq}")
+        return event
+
+    def line(self) -> str:
+        """A line of an exported log, in ASCII and without its newline."""
+        return json.dumps(self.content(), separators=(",", ":"))
+
+    @classmethod
+    def from_content(cls, content: Mapping[str, Any]) -> Self:
+        """The inverse of `content`. Raises `ValueError` if there is no `seq` or `hash`."""
+        try:
+            seq, claimed = content["seq"], content["hash"]
+            hashed = {**content}
+            del hashed["hash"]
+            body = msgpack.packb(hashed)
+        except (KeyError, TypeError, OverflowError) as error:
+            raise ValueError(f"Not a sealed event: {error!r}") from error
+        if type(seq) is not int or not isinstance(claimed, str):
+            raise ValueError("Not a sealed event: seq is an integer and hash a string")
+        return cls(seq, claimed, body)
+
+    @classmethod
+    def from_line(cls, line: str | bytes) -> Self:
+        """The inverse of `line`. Raises `ValueError` if this is no sealed event."""
+        return cls.from_content(from_json(line))
+
+    def check(self, after: Head) -> Head:
+        """Returns the new head, or raises `BrokenChain` unless this event follows `after`."""
+        seq = after.seq + 1
+        if self.seq != seq:
+            raise BrokenChain(seq, f"is missing: event {self.seq} stands in its place")
+        if sha256(self.body).hexdigest() != self.hash:
+            raise BrokenChain(seq, "does not match its hash")
+        if not self.body.endswith(_PREV + after.hash.encode()):
+            raise BrokenChain(seq, "does not hold the hash of the event before it")
+        return self.head
+
+
+_PREV = msgpack.packb("prev") + msgpack.packb(START.hash)[:-64]
+
+
+def seal(content: Mapping[str, Any], prev: str) -> Sealed:
+    """Chains `Event.content()` to the event whose hash is `prev`."""
+    body = msgpack.packb({**content, "prev": prev})
+    return Sealed(content["seq"], sha256(body).hexdigest(), body)
+
+
+def chained(events: Iterable[Sealed], head: Head = START) -> Iterator[Sealed]:
+    """The events, each checked to follow the one before. A log has its opening at least."""
+    for sealed in events:
+        head = sealed.check(head)
+        yield sealed
+    if head == START:
+        raise BrokenChain(0, "is missing: the log is empty")

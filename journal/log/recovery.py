@@ -1,0 +1,53 @@
+"""From the log to a state. Unlike the rest of the journal, this loads the engine's kernels."""
+
+import logging
+from dataclasses import dataclass
+
+from oddstree.engine.machine import State, apply, load_state
+from oddstree.journal import Journal
+from oddstree.journal.log.chain import Head
+from oddstree.journal.log.checkpoints import Checkpoint
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class Replayed:
+    """The state just after the event `head`."""
+
+    state: State
+    head: Head
+
+    def catch_up(self, journal: Journal, until: int | None = None) -> None:
+        for sealed in journal.log.read(self.head, until):
+            apply(self.state, sealed.event())
+            self.head = sealed.head
+
+
+def recover(journal: Journal, until: int | None = None) -> Replayed:
+    """The state at the durable head, or at the `seq` `until`: a checkpoint and the events since.
+
+    Raises `NoSuchMarket`, or `BrokenChain` if those events are damaged.
+    """
+    replayed = starting_point(journal, until)
+    replayed.catch_up(journal, until)
+    return replayed
+
+
+def starting_point(journal: Journal, until: int | None) -> Replayed:
+    """The newest usable checkpoint at or before the `seq` `until`, or else the opening."""
+    for checkpoint in journal.checkpoints.newest_first(until):
+        if (state := load_checkpoint(checkpoint)) is not None:
+            return Replayed(state, checkpoint.head)
+        logger.warning("unreadable checkpoint skipped", extra={"seq": checkpoint.head.seq})
+    opening = journal.log.opening()
+    return Replayed(State(opening.event()), opening.head)
+
+
+def load_checkpoint(checkpoint: Checkpoint) -> State | None:
+    """`None` if it holds no state, or that of another `seq`."""
+    try:
+        state = load_state(checkpoint.data)
+    except ValueError:
+        return None
+    return state if state.seq == checkpoint.head.seq else None

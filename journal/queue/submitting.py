@@ -1,0 +1,95 @@
+"""The producer's end of the queue of commands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import msgpack
+
+from oddstree.engine.messages.commands import Command
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import Price
+from oddstree.journal import settings
+from oddstree.journal.connection.keys import of_user
+from oddstree.journal.connection.store import Argument, Store, script
+from oddstree.journal.errors import NoSuchMarket, Overloaded
+from oddstree.journal.log.chain import Sealed
+from oddstree.journal.log.event_stream import EventStream
+
+
+@dataclass(frozen=True, slots=True)
+class Submission:
+    """A command as the queue holds it."""
+
+    command: Command
+    arguments: tuple[str, bytes, bytes]
+
+    @classmethod
+    def of(cls, command: Command, seen: Price | None = None) -> "Submission":
+        """`seen` is the price that the producer recorded. Raises `Rejected` if it is too large."""
+        user, command_id = command.key
+        if command_id is None:
+            raise ValueError("A command needs an id before it is queued.")
+        packed = msgpack.packb(command.content())
+        packed_seen = b"" if seen is None else msgpack.packb(seen)
+        if len(packed) + len(packed_seen) > settings.COMMAND_SIZE:
+            raise too_large()
+        return cls(command, (of_user(user, command_id), packed, packed_seen))
+
+
+def too_large() -> Rejected:
+    return Rejected("invalid", f"A command may take {settings.COMMAND_SIZE // 2**20} MiB at most.")
+
+
+def answers(event: Event, command: Command) -> bool:
+    """Whether `event` is what became of `command`, and not of another with the same id."""
+    return event.command is not None and event.command.content() == command.content()
+
+
+class Queue:
+    def __init__(self, store: Store, log: EventStream) -> None:
+        self._store, self._keys, self._log = store, store.keys, log
+
+    def submit(
+        self,
+        submissions: Sequence[Submission],
+        *,
+        urgent: bool = False,
+        max_depth: int | None = None,
+    ) -> list[Sealed | None]:
+        """Queues all of the commands, in order and side by side, or none of them.
+
+        Returns the first outcome of each command that repeats a finished one. Every other command
+        is answered by an event that was not yet durable when this call began, so start to listen
+        before calling. After `Unavailable` it is safe to submit the same commands again.
+
+        Raises `Overloaded` past `max_depth` and `RedisFull`, unless the commands are `urgent`.
+        """
+        if len(submissions) > settings.SUBMIT_COMMANDS:
+            raise Rejected("invalid", f"Send at most {settings.SUBMIT_COMMANDS} commands at once.")
+        arguments: list[Argument] = ["" if urgent or max_depth is None else max_depth]
+        for submission in submissions:
+            arguments += submission.arguments
+        keys = [self._keys.commands, self._keys.ids, self._keys.head]
+        known = self._store.call(*script("submit", keys, arguments, when_full=urgent))
+        if isinstance(known, bytes):
+            raise NoSuchMarket(self._keys.market)
+        if isinstance(known, int):
+            raise Overloaded(f"{known} commands are waiting already. Try again shortly.")
+        finished = self._log.fetch([int(seq) for seq in known if seq])
+        firsts = [finished.get(int(seq)) if seq else None for seq in known]
+        return [
+            first if first and answers(first.event(), submission.command) else None
+            for first, submission in zip(firsts, submissions, strict=True)
+        ]
+
+    def outcome(self, user: str, command_id: str) -> Sealed | Literal["queued"] | None:
+        """The first outcome of an id, or `None` if it was never seen. The operator's user is ""."""
+        seq = self._store.call("HGET", self._keys.ids, of_user(user, command_id))
+        if seq is None:
+            return None
+        return self._log.fetch([int(seq)]).get(int(seq), "queued") if seq else "queued"
+
+    def depth(self) -> int:
+        return int(self._store.call("XLEN", self._keys.commands))

@@ -1,0 +1,1 @@
+"""What is kept beside the log: tokens, jobs, snapshots, metrics and status."""

@@ -1,0 +1,106 @@
+"""Records of slow work, and the last audit's verdict.
+
+Whoever wants a job writes its record here, and `oddstree jobs` hands it to RQ. So the API needs no
+connection to RQ's Redis. Times are in milliseconds since 1970.
+"""
+
+import json
+import secrets
+import time
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal
+
+from oddstree.journal import settings
+from oddstree.journal.connection.store import Store, script
+from oddstree.journal.errors import Overloaded
+
+JobKind = Literal["checkpoint", "audit", "export"]
+JobStatus = Literal["queued", "running", "finished", "failed"]
+
+
+def _now() -> int:
+    return int(time.time() * 1000)
+
+
+@dataclass(frozen=True, slots=True)
+class JobRecord:
+    id: str
+    kind: JobKind
+    status: JobStatus
+    requested: int
+    ended: int | None = None
+    result: dict[str, Any] | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """`seq` is the last event that an audit verified if it is `ok`, else the first bad one."""
+
+    ok: bool
+    seq: int
+    message: str = ""
+    time: int = field(default_factory=_now)
+
+
+class Jobs:
+    def __init__(self, store: Store) -> None:
+        self._store, self._keys = store, store.keys
+
+    def request(self, kind: JobKind) -> JobRecord:
+        """Raises `Overloaded` if too many jobs are waiting."""
+        job = JobRecord(secrets.token_hex(12), kind, "queued", _now())
+        if not self._swap(None, job):
+            raise Overloaded("Too many jobs are waiting. Check that `oddstree jobs` is running.")
+        return job
+
+    def get(self, job_id: str) -> JobRecord | None:
+        """`None` if there is no such job, or it ended more than a week ago."""
+        record = self._store.call("GET", self._keys.job(job_id).encode(errors="replace"))
+        return None if record is None else JobRecord(**json.loads(record))
+
+    def unfinished(self) -> list[JobRecord]:
+        """The queued and running jobs, the oldest first."""
+        jobs = self._get_all(self._store.call("SMEMBERS", self._keys.open_jobs))
+        return sorted((job for job in jobs if job.ended is None), key=lambda job: job.requested)
+
+    def recent(self) -> list[JobRecord]:
+        """The jobs that were last requested, the newest first."""
+        return self._get_all(self._store.call("LRANGE", self._keys.recent_jobs, 0, -1))
+
+    def start(self, job: JobRecord) -> JobRecord | None:
+        """Claims a queued job. `None` if another process has."""
+        running = replace(job, status="running")
+        return running if job.status == "queued" and self._swap(job, running) else None
+
+    def finish(self, job: JobRecord, result: dict[str, Any]) -> None:
+        self._swap(job, replace(job, status="finished", ended=_now(), result=result))
+
+    def fail(self, job: JobRecord, error: str) -> None:
+        self._swap(job, replace(job, status="failed", ended=_now(), error=error))
+
+    def record_verdict(self, verdict: Verdict) -> None:
+        self._store.call(*script("set", [self._keys.verdict], [json.dumps(asdict(verdict))]))
+
+    def last_verdict(self) -> Verdict | None:
+        return parse_verdict(self._store.call("GET", self._keys.verdict))
+
+    def _get_all(self, ids: list[bytes]) -> list[JobRecord]:
+        records = self._store.pipeline([("GET", self._keys.job(each.decode())) for each in ids])
+        return [JobRecord(**json.loads(record)) for record in records if record]
+
+    def _swap(self, old: JobRecord | None, new: JobRecord) -> bool:
+        arguments = (
+            new.id,
+            json.dumps(asdict(old)) if old else "",
+            json.dumps(asdict(new)),
+            settings.JOB_RETENTION if new.ended else "",
+            settings.JOBS_WAITING,
+            settings.JOBS_LISTED,
+        )
+        keys = [self._keys.job(new.id), self._keys.open_jobs, self._keys.recent_jobs]
+        return bool(self._store.call(*script("job", keys, arguments)))
+
+
+def parse_verdict(record: bytes | None) -> Verdict | None:
+    return None if record is None else Verdict(**json.loads(record))

@@ -1,0 +1,89 @@
+"""Opens a market in Redis, or makes sure that the one there is the one that was asked for."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, cast
+
+import typer
+
+from oddstree.cli.errors import Failure
+from oddstree.cli.kernels import load_kernels
+from oddstree.cli.market_options import FILE_HELP, MarketOptions
+from oddstree.cli.options import (
+    DEFAULT_MARKET,
+    DEFAULT_REDIS,
+    AllowUnsafe,
+    Json,
+    MarketName,
+    RedisUrl,
+)
+from oddstree.cli.output import report
+from oddstree.engine.messages.effects import Opened
+from oddstree.engine.messages.errors import counted
+from oddstree.engine.messages.spec import MarketSpec
+
+if TYPE_CHECKING:
+    from oddstree.journal import Journal
+
+
+def open_(
+    file: Annotated[Path, typer.Argument(metavar="FILE", envvar="ODDSTREE_FILE", help=FILE_HELP)],
+    settings: MarketOptions,
+    redis: RedisUrl = DEFAULT_REDIS,
+    market: MarketName = DEFAULT_MARKET,
+    allow_unsafe: AllowUnsafe = False,
+    as_json: Json = False,
+) -> None:
+    """Open a market in Redis. Repeating it changes nothing."""
+    from oddstree.journal import Journal
+
+    spec = settings.read(file)
+    with Journal(redis, market) as journal:
+        if not allow_unsafe:
+            journal.store.require_safe()
+        opened = ensure_open(journal, spec, "Name another with --market.")
+    summary = {"market": market, "opened": opened, "questions": len(spec.questions)}
+    news = f"Opened {market}" if opened else f"{market} is open already,"
+    report(summary, as_json, f"{news} with {counted(len(spec.questions), 'question')}.")
+
+
+def ensure_open(journal: "Journal", spec: MarketSpec, advice: str) -> bool:
+    """Returns whether it was this call that opened the market."""
+    from oddstree.journal.errors import MarketExists
+
+    if not journal.log.exists():
+        from oddstree.engine.machine import open_market
+
+        load_kernels()
+        try:
+            journal.log.open(open_market(spec, time.time_ns() // 1_000_000))
+        except MarketExists:
+            pass
+        else:
+            return True
+    if difference := _difference(stored_spec(journal), spec):
+        raise Failure(f"A different market {journal.market!r} is stored: {difference}. {advice}")
+    return False
+
+
+def stored_spec(journal: "Journal") -> MarketSpec:
+    return cast(Opened, journal.log.opening().event().effect).market
+
+
+def _difference(stored: MarketSpec, asked: MarketSpec) -> str | None:
+    if (had := len(stored.questions)) != len(asked.questions):
+        return f"it opened with {counted(had, 'question')}, not {len(asked.questions):,}"
+    for kept, given in zip(stored.questions, asked.questions, strict=True):
+        if kept.id != given.id:
+            return f"it has the question {kept.id!r} in place of {given.id!r}"
+        for name, value in kept:
+            if value != getattr(given, name):
+                return f"its question {kept.id!r} differs in `{name}`"
+    for name, value in stored:
+        if value != getattr(asked, name):
+            return f"its {name} is {_shown(value)}, not {_shown(getattr(asked, name))}"
+    return None
+
+
+def _shown(setting: object) -> str:
+    return "unset" if setting is None else repr(setting)

@@ -1,0 +1,116 @@
+"""The parts of a running market, one process each."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from socket import socket
+from typing import Annotated
+
+from oddstree.cli.options import (
+    DEFAULT_DATA,
+    DEFAULT_MARKET,
+    DEFAULT_REDIS,
+    AllowUnsafe,
+    RedisUrl,
+    from_environment,
+)
+from oddstree.producer.settings import ApiSettings as ApiSettings
+
+EXPORTS = "exports"
+
+Markets = Annotated[
+    list[str] | None,
+    from_environment("market", "NAME", "Once for each market.", show_default=DEFAULT_MARKET),
+]
+Replicas = Annotated[
+    int, from_environment("replicas", "N", "Replicas that must hold an event first.", min=0)
+]
+JobsRedis = Annotated[
+    str | None, from_environment("jobs-redis", "URL", "RQ's own Redis, which a Cluster needs.")
+]
+HeartbeatFile = Annotated[
+    Path | None, from_environment("heartbeat", "FILE", "Touched while all is well, for a probe.")
+]
+_http = partial(from_environment, rich_help_panel="HTTP")
+
+
+@dataclass(frozen=True)
+class Http:
+    host: Annotated[str, _http("host", "ADDRESS", "Where to listen.")] = ApiSettings.host
+    port: Annotated[int, _http("port", "N", "0 picks a free one.", min=0, max=65_535)] = (
+        ApiSettings.port
+    )
+    max_depth: Annotated[
+        int, _http("max-depth", "N", "Refuse trades while this many commands wait.", min=1)
+    ] = ApiSettings.max_depth
+    rate: Annotated[float, _http("rate", "N", "Requests a second for each token.", min=0.001)] = (
+        ApiSettings.rate
+    )
+    cors_origin: Annotated[
+        list[str] | None,
+        _http("cors-origin", "ORIGIN", "Once for each site that may call the API."),
+    ] = None
+
+    def serve(
+        self,
+        redis: str,
+        markets: list[str],
+        operator_token: str | None = None,
+        listener: socket | None = None,
+    ) -> None:
+        from oddstree.producer.server import serve
+
+        serve(
+            ApiSettings(
+                redis_url=redis,
+                markets=markets,
+                operator_token=operator_token,
+                host=self.host,
+                port=self.port,
+                max_depth=self.max_depth,
+                rate=self.rate,
+                cors_origins=self.cors_origin or (),
+            ),
+            listener,
+        )
+
+
+def worker(
+    redis: RedisUrl = DEFAULT_REDIS,
+    market: Markets = None,
+    replicas: Replicas = 0,
+    allow_unsafe: AllowUnsafe = False,
+    heartbeat: HeartbeatFile = None,
+) -> None:
+    """Apply queued commands, or stand by while another worker does."""
+    from oddstree.worker.main import run_worker
+
+    names = market or [DEFAULT_MARKET]
+    run_worker(redis, names, replicas=replicas, allow_unsafe=allow_unsafe, heartbeat_file=heartbeat)
+
+
+def api(http: Http, redis: RedisUrl = DEFAULT_REDIS, market: Markets = None) -> None:
+    """Serve the HTTP API and the console.
+
+    The operator's token comes from ODDSTREE_OPERATOR_TOKEN.
+    """
+    from oddstree.journal.json_logging import configure_logging
+
+    configure_logging()
+    http.serve(redis, market or [DEFAULT_MARKET])
+
+
+def jobs(
+    redis: RedisUrl = DEFAULT_REDIS,
+    market: Markets = None,
+    exports: Annotated[
+        Path, from_environment("exports", "DIR", "Where export jobs write.")
+    ] = DEFAULT_DATA / EXPORTS,
+    jobs_redis: JobsRedis = None,
+    heartbeat: HeartbeatFile = None,
+) -> None:
+    """Run checkpoints, audits and exports."""
+    from oddstree.worker.jobs.runner import run_jobs
+
+    names = market or [DEFAULT_MARKET]
+    run_jobs(redis, names, exports=exports, jobs_url=jobs_redis, heartbeat_file=heartbeat)

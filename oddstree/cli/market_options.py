@@ -1,0 +1,71 @@
+"""How a market is opened: its file, and the options that override the file."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from oddstree.cli.options import from_environment
+from oddstree.cli.output import warn
+from oddstree.engine.messages.spec import MarketSpec
+
+if TYPE_CHECKING:
+    from oddstree.formats import Reading
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+DEFAULT_EXAMPLE = Path("launch")
+FILE_HELP = "A market or network file, or a bundled example: `launch` or `bn-def`."
+
+_setting = partial(from_environment, rich_help_panel="MarketOptions")
+
+
+@dataclass(frozen=True)
+class MarketOptions:
+    soften: Annotated[
+        bool, _setting("soften", None, "Lift the prior's zeros, so that all can be traded.")
+    ] = False
+    title: Annotated[str | None, _setting("title", "TEXT", "The market's title.")] = None
+    liquidity: Annotated[
+        float | None, _setting("liquidity", "POINTS", "The higher, the more an edit costs.")
+    ] = None
+    max_loss: Annotated[
+        float | None, _setting("max-loss", "POINTS", "The house's bound, in place of liquidity.")
+    ] = None
+    starting_points: Annotated[
+        float | None, _setting("starting-points", "POINTS", "What a new user gets.")
+    ] = None
+    auto_link: Annotated[
+        bool | None,
+        _setting(
+            "auto-link", None, "Link questions on demand.", flags="--auto-link/--no-auto-link"
+        ),
+    ] = None
+    max_cells: Annotated[
+        int | None, _setting("max-cells", "CELLS", "The size budget of the market's trees.")
+    ] = None
+
+    def read(self, file: Path) -> MarketSpec:
+        """Like `reading`, with the warnings printed."""
+        reading = self.reading(file)
+        warn(reading.warnings)
+        return reading.spec
+
+    def reading(self, file: Path) -> "Reading":
+        """The market in `file`, or the bundled example of that name, with these settings."""
+        from oddstree.formats import read_market
+
+        examples = {example.stem: example for example in EXAMPLES.glob("*.toml")}
+        source = file if file.is_file() else examples.get(str(file), file)
+        reading = read_market(source, soften=self.soften)
+        return replace(reading, spec=reading.spec.override(self._overrides()))
+
+    def applied_to(self, stored: MarketSpec) -> MarketSpec:
+        """The market that these settings ask for, where one is stored and no file is given."""
+        from oddstree.formats.priors import prepare
+
+        return (prepare(stored, True, []) if self.soften else stored).override(self._overrides())
+
+    def _overrides(self) -> dict[str, object]:
+        chosen = {name: value for name, value in asdict(self).items() if value is not None}
+        del chosen["soften"]
+        return chosen

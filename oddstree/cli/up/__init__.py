@@ -1,0 +1,1 @@
+"""`oddstree up`, and the supervisor that keeps its processes running."""

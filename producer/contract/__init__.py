@@ -1,0 +1,1 @@
+"""What the server and `Client` agree on. Nothing here loads the server."""

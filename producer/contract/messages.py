@@ -1,0 +1,186 @@
+"""What the API takes and gives beyond the market's own commands, queries and results."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from oddstree.engine.messages import limits as market_limits
+from oddstree.engine.messages.fields import Given, Model, Moment, Name, Title
+from oddstree.engine.messages.queries import Count, PageSize
+from oddstree.engine.messages.results import Prices, Record
+from oddstree.producer.contract import limits
+
+Role = Literal["trader", "frontend", "auditor", "operator"]
+JobKind = Literal["checkpoint", "audit", "export"]
+
+
+class Nothing(Model):
+    """The arguments of a route that has none."""
+
+
+class ById(Model):
+    id: Name
+
+
+class Wait(Model):
+    wait: Annotated[float, Field(strict=True, ge=0, le=limits.MAX_WAIT)] = Field(
+        default=0, description="Seconds to wait for an outcome before answering 202."
+    )
+
+
+class Batch(Model):
+    commands: list[Any] = Field(
+        max_length=limits.BATCH, description="Each is the body of its own route, with its `type`."
+    )
+
+
+class Lookup(Model):
+    id: Name
+    user: Name | None = None
+
+
+class Past(Model):
+    """The market just after the event `seq`, or as it stood at `time`."""
+
+    seq: Count | None = None
+    time: Moment | None = None
+    given: Given = None
+
+    @model_validator(mode="after")
+    def _names_one_moment(self) -> Self:
+        if (self.seq is None) == (self.time is None):
+            raise ValueError("Give either seq or time")
+        return self
+
+
+class PastPosition(Past):
+    user: Name
+
+
+class PriceHistory(Model):
+    question: Name
+    limit: Annotated[int, Field(strict=True, ge=2, le=market_limits.PAGE)] = 200
+
+
+class Events(Model):
+    after: Annotated[int, Field(strict=True, ge=-1, lt=2**62)] = -1
+    limit: PageSize = 100
+
+
+class Subscription(Model):
+    user: Name | None = None
+
+
+class NewToken(Model):
+    role: Role
+    user: Name | None = None
+    label: Title = ""
+    expires: Moment | None = None
+
+    @model_validator(mode="after")
+    def _only_traders_are_users(self) -> Self:
+        if (self.role == "trader") != (self.user is not None):
+            raise ValueError("A trader's token needs a user, and no other token has one")
+        return self
+
+
+class NewJob(Model):
+    kind: JobKind
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Queued:
+    """A command with no outcome yet. Unlike a receipt, this promises nothing."""
+
+    id: str
+    user: str | None
+    status: Literal["queued"] = "queued"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Identity:
+    """What a token may do, and in which markets."""
+
+    role: Role
+    user: str | None
+    markets: list[str]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class TokenInfo:
+    id: str
+    role: Role
+    user: str | None
+    label: str
+    created: datetime
+    expires: datetime | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class IssuedToken(TokenInfo):
+    """`token` is the secret. Only its hash is kept, so it cannot be shown again."""
+
+    token: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Job:
+    id: str
+    kind: JobKind
+    status: Literal["queued", "running", "finished", "failed"]
+    requested: datetime
+    ended: datetime | None
+    result: dict[str, Any] | None
+    error: str | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Audit:
+    """The last audit. `seq` is the last event verified, or else the first bad one."""
+
+    ok: bool
+    seq: int
+    time: datetime
+    why: str | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Status:
+    """The market is `healthy` when there are no `problems`.
+
+    `oldest_age` is how long the first unanswered command has waited, in seconds. The lags count
+    events. `outcomes` counts commands by `accepted` or their reason for rejection. Redis's memory
+    is in bytes, for all of its markets, and its limit is 0 where there is none.
+    """
+
+    market: str
+    healthy: bool
+    problems: list[str]
+    seq: int
+    hash: str
+    depth: int
+    oldest_age: float
+    leader: str | None
+    replica_lag: int
+    snapshot_lag: int
+    log_bytes: int
+    redis_memory: int
+    redis_max_memory: int
+    outcomes: dict[str, int]
+    job_backlog: int
+    audit: Audit | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Update:
+    """The prices at `seq`, and the watcher's receipts and rejections since the last update.
+
+    `skipped` means that the watcher fell so far behind that older receipts were left out.
+    """
+
+    seq: int
+    prices: Prices
+    receipts: list[Record]
+    skipped: bool

@@ -1,0 +1,145 @@
+"""Every route under `/v1/markets/{market}/`: the one table behind the server, its OpenAPI
+document and `Client`. Nothing here loads the server.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, get_args
+from urllib.parse import quote
+
+from pydantic import TypeAdapter
+
+from oddstree.engine.messages import commands, queries
+from oddstree.engine.messages.fields import Model
+from oddstree.engine.messages.results import Position, PricePoint, Prices
+from oddstree.producer.contract import messages
+from oddstree.producer.contract.limits import WAIT
+from oddstree.producer.contract.messages import Role
+
+PREFIX = "/v1/markets/{market}/"
+SEQ_HEADER = "Oddstree-Seq"
+"""In an answer, the last event that it reflects. In a request, the least that it must reflect."""
+
+EVERYONE: tuple[Role, ...] = get_args(Role)
+TRADING: tuple[Role, ...] = ("trader", "frontend", "operator")
+ENROLLING: tuple[Role, ...] = ("frontend", "operator")
+AUDITING: tuple[Role, ...] = ("auditor", "operator")
+OPERATING: tuple[Role, ...] = ("operator",)
+
+GET, POST, DELETE = ("GET",), ("POST",), ("DELETE",)
+GET_OR_POST = GET + POST
+"""For reads whose arguments can be too long for a URL."""
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """`arguments` are read from the path, and from the body of a POST or else the query string.
+
+    A route that waits for the queue has a `wait`, which a request may override, and can answer 202.
+    """
+
+    name: str
+    methods: tuple[str, ...]
+    path: str
+    roles: tuple[Role, ...]
+    arguments: type[Model]
+    result: Any
+    description: str
+    wait: float | None = None
+
+    @property
+    def waits(self) -> bool:
+        return self.wait is not None
+
+    @cached_property
+    def path_arguments(self) -> list[str]:
+        return re.findall(r"\{(\w+)\}", self.path)
+
+
+def _command(path: str, roles: tuple[Role, ...], kind: type[commands.Command]) -> Route:
+    name = kind.model_fields["type"].default
+    return Route(name, POST, path, roles, kind, kind.receipt, kind.__doc__ or "", wait=WAIT)
+
+
+def _query(
+    methods: tuple[str, ...], path: str, roles: tuple[Role, ...], kind: type[queries.Query]
+) -> Route:
+    name = kind.__name__.removesuffix("Query").lower()
+    return Route(name, methods, path, roles, kind, kind.result, kind.__doc__ or "")
+
+
+COMMAND_ROUTES = (
+    _command("edits", TRADING, commands.Edit),
+    _command("sales", TRADING, commands.Sell),
+    _command("users", ENROLLING, commands.Join),
+    _command("grants", OPERATING, commands.Grant),
+    _command("questions", OPERATING, commands.AddQuestion),
+    _command("links", OPERATING, commands.Link),
+    _command("closures", OPERATING, commands.Close),
+    _command("reopenings", OPERATING, commands.Reopen),
+    _command("exclusions", OPERATING, commands.RuleOut),
+    _command("resolutions", OPERATING, commands.Resolve),
+    _command("settlements", OPERATING, commands.Settle),
+)
+
+QUERY_ROUTES = (
+    _query(GET, "info", EVERYONE, queries.InfoQuery),
+    _query(GET_OR_POST, "prices", EVERYONE, queries.PricesQuery),
+    _query(GET_OR_POST, "probability", EVERYONE, queries.ProbabilityQuery),
+    _query(POST, "quotes", EVERYONE, queries.QuoteQuery),
+    _query(GET_OR_POST, "users/{user}/position", EVERYONE, queries.PositionQuery),
+    _query(GET, "users/{user}/holdings", EVERYONE, queries.HoldingsQuery),
+    _query(GET, "users/{user}/history", EVERYONE, queries.HistoryQuery),
+    _query(GET_OR_POST, "assumable", EVERYONE, queries.AssumableQuery),
+    _query(GET, "leaderboard", EVERYONE, queries.LeaderboardQuery),
+    _query(GET, "consensus", EVERYONE, queries.ConsensusQuery),
+    _query(GET, "house", AUDITING, queries.HouseQuery),
+    _query(POST, "previews", AUDITING, queries.PreviewQuery),
+)
+
+# fmt: off
+SERVICE_ROUTES = (
+    Route("submit", POST, "commands", TRADING, messages.Batch, list[dict[str, Any]],
+          "Runs commands in order. Each gets a receipt or a problem in its place.", wait=WAIT),
+    Route("outcome", GET, "edits/{id}", EVERYONE, messages.Lookup, dict[str, Any],
+          "The receipt or rejection of an edit, or of any other command.", wait=0),
+    Route("watch", GET, "stream", EVERYONE, messages.Subscription, None,
+          "Prices and receipts as server-sent events. Resumes from `Last-Event-ID`."),
+    Route("prices_at", GET_OR_POST, "past/prices", EVERYONE, messages.Past, Prices,
+          "Prices as of a `seq` or a time."),
+    Route("position_at", GET_OR_POST, "past/users/{user}/position", EVERYONE,
+          messages.PastPosition, Position,
+          "A user's position as of a `seq` or a time."),
+    Route("price_history", GET, "questions/{question}/history", EVERYONE,
+          messages.PriceHistory, list[PricePoint],
+          "A question's price over time, moves caused by linked questions included."),
+    Route("events", GET, "events", AUDITING, messages.Events, list[dict[str, Any]],
+          "A page of the log, each event as `oddstree export-log` writes it."),
+    Route("status", GET, "status", AUDITING, messages.Nothing, messages.Status,
+          "The queue, the leader, the last audit, and whether the market is healthy."),
+    Route("create_token", POST, "tokens", OPERATING, messages.NewToken, messages.IssuedToken,
+          "Makes a bearer token for this market."),
+    Route("tokens", GET, "tokens", AUDITING, messages.Nothing, list[messages.TokenInfo],
+          "The market's tokens, without their secrets."),
+    Route("revoke_token", DELETE, "tokens/{id}", OPERATING, messages.ById, None,
+          "Revokes a token and ends its streams."),
+    Route("start_job", POST, "jobs", OPERATING, messages.NewJob, messages.Job,
+          "Queues a checkpoint, an audit or an export."),
+    Route("jobs", GET, "jobs", AUDITING, messages.Nothing, list[messages.Job],
+          "The latest jobs, the newest first."),
+    Route("job", GET, "jobs/{id}", AUDITING, messages.ById, messages.Job,
+          "A job's status and result."),
+)
+# fmt: on
+
+ROUTES = {route.name: route for route in (*COMMAND_ROUTES, *QUERY_ROUTES, *SERVICE_ROUTES)}
+ROUTE_OF = {route.arguments: route for route in (*COMMAND_ROUTES, *QUERY_ROUTES)}
+
+adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+
+
+def segment(name: str) -> str:
+    """Any text as one segment of a path. Dots are escaped too, or `..` would climb."""
+    return quote(name, safe="").replace(".", "%2E")

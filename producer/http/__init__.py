@@ -1,0 +1,1 @@
+"""The plumbing of a request: its caller, its arguments and its reply."""

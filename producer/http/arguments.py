@@ -1,0 +1,82 @@
+"""Reads a route's arguments from a request."""
+
+import asyncio
+from codecs import BOM_UTF8
+from functools import cache
+from typing import Any
+from urllib.parse import parse_qsl, unquote
+
+from fastapi import Request
+from pydantic_core import from_json
+
+from oddstree.engine.messages.fields import Model
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.problems import TOO_LARGE, Problem
+
+
+async def read_body(request: Request) -> tuple[dict[str, Any], int]:
+    """The body as a JSON object, whatever its declared type, and its size in bytes."""
+    body = bytearray()
+    declared = header_number(request, "Content-Length") or 0
+    if declared <= limits.BODY_BYTES:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > limits.BODY_BYTES:
+                break
+    if max(declared, len(body)) > limits.BODY_BYTES:
+        raise Problem("invalid", TOO_LARGE, status=413)
+    body = body.removeprefix(BOM_UTF8)  # Windows tools save JSON with one.
+    if len(body) > limits.INLINE_BYTES:
+        content = await asyncio.to_thread(_decode, body, "The body")
+    else:
+        content = _decode(body or b"{}", "The body")
+    if not isinstance(content, dict):
+        raise Problem("invalid", "The body must be a JSON object.")
+    return content, len(body)
+
+
+def read_query(request: Request, *models: type[Model]) -> dict[str, Any]:
+    """The query string. A value is JSON, unless its field takes only text."""
+    try:
+        query = request.scope["query_string"].decode()
+        pairs = parse_qsl(query, keep_blank_values=True, errors="strict", max_num_fields=32)
+    except ValueError:
+        raise Problem("invalid", "The query string is malformed.", status=400) from None
+    as_json = {name for model in models for name in json_fields(model)}
+    return {name: _decode(text, name) if name in as_json else text for name, text in pairs}
+
+
+def read_path(request: Request) -> dict[str, str]:
+    """The path's arguments. They are still escaped, because routing is done on the raw path."""
+    try:
+        return {name: unquote(text, errors="strict") for name, text in request.path_params.items()}
+    except UnicodeDecodeError:
+        raise Problem("invalid", "The path is not escaped UTF-8.", status=400) from None
+
+
+def header_number(request: Request, name: str) -> int | None:
+    text = request.headers.get(name)
+    if not text:
+        return None
+    if not (text.isascii() and text.isdecimal() and len(text) <= 18):
+        raise Problem("invalid", f"The header {name} must be a whole number.", status=400)
+    return int(text)
+
+
+@cache
+def json_fields(model: type[Model]) -> frozenset[str]:
+    return frozenset(
+        name
+        for name, schema in model.model_json_schema()["properties"].items()
+        if any(
+            shape.get("type") not in ("string", "null") for shape in schema.get("anyOf", [schema])
+        )
+    )
+
+
+def _decode(text: str | bytes | bytearray, subject: str) -> Any:
+    """The parser stops at a nesting of 200, and refuses text that is not Unicode."""
+    try:
+        return from_json(text)
+    except ValueError as error:
+        raise Problem("invalid", f"{subject} is not valid JSON: {error}.", status=400) from None

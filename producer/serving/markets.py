@@ -1,0 +1,116 @@
+"""The markets that this process serves."""
+
+import asyncio
+import hmac
+import time
+
+from oddstree.journal import Journal
+from oddstree.journal.connection.store import list_markets
+from oddstree.journal.errors import BadAddress, RedisUnavailable
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.http.access import OPERATOR, Caller, Gate, RateLimit, unknown_token
+from oddstree.producer.serving.past import Chronicle, TimeMachine
+from oddstree.producer.serving.replica import Replica
+from oddstree.producer.serving.streams import Streams
+from oddstree.producer.serving.submitter import Submitter
+from oddstree.producer.serving.work_thread import WorkThread
+from oddstree.producer.settings import ApiSettings
+
+
+class Served:
+    """One market's parts. Nothing is loaded until the replica starts."""
+
+    def __init__(self, journal: Journal, settings: ApiSettings) -> None:
+        self.name = journal.market
+        self.journal = journal
+        self.gate = Gate(journal.tokens)
+        self.rate = RateLimit(settings.rate)
+        self.replica = Replica(journal)
+        self.submitter = Submitter(journal, self.replica, settings.max_depth)
+        self.log_thread = WorkThread("reads of the log", limits.WAITING_READS)
+        self.streams = Streams(journal, self.replica, self.log_thread)
+        self.past_thread = WorkThread("looks at the past", limits.WAITING_REPLAYS)
+        self.time_machine = TimeMachine(journal)
+        self.chronicle = Chronicle(journal)
+        self.replica.listeners += [self.submitter, self.streams]
+
+    def close(self) -> None:
+        for part in self.replica, self.submitter, self.log_thread, self.past_thread:
+            part.close()
+
+
+class Markets:
+    def __init__(self, settings: ApiSettings) -> None:
+        self._settings = settings
+        self._served: dict[str, Served] = {}
+        self._listed = -limits.LISTING_SECONDS
+
+    def start(self) -> None:
+        for name in self._settings.markets:
+            self._serve(Journal(self._settings.redis_url, name)).replica.start()
+
+    def wind_down(self) -> None:
+        """Ends the streams now, and soon tells whoever still waits that their command is queued."""
+        for market in self._served.values():
+            market.streams.interrupted()
+            asyncio.get_running_loop().call_later(
+                limits.DRAIN_SECONDS, market.submitter.interrupted
+            )
+
+    def close(self) -> None:
+        for market in self._served.values():
+            market.close()
+
+    async def all(self) -> list[Served]:
+        """While Redis is away, those that are known already."""
+        if not self._settings.markets and time.monotonic() - self._listed > limits.LISTING_SECONDS:
+            try:
+                for name in await asyncio.to_thread(list_markets, self._settings.redis_url):
+                    await self.find(name)
+            except RedisUnavailable:
+                if not self._served:
+                    raise
+            self._listed = time.monotonic()
+        return sorted(self._served.values(), key=lambda market: market.name)
+
+    async def find(self, name: str) -> Served | None:
+        if name in self._served or self._settings.markets:
+            return self._served.get(name)
+        try:
+            journal = Journal(self._settings.redis_url, name)
+        except BadAddress:
+            return None
+        with journal:
+            return self._serve(journal) if await asyncio.to_thread(journal.log.exists) else None
+
+    async def admit(self, name: str, secret: str) -> tuple[Served, Caller]:
+        """The market and its caller. Only the operator learns whether a market exists."""
+        market = await self.find(name)
+        if market is None and self._is_operator(secret):
+            raise Problem("not_found", f"This API serves no market {name[:80]!r}.")
+        if market is not None and (caller := await self._identify(market, secret)):
+            return market, caller
+        raise unknown_token()
+
+    async def open_to(self, secret: str) -> tuple[Caller, list[Served]]:
+        """The holder of a token, and the markets that take it."""
+        if self._is_operator(secret):
+            return OPERATOR, await self.all()
+        for market in await self.all():
+            if caller := await market.gate.identify(secret):
+                market.rate.admit(caller)
+                return caller, [market]
+        raise unknown_token()
+
+    async def _identify(self, market: Served, secret: str) -> Caller | None:
+        return OPERATOR if self._is_operator(secret) else await market.gate.identify(secret)
+
+    def _is_operator(self, secret: str) -> bool:
+        token = (self._settings.operator_token or "").strip()
+        return bool(token) and hmac.compare_digest(secret.encode(), token.encode())
+
+    def _serve(self, journal: Journal) -> Served:
+        if journal.market not in self._served:
+            self._served[journal.market] = Served(journal, self._settings)
+        return self._served[journal.market]

@@ -1,0 +1,248 @@
+"""This process's copy of a market, kept up by its one reader of the log."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol, TypeVar
+
+from pydantic_core import to_json
+
+from oddstree.engine import machine
+from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import Price
+from oddstree.engine.messages.queries import PricesQuery, Query
+from oddstree.journal import Journal
+from oddstree.journal.errors import BrokenChain, JournalError, NoSuchMarket, RedisUnavailable
+from oddstree.journal.log.chain import Head, Sealed
+from oddstree.journal.log.recovery import recover
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.problems import REDIS_AWAY, Problem
+from oddstree.producer.serving.work_thread import WorkThread
+
+T = TypeVar("T")
+logger = logging.getLogger(__name__)
+_LOADING = "The market is loading. Try again shortly."
+
+
+@dataclass
+class LoggedEvent:
+    """An event of the log, with its hash."""
+
+    event: Event
+    hash: str
+
+    @classmethod
+    def of(cls, sealed: Sealed) -> "LoggedEvent":
+        return cls(sealed.event(), sealed.hash)
+
+    @cached_property
+    def key(self) -> tuple[str, str | None]:
+        return self.event.command.key if self.event.command else ("", None)
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """A query's result as JSON, and the last event that it reflects."""
+
+    seq: int
+    json: bytes
+
+
+class Listener(Protocol):
+    def heard(self, entries: list[LoggedEvent]) -> None:
+        """The next events. Any read that starts from now on reflects them."""
+
+    def interrupted(self) -> None:
+        """Redis came back or the state was loaded afresh, so events may have been missed."""
+
+
+class _Copy:
+    """A state, and the only thread that touches it. Events and reads take turns in one order."""
+
+    def __init__(self, name: str, diverged: threading.Event) -> None:
+        self.thread = WorkThread(name, limits.WAITING_READS)
+        self._diverged = diverged
+        self._state: machine.State | None = None
+
+    def adopt(self, state: machine.State) -> None:
+        self._state = state
+
+    def apply(self, entries: list[LoggedEvent]) -> None:
+        if self._state is None:
+            return
+        try:
+            for entry in entries:
+                machine.apply(self._state, entry.event)
+        except Exception:
+            logger.exception("replica cannot apply an event")
+            self._state = None
+            self._diverged.set()
+
+    async def read(self, work: Callable[[machine.State], T]) -> T:
+        return await self.thread.run(lambda: work(self._current()))
+
+    def _current(self) -> machine.State:
+        if self._state is None:
+            raise Problem("unavailable", _LOADING)
+        return self._state
+
+
+class Replica:
+    """Holds the state twice. One copy only prices incoming edits, so no query can delay them.
+
+    The reader has its own thread. Everything else runs on the event loop.
+    """
+
+    def __init__(self, journal: Journal) -> None:
+        self.seq = -1
+        self.trouble: str | None = _LOADING
+        self.listeners: list[Listener] = []
+        self._journal = journal
+        self._loop = asyncio.get_running_loop()
+        self._stopped, self._diverged = threading.Event(), threading.Event()
+        self._for_edits = _Copy("edits", self._diverged)
+        self._for_reads = _Copy("reads", self._diverged)
+        self._reader = threading.Thread(target=self._read_log, name="log", daemon=True)
+        self._moved = asyncio.Event()
+        self._prices: Answer | None = None
+
+    def start(self) -> None:
+        if self._reader.ident is None:
+            self._reader.start()
+
+    def close(self) -> None:
+        self._stopped.set()
+        self._for_edits.thread.close()
+        self._for_reads.thread.close()
+
+    async def reach(self, seq: int = 0) -> None:
+        """Waits until reads reflect the event `seq`, or the whole log if that is shorter."""
+        if self.trouble is None and seq <= self.seq:
+            return
+        self.start()
+        if seq > max(self.seq, 0):
+            seq = min(seq, (await asyncio.to_thread(self._journal.log.head)).seq)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(limits.CATCH_UP_SECONDS):
+                while self.trouble == _LOADING or (self.trouble is None and self.seq < seq):
+                    await self._moved.wait()
+        if self.trouble is not None or self.seq < seq:
+            raise Problem("unavailable", self.trouble or "This API process is behind. Try again.")
+
+    async def price_seen(self, edit: Edit) -> Price | None:
+        return await self._for_edits.read(lambda state: machine.price_seen(state, edit))
+
+    async def require_user(self, user: str) -> None:
+        await self._for_reads.read(lambda state: machine.require_user(state, user))
+
+    async def answer(self, query: Query) -> Answer:
+        if isinstance(query, PricesQuery) and query.given is None:
+            return await self.prices()
+        return await self._for_reads.read(lambda state: answer(state, query))
+
+    async def prices(self) -> Answer:
+        """The prices now, worked out once for each `seq`."""
+        if self._prices is None or self._prices.seq != self.seq:
+            self._prices = await self._for_reads.read(lambda state: answer(state, PricesQuery()))
+        return self._prices
+
+    # On the reader's thread
+
+    def _read_log(self) -> None:
+        head: Head | None = None
+        trouble: str | None = _LOADING
+        while not self._stopped.is_set():
+            try:
+                if head is None or self._diverged.is_set():
+                    head = self._load()
+                head = self._follow(head, wait=0 if trouble else limits.FOLLOW_SECONDS)
+                latest, cause = None, None
+            except Exception as error:
+                head = head if isinstance(error, RedisUnavailable) else None
+                latest, cause = _explain(error), error
+            if latest != trouble and not self._stopped.is_set():
+                trouble = latest
+                _report(self._journal.market, cause)
+                self._post(self._set_trouble, trouble)
+            if cause is not None:
+                passing = isinstance(cause, RedisUnavailable | NoSuchMarket)
+                self._stopped.wait(limits.RECONNECT_SECONDS if passing else limits.RELOAD_SECONDS)
+
+    def _load(self) -> Head:
+        machine.warm_up()
+        replayed = recover(self._journal)
+        twin = machine.copy_state(replayed.state)
+        self._diverged.clear()
+        self._post(self._adopt, replayed.state, twin)
+        return replayed.head
+
+    def _follow(self, head: Head, wait: float) -> Head:
+        events = self._journal.log.follow(head, wait)
+        if not events:
+            return head
+        self._post(self._deliver, [LoggedEvent.of(sealed) for sealed in events])
+        return events[-1].head
+
+    def _post(self, work: Callable[..., None], *arguments: Any) -> None:
+        with suppress(RuntimeError):  # The process is stopping, and its loop has closed.
+            self._loop.call_soon_threadsafe(self._run, work, arguments)
+
+    # What the reader posts to the event loop
+
+    def _run(self, work: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        if not self._stopped.is_set():
+            work(*arguments)
+            self._moved.set()
+            self._moved.clear()
+
+    def _adopt(self, state: machine.State, twin: machine.State) -> None:
+        self._for_edits.thread.post(self._for_edits.adopt, state)
+        self._for_reads.thread.post(self._for_reads.adopt, twin)
+        self.seq, self._prices = state.seq, None
+        self._interrupt()
+
+    def _deliver(self, entries: list[LoggedEvent]) -> None:
+        for copy in self._for_edits, self._for_reads:
+            copy.thread.post(copy.apply, entries)
+        self.seq = entries[-1].event.seq
+        for listener in self.listeners:
+            listener.heard(entries)
+
+    def _set_trouble(self, trouble: str | None) -> None:
+        self.trouble = trouble
+        if trouble is None:
+            self._interrupt()
+
+    def _interrupt(self) -> None:
+        for listener in self.listeners:
+            listener.interrupted()
+
+
+def answer(state: machine.State, query: Query, now: int | None = None) -> Answer:
+    now = time.time_ns() // 1_000_000 if now is None else now
+    return Answer(state.seq, to_json(machine.answer(state, query, now)))
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, RedisUnavailable):
+        return REDIS_AWAY
+    if isinstance(error, BrokenChain):
+        return f"{error} The market is loading again. If this lasts, run `oddstree audit`."
+    if isinstance(error, JournalError):
+        return str(error)
+    return "The market cannot be loaded. The API's log says why."
+
+
+def _report(market: str, cause: Exception | None) -> None:
+    if cause is None:
+        logger.info("following the log", extra={"market": market})
+    elif isinstance(cause, JournalError):
+        logger.warning("cannot follow the log", extra={"market": market, "cause": str(cause)})
+    else:
+        logger.error("cannot load the market", extra={"market": market}, exc_info=cause)

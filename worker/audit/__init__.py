@@ -1,0 +1,1 @@
+"""The proof that a log follows the rules."""

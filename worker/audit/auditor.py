@@ -1,0 +1,251 @@
+"""Proves a log: every event is chained, and is what the rules make of its command."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from itertools import islice
+from typing import Any, TypeVar
+
+from oddstree.engine import machine
+from oddstree.engine.messages.commands import COMMANDS, Command
+from oddstree.engine.messages.events import Event
+from oddstree.journal import Journal
+from oddstree.journal.errors import BrokenChain
+from oddstree.journal.log.chain import START, Head, Sealed, chained
+from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.recovery import load_checkpoint
+from oddstree.worker.audit.ids import FirstUse, Ids
+from oddstree.worker.deciding import is_failure
+
+_UNEXCUSED = (
+    "says that the worker failed on its command, which changed nothing. "
+    "To accept such events and verify the rest, add --excuse-failures"
+)
+_FIGURES = {figure.name for kind in COMMANDS.values() for figure in fields(kind.receipt)}
+_PAGE = 128
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True, slots=True)
+class Witness:
+    """What someone knows of the log from elsewhere: a head, or an outcome with its `figures`."""
+
+    head: Head
+    figures: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Report:
+    """`seq` and `hash` are those of the last sound event, and `why` is a sentence on the next.
+
+    `events` and `checkpoints` count what this run verified. A later run can start from `point`.
+    `excused` lists the events that record a failure of the worker, and were not decided again.
+    """
+
+    seq: int
+    hash: str
+    events: int
+    checkpoints: int
+    excused: list[int]
+    bad_seq: int | None = None
+    why: str | None = None
+    point: Checkpoint | None = field(default=None, repr=False)
+
+    @property
+    def ok(self) -> bool:
+        return self.bad_seq is None
+
+
+def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
+    """Audits a live log and its checkpoints, from the opening or from an earlier report's point.
+
+    The log can never lose a failure of the worker, so this goes past those and lists them.
+    """
+    checkpoints = list(journal.checkpoints.newest_first())
+    witnesses = [Witness(journal.log.head())]
+    if since is not None:
+        witnesses.append(Witness(since.head))
+        state = load_checkpoint(since) if journal.log.holds(since.head) else None
+        if state is not None:
+            resumed = Auditor(witnesses, checkpoints, excuse_failures=True)
+            resumed.resume(state, since.head, _first_use(journal, since.head))
+            return resumed.run(journal.log.read(since.head))
+    return Auditor(witnesses, checkpoints, excuse_failures=True).run(journal.log.read())
+
+
+class Auditor:
+    """One pass over a log. It holds the market's state, the ids, and a few pages of events."""
+
+    def __init__(
+        self,
+        witnesses: Iterable[Witness] = (),
+        checkpoints: Iterable[Checkpoint] = (),
+        *,
+        excuse_failures: bool = False,
+    ) -> None:
+        self._excuses_failures = excuse_failures
+        self._excused: list[int] = []
+        self._witnesses: dict[int, list[Witness]] = defaultdict(list)
+        for witness in witnesses:
+            self._witnesses[witness.head.seq].append(witness)
+        self._checkpoints = {checkpoint.head.seq: checkpoint for checkpoint in checkpoints}
+        self._state: machine.State | None = None
+        self._ids = Ids()
+        self._head = START
+        self._events = self._compared = 0
+
+    def resume(self, state: machine.State, head: Head, earlier: FirstUse) -> None:
+        """Takes the log up to `head` as proved."""
+        self._state, self._head, self._ids = state, head, Ids(earlier)
+
+    def run(self, events: Iterable[Sealed]) -> Report:
+        try:
+            self._compare_checkpoint(self._head.seq)
+            for sealed, event in _in_pages(self._decode(_in_pages(events))):
+                self._verify(sealed, event)
+            point = self._conclude()
+        except BrokenChain as fault:
+            return self._report(bad_seq=fault.seq, why=str(fault))
+        return self._report(point=point)
+
+    def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
+        for sealed in chained(events, self._head):
+            event = sealed.event()
+            self._verify_id(event)
+            yield sealed, event
+
+    def _verify(self, sealed: Sealed, event: Event) -> None:
+        head = sealed.head
+        if self._state is not None and event.time < self._state.time:
+            raise BrokenChain(head.seq, "is dated before the event that it follows")
+        if is_failure(event) and self._state is not None:
+            self._excuse(self._state, event)
+        else:
+            _check(head.seq, "breaks the rules", self._replay, event)
+        for witness in self._witnesses.get(head.seq, ()):
+            _compare_witness(witness, sealed, event)
+        self._compare_checkpoint(head.seq)
+        self._head = head
+        self._events += 1
+
+    def _replay(self, event: Event) -> None:
+        if self._state is None:
+            machine.verify_opening(event)
+            self._state = machine.State(event)
+        else:
+            machine.verify(self._state, event)
+
+    def _excuse(self, state: machine.State, event: Event) -> None:
+        """Any command could be refused on this pretext, so it never passes unasked."""
+        if not self._excuses_failures:
+            raise BrokenChain(event.seq, _UNEXCUSED)
+        machine.apply(state, event)
+        self._excused.append(event.seq)
+
+    def _verify_id(self, event: Event) -> None:
+        command = event.command
+        is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
+        if is_conflict and not (command and self._ids.conflicts(command)):
+            raise BrokenChain(event.seq, "claims a conflict, but no other command has used its id")
+        if command is None or is_conflict:
+            return
+        if command.key[1] is None:
+            raise BrokenChain(event.seq, "has a command without an id")
+        if not self._ids.use(command):
+            raise BrokenChain(event.seq, f"decides the id {command.key[1]!r} a second time")
+
+    def _compare_checkpoint(self, seq: int) -> None:
+        """One that cannot be loaded does no harm, because recovery skips it."""
+        checkpoint = self._checkpoints.get(seq)
+        if checkpoint and self._state is not None and load_checkpoint(checkpoint) is not None:
+            fault = "has a false checkpoint"
+            _check(seq, fault, machine.verify_checkpoint, self._state, checkpoint.data)
+            self._compared += 1
+
+    def _conclude(self) -> Checkpoint:
+        assert self._state is not None
+        last, known = self._head.seq, max(self._witnesses, default=0)
+        if known > last:
+            raise BrokenChain(last + 1, f"is missing: the log is known to reach event {known}")
+        _check(last, "leaves the books out of balance", machine.verify_books, self._state)
+        return Checkpoint(self._head, machine.dump_state(self._state))
+
+    def _report(self, **verdict: Any) -> Report:
+        seq, last_hash = self._head
+        return Report(
+            seq=seq,
+            hash=last_hash,
+            events=self._events,
+            checkpoints=self._compared,
+            excused=self._excused,
+            **verdict,
+        )
+
+
+def _in_pages(items: Iterable[Item]) -> Iterator[Item]:
+    """Draws a page ahead, because a stage that runs for longer stays in the processor's caches.
+
+    An error waits for the items before it, so the first fault in the log is the one reported.
+    """
+    remaining = iter(items)
+    while True:
+        page: list[Item] = []
+        try:
+            for item in islice(remaining, _PAGE):
+                page.append(item)
+        except Exception:
+            yield from page
+            raise
+        if not page:
+            return
+        yield from page
+
+
+def _compare_witness(witness: Witness, sealed: Sealed, event: Event) -> None:
+    """A true hash is not enough: a false receipt could bear that of any event."""
+    if witness.head != sealed.head:
+        why = "does not have its known hash: the log was rewritten here or earlier"
+        raise BrokenChain(sealed.seq, why)
+    told, logged = _outcome(witness.figures), _outcome(sealed.content() | event.stamp())
+    for name, figure in told.items():
+        if name in logged and logged[name] != figure:
+            why = f"has {name} {logged[name]!r}, but its receipt has {figure!r}"
+            raise BrokenChain(sealed.seq, why)
+    if told.get("reason") == "accepted" and (lacking := told.keys() & _FIGURES - logged.keys()):
+        raise BrokenChain(sealed.seq, f"has no {min(lacking)}, but its receipt has")
+
+
+def _outcome(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A verdict and its figures, whether they are nested as in the log or flat as in a reply."""
+    flat = dict(record)
+    for part in "result", "rejected", "details":
+        if isinstance(nested := flat.pop(part, None), dict):
+            flat |= nested
+    for name in "seq", "hash", "time", "command":
+        flat.pop(name, None)
+    return {"reason": "accepted", **flat} if "id" in flat else flat
+
+
+def _check(seq: int, fault: str, check: Callable[..., None], *arguments: object) -> None:
+    """Runs one of the engine's checks, and lays its failure on the event `seq`."""
+    try:
+        check(*arguments)
+    except machine.Discrepancy as discrepancy:
+        raise BrokenChain(seq, f"{fault}. {str(discrepancy).rstrip('.')}") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # Applying makes no checks, so a forged event can raise anything.
+        raise BrokenChain(seq, f"cannot be replayed: {error!r:.300}") from error
+
+
+def _first_use(journal: Journal, until: Head) -> FirstUse:
+    def find(command: Command) -> Command | None:
+        user, command_id = command.key
+        first = journal.queue.outcome(user, command_id or "")
+        if not isinstance(first, Sealed) or first.seq > until.seq:
+            return None
+        used = first.event().command
+        return used if used and used.key == command.key else None
+
+    return find

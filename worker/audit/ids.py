@@ -1,0 +1,48 @@
+"""The audit's memory of ids: each is decided once, and a conflict needs a different command."""
+
+import json
+from collections.abc import Callable
+from hashlib import blake2b
+
+import msgpack
+
+from oddstree.engine.messages.commands import Command
+
+FirstUse = Callable[[Command], Command | None]
+"""Finds the command that first used this command's id."""
+
+
+class Ids:
+    """Keeps digests, so that memory does not depend on how long the ids and commands are."""
+
+    def __init__(self, earlier: FirstUse | None = None) -> None:
+        """`earlier` knows the ids that were used before the audit's first event."""
+        self._earlier = earlier
+        self._commands: dict[int, int] = {}
+        self._pack = msgpack.Packer().pack
+
+    def use(self, command: Command) -> bool:
+        """Notes the command's id, and returns whether it was free."""
+        key = self._key(command)
+        if key in self._commands:
+            return False
+        self._commands[key] = self._fingerprint(command)
+        return True
+
+    def conflicts(self, command: Command) -> bool:
+        """Whether a different command has used this one's id."""
+        first = self._commands.get(self._key(command))
+        if first is None and self._earlier and (found := self._earlier(command)):
+            first = self._fingerprint(found)
+        return first is not None and first != self._fingerprint(command)
+
+    def _key(self, command: Command) -> int:
+        return int.from_bytes(blake2b(self._pack(command.key), digest_size=15).digest())
+
+    def _fingerprint(self, command: Command) -> int:
+        """The same however a claim orders its questions. Sorting is slow, and seldom needed."""
+        content = command.content()
+        for value in content.values():
+            if type(value) is list or (type(value) is dict and len(value) > 1):
+                return hash(json.dumps(content, sort_keys=True))
+        return hash(self._pack(content))

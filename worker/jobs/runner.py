@@ -1,0 +1,188 @@
+"""The jobs as a process: it requests the periodic ones, hands every request to RQ, and runs them.
+
+The journal's record is a job's truth. RQ shares the work among processes, runs each job in a fork
+with a time limit, and notices one that was abandoned.
+"""
+
+import logging
+import os
+import signal
+from collections.abc import Sequence
+from contextlib import suppress
+from contextvars import ContextVar
+from pathlib import Path
+from time import monotonic, time
+from typing import Any
+
+import rq
+from redis import Redis, RedisError
+from rq.job import JobStatus
+from rq.serializers import JSONSerializer
+
+from oddstree.engine.machine import warm_up
+from oddstree.journal import Journal
+from oddstree.journal.connection.pools import is_cluster, make_pool
+from oddstree.journal.errors import BadAddress, JournalError
+from oddstree.journal.json_logging import configure_logging
+from oddstree.journal.records.jobs import JobRecord
+from oddstree.worker import settings
+from oddstree.worker.jobs import perform, tasks
+from oddstree.worker.jobs.schedule import Schedule
+from oddstree.worker.process import Heartbeat, Outage, stop_on_signals
+
+logger = logging.getLogger(__name__)
+
+# A fork inherits this, so no URL or password is written into an RQ job.
+current_runner: ContextVar["Runner"] = ContextVar("runner")
+_NICENESS = 10
+
+
+def run_jobs(
+    url: str,
+    markets: Sequence[str],
+    *,
+    exports: Path,
+    jobs_url: str | None = None,
+    heartbeat_file: Path | None = None,
+) -> None:
+    """Runs the markets' jobs until SIGTERM or SIGINT. RQ uses `jobs_url`, or else `url`."""
+    configure_logging()
+    if is_cluster(jobs_url or url):
+        raise BadAddress("RQ cannot use a Cluster. Give it a Redis of its own with --jobs-redis.")
+    connection = Redis(connection_pool=make_pool(jobs_url or url))
+    heartbeat = Heartbeat(heartbeat_file, markets)
+    journals = [Journal(url, name) for name in dict.fromkeys(markets)]
+    runners = [Runner(journal, connection, exports, heartbeat) for journal in journals]
+
+    def interrupt() -> None:
+        for runner in runners:
+            runner.interrupt()
+
+    os.nice(_NICENESS)  # Trading comes first.
+    warm_up()  # Or each fork would load the kernels again.
+    stop = stop_on_signals(interrupt)
+    while not stop.is_set():
+        if not any([runner.step() for runner in runners]):  # noqa: C419 - each market gets a turn
+            stop.wait(settings.JOB_POLL)
+
+
+class Runner:
+    """The jobs of one market. While there are none it only reads, and so causes no fsync."""
+
+    def __init__(
+        self, journal: Journal, connection: Redis, exports: Path, heartbeat: Heartbeat
+    ) -> None:
+        self._journal, self._exports, self.heartbeat = journal, exports, heartbeat
+        self._queue = rq.Queue(f"oddstree-{journal.market}", connection, serializer=JSONSerializer)
+        self._schedule = Schedule(journal, monotonic())
+        self._outage = Outage(journal.market)
+        self._worker: rq.Worker | None = None
+        self._interrupted = False
+
+    def step(self) -> bool:
+        """Runs at most one job, and returns whether it did."""
+        try:
+            worked = not self._interrupted and self._dispatch() and self._work()
+        except (JournalError, RedisError) as trouble:
+            self._outage.report(trouble)
+            return False
+        self._outage.end()
+        self.heartbeat.beat(self._journal.market)
+        return worked
+
+    def interrupt(self) -> None:
+        """Ends the running job and starts no other. Any job can be cut off without harm."""
+        self._interrupted = True
+        if self._worker is not None and (fork := self._worker.horse_pid):
+            with suppress(ProcessLookupError):
+                os.kill(fork, signal.SIGKILL)
+
+    def perform(self, job_id: str) -> None:
+        jobs = self._journal.jobs
+        queued = jobs.get(job_id)
+        if self._interrupted or queued is None or (job := jobs.start(queued)) is None:
+            return
+        about = {"market": self._journal.market, "job": job.id, "kind": job.kind}
+        try:
+            result = self._result(job)
+        except Exception as error:
+            logger.exception("job failed", extra=about)
+            jobs.fail(job, str(error)[:1_000] or type(error).__name__)
+        else:
+            level = logging.INFO if result.get("ok", True) else logging.ERROR
+            logger.log(level, "job finished", extra=about | {"result": result})
+            jobs.finish(job, result)
+
+    def _result(self, job: JobRecord) -> dict[str, Any]:
+        match job.kind:
+            case "checkpoint":
+                return tasks.checkpoint(self._journal)
+            case "audit":
+                return tasks.audit(self._journal)
+            case "export":
+                return tasks.export(self._journal, self._exports)
+
+    def _dispatch(self) -> bool:
+        """Brings RQ in line with the records. Returns whether any job waits to be run."""
+        jobs = self._journal.jobs
+        unfinished = jobs.unfinished()
+        due = self._schedule.due(monotonic(), {job.kind for job in unfinished})
+        for job in unfinished:
+            self._reconcile(job)
+        for kind in due:
+            self._reconcile(jobs.request(kind))
+        return bool(due) or any(job.status == "queued" for job in unfinished)
+
+    def _reconcile(self, job: JobRecord) -> None:
+        self._queue.started_job_registry.cleanup()  # Fails the jobs of a process that died.
+        twin = self._queue.fetch_job(job.id)
+        if twin is None and job.status == "queued":
+            self._queue.enqueue(
+                perform,
+                job.id,
+                job_id=job.id,
+                job_timeout=settings.JOB_TIMEOUT,
+                result_ttl=0,
+                failure_ttl=3600,
+            )
+        elif twin is None or self._is_cut_off(twin):
+            self._journal.jobs.fail(job, "The job was cut off. Request it again.")
+
+    def _is_cut_off(self, twin: rq.job.Job) -> bool:
+        if twin.get_status(refresh=False) in (JobStatus.FAILED, JobStatus.STOPPED):
+            return True
+        # Taken, but never started. RQ looks for these under a lock that outlives a dead holder.
+        taken = self._queue.intermediate_queue
+        if twin.id not in taken.get_job_ids():
+            return False
+        taken.set_first_seen(twin.id)
+        since = taken.get_first_seen(twin.id)
+        return since is not None and time() - since.timestamp() > settings.JOB_SILENCE
+
+    def _work(self) -> bool:
+        current_runner.set(self)
+        self._worker = _Worker(
+            [self._queue], serializer=JSONSerializer, job_monitoring_interval=settings.JOB_HEARTBEAT
+        )
+        worked = self._worker.work(burst=True, max_jobs=1, logging_level="WARNING")
+        for job in self._journal.jobs.unfinished():  # So that a stop leaves no job "running".
+            self._reconcile(job)
+        return worked
+
+
+class _Worker(rq.Worker):
+    """Leaves signals to `run_jobs`, and starts no pub/sub thread, which is slow to end."""
+
+    def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
+        return settings.JOB_SILENCE
+
+    def maintain_heartbeats(self, *arguments: Any, **options: Any) -> None:
+        with suppress(RedisError):  # Or RQ would walk away from a fork that still runs.
+            super().maintain_heartbeats(*arguments, **options)
+            current_runner.get().heartbeat.touch()  # The other markets only wait their turn.
+
+    def _install_signal_handlers(self) -> None:
+        pass
+
+    def subscribe(self) -> None:
+        pass
