@@ -88,7 +88,7 @@ sync() {
         set -- --python "$python" "$@"
     fi
     VIRTUAL_ENV='' UV_PROJECT_ENVIRONMENT=.venv uv sync --frozen --inexact "$@"
-    .venv/bin/python -m compileall -q oddstree engine journal worker producer
+    .venv/bin/python -m compileall -q oddstree engine formats journal worker producer
 }
 
 has_redis() {
