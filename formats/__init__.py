@@ -15,6 +15,7 @@ from typing import Any
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import limits
+from oddstree.formats.claims import Scales
 from oddstree.formats.faults import Fault, in_file
 from oddstree.formats.priors import prepare
 from oddstree.formats.text import read_text, suffix_of, write_text
@@ -71,14 +72,14 @@ def read_market(path: str | PathLike[str], *, soften: bool = False) -> Reading:
     return Reading(prepare(spec, soften, warnings), warnings)
 
 
-def read_commands(path: str | PathLike[str]) -> CommandFile:
+def read_commands(path: str | PathLike[str], *, scales: Scales = None) -> CommandFile:
     """Reads JSON Lines of commands or a spreadsheet of edits. One bad line refuses them all."""
     path = Path(path)
     warnings: list[str] = []
     with in_file(path):
         text = read_text(path, warnings)
         suffix = ".jsonl" if text.lstrip().startswith("{") else suffix_of(path)
-        found = _choose(_COMMAND_READERS, suffix)(text, warnings)
+        found = _choose(_COMMAND_READERS, suffix)(text, warnings, scales)
         commands = list(islice(found, limits.COMMANDS + 1))
         if len(commands) > limits.COMMANDS:
             cause = f"There are more than {limits.COMMANDS:,} commands. Split the file"
@@ -95,9 +96,9 @@ def write_market(spec: MarketSpec, path: str | PathLike[str]) -> list[str]:
     return warnings
 
 
-def _choose(functions: Mapping[str, str], suffix: str) -> Callable[[Any, list[str]], Any]:
+def _choose(functions: Mapping[str, str], suffix: str) -> Callable[..., Any]:
     if suffix not in functions:
         raise Fault(f"The format is unknown. The name must end in one of {', '.join(functions)}")
     module, name = functions[suffix].rsplit(".", 1)
-    function: Callable[[Any, list[str]], Any] = getattr(import_module(f".{module}", __name__), name)
+    function: Callable[..., Any] = getattr(import_module(f".{module}", __name__), name)
     return function

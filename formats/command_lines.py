@@ -4,12 +4,13 @@ import io
 from collections.abc import Iterator
 
 from oddstree.engine.messages.commands import AddQuestion, Command, parse_command
+from oddstree.formats.claims import Scales
 from oddstree.formats.documents import parse_json, without_nulls
 from oddstree.formats.faults import Fault, at_line
 from oddstree.formats.sheets.times import lacks_offset, report_utc
 
 
-def read(text: str, warnings: list[str]) -> Iterator[tuple[int, Command]]:
+def read(text: str, warnings: list[str], scales: Scales) -> Iterator[tuple[int, Command]]:
     without_offset = []
     # Not `splitlines`, which also cuts at characters that a JSON string may hold.
     for number, line in enumerate(io.StringIO(text), start=1):

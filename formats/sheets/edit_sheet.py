@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from oddstree.engine.messages.commands import Command, parse_command
-from oddstree.formats import claims
-from oddstree.formats.documents import parse_json
+from oddstree.formats import claims, values
+from oddstree.formats.claims import Scales
 from oddstree.formats.faults import Fault, at_line, shown
-from oddstree.formats.sheets import cells
 from oddstree.formats.sheets.sheet import Layout, read_sheet
 
 _LAYOUT = Layout(
@@ -33,35 +32,40 @@ _LAYOUT = Layout(
 )
 
 
-def read(text: str, warnings: list[str]) -> Iterator[tuple[int, Command]]:
+def read(text: str, warnings: list[str], scales: Scales) -> Iterator[tuple[int, Command]]:
     sheet = read_sheet(text, _LAYOUT, warnings)
     unit, mark = sheet.units, sheet.decimal_mark
     parsers: dict[str, Callable[[str], object]] = {
         "type": str.lower,
-        "target": lambda cell: _claim(cell) if "=" in cell or cell[0] in "{[" else cell,
-        "given": _claim,
-        "to": lambda cell: _price(cell, unit["to"]),
-        "seen": lambda cell: _price(cell, unit["seen"]),
-        "tolerance": lambda cell: cells.probability(cell, unit["tolerance"]),
-        "max_stake": lambda cell: cells.amount(cell + unit["max_stake"], mark),
-        "points": lambda cell: cells.amount(cell + unit["points"], mark),
-        "approximate": cells.flag,
+        "given": lambda cell: claims.parse_claim(cell, scales=scales),
+        "to": lambda cell: claims.parse_price(cell, unit["to"]),
+        "seen": lambda cell: claims.parse_price(cell, unit["seen"]),
+        "tolerance": lambda cell: values.probability(cell, unit["tolerance"]),
+        "max_stake": lambda cell: values.amount(cell + unit["max_stake"], mark),
+        "points": lambda cell: values.amount(cell + unit["points"], mark),
+        "approximate": values.flag,
     }
     for record in sheet.records:
         content = {"type": "edit", **record.parsed(parsers)}
         with at_line(record.line):
             if content["type"] == "edit":
-                content["target"] = _take_target(content, "outcome" in sheet.units)
+                content["target"] = _take_target(content, "outcome" in sheet.units, scales)
             command = parse_command(content)
         yield record.line, command
 
 
-def _take_target(content: dict[str, object], has_outcomes: bool) -> object:
+def _take_target(content: dict[str, object], has_outcomes: bool, scales: Scales) -> object:
     """Makes one target of the cells `target`, `question` and `outcome`."""
-    named = [content.pop(field) for field in ("target", "question") if field in content]
-    if len(named) != 1:
+    if ("target" in content) == ("question" in content):
         raise Fault("An edit needs either a question or a target")
-    target, outcome = named[0], content.pop("outcome", None)
+    target, outcome = content.pop("question", None), content.pop("outcome", None)
+    if target is None:
+        target = text = str(content.pop("target"))
+        # Beside an outcome or a distribution, `age<5` is a question's id and not a range.
+        is_id = outcome is not None or isinstance(content.get("to"), dict)
+        if "=" in text or text[0] in "{[" or (not is_id and claims.has_range(text, scales)):
+            with at_line(None, "target"):
+                target = claims.parse_claim(text, scales=scales)
     if outcome is not None:
         if not isinstance(target, str):
             raise Fault("The target names its outcomes, so leave the outcome empty")
@@ -71,20 +75,3 @@ def _take_target(content: dict[str, object], has_outcomes: bool) -> object:
     if has_outcomes:
         raise Fault(f"The edit of {shown(target)} names no outcome")
     return {target: "yes"}
-
-
-def _claim(cell: str) -> object:
-    return parse_json(cell) if cell[0] in "{[" else claims.from_words(cell)
-
-
-def _price(cell: str, unit: str) -> float | dict[str, float]:
-    """One probability, or one for each outcome: `Q2=50%|Q3=30%|later=20%`."""
-    if "=" not in cell:
-        return cells.probability(cell, unit)
-    pairs = [item.rpartition("=") for item in cells.items(cell)]
-    distribution = {
-        outcome.strip(): cells.probability(price.strip(), unit) for outcome, _, price in pairs
-    }
-    if len(distribution) < len(pairs) or "" in distribution:
-        raise Fault(f"{shown(cell)} must give each outcome once, as in yes=70%|no=30%")
-    return distribution

@@ -5,9 +5,10 @@ from collections.abc import Collection
 from decimal import Decimal
 
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
+from oddstree.formats import values
 from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.formats.networks.draft import Rows, cut
-from oddstree.formats.sheets import cells, times
+from oddstree.formats.sheets import times
 from oddstree.formats.sheets.sheet import Layout, SheetRow, read_sheet
 
 _LAYOUT = Layout(
@@ -82,7 +83,7 @@ def _report_notes(records: list[SheetRow]) -> list[str]:
 
 
 def _outcomes(cell: str) -> list[str]:
-    outcomes = cells.items(cell, "|\n;,/")
+    outcomes = values.items(cell, "|\n;,/")
     if len(outcomes) < 2:
         raise Fault(f"{shown(cell)} is only one outcome. Separate outcomes like yes|no")
     cut_at_thousands = len(_THOUSANDS.findall(cell)) > len(_THOUSANDS.findall("|".join(outcomes)))
@@ -92,7 +93,7 @@ def _outcomes(cell: str) -> list[str]:
 
 
 def _parents(cell: str, ids: Collection[str]) -> list[str]:
-    parents = [cell] if cell in ids else cells.items(cell, "|\n;, ")
+    parents = [cell] if cell in ids else values.items(cell, "|\n;, ")
     for parent in parents:
         if parent not in ids:
             raise undeclared("The question", parent, ids)
@@ -104,8 +105,8 @@ def _probabilities(cell: str, unit: str) -> list[float]:
         raise Fault(f"{shown(cell)} is ambiguous. Write {pair[1]}|{pair[2]} or {pair[1]}.{pair[2]}")
     words = [word for word in _BETWEEN_NUMBERS.split(cell) if word]
     if "." in cell:  # Then a comma is no decimal mark.
-        words = [number for word in words for number in cells.items(word, ",")]
-    return [cells.probability(word, unit) for word in words]
+        words = [number for word in words for number in values.items(word, ",")]
+    return [values.probability(word, unit) for word in words]
 
 
 def _rows(prior: list[float], question: QuestionSpec) -> Rows:

@@ -232,7 +232,7 @@ def test_thousands_follow_the_decimal_mark_of_the_file(save, to, cell, points):
         ("amy;rain;;50%", "The edit of 'rain' names no outcome"),
         ("amy;;yes;50%", "An edit needs either a question or a target"),
         ("amy;rain;yes;100%", "to must lie between"),
-        ("amy;rain;yes;#DIV/0!", "to: '#DIV/0!' is not a number"),
+        ("amy;rain;yes;#DIV/0!", "to: '#DIV/0!' is no probability"),
         ("amy;rain;yes;50%;wet", "given: 'wet' is no claim"),
         ("amy;rain;yes;50%;a=x and a=y", "given: The claim names 'a' twice"),
         ("amy;rain;;a=50%|a=50%", "to: 'a=50%|a=50%' must give each outcome once"),

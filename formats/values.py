@@ -1,7 +1,8 @@
-"""Numbers, flags and lists as people type them into a spreadsheet's cells."""
+"""Numbers, flags and lists as people type them, in a spreadsheet or on the command line."""
 
 import re
-from decimal import Decimal
+from contextlib import suppress
+from decimal import Decimal, DecimalException
 
 from oddstree.formats.faults import Fault, shown
 
@@ -20,12 +21,14 @@ _FLAGS = {
 
 def probability(text: str, unit: str = "") -> float:
     """`0.8`, `0,8` or `80%`; also `80` where the `unit` is `%`."""
-    number = text.removesuffix("%").strip()
-    # Decimals, so that 7% is the very float that 0.07 is.
-    value = _decimal(number) / (100 if (text + unit).endswith("%") else 1)
-    if value > 1:
-        raise Fault(f"{shown(text)} is no probability. Write one like 0.8 or 80%")
-    return float(value)
+    number = text.strip()
+    whole = 100 if (number + unit).endswith("%") else 1
+    with suppress(DecimalException):
+        # Decimals, so that 7% is the very float that 0.07 is.
+        value = Decimal(number.removesuffix("%").replace(",", ".")) / whole
+        if 0 <= value <= 1:
+            return float(value)
+    raise Fault(f"{shown(text)} is no probability. Write one like 0.8 or 80%")
 
 
 def amount(text: str, decimal_mark: str | None) -> float:
