@@ -4,7 +4,7 @@
 #   product  .venv with Oddstree, from uv.lock
 #   tools    the same, with the tools for tests and benchmarks
 #   redis    Redis or Valkey 7 or later, from the system's packages or conda-forge
-#   browser  Chromium, from the system's packages
+#   browser  Chromium; and Firefox and Caddy where they can be had: their tests skip without them
 #   deploy   Compose and promtool, where they can be had: their tests skip without them
 #   lock     nothing: fails if uv.lock is behind pyproject.toml
 #
@@ -155,15 +155,24 @@ need_compose() {
     from_conda compose docker-compose && expose "$TOOLS/compose/bin/docker-compose"
 }
 
-# Debian's package is only unpacked, because installing it would start a server.
-need_promtool() {
-    has promtool && return
-    has apt-get && mkdir -p "$TOOLS/promtool" || return 1
-    apt-cache show prometheus >/dev/null 2>&1 || as_root apt-get -qq update || return 1
-    for package in promtool prometheus; do
-        (cd "$TOOLS/promtool" && apt-get -qq download "$package" &&
-            dpkg-deb --fsys-tarfile "$package"_*.deb | tar -x ./usr/bin/promtool &&
-            rm ./*.deb) 2>/dev/null && expose "$TOOLS/promtool/usr/bin/promtool" && return
+need_firefox() {
+    { has firefox-esr || has firefox || [ -d /Applications/Firefox.app ]; } && return
+    say "Installing Firefox, for the console's tests"
+    install firefox-esr || install firefox
+}
+
+# Takes the program $1 out of the first of the Debian packages named after it that holds it.
+# They are not installed, because that would start a server.
+need_unpacked() {
+    program=$1
+    shift
+    has "$program" && return
+    has apt-get && mkdir -p "$TOOLS/$program" || return 1
+    apt-cache show "$@" >/dev/null 2>&1 || as_root apt-get -qq update || return 1
+    for package in "$@"; do
+        (cd "$TOOLS/$program" && apt-get -qq download "$package" &&
+            dpkg-deb --fsys-tarfile "$package"_*.deb | tar -x "./usr/bin/$program" &&
+            rm ./*.deb) 2>/dev/null && expose "$TOOLS/$program/usr/bin/$program" && return
     done
     return 1
 }
@@ -173,10 +182,15 @@ for thing in "$@"; do
         product) sync --no-dev ;;
         tools) sync ;;
         redis) need_redis ;;
-        browser) need_browser ;;
+        browser)
+            need_browser
+            need_firefox || say "Firefox is missing, so its test will be skipped."
+            need_unpacked caddy caddy || say "Caddy is missing, so the TLS test will be skipped."
+            ;;
         deploy)
             need_compose || say "Docker Compose is missing, so its tests will be skipped."
-            need_promtool || say "promtool is missing, so the alerts' tests will be skipped."
+            need_unpacked promtool promtool prometheus ||
+                say "promtool is missing, so the alerts' tests will be skipped."
             ;;
         lock) need_uv && uv lock --check --quiet ;;
         *) fail "There is nothing called '$thing' to set up." ;;
