@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import (
     CloseReceipt,
+    ConstraintReceipt,
+    CorrectionReceipt,
     EditReceipt,
     GrowthReceipt,
     Holding,
@@ -13,12 +15,19 @@ from oddstree.engine.messages.results import (
     MarketInfo,
     Position,
     Preview,
+    Profit,
+    QuestionDetail,
     Quote,
     Receipt,
     Record,
+    ResolveReceipt,
+    SaleQuote,
     SaleReceipt,
+    Score,
     SettleReceipt,
     Standing,
+    StandingForecast,
+    UpgradeReceipt,
 )
 
 if TYPE_CHECKING:
@@ -28,6 +37,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Client",
     "CloseReceipt",
+    "ConstraintReceipt",
+    "CorrectionReceipt",
     "EditReceipt",
     "GrowthReceipt",
     "Holding",
@@ -36,15 +47,22 @@ __all__ = [
     "MarketInfo",
     "Position",
     "Preview",
+    "Profit",
+    "QuestionDetail",
     "Quote",
     "Receipt",
     "Record",
     "Rejected",
+    "ResolveReceipt",
+    "SaleQuote",
     "SaleReceipt",
+    "Score",
     "SettleReceipt",
     "Standing",
+    "StandingForecast",
     "Unavailable",
     "Update",
+    "UpgradeReceipt",
 ]
 
 # Loaded on first use: a client never needs numba, and a worker never needs an HTTP client.

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
-from typing import Any, cast
+from datetime import date, datetime
+from typing import Any, Literal, cast
 
 from oddstree.engine.messages import commands, queries
+from oddstree.engine.messages.commands.trading import DEFAULT_KELLY
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import (
     CloseReceipt,
+    ConstraintReceipt,
+    CorrectionReceipt,
     EditReceipt,
     GrowthReceipt,
     Holding,
@@ -17,15 +20,24 @@ from oddstree.engine.messages.results import (
     Position,
     Preview,
     Prices,
+    Profit,
+    QuestionDetail,
     Quote,
     Receipt,
     Record,
+    ResolveReceipt,
+    SaleQuote,
     SaleReceipt,
+    Score,
     SettleReceipt,
     Standing,
+    StandingForecast,
+    UpgradeReceipt,
 )
 
-Conjunction = Mapping[str, str | Sequence[str]]
+Value = float | str | date
+"""A point on a scale: a number, or a date or time."""
+Conjunction = Mapping[str, str | Sequence[str] | Mapping[str, Value]]
 Claim = Conjunction | Sequence[Conjunction]
 Price = float | Mapping[str, float]
 
@@ -33,7 +45,8 @@ Price = float | Mapping[str, float]
 class Methods(ABC):
     """A market's interface. A refusal raises `Rejected` and changes nothing.
 
-    A command sent again with the same `id` returns its first result.
+    A command sent again with the same `id` returns its first result. Its `note`, such as a
+    source or a forecaster's reasons, is kept in its event.
     """
 
     @abstractmethod
@@ -50,9 +63,9 @@ class Methods(ABC):
 
     # Trading
 
-    def join(self, user: str, *, id: str | None = None) -> Receipt:
+    def join(self, user: str, *, id: str | None = None, note: str | None = None) -> Receipt:
         """Opens an account with the starting points."""
-        return cast(Receipt, self._send(commands.Join, user=user, id=id))
+        return cast(Receipt, self._send(commands.Join, user=user, id=id, note=note))
 
     def edit(
         self,
@@ -65,6 +78,8 @@ class Methods(ABC):
         max_stake: float | None = None,
         approximate: bool = False,
         id: str | None = None,
+        *,
+        note: str | None = None,
     ) -> EditReceipt:
         """Sets the probability of `target`, assuming `given`, to `to`.
 
@@ -84,8 +99,61 @@ class Methods(ABC):
             max_stake=max_stake,
             approximate=approximate,
             id=id,
+            note=note,
         )
         return receipt
+
+    def forecast(
+        self,
+        user: str,
+        target: Claim | str,
+        belief: Price,
+        given: Claim | None = None,
+        kelly: float = DEFAULT_KELLY,
+        max_stake: float | None = None,
+        until: datetime | str | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> EditReceipt:
+        """Moves the price toward `belief`, as far as the user's assets make worth the risk.
+
+        `kelly` is how boldly, where 1 is full Kelly. With `until` the forecast stands, and is
+        traded again as the price moves; `max_stake` then caps all its trades together.
+        """
+        receipt: EditReceipt = self._send(
+            commands.Forecast,
+            user=user,
+            target=target,
+            belief=belief,
+            given=given,
+            kelly=kelly,
+            max_stake=max_stake,
+            until=until,
+            id=id,
+            note=note,
+        )
+        return receipt
+
+    def withdraw(
+        self,
+        user: str,
+        target: Claim | str,
+        given: Claim | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> Receipt:
+        """Ends a standing forecast, and leaves its bets."""
+        terms = {"user": user, "target": target, "given": given}
+        return cast(Receipt, self._send(commands.Withdraw, **terms, id=id, note=note))
+
+    def renew_forecasts(self, *, id: str | None = None, note: str | None = None) -> int:
+        """Trades each standing forecast that would move its price, and returns how many did.
+
+        A server does this by itself.
+        """
+        return cast(int, self._send(commands.RenewForecasts, id=id, note=note).traded)
 
     def edit_many(self, edits: Iterable[Mapping[str, Any]]) -> list[EditReceipt | Rejected]:
         """Makes edits in order, each given by the arguments of `edit`.
@@ -101,9 +169,22 @@ class Methods(ABC):
         """Like `edit_many`, for any commands: `{"type": "join", "user": "amy"}`."""
         return self._send_many(commands)
 
-    def sell(self, user: str, question: str, *, id: str | None = None) -> SaleReceipt:
-        """Turns each of the user's tables that names the question into points."""
-        return cast(SaleReceipt, self._send(commands.Sell, user=user, question=question, id=id))
+    def sell(
+        self,
+        user: str,
+        question: str,
+        fraction: float = 1,
+        min_cash: float | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> SaleReceipt:
+        """Turns each of the user's tables that names the question, or a share of each, into points.
+
+        The sale is refused if it would leave less cash than `min_cash`.
+        """
+        terms = {"user": user, "question": question, "fraction": fraction, "min_cash": min_cash}
+        return cast(SaleReceipt, self._send(commands.Sell, **terms, id=id, note=note))
 
     # Reading
 
@@ -111,20 +192,52 @@ class Methods(ABC):
         """The market's settings, its questions and the size of its trees."""
         return cast(MarketInfo, self._read(queries.InfoQuery))
 
-    def prices(self, given: Claim | None = None) -> Prices:
-        """`{question: {outcome: probability}}`, ended questions included."""
-        return cast(Prices, self._read(queries.PricesQuery, given=given))
+    def question(self, question: str) -> QuestionDetail:
+        """One question, with its prices, its volume and its recent trades."""
+        return cast(QuestionDetail, self._read(queries.QuestionQuery, question=question))
+
+    def prices(
+        self,
+        given: Claim | None = None,
+        *,
+        questions: Sequence[str] | None = None,
+        tag: str | None = None,
+    ) -> Prices:
+        """`{question: {outcome: probability}}`, for all, or for `questions`, or for a `tag`."""
+        chosen = {"questions": questions, "tag": tag}
+        return cast(Prices, self._read(queries.PricesQuery, given=given, **chosen))
+
+    def quantiles(
+        self, question: str, levels: Sequence[float] = (0.1, 0.5, 0.9), given: Claim | None = None
+    ) -> list[float | datetime | None]:
+        """Where a scale's distribution reaches each level, or `None` if that is in an open end."""
+        found = self._read(queries.QuantilesQuery, question=question, levels=levels, given=given)
+        return cast(list[float | datetime | None], found)
 
     def probability(self, claim: Claim, given: Claim | None = None) -> float:
         """The exact probability of a claim about any questions, linked or not."""
         return cast(float, self._read(queries.ProbabilityQuery, claim=claim, given=given))
 
     def quote(
-        self, user: str, target: Claim | str, given: Claim | None = None, to: Price | None = None
+        self,
+        user: str,
+        target: Claim | str,
+        given: Claim | None = None,
+        to: Price | None = None,
+        *,
+        belief: Price | None = None,
+        kelly: float = DEFAULT_KELLY,
+        max_stake: float | None = None,
     ) -> Quote:
-        """The price, the user's limits and stance, and with `to` what that edit would pay."""
-        quote = self._read(queries.QuoteQuery, user=user, target=target, given=given, to=to)
+        """The price, the user's limits and stance, and what an edit or a forecast would pay."""
+        terms = {"to": to, "belief": belief, "kelly": kelly, "max_stake": max_stake}
+        quote = self._read(queries.QuoteQuery, user=user, target=target, given=given, **terms)
         return cast(Quote, quote)
+
+    def quote_sale(self, user: str, question: str, fraction: float = 1) -> SaleQuote:
+        """What a sale would leave the user, and the tables that it would give back."""
+        quote = self._read(queries.QuoteSaleQuery, user=user, question=question, fraction=fraction)
+        return cast(SaleQuote, quote)
 
     def position(self, user: str, given: Claim | None = None) -> Position:
         """The user's cash, expected assets and worst case."""
@@ -134,8 +247,16 @@ class Methods(ABC):
         """The user's stake in each question that their tables name."""
         return cast(list[Holding], self._read(queries.HoldingsQuery, user=user))
 
+    def profits(self, user: str) -> list[Profit]:
+        """For each set of questions that the user has bet on, the stake and the expected profit."""
+        return cast(list[Profit], self._read(queries.ProfitsQuery, user=user))
+
+    def forecasts(self, user: str) -> list[StandingForecast]:
+        """The user's standing forecasts, with what each has staked."""
+        return cast(list[StandingForecast], self._read(queries.ForecastsQuery, user=user))
+
     def history(self, user: str, *, before: int | None = None, limit: int = 100) -> list[Record]:
-        """The user's commands with a `seq` below `before`, the newest first."""
+        """The user's commands and payouts with a `seq` below `before`, the newest first."""
         records = self._read(queries.HistoryQuery, user=user, before=before, limit=limit)
         return cast(list[Record], records)
 
@@ -144,10 +265,25 @@ class Methods(ABC):
         named = [questions] if isinstance(questions, str) else questions
         return cast(list[str], self._read(queries.AssumableQuery, questions=named))
 
-    def leaderboard(self, *, limit: int = 100, offset: int = 0) -> list[Standing]:
-        """Users by expected assets, the richest first."""
-        standings = self._read(queries.LeaderboardQuery, limit=limit, offset=offset)
-        return cast(list[Standing], standings)
+    def leaderboard(
+        self,
+        by: Literal["expected", "profit"] = "expected",
+        tag: str | None = None,
+        user: str | None = None,
+        *,
+        limit: int = 100,
+        offset: int = 0,
+    ) -> list[Standing]:
+        """Users by expected assets or by profit, the best first. Equal users share a rank.
+
+        `tag` counts only bets that name a question with it. `user` gives the page around them.
+        """
+        terms = {"by": by, "tag": tag, "user": user, "limit": limit, "offset": offset}
+        return cast(list[Standing], self._read(queries.LeaderboardQuery, **terms))
+
+    def scores(self, user: str | None = None) -> list[Score]:
+        """The Brier scores of all who have a decided forecast, the best first, or of `user`."""
+        return cast(list[Score], self._read(queries.ScoresQuery, user=user))
 
     def house(self) -> House:
         """The market maker's expected profit, its worst case and its bound."""
@@ -160,9 +296,11 @@ class Methods(ABC):
 
     # Operating
 
-    def grant(self, user: str, points: float, *, id: str | None = None) -> Receipt:
+    def grant(
+        self, user: str, points: float, *, id: str | None = None, note: str | None = None
+    ) -> Receipt:
         """Adds points to an account."""
-        return cast(Receipt, self._send(commands.Grant, user=user, points=points, id=id))
+        return cast(Receipt, self._send(commands.Grant, user=user, points=points, id=id, note=note))
 
     def add_question(
         self,
@@ -174,40 +312,131 @@ class Methods(ABC):
         closes: datetime | str | None = None,
         *,
         command_id: str | None = None,
+        description: str | None = None,
+        tags: Sequence[str] | None = None,
+        edges: Sequence[Value] | None = None,
+        unit: str | None = None,
+        note: str | None = None,
     ) -> GrowthReceipt:
         """Adds a question, described as in a market file. No price or position moves."""
         optional = {"outcomes": outcomes, "parents": parents, "title": title}
+        optional |= {"description": description, "tags": tags, "unit": unit}
         receipt = self._send(
             commands.AddQuestion,
             id=id,
             prior=prior,
             closes=closes,
+            edges=edges,
             command_id=command_id,
+            note=note,
             **{name: value for name, value in optional.items() if value is not None},
         )
         return cast(GrowthReceipt, receipt)
 
-    def link(self, questions: Sequence[str], *, id: str | None = None) -> GrowthReceipt:
+    def link(
+        self, questions: Sequence[str], *, id: str | None = None, note: str | None = None
+    ) -> GrowthReceipt:
         """Puts the questions in one clique. No price or position moves."""
-        return cast(GrowthReceipt, self._send(commands.Link, questions=questions, id=id))
+        return cast(GrowthReceipt, self._send(commands.Link, questions=questions, id=id, note=note))
 
-    def close(self, question: str, *, id: str | None = None) -> CloseReceipt:
+    def unlink(
+        self, questions: Sequence[str], *, id: str | None = None, note: str | None = None
+    ) -> GrowthReceipt:
+        """Drops a link that no prior, constraint or bet needs."""
+        receipt = self._send(commands.Unlink, questions=questions, id=id, note=note)
+        return cast(GrowthReceipt, receipt)
+
+    def constrain(
+        self,
+        claim: Claim,
+        given: Claim | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> ConstraintReceipt:
+        """From now on `claim` holds wherever `given` does. This cannot be taken back."""
+        receipt = self._send(commands.Constrain, claim=claim, given=given, id=id, note=note)
+        return cast(ConstraintReceipt, receipt)
+
+    def split(
+        self,
+        question: str,
+        outcome: str | None = None,
+        into: Mapping[str, float] | None = None,
+        *,
+        at: Value | None = None,
+        share: float | None = None,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> GrowthReceipt:
+        """Divides an outcome and its price among new ones, or adds the edge `at` to a scale.
+
+        `share` is the part of the divided bin that lies below the edge, by default its width.
+        """
+        terms = {"question": question, "outcome": outcome, "into": into, "at": at, "share": share}
+        return cast(GrowthReceipt, self._send(commands.Split, **terms, id=id, note=note))
+
+    def amend(
+        self,
+        question: str,
+        title: str | None = None,
+        description: str | None = None,
+        tags: Sequence[str] | None = None,
+        closes: datetime | str | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> Receipt:
+        """Changes what is given, and nothing else. Traders can see what it was before."""
+        terms = {"title": title, "description": description, "tags": tags, "closes": closes}
+        receipt = self._send(commands.Amend, question=question, **terms, id=id, note=note)
+        return cast(Receipt, receipt)
+
+    def close(
+        self, question: str, *, id: str | None = None, note: str | None = None
+    ) -> CloseReceipt:
         """Stops edits that name the question, and sales of tables that name it."""
-        return cast(CloseReceipt, self._send(commands.Close, question=question, id=id))
+        return cast(CloseReceipt, self._send(commands.Close, question=question, id=id, note=note))
 
-    def reopen(self, question: str, *, id: str | None = None) -> Receipt:
-        """Resumes trading on the question, and clears its closing time."""
-        return cast(Receipt, self._send(commands.Reopen, question=question, id=id))
+    def reopen(
+        self,
+        question: str,
+        closes: datetime | str | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> Receipt:
+        """Resumes trading on the question. Its closing time becomes `closes`, by default none."""
+        receipt = self._send(commands.Reopen, question=question, closes=closes, id=id, note=note)
+        return cast(Receipt, receipt)
 
-    def rule_out(self, question: str, outcomes: Sequence[str], *, id: str | None = None) -> Receipt:
+    def rule_out(
+        self,
+        question: str,
+        outcomes: Sequence[str],
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> ResolveReceipt:
         """Conditions all prices and positions on these outcomes not happening."""
-        receipt = self._send(commands.RuleOut, question=question, outcomes=outcomes, id=id)
-        return cast(Receipt, receipt)
+        terms = {"question": question, "outcomes": outcomes}
+        return cast(ResolveReceipt, self._send(commands.RuleOut, **terms, id=id, note=note))
 
-    def resolve(self, question: str, outcome: str, *, id: str | None = None) -> Receipt:
-        """Conditions all prices and positions on the outcome, and ends the question."""
-        receipt = self._send(commands.Resolve, question=question, outcome=outcome, id=id)
-        return cast(Receipt, receipt)
+    def resolve(
+        self,
+        question: str,
+        outcome: str | None = None,
+        *,
+        value: Value | None = None,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> ResolveReceipt:
+        """Ends the question with the outcome, or a scale with the bin of `value`.
+
+        All prices and positions are conditioned on it.
+        """
+        terms = {"question": question, "outcome": outcome, "value": value}
+        return cast(ResolveReceipt, self._send(commands.Resolve, **terms, id=id, note=note))
 
     def settle(
         self,
@@ -216,16 +445,53 @@ class Methods(ABC):
         *,
         max_loss: float | None = None,
         id: str | None = None,
+        note: str | None = None,
     ) -> SettleReceipt:
         """Ends the question at a distribution, by default its price.
 
         A settlement that would raise the house's bound is refused unless `max_loss` allows it.
         """
-        receipt = self._send(commands.Settle, question=question, at=at, max_loss=max_loss, id=id)
+        receipt = self._send(
+            commands.Settle, question=question, at=at, max_loss=max_loss, id=id, note=note
+        )
         return cast(SettleReceipt, receipt)
 
+    def unresolve(
+        self,
+        question: str,
+        to: str | None = None,
+        max_loss: float | None = None,
+        *,
+        value: Value | None = None,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> CorrectionReceipt:
+        """Takes back every `rule_out` and `resolve` of the question, and leaves it closed.
+
+        With `to`, or a scale's `value`, it is resolved anew. The house lends to whoever would be
+        left below zero. A correction that would raise its bound needs `max_loss`.
+        """
+        terms = {"question": question, "to": to, "value": value, "max_loss": max_loss}
+        return cast(CorrectionReceipt, self._send(commands.Unresolve, **terms, id=id, note=note))
+
+    def annul(
+        self,
+        question: str,
+        max_loss: float | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> CorrectionReceipt:
+        """Ends the question as void, and calls off every bet that names it. No price moves."""
+        terms = {"question": question, "max_loss": max_loss}
+        return cast(CorrectionReceipt, self._send(commands.Annul, **terms, id=id, note=note))
+
+    def upgrade(self, *, id: str | None = None, note: str | None = None) -> UpgradeReceipt:
+        """Moves the market to the newest rules. If it has them, nothing changes."""
+        return cast(UpgradeReceipt, self._send(commands.Upgrade, id=id, note=note))
+
     def preview(self, command: Mapping[str, Any], *, limit: int = 100) -> Preview:
-        """A dry run of `add_question`, `link`, `rule_out`, `resolve` or `settle`.
+        """A dry run of an operator's command, or of a `join`.
 
         `command` is written as for `submit`: `{"type": "link", "questions": ["a", "b"]}`.
         """

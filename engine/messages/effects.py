@@ -11,8 +11,16 @@ from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.trees.tables import Order, Scope, Table
 
 
+class BaseEffect:
+    """`kind` names the effect in the log. Readers of the log skip those that move no price."""
+
+    __slots__ = ()
+    kind: ClassVar[str]
+    moves_prices: ClassVar[bool] = True
+
+
 @dataclass(slots=True)
-class Opened:
+class Opened(BaseEffect):
     kind: ClassVar = "opened"
     format: int
     rules: int
@@ -23,14 +31,15 @@ class Opened:
 
 
 @dataclass(slots=True)
-class Credited:
+class Credited(BaseEffect):
     kind: ClassVar = "credited"
+    moves_prices: ClassVar = False
     user: str
     units: int
 
 
 @dataclass(slots=True)
-class Traded:
+class Traded(BaseEffect):
     """`order` is set if the edit links its questions."""
 
     kind: ClassVar = "traded"
@@ -40,7 +49,7 @@ class Traded:
 
 
 @dataclass(slots=True)
-class Sold:
+class Sold(BaseEffect):
     kind: ClassVar = "sold"
     user: str
     question: int
@@ -48,28 +57,30 @@ class Sold:
 
 
 @dataclass(slots=True)
-class Added:
+class Added(BaseEffect):
     kind: ClassVar = "added"
     order: Order
     bound: float
 
 
 @dataclass(slots=True)
-class Linked:
+class Linked(BaseEffect):
     kind: ClassVar = "linked"
+    moves_prices: ClassVar = False
     scope: Scope
     order: Order
 
 
 @dataclass(slots=True)
-class ClosedOrReopened:
+class ClosedOrReopened(BaseEffect):
     kind: ClassVar = "gated"
+    moves_prices: ClassVar = False
     question: int
     closed: bool
 
 
 @dataclass(slots=True)
-class Narrowed:
+class Narrowed(BaseEffect):
     """`kept` numbers the outcomes that remain. Keeping one resolves the question."""
 
     kind: ClassVar = "narrowed"
@@ -78,7 +89,7 @@ class Narrowed:
 
 
 @dataclass(slots=True)
-class Settled:
+class Settled(BaseEffect):
     """Each remaining outcome has an integer weight, and the log of the factor on its price.
 
     A factor of zero is `None`.

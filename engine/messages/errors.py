@@ -30,6 +30,7 @@ Reason = Literal[
 _NAMES_SEARCHED = 1_000
 _NAMES_COMPARED = 12
 _LONGEST_SEARCHED = 64
+_SHAPES = ("constrained-", "dict[", "list[", "[key]", "function-")
 
 
 class Rejected(Exception):
@@ -89,7 +90,7 @@ def invalid(error: ValidationError) -> Rejected:
     A field of several possible shapes fails once for each. The failure that got furthest is the
     one about the shape that the caller meant.
     """
-    problem = max(error.errors(include_url=False), key=_progress)
+    problem = max(error.errors(include_url=False, include_input=False), key=_progress)
     path = ".".join(str(part)[:80] for part in problem["loc"] if not _names_a_shape(part))
     if problem["type"] == "extra_forbidden":
         message = "Unknown key"
@@ -105,4 +106,4 @@ def _progress(problem: ErrorDetails) -> tuple[bool, bool, int]:
 
 
 def _names_a_shape(part: str | int) -> bool:
-    return isinstance(part, str) and part.startswith(("constrained-", "dict[", "list[", "[key]"))
+    return isinstance(part, str) and part.startswith(_SHAPES)

@@ -1,13 +1,13 @@
 """What became of a command, and its form in the log."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from functools import cache
 from typing import Any, Self
 
 from pydantic import TypeAdapter
 
-from oddstree.engine.messages.commands import Command, parse_command
+from oddstree.engine.messages.commands import Command, parse_logged
 from oddstree.engine.messages.effects import EFFECTS, Effect, Opened
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price, from_milliseconds
@@ -25,7 +25,8 @@ class Event:
 
     `time` is when the command entered the queue, in milliseconds since 1970. `seen` is the price
     that the producer recorded for an edit that sent none. `work` is charged to the user's
-    allowance. `command` is `None` in the opening, and where the queue held no valid command.
+    allowance. `by` is the id of the token that sent the command. `command` is `None` in the
+    opening, and where the queue held no valid command.
     """
 
     seq: int
@@ -36,10 +37,11 @@ class Event:
     rejected: Rejected | None = None
     seen: Price | None = None
     work: int = 0
+    by: str | None = None
 
     def stamp(self) -> dict[str, Any]:
         """What identifies the event on its receipt."""
-        return {"id": self.command and self.command.key[1], "seq": self.seq}
+        return {"id": self.command and (self.command.key[1] or ""), "seq": self.seq}
 
     def outcome(self, event_hash: str | None = None) -> Receipt:
         """Returns the receipt, or raises the rejection. Either carries `seq` and the hash."""
@@ -55,6 +57,8 @@ class Event:
         content: dict[str, Any] = {"seq": self.seq, "time": self.time}
         if self.command is not None:
             content["command"] = self.command.content()
+        if self.by is not None:
+            content["by"] = self.by
         if self.seen is not None:
             content["seen"] = self.seen
         if self.work:
@@ -81,7 +85,9 @@ class Event:
             if not type(event.seq) is type(event.time) is type(event.work) is int:
                 raise TypeError("seq, time and work are integers")
             if "command" in content:
-                event.command = parse_command(content["command"])
+                event.command = parse_logged(content["command"])
+            if "by" in content:
+                event.by = _adapter(str).validate_python(content["by"], strict=True)
             if "seen" in content:
                 event.seen = _adapter(Price).validate_python(content["seen"])
             if "result" in content and event.command is not None:
@@ -111,13 +117,26 @@ class Event:
 
 def stored_values(instance: Receipt | Effect) -> dict[str, Any]:
     kind: Any = type(instance)
-    return {name: getattr(instance, name) for name in _stored_fields(kind)}
+    always, if_used = _stored_fields(kind)
+    values = {name: getattr(instance, name) for name in always}
+    for name in if_used:
+        if value := getattr(instance, name):
+            values[name] = value
+    return values
 
 
 @cache
-def _stored_fields(kind: Any) -> list[str]:
-    """A receipt's id, seq and hash are those of its event, so they are not stored twice."""
-    return [field.name for field in fields(kind) if field.name not in ("id", "seq", "hash")]
+def _stored_fields(kind: Any) -> tuple[list[str], list[str]]:
+    """The fields that are always stored, and those that are left out while they are empty.
+
+    A field that a later release adds is of the second sort, so that old events keep their bytes.
+    A receipt's id, seq and hash are those of its event, so they are not stored twice.
+    """
+    stored = [field for field in fields(kind) if field.name not in ("id", "seq", "hash")]
+    if_used = [
+        f.name for f in stored if f.default_factory is not MISSING or "if_used" in f.metadata
+    ]
+    return [field.name for field in stored if field.name not in if_used], if_used
 
 
 _adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)

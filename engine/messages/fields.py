@@ -1,12 +1,22 @@
 """The values that market files, commands and queries are made of."""
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    ValidationError,
+    with_config,
+)
+from typing_extensions import TypedDict
 
 from oddstree.engine.messages import limits
-from oddstree.engine.messages.errors import invalid
+from oddstree.engine.messages.errors import Rejected, invalid
 
 
 class Model(BaseModel):
@@ -18,18 +28,31 @@ class Model(BaseModel):
     def parse(cls, content: object) -> Self:
         """Validates `content`, or raises `Rejected` with the reason `invalid`."""
         try:
-            parsed: Self = cls.__pydantic_validator__.validate_python(content)
+            parsed: Self = cls.__pydantic_validator__.validate_python(refuse_crowds(content))
         except ValidationError as error:
             raise invalid(error) from None
         return parsed
 
 
+_MOST_KEYS = 64
+
+
+def refuse_crowds(content: Any) -> Any:
+    """No message has this many keys, and pydantic would build an error for each unknown one."""
+    if isinstance(content, dict) and len(content) > _MOST_KEYS:
+        raise Rejected("invalid", f"The object has {len(content):,} keys, and most are unknown.")
+    return content
+
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
+_ASSUMED_UTC = timezone(timedelta(0), "UTC")
+"""Equal to UTC. It marks a time that was written without an offset."""
 
 
 def to_milliseconds(when: datetime) -> int:
-    return (when - _EPOCH) // _MILLISECOND
+    """A time without an offset is UTC."""
+    return ((when if when.tzinfo else when.replace(tzinfo=UTC)) - _EPOCH) // _MILLISECOND
 
 
 def from_milliseconds(time: int) -> datetime:
@@ -46,27 +69,78 @@ def _refuse_numbers(value: Any) -> Any:
 
 def _in_utc(moment: datetime) -> datetime:
     try:
-        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+        if moment.tzinfo is _ASSUMED_UTC:
+            return moment
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=_ASSUMED_UTC)
     except OverflowError:
         raise ValueError("The time is out of range") from None
 
 
+def time_slips(message: Model) -> list[str]:
+    """A warning for each of the message's times that was written without an offset."""
+    return [
+        f"{name} has no offset, so it was taken as UTC: {value:%Y-%m-%dT%H:%M:%S}Z."
+        for name, value in vars(message).items()
+        if isinstance(value, datetime) and value.tzinfo is _ASSUMED_UTC
+    ]
+
+
+def _as_edge(value: Any) -> Any:
+    """A time has one spelling: `2027-06-01` at midnight UTC, and else `2027-06-01T12:00:00Z`."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if not abs(value) <= limits.VALUE:
+            raise ValueError(f"A number must lie within {limits.VALUE:g} of 0")
+        return value + 0.0
+    try:
+        moment = _in_utc(datetime.fromisoformat(str(_refuse_numbers(value))))
+    except ValueError:
+        raise ValueError("Write a number, or a date like 2027-06-01") from None
+    return moment.isoformat().replace("+00:00", "Z").removesuffix("T00:00:00Z")
+
+
+def _has_an_end(span: Any) -> Any:
+    if isinstance(span, dict) and not 0 < len(span) <= 2:
+        raise ValueError("A range has the key from, below, or both")
+    return span
+
+
+_FailFast = GetPydanticSchema(lambda source, handler: {**handler(source), "fail_fast": True})
+"""Stops at a list's or mapping's first bad item, so that a refusal costs no more than a parse."""
+
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=limits.NAME_LENGTH)]
 Title = Annotated[str, Field(strict=True, max_length=limits.TITLE_LENGTH)]
+Note = Annotated[str, Field(strict=True, max_length=limits.NOTE_LENGTH)]
+Description = Annotated[str, Field(strict=True, max_length=limits.DESCRIPTION_LENGTH)]
+Tags = Annotated[list[Name], Field(max_length=limits.TAGS), _FailFast]
 Flag = Annotated[bool, Field(strict=True)]
 Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Fraction = Annotated[float, Field(strict=True, gt=0, le=1)]
+Amount = Annotated[float, Field(strict=True, ge=0)]
 Points = Annotated[float, Field(strict=True, ge=0, le=limits.POINTS)]
 Moment = Annotated[datetime, BeforeValidator(_refuse_numbers), AfterValidator(_in_utc)]
 """A time. Without an offset it is UTC."""
+Edge = Annotated[float | str, BeforeValidator(_as_edge)]
+"""A point on a scale: a number, or an ISO date or time."""
+Row = Annotated[list[Amount], _FailFast]
+Rows = Annotated[list[Row], _FailFast]
 
-Outcomes = Annotated[list[Name], Field(min_length=1, max_length=limits.OUTCOMES)]
-Distribution = Annotated[dict[Name, Probability], Field(min_length=1, max_length=limits.OUTCOMES)]
+Range = TypedDict("Range", {"from": Edge, "below": Edge}, total=False)
+with_config(extra="forbid")(Range)
+
+Outcomes = Annotated[list[Name], Field(min_length=1, max_length=limits.OUTCOMES), _FailFast]
+Distribution = Annotated[
+    dict[Name, Probability], Field(min_length=1, max_length=limits.OUTCOMES), _FailFast
+]
 Conjunction = Annotated[
-    dict[Name, Name | Outcomes], Field(min_length=1, max_length=limits.CLAIM_QUESTIONS)
+    dict[Name, Name | Outcomes | Annotated[Range, BeforeValidator(_has_an_end)]],
+    Field(min_length=1, max_length=limits.CLAIM_QUESTIONS),
+    _FailFast,
 ]
 Claim = (
     Conjunction
-    | Annotated[list[Conjunction], Field(min_length=1, max_length=limits.CLAIM_ALTERNATIVES)]
+    | Annotated[
+        list[Conjunction], Field(min_length=1, max_length=limits.CLAIM_ALTERNATIVES), _FailFast
+    ]
 )
 """Several keys mean *and*, a list of outcomes *any of*, and a list of mappings *or*."""
 Given = Annotated[Claim | None, BeforeValidator(lambda given: None if given == {} else given)]

@@ -5,11 +5,19 @@ from typing import Final
 # Text
 NAME_LENGTH: Final = 256
 TITLE_LENGTH: Final = 2_000
+NOTE_LENGTH: Final = 2_000
+DESCRIPTION_LENGTH: Final = 20_000
+TAGS: Final = 32
 
 # Markets
 QUESTIONS: Final = 50_000
 OUTCOMES: Final = 1_000
 PARENTS: Final = 32
+CONSTRAINTS: Final = 50_000
+TEAMS: Final = 256
+RATING: Final = 10_000
+VALUE: Final = 1e100
+"""The largest size of a scale's edge or value."""
 DEFAULT_CELLS: Final = 2**25
 """The size budget of all the market's trees together, unless the market sets `max_cells`."""
 CELLS: Final = 2**28

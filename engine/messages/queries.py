@@ -1,63 +1,134 @@
 """What can be read from the market. A query leaves no event."""
 
-from typing import Annotated, Any, ClassVar, Self
+import re
+from datetime import datetime
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from oddstree.engine.messages import limits, results
-from oddstree.engine.messages.commands import AddQuestion, Link, Resolve, RuleOut, Settle, check_to
-from oddstree.engine.messages.fields import Claim, Distribution, Given, Model, Name, Probability
+from oddstree.engine.messages.commands import Previewable
+from oddstree.engine.messages.commands.trading import DEFAULT_KELLY, check_shape, check_to
+from oddstree.engine.messages.fields import (
+    Claim,
+    Distribution,
+    Fraction,
+    Given,
+    Model,
+    Name,
+    Probability,
+    refuse_crowds,
+)
+from oddstree.engine.messages.roles import AUDITING, EVERYONE, Roles
 from oddstree.engine.messages.spec import MarketSpec
 
 PageSize = Annotated[int, Field(strict=True, ge=1, le=limits.PAGE)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 
+GET, POST = ("GET",), ("POST",)
+GET_OR_POST = GET + POST
+"""For reads whose arguments can be too long for a URL."""
+
 
 class BaseQuery(Model):
+    """A subclass describes its query whole, and its route follows from it.
+
+    `name` is that of the public method: `QuoteSaleQuery` is `quote_sale`.
+    """
+
+    name: ClassVar[str]
+    path: ClassVar[str]
+    methods: ClassVar[tuple[str, ...]] = GET
+    roles: ClassVar[Roles] = EVERYONE
     result: ClassVar[Any]
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        cls.name = "_".join(re.findall("[A-Z][a-z]+", cls.__name__)[:-1]).lower()
 
 
 class InfoQuery(BaseQuery):
     """The market's settings, its questions and the size of its trees."""
 
-    result = results.MarketInfo
+    path, result = "info", results.MarketInfo
+
+
+class QuestionQuery(BaseQuery):
+    """One question, with its prices, its volume and its recent trades.
+
+    Whoever keeps the log fills in the trades: the state holds only where they are.
+    """
+
+    path, result = "questions/{question}", results.QuestionDetail
+    question: Name
 
 
 class PricesQuery(BaseQuery):
-    """The probability of every outcome of every question."""
+    """The probability of each outcome of all questions, or of `questions`, or those with `tag`."""
 
-    result = results.Prices
+    path, methods, result = "prices", GET_OR_POST, results.Prices
     given: Given = None
+    questions: list[Name] | None = Field(default=None, max_length=limits.PAGE)
+    tag: Name | None = None
 
 
 class ProbabilityQuery(BaseQuery):
     """The exact probability of any claim."""
 
-    result = float
+    path, methods, result = "probability", GET_OR_POST, float
     claim: Claim
     given: Given = None
 
 
-class QuoteQuery(BaseQuery):
-    """The price of a target, the user's limits on it, and whether they are long or short."""
+class QuantilesQuery(BaseQuery):
+    """Where a scale's distribution reaches each level. One in an open end has no value."""
 
-    result = results.Quote
+    path, methods = "questions/{question}/quantiles", GET_OR_POST
+    result = list[float | datetime | None]
+    question: Name
+    levels: list[Probability] = Field(default=[0.1, 0.5, 0.9], min_length=1, max_length=limits.PAGE)
+    given: Given = None
+
+
+class QuoteQuery(BaseQuery):
+    """The price of a target, the user's limits on it, and whether they are long or short.
+
+    With `to` it has the terms of that edit, and with `belief` those of that forecast.
+    """
+
+    path, methods, result = "quotes", POST, results.Quote
     user: Name
     target: Claim | Name
     given: Given = None
     to: Probability | Distribution | None = None
+    belief: Probability | Distribution | None = None
+    kelly: Fraction = DEFAULT_KELLY
+    max_stake: Annotated[float, Field(strict=True, ge=0)] | None = None
 
     @model_validator(mode="after")
     def _fits_its_target(self) -> Self:
+        if self.to is not None and self.belief is not None:
+            raise ValueError("Give to or belief, not both")
         if self.to is not None:
             check_to(self.target, self.to)
+        if self.belief is not None:
+            check_shape("belief", self.target, self.belief)
         return self
+
+
+class QuoteSaleQuery(BaseQuery):
+    """What a sale would leave the user, and the tables that it would give back."""
+
+    path, methods, result = "sale-quotes", POST, results.SaleQuote
+    user: Name
+    question: Name
+    fraction: Fraction = 1.0
 
 
 class PositionQuery(BaseQuery):
     """A user's cash, expected assets and worst case."""
 
-    result = results.Position
+    path, methods, result = "users/{user}/position", GET_OR_POST, results.Position
     user: Name
     given: Given = None
 
@@ -65,68 +136,88 @@ class PositionQuery(BaseQuery):
 class HoldingsQuery(BaseQuery):
     """A user's stake in each question that their tables name."""
 
-    result = list[results.Holding]
+    path, result = "users/{user}/holdings", list[results.Holding]
     user: Name
+
+
+class ProfitsQuery(BaseQuery):
+    """For each set of questions that a user has bet on, the stake and the expected profit."""
+
+    path, result = "users/{user}/profits", list[results.Profit]
+    user: Name
+
+
+class ForecastsQuery(BaseQuery):
+    """A user's standing forecasts, with what each has staked."""
+
+    path, result = "users/{user}/forecasts", list[results.StandingForecast]
+    user: Name
+
+
+class HistoryQuery(BaseQuery):
+    """A user's commands and payouts with a `seq` below `before`, the newest first.
+
+    Whoever keeps the log answers this one: the state holds only the payouts.
+    """
+
+    path, result = "users/{user}/history", list[results.Record]
+    user: Name
+    before: Count | None = None
+    limit: PageSize = 100
 
 
 class AssumableQuery(BaseQuery):
     """The open questions that an edit naming `questions` can also name without a new link."""
 
-    result = list[str]
+    path, methods, result = "assumable", GET_OR_POST, list[str]
     questions: list[Name] = Field(min_length=1, max_length=limits.EDIT_QUESTIONS)
 
 
 class LeaderboardQuery(BaseQuery):
-    """Users by expected assets, the richest first."""
+    """Users by expected assets or by profit, the best first.
 
-    result = list[results.Standing]
+    `tag` counts only the bets that name a question with it. `user` asks for the page around them.
+    """
+
+    path, result = "leaderboard", list[results.Standing]
     limit: PageSize = 100
     offset: Count = 0
+    by: Literal["expected", "profit"] = "expected"
+    tag: Name | None = None
+    user: Name | None = None
+
+
+class ScoresQuery(BaseQuery):
+    """The Brier scores of all who have a decided forecast, the best first, or those of `user`."""
+
+    path, result = "scores", list[results.Score]
+    user: Name | None = None
 
 
 class HouseQuery(BaseQuery):
     """The market maker's profit, its worst case and its bound."""
 
-    result = results.House
+    path, roles, result = "house", AUDITING, results.House
 
 
 class PreviewQuery(BaseQuery):
     """A dry run of an operator's command: what it would cost, and who would gain and lose."""
 
-    result = results.Preview
-    command: AddQuestion | Link | RuleOut | Resolve | Settle = Field(discriminator="type")
+    path, methods, roles, result = "previews", POST, AUDITING, results.Preview
+    command: Annotated[Previewable, Field(discriminator="type"), BeforeValidator(refuse_crowds)]
     limit: PageSize = 100
 
 
 class ConsensusQuery(BaseQuery):
     """The present distribution as a Bayesian network, in the shape of a market file."""
 
-    result = MarketSpec
-
-
-class HistoryQuery(BaseQuery):
-    """A user's commands with a `seq` below `before`, the newest first.
-
-    Whoever keeps the log answers this one: the state holds no history.
-    """
-
-    result = list[results.Record]
-    user: Name
-    before: Count | None = None
-    limit: PageSize = 100
+    path, result = "consensus", MarketSpec
 
 
 Query = (
-    InfoQuery
-    | PricesQuery
-    | ProbabilityQuery
-    | QuoteQuery
-    | PositionQuery
-    | HoldingsQuery
-    | AssumableQuery
-    | LeaderboardQuery
-    | HouseQuery
-    | PreviewQuery
-    | ConsensusQuery
-    | HistoryQuery
-)
+    InfoQuery | QuestionQuery | PricesQuery | ProbabilityQuery | QuantilesQuery | ConsensusQuery
+    | QuoteQuery | QuoteSaleQuery | AssumableQuery
+    | PositionQuery | HoldingsQuery | ProfitsQuery | ForecastsQuery | HistoryQuery
+    | LeaderboardQuery | ScoresQuery | HouseQuery | PreviewQuery
+)  # fmt: skip
+QUERIES: dict[str, type[Query]] = {kind.name: kind for kind in get_args(Query)}

@@ -1,12 +1,13 @@
 """What the market answers. `Market`, `Client` and the HTTP routes share these types."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
 from oddstree.engine.messages.fields import Price
 
 Prices = dict[str, dict[str, float]]
+QuestionStatus = Literal["open", "closed", "resolved", "settled", "annulled"]
 Stance = Literal["long", "short", "neutral"]
 EditRoute = Literal["exact", "link", "approximate"]
 """How an edit is made: inside a clique, after linking its questions, or as a projection."""
@@ -14,11 +15,15 @@ EditRoute = Literal["exact", "link", "approximate"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Receipt:
-    """Proof that a command was accepted. `hash` is that of its event; `Market` has none."""
+    """Proof that a command was accepted. `hash` is that of its event; `Market` has none.
+
+    `warnings` are sentences about what was accepted but looks wrong.
+    """
 
     id: str
     seq: int
     hash: str | None = None
+    warnings: list[str] = field(default_factory=list, hash=False)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -66,10 +71,47 @@ class SettleReceipt(Receipt):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class ResolveReceipt(Receipt):
+    """`implied` maps each question that this has decided by logic to its outcome."""
+
+    implied: dict[str, str] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ConstraintReceipt(GrowthReceipt):
+    """`implied` maps each question that this has decided by logic to its outcome."""
+
+    implied: dict[str, str] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CorrectionReceipt(Receipt):
+    """The house's bound from now on, and the points that it has just lent to `borrowers` users."""
+
+    bound: float
+    loans: float
+    borrowers: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RenewalsReceipt(Receipt):
+    """How many standing forecasts traded."""
+
+    traded: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class UpgradeReceipt(Receipt):
+    """The version of the rules from now on."""
+
+    rules: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Quote:
     """The terms of an edit. Where the target is a question, each figure maps its outcomes.
 
-    The last five fields need `to`. A negative `cash_after` means that the edit is over the limit.
+    The last five fields need `to` or `belief`. A negative `cash_after` is over the limit.
     """
 
     probability: Price
@@ -88,11 +130,68 @@ class Quote:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Position:
-    """Under the outcomes in `worst_case` assets equal `cash`, whatever other questions do."""
+    """Under the outcomes in `worst_case` assets equal `cash`, whatever other questions do.
+
+    `debt` is what the house has lent after corrections. `cash` and `expected` include it.
+    """
 
     cash: float
     expected: float
     worst_case: dict[str, str]
+    debt: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SaleQuote:
+    """What a sale would leave. `tables` lists the questions of each table that it gives back.
+
+    A negative `cash_after` means that the sale is over the limit.
+    """
+
+    cash_before: float
+    cash_after: float
+    expected_before: float
+    expected_after: float
+    tables: list[list[str]]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StandingForecast:
+    """`staked` sums the stakes of its trades. It is `resting` while a question of it is closed."""
+
+    target: Any
+    given: Any
+    belief: Price
+    kelly: float
+    max_stake: float | None
+    until: datetime
+    staked: float
+    resting: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Profit:
+    """A user's bets on one set of questions, taken together.
+
+    `profit` is what they are expected to pay, `stake` the most that they can still lose, and
+    `best` the most that they can pay. Once they are `final`, nothing is at stake.
+    """
+
+    questions: list[str]
+    stake: float
+    profit: float
+    best: float
+    final: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Score:
+    """A user's mean Brier score on their decided forecasts, and that of the prices they met."""
+
+    user: str
+    forecasts: int
+    brier: float
+    market_brier: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -111,25 +210,48 @@ class Holding:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Standing:
+    """`profit` is `expected`, less all that was granted and lent. Equal users share a rank."""
+
     rank: int
     user: str
     expected: float
     cash: float
     granted: float
+    profit: float = 0.0
+    debt: float = 0.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class House:
-    """The market maker's expected `profit`, its profit at worst, and the most it can ever lose."""
+    """The market maker's expected `profit`, its profit at worst, and the most it can ever lose.
+
+    `loans` is the sum of all users' debts. The other figures count it as owed to the house.
+    """
 
     profit: float
     worst_case: float
     bound: float
+    loans: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Amendment:
+    """A change to a question. `before` and `after` map the fields that it changed."""
+
+    seq: int
+    time: datetime
+    before: dict[str, Any]
+    after: dict[str, Any]
+    note: str | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class QuestionInfo:
-    """`linked` lists the questions that share a table with this one, by prior, link or edit."""
+    """`linked` lists the questions that share a table with this one, by prior, link or edit.
+
+    `implied` is the one outcome that logic has left to a running question. A scale has `edges`,
+    and the `value` that it was resolved with. A match names its `bracket`.
+    """
 
     id: str
     title: str
@@ -137,8 +259,42 @@ class QuestionInfo:
     parents: list[str]
     linked: list[str]
     ruled_out: list[str]
-    status: Literal["open", "closed", "resolved", "settled"]
+    status: QuestionStatus
     closes: datetime | None
+    description: str = ""
+    tags: list[str] = field(default_factory=list)
+    implied: str | None = None
+    edges: list[float | str] | None = None
+    unit: str = ""
+    value: float | str | None = None
+    bracket: str | None = None
+    amendments: list[Amendment] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Trade:
+    """An edit, a forecast, a renewal or a sale. `user` is `None` where it may not be shown."""
+
+    seq: int
+    time: datetime
+    user: str | None
+    type: str
+    target: Any
+    given: Any
+    before: Price | None
+    after: Price | None
+    stake: float | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class QuestionDetail:
+    """`volume` sums the stakes of all trades that name the question. `trades` are the newest."""
+
+    question: QuestionInfo
+    prices: dict[str, float]
+    volume: float
+    traders: int
+    trades: list[Trade]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -153,6 +309,8 @@ class TreeSize:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MarketInfo:
+    """`rules` is the version of the rules in force. Each constraint has `claim` and `given`."""
+
     title: str
     liquidity: float
     starting_points: float
@@ -163,22 +321,36 @@ class MarketInfo:
     users: int
     tree: TreeSize
     questions: list[QuestionInfo]
+    rules: int = 1
+    constraints: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Change:
+    """The figures afterwards include the `loan` that the user would need."""
+
     user: str
     expected_before: float
     expected_after: float
     cash_before: float
     cash_after: float
+    loan: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PriceMove:
+    question: str
+    before: dict[str, float]
+    after: dict[str, float]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Preview:
     """What an operator's command would do.
 
-    `affected` counts the users whose assets would move, and `changes` lists the largest moves.
+    `affected` counts the users whose assets would move, and `changes` lists the largest moves,
+    with borrowers first. `prices` lists the questions that would move most, of `moved` in all.
+    `house_pays` is the fall in the house's expected profit.
     """
 
     tree_before: TreeSize
@@ -186,17 +358,41 @@ class Preview:
     bound: float
     affected: int
     changes: list[Change]
+    moved: int = 0
+    prices: list[PriceMove] = field(default_factory=list)
+    implied: dict[str, str] = field(default_factory=dict)
+    loans: float = 0.0
+    borrowers: int = 0
+    house_pays: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Payout:
+    """What an ending or a correction did to one user's points.
+
+    `paid` is the change in what their finished bets have won: negative for a loss, or for winnings
+    that are taken back. `freed` is the stake that is no longer at risk, and `loan` what was lent.
+    """
+
+    paid: float
+    freed: float
+    loan: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
-    """One of a user's commands, with its receipt's figures or its rejection."""
+    """One of a user's commands, with its receipt's figures or its rejection.
+
+    With a `payout`, it is instead an operator's command that ended or corrected the user's bets.
+    """
 
     seq: int
     time: datetime
     command: dict[str, Any]
     result: dict[str, Any] | None
     rejected: dict[str, Any] | None
+    payout: Payout | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

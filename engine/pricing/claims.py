@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
+from typing import Any
 
 from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
@@ -13,7 +14,7 @@ Case = dict[int, frozenset[int]]
 EVERYTHING: Sequence[Case] = ({},)
 
 
-def conjunctions(claim: Claim | None) -> Sequence[Mapping[str, str | list[str]]]:
+def conjunctions(claim: Claim | None) -> Sequence[Mapping[str, Any]]:
     return [] if claim is None else [claim] if isinstance(claim, dict) else claim
 
 

@@ -27,9 +27,11 @@ _DECIDERS: dict[type[Command], Callable[[State, Any, Event], None]] = {
 }
 
 
-def decide(state: State, command: Command, time: int, seen: Price | None = None) -> Event:
+def decide(
+    state: State, command: Command, time: int, seen: Price | None = None, by: str | None = None
+) -> Event:
     """The next event: the command accepted with its effect, or rejected with its reason."""
-    event = Event(state.seq + 1, time, command, seen=seen)
+    event = Event(state.seq + 1, time, command, seen=seen, by=by)
     try:
         _DECIDERS[type(command)](state, command, event)
     except Rejected as rejected:
@@ -38,6 +40,12 @@ def decide(state: State, command: Command, time: int, seen: Price | None = None)
     return event
 
 
-def refuse(state: State, rejected: Rejected, time: int, command: Command | None = None) -> Event:
+def refuse(
+    state: State,
+    rejected: Rejected,
+    time: int,
+    command: Command | None = None,
+    by: str | None = None,
+) -> Event:
     """The next event, for what was refused before it could be decided."""
-    return Event(state.seq + 1, time, command, rejected=rejected)
+    return Event(state.seq + 1, time, command, rejected=rejected, by=by)

@@ -8,7 +8,7 @@ from oddstree.engine.messages.commands import Close, Reopen, Resolve, RuleOut, S
 from oddstree.engine.messages.effects import ClosedOrReopened, Narrowed, Settled
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.results import CloseReceipt, Receipt, SettleReceipt
+from oddstree.engine.messages.results import CloseReceipt, Receipt, ResolveReceipt, SettleReceipt
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
@@ -45,7 +45,7 @@ def decide_rule_out(state: State, rule_out: RuleOut, event: Event) -> None:
 
 def decide_resolve(state: State, resolve: Resolve, event: Event) -> None:
     question = state.network.question(resolve.question)
-    _narrow(state, question, {question.outcome(resolve.outcome)}, event)
+    _narrow(state, question, {question.outcome(resolve.outcome or "")}, event)
 
 
 def decide_settle(state: State, settle: Settle, event: Event) -> None:
@@ -78,7 +78,7 @@ def _narrow(state: State, question: Question, kept: set[int], event: Event) -> N
         raise Rejected(
             "impossible", f"That would leave {question.id!r} only outcomes that are impossible."
         )
-    event.receipt = Receipt(**event.stamp())
+    event.receipt = ResolveReceipt(**event.stamp())
     event.effect = Narrowed(question.number, tuple(sorted(kept)))
 
 

@@ -80,7 +80,7 @@ def test_an_unknown_question_anywhere_wins_over_an_unknown_outcome(market):
         ({"a": []}, 0.5),
         ({"a": 1}, 0.5),
         ("a", 0.5),
-        ("a", {"yes": 0.5, "no": 0.500002}),
+        ("a", {"yes": 0.5, "no": 0.502}),
         ("a", {"yes": math.nan, "no": 0.5}),
         ("a", {"yes": 1.5, "no": -0.5}),
     ],

@@ -10,7 +10,24 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import counted, near_match
-from oddstree.engine.messages.fields import Flag, Model, Moment, Name, Outcomes, Points, Title
+from oddstree.engine.messages.fields import (
+    Claim,
+    Description,
+    Edge,
+    Flag,
+    Given,
+    Model,
+    Moment,
+    Name,
+    Outcomes,
+    Points,
+    Rows,
+    Tags,
+    Title,
+)
+from oddstree.engine.messages.spec.brackets import BracketSpec, Match
+from oddstree.engine.messages.spec.scales import bin_names, check_edges
+from oddstree.engine.messages.wording import name_slips
 
 DEFAULT_LIQUIDITY = 100 / math.log(2)
 """Doubling a probability wins 100 points."""
@@ -24,20 +41,37 @@ def _as_rows(prior: Any) -> Any:
     return [prior] if bare else prior
 
 
-Prior = Annotated[list[list[Annotated[float, Field(strict=True, ge=0)]]], BeforeValidator(_as_rows)]
+Prior = Annotated[Rows, BeforeValidator(_as_rows)]
 """A row for each combination of the parents' outcomes, the last parent changing fastest."""
 
 
+def _optional(default: Any, **checks: Any) -> Any:
+    """A field that is written only where it is used, so that older openings keep their bytes."""
+    return Field(default=default, exclude_if=lambda value: value == default, **checks)
+
+
 class QuestionSpec(Model):
+    """A question lists its `outcomes`, or is a scale and gives the `edges` of its bins."""
+
     id: Name
     title: Title = ""
     outcomes: Outcomes = Field(default=["yes", "no"])
     parents: list[Name] = Field(default=[], max_length=limits.PARENTS)
     prior: Prior | None = None
     closes: Moment | None = None
+    description: Description = _optional("")
+    tags: Tags = _optional([])
+    edges: list[Edge] | None = _optional(None, min_length=1, max_length=limits.OUTCOMES - 1)
+    unit: Annotated[str, Field(strict=True, max_length=limits.NAME_LENGTH)] = _optional("")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.edges is not None:
+            check_edges(self.edges, self.id)
+            bins = bin_names(self.edges)
+            if "outcomes" in self.model_fields_set and self.outcomes != bins:
+                raise ValueError(f"Question {self.id!r} gives both edges and outcomes. Give one")
+            self.__dict__["outcomes"] = bins
         _refuse_repeats(self.outcomes, f"Question {self.id!r} lists the outcome")
         _refuse_repeats(self.parents, f"Question {self.id!r} lists the parent")
         if self.id in self.parents:
@@ -62,6 +96,23 @@ class QuestionSpec(Model):
                 f"{needed}, one for each combination of its parents' outcomes"
             )
 
+    def oddities(self) -> list[str]:
+        """Warnings on what is allowed, but is seldom meant."""
+        found = name_slips("question", [self.id]) + name_slips("outcome", self.outcomes)
+        if len(self.outcomes) == 1:
+            found.append(
+                f"The question {self.id!r} has the one outcome {self.outcomes[0]!r}, so it cannot "
+                "be traded. List each outcome separately."
+            )
+        return found
+
+
+class ConstraintSpec(Model):
+    """`claim` holds wherever `given` does."""
+
+    claim: Claim
+    given: Given = None
+
 
 class MarketSpec(Model):
     title: Title = ""
@@ -74,13 +125,19 @@ class MarketSpec(Model):
     auto_link: Flag = True
     max_cells: Annotated[int, Field(strict=True, ge=1, le=limits.CELLS)] = limits.DEFAULT_CELLS
     questions: list[QuestionSpec] = Field(default=[], max_length=limits.QUESTIONS)
+    brackets: list[BracketSpec] = _optional([], max_length=limits.QUESTIONS)
+    constraints: list[ConstraintSpec] = _optional([], max_length=limits.CONSTRAINTS)
 
     @model_validator(mode="after")
     def _is_a_network(self) -> Self:
         if self.liquidity is not None and self.max_loss is not None:
             raise ValueError("Give liquidity or max_loss, not both")
-        _refuse_repeats([question.id for question in self.questions], "The market has the question")
-        sizes = {question.id: len(question.outcomes) for question in self.questions}
+        matches = sum(len(bracket.teams) - 1 for bracket in self.brackets)
+        if len(self.questions) + matches > limits.QUESTIONS:
+            raise ValueError(f"A market may have {limits.QUESTIONS:,} questions, matches included")
+        questions = self.all_questions()
+        _refuse_repeats([question.id for question in questions], "The market has the question")
+        sizes = {question.id: len(question.outcomes) for question in questions}
         for question in self.questions:
             for parent in question.parents:
                 if parent not in sizes:
@@ -93,6 +150,22 @@ class MarketSpec(Model):
         except CycleError as error:
             raise ValueError(f"The parents make a cycle: {' -> '.join(error.args[1])}") from None
         return self
+
+    def matches(self) -> list[tuple[BracketSpec, Match]]:
+        return [(bracket, match) for bracket in self.brackets for match in bracket.matches()]
+
+    def all_questions(self) -> list[QuestionSpec]:
+        """The listed questions, and then the brackets' matches. Those come without their priors."""
+        return self.questions + [
+            QuestionSpec(
+                id=match.id,
+                title=match.title,
+                outcomes=match.teams,
+                parents=match.feeders,
+                tags=bracket.tags or [bracket.id],
+            )
+            for bracket, match in self.matches()
+        ]
 
     def override(self, settings: Mapping[str, object]) -> Self:
         """This market with other settings. Either of liquidity and max_loss replaces both."""

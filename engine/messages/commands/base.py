@@ -1,0 +1,73 @@
+"""What all commands have in common."""
+
+import json
+from hashlib import blake2b
+from typing import Any, ClassVar, Self
+
+from oddstree.engine.messages import limits, results
+from oddstree.engine.messages.fields import Model, Note, time_slips
+from oddstree.engine.messages.roles import OPERATING, Roles
+
+_canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+
+
+class BaseCommand(Model):
+    """A subclass describes its command whole, and the route and the preview follow from it.
+
+    `path` is where it is posted, and `roles` who may. `since` is the first version of the rules
+    that has the command, and `arguments_since` says the same of arguments that came later.
+    """
+
+    name: ClassVar[str]
+    path: ClassVar[str]
+    roles: ClassVar[Roles] = OPERATING
+    receipt: ClassVar[type[results.Receipt]] = results.Receipt
+    id_field: ClassVar[str] = "id"
+    since: ClassVar[int] = 1
+    arguments_since: ClassVar[dict[str, int]] = {}
+
+    note: Note | None = None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if "type" in cls.model_fields:
+            cls.name = cls.model_fields["type"].default
+
+    def wording(self) -> str:
+        """What is asked, as a phrase: `resolve launch as Q2`."""
+        raise NotImplementedError(f"{type(self).__name__} has no wording.")
+
+    def slips(self) -> list[str]:
+        """Warnings on how the command was written. The log does not keep what they are about."""
+        return time_slips(self)
+
+    @property
+    def key(self) -> tuple[str, str | None]:
+        """Whose command this is (`""` for the operator's), and its id."""
+        return self.__dict__.get("user", ""), self.__dict__[self.id_field]
+
+    def with_id(self, command_id: str) -> Self:
+        return self.model_copy(update={self.id_field: command_id})
+
+    def content(self) -> dict[str, Any]:
+        """The command as plain JSON values, without its defaults."""
+        content: dict[str, Any] = self.__pydantic_serializer__.to_python(
+            self, mode="json", exclude_defaults=True
+        )
+        return {"type": self.name, **content}
+
+    def fingerprint(self) -> bytes:
+        """Equal for the same command, however its mappings order their keys."""
+        return blake2b(_canonical(self.content()).encode(), digest_size=16).digest()
+
+    def same_as(self, other: "BaseCommand | None") -> bool:
+        return other is not None and self.fingerprint() == other.fingerprint()
+
+
+def check_sum(
+    field: str, distribution: dict[str, float], tolerance: float = limits.ROW_TOLERANCE
+) -> None:
+    """Three thirds may be typed as 33.33% each. The rules then normalize them."""
+    total = sum(distribution.values())
+    if abs(total - 1) > tolerance + 1e-12:
+        raise ValueError(f"{field} must sum to 1, not {total:.9g}")

@@ -1,0 +1,143 @@
+"""How the operator changes what the market asks: its questions, links, logic and rules."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from oddstree.engine.messages import limits, results
+from oddstree.engine.messages.commands.base import BaseCommand, check_sum
+from oddstree.engine.messages.fields import (
+    Description,
+    Distribution,
+    Edge,
+    Moment,
+    Name,
+    Tags,
+    Title,
+)
+from oddstree.engine.messages.spec import ConstraintSpec, QuestionSpec
+from oddstree.engine.messages.wording import amount, describe, percentages
+
+
+class AddQuestion(BaseCommand, QuestionSpec):
+    """Adds a question. `id` is the question's, so the command's own is `command_id`."""
+
+    path, receipt, id_field = "questions", results.GrowthReceipt, "command_id"
+    arguments_since: ClassVar = {"edges": 2}
+    type: Literal["add_question"] = "add_question"
+    command_id: Name | None = None
+
+    def wording(self) -> str:
+        return f"add the question {self.id}"
+
+
+class Amend(BaseCommand):
+    """Changes what is given of a question's wording, tags and closing time, and nothing else."""
+
+    path, since = "amendments", 2
+    type: Literal["amend"] = "amend"
+    question: Name
+    title: Title | None = None
+    description: Description | None = None
+    tags: Tags | None = None
+    closes: Moment | None = None
+    id: Name | None = None
+
+    @model_validator(mode="after")
+    def _changes_something(self) -> Self:
+        if not self.changes():
+            raise ValueError("Give a title, a description, tags or closes")
+        return self
+
+    def changes(self) -> dict[str, object]:
+        given = {name: getattr(self, name) for name in ("title", "description", "tags", "closes")}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def wording(self) -> str:
+        return f"amend the {', '.join(self.changes())} of {self.question}"
+
+
+class _AboutALink(BaseCommand):
+    receipt = results.GrowthReceipt
+    questions: list[Name] = Field(min_length=2, max_length=limits.PARENTS)
+
+    @model_validator(mode="after")
+    def _names_two(self) -> Self:
+        if len(set(self.questions)) < 2:
+            raise ValueError("A link needs two different questions")
+        return self
+
+    def wording(self) -> str:
+        return f"{self.name} {', '.join(self.questions)}"
+
+
+class Link(_AboutALink):
+    """Puts the questions in one clique, so that edits among them are exact."""
+
+    path = "links"
+    type: Literal["link"] = "link"
+    id: Name | None = None
+
+
+class Unlink(_AboutALink):
+    """Drops a link that no prior, constraint or bet needs."""
+
+    path, since = "unlinks", 2
+    type: Literal["unlink"] = "unlink"
+    id: Name | None = None
+
+
+class Constrain(BaseCommand, ConstraintSpec):
+    """From now on `claim` holds wherever `given` does. This is final."""
+
+    path, receipt, since = "constraints", results.ConstraintReceipt, 2
+    type: Literal["constrain"] = "constrain"
+    id: Name | None = None
+
+    def wording(self) -> str:
+        return f"require {describe(self.claim, self.given)}"
+
+
+class Split(BaseCommand):
+    """Divides an outcome among the new ones in `into`, or adds the edge `at` to a scale.
+
+    `share` is the part of the divided bin that lies below the new edge. It defaults to its width.
+    """
+
+    path, receipt, since = "splits", results.GrowthReceipt, 2
+    type: Literal["split"] = "split"
+    question: Name
+    outcome: Name | None = None
+    into: Distribution | None = None
+    at: Edge | None = None
+    share: Annotated[float, Field(strict=True, ge=limits.MIN_PRICE, le=limits.MAX_PRICE)] | None = (
+        None
+    )
+    id: Name | None = None
+
+    @model_validator(mode="after")
+    def _says_how(self) -> Self:
+        named = self.outcome is not None, self.into is not None
+        if named != (self.at is None,) * 2 or (self.at is None and self.share is not None):
+            raise ValueError("Give either outcome and into, or at and perhaps a share")
+        if self.into is not None:
+            if len(self.into) < 2 or min(self.into.values()) < limits.MIN_PRICE:
+                raise ValueError("into needs two or more outcomes, each with a share above 0")
+            check_sum("into", self.into)
+        return self
+
+    def wording(self) -> str:
+        if self.at is not None:
+            return f"split {self.question} at {amount(self.at)}"
+        return f"split {self.question}={self.outcome} into {percentages(self.into or {})}"
+
+
+class Upgrade(BaseCommand):
+    """Moves the market to the newest rules. If it has them, nothing changes."""
+
+    path, receipt = "upgrades", results.UpgradeReceipt
+    type: Literal["upgrade"] = "upgrade"
+    id: Name | None = None
+
+    def wording(self) -> str:
+        return "upgrade the rules"

@@ -1,0 +1,48 @@
+"""Numeric and date questions: their edges, and the bins between them."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import pairwise
+
+from oddstree.engine.messages.fields import from_milliseconds, to_milliseconds
+from oddstree.engine.messages.wording import amount
+
+Edges = Sequence[float | str]
+"""Rising numbers, or rising ISO dates and times. Bin 0 lies below the first."""
+
+
+def position(value: float | str) -> float:
+    """A number itself, or a date's milliseconds since 1970."""
+    return to_milliseconds(datetime.fromisoformat(value)) if isinstance(value, str) else value
+
+
+def value_at(edges: Edges, place: float) -> float | datetime:
+    """The inverse of `position`, for a scale with these edges."""
+    return from_milliseconds(round(place)) if is_dated(edges) else place
+
+
+def is_dated(edges: Edges) -> bool:
+    return isinstance(edges[0], str)
+
+
+def bin_of(edges: Edges, value: float | str) -> int:
+    return bisect_right(edges, position(value), key=position)
+
+
+def bin_names(edges: Edges) -> list[str]:
+    names = [amount(edge) for edge in edges]
+    below, above = ("before", "or later") if is_dated(edges) else ("below", "or more")
+    inner = [f"{low} to {high}" for low, high in pairwise(names)]
+    return [f"{below} {names[0]}", *inner, f"{names[-1]} {above}"]
+
+
+def check_edges(edges: Edges, question: str) -> None:
+    """Raises `ValueError` unless the edges are of one kind, and rise."""
+    if len({isinstance(edge, str) for edge in edges}) > 1:
+        raise ValueError(f"The edges of {question!r} must be all numbers or all dates")
+    for low, high in pairwise(edges):
+        if position(low) >= position(high) or amount(low) == amount(high):
+            raise ValueError(
+                f"The edges of {question!r} must rise, and {amount(high)} follows {amount(low)}"
+            )
