@@ -15,11 +15,12 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.roles import AUDITING
 from oddstree.journal.errors import JournalError
 from oddstree.producer import openapi
 from oddstree.producer.contract.messages import Identity
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.contract.routes import AUDITING, PREFIX, ROUTES, SEQ_HEADER
+from oddstree.producer.contract.routes import PREFIX, ROUTES, SEQ_HEADER
 from oddstree.producer.dispatch import endpoint
 from oddstree.producer.http.access import bearer
 from oddstree.producer.http.call import refusal, reply

@@ -8,11 +8,11 @@ from typing import Any
 from fastapi import Request, Response
 
 from oddstree.engine.messages.fields import Model
+from oddstree.engine.messages.roles import OPERATING
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.messages import Wait
 from oddstree.producer.contract.routes import (
     COMMAND_ROUTES,
-    OPERATING,
     QUERY_ROUTES,
     SEQ_HEADER,
     Route,

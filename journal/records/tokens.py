@@ -6,11 +6,10 @@ import secrets
 import time
 from dataclasses import asdict, dataclass
 from hashlib import sha256
-from typing import Literal
 
+from oddstree.engine.messages.roles import Role
 from oddstree.journal.connection.store import Store, script
 
-Role = Literal["trader", "frontend", "auditor", "operator"]
 _ID_LENGTH = 16
 
 

@@ -13,14 +13,13 @@ from oddstree.engine.messages.commands import COMMANDS, Command, parse_command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.queries import Query
 from oddstree.engine.messages.results import Position, PricePoint, Prices, Receipt, Record
+from oddstree.engine.messages.roles import JobKind, Role
 from oddstree.methods import Claim, Methods
 from oddstree.producer.contract import limits, problems
 from oddstree.producer.contract.messages import (
     Identity,
     IssuedToken,
     Job,
-    JobKind,
-    Role,
     Status,
     TokenInfo,
     Update,

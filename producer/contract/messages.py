@@ -10,10 +10,8 @@ from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.fields import Given, Model, Moment, Name, Title
 from oddstree.engine.messages.queries import Count, PageSize
 from oddstree.engine.messages.results import Prices, Record
+from oddstree.engine.messages.roles import JobKind, Role
 from oddstree.producer.contract import limits
-
-Role = Literal["trader", "frontend", "auditor", "operator"]
-JobKind = Literal["checkpoint", "audit", "export"]
 
 
 class Nothing(Model):

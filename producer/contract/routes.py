@@ -6,31 +6,24 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, get_args
+from typing import Any
 from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
-from oddstree.engine.messages import commands, queries
+from oddstree.engine.messages.commands import COMMANDS, Command
 from oddstree.engine.messages.fields import Model
+from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, Query
 from oddstree.engine.messages.results import Position, PricePoint, Prices
+from oddstree.engine.messages.roles import AUDITING, EVERYONE, OPERATING, TRADING, Roles
 from oddstree.producer.contract import messages
 from oddstree.producer.contract.limits import WAIT
-from oddstree.producer.contract.messages import Role
 
 PREFIX = "/v1/markets/{market}/"
 SEQ_HEADER = "Oddstree-Seq"
 """In an answer, the last event that it reflects. In a request, the least that it must reflect."""
 
-EVERYONE: tuple[Role, ...] = get_args(Role)
-TRADING: tuple[Role, ...] = ("trader", "frontend", "operator")
-ENROLLING: tuple[Role, ...] = ("frontend", "operator")
-AUDITING: tuple[Role, ...] = ("auditor", "operator")
-OPERATING: tuple[Role, ...] = ("operator",)
-
-GET, POST, DELETE = ("GET",), ("POST",), ("DELETE",)
-GET_OR_POST = GET + POST
-"""For reads whose arguments can be too long for a URL."""
+DELETE = ("DELETE",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +36,7 @@ class Route:
     name: str
     methods: tuple[str, ...]
     path: str
-    roles: tuple[Role, ...]
+    roles: Roles
     arguments: type[Model]
     result: Any
     description: str
@@ -54,50 +47,33 @@ class Route:
         return self.wait is not None
 
     @cached_property
+    def is_personal(self) -> bool:
+        """Whether `user` is whose data this is, so that a trader may name no other.
+
+        A query that can do without a user, such as the leaderboard, only picks from public figures.
+        """
+        user = self.arguments.model_fields.get("user")
+        return user is not None and (user.is_required() or self.name not in QUERIES)
+
+    @cached_property
     def path_arguments(self) -> list[str]:
         return re.findall(r"\{(\w+)\}", self.path)
 
 
-def _command(path: str, roles: tuple[Role, ...], kind: type[commands.Command]) -> Route:
-    name = kind.model_fields["type"].default
-    return Route(name, POST, path, roles, kind, kind.receipt, kind.__doc__ or "", wait=WAIT)
+def _command(kind: type[Command]) -> Route:
+    return Route(
+        kind.name, POST, kind.path, kind.roles, kind, kind.receipt, kind.__doc__ or "", wait=WAIT
+    )
 
 
-def _query(
-    methods: tuple[str, ...], path: str, roles: tuple[Role, ...], kind: type[queries.Query]
-) -> Route:
-    name = kind.__name__.removesuffix("Query").lower()
-    return Route(name, methods, path, roles, kind, kind.result, kind.__doc__ or "")
+def _query(kind: type[Query]) -> Route:
+    return Route(
+        kind.name, kind.methods, kind.path, kind.roles, kind, kind.result, kind.__doc__ or ""
+    )
 
 
-COMMAND_ROUTES = (
-    _command("edits", TRADING, commands.Edit),
-    _command("sales", TRADING, commands.Sell),
-    _command("users", ENROLLING, commands.Join),
-    _command("grants", OPERATING, commands.Grant),
-    _command("questions", OPERATING, commands.AddQuestion),
-    _command("links", OPERATING, commands.Link),
-    _command("closures", OPERATING, commands.Close),
-    _command("reopenings", OPERATING, commands.Reopen),
-    _command("exclusions", OPERATING, commands.RuleOut),
-    _command("resolutions", OPERATING, commands.Resolve),
-    _command("settlements", OPERATING, commands.Settle),
-)
-
-QUERY_ROUTES = (
-    _query(GET, "info", EVERYONE, queries.InfoQuery),
-    _query(GET_OR_POST, "prices", EVERYONE, queries.PricesQuery),
-    _query(GET_OR_POST, "probability", EVERYONE, queries.ProbabilityQuery),
-    _query(POST, "quotes", EVERYONE, queries.QuoteQuery),
-    _query(GET_OR_POST, "users/{user}/position", EVERYONE, queries.PositionQuery),
-    _query(GET, "users/{user}/holdings", EVERYONE, queries.HoldingsQuery),
-    _query(GET, "users/{user}/history", EVERYONE, queries.HistoryQuery),
-    _query(GET_OR_POST, "assumable", EVERYONE, queries.AssumableQuery),
-    _query(GET, "leaderboard", EVERYONE, queries.LeaderboardQuery),
-    _query(GET, "consensus", EVERYONE, queries.ConsensusQuery),
-    _query(GET, "house", AUDITING, queries.HouseQuery),
-    _query(POST, "previews", AUDITING, queries.PreviewQuery),
-)
+COMMAND_ROUTES = tuple(map(_command, COMMANDS.values()))
+QUERY_ROUTES = tuple(map(_query, QUERIES.values()))
 
 # fmt: off
 SERVICE_ROUTES = (

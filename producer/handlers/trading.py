@@ -11,12 +11,13 @@ from fastapi import Response
 from oddstree.engine.messages.commands import COMMANDS, Command, Edit, parse_command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import Receipt
+from oddstree.engine.messages.roles import AUDITING, OPERATING
 from oddstree.journal.errors import RedisUnavailable
 from oddstree.journal.queue.submitting import Submission
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.messages import Batch, Lookup, Queued
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.contract.routes import AUDITING, OPERATING, PREFIX, ROUTE_OF, segment
+from oddstree.producer.contract.routes import PREFIX, ROUTE_OF, segment
 from oddstree.producer.http.access import Caller
 from oddstree.producer.http.call import Call, reply
 from oddstree.producer.http.failures import as_problem
@@ -81,7 +82,7 @@ async def _candidates(call: Call, lookup: Lookup) -> list[str]:
 
 async def _run(call: Call, submissions: Sequence[Submission]) -> list[LoggedEvent | None]:
     """Commands that only an operator may send get past a full queue and a full Redis."""
-    urgent = all(ROUTE_OF[type(each.command)].roles == OPERATING for each in submissions)
+    urgent = all(each.command.roles == OPERATING for each in submissions)
     return await call.market.submitter.run(submissions, urgent=urgent, wait=call.wait)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from fastapi import Request
 
+from oddstree.engine.messages.roles import Role, Roles
 from oddstree.journal.records.tokens import Token, Tokens
 from oddstree.producer.contract import limits
-from oddstree.producer.contract.messages import Role
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import Route
 
@@ -23,14 +23,14 @@ class Caller:
     role: Role
     user: str | None = None
 
-    def require_role(self, name: str, roles: tuple[Role, ...]) -> None:
+    def require_role(self, name: str, roles: Roles) -> None:
         if self.role not in roles:
             message = f"{name} needs the role {' or '.join(roles)}. This token's is {self.role}."
             raise Problem("forbidden", message)
 
     def acting(self, route: Route, arguments: dict[str, Any]) -> dict[str, Any]:
         """The arguments, checked to name no user but a trader's own, which is the default."""
-        if self.role != "trader" or "user" not in route.arguments.model_fields:
+        if self.role != "trader" or not route.is_personal:
             return arguments
         if arguments.get("user") not in (None, self.user):
             raise Problem("forbidden", f"This token acts only as {self.user!r}.")

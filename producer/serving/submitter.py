@@ -1,13 +1,11 @@
 """Where commands go into the queue, and wait for their events."""
 
 import asyncio
-import json
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from oddstree.engine.messages.commands import Command
 from oddstree.journal import Journal
 from oddstree.journal.log.chain import Sealed
 from oddstree.journal.queue.submitting import Submission
@@ -17,21 +15,15 @@ from oddstree.producer.serving.replica import LoggedEvent, Replica
 from oddstree.producer.serving.work_thread import WorkThread
 
 Key = tuple[str, str | None]
-Topic = Key | str
+Topic = Key | bytes
 """What a request waits for: the first outcome of an id, or the event of one exact command."""
 Waiter = asyncio.Future[LoggedEvent | None]
-_canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
-
-
-def _fingerprint(command: Command) -> str:
-    """Equal for equal commands. Others with the same id get events of their own."""
-    return _canonical(command.content())
 
 
 def _topics(entry: LoggedEvent) -> Iterator[Topic]:
     event = entry.event
     if event.command is not None:
-        yield _fingerprint(event.command)
+        yield event.command.fingerprint()
         if event.rejected is None or event.rejected.reason != "id_conflict":
             yield entry.key
 
@@ -117,7 +109,7 @@ class Submitter:
         """Queues the commands side by side, and waits up to `wait` seconds for their events."""
         if not submissions:
             return []
-        with self._listening([_fingerprint(each.command) for each in submissions]) as waiters:
+        with self._listening([each.command.fingerprint() for each in submissions]) as waiters:
             firsts = await self._appenders[urgent].append(submissions)
             for each, waiter, first in zip(submissions, waiters, firsts, strict=True):
                 self._note_owner(each.command.key)

@@ -14,12 +14,14 @@ from tests.waiting import wait_until
 MAY = {
     "trader frontend auditor operator": """
         info prices probability quote position holdings history assumable leaderboard consensus
+        question quantiles quote_sale profits forecasts scores
         outcome watch prices_at position_at price_history /v1/me""",
-    "trader frontend operator": "edit sell submit",
+    "trader frontend operator": "edit sell forecast withdraw submit",
     "frontend operator": "join",
     "auditor operator": "house preview events status tokens jobs job /metrics",
     "operator": """
         grant add_question link close reopen rule_out resolve settle
+        amend unlink constrain split upgrade unresolve annul renew_forecasts
         create_token revoke_token start_job""",
 }
 ALLOWED = {name: roles.split() for roles, names in MAY.items() for name in names.split()}
