@@ -6,6 +6,7 @@ from oddstree.journal.connection.store import Store
 from oddstree.journal.log.checkpoints import Checkpoints
 from oddstree.journal.log.event_stream import EventStream
 from oddstree.journal.queue.submitting import Queue
+from oddstree.journal.records.alarms import Alarms
 from oddstree.journal.records.jobs import Jobs
 from oddstree.journal.records.metrics import WorkerMetrics, read_metrics
 from oddstree.journal.records.snapshots import Snapshot, read_snapshot
@@ -16,13 +17,14 @@ from oddstree.journal.records.tokens import Tokens
 class Journal:
     """One market in Redis. Threads may share it.
 
-    It connects on first use, and again after a failure. Any call may raise `Unavailable`.
+    It connects on first use, and again after a failure. Any call may raise `RedisUnavailable`.
     """
 
-    def __init__(self, url: str, market: str = "main") -> None:
+    def __init__(self, url: str, market: str = "main", archive: str | None = None) -> None:
         self.market = market
         self.store = Store(url, market)
-        self.log = EventStream(self.store)
+        self.alarms = Alarms(self.store)
+        self.log = EventStream(self.store, self.alarms)
         self.queue = Queue(self.store, self.log)
         self.checkpoints = Checkpoints(self.store, self.log)
         self.tokens = Tokens(self.store)

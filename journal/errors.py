@@ -21,6 +21,17 @@ class RedisFull(RedisUnavailable):
     """Redis is at `maxmemory`. Nothing was written."""
 
 
+class RedisRefused(RedisUnavailable):
+    """Redis answered, and said no: a password or ACL, a read-only replica, or a failed save.
+
+    The message holds no address, so any caller may be shown it.
+    """
+
+
+class ArchiveUnavailable(JournalError):
+    """The archive cannot be read or written for now. That says nothing against what it holds."""
+
+
 class UnsafeRedis(JournalError):
     """This Redis could lose the log."""
 
@@ -45,3 +56,10 @@ class BrokenChain(JournalError):
     def __init__(self, seq: int, why: str) -> None:
         super().__init__(f"Event {seq} {why}.")
         self.seq = seq
+
+
+class Unfinished(JournalError):
+    """A replay has done as much as one call may. The same call again gets further."""
+
+    def __init__(self, reached: int, wanted: int) -> None:
+        super().__init__(f"Replayed {reached:,} of {wanted:,} events. Ask again to go on.")

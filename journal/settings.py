@@ -14,14 +14,43 @@ COMMAND_SIZE: Final = 4 * 2**20
 SUBMIT_COMMANDS: Final = 10_000
 BATCH_COMMANDS: Final = 512
 BATCH_SIZE: Final = 16 * 2**20
-CLOCK_SKEW: Final = 60.0
-"""How far ahead of Redis's clock a stream id may lie before it counts as made up."""
+DECODING_TIME: Final = 0.05
+"""The worker stops decoding entries after this long, and decides those that it has."""
+SENDER_LENGTH: Final = 64
+
+# Clocks
+CLOCK_SKEW: Final = 10.0
+"""Two clocks that differ by more than this disagree."""
+CLOCK_SETTLING: Final = 60.0
+"""How long the worker's own clock must keep to a step before the market follows it."""
 
 # The log
 PAGE_EVENTS: Final = 1_000
+PAGE_SIZE: Final = 2 * 2**20
+"""The bodies of one page for a caller of the API. Its first event may be larger."""
+SEARCHED_EVENTS: Final = 20_000
+SEARCHED_SIZE: Final = 32 * 2**20
+"""One search looks through this many events or bytes, whichever comes first."""
+NOTED_TIME: Final = 0.001
+"""What the worker spent on an event is stored with it from this much on."""
 LEASE: Final = 3.0
 REPLICA_WAIT: Final = 1.0
 CHECKPOINTS_KEPT: Final = 2
+
+# The past
+REPLAYED_EVENTS: Final = 20_000
+REPLAY_TIME: Final = 1.0
+"""One call replays this many events, or for this much of the processor's time."""
+WAYPOINTS_SIZE: Final = 64 * 2**20
+HISTORY_EVENTS: Final = 100_000
+"""How far back price histories begin, given a checkpoint to begin from."""
+HISTORY_POINTS: Final = 1_000
+"""The most samples that one call takes, and that are kept of one question."""
+KEPT_POINTS: Final = 200_000
+SAMPLED_CELLS: Final = 2**26
+"""What one call's samples may cost, in cells visited."""
+CELLS_PER_QUESTION: Final = 2**9
+"""What comparing and keeping a question's prices costs, in the same measure."""
 
 # Jobs
 JOBS_WAITING: Final = 100

@@ -1,12 +1,14 @@
 """From entries of the queue to sealed events. Nothing here touches Redis."""
 
 import logging
-from time import perf_counter
+from time import perf_counter, thread_time
 
 from oddstree.engine.machine import State, apply, decide, refuse
 from oddstree.engine.messages.commands import Command, id_conflict
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
+from oddstree.journal import settings as journal_settings
+from oddstree.journal.errors import BrokenChain
 from oddstree.journal.log.chain import Sealed, seal
 from oddstree.journal.log.recovery import Replayed
 from oddstree.journal.queue.intake import QueueEntry
@@ -31,6 +33,30 @@ def is_failure(event: Event) -> bool:
     return (rejected.reason, rejected.details) == (expected.reason, expected.details)
 
 
+def _hidden_outcome(damage: BrokenChain) -> Rejected:
+    message = (
+        f"This id was used by event {damage.seq}, which is damaged, so its outcome cannot be "
+        "shown. The command was not run again. Tell the market's operator."
+    )
+    return Rejected("id_conflict", message)
+
+
+class Stopwatch:
+    """Measures the processor's time, so that a busy machine makes no command look costly."""
+
+    def __init__(self) -> None:
+        self._read = thread_time()
+
+    def spent(self, elapsed: float) -> float:
+        """The part of the last `elapsed` seconds that this thread ran, or 0 if it is small."""
+        if elapsed < journal_settings.NOTED_TIME:  # Reading that clock costs a system call.
+            self._read += elapsed
+            return 0.0
+        before, self._read = self._read, thread_time()
+        spent = min(elapsed, self._read - before)
+        return spent if spent >= journal_settings.NOTED_TIME else 0.0
+
+
 class Spoiled(Exception):
     """An event could not be applied, so the state is unusable."""
 
@@ -45,7 +71,7 @@ class Decider:
         """Decides and applies the entries that fit in a batch. Also returns each one's seconds."""
         batch, lock_times = Commit(market.head), []
         firsts: dict[tuple[str, str | None], Command] = {}
-        started = perf_counter()
+        stopwatch, started = Stopwatch(), perf_counter()
         deadline = started + settings.BATCH_TIME
         for entry in entries:
             batch.taken.append(entry)
@@ -54,12 +80,13 @@ class Decider:
                 first = entry.first or firsts.get(command.key)
                 if first is None:
                     firsts[command.key] = command
-                elif first.content() == command.content():
+                elif not isinstance(first, BrokenChain) and command.same_as(first):
                     continue
             sealed, event = self._decide(market.state, entry, first is not None, batch.head.hash)
             self._apply(market.state, entry, event)
-            batch.add(sealed, event)
             ended = perf_counter()
+            sealed.spent = stopwatch.spent(ended - started)
+            batch.add(sealed, event)
             lock_times.append(ended - started)
             if (started := ended) > deadline:
                 break
@@ -71,17 +98,19 @@ class Decider:
     ) -> tuple[Sealed, Event]:
         command, time = entry.command, max(entry.time, state.time)
         if isinstance(command, Rejected):
-            event = refuse(state, command, time)
+            event = refuse(state, command, time, by=entry.by)
+        elif isinstance(entry.first, BrokenChain):
+            event = refuse(state, _hidden_outcome(entry.first), time, command, entry.by)
         elif reused:
-            event = refuse(state, id_conflict(command), time, command)
+            event = refuse(state, id_conflict(command), time, command, entry.by)
         else:
             if command not in self._spoilers:
                 try:
-                    event = decide(state, command, time, entry.seen)
+                    event = decide(state, command, time, entry.seen, entry.by)
                     return seal(event.content(), prev), event
                 except Exception:
                     logger.exception("a command failed", extra={"seq": state.seq + 1})
-            event = refuse(state, failure(), time, command)
+            event = refuse(state, failure(), time, command, entry.by)
         return seal(event.content(), prev), event
 
     def _apply(self, state: State, entry: QueueEntry, event: Event) -> None:

@@ -6,8 +6,9 @@ from time import monotonic
 
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain, Deposed, NoSuchMarket, RedisUnavailable
+from oddstree.journal.log.chain import START
 from oddstree.journal.log.recovery import Replayed, recover
-from oddstree.journal.queue.writer import Writer
+from oddstree.journal.queue.writer import Commit, Writer
 from oddstree.worker import settings
 from oddstree.worker.deciding import Decider
 from oddstree.worker.lease import Term
@@ -29,6 +30,7 @@ class Worker:
         self._decider = Decider()
         self._outage = Outage(journal.market)
         self._market: Replayed | None = None
+        self._durable = START
         self._who = {"market": journal.market, "worker": self._writer.name}
 
     def run(self, stop: Event) -> None:
@@ -75,11 +77,17 @@ class Worker:
                 batch, lock_times = self._decider.process(market, entries)
                 if not self._writer.commit(batch):
                     self._await_replicas(term, stop)
+                self._durable = batch.head
+                self._report_damage(batch)
                 reporter.observe(batch, lock_times, monotonic() - read_at)
             reporter.publish(market, idle=not entries)
             self._heartbeat.beat(self._journal.market)
             if stopping and not entries:
                 return
+
+    def _report_damage(self, batch: Commit) -> None:
+        if damage := next((e.first for e in batch.taken if isinstance(e.first, BrokenChain)), None):
+            self._journal.alarms.sound("damaged event", f"{damage} Its id was sent again.")
 
     def _await_replicas(self, term: Term, stop: Event) -> None:
         while not self._writer.replicate():
@@ -93,16 +101,25 @@ class Worker:
     def _catch_up(self) -> Replayed:
         """The state at the head of the log.
 
-        The state in hand is ahead of the log if its last commit failed, or a failover lost it. It
+        The state in hand is ahead of the log if its last commit failed, or Redis has lost it. It
         is kept if the log holds its last event, which also settles a commit whose reply was lost.
         """
-        if self._market is not None and self._journal.log.holds(self._market.head):
-            try:
-                self._market.catch_up(self._journal)
-                return self._market
-            except BrokenChain as error:
-                logger.warning("loading again", extra=self._who | {"why": str(error)})
-        self._market = None
-        self._market = recover(self._journal)
-        logger.info("loaded", extra=self._who | {"seq": self._market.head.seq})
-        return self._market
+        market = self._market
+        if market is None or not self._follow(market):
+            self._journal.log.witness(self._durable)
+            self._market, self._durable = None, START
+            self._market = market = recover(self._journal)
+            logger.info("loaded", extra=self._who | {"seq": market.head.seq})
+        if market.head != self._durable and market.head.seq <= self._journal.log.head().seq:
+            self._durable = market.head
+        return market
+
+    def _follow(self, market: Replayed) -> bool:
+        """Applies the new events, unless the state has to be loaded again."""
+        try:
+            if self._journal.log.holds(market.head):
+                market.catch_up(self._journal)
+                return True
+        except BrokenChain as error:
+            logger.warning("loading again", extra=self._who | {"why": str(error)})
+        return False

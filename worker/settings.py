@@ -11,7 +11,7 @@ POLL: Final = 0.2
 RENEWAL: Final = 0.5
 STALL: Final = 120.0
 """A leader that spends this long on one batch lets its lease lapse."""
-BATCH_TIME: Final = 0.1
+BATCH_TIME: Final = 0.05
 """Slow commands are committed after this long, so that they hold back few receipts."""
 DRAIN: Final = 3.0
 RETRY: Final = 0.2
@@ -30,3 +30,5 @@ CHECKPOINT_EVENTS: Final = 10_000
 CHECKPOINT_GAP: Final = 2.0
 CHECKPOINT_PERIOD: Final = 60.0
 AUDIT_PERIOD: Final = 60.0
+FULL_AUDIT_PERIOD: Final = 24 * 3600.0
+FULL_AUDIT_GAP: Final = 600.0

@@ -21,6 +21,7 @@ class Keys:
         self.market = market
         self.prefix = prefix = f"oddstree:{{{market}}}:"
         self.commands = prefix + "commands"
+        self.urgent = prefix + "urgent"
         self.events = prefix + "events"
         self.head = prefix + "head"
         self.durable = prefix + "durable"
@@ -30,15 +31,23 @@ class Keys:
         self.size = prefix + "size"
         self.restoring = prefix + "restoring"
         self.lease = prefix + "lease"
+        self.stalled = prefix + "stalled"
         self.snapshot = prefix + "snapshot"
         self.timings = prefix + "timings"
         self.checkpoints = prefix + "checkpoints"
         self.verified = prefix + "verified"
         self.verdict = prefix + "verdict"
+        self.full_audit = prefix + "full-audit"
+        self.alarms = prefix + "alarms"
         self.tokens = prefix + "tokens"
+        self.token_uses = prefix + "token-uses"
+        self.invitations = prefix + "invitations"
         self.open_jobs = prefix + "open-jobs"
         self.recent_jobs = prefix + "recent-jobs"
         self.prices_channel = prefix + "prices"
+
+    def token_request(self, digest: str) -> str:
+        return f"{self.prefix}token-request:{digest}"
 
     def job(self, job_id: str) -> str:
         return f"{self.prefix}job:{job_id}"

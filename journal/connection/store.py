@@ -1,5 +1,7 @@
 """Talking to Redis: raw replies, Lua scripts, and errors in the journal's terms."""
 
+import logging
+import re
 from collections.abc import Sequence
 from contextlib import closing
 from functools import cache
@@ -8,17 +10,31 @@ from typing import Any
 
 from hiredis import pack_command
 from redis.crc import key_slot
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import (
+    AskError,
+    AuthenticationError,
+    ClusterDownError,
+    OutOfMemoryError,
+    RedisError,
+    ResponseError,
+    TryAgainError,
+)
 
 from oddstree.journal import settings
 from oddstree.journal.connection.keys import HEADS, Keys, market_of
 from oddstree.journal.connection.pools import is_cluster, make_pool, redacted
-from oddstree.journal.errors import RedisFull, RedisUnavailable, UnsafeRedis
+from oddstree.journal.errors import RedisFull, RedisRefused, RedisUnavailable, UnsafeRedis
 
 Argument = str | bytes | int | float
 Request = Sequence[Argument]
 
-_LOG_WRITERS = ("acknowledge", "commit", "restore")
+logger = logging.getLogger(__name__)
+_SAFE_SETTINGS = {
+    "maxmemory-policy": "noeviction",
+    "appendonly": "yes",
+    "appendfsync": "always",
+    "no-appendfsync-on-rewrite": "no",
+}
 
 
 def script(
@@ -33,11 +49,23 @@ def script(
 
 @cache
 def _source(name: str, when_full: bool) -> bytes:
-    folder = files("oddstree.journal") / "lua"
-    source = (folder / f"{name}.lua").read_bytes()
-    if name in _LOG_WRITERS:
-        source = (folder / "log.lua").read_bytes() + source
+    """A script that only reads says so in a first line of its own, and then runs on a replica."""
+    source = _with_includes(name)
+    if source.startswith(b"#!lua"):
+        return source
     return (b"#!lua flags=allow-oom\n" if when_full else b"#!lua\n") + source
+
+
+def _with_includes(name: str) -> bytes:
+    """The file, with each line `--include other` replaced by that file."""
+    source = files("oddstree.journal").joinpath("lua", *f"{name}.lua".split("/")).read_bytes()
+    return re.sub(rb"(?m)^--include (\S+)$", lambda line: _with_includes(line[1].decode()), source)
+
+
+def _is_refusal(error: Exception) -> bool:
+    """A Cluster also answers with an error while a slot moves or has no owner, which passes."""
+    passing = isinstance(error, AskError | ClusterDownError | TryAgainError)
+    return isinstance(error, ResponseError | AuthenticationError) and not passing
 
 
 def _pack(request: Request) -> bytes:
@@ -80,6 +108,8 @@ class Store:
             raise RedisFull("Redis is full. Raise its maxmemory, then try again.") from error
         except (RedisError, OSError) as error:
             self.reconnect()
+            if _is_refusal(error):
+                raise RedisRefused(f"Redis refused a request: {str(error)[:300]}") from error
             raise RedisUnavailable(f"Redis at {self.address} is unavailable: {error}") from error
 
     def _exchange(self, requests: Sequence[Request]) -> list[Any]:
@@ -94,38 +124,43 @@ class Store:
             self._pool.release(connection)
 
     def info(self, *sections: str) -> dict[str, str]:
-        lines = b"".join(self.pipeline([("INFO", name) for name in sections])).decode().splitlines()
-        return dict(line.split(":", 1) for line in lines if ":" in line)
+        """Empty where INFO is withheld."""
+        lines = b"".join(self._if_allowed([("INFO", name) for name in sections])).decode()
+        return dict(line.split(":", 1) for line in lines.splitlines() if ":" in line)
 
     def require_safe(self) -> None:
         """Raises `UnsafeRedis` if this Redis may evict the log or forget an acknowledged write."""
         info = self.info("server", "memory", "persistence")
-        if int(info["redis_version"].partition(".")[0]) < 7:
-            raise UnsafeRedis(f"Redis {info['redis_version']} is too old. Use 7.0 or later.")
-        if info["loading"] != "0":  # Redis reports its AOF as off while it reads it.
-            raise RedisUnavailable(
-                f"Redis at {self.address} is unavailable: it is loading its data."
-            )
-        wanted = []
-        if info["maxmemory_policy"] != "noeviction":
-            wanted.append("maxmemory-policy noeviction")
-        if info["aof_enabled"] != "1":
-            wanted.append("appendonly yes")
-        if self._fsync_policy() not in (b"always", None):
-            wanted.append("appendfsync always")
+        found = {}
+        if info:
+            if int(info["redis_version"].partition(".")[0]) < 7:
+                raise UnsafeRedis(f"Redis {info['redis_version']} is too old. Use 7.0 or later.")
+            if info["loading"] != "0":  # Redis reports its AOF as off while it reads it.
+                raise RedisUnavailable(
+                    f"Redis at {self.address} is unavailable: it is loading its data."
+                )
+            found["maxmemory-policy"] = info["maxmemory_policy"]
+            found["appendonly"] = "yes" if info["aof_enabled"] == "1" else "no"
+        for reply in self._if_allowed([("CONFIG", "GET", *_SAFE_SETTINGS)]):
+            found |= {name.decode(): value.decode() for name, value in pairs(reply).items()}
+        wanted = [
+            f"{name} {it}" for name, it in _SAFE_SETTINGS.items() if found.get(name, it) != it
+        ]
         if wanted:
             raise UnsafeRedis(
                 f"Redis at {self.address} could lose acknowledged edits. "
                 f"Set {' and '.join(wanted)} on it, or accept the risk with --allow-unsafe-redis."
             )
+        if unseen := [name for name in _SAFE_SETTINGS if name not in found]:
+            logger.info("Redis withholds settings, so they are unchecked", extra={"names": unseen})
 
-    def _fsync_policy(self) -> bytes | None:
-        """`None` where CONFIG is withheld, as hosted services do."""
+    def _if_allowed(self, requests: Sequence[Request]) -> list[Any]:
+        """No replies where Redis withholds the commands, as hosted services and ACLs do."""
         try:
-            return pairs(self.call("CONFIG", "GET", "appendfsync")).get(b"appendfsync")
-        except RedisUnavailable:
-            self.call("PING")
-            return None
+            return self.pipeline(requests)
+        except RedisRefused:
+            self.call("EXISTS", self.keys.head)  # A wrong password is refused here too.
+            return []
 
     def reconnect(self) -> None:
         """Drops the idle connections, which after a failover lead to the wrong server."""

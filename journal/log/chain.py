@@ -7,7 +7,7 @@ exactly, so an exported line gives the same body again.
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import Any, NamedTuple, Self
 
@@ -39,15 +39,24 @@ START = Head(-1, "0" * 64)
 
 @dataclass(slots=True)
 class Sealed:
-    """An event as it is stored. `hash` is what the store claims, until `check` has passed."""
+    """An event as it is stored. `hash` is what the store claims, until `check` has passed.
+
+    `spent` is the worker's seconds on it, where they were many. It is neither hashed nor exported.
+    """
 
     seq: int
     hash: str
     body: bytes
+    spent: float = field(default=0.0, compare=False)
 
     @property
     def head(self) -> Head:
         return Head(self.seq, self.hash)
+
+    @property
+    def prev(self) -> str:
+        """The hash of the event before, with which a body ends."""
+        return self.body[-len(START.hash) :].decode(errors="replace")
 
     def content(self) -> dict[str, Any]:
         """The event's content, with `prev` and `hash`."""
@@ -90,14 +99,18 @@ class Sealed:
         """The inverse of `line`. Raises `ValueError` if this is no sealed event."""
         return cls.from_content(from_json(line))
 
+    def intact(self) -> Self:
+        """The event, or `BrokenChain` if it does not match its hash."""
+        if sha256(self.body).hexdigest() != self.hash:
+            raise BrokenChain(self.seq, "does not match its hash")
+        return self
+
     def check(self, after: Head) -> Head:
         """Returns the new head, or raises `BrokenChain` unless this event follows `after`."""
         seq = after.seq + 1
         if self.seq != seq:
             raise BrokenChain(seq, f"is missing: event {self.seq} stands in its place")
-        if sha256(self.body).hexdigest() != self.hash:
-            raise BrokenChain(seq, "does not match its hash")
-        if not self.body.endswith(_PREV + after.hash.encode()):
+        if not self.intact().body.endswith(_PREV + after.hash.encode()):
             raise BrokenChain(seq, "does not hold the hash of the event before it")
         return self.head
 

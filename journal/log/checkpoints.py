@@ -31,7 +31,7 @@ class Checkpoints:
     def save(self, checkpoint: Checkpoint) -> None:
         arguments = (checkpoint.head.seq, _pack(checkpoint), settings.CHECKPOINTS_KEPT)
         self._store.call(
-            *script("checkpoint", [self._keys.checkpoints], arguments, when_full=False)
+            *script("log/checkpoint", [self._keys.checkpoints], arguments, when_full=False)
         )
 
     def seqs(self) -> list[int]:

@@ -1,9 +1,11 @@
 """From the log to a state. Unlike the rest of the journal, this loads the engine's kernels."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from oddstree.engine.machine import State, apply, load_state
+from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
@@ -19,8 +21,13 @@ class Replayed:
     head: Head
 
     def catch_up(self, journal: Journal, until: int | None = None) -> None:
+        for event in self.events(journal, until):
+            apply(self.state, event)
+
+    def events(self, journal: Journal, until: int | None = None) -> Iterator[Event]:
+        """The next events, for the caller to apply. `head` passes each as the next is asked for."""
         for sealed in journal.log.read(self.head, until):
-            apply(self.state, sealed.event())
+            yield sealed.event()
             self.head = sealed.head
 
 

@@ -1,21 +1,243 @@
-"""Time travel: the market as it was, from any source of events that begins with the opening."""
+"""Time travel and price histories, from any source of events.
 
+The functions replay a whole log. `TimeMachine` and `Chronicle` take the same steps on a live
+market, from its checkpoints and a slice at a time: a call that would need more keeps what it has
+reached and raises `Unfinished`. Neither may be shared between threads.
+"""
+
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import takewhile
+from time import thread_time
 
 from oddstree.engine import machine
-from oddstree.engine.messages.effects import Added, Narrowed, Settled, Sold, Traded
 from oddstree.engine.messages.errors import Rejected, unknown
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import from_milliseconds
-from oddstree.engine.messages.queries import PositionQuery, PricesQuery
-from oddstree.engine.messages.results import Position, PricePoint, Prices, Record
+from oddstree.engine.messages.queries import InfoQuery, PositionQuery, PricesQuery
+from oddstree.engine.messages.results import Position, PricePoint, Record
+from oddstree.journal import Journal, settings
+from oddstree.journal.errors import Unfinished
+from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.recovery import Replayed, starting_point
 
 _PRICE_NOISE = 1e-9
 """Rounding a payoff to whole units nudges prices that the edit leaves alone."""
-_POINTS_NOISE = 1e-8
+
+
+def begin(events: Iterable[Event]) -> tuple[machine.State, Iterator[Event]]:
+    """The market at its opening, and the events that follow."""
+    rest = iter(events)
+    opening = next(rest, None)
+    if opening is None:
+        raise Rejected("invalid", "The log is empty.")
+    return machine.State(opening), rest
+
+
+def _slice(journal: Journal, past: Replayed, goal: int, step: int) -> Iterator[Event]:
+    """The events up to the `seq` `goal`. Raises `Unfinished` after `step`, or too much time."""
+    deadline = thread_time() + settings.REPLAY_TIME
+    for count, event in enumerate(past.events(journal, goal)):
+        if count >= step or (count % 16 == 15 and thread_time() > deadline):
+            raise Unfinished(past.head.seq, goal)
+        yield event
+
+
+# The market as it was
+
+
+def state_at(
+    events: Iterable[Event], *, seq: int | None = None, time: datetime | None = None
+) -> machine.State:
+    """The market after the event `seq`, or after the last command queued by `time`."""
+    state, rest = begin(events)
+    _travel(state, rest, seq, time)
+    _require_event(seq, state.seq)
+    return state
+
+
+def _travel(
+    state: machine.State, events: Iterator[Event], seq: int | None, time: datetime | None
+) -> None:
+    """Applies events until the point is reached or they run out."""
+    if time is not None:
+        if time < (start_time := from_milliseconds(state.time)):
+            raise Rejected("invalid", f"The log begins later, at {start_time.isoformat()}.")
+        events = takewhile(lambda event: from_milliseconds(event.time) <= time, events)
+    while state.seq != seq and (event := next(events, None)) is not None:
+        machine.apply(state, event)
+
+
+def _require_event(seq: int | None, last: int) -> None:
+    if seq is not None and seq > last:
+        raise Rejected("invalid", f"There is no event {seq}. The last is {last}.")
+
+
+class TimeMachine:
+    """Starts from the nearest checkpoint in Redis, or from one that an earlier call left."""
+
+    def __init__(self, journal: Journal, step: int = settings.REPLAYED_EVENTS) -> None:
+        self._journal, self._step = journal, step
+        self._waypoints: dict[int, Checkpoint] = {}
+
+    def state_at(self, *, seq: int | None = None, time: datetime | None = None) -> machine.State:
+        last = self._journal.log.head().seq
+        _require_event(seq, last)
+        goal = last if seq is None else seq
+        past = self._nearest(goal if time is None else self._last_start_by(time, goal))
+        try:
+            _travel(past.state, _slice(self._journal, past, goal, self._step), seq, time)
+        except Unfinished:
+            self._keep(Checkpoint(past.head, machine.dump_state(past.state)))
+            raise
+        return past.state
+
+    def _last_start_by(self, time: datetime, last: int) -> int:
+        starts = {
+            seq for seq in (*self._waypoints, *self._journal.checkpoints.seqs()) if seq <= last
+        }
+        for seq in sorted(starts, reverse=True):
+            for sealed in self._journal.log.page(seq - 1, 1):
+                if from_milliseconds(sealed.content()["time"]) <= time:
+                    return seq
+        return 0
+
+    def _nearest(self, seq: int) -> Replayed:
+        stored = starting_point(self._journal, seq)
+        kept = max((s for s in self._waypoints if stored.head.seq < s <= seq), default=None)
+        if kept is not None:
+            waypoint = self._waypoints.pop(kept)
+            if self._journal.log.holds(waypoint.head):
+                self._keep(waypoint)
+                return Replayed(machine.load_state(waypoint.data), waypoint.head)
+        return stored
+
+    def _keep(self, waypoint: Checkpoint) -> None:
+        """The waypoints that were used longest ago make room."""
+        kept = self._waypoints
+        while kept and sum(len(each.data) for each in kept.values()) > settings.WAYPOINTS_SIZE:
+            del kept[next(iter(kept))]
+        kept[waypoint.head.seq] = waypoint
+
+
+# How prices moved
+
+
+def price_series(events: Iterable[Event], question: str) -> list[PricePoint]:
+    """The question's first prices and every change, also by edits of linked questions."""
+    return price_histories(events, only=question).of(question)
+
+
+def price_histories(events: Iterable[Event], only: str | None = None) -> "PriceMoves":
+    """Every change of every question's price, or of one question's, in one pass."""
+    state, rest = begin(events)
+    moves = PriceMoves(only)
+    moves.sample(state)
+    moves.follow(state, rest)
+    return moves
+
+
+class PriceMoves:
+    """Each question's prices over time. With `points`, a series is thinned to stay within them."""
+
+    def __init__(self, only: str | None = None, points: int | None = None) -> None:
+        self._only, self._points = only, points
+        self._stale = False
+        self._series: dict[str, list[PricePoint]] = {}
+
+    def of(self, question: str) -> list[PricePoint]:
+        if question not in self._series:
+            raise unknown("unknown_question", question, self._series)
+        return self._series[question]
+
+    def follow(self, state: machine.State, events: Iterable[Event], every: int = 1) -> None:
+        """Applies the events. Where prices may have moved, samples each so many, and the last."""
+        for event in events:
+            machine.apply(state, event)
+            self._stale |= event.effect is not None and event.effect.moves_prices
+            if self._stale and event.seq % every == 0:
+                self.sample(state)
+        if self._stale:
+            self.sample(state)
+
+    def sample(self, state: machine.State) -> None:
+        time, self._stale = from_milliseconds(state.time), False
+        current = machine.answer(state, PricesQuery(), state.time)
+        shared = max(2, settings.KEPT_POINTS // max(1, len(current)))
+        room = self._points and min(self._points, shared)
+        for question, prices in current.items():
+            series = self._series.setdefault(question, [])
+            if self._only in (None, question) and (not series or _differ(series[-1], prices)):
+                series.append(PricePoint(seq=state.seq, time=time, prices=dict(prices)))
+                if room and len(series) > room:
+                    series[:] = _thinned(series, max(2, room // 2))
+
+
+def _differ(before: PricePoint, after: dict[str, float]) -> bool:
+    return before.prices.keys() != after.keys() or any(
+        abs(after[outcome] - price) > _PRICE_NOISE for outcome, price in before.prices.items()
+    )
+
+
+def _thinned(series: list[PricePoint], limit: int) -> list[PricePoint]:
+    """At most `limit` points, the first and last among them, evenly spread over the log."""
+    if len(series) <= limit:
+        return list(series)
+    first, span = series[0].seq, series[-1].seq - series[0].seq
+    latest = {-((first - point.seq) * (limit - 1) // span): point for point in series}
+    return list(latest.values())
+
+
+class Chronicle:
+    """Samples of every question's price. Each call adds only what happened since the last.
+
+    It begins at most `reach` events back, if there is a checkpoint to begin from.
+    """
+
+    def __init__(
+        self,
+        journal: Journal,
+        step: int = settings.REPLAYED_EVENTS,
+        reach: int = settings.HISTORY_EVENTS,
+        points: int = settings.HISTORY_POINTS,
+    ) -> None:
+        self._journal, self._step, self._reach, self._points = journal, step, reach, points
+        self._cursor: Replayed | None = None
+        self._moves = PriceMoves(points=points)
+
+    def history(self, question: str, limit: int) -> list[PricePoint]:
+        last = self._journal.log.head().seq
+        cursor = self._position(last)
+        if (count := min(last - cursor.head.seq, self._step)) > 0:
+            every = math.ceil(count / self._affordable_samples(cursor.state))
+            self._moves.follow(cursor.state, _slice(self._journal, cursor, last, self._step), every)
+        return _thinned(self._moves.of(question), limit)
+
+    def _position(self, last: int) -> Replayed:
+        """The cursor. One that is too far behind jumps to a checkpoint, and leaves a gap."""
+        cursor = self._cursor
+        if cursor is not None and not self._journal.log.holds(cursor.head):
+            cursor, self._moves = None, PriceMoves(points=self._points)
+        reached = cursor.head.seq if cursor else 0
+        starts = sorted({reached, *(s for s in self._journal.checkpoints.seqs() if s > reached)})
+        start = next((seq for seq in starts if last - seq <= self._reach), starts[-1])
+        if cursor is None or start > reached:
+            stored = starting_point(self._journal, start)
+            if cursor is None or stored.head.seq > reached:
+                cursor = stored
+                self._moves.sample(cursor.state)
+        self._cursor = cursor
+        return cursor
+
+    def _affordable_samples(self, state: machine.State) -> int:
+        info = machine.answer(state, InfoQuery(), state.time)
+        cost = info.tree.cells + settings.CELLS_PER_QUESTION * len(info.questions)
+        return max(1, min(self._points, settings.SAMPLED_CELLS // max(1, cost)))
+
+
+# A user's record
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -26,45 +248,15 @@ class StatementLine:
     position: Position
 
 
-def state_at(
-    events: Iterable[Event], *, seq: int | None = None, time: datetime | None = None
-) -> machine.State:
-    """The market after the event `seq`, or after the last command queued by `time`."""
-    state, rest = _begin(events)
-    if time is not None:
-        if time < (start_time := from_milliseconds(state.time)):
-            raise Rejected("invalid", f"The log begins later, at {start_time.isoformat()}.")
-        rest = takewhile(lambda event: from_milliseconds(event.time) <= time, rest)
-    while state.seq != seq and (event := next(rest, None)) is not None:
-        machine.apply(state, event)
-    if seq is not None and state.seq != seq:
-        raise Rejected("invalid", f"There is no event {seq}. The last is {state.seq}.")
-    return state
-
-
-def price_series(events: Iterable[Event], question: str) -> Iterator[PricePoint]:
-    """The question's first prices and every change, also by edits of linked questions."""
-    state, rest = _begin(events)
-    last: dict[str, float] | None = None
-    for _ in _price_moves(state, rest):
-        prices = _prices(state).get(question)
-        if prices and (not last or is_move(last, prices)):
-            last = prices
-            yield PricePoint(seq=state.seq, time=from_milliseconds(state.time), prices=dict(prices))
-    if last is None:
-        raise unknown("unknown_question", question, _prices(state))
-
-
-def is_move(before: dict[str, float], after: dict[str, float]) -> bool:
-    return any(abs(after[outcome] - price) > _PRICE_NOISE for outcome, price in before.items())
+_POINTS_NOISE = 1e-8
 
 
 def statement(events: Iterable[Event], user: str) -> Iterator[StatementLine]:
     """The user's commands since joining, refused ones too, and the endings that affected them."""
-    state, rest = _begin(events)
+    state, rest = begin(events)
     joined = False
     for event in rest:
-        ending = joined and isinstance(event.effect, Narrowed | Settled)
+        ending = joined and _is_operators_move(event)
         before = _position(state, user) if ending else None
         machine.apply(state, event)
         own = event.command is not None and event.command.key[0] == user
@@ -76,26 +268,9 @@ def statement(events: Iterable[Event], user: str) -> Iterator[StatementLine]:
     machine.require_user(state, user)
 
 
-def _begin(events: Iterable[Event]) -> tuple[machine.State, Iterator[Event]]:
-    rest = iter(events)
-    opening = next(rest, None)
-    if opening is None:
-        raise Rejected("invalid", "The log is empty.")
-    return machine.State(opening), rest
-
-
-def _price_moves(state: machine.State, events: Iterable[Event]) -> Iterator[None]:
-    """Applies the events, pausing at the start and after each that can make or move a price."""
-    yield
-    for event in events:
-        machine.apply(state, event)
-        if isinstance(event.effect, Traded | Sold | Added | Narrowed | Settled):
-            yield
-
-
-def _prices(state: machine.State) -> Prices:
-    prices: Prices = machine.answer(state, PricesQuery(), state.time)
-    return prices
+def _is_operators_move(event: Event) -> bool:
+    moves_prices = event.effect is not None and event.effect.moves_prices
+    return moves_prices and event.command is not None and not event.command.key[0]
 
 
 def _position(state: machine.State, user: str) -> Position:
@@ -105,3 +280,7 @@ def _position(state: machine.State, user: str) -> Position:
 
 def _moved(before: Position, after: Position) -> bool:
     return max(abs(after.cash - before.cash), abs(after.expected - before.expected)) > _POINTS_NOISE
+
+
+def is_move(before: dict[str, float], after: dict[str, float]) -> bool:
+    return any(abs(after[outcome] - price) > _PRICE_NOISE for outcome, price in before.items())

@@ -1,6 +1,7 @@
 """The worker's end of the queue. Anything at all may have been written to it."""
 
 from dataclasses import dataclass
+from time import perf_counter
 from typing import Any
 
 import msgpack
@@ -13,7 +14,8 @@ from oddstree.journal import settings
 from oddstree.journal.connection.keys import of_user
 from oddstree.journal.connection.store import Store, blocking, milliseconds
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.event_stream import entry_id, unpack_entry
+from oddstree.journal.log.event_stream import entry_id, lanes, unpack_entry
+from oddstree.journal.queue.clock import MarketClock
 from oddstree.journal.queue.submitting import too_large
 
 _SEEN: TypeAdapter[Price] = TypeAdapter(FiniteFloat | dict[Name, FiniteFloat])
@@ -24,8 +26,8 @@ _LONGEST_LIST = settings.COMMAND_SIZE // 8
 class QueueEntry:
     """One entry of the queue: a command, or the reason why it is none.
 
-    `time` is when it was queued, and `waited` how long before it was read, both in milliseconds.
-    `first` is the command that the log already holds under the same id.
+    `time` is when it counts as queued, and `waited` how long it was there, both in milliseconds.
+    `first` is the command that the log already holds under its id, or the damage that hides it.
     """
 
     id: bytes
@@ -33,32 +35,57 @@ class QueueEntry:
     waited: int
     command: Command | Rejected
     seen: Price | None = None
-    first: Command | None = None
+    by: str | None = None
+    urgent: bool = False
+    first: Command | BrokenChain | None = None
 
 
-def read_entries(store: Store, wait: float, limit: int) -> list[QueueEntry]:
-    """The oldest entries. They stay in the queue until a commit removes them."""
-    count = ("COUNT", limit)
-    streams, clock = store.pipeline(
-        [("XREAD", *count, *blocking(wait), "STREAMS", store.keys.commands, "0-0"), ("TIME",)]
-    )
-    now, size = milliseconds(clock), 0
-    entries = []
-    for stream_id, fields in streams[0][1] if streams else ():
-        entries.append(_entry(stream_id, fields, now))
-        size += sum(map(len, fields))
-        if size > settings.BATCH_SIZE:
-            break
-    _look_up_ids(store, entries, now)
-    return entries
+class Intake:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.clock = MarketClock()
+        self._last_empty = 0
+
+    def read(self, wait: float, limit: int) -> list[QueueEntry]:
+        """The urgent entries, then the oldest others. All stay queued until they are committed."""
+        keys = lanes(self._store.keys)
+        streams, clock = self._store.pipeline(
+            [("XREAD", "COUNT", limit, *blocking(wait), "STREAMS", *keys, 0, 0), ("TIME",)]
+        )
+        now = milliseconds(clock)
+        believed = self.clock.agrees_with(now)
+        if not streams:
+            self._last_empty = self.clock.now()
+            return []
+        urgent, others = (dict(streams).get(key.encode(), []) for key in keys)
+        # No command came before the queue was last empty, whatever Redis's clock said meanwhile.
+        earliest = self._last_empty - int(settings.CLOCK_SKEW * 1000)
+        latest = now if believed else self.clock.now()
+
+        def queued(stream_id: bytes) -> int:
+            stamp = _stamp(stream_id)
+            return stamp if believed and earliest <= stamp <= latest else latest
+
+        entries, size, deadline = [], 0, perf_counter() + settings.DECODING_TIME
+        for stream_id, fields in (urgent + others)[:limit]:
+            entries.append(_entry(stream_id, fields, queued(stream_id), latest))
+            size += sum(map(len, fields))
+            if size > settings.BATCH_SIZE or perf_counter() > deadline:
+                break
+        for entry in entries[: len(urgent)]:
+            entry.urgent = True
+            # Time never goes back, so a later one would carry the others past their closing times.
+            if others:
+                entry.time = min(entry.time, queued(others[0][0]))
+        _look_up_ids(self._store, entries, now)
+        return entries
 
 
 def _stamp(stream_id: bytes) -> int:
     return int(stream_id.partition(b"-")[0])
 
 
-def _entry(stream_id: bytes, fields: list[bytes], now: int) -> QueueEntry:
-    time = min(_stamp(stream_id), now)
+def _entry(stream_id: bytes, fields: list[bytes], time: int, now: int) -> QueueEntry:
     try:
         return QueueEntry(stream_id, time, now - time, *_decode(fields))
     except Rejected as rejected:
@@ -67,25 +94,30 @@ def _entry(stream_id: bytes, fields: list[bytes], now: int) -> QueueEntry:
         return QueueEntry(stream_id, time, now - time, _garbage("cannot be decoded"))
 
 
-def _decode(fields: list[bytes]) -> tuple[Command, Price | None]:
+def _decode(fields: list[bytes]) -> tuple[Command, Price | None, str | None]:
+    by: str | None
     match fields:
-        case [b"command", packed]:
-            seen = b""
+        case [b"command", packed, b"seen", seen, b"by", sender] if (
+            0 < len(sender) <= settings.SENDER_LENGTH
+        ):
+            by = sender.decode()
         case [b"command", packed, b"seen", seen]:
-            pass
+            by = None
+        case [b"command", packed]:
+            seen, by = b"", None
         case _:
-            raise _garbage("needs the field command, then at most the field seen")
+            raise _garbage("needs the field command, then at most the fields seen and by")
     if len(packed) + len(seen) > settings.COMMAND_SIZE:
         raise too_large()
     command = parse_command(_unpack(packed))
     if command.key[1] is None:
         raise _garbage("has no id")
     if not seen or not isinstance(command, Edit) or command.seen is not None:
-        return command, None
+        return command, None, by
     price = _SEEN.validate_python(_unpack(seen), strict=True)
     if isinstance(price, dict) != isinstance(command.to, dict):
         raise _garbage("has a seen of another shape than its to")
-    return command, price
+    return command, price, by
 
 
 def _unpack(packed: bytes) -> Any:
@@ -115,11 +147,14 @@ def _look_up_ids(store: Store, entries: list[QueueEntry], now: int) -> None:
             entry.command, entry.seen = _garbage("has a stream id in the future"), None
 
 
-def _logged_commands(store: Store, seqs: set[int]) -> dict[int, Command | None]:
+def _logged_commands(store: Store, seqs: set[int]) -> dict[int, Command | BrokenChain | None]:
     requests = [("XRANGE", store.keys.events, entry_id(seq), entry_id(seq)) for seq in seqs]
-    commands = {}
+    commands: dict[int, Command | BrokenChain | None] = {}
     for seq, found in zip(seqs, store.pipeline(requests), strict=True):
-        if not found:
-            raise BrokenChain(seq, "is missing")
-        commands[seq] = unpack_entry(found[0]).event().command
+        try:
+            if not found:
+                raise BrokenChain(seq, "is missing")
+            commands[seq] = unpack_entry(found[0]).intact().event().command
+        except BrokenChain as damage:
+            commands[seq] = damage
     return commands

@@ -8,14 +8,13 @@ import msgpack
 
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
 from oddstree.journal import settings
 from oddstree.journal.connection.keys import of_user
 from oddstree.journal.connection.store import Argument, Store, script
-from oddstree.journal.errors import NoSuchMarket, Overloaded
+from oddstree.journal.errors import BrokenChain, NoSuchMarket, Overloaded
 from oddstree.journal.log.chain import Sealed
-from oddstree.journal.log.event_stream import EventStream
+from oddstree.journal.log.event_stream import EventStream, lanes
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,11 +22,14 @@ class Submission:
     """A command as the queue holds it."""
 
     command: Command
-    arguments: tuple[str, bytes, bytes]
+    arguments: tuple[str, bytes, bytes, str]
 
     @classmethod
-    def of(cls, command: Command, seen: Price | None = None) -> "Submission":
-        """`seen` is the price that the producer recorded. Raises `Rejected` if it is too large."""
+    def of(cls, command: Command, seen: Price | None = None, by: str | None = None) -> "Submission":
+        """`seen` is the price that the producer recorded, and `by` the id of the sender's token.
+
+        Raises `Rejected` if the command is too large.
+        """
         user, command_id = command.key
         if command_id is None:
             raise ValueError("A command needs an id before it is queued.")
@@ -35,16 +37,19 @@ class Submission:
         packed_seen = b"" if seen is None else msgpack.packb(seen)
         if len(packed) + len(packed_seen) > settings.COMMAND_SIZE:
             raise too_large()
-        return cls(command, (of_user(user, command_id), packed, packed_seen))
+        return cls(command, (of_user(user, command_id), packed, packed_seen, by or ""))
 
 
 def too_large() -> Rejected:
     return Rejected("invalid", f"A command may take {settings.COMMAND_SIZE // 2**20} MiB at most.")
 
 
-def answers(event: Event, command: Command) -> bool:
-    """Whether `event` is what became of `command`, and not of another with the same id."""
-    return event.command is not None and event.command.content() == command.content()
+def _answers(first: Sealed, command: Command) -> bool:
+    """Whether `first` is what became of `command`, and not of another with the same id."""
+    try:
+        return command.same_as(first.intact().event().command)
+    except BrokenChain:  # The worker's answer will name the damage.
+        return False
 
 
 class Queue:
@@ -62,17 +67,22 @@ class Queue:
 
         Returns the first outcome of each command that repeats a finished one. Every other command
         is answered by an event that was not yet durable when this call began, so start to listen
-        before calling. After `Unavailable` it is safe to submit the same commands again.
+        before calling. After `RedisUnavailable` it is safe to submit the same commands again.
 
-        Raises `Overloaded` past `max_depth` and `RedisFull`, unless the commands are `urgent`.
+        Raises `Overloaded` past `max_depth`, and `RedisFull`. Commands that are `urgent` meet
+        neither, and the worker takes them before all others.
         """
         if len(submissions) > settings.SUBMIT_COMMANDS:
             raise Rejected("invalid", f"Send at most {settings.SUBMIT_COMMANDS} commands at once.")
         arguments: list[Argument] = ["" if urgent or max_depth is None else max_depth]
         for submission in submissions:
             arguments += submission.arguments
-        keys = [self._keys.commands, self._keys.ids, self._keys.head]
-        known = self._store.call(*script("submit", keys, arguments, when_full=urgent))
+        keys = [
+            self._keys.urgent if urgent else self._keys.commands,
+            self._keys.ids,
+            self._keys.head,
+        ]
+        known = self._store.call(*script("queue/submit", keys, arguments, when_full=urgent))
         if isinstance(known, bytes):
             raise NoSuchMarket(self._keys.market)
         if isinstance(known, int):
@@ -80,7 +90,7 @@ class Queue:
         finished = self._log.fetch([int(seq) for seq in known if seq])
         firsts = [finished.get(int(seq)) if seq else None for seq in known]
         return [
-            first if first and answers(first.event(), submission.command) else None
+            first if first and _answers(first, submission.command) else None
             for first, submission in zip(firsts, submissions, strict=True)
         ]
 
@@ -92,4 +102,4 @@ class Queue:
         return self._log.fetch([int(seq)]).get(int(seq), "queued") if seq else "queued"
 
     def depth(self) -> int:
-        return int(self._store.call("XLEN", self._keys.commands))
+        return sum(self._store.pipeline([("XLEN", lane) for lane in lanes(self._keys)]))

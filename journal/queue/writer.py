@@ -12,8 +12,8 @@ from oddstree.journal import settings
 from oddstree.journal.connection.store import Argument, Request, Store, script
 from oddstree.journal.errors import Deposed, NoSuchMarket
 from oddstree.journal.log.chain import Head, Sealed
-from oddstree.journal.log.event_stream import event_arguments, log_keys
-from oddstree.journal.queue.intake import QueueEntry, read_entries
+from oddstree.journal.log.event_stream import event_arguments, lanes, log_keys
+from oddstree.journal.queue.intake import Intake, QueueEntry
 from oddstree.journal.records.snapshots import Snapshot
 
 
@@ -42,6 +42,8 @@ class Writer:
         self._wait = ("WAIT", replicas, int(settings.REPLICA_WAIT * 1000))
         self._limit = settings.BATCH_COMMANDS
         self._offered = 0
+        self._intake = Intake(store)
+        self.clock = self._intake.clock
         self.name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
 
     def take_lease(self) -> bool:
@@ -55,7 +57,7 @@ class Writer:
 
     def read(self, wait: float) -> list[QueueEntry]:
         """The front of the queue. Waits up to `wait` seconds if it is empty."""
-        entries = read_entries(self._store, wait, self._limit)
+        entries = self._intake.read(wait, self._limit)
         self._offered = len(entries)
         return entries
 
@@ -64,13 +66,15 @@ class Writer:
 
         Returns whether the batch is durable. If not, call `replicate` until it is.
         """
-        keys = [*log_keys(self._keys), self._keys.lease, self._keys.commands]
+        keys = [*log_keys(self._keys), self._keys.lease, *lanes(self._keys)]
         heads = str(batch.after), str(batch.head), int(not self._replicas)
         taken = [entry.id for entry in batch.taken]
         # Entries that did not fit in the batch were decoded in vain, so the next read is shorter.
         fitting = len(taken) if len(taken) < self._offered else self._limit + self._limit // 4 + 1
         self._limit = min(fitting, settings.BATCH_COMMANDS)
-        request = script("commit", keys, [self.name, *heads, len(taken), *taken, *batch.arguments])
+        urgent = sum(entry.urgent for entry in batch.taken)
+        counts = urgent, len(taken) - urgent
+        request = script("log/commit", keys, [self.name, *heads, *counts, *taken, *batch.arguments])
         verdict, held = self._replicated(request)
         _require_ok(verdict)
         if held and self._replicas:
@@ -79,11 +83,14 @@ class Writer:
 
     def replicate(self) -> bool:
         """Makes the whole log durable, unless too few replicas answer in time."""
-        head, held = self._replicated(script("touch", [self._keys.head]))
+        head, held = self._replicated(script("log/touch", [self._keys.head]))
         if head is None:
             raise NoSuchMarket(self._keys.market)
         if held:
             self._acknowledge(head)
+        else:
+            lasting = int((settings.REPLICA_WAIT + settings.LEASE) * 1000)
+            self._store.call(*script("queue/stall", [self._keys.stalled], [lasting]))
         return held
 
     def report(self, snapshot: Snapshot, timings: Mapping[str, float]) -> None:
@@ -93,11 +100,11 @@ class Writer:
         arguments: list[Argument] = [self.name, self._keys.prices_channel, snapshot.seq, text]
         for name, amount in timings.items():
             arguments += name, amount
-        _require_ok(self._store.call(*script("report", keys, arguments)))
+        _require_ok(self._store.call(*script("queue/report", keys, arguments)))
 
     def _lease(self, action: str) -> bool:
         arguments = action, self.name, int(settings.LEASE * 1000)
-        return bool(self._store.call(*script("lease", [self._keys.lease], arguments)))
+        return bool(self._store.call(*script("queue/lease", [self._keys.lease], arguments)))
 
     def _replicated(self, write: Request) -> tuple[bytes, bool]:
         """The write's reply, and whether enough replicas hold it."""
@@ -109,8 +116,8 @@ class Writer:
         return reply, holding >= self._replicas
 
     def _acknowledge(self, head: str | bytes) -> None:
-        keys = [*log_keys(self._keys), self._keys.lease]
-        _require_ok(self._store.call(*script("acknowledge", keys, [self.name, head])))
+        keys = [*log_keys(self._keys), self._keys.lease, self._keys.stalled]
+        _require_ok(self._store.call(*script("log/acknowledge", keys, [self.name, head])))
 
 
 def _require_ok(verdict: bytes) -> None:

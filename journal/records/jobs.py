@@ -10,11 +10,11 @@ import time
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
+from oddstree.engine.messages.roles import JobKind
 from oddstree.journal import settings
 from oddstree.journal.connection.store import Store, script
 from oddstree.journal.errors import Overloaded
 
-JobKind = Literal["checkpoint", "audit", "export"]
 JobStatus = Literal["queued", "running", "finished", "failed"]
 
 
@@ -35,24 +35,29 @@ class JobRecord:
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
-    """`seq` is the last event that an audit verified if it is `ok`, else the first bad one."""
+    """`seq` is the last event that an audit verified if it is `ok`, else the first bad one.
+
+    `first` is the event at which it began to read, which is 0 for a full audit.
+    """
 
     ok: bool
     seq: int
     message: str = ""
     time: int = field(default_factory=_now)
+    first: int | None = None
 
 
 class Jobs:
     def __init__(self, store: Store) -> None:
         self._store, self._keys = store, store.keys
 
-    def request(self, kind: JobKind) -> JobRecord:
-        """Raises `Overloaded` if too many jobs are waiting."""
-        job = JobRecord(secrets.token_hex(12), kind, "queued", _now())
-        if not self._swap(None, job):
+    def request(self, kind: JobKind, job_id: str | None = None) -> JobRecord:
+        """The new job, or the one that has this id already. Raises `Overloaded` if many wait."""
+        job = JobRecord(job_id or secrets.token_hex(12), kind, "queued", _now())
+        stored = job if self._swap(None, job) else self.get(job.id)
+        if stored is None:
             raise Overloaded("Too many jobs are waiting. Check that `oddstree jobs` is running.")
-        return job
+        return stored
 
     def get(self, job_id: str) -> JobRecord | None:
         """`None` if there is no such job, or it ended more than a week ago."""
@@ -80,10 +85,14 @@ class Jobs:
         self._swap(job, replace(job, status="failed", ended=_now(), error=error))
 
     def record_verdict(self, verdict: Verdict) -> None:
-        self._store.call(*script("set", [self._keys.verdict], [json.dumps(asdict(verdict))]))
+        keys = [self._keys.verdict, *([self._keys.full_audit] if verdict.first == 0 else [])]
+        self._store.pipeline([script("set", [key], [json.dumps(asdict(verdict))]) for key in keys])
 
     def last_verdict(self) -> Verdict | None:
         return parse_verdict(self._store.call("GET", self._keys.verdict))
+
+    def last_full_verdict(self) -> Verdict | None:
+        return parse_verdict(self._store.call("GET", self._keys.full_audit))
 
     def _get_all(self, ids: list[bytes]) -> list[JobRecord]:
         records = self._store.pipeline([("GET", self._keys.job(each.decode())) for each in ids])

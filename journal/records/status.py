@@ -1,12 +1,14 @@
 """How a market is doing. It is read from Redis alone, so it is right while the worker is down."""
 
+import time
 from dataclasses import dataclass
 
 from oddstree.journal import settings
-from oddstree.journal.connection.store import Store, milliseconds, script
+from oddstree.journal.connection.store import Request, Store, milliseconds, script
 from oddstree.journal.errors import NoSuchMarket
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.event_stream import durable_head, entry_id, unpack_entry
+from oddstree.journal.records.alarms import messages
 from oddstree.journal.records.jobs import Verdict, parse_verdict
 
 
@@ -16,7 +18,7 @@ class StoredStatus:
 
     `oldest_age` is the longest that a command has waited, in the queue or for replicas, in seconds.
     `log_bytes` counts the events, and estimates their indexes. `max_memory` is 0 where Redis has no
-    limit.
+    limit, or withholds it. `clock_ahead` is how far Redis's clock is ahead of this machine's.
     """
 
     market: str
@@ -33,13 +35,38 @@ class StoredStatus:
     max_memory: int
     job_backlog: int
     last_audit: Verdict | None
+    waits_for_replicas: bool
+    clock_ahead: float
+    alarms: list[str]
+    archived: int = 0
+    archive_trouble: str | None = None
+
+    @property
+    def is_full(self) -> bool:
+        return 0 < self.max_memory < self.used_memory
+
+    @property
+    def unready(self) -> str | None:
+        """Why a trader can get no receipt now, if that is so."""
+        return self._stoppage or ("Redis is full. Raise its maxmemory." if self.is_full else None)
+
+    @property
+    def _stoppage(self) -> str | None:
+        if self.leader is None:
+            return "No worker leads the market. Start `oddstree worker`."
+        if self.waits_for_replicas:
+            return "The worker waits for Redis's replicas. Bring them back, or lower --replicas."
+        return None
 
     @property
     def problems(self) -> list[str]:
         """Why the market is unhealthy, a sentence for each cause. Empty if it is healthy."""
-        problems = []
-        if self.leader is None:
-            problems.append("No worker leads the market. Start `oddstree worker`.")
+        problems = [f"ALARM at {it} Clear it with `oddstree clear-alarms`." for it in self.alarms]
+        if self._stoppage:
+            problems.append(self._stoppage)
+        if abs(self.clock_ahead) > settings.CLOCK_SKEW:
+            side = "ahead of" if self.clock_ahead > 0 else "behind"
+            problems.append(f"Redis's clock is {abs(self.clock_ahead):,.0f} s {side} the API's.")
         if self.oldest_age > settings.STALE_QUEUE:
             problems.append(f"The oldest command has waited {self.oldest_age:.0f} s.")
         if self.max_memory and self.used_memory > self.max_memory * settings.FULL_SHARE:
@@ -52,47 +79,60 @@ class StoredStatus:
 
 def read_status(store: Store) -> StoredStatus:
     keys = store.keys
-    durable, head, depth, oldest, now, lease, snapshot, checkpoints, jobs, verdict, *sizes = (
-        store.pipeline(
-            [
-                ("XREVRANGE", keys.durable, "+", "-", "COUNT", 1),
-                ("GET", keys.head),
-                ("XLEN", keys.commands),
-                script("oldest", [keys.commands]),
-                ("TIME",),
-                ("GET", keys.lease),
-                ("HGET", keys.snapshot, "seq"),
-                ("HKEYS", keys.checkpoints),
-                ("SCARD", keys.open_jobs),
-                ("GET", keys.verdict),
-                ("GET", keys.size),  # MEMORY USAGE would take the large opening as typical.
-                ("MEMORY", "USAGE", keys.ids),
-                ("MEMORY", "USAGE", keys.history),
-            ]
-        )
-    )
-    if not durable:
+    requests: dict[str, Request] = {
+        "durable": ("XREVRANGE", keys.durable, "+", "-", "COUNT", 1),
+        "head": ("GET", keys.head),
+        "urgent": ("XLEN", keys.urgent),
+        "commands": ("XLEN", keys.commands),
+        "oldest urgent": script("queue/oldest", [keys.urgent]),
+        "oldest": script("queue/oldest", [keys.commands]),
+        "now": ("TIME",),
+        "lease": ("GET", keys.lease),
+        "lease left": ("PTTL", keys.lease),
+        "stalled": ("EXISTS", keys.stalled),
+        "snapshot": ("HGET", keys.snapshot, "seq"),
+        "checkpoints": ("HKEYS", keys.checkpoints),
+        "jobs": ("SCARD", keys.open_jobs),
+        "verdict": ("GET", keys.verdict),
+        "full audit": ("GET", keys.full_audit),
+        "alarms": ("HVALS", keys.alarms),
+        "size": ("GET", keys.size),  # MEMORY USAGE would take the large opening as typical.
+        "ids size": ("MEMORY", "USAGE", keys.ids),
+        "history size": ("MEMORY", "USAGE", keys.history),
+    }
+    asked = time.time()
+    found = dict(zip(requests, store.pipeline(list(requests.values())), strict=True))
+    answered, now = time.time(), milliseconds(found["now"])
+    if not found["durable"]:
         raise NoSuchMarket(keys.market)
-    seq, event_hash = durable_head(durable)
-    unreplicated = Head.parse(head.decode()).seq - seq
-    queued = int(oldest.partition(b"-")[0]) if oldest else milliseconds(now)
+    seq, event_hash = durable_head(found["durable"])
+    unreplicated = Head.parse(found["head"].decode()).seq - seq
+    fronts = filter(None, (found["oldest urgent"], found["oldest"]))
+    queued = min((int(front.partition(b"-")[0]) for front in fronts), default=now)
     if unreplicated:
         for entry in store.call("XRANGE", keys.events, entry_id(seq + 1), "+", "COUNT", 1):
             queued = min(queued, unpack_entry(entry).content()["time"])
+    # A live leader renews its lease, so one that a step of the clock left too long shows nothing.
+    is_led = 0 <= found["lease left"] <= (settings.LEASE + settings.CLOCK_SKEW) * 1000
+    # The audits in between read only new events, so they cannot clear what a full one has found.
+    full = parse_verdict(found["full audit"])
     memory = store.info("memory")
     return StoredStatus(
         market=keys.market,
-        depth=depth,
-        oldest_age=max(0, milliseconds(now) - queued) / 1000,
-        leader=lease and lease.decode(),
+        depth=found["urgent"] + found["commands"],
+        oldest_age=max(0, now - queued) / 1000,
+        leader=found["lease"].decode() if found["lease"] and is_led else None,
         seq=seq,
         hash=event_hash,
         unreplicated=unreplicated,
-        snapshot_seq=snapshot and int(snapshot),
-        checkpoint_seq=max((int(field) for field in checkpoints if field.isdigit()), default=None),
-        log_bytes=sum(int(size or 0) for size in sizes),
-        used_memory=int(memory["used_memory"]),
-        max_memory=int(memory["maxmemory"]),
-        job_backlog=jobs,
-        last_audit=parse_verdict(verdict),
+        snapshot_seq=found["snapshot"] and int(found["snapshot"]),
+        checkpoint_seq=max((int(it) for it in found["checkpoints"] if it.isdigit()), default=None),
+        log_bytes=sum(int(size or 0) for name, size in found.items() if name.endswith("size")),
+        used_memory=int(memory.get("used_memory", 0)),
+        max_memory=int(memory.get("maxmemory", 0)),
+        job_backlog=found["jobs"],
+        last_audit=full if full and not full.ok else parse_verdict(found["verdict"]),
+        waits_for_replicas=bool(found["stalled"]),
+        clock_ahead=now / 1000 - min(max(now / 1000, asked), answered),
+        alarms=messages(found["alarms"]),
     )

@@ -136,6 +136,19 @@ class TestAForgerWhoRecomputesTheChain:
         ]
         assert missed == []
 
+    def test_cannot_write_payoffs_as_strings(self, log):
+        content = altered(log[FIRST].content(), ("effect", "payoffs", 0, 1, 0), str)
+        report = audit(forged(log, FIRST, content))
+        assert (report.bad_seq, "no worker writes" in report.why) == (FIRST, True)
+
+    def test_cannot_add_an_unknown_key_to_any_part_of_any_event(self, log):
+        for sealed in log:
+            content = sealed.content()
+            parts = [(name,) for name, part in content.items() if isinstance(part, dict)]
+            changed = [altered(content, path, lambda part: part | {"x": 1}) for path in parts]
+            for each in [content | {"x": 1}, *changed]:
+                assert audit(forged(log, sealed.seq, each)).bad_seq == sealed.seq, each
+
     def test_cannot_skim_a_thousandth_of_a_point(self, log):
         for seq, path in [
             (FIRST, ("effect", "payoffs", 0, 1, 0)),
@@ -270,7 +283,8 @@ def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
         assert prices == pytest.approx(figures["prices"][question], abs=1e-12)
     standings = machine.answer(state, LeaderboardQuery(), state.time)
     for standing, saved in zip(standings, figures["standings"], strict=True):
-        assert asdict(standing) == saved | {"expected": pytest.approx(saved["expected"], abs=1e-9)}
+        released = {name: getattr(standing, name) for name in saved}
+        assert released == saved | {"expected": pytest.approx(saved["expected"], abs=1e-9)}
 
 
 def test_the_newest_saved_log_has_every_kind_of_event():

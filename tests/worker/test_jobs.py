@@ -22,10 +22,11 @@ from tests.worker.running import process
 def jobs_process(url, market, exports, jobs_url=None, prelude=""):
     code = f"""
 import os, pathlib, signal
-from oddstree.worker import jobs, tasks
+from oddstree.worker.jobs import runner, tasks
 os.nice = int  # Or the other tests would starve this one.
 {prelude}
-jobs.run_jobs({url!r}, [{market!r}], exports=pathlib.Path({str(exports)!r}), jobs_url={jobs_url!r})
+exports = pathlib.Path({str(exports)!r})
+runner.run_jobs({url!r}, [{market!r}], exports=exports, jobs_url={jobs_url!r})
 """
     return process([sys.executable, "-c", code])
 

@@ -7,11 +7,11 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import COMMANDS, Command
+from oddstree.engine.messages.commands import COMMANDS, Command, Renew
 from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.chain import START, Head, Sealed, chained
+from oddstree.journal.log.chain import START, Head, Sealed, chained, seal
 from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.recovery import load_checkpoint
 from oddstree.worker.audit.ids import FirstUse, Ids
@@ -39,12 +39,14 @@ class Witness:
 class Report:
     """`seq` and `hash` are those of the last sound event, and `why` is a sentence on the next.
 
-    `events` and `checkpoints` count what this run verified. A later run can start from `point`.
-    `excused` lists the events that record a failure of the worker, and were not decided again.
+    `events` and `checkpoints` count what this run verified, from the event `first` on. A later
+    run can start from `point`. `excused` lists the events that record a failure of the worker, and
+    were not decided again.
     """
 
     seq: int
     hash: str
+    first: int
     events: int
     checkpoints: int
     excused: list[int]
@@ -112,6 +114,7 @@ class Auditor:
     def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
         for sealed in chained(events, self._head):
             event = sealed.event()
+            _verify_form(sealed, event)
             self._verify_id(event)
             yield sealed, event
 
@@ -148,7 +151,7 @@ class Auditor:
         is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
         if is_conflict and not (command and self._ids.conflicts(command)):
             raise BrokenChain(event.seq, "claims a conflict, but no other command has used its id")
-        if command is None or is_conflict:
+        if command is None or is_conflict or isinstance(command, Renew):
             return
         if command.key[1] is None:
             raise BrokenChain(event.seq, "has a command without an id")
@@ -176,11 +179,18 @@ class Auditor:
         return Report(
             seq=seq,
             hash=last_hash,
+            first=seq + 1 - self._events,
             events=self._events,
             checkpoints=self._compared,
             excused=self._excused,
             **verdict,
         )
+
+
+def _verify_form(sealed: Sealed, event: Event) -> None:
+    """Parsing forgives a number written as a string, and skips a key that it does not know."""
+    if seal(event.content(), sealed.prev).body != sealed.body:
+        raise BrokenChain(sealed.seq, "has a key or a form of value that no worker writes")
 
 
 def _in_pages(items: Iterable[Item]) -> Iterator[Item]:
@@ -212,7 +222,9 @@ def _compare_witness(witness: Witness, sealed: Sealed, event: Event) -> None:
         if name in logged and logged[name] != figure:
             why = f"has {name} {logged[name]!r}, but its receipt has {figure!r}"
             raise BrokenChain(sealed.seq, why)
-    if told.get("reason") == "accepted" and (lacking := told.keys() & _FIGURES - logged.keys()):
+    # An event leaves out the figures that its receipt shows as empty.
+    given = {name for name, figure in told.items() if figure}
+    if told.get("reason") == "accepted" and (lacking := given & _FIGURES - logged.keys()):
         raise BrokenChain(sealed.seq, f"has no {min(lacking)}, but its receipt has")
 
 
@@ -222,7 +234,8 @@ def _outcome(record: Mapping[str, Any]) -> dict[str, Any]:
     for part in "result", "rejected", "details":
         if isinstance(nested := flat.pop(part, None), dict):
             flat |= nested
-    for name in "seq", "hash", "time", "command":
+    # The API adds warnings and suggestions of its own, so no wording is compared.
+    for name in "seq", "hash", "time", "command", "message", "warnings":
         flat.pop(name, None)
     return {"reason": "accepted", **flat} if "id" in flat else flat
 

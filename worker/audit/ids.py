@@ -1,6 +1,5 @@
 """The audit's memory of ids: each is decided once, and a conflict needs a different command."""
 
-import json
 from collections.abc import Callable
 from hashlib import blake2b
 
@@ -40,9 +39,4 @@ class Ids:
         return int.from_bytes(blake2b(self._pack(command.key), digest_size=15).digest())
 
     def _fingerprint(self, command: Command) -> int:
-        """The same however a claim orders its questions. Sorting is slow, and seldom needed."""
-        content = command.content()
-        for value in content.values():
-            if type(value) is list or (type(value) is dict and len(value) > 1):
-                return hash(json.dumps(content, sort_keys=True))
-        return hash(self._pack(content))
+        return int.from_bytes(command.fingerprint()[:7])  # A smaller integer takes less memory.

@@ -18,6 +18,7 @@ import rq
 from redis import Redis, RedisError
 from rq.job import JobStatus
 from rq.serializers import JSONSerializer
+from rq.timeouts import JobTimeoutException, UnixSignalDeathPenalty
 
 from oddstree.engine.machine import warm_up
 from oddstree.journal import Journal
@@ -105,7 +106,7 @@ class Runner:
         about = {"market": self._journal.market, "job": job.id, "kind": job.kind}
         try:
             result = self._result(job)
-        except Exception as error:
+        except (Exception, _OutOfTime) as error:
             logger.exception("job failed", extra=about)
             jobs.fail(job, str(error)[:1_000] or type(error).__name__)
         else:
@@ -119,8 +120,11 @@ class Runner:
                 return tasks.checkpoint(self._journal)
             case "audit":
                 return tasks.audit(self._journal)
+            case "full_audit":
+                return tasks.audit(self._journal, full=True)
             case "export":
                 return tasks.export(self._journal, self._exports)
+        raise JournalError(f"This process runs no job of the kind {job.kind!r}.")
 
     def _dispatch(self) -> bool:
         """Brings RQ in line with the records. Returns whether any job waits to be run."""
@@ -170,8 +174,29 @@ class Runner:
         return worked
 
 
+class _OutOfTime(BaseException):
+    """RQ's own is an `Exception`, which an audit would take for a fault of the event in hand."""
+
+
+class _TimeLimit(UnixSignalDeathPenalty):
+    def handle_death_penalty(self, signum: int, frame: object) -> None:
+        if self._exception is JobTimeoutException:
+            raise _OutOfTime(f"The job was stopped after {self._timeout:,} s, and has no result.")
+        super().handle_death_penalty(signum, frame)  # type: ignore[no-untyped-call]
+
+
 class _Worker(rq.Worker):
     """Leaves signals to `run_jobs`, and starts no pub/sub thread, which is slow to end."""
+
+    death_penalty_class = _TimeLimit
+
+    def _set_connection(self, connection: Redis) -> Redis:
+        """RQ would raise the socket's timeout for blocking reads, which a burst never makes."""
+        return connection
+
+    def _set_ip_address(self, connection: Redis) -> None:
+        """Nothing reads it, and finding it takes commands that an ACL may withhold."""
+        self.ip_address = "unknown"
 
     def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
         return settings.JOB_SILENCE

@@ -1,41 +1,61 @@
-"""When checkpoints and audits are due."""
+"""When the jobs that run by themselves are due."""
 
 import math
-from collections.abc import Collection
+import time
+from collections.abc import Callable, Collection
 
+from oddstree.engine.messages.roles import JobKind
 from oddstree.journal import Journal
-from oddstree.journal.records.jobs import JobKind
+from oddstree.journal.log.recovery import load_checkpoint
 from oddstree.worker import settings
 
 
 class Schedule:
-    """A market where nothing happens gets no jobs."""
+    """A market where nothing happens gets only its daily audit."""
 
     def __init__(self, journal: Journal, now: float) -> None:
         self._journal = journal
-        self._last: dict[JobKind, float] = {"checkpoint": now, "audit": -math.inf}
+        # Each is asked with the last `seq`, and the seconds since its kind was last requested.
+        self._wants: dict[JobKind, Callable[[int, float], bool]] = {
+            "checkpoint": self._wants_checkpoint,
+            "audit": self._wants_audit,
+            "full_audit": self._wants_full_audit,
+        }
+        self._last = dict.fromkeys(self._wants, -math.inf)
+        self._last["checkpoint"] = self._last["full_audit"] = now
+        self._tried_loading = False
 
     def due(self, now: float, unfinished: Collection[JobKind]) -> list[JobKind]:
         """The kinds of job to request at `now`, a time in seconds. They then count as requested."""
         seq = self._journal.log.head().seq
-        wanted = {"checkpoint": self._wants_checkpoint, "audit": self._wants_audit}
         kinds = [
             kind
-            for kind, last in self._last.items()
-            if kind not in unfinished and wanted[kind](seq, now - last)
+            for kind, wants in self._wants.items()
+            if kind not in unfinished and wants(seq, now - self._last[kind])
         ]
         self._last |= dict.fromkeys(kinds, now)
         return kinds
 
     def _wants_checkpoint(self, seq: int, waited: float) -> bool:
-        saved = (each for each in self._journal.checkpoints.seqs() if each <= seq)
-        tail = seq - max(saved, default=0)
-        if tail >= settings.CHECKPOINT_EVENTS:
+        newest = max((each for each in self._journal.checkpoints.seqs() if each <= seq), default=0)
+        if not self._tried_loading:  # It may be one that only an earlier release can load.
+            stored, self._tried_loading = self._journal.checkpoints.get(newest), True
+            if newest and (stored is None or load_checkpoint(stored) is None):
+                return True
+        if seq - newest >= settings.CHECKPOINT_EVENTS:
             return waited >= settings.CHECKPOINT_GAP
-        return tail > 0 and waited >= settings.CHECKPOINT_PERIOD
+        return seq > newest and waited >= settings.CHECKPOINT_PERIOD
 
     def _wants_audit(self, seq: int, waited: float) -> bool:
         if waited < settings.AUDIT_PERIOD:
             return False
         verdict = self._journal.jobs.last_verdict()
         return verdict is None or not verdict.ok or verdict.seq != seq
+
+    def _wants_full_audit(self, seq: int, waited: float) -> bool:
+        """One that was cut off leaves no verdict, and may have taken long, so the next waits."""
+        if waited < settings.FULL_AUDIT_GAP:
+            return False
+        verdict = self._journal.jobs.last_full_verdict()
+        age = abs(time.time() - verdict.time / 1000) if verdict else math.inf
+        return age > settings.FULL_AUDIT_PERIOD

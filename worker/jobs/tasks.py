@@ -20,27 +20,32 @@ def checkpoint(journal: Journal) -> dict[str, Any]:
     return {**market.head._asdict(), "bytes": len(data)}
 
 
-def audit(journal: Journal) -> dict[str, Any]:
-    """Audits from the last verified point. A bad log is this job's result, not its failure."""
-    report = audit_market(journal, since=journal.checkpoints.verified())
-    verdict = _verdict(report)
+def audit(journal: Journal, *, full: bool = False) -> dict[str, Any]:
+    """Audits from the last verified point, or if `full` from the opening.
+
+    A bad log is this job's result, not its failure.
+    """
+    verified = journal.checkpoints.verified()
+    report = audit_market(journal, since=None if full else verified)
+    verdict = _verdict(report, verified.head.seq if verified else -1)
     journal.jobs.record_verdict(verdict)
     if report.point is not None:
         journal.checkpoints.save_verified(report.point)
     return asdict(verdict)
 
 
-def _verdict(report: Report) -> Verdict:
-    """A failure of the worker fails the one audit that meets it. The next starts beyond it."""
+def _verdict(report: Report, verified: int) -> Verdict:
+    """A failure of the worker fails the first audit that meets it, and no later one."""
     if report.bad_seq is not None:
-        return Verdict(False, report.bad_seq, report.why or "")
-    if report.excused:
+        return Verdict(False, report.bad_seq, report.why or "", first=report.first)
+    if failures := [seq for seq in report.excused if seq > verified]:
         message = (
-            f"The worker failed on a command and refused it ({len(report.excused):,} in all). "
+            f"The worker failed on a command and refused it ({len(failures):,} in all). "
             "Its log has the cause. The books are sound, and the next audit starts past them."
         )
-        return Verdict(False, report.excused[0], message)
-    return Verdict(True, report.seq)
+        return Verdict(False, failures[0], message)
+    covered = f"events {report.first:,} to {report.seq:,}" if report.events else "no new event"
+    return Verdict(True, report.seq, f"Verified {covered}.", first=report.first)
 
 
 def export(journal: Journal, folder: Path) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Checkpoints, audits and exports, which `oddstree jobs` runs beside the market."""
 
 import time
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
@@ -9,7 +9,8 @@ from oddstree.cli.connection import Remote
 from oddstree.cli.options import Json
 from oddstree.cli.output import facts, moment, out, print_json, show_table
 from oddstree.engine.messages.fields import from_milliseconds
-from oddstree.producer.contract.messages import Job, JobKind
+from oddstree.engine.messages.roles import JobKind
+from oddstree.producer.contract.messages import Job
 
 if TYPE_CHECKING:
     from oddstree.client import Client
@@ -21,7 +22,7 @@ Wait = Annotated[bool, typer.Option("--wait", help="Wait until the job has ended
 
 def start(
     remote: Remote,
-    kind: Annotated[JobKind, typer.Argument(metavar="KIND", help="checkpoint, audit or export.")],
+    kind: Annotated[JobKind, typer.Argument(metavar="KIND", help=", ".join(get_args(JobKind)))],
     wait: Wait = False,
     as_json: Json = False,
 ) -> None:

@@ -12,14 +12,15 @@ from pathlib import Path
 
 from rich.text import Text
 
-from oddstree.cli.claims import describe, parse_claim
 from oddstree.cli.connection import sign_in_link
-from oddstree.cli.errors import Failure
 from oddstree.cli.folder import Folder
 from oddstree.cli.options import DEFAULT_MARKET
 from oddstree.cli.output import out, say, text
 from oddstree.engine.messages.errors import Rejected, counted
 from oddstree.engine.messages.results import MarketInfo
+from oddstree.engine.messages.wording import describe
+from oddstree.formats.claims import parse_claim
+from oddstree.formats.faults import Fault
 from oddstree.methods import Methods
 
 GUEST = "you"
@@ -105,7 +106,7 @@ def first_steps(market: Methods, info: MarketInfo) -> list[list[str]]:
 
 def _typed(claim: dict[str, str]) -> str:
     words = describe(claim)
-    with suppress(Failure):
-        if words.isprintable() and not words.startswith("-") and parse_claim([words]) == claim:
+    with suppress(Fault):
+        if words.isprintable() and not words.startswith("-") and parse_claim(words) == claim:
             return words
     return json.dumps(claim)

@@ -1,19 +1,19 @@
 -- Queues all of the commands or none. Returns what `ids` held for each: false if it was unknown,
 -- '' if it was queued, else the seq of its outcome.
-local commands, ids, head = KEYS[1], KEYS[2], KEYS[3]
+local lane, ids, head = KEYS[1], KEYS[2], KEYS[3]
 local max_depth = tonumber(ARGV[1])
 
 if redis.call('EXISTS', head) == 0 then return 'no market' end
-local depth = redis.call('XLEN', commands)
-if max_depth and depth > 0 and depth + (#ARGV - 1) / 3 > max_depth then return depth end
+local depth = redis.call('XLEN', lane)
+if max_depth and depth > 0 and depth + (#ARGV - 1) / 4 > max_depth then return depth end
 
 local known = {}
-for i = 2, #ARGV, 3 do
-  local id, command, seen = unpack(ARGV, i, i + 2)
-  if seen == '' then
-    redis.call('XADD', commands, '*', 'command', command)
+for i = 2, #ARGV, 4 do
+  local id, command, seen, by = unpack(ARGV, i, i + 3)
+  if by ~= '' then
+    redis.call('XADD', lane, '*', 'command', command, 'seen', seen, 'by', by)
   else
-    redis.call('XADD', commands, '*', 'command', command, 'seen', seen)
+    redis.call('XADD', lane, '*', 'command', command, 'seen', seen)
   end
   local seq = redis.call('HGET', ids, id)
   if not seq then redis.call('HSET', ids, id, '') end

@@ -4,8 +4,12 @@
 local lease, action, worker, milliseconds = KEYS[1], unpack(ARGV)
 
 local holder = redis.call('GET', lease)
-if holder ~= worker and (holder or action ~= 'take') then return 0 end
 redis.set_repl(redis.REPL_NONE)
+-- A lease that was taken while Redis's clock ran ahead would otherwise last until that time comes.
+if redis.call('PTTL', lease) > tonumber(milliseconds) then
+  redis.call('PEXPIRE', lease, milliseconds)
+end
+if holder ~= worker and (holder or action ~= 'take') then return 0 end
 if action == 'release' then
   redis.call('DEL', lease)
 else

@@ -1,10 +1,11 @@
+--include log/append
 -- Writes part of a log into a market that is not open. The last part opens it.
-local restoring, commands = KEYS[8], KEYS[9]
+local restoring = KEYS[8]
 local writer, is_first, last_head = ARGV[1], ARGV[2] == '1', ARGV[3]
 
 if redis.call('EXISTS', head) == 1 then return 'exists' end
 if is_first then
-  redis.call('UNLINK', events, durable, ids, history, outcomes, size, commands)
+  redis.call('UNLINK', unpack(KEYS))
   redis.call('SET', restoring, writer)
 elseif redis.call('GET', restoring) ~= writer then
   return 'superseded'

@@ -12,13 +12,17 @@ local function add_pair(list, one, other)
   list[length + 1], list[length + 2] = one, other
 end
 
--- From ARGV[first] on, each event has six arguments: its stream id, body and hash, its fields in
--- `ids` and `history`, and its outcome. Any of the last three may be empty.
+-- From ARGV[first] on, each event has seven arguments: its stream id, body and hash, its fields in
+-- `ids` and `history`, its outcome, and the worker's time. Any of the last four may be empty.
 local function append_events(first)
   local counts, bytes, used, lines = {}, 0, {}, {}
-  for i = first, #ARGV, 6 do
-    local entry, body, hash, id, line, outcome = unpack(ARGV, i, i + 5)
-    redis.call('XADD', events, entry, 'body', body, 'hash', hash)
+  for i = first, #ARGV, 7 do
+    local entry, body, hash, id, line, outcome, spent = unpack(ARGV, i, i + 6)
+    if spent == '' then
+      redis.call('XADD', events, entry, 'body', body, 'hash', hash)
+    else
+      redis.call('XADD', events, entry, 'body', body, 'hash', hash, 'spent', spent)
+    end
     bytes = bytes + #body + #hash
     if id ~= '' then add_pair(used, id, string.sub(entry, 1, -3)) end
     if line ~= '' then add_pair(lines, '0', line) end

@@ -5,6 +5,7 @@ local worker, channel, seq, json = unpack(ARGV, 1, 4)
 if redis.call('GET', lease) ~= worker then return 'lease' end
 redis.set_repl(redis.REPL_NONE)
 redis.call('HSET', snapshot, 'seq', seq, 'json', json)
-redis.call('PUBLISH', channel, json)
+-- A new ACL user has no channels, and nothing here needs this one.
+if redis.acl_check_cmd('PUBLISH', channel, '') then redis.call('PUBLISH', channel, json) end
 for i = 5, #ARGV, 2 do redis.call('HINCRBYFLOAT', timings, ARGV[i], ARGV[i + 1]) end
 return 'ok'

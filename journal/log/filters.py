@@ -1,0 +1,46 @@
+"""Picking events by their commands' type, and by the questions that those name."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from oddstree.journal.log.chain import Sealed
+
+
+class EventFilter:
+    """False if it admits every event."""
+
+    def __init__(self, question: str | None, type: str | None) -> None:
+        self._question, self._type = question, type
+        self._needles = [
+            text.encode(errors="replace") for text in (question, type) if text is not None
+        ]
+
+    def __bool__(self) -> bool:
+        return bool(self._needles)
+
+    def admits(self, sealed: Sealed) -> bool:
+        if not self._needles:
+            return True
+        # A body holds its texts as they are, so most events are ruled out without being decoded.
+        if not all(needle in sealed.body for needle in self._needles):
+            return False
+        command = sealed.content().get("command", {})
+        return self._type in (None, command.get("type")) and (
+            self._question is None or self._question in _questions(command)
+        )
+
+
+def _questions(command: Mapping[str, Any]) -> Iterator[str]:
+    if command.get("type") == "add_question":
+        yield command["id"]
+    for name in "question", "questions", "parents", "target", "given", "claim":
+        yield from _names(command.get(name, ()))
+
+
+def _names(part: Any) -> Iterator[str]:
+    """The questions in a name, a claim's conditions, or a list of either."""
+    if isinstance(part, str):
+        yield part
+    else:
+        for each in part:  # Of a mapping, these are its keys.
+            yield from _names(each)
