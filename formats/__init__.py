@@ -4,7 +4,8 @@ A file's suffix chooses its format. A refusal is a `Rejected` that names the fil
 node, and the cause.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from itertools import islice
@@ -17,22 +18,24 @@ from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import limits
 from oddstree.formats.claims import Scales
 from oddstree.formats.faults import Fault, in_file
-from oddstree.formats.priors import prepare
-from oddstree.formats.text import read_text, suffix_of, write_text
+from oddstree.formats.networks import foreign
+from oddstree.formats.priors import RowRepairs, prepare
+from oddstree.formats.text import NOT_UTF_8, ZIP, read_bytes, suffix_of, text_of, write_text
 
 # Functions are named here, not imported, so that only the parser in use is ever loaded.
 _XML = "networks.xml_networks.read"
+_SHEETS = [".csv", ".tsv", ".txt", ".xlsx", ".xlsm"]
 _MARKET_READERS = {
     ".toml": "market_file.read_toml",
     ".json": "market_file.read_json",
-    **dict.fromkeys([".csv", ".tsv", ".txt"], "sheets.question_sheet.read"),
+    **dict.fromkeys(_SHEETS, "sheets.question_sheet.read"),
     ".bif": "networks.bif.read",
     **dict.fromkeys([".net", ".hugin", ".oobn"], "networks.hugin.read"),
     **dict.fromkeys([".xdsl", ".xmlbif", ".bifxml", ".xbif", ".xml"], _XML),
 }
 _COMMAND_READERS = {
     **dict.fromkeys([".jsonl", ".ndjson", ".json"], "command_lines.read"),
-    **dict.fromkeys([".csv", ".tsv", ".txt"], "sheets.edit_sheet.read"),
+    **dict.fromkeys(_SHEETS, "sheets.edit_sheet.read"),
 }
 _WRITERS = {
     ".toml": "market_file.write_toml",
@@ -56,30 +59,37 @@ class CommandFile:
     warnings: list[str]
 
 
-def read_market(path: str | PathLike[str], *, soften: bool = False) -> Reading:
+def read_market(
+    path: str | PathLike[str],
+    *,
+    soften: bool = False,
+    counts: bool = False,
+    encoding: str | None = None,
+) -> Reading:
     """Reads a market file, a spreadsheet of questions or a Bayesian network.
 
-    With `soften`, zeros in the tables become small probabilities, which can be traded.
+    With `soften`, zeros in the tables become small probabilities, which can be traded. With
+    `counts`, each row is divided by its sum.
     """
-    path = Path(path)
     warnings: list[str] = []
-    with in_file(path):
-        text = read_text(path, warnings)
-        suffix = suffix_of(path)
-        if suffix == ".bif" and text.lstrip().startswith("<"):  # Weka's BIF is XMLBIF.
+    repairs = RowRepairs(counts)
+    with _opened(Path(path), encoding, warnings) as (content, suffix):
+        if suffix == ".bif" and _starts_with(content, "<"):  # Weka's BIF is XMLBIF.
             suffix = ".xmlbif"
-        spec = _choose(_MARKET_READERS, suffix)(text, warnings)
+        spec = _choose(_MARKET_READERS, suffix)(content, warnings, repairs)
+    warnings += repairs.report()
     return Reading(prepare(spec, soften, warnings), warnings)
 
 
-def read_commands(path: str | PathLike[str], *, scales: Scales = None) -> CommandFile:
+def read_commands(
+    path: str | PathLike[str], *, scales: Scales = None, encoding: str | None = None
+) -> CommandFile:
     """Reads JSON Lines of commands or a spreadsheet of edits. One bad line refuses them all."""
-    path = Path(path)
     warnings: list[str] = []
-    with in_file(path):
-        text = read_text(path, warnings)
-        suffix = ".jsonl" if text.lstrip().startswith("{") else suffix_of(path)
-        found = _choose(_COMMAND_READERS, suffix)(text, warnings, scales)
+    with _opened(Path(path), encoding, warnings) as (content, suffix):
+        if _starts_with(content, "{"):
+            suffix = ".jsonl"
+        found = _choose(_COMMAND_READERS, suffix)(content, warnings, scales)
         commands = list(islice(found, limits.COMMANDS + 1))
         if len(commands) > limits.COMMANDS:
             cause = f"There are more than {limits.COMMANDS:,} commands. Split the file"
@@ -94,6 +104,31 @@ def write_market(spec: MarketSpec, path: str | PathLike[str]) -> list[str]:
     with in_file(path):
         write_text(path, _choose(_WRITERS, suffix_of(path))(spec, warnings))
     return warnings
+
+
+@contextmanager
+def _opened(
+    path: Path, encoding: str | None, warnings: list[str]
+) -> Iterator[tuple[str | bytes, str]]:
+    """A file's text, or a workbook's bytes, and the suffix that names its format."""
+    with in_file(path):
+        data, suffix = read_bytes(path), suffix_of(path)
+        foreign.refuse(suffix, data)
+        if suffix in _SHEETS and data.startswith(ZIP):
+            yield data, suffix
+            return
+        try:
+            yield text_of(data, warnings, encoding), suffix
+        except Fault as fault:
+            if NOT_UTF_8 not in warnings:
+                raise
+            # In Shift-JIS, half of a character can be a brace, which breaks the syntax.
+            stop = "" if fault.cause.endswith("?") else "."
+            raise Fault(f"{fault.cause}{stop} {NOT_UTF_8}", fault.line, fault.reason) from None
+
+
+def _starts_with(content: str | bytes, mark: str) -> bool:
+    return isinstance(content, str) and content.lstrip().startswith(mark)
 
 
 def _choose(functions: Mapping[str, str], suffix: str) -> Callable[..., Any]:

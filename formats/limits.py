@@ -9,10 +9,14 @@ NESTING: Final = 64
 IMPLIED_CELLS: Final = 2**22
 """The cells of all the tables that a file implies (noisy-max, `default`) and does not list."""
 COMMANDS: Final = 1_000_000
+WORKBOOK_CELLS: Final = 2**23
+"""The cells of a workbook, counting the empty ones before the last of each row."""
 HEADER_LINES: Final = 50
 """How far down a spreadsheet its header may stand."""
 
 ROUNDING: Final = 1e-12
 """A row this close to summing to 1 is kept bit for bit."""
+DUST: Final = 1e-6
+"""A number this little below zero is a rounding error of float32, and is read as zero."""
 SOFTENED: Final = 1e-6
 """What `soften` puts in the place of a zero."""

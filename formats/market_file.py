@@ -4,23 +4,28 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from oddstree.engine.messages.errors import near_match
+from pydantic import TypeAdapter, ValidationError
+
+from oddstree.engine.messages.errors import Rejected, near_match
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.formats.documents import parse_json, parse_toml, without_nulls
 from oddstree.formats.faults import Fault, at_line, shown
+from oddstree.formats.priors import RowRepairs, counts_hint
 from oddstree.formats.sheets.times import lacks_offset, report_utc
 
-
-def read_toml(text: str, warnings: list[str]) -> MarketSpec:
-    return _market(parse_toml(text), warnings)
+_PRIOR = TypeAdapter(list[list[float]])
 
 
-def read_json(text: str, warnings: list[str]) -> MarketSpec:
-    return _market(parse_json(text), warnings)
+def read_toml(text: str, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
+    return _market(parse_toml(text), warnings, repairs)
 
 
-def _market(content: object, warnings: list[str]) -> MarketSpec:
+def read_json(text: str, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
+    return _market(parse_json(text), warnings, repairs)
+
+
+def _market(content: object, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
     if not isinstance(content, dict):
         raise Fault('A market file is an object, such as {"questions": [{"id": "rain"}]}')
     _check_keys(content, MarketSpec)
@@ -28,13 +33,13 @@ def _market(content: object, warnings: list[str]) -> MarketSpec:
     entries = content.get("questions", [])
     if not isinstance(entries, list):
         raise Fault("questions must be a list. In TOML, start each question with [[questions]]")
-    questions = [_question(entry, number) for number, entry in enumerate(entries, start=1)]
+    questions = [_question(entry, number, repairs) for number, entry in enumerate(entries, start=1)]
     warnings += report_utc([entry["id"] for entry in entries if lacks_offset(entry.get("closes"))])
     with at_line(None):
         return MarketSpec.parse({**content, "questions": questions})
 
 
-def _question(entry: object, number: int) -> QuestionSpec:
+def _question(entry: object, number: int, repairs: RowRepairs) -> QuestionSpec:
     if not isinstance(entry, dict):
         raise Fault(f'Question {number} must be an object, such as {{"id": "rain"}}')
     name = entry.get("id")
@@ -42,7 +47,24 @@ def _question(entry: object, number: int) -> QuestionSpec:
         None, f"Question {number}" + (f" ({shown(name)})" if isinstance(name, str) else "")
     ):
         _check_keys(entry, QuestionSpec)
-        return QuestionSpec.parse(without_nulls(entry))
+        rows = [repairs.mend(str(name), row) for row in _numeric_rows(entry.get("prior"))]
+        try:
+            return QuestionSpec.parse(without_nulls({**entry, "prior": rows} if rows else entry))
+        except Rejected as rejected:
+            hint = max(map(counts_hint, rows), default="")
+            raise Fault(rejected.message.removesuffix(".") + hint, None, rejected.reason) from None
+
+
+def _numeric_rows(prior: object) -> list[list[float]]:
+    """The rows of a prior, or none if it is malformed, which the question's own check explains."""
+    try:
+        return _PRIOR.validate_python(prior if _is_nested(prior) else [prior], strict=True)
+    except ValidationError:
+        return []
+
+
+def _is_nested(prior: object) -> bool:
+    return isinstance(prior, list) and all(isinstance(row, list) for row in prior)
 
 
 def _check_keys(content: dict[str, Any], model: type[Model]) -> None:

@@ -1,9 +1,53 @@
 """What happens to the tables of every format: rows are normalized, and zeros reported or lifted."""
 
+import math
+
+from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.formats import limits
 from oddstree.formats.faults import listed
+
+
+class RowRepairs:
+    """Mends the rows that a market would refuse and that have one meaning, and reports them.
+
+    With `counts`, a row may hold counts or percentages, and is divided by its sum.
+    """
+
+    def __init__(self, counts: bool) -> None:
+        self.counts = counts
+        self._mended: dict[str, dict[str, None]] = {}
+
+    def mend(self, question: str, row: list[float]) -> list[float]:
+        if row and -limits.DUST <= min(row) < 0:
+            self._note(question, "Read rounding errors just below zero as 0")
+            row = [max(0.0, number) for number in row]
+        if not self.counts or not row or min(row) < 0 or sums_to_one(row):
+            return row
+        total = sum(row)
+        if total == 0:
+            self._note(question, "Made the outcomes equally likely in rows that count nothing")
+            return [1 / len(row)] * len(row)
+        self._note(question, "Divided rows of counts by their sums")
+        return [number / total for number in row] if math.isfinite(total) else row
+
+    def report(self) -> list[str]:
+        return [f"{repair}, in {listed(list(names))}." for repair, names in self._mended.items()]
+
+    def _note(self, question: str, repair: str) -> None:
+        self._mended.setdefault(repair, {})[question] = None
+
+
+def sums_to_one(row: list[float]) -> bool:
+    return abs(sum(row) - 1) <= market_limits.ROW_TOLERANCE + limits.ROUNDING
+
+
+def counts_hint(row: list[float]) -> str:
+    """The end of a row's refusal. A sum below 2 is more likely a slip than a count."""
+    if sum(row) < 2 or min(row) < 0:
+        return ""
+    return ". If the rows are counts or percentages, pass --counts (in Python, counts=True)"
 
 
 def prepare(spec: MarketSpec, soften: bool, warnings: list[str]) -> MarketSpec:

@@ -12,7 +12,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from oddstree.formats import limits
-from oddstree.formats.faults import Fault
+from oddstree.formats.faults import Fault, shown
+
+ZIP = b"PK\3\4"
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+NOT_UTF_8 = (
+    "The file is not UTF-8 and was read as Latin-1 (Windows-1252). If it is in another encoding, "
+    "save it as UTF-8, or name the encoding, as in --encoding shift_jis."
+)
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -35,8 +42,17 @@ def suffix_of(path: Path) -> str:
 
 
 def read_text(path: Path, warnings: list[str]) -> str:
-    """The file's text, with `\\n` for every kind of line end."""
-    text = _decode(_read_bytes(path), warnings).lstrip("\ufeff").rstrip("\x1a")
+    return text_of(read_bytes(path), warnings)
+
+
+def text_of(data: bytes, warnings: list[str], encoding: str | None = None) -> str:
+    """A file's text, with `\\n` for every kind of line end."""
+    if data.startswith((ZIP, _OLD_WORKBOOK)):
+        raise Fault(
+            "This is a zip archive, or a workbook that is encrypted or no .xlsx. "
+            "Unpack it, or save the sheet as .xlsx or CSV"
+        )
+    text = _decode(data, warnings, encoding).lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise Fault("This is not a text file: it has a NUL byte", line_at(text, text.index("\0")))
@@ -92,35 +108,36 @@ def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unzipped if it is gzipped."""
     with path.open("rb") as file:
         if path.stat().st_size > limits.FILE_BYTES:
-            raise _too_large("")
-        start = file.peek(4)
-        if start.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-            raise Fault("This is a workbook or a zip archive. Save the sheet as CSV, or unpack it")
-        zipped = start.startswith(b"\x1f\x8b")
+            raise too_large("")
+        zipped = file.peek(2).startswith(b"\x1f\x8b")
         try:
             data = (gzip.GzipFile(fileobj=file) if zipped else file).read(limits.FILE_BYTES + 1)
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise Fault(f"The gzip data is damaged: {error}") from None
     if len(data) > limits.FILE_BYTES:
-        raise _too_large(" when unzipped" if zipped else "")
+        raise too_large(" when unzipped" if zipped else "")
     return data
 
 
-def _too_large(when: str) -> Fault:
+def too_large(when: str) -> Fault:
     size = f"{limits.FILE_BYTES / 2**20:g} MiB"
     return Fault(f"The file is larger than the limit of {size}{when}", reason="too_complex")
 
 
-def _decode(data: bytes, warnings: list[str]) -> str:
-    if encoding := _evident_encoding(data):
+def _decode(data: bytes, warnings: list[str], named: str | None) -> str:
+    if encoding := _evident_encoding(data) or named:
         try:
             return data.decode(encoding)
+        except LookupError:
+            raise Fault(f"The encoding {shown(encoding)} is unknown") from None
         except UnicodeDecodeError as error:
             line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-            raise Fault(f"The file starts as {encoding.upper()} but is not", line) from None
+            verb = "was said to be" if encoding == named else "starts as"
+            raise Fault(f"The file {verb} {encoding.upper()} but is not", line) from None
     # Text in another encoding is almost never valid UTF-8, whereas declarations are often stale.
     with suppress(UnicodeDecodeError):
         return data.decode()
@@ -129,10 +146,7 @@ def _decode(data: bytes, warnings: list[str]) -> str:
             if (encoding := codecs.lookup(declared[1].decode()).name) != "iso8859-1":
                 return data.decode(encoding)
     if encoding != "iso8859-1":
-        warnings.append(
-            "The file is not UTF-8 and was read as Latin-1 (Windows-1252). "
-            "If its names look wrong, save it as UTF-8."
-        )
+        warnings.append(NOT_UTF_8)
     return data.decode("latin-1").translate(_WINDOWS_1252)
 
 

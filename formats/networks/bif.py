@@ -15,13 +15,14 @@ from oddstree.formats.networks.draft import (
     NetworkDraft,
     Node,
     Rows,
-    check_row,
+    bracketed_names,
     full_prior,
     numbers,
     report_closing_times,
     rows_of_columns,
 )
 from oddstree.formats.networks.grammar import Block, Grammar, branches, line_of, tokens
+from oddstree.formats.priors import RowRepairs
 from oddstree.formats.text import line_at
 
 _GRAMMAR = Grammar("BIF", "bif.lark")
@@ -49,7 +50,7 @@ _LABELLED_ROWS = 4_096
 """Larger tables are written without labels, which would take ten times the numbers' space."""
 
 
-def read(text: str, warnings: list[str]) -> MarketSpec:
+def read(text: str, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
     blocks: dict[str, list[Block]] = {
         "network": [],
         "variable": [],
@@ -58,7 +59,7 @@ def read(text: str, warnings: list[str]) -> MarketSpec:
     }
     for block in _GRAMMAR.parse(_COMMENT.sub(_blank, text)):
         blocks[block.data].append(block)
-    network = NetworkDraft(_title(blocks["network"]))
+    network = NetworkDraft(_title(blocks["network"]), repairs)
     for block in blocks["variable"]:
         network.add(_node(block))
     for block in blocks["probability"]:
@@ -96,8 +97,13 @@ def _names(text: str, count: int) -> list[str]:
     words = text.replace(",", " ").split()
     if len(words) == count:
         return words
-    phrases = [phrase.strip() for phrase in text.split(",")]
-    return phrases if len(phrases) == count else words
+    return next((names for names in _phrases(text) if len(names) == count), words)
+
+
+def _phrases(text: str) -> Iterator[list[str]]:
+    """The ways to read a list whose names contain spaces, or commas in brackets."""
+    yield [phrase.strip() for phrase in text.split(",")]
+    yield bracketed_names(text)
 
 
 def _node(block: Block) -> Node:
@@ -125,8 +131,8 @@ def _family(network: NetworkDraft, head: Token) -> list[str]:
     sides = _BAR.findall(head[1:-1])[0]
     family: list[str] = []
     for side in sides:
-        phrases = [phrase.strip() for phrase in side.split(",")]
-        family += phrases if all(phrase in network for phrase in phrases) else _names(side, -1)
+        declared = (names for names in _phrases(side) if all(n in network for n in names))
+        family += next(declared, []) or _names(side, -1)
         if not family:
             raise Fault("The probability block names no variable", line_of(head))
     if sides[1].strip() and len(_names(sides[0], 1)) > 1:
@@ -140,7 +146,7 @@ def _read_table(network: NetworkDraft, block: Block, warnings: list[str]) -> Non
     node = network.begin_table(child, parents, line_of(head))
     labelled = [part for part in rest if part.type == "ROW"]
     if not (entries := branches(block)):
-        node.rows = _every_row(node, _labelled_rows(node, labelled))
+        node.rows = _every_row(node, _labelled_rows(network, node, labelled))
         return
     [listing] = tokens(entries[-1])
     line, is_table = line_of(listing), entries[-1].data == "table"
@@ -153,7 +159,7 @@ def _read_table(network: NetworkDraft, block: Block, warnings: list[str]) -> Non
         node.rows = rows_of_columns(values, node, line, warnings)
     else:
         network.imply_table(node)
-        rows = _labelled_rows(node, labelled)
+        rows = _labelled_rows(network, node, labelled)
         node.rows = [rows.get(number, values) for number in range(node.row_count)]
 
 
@@ -161,7 +167,9 @@ def _values(listing: str, node: Node, line: int) -> list[float]:
     return numbers(listing.replace(",", " ").split(), node, line)
 
 
-def _labelled_rows(node: Node, entries: list[Token]) -> dict[int, list[float]]:
+def _labelled_rows(
+    network: NetworkDraft, node: Node, entries: list[Token]
+) -> dict[int, list[float]]:
     rows: dict[int, list[float]] = {}
     for entry in entries:
         labels, _, listing = entry[1:-1].rpartition(")")
@@ -169,8 +177,7 @@ def _labelled_rows(node: Node, entries: list[Token]) -> dict[int, list[float]]:
         number = _row_number(node, labels, line)
         if number in rows:
             raise Fault(f"{shown(node.id)} has two rows{node.condition(number)}", line)
-        rows[number] = _values(listing, node, line)
-        check_row(rows[number], node, number, line)
+        rows[number] = network.checked_row(_values(listing, node, line), node, number, line)
     return rows
 
 

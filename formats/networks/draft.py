@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from oddstree.engine.messages import limits as market_limits
@@ -10,12 +10,14 @@ from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.formats import limits
 from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
+from oddstree.formats.priors import RowRepairs, counts_hint, sums_to_one
 
 Rows = list[list[float]]
 """A row for each combination of the parents' outcomes, the last parent changing fastest."""
 
 # `float` alone would also take "nan", "1_0" and the digits of other scripts.
 _NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?")
+_NAME = re.compile(r"(?:[^\s,()\[\]]|[(\[](?:[^()\[\]]|\([^()]*+\))*+[)\]]|[()\[\]])+")
 
 
 @dataclass(slots=True)
@@ -58,13 +60,17 @@ class Node:
 class NetworkDraft:
     """Collects a file's nodes and then their tables, checking each where its line is known."""
 
-    def __init__(self, title: str = "") -> None:
+    def __init__(self, title: str, repairs: RowRepairs) -> None:
         self.title = title
+        self._repairs = repairs
         self._nodes: dict[str, Node] = {}
         self._implied_cells = 0
 
     def __contains__(self, name: str) -> bool:
         return name in self._nodes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._nodes)
 
     def add(self, node: Node) -> None:
         if first := self._nodes.get(node.id):
@@ -107,9 +113,39 @@ class NetworkDraft:
     def market(self) -> MarketSpec:
         if not self._nodes:
             raise Fault("The network has no nodes")
-        questions = [_question(node) for node in self._nodes.values()]
+        questions = [self._question(node) for node in self._nodes.values()]
         with at_line(None):
             return MarketSpec.parse({"title": self.title, "questions": questions})
+
+    def checked_row(
+        self, row: list[float], node: Node, number: int, line: int | None
+    ) -> list[float]:
+        row = self._repairs.mend(node.id, row)
+        if len(row) != len(node.outcomes):
+            fault = (
+                f"has {counted(len(row), 'number')} for {counted(len(node.outcomes), 'outcome')}"
+            )
+        elif not sums_to_one(row):
+            fault = f"sums to {sum(row):.6g}, not 1{counts_hint(row)}"
+        else:
+            return row
+        raise Fault(f"The row of {shown(node.id)}{node.condition(number)} {fault}", line)
+
+    def _question(self, node: Node) -> QuestionSpec:
+        line = node.table_line
+        if node.rows is None:
+            raise Fault(f"The node {shown(node.id)} has no table", line or node.line)
+        rows = [self.checked_row(row, node, number, line) for number, row in enumerate(node.rows)]
+        with at_line(line):
+            return QuestionSpec.parse(
+                {
+                    "id": node.id,
+                    "title": node.title,
+                    "outcomes": node.outcomes,
+                    "parents": [parent.id for parent in node.parents],
+                    "prior": rows,
+                }
+            )
 
     def _find(self, name: str, role: str, line: int) -> Node:
         if name not in self._nodes:
@@ -117,12 +153,17 @@ class NetworkDraft:
         return self._nodes[name]
 
 
+def bracketed_names(text: str) -> list[str]:
+    """Cuts at the spaces and commas outside brackets, so `Foggy(port, day1)` is one name."""
+    return _NAME.findall(text)
+
+
 def numbers(words: list[str], node: Node, line: int) -> list[float]:
     if not all(map(_NUMBER.fullmatch, words)):
         word = next(word for word in words if not _NUMBER.fullmatch(word))
         raise Fault(f"The table of {shown(node.id)} has {shown(word)}, which is no number", line)
     values = list(map(float, words))
-    if values and min(values) < 0:
+    if values and min(values) < -limits.DUST:
         raise Fault(f"The table of {shown(node.id)} has the negative number {min(values)}", line)
     return values
 
@@ -160,20 +201,6 @@ def rows_of_columns(values: list[float], node: Node, line: int, warnings: list[s
     return as_written
 
 
-def sums_to_one(row: Iterable[float]) -> bool:
-    return abs(sum(row) - 1) <= market_limits.ROW_TOLERANCE + limits.ROUNDING
-
-
-def check_row(row: list[float], node: Node, number: int, line: int | None) -> None:
-    if len(row) != len(node.outcomes):
-        fault = f"has {counted(len(row), 'number')} for {counted(len(node.outcomes), 'outcome')}"
-    elif not sums_to_one(row):
-        fault = f"sums to {sum(row):.6g}, not 1"
-    else:
-        return
-    raise Fault(f"The row of {shown(node.id)}{node.condition(number)} {fault}", line)
-
-
 def full_prior(question: QuestionSpec, sizes: dict[str, int]) -> Rows:
     """The question's table, spelt out even where it is uniform. `sizes` counts outcomes by id."""
     width = len(question.outcomes)
@@ -187,20 +214,3 @@ def report_closing_times(spec: MarketSpec) -> list[str]:
     if not closing:
         return []
     return [f"Closing times were left out, in {listed(closing)}. A .toml or .json file keeps them."]
-
-
-def _question(node: Node) -> QuestionSpec:
-    if node.rows is None:
-        raise Fault(f"The node {shown(node.id)} has no table", node.table_line or node.line)
-    for number, row in enumerate(node.rows):
-        check_row(row, node, number, node.table_line)
-    with at_line(node.table_line):
-        return QuestionSpec.parse(
-            {
-                "id": node.id,
-                "title": node.title,
-                "outcomes": node.outcomes,
-                "parents": [parent.id for parent in node.parents],
-                "prior": node.rows,
-            }
-        )

@@ -8,8 +8,9 @@ from lark import Token
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import limits
 from oddstree.formats.faults import Fault, influence_diagram, shown, too_deep, unsupported_node
-from oddstree.formats.networks.draft import NetworkDraft, Node, numbers, rows_of
+from oddstree.formats.networks.draft import NetworkDraft, Node, bracketed_names, numbers, rows_of
 from oddstree.formats.networks.grammar import Block, Grammar, branches, line_of, tokens
+from oddstree.formats.priors import RowRepairs
 
 _GRAMMAR = Grammar("Hugin NET", "hugin.lark")
 _STRING = r'"((?:\\.|[^"\\]+)*)"?'
@@ -44,14 +45,15 @@ class _Attributes:
         return " ".join(self.items(name))
 
 
-def read(text: str, warnings: list[str]) -> MarketSpec:
+def read(text: str, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
     blocks = _GRAMMAR.parse(_COMMENT.sub(r"\1", text))
     blocks += [inner for block in blocks if block.data == "cls" for inner in branches(block)]
     for block in blocks:
         if block.data in ("instance", "temporal"):
             name = tokens(block)[0]
             raise unsupported_node(str(name), str(block.data), line_of(name))
-    network = NetworkDraft(_title([block for block in blocks if block.data in ("header", "cls")]))
+    headers = [block for block in blocks if block.data in ("header", "cls")]
+    network = NetworkDraft(_title(headers), repairs)
     for block in blocks:
         if block.data == "node":
             network.add(_node(block, warnings))
@@ -105,10 +107,12 @@ def _numeric_outcomes(
 
 def _read_table(network: NetworkDraft, block: Block, warnings: list[str]) -> None:
     [head] = tokens(block)
-    children, _, parents = head[1:-1].replace(",", " ").partition("|")
-    if len(children.split()) != 1:
+    children, _, parents = head[1:-1].partition("|")
+    if len(_family(network, children)) != 1:
         raise Fault(f"A potential is for one node, not {shown(children.strip())}", line_of(head))
-    node = network.begin_table(children.strip(), parents.split(), line_of(head))
+    node = network.begin_table(
+        _family(network, children)[0], _family(network, parents), line_of(head)
+    )
     attributes = _Attributes(block)
     data, has_model = attributes.get("data"), any(attributes.items("model_data"))
     if data is None:
@@ -121,6 +125,11 @@ def _read_table(network: NetworkDraft, block: Block, warnings: list[str]) -> Non
     words = _BRACKET.sub(" ", data[1:-1]).replace(",", " ").split()
     node.rows = rows_of(numbers(words, node, line_of(data)), node, line_of(data))
     _check_brackets(data, node)
+
+
+def _family(network: NetworkDraft, text: str) -> list[str]:
+    words = text.replace(",", " ").split()
+    return words if all(word in network for word in words) else bracketed_names(text)
 
 
 def _check_brackets(data: Token, node: Node) -> None:

@@ -1,6 +1,6 @@
 """GeNIe's XDSL: table, deterministic and noisy-max nodes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import accumulate, islice, pairwise
 from operator import mul
 
@@ -13,25 +13,57 @@ from oddstree.formats.networks.draft import (
     cut,
     numbers,
     rows_of,
-    sums_to_one,
 )
 from oddstree.formats.networks.markup import Element
+from oddstree.formats.priors import RowRepairs, sums_to_one
 
 
-def read(root: Element, warnings: list[str]) -> MarketSpec:
+class _Vocabulary:
+    """Reads lists that spaces divide, although some programs allow spaces in the names."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._by_words = {tuple(name.split()): name for name in names}
+        self._lengths = sorted({len(words) for words in self._by_words} - {0})
+
+    def names_in(self, listing: Element | None) -> list[str]:
+        """The one way to read the list as declared names. Failing any, its words."""
+        words = tuple(listing.text.split()) if listing else ()
+        if listing is None or all((word,) in self._by_words for word in words):
+            return list(words)
+        # For each place from which the rest can be read: where its first name can end.
+        ends: dict[int, list[int]] = {len(words): []}
+        for start in reversed(range(len(words))):
+            reachable = (start + length for length in self._lengths if start + length in ends)
+            if found := [end for end in reachable if words[start:end] in self._by_words]:
+                ends[start] = found
+        if 0 not in ends:
+            return list(words)
+        names, start = [], 0
+        while start < len(words):
+            end, *others = ends[start]
+            if others:
+                cause = f"{shown(listing.text)} can be read as different lists of names"
+                raise Fault(f"{cause}. Take the spaces out of the names", listing.line)
+            names.append(self._by_words[words[start:end]])
+            start = end
+        return names
+
+
+def read(root: Element, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
     if dynamic := root.optional("dynamic"):
         raise Fault("This is a dynamic network. Unroll it in GeNIe and save that", dynamic.line)
     layouts = [genie for part in root.all("extensions") for genie in part.all("genie")]
     about = layouts[0].attributes if layouts else {}
-    network = NetworkDraft(about.get("name") or root.attributes.get("id", ""))
+    network = NetworkDraft(about.get("name") or root.attributes.get("id", ""), repairs)
     titles = _titles(layouts)
     from_agrum = about.get("app", "").startswith("aGrUM")
     reordered = []
     elements = root.one("nodes").children
     for element in elements:
         network.add(_node(element, titles))
+    ids = _Vocabulary(network)
     for element in elements:
-        parents = element.text_of("parents").split()
+        parents = ids.names_in(element.optional("parents"))
         if from_agrum and len(parents) > 1:
             parents.reverse()
             reordered.append(_id(element))
@@ -76,7 +108,8 @@ def _listed(element: Element, node: Node) -> Rows:
 
 def _deterministic(element: Element, node: Node) -> Rows:
     table = element.one("resultingstates")
-    results = [node.index(outcome, node, table.line) for outcome in table.text.split()]
+    outcomes = _Vocabulary(node.outcomes).names_in(table)
+    results = [node.index(outcome, node, table.line) for outcome in outcomes]
     if len(results) != node.row_count:
         cause = (
             f"{shown(node.id)} has {len(results):,} resulting states and needs {node.row_count:,}"

@@ -18,15 +18,17 @@ from oddstree.formats.networks.draft import (
     rows_of_columns,
 )
 from oddstree.formats.networks.markup import Element
+from oddstree.formats.priors import RowRepairs
 
 _UNWRITABLE = re.compile("[\0-\x1f\ufffe\uffff]|^ | $|  ")
 """What XML forbids, and the white space that its readers change."""
 
 
-def read(root: Element, warnings: list[str]) -> MarketSpec:
+def read(root: Element, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
     body = root.one("network")
     body.allow({"name", "property", "variable", "definition", "probability"})
-    network = NetworkDraft(properties.network_title(body.text_of("name"), _properties(body)))
+    title = properties.network_title(body.text_of("name"), _properties(body))
+    network = NetworkDraft(title, repairs)
     for variable in body.all("variable"):
         network.add(_node(variable))
     for definition in body.all("definition", "probability"):

@@ -6,7 +6,7 @@ from oddstree.engine.messages.commands import Command, parse_command
 from oddstree.formats import claims, values
 from oddstree.formats.claims import Scales
 from oddstree.formats.faults import Fault, at_line, shown
-from oddstree.formats.sheets.sheet import Layout, read_sheet
+from oddstree.formats.sheets.sheet import Content, Layout, read_sheet
 
 _LAYOUT = Layout(
     {
@@ -32,8 +32,8 @@ _LAYOUT = Layout(
 )
 
 
-def read(text: str, warnings: list[str], scales: Scales) -> Iterator[tuple[int, Command]]:
-    sheet = read_sheet(text, _LAYOUT, warnings)
+def read(source: Content, warnings: list[str], scales: Scales) -> Iterator[tuple[int, Command]]:
+    sheet = read_sheet(source, _LAYOUT, warnings)
     unit, mark = sheet.units, sheet.decimal_mark
     parsers: dict[str, Callable[[str], object]] = {
         "type": str.lower,

@@ -8,8 +8,9 @@ from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.formats import values
 from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.formats.networks.draft import Rows, cut
+from oddstree.formats.priors import RowRepairs, counts_hint
 from oddstree.formats.sheets import times
-from oddstree.formats.sheets.sheet import Layout, SheetRow, read_sheet
+from oddstree.formats.sheets.sheet import Content, Layout, Sheet, SheetRow, read_sheet
 
 _LAYOUT = Layout(
     {
@@ -30,17 +31,18 @@ _BETWEEN_NUMBERS = re.compile(r",?\s++(?!%)|[|;]|(?<=%),")
 _TWO_INTEGERS = re.compile(r"([0-9]{1,3}),([0-9]{1,3})")
 _THOUSANDS = re.compile(r"[0-9],[0-9]{3}(?![0-9])")
 _CUT_NUMBER = re.compile(r"0[0-9]{2}(?![0-9])")
+_DUST = re.compile(r"-[0-9](?:\.[0-9]+)?[eE]-[0-9]+|-0\.0{6}[0-9]+")
 _NOTE = re.compile(r"# |(?:grand )?totals?:?$|sum:?$", re.I)
 
 
-def read(text: str, warnings: list[str]) -> MarketSpec:
-    sheet = read_sheet(text, _LAYOUT, warnings)
+def read(source: Content, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
+    sheet = read_sheet(source, _LAYOUT, warnings)
     lines = _lines_by_id(sheet.records)
     questions, without_offset = [], []
     parsers = {
         "outcomes": _outcomes,
         "parents": lambda cell: _parents(cell, lines),
-        "prior": lambda cell: _probabilities(cell, sheet.units["prior"]),
+        "prior": lambda cell: _probabilities(cell, sheet, repairs.counts),
         "closes": times.moment,
     }
     for record in sheet.records:
@@ -49,7 +51,8 @@ def read(text: str, warnings: list[str]) -> MarketSpec:
         with at_line(record.line):
             question = QuestionSpec.parse(content)
             if isinstance(prior, list):
-                question = QuestionSpec.parse({**content, "prior": _rows(prior, question)})
+                rows = [repairs.mend(question.id, row) for row in _rows(prior, question)]
+                question = QuestionSpec.parse({**content, "prior": rows})
         questions.append(question)
         if times.lacks_offset(content.get("closes")):
             without_offset.append(question.id)
@@ -100,13 +103,23 @@ def _parents(cell: str, ids: Collection[str]) -> list[str]:
     return parents
 
 
-def _probabilities(cell: str, unit: str) -> list[float]:
+def _probabilities(cell: str, sheet: Sheet, counts: bool) -> list[float]:
+    unit = sheet.units["prior"]
     if unit and (pair := _TWO_INTEGERS.fullmatch(cell)) and int(pair[1]) + int(pair[2]) == 100:
         raise Fault(f"{shown(cell)} is ambiguous. Write {pair[1]}|{pair[2]} or {pair[1]}.{pair[2]}")
     words = [word for word in _BETWEEN_NUMBERS.split(cell) if word]
     if "." in cell:  # Then a comma is no decimal mark.
         words = [number for word in words for number in values.items(word, ",")]
-    return [values.probability(word, unit) for word in words]
+    if counts and len(words) > 1:
+        return [values.amount(word.removesuffix("%"), sheet.decimal_mark) for word in words]
+    try:
+        return [
+            float(word) if _DUST.fullmatch(word) else values.probability(word, unit)
+            for word in words
+        ]
+    except Fault as fault:
+        whole = len(words) > 1 and all(word.isdecimal() for word in words)
+        raise Fault(fault.cause + counts_hint(list(map(float, words)) if whole else [])) from None
 
 
 def _rows(prior: list[float], question: QuestionSpec) -> Rows:

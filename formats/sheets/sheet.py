@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -23,6 +23,8 @@ _SHORTEST_CHECKED = 9
 """A shorter heading is one letter from other words, as `deadline` is from `headline`."""
 
 Line = tuple[int, list[str]]
+Content = str | bytes
+"""The text of a CSV file, or the bytes of a workbook."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,9 +74,14 @@ class Sheet:
     decimal_mark: str | None
 
 
-def read_sheet(text: str, layout: Layout, warnings: list[str]) -> Sheet:
-    delimiter, place = _find_header(text, layout)
-    lines = _lines(text, delimiter, strict=True)
+def read_sheet(content: Content, layout: Layout, warnings: list[str]) -> Sheet:
+    if isinstance(content, str):
+        grids = {mark: _lines(content, mark, strict=False) for mark in _DELIMITERS}
+        delimiter, place = next(iter(_find_headers(grids, layout).items()))
+        lines, has_points = _lines(content, delimiter, strict=True), delimiter == ","
+    else:
+        lines, place = _choose_worksheet(content, layout, warnings)
+        has_points = True
     remarks = list(islice(lines, place))
     number, headings = next(lines)
     fields = _fields(headings, layout, number, warnings)
@@ -90,10 +97,25 @@ def read_sheet(text: str, layout: Layout, warnings: list[str]) -> Sheet:
     if not records:
         raise Fault("There are no rows under the header", number)
     marks = set(_DECIMAL_MARK.findall("\n".join(c for r in records for c in r.cells.values())))
-    if not marks and delimiter == ",":
-        marks = {"."}
+    if has_points and (not marks or isinstance(content, bytes)):
+        marks.add(".")
     mark = marks.pop() if len(marks) == 1 else None
     return Sheet({field: _unit(headings[index]) for index, field in fields.items()}, records, mark)
+
+
+def _choose_worksheet(
+    content: bytes, layout: Layout, warnings: list[str]
+) -> tuple[Iterator[Line], int]:
+    """The rows of the worksheet that fits the layout best, and the place of its header."""
+    from oddstree.formats.sheets.workbook import read_worksheets  # openpyxl is slow to import.
+
+    worksheets = read_worksheets(content)
+    grids = {name: _tidy(rows.items()) for name, rows in worksheets.items()}
+    (name, place), *others = _find_headers(grids, layout).items()
+    if others:
+        skipped = listed([other for other, _ in others])
+        warnings.append(f"Read the worksheet {shown(name)}, and skipped {skipped}.")
+    return _tidy(worksheets[name].items()), place
 
 
 def _unit(heading: str) -> str:
@@ -117,34 +139,43 @@ def _key(heading: str) -> str:
 
 
 def _lines(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
-    """The rows that are not empty, each with the line on which it starts."""
+    return _tidy(_csv_rows(text, delimiter, strict))
+
+
+def _tidy(rows: Iterable[Line]) -> Iterator[Line]:
+    """The rows that are not empty, without their cells' padding."""
+    for number, row in rows:
+        if any(cells := [cell.strip(_PADDING) for cell in row]):
+            yield number, cells
+
+
+def _csv_rows(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
+    """Each row with the line on which it starts."""
     reader = csv.reader(
         io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
     )
     number = 1
     try:
         for row in reader:
-            if any(cells := [cell.strip(_PADDING) for cell in row]):
-                yield number, cells
+            yield number, row
             number = reader.line_num + 1
     except csv.Error as error:
         if strict:
             raise Fault(f"This is not valid CSV ({error}). Check its quotes", number) from None
 
 
-def _find_header(text: str, layout: Layout) -> tuple[str, int]:
-    """The delimiter, and the place among the rows, of the row that names the most columns."""
+def _find_headers(grids: Mapping[str, Iterator[Line]], layout: Layout) -> dict[str, int]:
+    """The header's place among the rows of each grid that has one, the fullest header first."""
     known = layout.fields
-    best, found = 0, None
-    for delimiter in _DELIMITERS:
-        rows = islice(_lines(text, delimiter, strict=False), limits.HEADER_LINES)
-        for place, (_, cells) in enumerate(rows):
+    best: dict[str, tuple[int, int]] = {}
+    for name, rows in grids.items():
+        for place, (_, cells) in enumerate(islice(rows, limits.HEADER_LINES)):
             fields = {known[key] for key in map(_key, cells) if key in known}
-            if len(fields) > best and layout.identifies(fields):
-                best, found = len(fields), (delimiter, place)
-    if found is None:
+            if len(fields) > best.get(name, (0, 0))[0] and layout.identifies(fields):
+                best[name] = len(fields), place
+    if not best:
         raise Fault(f"There is no header row that names {layout.needs}")
-    return found
+    return {name: best[name][1] for name in sorted(best, key=lambda name: -best[name][0])}
 
 
 def _fields(headings: list[str], layout: Layout, line: int, warnings: list[str]) -> dict[int, str]:

@@ -91,7 +91,7 @@ def test_zeros_are_reported_and_lifted_only_on_request(save, suffix):
     ("old", "new", "cause"),
     [
         ("0.95", "0.9", "'wet'.* sums to 0.95, not 1"),
-        ("0.05", "-0.05", "negative number -0.05|greater than or equal to 0|'-0.05' is not"),
+        ("0.05", "-0.05", "negative number -0.05|greater than or equal to 0|'-0.05' is no probability"),
         ("0.95", "nan", "'nan'|finite|not valid JSON"),
         ("0.95", "1e999", "sums to inf|finite|no probability"),
         ("5-12", "Asy/Patch", "'7' lists the outcome 'Asy/Patch' twice"),
@@ -121,7 +121,7 @@ def test_a_node_without_a_table_is_refused(save, suffix):
     [
         (b" \n", "The file is empty"),
         (b"network x {\n\0}", "line 2: This is not a text file"),
-        (b"PK\3\4....", "Save the sheet as CSV"),
+        (b"PK\3\4....", "save the sheet as .xlsx or CSV"),
         (gzip.compress(BIF.encode())[:-9], "gzip data is damaged"),
         (BIF.encode("utf-16")[:-1], "starts as UTF-16 but is not"),
     ],
