@@ -16,6 +16,7 @@ from typing import Any
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import limits
+from oddstree.formats.assembly import report_slips
 from oddstree.formats.claims import Scales
 from oddstree.formats.faults import Fault, in_file
 from oddstree.formats.networks import foreign
@@ -77,7 +78,7 @@ def read_market(
         if suffix == ".bif" and _starts_with(content, "<"):  # Weka's BIF is XMLBIF.
             suffix = ".xmlbif"
         spec = _choose(_MARKET_READERS, suffix)(content, warnings, repairs)
-    warnings += repairs.report()
+    warnings += report_slips(spec) + repairs.report()
     return Reading(prepare(spec, soften, warnings), warnings)
 
 
@@ -94,6 +95,7 @@ def read_commands(
         if len(commands) > limits.COMMANDS:
             cause = f"There are more than {limits.COMMANDS:,} commands. Split the file"
             raise Fault(cause, commands[-1][0], "too_complex")
+    warnings += _report_times(commands)
     return CommandFile(commands, warnings)
 
 
@@ -104,6 +106,12 @@ def write_market(spec: MarketSpec, path: str | PathLike[str]) -> list[str]:
     with in_file(path):
         write_text(path, _choose(_WRITERS, suffix_of(path))(spec, warnings))
     return warnings
+
+
+def _report_times(commands: list[tuple[int, Command]]) -> list[str]:
+    slips = [(line, slip) for line, command in commands for slip in command.slips()]
+    more = f" So it is with {len(slips) - 1:,} more in the file." if slips[1:] else ""
+    return [f"Line {line}: {slip}{more}" for line, slip in slips[:1]]
 
 
 @contextmanager

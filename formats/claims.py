@@ -100,17 +100,6 @@ def parse_edge(text: str) -> float | str:
     raise Fault(f"{shown(text)} is neither a number like 1250.5 nor a date like 2027-06-01")
 
 
-def describe(claim: Any, given: Any = None) -> str:
-    """A claim in the words that `parse_claim` reads."""
-    if given:
-        return f"{describe(claim)} given {describe(given)}"
-    if isinstance(claim, str):
-        return claim
-    if isinstance(claim, list):
-        return " or ".join(map(describe, claim))
-    return " and ".join(_describe_term(question, wanted) for question, wanted in claim.items())
-
-
 def has_range(text: str, scales: Scales = None) -> bool:
     """Whether the text starts with a range, such as `sales<50`."""
     first = next(_split(next(_split(text, _OR, scales)), _AND, scales))
@@ -210,14 +199,6 @@ def _outcomes(term: str, scales: Scales) -> tuple[str, str | list[str]]:
         hint = _RANGE_HINT if compared else ". Write one like launch=Q2"
         raise Fault(f"{shown(term)} is no claim{hint}")
     return question, any_of(outcomes, "|,")
-
-
-def _describe_term(question: str, wanted: Any) -> str:
-    if isinstance(wanted, dict):
-        signs = {"from": ">=", "below": "<"}
-        ends = [(sign, wanted[key]) for key, sign in signs.items() if wanted.get(key) is not None]
-        return " and ".join(f"{question}{sign}{str(end).removesuffix('.0')}" for sign, end in ends)
-    return f"{question}={wanted if isinstance(wanted, str) else ','.join(wanted)}"
 
 
 def from_words(*texts: str) -> Any:

@@ -3,15 +3,13 @@
 import io
 from collections.abc import Iterator
 
-from oddstree.engine.messages.commands import AddQuestion, Command, parse_command
+from oddstree.engine.messages.commands import Command, parse_command
 from oddstree.formats.claims import Scales
 from oddstree.formats.documents import parse_json, without_nulls
 from oddstree.formats.faults import Fault, at_line
-from oddstree.formats.sheets.times import lacks_offset, report_utc
 
 
 def read(text: str, warnings: list[str], scales: Scales) -> Iterator[tuple[int, Command]]:
-    without_offset = []
     # Not `splitlines`, which also cuts at characters that a JSON string may hold.
     for number, line in enumerate(io.StringIO(text), start=1):
         if line.isspace():
@@ -21,7 +19,4 @@ def read(text: str, warnings: list[str], scales: Scales) -> Iterator[tuple[int, 
                 raise Fault("JSON Lines has one command a line, with no list around them")
             content = parse_json(line.rstrip().removeprefix("\ufeff"))
             command = parse_command(without_nulls(content))
-        if isinstance(command, AddQuestion) and lacks_offset(content.get("closes")):
-            without_offset.append(command.id)
         yield number, command
-    warnings += report_utc(without_offset)

@@ -9,6 +9,7 @@ from typing import Any
 
 from oddstree.formats import limits
 from oddstree.formats.faults import Fault, shown, too_deep
+from oddstree.formats.text import line_at
 
 _STRING_OR_COMMENT = re.compile(
     r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\\\n]+)*"?|'[^'\n]*+'?|#[^\n]*''',
@@ -55,6 +56,26 @@ def without_nulls(content: Any) -> Any:
     if not isinstance(content, dict):
         return content
     return {key: value for key, value in content.items() if value is not None}
+
+
+def line_of_entry(text: str, key: str, index: int) -> int | None:
+    """Where an object starts in the list that a valid JSON or TOML document has under `key`."""
+
+    def blank(found: re.Match[str]) -> str:
+        return key if found[0][1:-1] == key else "\n" * found[0].count("\n")
+
+    bare = _STRING_OR_COMMENT.sub(blank, text)
+    tables = re.finditer(rf"^[ \t]*\[\[[ \t]*{key}[ \t]*\]\]", bare, re.M)
+    starts = [table.start() for table in tables]
+    if not starts and (opening := re.search(rf"\b{key}\s*[:=]\s*\[", bare)):
+        depth = 0
+        for bracket in _BRACKET.finditer(bare, opening.end()):
+            if depth == 0 and bracket[0] == "{":
+                starts.append(bracket.start())
+            depth += 1 if bracket[0] in "[{" else -1
+            if depth < 0:
+                break
+    return line_at(bare, starts[index]) if index < len(starts) else None
 
 
 def _lookalike(text: str, line: int, column: int) -> str:

@@ -13,6 +13,8 @@ WORKBOOK_CELLS: Final = 2**23
 """The cells of a workbook, counting the empty ones before the last of each row."""
 HEADER_LINES: Final = 50
 """How far down a spreadsheet its header may stand."""
+SLIPS_SHOWN: Final = 10
+"""The warnings about names that one file gets. The rest are counted."""
 
 ROUNDING: Final = 1e-12
 """A row this close to summing to 1 is kept bit for bit."""

@@ -14,6 +14,7 @@ from pathlib import Path
 from oddstree.formats import limits
 from oddstree.formats.faults import Fault, shown
 
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 ZIP = b"PK\3\4"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 NOT_UTF_8 = (
@@ -102,6 +103,11 @@ def _sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def visible(text: str) -> str:
+    """The text on one line, with control codes and changes of direction shown and not obeyed."""
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def line_at(text: str, position: int) -> int:

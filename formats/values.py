@@ -50,6 +50,12 @@ def amount(text: str, decimal_mark: str | None) -> float:
     return float(_decimal(text.replace(mark, "")))
 
 
+def signed_amount(text: str, decimal_mark: str | None) -> float:
+    if text.startswith(("-", "\u2212")):
+        return -amount(text[1:], decimal_mark)
+    return amount(text, decimal_mark)
+
+
 def flag(text: str) -> bool:
     if text.lower() not in _FLAGS:
         raise Fault(f"{shown(text)} is neither true nor false")

@@ -16,12 +16,11 @@ from oddstree.formats.networks.draft import (
     Node,
     Rows,
     bracketed_names,
-    full_prior,
     numbers,
-    report_closing_times,
     rows_of_columns,
 )
 from oddstree.formats.networks.grammar import Block, Grammar, branches, line_of, tokens
+from oddstree.formats.networks.plain import plain_tables
 from oddstree.formats.priors import RowRepairs
 from oddstree.formats.text import line_at
 
@@ -204,22 +203,22 @@ def _every_row(node: Node, rows: dict[int, list[float]]) -> Rows:
 
 
 def write(spec: MarketSpec, warnings: list[str]) -> Iterator[str]:
-    outcomes = {q.id: [_written(outcome) for outcome in q.outcomes] for q in spec.questions}
-    warnings += report_closing_times(spec)
-    if unusual := [question.id for question in spec.questions if not _is_portable(question)]:
+    tables = plain_tables(spec, warnings)
+    questions = [question for question, _ in tables]
+    outcomes = {q.id: [_written(outcome) for outcome in q.outcomes] for q in questions}
+    if unusual := [question.id for question in questions if not _is_portable(question)]:
         warnings.append(
             f"Some programs, such as pyAgrum, cannot read the names in {listed(unusual)} from BIF. "
             "For them, export as .xmlbif."
         )
     yield f"network {properties.UNNAMED} {{\n{_title_property(spec.title)}}}\n"
-    for question in spec.questions:
+    for question in questions:
         names = outcomes[question.id]
         yield f"variable {_written(question.id)} {{\n"
         yield f"  type discrete [ {len(names)} ] {{ {', '.join(names)} }};\n"
         yield f"{_title_property(question.title)}}}\n"
-    sizes = {name: len(names) for name, names in outcomes.items()}
-    for question in spec.questions:
-        yield from _table(question, full_prior(question, sizes), outcomes)
+    for question, rows in tables:
+        yield from _table(question, rows, outcomes)
 
 
 def _table(question: QuestionSpec, rows: Rows, outcomes: dict[str, list[str]]) -> Iterator[str]:

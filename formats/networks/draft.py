@@ -199,18 +199,3 @@ def rows_of_columns(values: list[float], node: Node, line: int, warnings: list[s
         "because in the format's own order its rows do not sum to 1."
     )
     return as_written
-
-
-def full_prior(question: QuestionSpec, sizes: dict[str, int]) -> Rows:
-    """The question's table, spelt out even where it is uniform. `sizes` counts outcomes by id."""
-    width = len(question.outcomes)
-    count = math.prod(sizes[parent] for parent in question.parents)
-    return question.prior or [[1 / width] * width] * count
-
-
-def report_closing_times(spec: MarketSpec) -> list[str]:
-    """The warning of an export to a format that has no place for them."""
-    closing = [question.id for question in spec.questions if question.closes]
-    if not closing:
-        return []
-    return [f"Closing times were left out, in {listed(closing)}. A .toml or .json file keeps them."]

@@ -11,13 +11,12 @@ from oddstree.formats.networks import properties
 from oddstree.formats.networks.draft import (
     NetworkDraft,
     Node,
-    full_prior,
     numbers,
-    report_closing_times,
     rows_of,
     rows_of_columns,
 )
 from oddstree.formats.networks.markup import Element
+from oddstree.formats.networks.plain import plain_tables
 from oddstree.formats.priors import RowRepairs
 
 _UNWRITABLE = re.compile("[\0-\x1f\ufffe\uffff]|^ | $|  ")
@@ -64,19 +63,18 @@ def _read_table(network: NetworkDraft, definition: Element, warnings: list[str])
 
 
 def write(spec: MarketSpec, warnings: list[str]) -> Iterator[str]:
-    warnings += report_closing_times(spec)
+    tables = plain_tables(spec, warnings)
     yield '<?xml version="1.0" encoding="UTF-8"?>\n<BIF VERSION="0.3">\n<NETWORK>\n'
     yield f"  <NAME>{properties.UNNAMED}</NAME>\n{_title_property(spec.title)}"
-    for question in spec.questions:
+    for question, _ in tables:
         yield f'<VARIABLE TYPE="nature">\n{_named("NAME", question.id)}'
         yield from (_named("OUTCOME", outcome) for outcome in question.outcomes)
         yield f"{_title_property(question.title)}</VARIABLE>\n"
-    sizes = {question.id: len(question.outcomes) for question in spec.questions}
-    for question in spec.questions:
+    for question, rows in tables:
         yield f"<DEFINITION>\n{_named('FOR', question.id)}"
         yield from (_named("GIVEN", parent) for parent in question.parents)
         yield "  <TABLE>\n"
-        yield from (f"    {' '.join(map(repr, row))}\n" for row in full_prior(question, sizes))
+        yield from (f"    {' '.join(map(repr, row))}\n" for row in rows)
         yield "  </TABLE>\n</DEFINITION>\n"
     yield "</NETWORK>\n</BIF>\n"
 

@@ -1,11 +1,14 @@
-"""A spreadsheet with a question in each row."""
+"""A spreadsheet with a question, a bracket or a constraint in each row."""
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from decimal import Decimal
 
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
+from oddstree.engine.messages.spec.brackets import BYE, BracketSpec
 from oddstree.formats import values
+from oddstree.formats.assembly import assemble
 from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.formats.networks.draft import Rows, cut
 from oddstree.formats.priors import RowRepairs, counts_hint
@@ -26,39 +29,119 @@ _LAYOUT = Layout(
     },
     identifies=lambda fields: "id" in fields,
     needs="the column id, as in id,title,outcomes,parents,closes",
+    extras={
+        "description": [],
+        "tags": ["tag"],
+        "edges": ["bin edges"],
+        "unit": ["units"],
+        "bracket_teams": [],
+        "bracket_ratings": [],
+        "constraint": ["constraints"],
+        "given": [],
+    },
 )
 _BETWEEN_NUMBERS = re.compile(r",?\s++(?!%)|[|;]|(?<=%),")
 _TWO_INTEGERS = re.compile(r"([0-9]{1,3}),([0-9]{1,3})")
 _THOUSANDS = re.compile(r"[0-9],[0-9]{3}(?![0-9])")
 _CUT_NUMBER = re.compile(r"0[0-9]{2}(?![0-9])")
 _DUST = re.compile(r"-[0-9](?:\.[0-9]+)?[eE]-[0-9]+|-0\.0{6}[0-9]+")
+_ONE_COMMA = re.compile(r"-?[0-9]+,[0-9]+")
+_MONTH_OR_CLOCK = re.compile("[a-z]{3}|:", re.I)
+_OF_A_BRACKET = {"id", "title", "tags", "bracket_teams", "bracket_ratings"}
 _NOTE = re.compile(r"# |(?:grand )?totals?:?$|sum:?$", re.I)
 
 
 def read(source: Content, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
     sheet = read_sheet(source, _LAYOUT, warnings)
-    lines = _lines_by_id(sheet.records)
-    questions, without_offset = [], []
-    parsers = {
-        "outcomes": _outcomes,
-        "parents": lambda cell: _parents(cell, lines),
-        "prior": lambda cell: _probabilities(cell, sheet, repairs.counts),
-        "closes": times.moment,
+    constraints = [row for record in sheet.records if (row := _take_constraint(record, sheet))]
+    named = [record for record in sheet.records if record.cells]
+    ids = set(_lines_by_id(named))
+    rows = {
+        "questions": [record for record in named if "bracket_teams" not in record.cells],
+        "brackets": [record for record in named if "bracket_teams" in record.cells],
+        "constraints": constraints,
     }
-    for record in sheet.records:
-        content = record.parsed(parsers)
-        prior = content.pop("prior", None)
-        with at_line(record.line):
-            question = QuestionSpec.parse(content)
-            if isinstance(prior, list):
-                rows = [repairs.mend(question.id, row) for row in _rows(prior, question)]
-                question = QuestionSpec.parse({**content, "prior": rows})
-        questions.append(question)
-        if times.lacks_offset(content.get("closes")):
-            without_offset.append(question.id)
-    warnings += times.report_utc(without_offset) + _report_notes(sheet.records)
-    with at_line(None):
-        return MarketSpec.parse({"questions": questions})
+    brackets = [_bracket(record, sheet) for record in rows["brackets"]]
+    ids.update(match.id for bracket in brackets for match in bracket.matches())
+    questions = [_question(record, sheet, ids, repairs) for record in rows["questions"]]
+    warnings += _report_notes(rows["questions"])
+    return assemble(
+        {"questions": questions, "brackets": brackets},
+        [record.cells for record in constraints],
+        lambda key, index: rows[key][index].line,
+    )
+
+
+def _take_constraint(record: SheetRow, sheet: Sheet) -> SheetRow | None:
+    """A constraint stands in a row of its own, or beside a question."""
+    claim, given = record.cells.pop("constraint", None), record.cells.pop("given", None)
+    if claim is None:
+        if given and "constraint" in sheet.units:
+            raise Fault("The row has a given and no constraint", record.line)
+        return None
+    if "id" not in record.cells:
+        for remark in "title", "description":
+            record.cells.pop(remark, None)
+    return SheetRow(record.line, {"claim": claim, **({"given": given} if given else {})})
+
+
+def _question(
+    record: SheetRow, sheet: Sheet, ids: Collection[str], repairs: RowRepairs
+) -> QuestionSpec:
+    if "bracket_ratings" in record.cells:
+        raise Fault("The row has ratings and no teams", record.line)
+    content = record.parsed(
+        {
+            "outcomes": _outcomes,
+            "parents": lambda cell: _parents(cell, ids),
+            "prior": lambda cell: _probabilities(cell, sheet, repairs.counts),
+            "closes": times.moment,
+            "tags": values.items,
+            "edges": lambda cell: [times.point(word, sheet.decimal_mark) for word in _series(cell)],
+        }
+    )
+    prior = content.pop("prior", None)
+    with at_line(record.line):
+        question = QuestionSpec.parse(content)
+        if not isinstance(prior, list):
+            return question
+        rows = [repairs.mend(question.id, row) for row in _rows(prior, question)]
+        return QuestionSpec.parse({**content, "prior": rows})
+
+
+def _bracket(record: SheetRow, sheet: Sheet) -> BracketSpec:
+    if others := [field for field in record.cells if field not in _OF_A_BRACKET]:
+        raise Fault(f"A bracket has no {others[0]}, so leave that cell empty", record.line)
+    content = record.parsed(
+        {
+            "tags": values.items,
+            "bracket_teams": _teams,
+            "bracket_ratings": lambda cell: [
+                values.signed_amount(word, sheet.decimal_mark) for word in _series(cell)
+            ],
+        }
+    )
+    with at_line(record.line):
+        return BracketSpec.parse({k.removeprefix("bracket_"): v for k, v in content.items()})
+
+
+def _teams(cell: str) -> list[str]:
+    """An empty place, or the word `bye`, is a bye."""
+    separator = next((mark for mark in "|\n;," if mark in cell), "|")
+    teams = [team.strip() for team in cell.split(separator)]
+    return [BYE if team.casefold() == "bye" else team for team in teams]
+
+
+def _series(cell: str) -> list[str]:
+    """A list of numbers or dates, which may have commas and spaces of their own."""
+    if _ONE_COMMA.fullmatch(cell):
+        one, two = cell.replace(",", "."), cell.replace(",", "|")
+        raise Fault(f"{shown(cell)} is ambiguous. Write {two}, {one} or {cell.replace(',', '')}")
+    if _MONTH_OR_CLOCK.search(cell):
+        with suppress(Fault):
+            times.moment(cell)
+            return [cell]
+    return values.items(cell, "|\n;," if ", " in cell else "|\n; ,")
 
 
 def _lines_by_id(records: list[SheetRow]) -> dict[str, int]:
@@ -118,8 +201,8 @@ def _probabilities(cell: str, sheet: Sheet, counts: bool) -> list[float]:
             for word in words
         ]
     except Fault as fault:
-        whole = len(words) > 1 and all(word.isdecimal() for word in words)
-        raise Fault(fault.cause + counts_hint(list(map(float, words)) if whole else [])) from None
+        whole = [float(word) for word in words if word.isdecimal() and len(words) > 1]
+        raise Fault(fault.cause + counts_hint(whole)) from None
 
 
 def _rows(prior: list[float], question: QuestionSpec) -> Rows:

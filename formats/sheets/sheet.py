@@ -31,17 +31,22 @@ Content = str | bytes
 class Layout:
     """`columns` gives each field's other headings.
 
-    `identifies` tells the header by its fields, and `needs` says the same in words.
+    `identifies` tells the header by its fields, and `needs` says the same in words. `extras`
+    are columns that older sheets may have for their own purposes, so a heading that is only like
+    one of them, or repeats one, is skipped and not refused.
     """
 
     columns: Mapping[str, Sequence[str]]
     identifies: Callable[[set[str]], bool]
     needs: str
+    extras: Mapping[str, Sequence[str]]
 
     @property
     def fields(self) -> dict[str, str]:
         return {
-            _key(name): field for field, more in self.columns.items() for name in (field, *more)
+            _key(name): field
+            for field, more in {**self.columns, **self.extras}.items()
+            for name in (field, *more)
         }
 
 
@@ -185,18 +190,18 @@ def _fields(headings: list[str], layout: Layout, line: int, warnings: list[str])
     skipped = []
     for index, heading in enumerate(headings):
         field = known.get(_key(heading))
-        if field in fields.values():
+        repeated = field in fields.values()
+        if repeated and field in layout.columns:
             raise Fault(f"{shown(heading)} is a second column for the {field}", line)
-        if field:
+        if field and not repeated:
             fields[index] = field
         elif heading:
             skipped.append(heading)
     if skipped:
         unused = {f: more for f, more in layout.columns.items() if f not in fields.values()}
         _refuse_near_misses(skipped, unused, line)
-        warnings.append(
-            f"Line {line}: skipped {listed(skipped)}. The columns are {', '.join(layout.columns)}."
-        )
+        columns = ", ".join([*layout.columns, *layout.extras])
+        warnings.append(f"Line {line}: skipped {listed(skipped)}. The columns are {columns}.")
     return fields
 
 

@@ -4,17 +4,16 @@ import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 
-from pydantic import TypeAdapter
-
 from oddstree.formats.faults import Fault, listed, shown
+from oddstree.formats.values import signed_amount
 
-_TIME = TypeAdapter(datetime)
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
     r"(?:T|,? (?:at )?)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d{1,9})?))?"
     r" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?P<zone>Z|UTC|GMT)? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?$",
     re.I | re.A,
 )
+_LIKE_A_DATE = re.compile(r"[0-9][-/][0-9]|[0-9]\.[0-9]{1,2}\.[0-9]{2}|[a-z]{3}", re.I)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
 _PARTS = re.compile(
     r"(\w{1,9}?)(?:st|nd|rd|th)?([-/., ]) ?(\w{1,9}?)(?:st|nd|rd|th)?[-/., ] ?(\d{1,4})", re.A
@@ -32,9 +31,9 @@ def moment(text: str) -> datetime:
     raise Fault(f"{shown(text)} is not a time. Write one like 2027-06-30 or 2027-06-30 18:00 UTC")
 
 
-def lacks_offset(closes: object) -> bool:
-    """Whether a closing time, already validated, left its offset from UTC unsaid."""
-    return closes is not None and _TIME.validate_python(closes).tzinfo is None
+def point(text: str, decimal_mark: str | None) -> float | datetime:
+    """A point on a scale, which is a date or a number."""
+    return moment(text) if _LIKE_A_DATE.search(text) else signed_amount(text, decimal_mark)
 
 
 def report_utc(questions: list[str]) -> list[str]:

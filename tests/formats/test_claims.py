@@ -1,6 +1,7 @@
 import pytest
 
-from oddstree.formats.claims import describe, parse_claim, parse_price, parse_target
+from oddstree.engine.messages.wording import describe
+from oddstree.formats.claims import parse_claim, parse_price, parse_target
 from oddstree.formats.faults import Fault
 
 OUTCOMES = {

@@ -91,7 +91,11 @@ def test_zeros_are_reported_and_lifted_only_on_request(save, suffix):
     ("old", "new", "cause"),
     [
         ("0.95", "0.9", "'wet'.* sums to 0.95, not 1"),
-        ("0.05", "-0.05", "negative number -0.05|greater than or equal to 0|'-0.05' is no probability"),
+        (
+            "0.05",
+            "-0.05",
+            "negative number -0.05|greater than or equal to 0|'-0.05' is no probability",
+        ),
         ("0.95", "nan", "'nan'|finite|not valid JSON"),
         ("0.95", "1e999", "sums to inf|finite|no probability"),
         ("5-12", "Asy/Patch", "'7' lists the outcome 'Asy/Patch' twice"),

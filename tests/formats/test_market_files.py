@@ -22,17 +22,17 @@ def test_brackets_in_strings_and_comments_are_no_nesting(save):
 @pytest.mark.parametrize(
     ("written", "hour", "warned"),
     [
-        ("2027-06-30T18:00:00Z", 18, False),
-        ("2027-06-30T18:00:00+02:00", 16, False),
-        ("2027-06-30T18:00:00", 18, True),
-        ('"2027-06-30 18:00"', 18, True),
-        ("2027-06-30", 0, True),
-        ('"2027-06-30"', 0, True),
+        ("2077-06-30T18:00:00Z", 18, False),
+        ("2077-06-30T18:00:00+02:00", 16, False),
+        ("2077-06-30T18:00:00", 18, True),
+        ('"2077-06-30 18:00"', 18, True),
+        ("2077-06-30", 0, True),
+        ('"2077-06-30"', 0, True),
     ],
 )
 def test_a_closing_time_without_an_offset_is_utc_with_a_warning(save, written, hour, warned):
     reading = read_market(save("toml", f"{TOML}closes = {written}"))
-    assert reading.spec.questions[2].closes == datetime(2027, 6, 30, hour, tzinfo=UTC)
+    assert reading.spec.questions[2].closes == datetime(2077, 6, 30, hour, tzinfo=UTC)
     assert any("UTC" in warning and "'wet'" in warning for warning in reading.warnings) == warned
 
 
@@ -40,18 +40,38 @@ def test_a_closing_time_without_an_offset_is_utc_with_a_warning(save, written, h
     ("suffix", "text", "message"),
     [
         ("toml", "liquidty = 5\n" + TOML, "Unknown key 'liquidty'. Did you mean 'liquidity'?"),
-        ("toml", changed(TOML, "parents", "parent"), "Question 3 ('wet'): Unknown key 'parent'."),
-        ("toml", TOML + "liquidity = 5", "Question 3 ('wet'): Unknown key 'liquidity'. It is a s"),
-        ("toml", changed(TOML, 'id = "7"', "id = 7"), "Question 2: id: Input should be a valid s"),
+        (
+            "toml",
+            changed(TOML, "parents", "parent"),
+            "line 12: Question 3 ('wet'): Unknown key 'parent'.",
+        ),
+        (
+            "toml",
+            TOML + "liquidity = 5",
+            "line 12: Question 3 ('wet'): Unknown key 'liquidity'. It is a s",
+        ),
+        (
+            "toml",
+            changed(TOML, 'id = "7"', "id = 7"),
+            "line 7: Question 2: id: Input should be a valid s",
+        ),
         ("toml", changed(TOML, 'id = "7"', "id = seven"), "line 8: This is not valid TOML"),
         ("toml", '[questions]\nid = "a"', "questions must be a list"),
-        ("toml", changed(TOML, ", [0.05, 0.95]", ""), "The prior of 'wet' has 5 rows and needs 6"),
-        ("json", changed(JSON, '"7"]', '"8"]'), "The parent '8' of 'wet' is unknown"),
+        (
+            "toml",
+            changed(TOML, ", [0.05, 0.95]", ""),
+            "line 12: The prior of 'wet' has 5 rows and needs 6",
+        ),
+        ("json", changed(JSON, '"7"]', '"8"]'), "line 4: The parent '8' of 'wet' is unknown"),
         ("json", changed(JSON, '"7",', '"7", "prior": 1,'), "The key 'prior' is given twice in"),
         ("json", changed(JSON, "]]}", "]]},"), "line 6: This is not valid JSON at column 1"),
         ("json", "[]", "A market file is an object"),
         ("json", '{"questions": ["rain"]}', "Question 1 must be an object"),
-        ("json", '{"questions": [{"id": "a", "prior": ["1"]}]}', "Question 1 ('a'): prior.0.0"),
+        (
+            "json",
+            '{"questions": [{"id": "a", "prior": ["1"]}]}',
+            "line 1: Question 1 ('a'): prior.0.0",
+        ),
     ],
     ids=range(13),
 )
@@ -67,8 +87,11 @@ def test_commands_come_with_their_lines(save):
 
 
 def test_an_added_question_without_an_offset_gets_a_warning(save):
-    line = '{"type": "add_question", "id": "snow", "closes": "2027-01-31"}'
-    assert "'snow'" in read_commands(save("jsonl", line)).warnings[0]
+    line = '{"type": "add_question", "id": "snow", "closes": "2077-01-31"}'
+    assert read_commands(save("jsonl", f"{line}\n{line}")).warnings == [
+        "Line 1: closes has no offset, so it was taken as UTC: 2077-01-31T00:00:00Z. "
+        "So it is with 1 more in the file."
+    ]
 
 
 @pytest.mark.parametrize(

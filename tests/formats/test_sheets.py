@@ -79,17 +79,17 @@ def test_a_prior_takes_any_common_separator(save, cell):
 @pytest.mark.parametrize(
     ("cell", "moment"),
     [
-        ("2027-04-03", "2027-04-03 00:00Z"),
-        ("2027/4/3 9:05", "2027-04-03 09:05Z"),
-        ("2027-04-03T18:00:00.000+02:00", "2027-04-03 16:00Z"),
-        ("03.04.2027 18:00 UTC", "2027-04-03 18:00Z"),
-        ("30/06/2027", "2027-06-30 00:00Z"),
-        ("6/30/27 12:30 AM", "2027-06-30 00:30Z"),
-        ("4/4/2027 6:00:00 pm -0500", "2027-04-04 23:00Z"),
-        ("3-Apr-27", "2027-04-03 00:00Z"),
-        ("Saturday, April 3rd, 2027", "2027-04-03 00:00Z"),
-        ("3 August 2027", "2027-08-03 00:00Z"),
-        ("August 3, 2027", "2027-08-03 00:00Z"),
+        ("2077-04-03", "2077-04-03 00:00Z"),
+        ("2077/4/3 9:05", "2077-04-03 09:05Z"),
+        ("2077-04-03T18:00:00.000+02:00", "2077-04-03 16:00Z"),
+        ("03.04.2077 18:00 UTC", "2077-04-03 18:00Z"),
+        ("30/06/2077", "2077-06-30 00:00Z"),
+        ("6/30/77 12:30 AM", "2077-06-30 00:30Z"),
+        ("4/4/2077 6:00:00 pm -0500", "2077-04-04 23:00Z"),
+        ("3-Apr-77", "2077-04-03 00:00Z"),
+        ("Saturday, April 3rd, 2077", "2077-04-03 00:00Z"),
+        ("3 August 2077", "2077-08-03 00:00Z"),
+        ("August 3, 2077", "2077-08-03 00:00Z"),
     ],
 )
 def test_closing_times_are_read_as_spreadsheets_write_them(save, cell, moment):
@@ -98,7 +98,7 @@ def test_closing_times_are_read_as_spreadsheets_write_them(save, cell, moment):
 
 
 def test_only_times_without_an_offset_are_reported(save):
-    [warning] = read_market(save("csv", "id,closes\na,2027-04-03 18:00Z\nb,2027-04-03")).warnings
+    [warning] = read_market(save("csv", "id,closes\na,2077-04-03 18:00Z\nb,2077-04-03")).warnings
     assert "read as UTC, and bare dates as 00:00, in 'b'." in warning
 
 
@@ -106,13 +106,13 @@ def test_only_times_without_an_offset_are_reported(save):
     ("text", "message"),
     [
         (
-            "id,closes\nq,03/04/2027",
-            "line 2: closes: '03/04/2027' is ambiguous. Write 2027-03-04 or",
+            "id,closes\nq,03/04/2077",
+            "line 2: closes: '03/04/2077' is ambiguous. Write 2077-03-04 or",
         ),
         ("id,closes\nq,27-06-30", "line 2: closes: '27-06-30' is ambiguous"),
-        ("id,closes\nq,2027-02-30", "line 2: closes: '2027-02-30' is not a time"),
+        ("id,closes\nq,2077-02-30", "line 2: closes: '2077-02-30' is not a time"),
         ("id,closes\nq,46568", "line 2: closes: '46568' is not a time"),
-        ("id,closes\nq,2027-04-03 18:00 CST", "line 2: closes: '2027-04-03 18:00 CST' is not"),
+        ("id,closes\nq,2077-04-03 18:00 CST", "line 2: closes: '2077-04-03 18:00 CST' is not"),
         ("id,outcomes\nq,yes no", "line 2: outcomes: 'yes no' is only one outcome"),
         ("id,prior\nq,80", "line 2: prior: '80' is no probability. Write one like 0.8 or 80%"),
         ("id,title\nq,Rain, or not?", "line 2: 'or not?' stands in a column with no heading"),
