@@ -1,6 +1,7 @@
 """What the engine's tests share: small markets, and ways to compare results."""
 
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -67,7 +68,9 @@ class Pair:
     """
 
     def __init__(self, content, kind=Market.from_dict):
-        self.market, self.twin = kind(content), Twin(content)
+        self.market = kind(content)
+        self.twin = Twin(content, self.market.info().rules)
+        self._follow_the_bound()
 
     def __getattr__(self, method):
         def call(*args, **kwargs):
@@ -79,14 +82,38 @@ class Pair:
 
     def compare(self, actual, method, *args, **kwargs):
         self.twin.slack = -ROUNDING if isinstance(actual, Rejected) else ROUNDING
+        self.twin.now = getattr(self.market, "time", 0) / 1000
         expected = attempt(getattr(self.twin, method), *args, **kwargs)
         where = f"{method}{args}{kwargs}"
         reasons = [getattr(result, "reason", None) for result in (actual, expected)]
         assert reasons[0] == reasons[1], f"{where} gave {actual!r}, and the twin {expected!r}"
-        if expected is not None and not isinstance(expected, Rejected):
-            assert_agrees(actual, getattr(expected, "__dict__", expected), where, method)
+        if isinstance(expected, Rejected):
+            if hasattr(expected, "bound"):
+                assert actual.bound == pytest.approx(expected.bound, abs=1e-4), where
+        elif method in ("add_question", "split"):
+            self._follow_the_bound()
+        elif expected is not None:
+            assert_same(actual, expected, where, method)
 
     def compare_all(self):
         self.prices()
         for user in self.twin.accounts:
             assert self.position(user).cash >= 0
+
+    def _follow_the_bound(self):
+        """The twin knows the least bound that is safe. As a market grows, it may state more."""
+        bound = self.market.house().bound
+        assert bound >= self.twin.bound - 1e-5
+        self.twin.bound = bound
+
+
+def assert_same(actual, expected, where, name):
+    """Compares the engine's result with the twin's, which has some of its fields."""
+    if isinstance(expected, list):
+        assert len(actual) == len(expected), f"{where}: {actual} is not {expected}"
+        for one, other in zip(actual, expected, strict=True):
+            assert_same(one, other, where, name)
+    elif isinstance(expected, datetime):
+        assert abs(actual - expected) < timedelta(seconds=10), where
+    else:
+        assert_agrees(actual, getattr(expected, "__dict__", expected), where, name)

@@ -1,0 +1,156 @@
+"""Closing, resolving and settling, and the corrections."""
+
+from dataclasses import replace
+from types import SimpleNamespace as Result
+
+import numpy as np
+
+from tests.engine.twin import scales
+from tests.engine.twin.arithmetic import by_side, require
+from tests.engine.twin.states import AVERAGED, ENDED, States, Subject
+
+
+class Endings(States):
+    def close(self, question):
+        self._check_names([question], [], ENDED)
+        self.status[question] = "closed"
+
+    def reopen(self, question):
+        self._check_names([question], [], ENDED)
+        self.status[question] = "open"
+
+    def resolve(self, question, outcome=None, value=None):
+        if value is not None:
+            self._require_rules_2()
+            outcome = self._bin_of(question, value)
+        self._check_names([], [{question: outcome}], ENDED)
+        return self.rule_out(question, [o for o in self.outcomes[question] if o != outcome])
+
+    def rule_out(self, question, outcomes):
+        self._check_names([], [{question: outcomes}], ENDED)
+        require(self._can(~self._among(question, outcomes)), "impossible")
+        before = self.implied()
+        self.ruled_out[question] = self.ruled_out[question] | set(outcomes)
+        self._set_weights(self.log_weights)
+        if len(self.ruled_out[question]) == len(self.outcomes[question]) - 1:
+            self._end(question, "resolved")
+        implied = {q: o for q, o in self.implied().items() if q not in before}
+        return Result(implied=implied) if self.rules > 1 else None
+
+    def settle(self, question, at=None, max_loss=None):
+        self._check_names([question], [{question: list(at or ())}], ENDED)
+        sides = self._each(question)
+        trial = self._trial()
+        if at:
+            at = by_side(at, sides)
+            require(all(self._can(sides[outcome]) for outcome in at if at[outcome]), "impossible")
+            trial._set_weights(self.log_weights + self._log_ratio(sides, at))
+        trial._average_out(question, "settled")
+        self._adopt(trial, max_loss)
+        return Result(at=self.settled_at[question])
+
+    def unresolve(self, question, to=None, max_loss=None, value=None):
+        self._require_rules_2()
+        if value is not None:
+            to = self._bin_of(question, value)
+        self._check_names([], [{question: to or []}], AVERAGED)
+        require(self.ruled_out[question], "invalid")
+        require(self.slack >= 0 or question not in self.maybe_final, "question_closed")
+        trial = self._trial()
+        trial.ruled_out[question], trial.status[question] = frozenset(), "closed"
+        trial._set_weights(self.log_weights)
+        if to is not None:
+            trial.resolve(question, to)
+        require(not trial._can(trial.unpriced), "question_closed")
+        self._adopt(trial, max_loss)
+        return self._lend()
+
+    def annul(self, question, max_loss=None):
+        self._require_rules_2()
+        self._check_names([question], [], AVERAGED)
+        trial = self._trial()
+        for user, account in self.accounts.items():
+            kept = [(s, payoffs) for s, payoffs in account.bets.items() if question not in s.named]
+            trial.accounts[user] = account.holding(kept)
+        trial._average_out(question, "annulled")
+        self._adopt(trial, max_loss)
+        return self._lend()
+
+    def _bin_of(self, question, value):
+        self._check_names([question], [], ())
+        require(question in self.edges, "invalid")
+        return scales.bin_holding(self.edges[question], value)
+
+    def _end(self, question, status):
+        self.status[question] = status
+        self.standing = {key: f for key, f in self.standing.items() if question not in f.names}
+
+    def _adopt(self, trial, max_loss):
+        """Takes on a trial's state, unless users could then win more than is allowed."""
+        most = trial.most_winnable()
+        if most > self.bound * (1 + 1e-6) + 1e-6:
+            require(most <= (max_loss or 0) * (1 + 1e-6), "over_limit", bound=most)
+            trial.bound = most
+        vars(self).update(vars(trial))
+
+    def _lend(self):
+        loans = []
+        for user, account in self.accounts.items():
+            loans.append(max(0.0, -self._least(account.assets())))
+            self.accounts[user] = replace(account, debt=account.debt + loans[-1])
+        return Result(bound=self.bound, loans=sum(loans))
+
+    # Settling
+
+    def _average_out(self, question, status):
+        """Each bet that depends on the question becomes its average at the present prices."""
+        self._set_weights(np.where(self._allowed([question]), self.log_weights, -np.inf))
+        prices = self._distribution(question)
+        if self.rules > 1:
+            weights, unpriced = self._weights_by_group(question)
+        else:
+            weights, unpriced = np.reshape([*prices.values()], self._shape([question])), False
+        tied = {name for name, size in zip(self.outcomes, weights.shape, strict=True) if size > 1}
+        axes = self._axes([question])
+        for user, account in self.accounts.items():
+            bets = []
+            for (named, scope), payoffs in account.bets.items():
+                if question in scope:
+                    average = (payoffs * weights).sum(axes, keepdims=True)
+                    bets.append((Subject(named, (scope | tied) - {question}), average))
+                    self.unpriced = self.unpriced | unpriced
+                else:
+                    bets.append((Subject(named, scope), payoffs))
+            self.accounts[user] = account.holding(bets)
+        self.maybe_final |= {name for name in self._tied_to(question) if self.ruled_out[name]}
+        self.settled_at[question] = prices
+        self._end(question, status)
+
+    def _weights_by_group(self, question):
+        """The weight of each outcome in each state of the others, and the states that have none.
+
+        A group is the states that leave the same outcomes possible. Its weights are the price
+        given the group. Questions that make no difference to the weights have an axis of length 1.
+        """
+        (axis,) = self._axes([question])
+        leaves = (self.log_weights > -np.inf).any(self._axes(self.settled_at), keepdims=True)
+        rows = np.moveaxis(leaves, axis, -1)
+        _, numbers = np.unique(rows.reshape(-1, rows.shape[-1]), axis=0, return_inverse=True)
+        group_of = np.expand_dims(numbers.reshape(rows.shape[:-1]), axis)
+        weights = np.full(leaves.shape, np.nan)
+        for group in (group_of == number for number in range(numbers.max() + 1)):
+            if self._can(group):
+                prices = [*self._distribution(question, group).values()]
+                weights = np.where(group, np.reshape(prices, self._shape([question])), weights)
+        unpriced = np.isnan(weights).any(axis, keepdims=True) & leaves.any(axis, keepdims=True)
+        for other in self._axes(self.outcomes.keys() - {question}):
+            highest = np.fmax.reduce(weights, other, keepdims=True)
+            if not (weights < highest).any():
+                weights = highest
+        return np.nan_to_num(weights), unpriced
+
+    def _tied_to(self, question):
+        reached = {question}
+        while more := [tie for tie in self.ties if tie & reached and not tie <= reached]:
+            reached = reached.union(*more)
+        return reached
