@@ -199,7 +199,3 @@ def _outcomes(term: str, scales: Scales) -> tuple[str, str | list[str]]:
         hint = _RANGE_HINT if compared else ". Write one like launch=Q2"
         raise Fault(f"{shown(term)} is no claim{hint}")
     return question, any_of(outcomes, "|,")
-
-
-def from_words(*texts: str) -> Any:
-    return parse_claim(*texts)

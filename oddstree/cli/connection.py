@@ -3,11 +3,12 @@
 import os
 import socket
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 from urllib.parse import quote, urlencode, urlsplit
 
+from oddstree.cli.claims import ClaimReader
 from oddstree.cli.errors import Failure
 from oddstree.cli.folder import Folder
 from oddstree.cli.options import (
@@ -29,7 +30,7 @@ _option = partial(from_environment, rich_help_panel="Connection")
 
 @dataclass(frozen=True, repr=False)
 class Remote:
-    """The options that name a running market. Nothing is looked up until `connect`."""
+    """The options that name a running market. Nothing is looked up before it is needed."""
 
     url: Annotated[str | None, _option("url", "URL", "The API's address.")] = None
     token: Annotated[str | None, _option("token", "TOKEN", "A bearer token.")] = None
@@ -40,6 +41,15 @@ class Remote:
     timeout: Annotated[
         int, _option("timeout", "SECONDS", "How long to keep trying.", min=1, max=86_400)
     ] = 60
+
+    @cached_property
+    def client(self) -> "Client":
+        """One connection for the whole command, so that it reads its own writes."""
+        return self.connect()
+
+    @cached_property
+    def reader(self) -> ClaimReader:
+        return ClaimReader(lambda: self.client.info())
 
     def connect(self) -> "Client":
         from oddstree.client import Client

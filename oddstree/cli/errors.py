@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 
 from oddstree.cli.output import note, print_json
 from oddstree.engine.messages.errors import Rejected
+from oddstree.formats.faults import Fault
 
 
 class Failure(Exception):
@@ -40,7 +41,8 @@ def problem(error: Exception) -> dict[str, Any]:
     """A failure as `--json` prints it."""
     if isinstance(error, Rejected):
         return {**error.details, "reason": error.reason, "message": error.message}
-    reason = getattr(error, "reason", "error") if _is_ours(error) else "error"
+    has_reason = _is_ours(error) and not isinstance(error, Fault)  # Mistyped text is an "error".
+    reason = getattr(error, "reason", "error") if has_reason else "error"
     return {"reason": reason, "message": explain(error)}
 
 
@@ -48,6 +50,8 @@ def explain(error: Exception) -> str:
     if isinstance(error, ConnectionError) and len(doubtful := getattr(error, "commands", [])) == 1:
         command_id = doubtful[0].get("command_id") or doubtful[0]["id"]
         return f"{error} It may yet take effect: to find out, repeat it with --id {command_id}"
+    if isinstance(error, Fault):
+        return error.cause if error.cause.endswith("?") else f"{error.cause}."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, Failure | Rejected | OSError) or _is_ours(error):

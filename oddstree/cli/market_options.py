@@ -1,11 +1,11 @@
 """How a market is opened: its file, and the options that override the file."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from oddstree.cli.options import from_environment
+from oddstree.cli.options import ENCODING_HELP, from_environment
 from oddstree.cli.output import warn
 from oddstree.engine.messages.spec import MarketSpec
 
@@ -14,9 +14,11 @@ if TYPE_CHECKING:
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 DEFAULT_EXAMPLE = Path("launch")
-FILE_HELP = "A market or network file, or a bundled example: `launch` or `bn-def`."
+FILE_HELP = "A market or network file, or a bundled example: `launch`, `bracket` or `bn-def`."
+_FIRST_LAUNCH_QUESTIONS = 15
+"""The `launch` example was first released with these questions, and without constraints."""
 
-_setting = partial(from_environment, rich_help_panel="MarketOptions")
+_setting = partial(from_environment, rich_help_panel="Settings")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,10 @@ class MarketOptions:
     soften: Annotated[
         bool, _setting("soften", None, "Lift the prior's zeros, so that all can be traded.")
     ] = False
+    counts: Annotated[
+        bool, _setting("counts", None, "Read each row of a table as counts, and normalize it.")
+    ] = False
+    encoding: Annotated[str | None, _setting("encoding", "NAME", ENCODING_HELP)] = None
     title: Annotated[str | None, _setting("title", "TEXT", "The market's title.")] = None
     liquidity: Annotated[
         float | None, _setting("liquidity", "POINTS", "The higher, the more an edit costs.")
@@ -56,7 +62,9 @@ class MarketOptions:
 
         examples = {example.stem: example for example in EXAMPLES.glob("*.toml")}
         source = file if file.is_file() else examples.get(str(file), file)
-        reading = read_market(source, soften=self.soften)
+        reading = read_market(
+            source, soften=self.soften, counts=self.counts, encoding=self.encoding
+        )
         return replace(reading, spec=reading.spec.override(self._overrides()))
 
     def applied_to(self, stored: MarketSpec) -> MarketSpec:
@@ -66,6 +74,17 @@ class MarketOptions:
         return (prepare(stored, True, []) if self.soften else stored).override(self._overrides())
 
     def _overrides(self) -> dict[str, object]:
-        chosen = {name: value for name, value in asdict(self).items() if value is not None}
-        del chosen["soften"]
-        return chosen
+        settings = {name: getattr(self, name, None) for name in MarketSpec.model_fields}
+        return {name: value for name, value in settings.items() if value is not None}
+
+
+def earlier_editions(spec: MarketSpec) -> list[MarketSpec]:
+    """If `spec` is the `launch` example, the same as earlier releases had it.
+
+    A market that one of those opened must still resume under the example's name.
+    """
+    example = MarketOptions().reading(EXAMPLES / "launch.toml").spec
+    if (spec.questions, spec.constraints) != (example.questions, example.constraints):
+        return []
+    first = {"questions": spec.questions[:_FIRST_LAUNCH_QUESTIONS], "constraints": []}
+    return [spec.override(first)]

@@ -1,6 +1,7 @@
 """The options that several commands share, and their defaults."""
 
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
@@ -14,6 +15,7 @@ DEFAULT_MARKET = "main"
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8000
 DEFAULT_REDIS = "redis://127.0.0.1:6379"
+ENCODING_HELP = "The file's encoding, such as `shift_jis`, where it is not UTF-8."
 
 
 def from_environment(name: str, metavar: str | None, help: str, **more: Any) -> Any:
@@ -30,7 +32,30 @@ def _remember_json(ctx: typer.Context, wanted: bool) -> bool:
     return wanted
 
 
+def parse_points(text: str) -> float:
+    """Takes points as they are printed, too: `1,250.50`."""
+    grouped = re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?", text)
+    try:
+        return float(text.replace(",", "") if grouped else text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is no number. Write one like 1250.5") from None
+
+
+def points_option(help: str) -> Any:
+    return typer.Option(metavar="POINTS", parser=parse_points, help=help)
+
+
+def time_option(help: str) -> Any:
+    return typer.Option(metavar="TIME", help=f"{help}, such as `2040-06-30T00:00Z`.")
+
+
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.", callback=_remember_json)]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Go ahead without asking.")]
+Limit = Annotated[int, typer.Option("--limit", "-n", metavar="N", help="Show this many.")]
+LogFile = Annotated[
+    Path | None,
+    typer.Option("--log", metavar="LOG.jsonl", help="Read this exported log, not the live market."),
+]
 User = Annotated[str, typer.Argument(metavar="USER", help="The user's name.")]
 Question = Annotated[str, typer.Argument(metavar="QUESTION", help="The question's id.")]
 CommandId = Annotated[

@@ -1,14 +1,13 @@
 """What the command line prints. Results go to stdout; progress, questions and errors to stderr."""
 
 import json
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from pydantic_core import to_jsonable_python
 from rich import box
-from rich.console import Console, RenderableType
+from rich.console import Console, JustifyMethod, RenderableType
 from rich.progress import (
     BarColumn,
     MofNCompleteColumn,
@@ -19,21 +18,16 @@ from rich.progress import (
 from rich.table import Column, Table
 from rich.text import Text
 
+from oddstree.formats.text import visible
+
 # Users choose names and titles, so nothing that is printed is read as markup.
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
-# Control codes, line separators, overrides of the writing direction, and lone surrogates.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def plain(value: object) -> str:
-    """`value` as one line that a terminal shows and does not obey."""
-    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], str(value))
-
 
 def text(value: object, style: str = "") -> Text:
-    return Text(plain(value), style=style)
+    """`value` as one line that a terminal shows and does not obey."""
+    return Text(visible(str(value)), style=style)
 
 
 def say(line: object = "", style: str = "") -> None:
@@ -58,13 +52,16 @@ def print_json(value: object) -> None:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    """A table whose cells are shown as text. A header that starts with `>` aligns to the right."""
-    columns = [
-        Column(name.removeprefix(">"), justify="right" if ">" in name else "left", overflow="fold")
-        for name in headers
-    ]
-    grid = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for row in rows:
+    """A table whose cells are shown as text. A header that starts with `>` aligns to the right.
+
+    A column in which every cell is empty is left out.
+    """
+    filled = [column for column in zip(headers, *rows, strict=True) if any(map(str, column[1:]))]
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in (str(column[0]) for column in filled):
+        side: JustifyMethod = "right" if name.startswith(">") else "left"
+        grid.add_column(name.removeprefix(">"), justify=side, overflow="fold")
+    for row in zip(*(column[1:] for column in filled), strict=True):
         grid.add_row(*map(_cell, row))
     return grid
 
@@ -97,15 +94,6 @@ def progress() -> Progress:
         redirect_stdout=False,
         disable=not err.is_terminal,
     )
-
-
-def percent(probability: float) -> str:
-    """Two decimals, or as many as keep an unlikely outcome from reading as 0% or 100%."""
-    for decimals in range(2, 9):
-        shown = f"{probability * 100:.{decimals}f}"
-        if probability in (0, 1) or 0 < float(shown) < 100:
-            return shown.rstrip("0").rstrip(".") + "%"
-    return "<0.00000001%" if probability < 0.5 else ">99.99999999%"
 
 
 def points(amount: float) -> str:

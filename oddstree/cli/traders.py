@@ -1,4 +1,4 @@
-"""Simulated traders. Each holds a noisy view of where a price stood at first, and trades on it."""
+"""Simulated traders. Each forecasts a noisy view of where a price stood at first."""
 
 import itertools
 import math
@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn, get_args
 
 from oddstree.cli.errors import Failure
+from oddstree.engine.messages.commands import Forecast
 from oddstree.engine.messages.errors import Reason, Rejected
 from oddstree.engine.messages.results import EditReceipt
 from oddstree.methods import Methods
@@ -18,13 +19,13 @@ CONDITIONAL_SHARE = 0.3
 DISAGREEMENT = 0.7
 """The standard deviation of a trader's view, in log odds."""
 BOLDNESS = 0.3
-"""The share of the way from the price to their view that a trader goes."""
+"""Rules 1 have no forecasts. There a trader edits, and goes this share of the way to their view."""
 TOLERANCE = 0.02
-EDITS_PER_LOOK = 10
+TRADES_PER_LOOK = 10
 """Between looks, traders act on prices that others have since moved, as people do."""
 DEMO_USERS = ("bot-badger", "bot-heron", "bot-lynx", "bot-otter", "bot-wren")
 DEMO_SECONDS = 1.5
-"""The mean time between the demonstration's edits."""
+"""The mean time between the demonstration's trades."""
 _EDGE = 1e-6
 
 
@@ -41,11 +42,12 @@ class Crowd:
     """Threads may share it, each trading over its own connection."""
 
     users: Sequence[str]
-    edits_per_look: int = EDITS_PER_LOOK
+    trades_per_look: int = TRADES_PER_LOOK
+    _can_forecast: bool = True
     _links: dict[str, list[str]] = field(default_factory=dict)
     _board: dict[str, _Tradable] = field(default_factory=dict)
     _first_seen: dict[str, float] = field(default_factory=dict)
-    _edits: Iterator[int] = field(default_factory=itertools.count)
+    _trades: Iterator[int] = field(default_factory=itertools.count)
 
     def enrol(self, market: Methods) -> None:
         """The fixed id keeps a second run from logging a rejection for each user."""
@@ -55,23 +57,28 @@ class Crowd:
                 raise outcome
 
     def trade(self, market: Methods, chance: random.Random) -> EditReceipt | Rejected:
-        """Makes one edit. Raises only what would stop every edit, such as a revoked token."""
-        if next(self._edits) % self.edits_per_look == 0 or not self._board:
+        """Makes one trade. Raises only what would stop every trade, such as a revoked token."""
+        if next(self._trades) % self.trades_per_look == 0 or not self._board:
             self._board = self._look(market)
         target, given, seen = self._choose(market, chance)
         first = self._first_seen.setdefault(repr((target, given)), seen)
         view = chance.gauss(_log_odds(first), DISAGREEMENT)
-        to = 1 / (1 + math.exp(-(BOLDNESS * view + (1 - BOLDNESS) * _log_odds(seen))))
+        user = chance.choice(self.users)
         try:
-            return market.edit(chance.choice(self.users), target, to, given, seen, TOLERANCE)
+            if self._can_forecast:
+                return market.forecast(user, target, _probability(view), given)
+            to = _probability(BOLDNESS * view + (1 - BOLDNESS) * _log_odds(seen))
+            return market.edit(user, target, to, given, seen, TOLERANCE)
         except Rejected as rejected:
             self._absorb(rejected)
             return rejected
 
     def _look(self, market: Methods) -> dict[str, _Tradable]:
-        links = self._links or {
-            q.id: q.linked for q in market.info().questions if q.status == "open"
-        }
+        links = self._links
+        if not links:
+            info = market.info()
+            self._can_forecast = info.rules >= Forecast.since
+            links = {q.id: q.linked for q in info.questions if q.status == "open"}
         prices = market.prices()
         uncertain = {id: outcomes for id in links if (outcomes := _uncertain(prices[id]))}
         self._links = links if uncertain else {}
@@ -106,7 +113,7 @@ class Crowd:
 
 def run_demo(market: Methods) -> NoReturn:
     """Trades at a pace that can be watched, and waits out whatever is in the way."""
-    crowd, chance = Crowd(DEMO_USERS, edits_per_look=1), random.Random()
+    crowd, chance = Crowd(DEMO_USERS, trades_per_look=1), random.Random()
     crowd.enrol(market)
     while True:
         with suppress(Failure, ConnectionError):
@@ -121,3 +128,7 @@ def _uncertain(prices: dict[str, float]) -> dict[str, float]:
 def _log_odds(price: float) -> float:
     price = min(max(price, _EDGE), 1 - _EDGE)
     return math.log(price / (1 - price))
+
+
+def _probability(log_odds: float) -> float:
+    return 1 / (1 + math.exp(-log_odds))

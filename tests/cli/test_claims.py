@@ -1,8 +1,11 @@
+"""The claims and prices that released commands took are read as they were."""
+
 import pytest
 
-from oddstree.cli.claims import describe, parse_claim, parse_price, parse_target
-from oddstree.cli.errors import Failure
-from oddstree.cli.output import percent, plain
+from oddstree.engine.messages.wording import describe
+from oddstree.formats import claims
+from oddstree.formats.claims import parse_price, parse_target
+from oddstree.formats.faults import Fault
 
 CLAIMS = {
     "launch=Q2": {"launch": "Q2"},
@@ -16,6 +19,10 @@ CLAIMS = {
     "R&D=yes and age>5=no": {"R&D": "yes", "age>5": "no"},
     "[1]=yes": {"[1]": "yes"},
 }
+
+
+def parse_claim(texts):
+    return claims.parse_claim(*texts, scales=())
 
 
 @pytest.mark.parametrize(("words", "claim"), CLAIMS.items())
@@ -59,7 +66,7 @@ def test_json_says_what_the_short_form_cannot():
     ],
 )
 def test_a_malformed_claim_is_refused(texts):
-    with pytest.raises(Failure):
+    with pytest.raises(Fault):
         parse_claim(texts)
 
 
@@ -78,34 +85,14 @@ def test_prices_are_read_exactly(text, price):
 
 
 @pytest.mark.parametrize(
-    "text", ["80", "-1%", "101%", "0,8", "nan", "inf", "", "%", "1e9999999", "a=.5,a=.5", "a=.5,.5"]
+    "text", ["80", "-1%", "101%", "nan", "inf", "", "%", "1e9999999", "a=.5,a=.5", "a=.5,.5"]
 )
 def test_a_malformed_price_is_refused(text):
-    with pytest.raises(Failure):
+    with pytest.raises(Fault):
         parse_price(text)
 
 
 def test_a_bare_question_needs_a_distribution():
     assert parse_target("launch", {"Q2": 1.0}) == "launch"
-    with pytest.raises(Failure, match="launch=OUTCOME"):
+    with pytest.raises(Fault, match="launch=OUTCOME"):
         parse_target("launch", 0.8)
-
-
-@pytest.mark.parametrize(
-    ("price", "shown"),
-    [
-        (0, "0%"),
-        (1, "100%"),
-        (0.5, "50%"),
-        (0.58241, "58.24%"),
-        (1e-9, "0.0000001%"),
-        (1 - 1e-9, "99.9999999%"),
-        (1e-300, "<0.00000001%"),
-    ],
-)
-def test_only_a_certainty_is_shown_as_one(price, shown):
-    assert percent(price) == shown
-
-
-def test_control_codes_are_shown_and_not_obeyed():
-    assert plain("a\x1b[2J\n\u202eNão") == "a\\x1b[2J\\n\\u202eNão"

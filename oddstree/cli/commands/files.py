@@ -18,7 +18,7 @@ from oddstree.engine.messages.spec import MarketSpec
 
 def check(
     file: Annotated[
-        Path, typer.Argument(help="A market file, a CSV of questions or a Bayesian network.")
+        Path, typer.Argument(help="A market file, a sheet of questions or a Bayesian network.")
     ],
     settings: MarketOptions,
     as_json: Json = False,
@@ -69,8 +69,8 @@ def _opened(spec: MarketSpec, file: Path) -> MarketInfo:
 
 
 def _counts(spec: MarketSpec) -> dict[str, int]:
-    links = sum(len(question.parents) for question in spec.questions)
-    return {"questions": len(spec.questions), "links": links}
+    questions = spec.all_questions()
+    return {"questions": len(questions), "links": sum(len(each.parents) for each in questions)}
 
 
 def _facts(spec: MarketSpec, info: MarketInfo) -> list[tuple[str, object]]:

@@ -13,9 +13,9 @@ from typing import Annotated, Any
 import typer
 
 from oddstree.cli.connection import Remote
+from oddstree.cli.display.tally import Tally
 from oddstree.cli.options import Json
 from oddstree.cli.output import print_json, progress, say
-from oddstree.cli.tally import Tally
 from oddstree.cli.traders import Crowd
 
 
@@ -26,12 +26,12 @@ def _number(most: int, help: str) -> Any:
 def simulate(
     remote: Remote,
     users: Annotated[int, _number(1_000_000, "Traders, named sim-1, sim-2 and so on.")] = 100,
-    edits: Annotated[int, _number(100_000_000, "Edits in all.")] = 1_000,
-    connections: Annotated[int, _number(256, "Edits under way at once.")] = 8,
+    edits: Annotated[int, _number(100_000_000, "Trades in all.")] = 1_000,
+    connections: Annotated[int, _number(256, "Trades under way at once.")] = 8,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Seeds their choices.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Run concurrent simulated traders, and count their outcomes."""
+    """Run concurrent simulated forecasters, and count their outcomes."""
     crowd = Crowd([f"sim-{number}" for number in range(1, users + 1)])
     seeds = random.Random(seed)
     with ExitStack() as stack:
@@ -49,17 +49,17 @@ def simulate(
 
 
 class _Run:
-    """Shares a number of edits among threads."""
+    """Shares a number of trades among threads."""
 
-    def __init__(self, edits: int) -> None:
+    def __init__(self, trades: int) -> None:
         self.tally = Tally()
-        self._edits = self._left = edits
+        self._trades = self._left = trades
         self._seconds: list[float] = []
         self._lock = threading.Lock()
 
     def to_the_end(self, traders: list[Callable[[], object]]) -> None:
         with ThreadPoolExecutor(len(traders)) as pool, progress() as bar:
-            task = bar.add_task("Trading", total=self._edits)
+            task = bar.add_task("Trading", total=self._trades)
             try:
                 running = {pool.submit(self._keep_trading, trade) for trade in traders}
                 while running:

@@ -9,23 +9,27 @@ from typing import Annotated
 import typer
 
 from oddstree.cli.connection import Remote
+from oddstree.cli.display.tally import Tally
 from oddstree.cli.errors import Failure
-from oddstree.cli.options import Json
+from oddstree.cli.options import ENCODING_HELP, Json, Yes
 from oddstree.cli.output import note, print_json, progress, say, warn
-from oddstree.cli.tally import Tally
+from oddstree.cli.sending import can_ask, require_yes
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import Receipt
 from oddstree.methods import Methods
 
 BATCH = 1_000
-REJECTIONS_SHOWN = 5
+LINES_SHOWN = 5
 
 
 def submit(
     remote: Remote,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="JSON Lines of commands, or a CSV of edits.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="JSON Lines of commands, or a sheet of edits and forecasts."
+        ),
     ],
     id: Annotated[
         str | None,
@@ -33,28 +37,46 @@ def submit(
             "--id", metavar="ID", help="Sent again with this id, no line is applied twice."
         ),
     ] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help=ENCODING_HELP)] = None,
+    yes: Yes = False,
     as_json: Json = False,
 ) -> None:
     """Check a whole file of commands, then send them in order."""
     from oddstree.formats import read_commands
 
-    submission = read_commands(file)
+    submission = read_commands(file, scales=remote.reader, encoding=encoding)
     warn(submission.warnings)
+    slips = [_at(line, slip) for line, command in submission.commands for slip in command.slips()]
+    if slips and can_ask(yes):  # The file's warnings have named them.
+        require_yes("Send the file all the same?")
     run = id or secrets.token_hex(6)
     tally = Tally()
-    rejections = []
-    for line, outcome in _send(remote.connect(), submission.commands, run):
+    rejections, warnings = [], []
+    for line, outcome in _send(remote.client, submission.commands, run):
         tally.add(outcome)
         if isinstance(outcome, Rejected):
             rejections.append({"line": line, "reason": outcome.reason, "message": outcome.message})
+        else:
+            warnings += [_at(line, warning) for warning in outcome.warnings]
+    warned = set(slips)
+    warn(_first([warning for warning in warnings if warning not in warned]))
     if as_json:
-        print_json({**tally.summary("command"), "id": run, "rejections": rejections})
+        found = {"rejections": rejections, "warnings": list(dict.fromkeys(slips + warnings))}
+        print_json({**tally.summary("command"), "id": run, **found})
         return
     tally.show("command")
-    for rejection in rejections[:REJECTIONS_SHOWN]:
-        say("Line {line}: {message}".format_map(rejection))
-    if rejections[REJECTIONS_SHOWN:]:
-        say(f"And {len(rejections) - REJECTIONS_SHOWN:,} more, which --json lists.", "dim")
+    for refusal in _first([_at(each["line"], each["message"]) for each in rejections]):
+        say(refusal)
+
+
+def _at(line: object, sentence: object) -> str:
+    return f"Line {line}: {sentence}"
+
+
+def _first(sentences: list[str]) -> list[str]:
+    more = len(sentences) - LINES_SHOWN
+    rest = [f"And {more:,} more, which --json lists."] if more > 0 else []
+    return sentences[:LINES_SHOWN] + rest
 
 
 def _send(

@@ -7,7 +7,7 @@ import typer
 from oddstree.cli.connection import Remote, sign_in_link
 from oddstree.cli.options import Json
 from oddstree.cli.output import moment, note, print_json, report, show_table
-from oddstree.producer.contract.messages import Role
+from oddstree.engine.messages.roles import Role
 
 
 def create(

@@ -1,0 +1,1 @@
+"""A command for each of the market's own commands and queries."""

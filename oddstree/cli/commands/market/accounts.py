@@ -1,0 +1,127 @@
+"""What can be looked up about one user."""
+
+from typing import Annotated
+
+import typer
+from rich.text import Text
+
+from oddstree.cli.claims import GivenOption
+from oddstree.cli.connection import Remote
+from oddstree.cli.display.figures import deadline, price
+from oddstree.cli.display.trades import show_position
+from oddstree.cli.options import Json, Limit, User
+from oddstree.cli.output import gain, moment, points, print_json, show_table, text
+from oddstree.engine.messages.commands import parse_logged
+from oddstree.engine.messages.results import Holding, Payout, Profit, Record, StandingForecast
+from oddstree.engine.messages.wording import describe
+
+
+def position(remote: Remote, user: User, given: GivenOption = None, as_json: Json = False) -> None:
+    """Show a user's cash, expected assets, debt and worst case."""
+    assumed = remote.reader.claim(given)
+    found = remote.client.position(user, assumed)
+    if as_json:
+        print_json(found)
+    else:
+        show_position(found)
+
+
+def holdings(remote: Remote, user: User, as_json: Json = False) -> None:
+    """Show a user's stake in each question."""
+    found = remote.client.holdings(user)
+    if as_json:
+        print_json(found)
+        return
+    rows = [row for holding in found for row in _holding_rows(holding)]
+    headers = ["Question", "Outcome", ">Expected assets", "Sale"]
+    show_table(headers, rows, f"{user} holds nothing but cash.")
+
+
+def _holding_rows(holding: Holding) -> list[list[object]]:
+    rows: list[list[object]] = [
+        ["", outcome, points(assets), ""] for outcome, assets in holding.expected_if.items()
+    ]
+    rows[0][0] = text(holding.question, "bold")
+    if not holding.sellable:
+        rows[0][-1] = "closed"
+    elif holding.sold_with:
+        rows[0][-1] = f"with {', '.join(holding.sold_with)}"
+    return rows
+
+
+def profits(remote: Remote, user: User, as_json: Json = False) -> None:
+    """Show what a user's bets have won, or are expected to, question by question."""
+    found = remote.client.profits(user)
+    if as_json:
+        print_json(found)
+        return
+    rows = [_profit_row(profit) for profit in found]
+    if len(found) > 1:
+        rows.append([text("In all", "bold"), gain(sum(each.profit for each in found)), "", "", ""])
+    headers = ["Questions", ">Profit", ">At stake", ">At best", "Status"]
+    show_table(headers, rows, f"{user} has made no bet.")
+
+
+def _profit_row(bets: Profit) -> list[object]:
+    outlook = ["", "", "final"] if bets.final else [points(bets.stake), gain(bets.best), "running"]
+    return [", ".join(bets.questions), gain(bets.profit), *outlook]
+
+
+def forecasts(remote: Remote, user: User, as_json: Json = False) -> None:
+    """List a user's standing forecasts, with what each has staked."""
+    found = remote.client.forecasts(user)
+    if as_json:
+        print_json(found)
+        return
+    headers = ["Forecast", ">Belief", ">Kelly", ">Staked", ">Cap", "Until", "Status"]
+    show_table(headers, list(map(_forecast_row, found)), f"{user} has no standing forecast.")
+
+
+def _forecast_row(forecast: StandingForecast) -> list[object]:
+    return [
+        describe(forecast.target, forecast.given),
+        price(forecast.belief),
+        f"{forecast.kelly:g}",
+        points(forecast.staked),
+        "" if forecast.max_stake is None else points(forecast.max_stake),
+        deadline(forecast.until),
+        "resting" if forecast.resting else "",
+    ]
+
+
+def history(
+    remote: Remote,
+    user: User,
+    limit: Limit = 20,
+    before: Annotated[
+        int | None, typer.Option(metavar="SEQ", help="Start below this event.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List a user's commands and payouts, the newest first."""
+    records = remote.client.history(user, before=before, limit=limit)
+    if as_json:
+        print_json(records)
+        return
+    headers = [">Event", "Time (UTC)", "Command", "Result", "Note"]
+    show_table(headers, list(map(_record_row, records)), "There are no such commands.")
+
+
+def _record_row(record: Record) -> list[object]:
+    command = parse_logged(record.command)
+    return [record.seq, moment(record.time), command.wording(), _result(record), command.note or ""]
+
+
+def _result(record: Record) -> Text:
+    if record.rejected:
+        return text(record.rejected["reason"], "red")
+    if record.payout:
+        return _payout(record.payout)
+    stake = (record.result or {}).get("stake")
+    return text("accepted" if stake is None else f"stake {points(stake)}")
+
+
+def _payout(payout: Payout) -> Text:
+    more = {"freed": payout.freed, "lent": payout.loan}
+    rest = (f", {what} {points(amount)}" for what, amount in more.items() if round(amount, 2))
+    return Text.assemble("paid ", gain(payout.paid), *rest)

@@ -1,0 +1,86 @@
+"""Who is ahead, and who was right. An exported log is enough to prove both."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from oddstree.cli.commands.past import replayed
+from oddstree.cli.connection import Remote
+from oddstree.cli.options import Json, Limit, LogFile, time_option
+from oddstree.cli.output import gain, points, print_json, show_table, text
+from oddstree.engine.messages.queries import LeaderboardQuery, Query, ScoresQuery
+from oddstree.engine.messages.results import Score, Standing
+
+
+def leaderboard(
+    remote: Remote,
+    by: Annotated[
+        Literal["expected", "profit"],
+        typer.Option(help="Profit leaves out what was granted and lent."),
+    ] = "expected",
+    tag: Annotated[
+        str | None, typer.Option(metavar="TAG", help="Count only bets on questions with this tag.")
+    ] = None,
+    user: Annotated[
+        str | None, typer.Option("--user", metavar="USER", help="Show the page around this user.")
+    ] = None,
+    since: Annotated[str | None, time_option("Rank the profit made since then")] = None,
+    limit: Limit = 20,
+    offset: Annotated[int, typer.Option(metavar="N", help="Skip this many.")] = 0,
+    log: LogFile = None,
+    as_json: Json = False,
+) -> None:
+    """Rank users by expected assets or by profit."""
+    terms: dict[str, Any] = {"by": by, "tag": tag, "user": user, "limit": limit, "offset": offset}
+    if log:
+        standings = _answer(log, remote, LeaderboardQuery.parse(terms))
+    else:
+        standings = remote.client.leaderboard(**terms)
+    if as_json:
+        print_json(standings)
+        return
+    rows = [_standing_row(standing, user) for standing in standings]
+    headers = [">Rank", "User", ">Expected", ">Profit", ">Cash", ">Debt"]
+    show_table(headers, rows, "There are no such users.")
+
+
+def _standing_row(standing: Standing, sought: str | None) -> list[object]:
+    return [
+        standing.rank,
+        text(standing.user, "bold" if standing.user == sought else ""),
+        points(standing.expected),
+        gain(standing.profit),
+        points(standing.cash),
+        points(standing.debt) if standing.debt else "",
+    ]
+
+
+def scores(
+    remote: Remote,
+    user: Annotated[str | None, typer.Argument(metavar="USER", help="Only this user.")] = None,
+    log: LogFile = None,
+    as_json: Json = False,
+) -> None:
+    """Show forecasters' Brier scores beside those of the prices they met. Lower is better."""
+    query = ScoresQuery.parse({"user": user})
+    found = _answer(log, remote, query) if log else remote.client.scores(user)
+    if as_json:
+        print_json(found)
+        return
+    headers = ["User", ">Forecasts", ">Brier", ">Market's Brier", ">Better by"]
+    show_table(headers, list(map(_score_row, found)), "No forecast has been decided yet.")
+
+
+def _score_row(score: Score) -> list[object]:
+    briers = (f"{brier:.4f}" for brier in (score.brier, score.market_brier))
+    return [score.user, score.forecasts, *briers, f"{score.market_brier - score.brier:+z.4f}"]
+
+
+def _answer(log: Path, remote: Remote, query: Query) -> Any:
+    from oddstree.engine import machine
+    from oddstree.journal.log import timeline
+
+    with replayed(log, None, remote) as events:
+        state = timeline.state_at(events)
+    return machine.answer(state, query, state.time)

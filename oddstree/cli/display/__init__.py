@@ -1,0 +1,1 @@
+"""The market's answers, laid out for people."""
