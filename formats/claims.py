@@ -196,6 +196,9 @@ def _outcomes(term: str, scales: Scales) -> tuple[str, str | list[str]]:
     compared = _WRONG_RANGE.match(question)
     on_scale = compared and scales is not None and question[-1] in "<>" and compared[1] in scales
     if on_scale or not question or not outcomes or outcomes != outcomes.strip(",|"):
+        if ranged := _RANGE.fullmatch(term.strip()):
+            name = shown(ranged["question"].strip())
+            raise Fault(f"{shown(term)} is a range, but no question {name} has edges")
         hint = _RANGE_HINT if compared else ". Write one like launch=Q2"
         raise Fault(f"{shown(term)} is no claim{hint}")
     return question, any_of(outcomes, "|,")

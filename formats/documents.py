@@ -23,6 +23,7 @@ _LOOKALIKES = {
     **dict.fromkeys("\xa0\u202f\u3000", "a special space. Type a plain one instead"),
 }
 """What word processors and web pages put into pasted text."""
+_FENCE = "a Markdown fence. Remove the lines that start with ```"
 
 
 def parse_json(text: str) -> Any:
@@ -31,7 +32,8 @@ def parse_json(text: str) -> Any:
         return _JSON.decode(text)
     except json.JSONDecodeError as error:
         cause = f"This is not valid JSON at column {error.colno}: {error.msg.removesuffix(' at')}"
-        raise Fault(cause + _lookalike(text, error.lineno, error.colno), error.lineno) from None
+        hint = _pasted(text, error.lineno, error.colno) or _not_in_json(text, error.pos)
+        raise Fault(cause + hint, error.lineno) from None
     except ValueError:
         raise Fault("A number has too many digits") from None
 
@@ -46,7 +48,7 @@ def parse_toml(text: str) -> dict[str, Any]:
         if not place:
             raise Fault(cause, text.rstrip().count("\n") + 1) from None
         line, column = map(int, place.groups())
-        raise Fault(cause + _lookalike(text, line, column), line) from None
+        raise Fault(cause + _pasted(text, line, column), line) from None
     except ValueError:
         raise Fault("A number has too many digits") from None
 
@@ -78,9 +80,18 @@ def line_of_entry(text: str, key: str, index: int) -> int | None:
     return line_at(bare, starts[index]) if index < len(starts) else None
 
 
-def _lookalike(text: str, line: int, column: int) -> str:
-    found = _LOOKALIKES.get(text.split("\n", line)[line - 1][column - 1 : column])
+def _pasted(text: str, line: int, column: int) -> str:
+    rest = text.split("\n", line)[line - 1][column - 1 :]
+    found = _FENCE if rest.startswith("```") else _LOOKALIKES.get(rest[:1])
     return f". There is {found}" if found else ""
+
+
+def _not_in_json(text: str, position: int) -> str:
+    if text.startswith(("//", "/*", "#"), position):
+        return ". JSON has no comments"
+    if text.startswith(("]", "}"), position) and text[:position].rstrip().endswith(","):
+        return ". Remove the comma before the closing bracket"
+    return ""
 
 
 def _check_nesting(text: str) -> None:

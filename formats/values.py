@@ -17,11 +17,17 @@ _FLAGS = {
     **dict.fromkeys(["true", "yes", "y", "1", "x"], True),
     **dict.fromkeys(["false", "no", "n", "0"], False),
 }
+_FULL_WIDTH = {0x3000: " ", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
+
+
+def half_width(text: str) -> str:
+    """Chinese, Japanese and Korean keyboards type digits and signs in full-width forms."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def probability(text: str, unit: str = "") -> float:
     """`0.8`, `0,8` or `80%`; also `80` where the `unit` is `%`."""
-    number = text.strip()
+    number = half_width(text).strip()
     whole = 100 if (number + unit).endswith("%") else 1
     with suppress(DecimalException):
         # Decimals, so that 7% is the very float that 0.07 is.
@@ -33,6 +39,7 @@ def probability(text: str, unit: str = "") -> float:
 
 def amount(text: str, decimal_mark: str | None) -> float:
     """Points, which may be grouped in thousands: `1,250.5`, `1.250,5` or `1 250`."""
+    text = half_width(text)
     grouped = _GROUPED.fullmatch(text)
     if not grouped:
         return float(_decimal(text))
@@ -51,7 +58,7 @@ def amount(text: str, decimal_mark: str | None) -> float:
 
 
 def signed_amount(text: str, decimal_mark: str | None) -> float:
-    if text.startswith(("-", "\u2212")):
+    if half_width(text).startswith(("-", "\u2212")):
         return -amount(text[1:], decimal_mark)
     return amount(text, decimal_mark)
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from oddstree.engine.messages.commands import COMMANDS, Command, parse_command
 from oddstree.formats import claims, values
 from oddstree.formats.claims import Scales
-from oddstree.formats.faults import Fault, at_line, shown
+from oddstree.formats.faults import Fault, at_line, listed, shown
 from oddstree.formats.sheets import times
-from oddstree.formats.sheets.sheet import Content, Layout, SheetRow, read_sheet
+from oddstree.formats.sheets.sheet import Content, Layout, SheetRow, is_note, read_sheet
 
 _LAYOUT = Layout(
     {
@@ -63,7 +63,11 @@ def read(source: Content, warnings: list[str], scales: Scales) -> Iterator[tuple
         "value": lambda cell: times.point(cell, mark),
     }
     unused: dict[str, int] = {}
+    notes = []
     for record in sheet.records:
+        if _is_note(record):
+            notes.append(record)
+            continue
         kind = _take_kind(record, "to" in unit)
         for field in _LAYOUT.extras.keys() & record.cells.keys():
             if kind in COMMANDS and field not in COMMANDS[kind].model_fields:
@@ -73,12 +77,31 @@ def read(source: Content, warnings: list[str], scales: Scales) -> Iterator[tuple
         with at_line(record.line):
             if kind in ("edit", "forecast", "withdraw"):
                 content["target"] = _take_target(content, "outcome" in unit, scales)
+            _refuse_gaps(kind, content)
             command = parse_command(content)
         yield record.line, command
+    if notes:
+        names = listed([note.cells["user"] for note in notes])
+        warnings.append(f"Line {notes[0].line}: skipped {names}, which names no question.")
     warnings += [
         f"Line {line}: skipped the {field}, here and in any other row whose type has none."
         for field, line in sorted(unused.items())
     ]
+
+
+def _is_note(record: SheetRow) -> bool:
+    """A total names no question. A user who is called Total does."""
+    cells = record.cells
+    return is_note(cells.get("user", "")) and not cells.keys() & {"type", "question", "target"}
+
+
+def _refuse_gaps(kind: str, content: dict[str, object]) -> None:
+    fields = COMMANDS[kind].model_fields if kind in COMMANDS else {}
+    for name, field in fields.items():
+        if field.is_required() and name not in content:
+            if name in _LAYOUT.columns or name in _LAYOUT.extras:
+                raise Fault(f"The {kind} needs a value in the column {name!r}")
+            raise Fault(f"A sheet has no column for the {name} of {kind}. Use JSON Lines")
 
 
 def _take_kind(record: SheetRow, has_edits: bool) -> str:

@@ -13,7 +13,7 @@ from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.formats.networks.draft import Rows, cut
 from oddstree.formats.priors import RowRepairs, counts_hint
 from oddstree.formats.sheets import times
-from oddstree.formats.sheets.sheet import Content, Layout, Sheet, SheetRow, read_sheet
+from oddstree.formats.sheets.sheet import Content, Layout, Sheet, SheetRow, is_note, read_sheet
 
 _LAYOUT = Layout(
     {
@@ -48,7 +48,6 @@ _DUST = re.compile(r"-[0-9](?:\.[0-9]+)?[eE]-[0-9]+|-0\.0{6}[0-9]+")
 _ONE_COMMA = re.compile(r"-?[0-9]+,[0-9]+")
 _MONTH_OR_CLOCK = re.compile("[a-z]{3}|:", re.I)
 _OF_A_BRACKET = {"id", "title", "tags", "bracket_teams", "bracket_ratings"}
-_NOTE = re.compile(r"# |(?:grand )?totals?:?$|sum:?$", re.I)
 
 
 def read(source: Content, warnings: list[str], repairs: RowRepairs) -> MarketSpec:
@@ -134,6 +133,7 @@ def _teams(cell: str) -> list[str]:
 
 def _series(cell: str) -> list[str]:
     """A list of numbers or dates, which may have commas and spaces of their own."""
+    cell = values.half_width(cell)
     if _ONE_COMMA.fullmatch(cell):
         one, two = cell.replace(",", "."), cell.replace(",", "|")
         raise Fault(f"{shown(cell)} is ambiguous. Write {two}, {one} or {cell.replace(',', '')}")
@@ -160,7 +160,7 @@ def _lines_by_id(records: list[SheetRow]) -> dict[str, int]:
 def _report_notes(records: list[SheetRow]) -> list[str]:
     """A total, a section's heading or a note can pass for a question."""
     described = any(record.cells.keys() & {"title", "outcomes"} for record in records)
-    notes = [r for r in records if _NOTE.match(r.cells["id"]) or (described and len(r.cells) == 1)]
+    notes = [r for r in records if is_note(r.cells["id"]) or (described and len(r.cells) == 1)]
     if not notes:
         return []
     names = listed([note.cells["id"] for note in notes])
@@ -187,7 +187,7 @@ def _parents(cell: str, ids: Collection[str]) -> list[str]:
 
 
 def _probabilities(cell: str, sheet: Sheet, counts: bool) -> list[float]:
-    unit = sheet.units["prior"]
+    cell, unit = values.half_width(cell), sheet.units["prior"]
     if unit and (pair := _TWO_INTEGERS.fullmatch(cell)) and int(pair[1]) + int(pair[2]) == 100:
         raise Fault(f"{shown(cell)} is ambiguous. Write {pair[1]}|{pair[2]} or {pair[1]}.{pair[2]}")
     words = [word for word in _BETWEEN_NUMBERS.split(cell) if word]

@@ -16,6 +16,7 @@ _NOT_IN_KEY = re.compile(r"[\W_]+")
 _PADDING = " \t\n\xa0\u200b\u202f\ufeff"
 _DECIMAL_MARK = re.compile(r"^0([.,])[0-9]+$", re.M)
 _RULE = re.compile(r":?-{3,}:?")
+_NOTE = re.compile(r"# |(?:grand )?totals?:?$|sum:?$", re.I)
 _HARMLESS_REMARK = re.compile(
     r"[(\[](?:optional|required|utc|(?:in )?(?:points|percent|%)|0 ?- ?1)[)\]]$", re.I
 )
@@ -106,6 +107,11 @@ def read_sheet(content: Content, layout: Layout, warnings: list[str]) -> Sheet:
         marks.add(".")
     mark = marks.pop() if len(marks) == 1 else None
     return Sheet({field: _unit(headings[index]) for index, field in fields.items()}, records, mark)
+
+
+def is_note(cell: str) -> bool:
+    """Whether a cell that should hold a name starts a total or a comment instead."""
+    return bool(_NOTE.match(cell))
 
 
 def _choose_worksheet(

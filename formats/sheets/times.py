@@ -2,10 +2,10 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 
 from oddstree.formats.faults import Fault, listed, shown
-from oddstree.formats.values import signed_amount
+from oddstree.formats.values import half_width, signed_amount
 
 _MONTHS = "january february march april may june july august september october november december"
 _CLOCK = re.compile(
@@ -15,6 +15,8 @@ _CLOCK = re.compile(
 )
 _LIKE_A_DATE = re.compile(r"[0-9][-/][0-9]|[0-9]\.[0-9]{1,2}\.[0-9]{2}|[a-z]{3}", re.I)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
+_SERIAL = re.compile(r"([3-9][0-9]{4})(?:[.,][0-9]+)?")
+_FIRST_SERIAL = date(1899, 12, 30)
 _PARTS = re.compile(
     r"(\w{1,9}?)(?:st|nd|rd|th)?([-/., ]) ?(\w{1,9}?)(?:st|nd|rd|th)?[-/., ] ?(\d{1,4})", re.A
 )
@@ -22,17 +24,23 @@ _PARTS = re.compile(
 
 def moment(text: str) -> datetime:
     """The time, which has no zone if the text gives none."""
-    tidy = _WEEKDAY.sub("", " ".join(text.split()))
+    tidy = _WEEKDAY.sub("", " ".join(half_width(text).split()))
     clock = _CLOCK.search(tidy)
     with suppress(ValueError):
         if clock:
             return datetime.combine(_date(tidy[: clock.start()]), _time(clock))
         return datetime.combine(_date(tidy), time())
-    raise Fault(f"{shown(text)} is not a time. Write one like 2027-06-30 or 2027-06-30 18:00 UTC")
+    advice = "Write one like 2027-06-30 or 2027-06-30 18:00 UTC"
+    if serial := _SERIAL.fullmatch(tidy):
+        # It is not read, since workbooks from older Macs count their days from 1904.
+        day = _FIRST_SERIAL + timedelta(int(serial[1]))
+        advice = f"If it is a spreadsheet's number for {day}, format its column as dates"
+    raise Fault(f"{shown(text)} is not a time. {advice}")
 
 
 def point(text: str, decimal_mark: str | None) -> float | datetime:
     """A point on a scale, which is a date or a number."""
+    text = half_width(text)
     return moment(text) if _LIKE_A_DATE.search(text) else signed_amount(text, decimal_mark)
 
 

@@ -70,6 +70,7 @@ def test_only_a_scale_has_ranges_where_the_scales_are_known(words, claim):
     [
         ("sales>20", "write sales>=20 or sales<50"),
         ("sales<=20", "write sales>=20 or sales<50"),
+        ("Sales<20", "no question 'Sales' has edges"),
         ("sales>=1,000", "'1,000' is neither a number"),
         ("sales<2027-02-30", "nor a date"),
         ("sales>=1 and sales>=2", "same end"),

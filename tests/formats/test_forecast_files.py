@@ -100,7 +100,7 @@ def test_an_id_like_a_range_is_an_id_where_there_is_no_such_scale(save):
     ("row", "cause"),
     [
         ("amy,q,70", "belief: '70' is no probability"),
-        ("amy,q,", "belief: Field required"),
+        ("amy,q,", "The forecast needs a value in the column 'belief'"),
         ("amy,q,0.7,0", "kelly: Input should be greater than 0"),
         ("amy,q,0.7,,03/04/2077", "until: '03/04/2077' is ambiguous"),
         ("amy,q,0.7,,," + "x" * 2001, "note: String should have at most 2000"),

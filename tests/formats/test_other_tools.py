@@ -86,6 +86,7 @@ def test_a_format_that_is_not_read_is_named_with_its_conversion(save, suffix, te
     [
         ("negative_dust.net", {}, {"ferry": "late"}, 0.58),
         ("counts.net", {"counts": True}, {"ferry": "late"}, 0.375),
+        ("counts.net", {"counts": True}, {"tide": "low"}, 0.75),
         ("bracket_names.net", {}, {"Late(boat1)": "yes"}, 0.38),
         ("spaced_parent.xdsl", {}, {"ferry": "runs"}, 0.69),
         ("shift_jis.bif", {"encoding": "shift_jis"}, {"天気": "本日"}, 0.6),
@@ -97,5 +98,13 @@ def test_a_shared_input_opens_at_its_stated_price(name, options, claim, price):
 
 
 @needs_shared
-def test_the_shared_dialect_of_unbbayes_is_named():
-    assert "UnBBayes" in refusal(INPUTS / "unbbayes_dialect.xml")
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("unbbayes_dialect.xml", "UnBBayes's own dialect of XMLBIF. Open it in UnBBayes and save"),
+        ("counts.net", "pass --counts"),
+        ("shift_jis.bif", "save it as UTF-8"),
+    ],
+)
+def test_a_shared_input_is_refused_with_the_way_to_open_it(name, advice):
+    assert advice in refusal(INPUTS / name)
