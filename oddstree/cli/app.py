@@ -12,6 +12,7 @@ from oddstree.cli.commands import (
     opening,
     past,
     processes,
+    reporting,
     side_jobs,
     simulating,
     submitting,
@@ -93,6 +94,7 @@ COMMANDS: dict[str, Commands] = {
         past.as_of,
         past.statement,
         past.price_history,
+        reporting.report,
     ],
 }
 GROUPS: dict[str, tuple[str, Commands]] = {

@@ -1,0 +1,111 @@
+"""What a report says, apart from how it is shown."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
+
+from oddstree.engine.messages import queries
+from oddstree.engine.messages.fields import from_milliseconds
+from oddstree.engine.messages.results import House, MarketInfo, QuestionInfo, Score, Standing
+from oddstree.journal.log.chain import Sealed
+from oddstree.report import accuracy
+from oddstree.report.accuracy import Band, Brier
+from oddstree.report.replay import Replay, Sample, Track
+
+
+@dataclass(frozen=True, slots=True)
+class QuestionStory:
+    """`samples` are its prices to the end of its trading, or to the present while it runs.
+
+    `result` numbers the outcome that happened. `quantiles` are a running scale's, at 10%, 50% and
+    90%. A question that was never in doubt, such as a bye, has no `brier`.
+    """
+
+    info: QuestionInfo
+    samples: list[Sample]
+    final: tuple[float, ...]
+    result: int | None
+    brier: Brier | None
+    trades: int
+    traders: int
+    quantiles: list[float | datetime | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """`head` is the hash of the last event."""
+
+    info: MarketInfo
+    opened: datetime
+    until: datetime
+    head: str
+    trades: int
+    traders: int
+    house: House
+    standings: list[Standing]
+    scores: list[Score]
+    questions: list[QuestionStory]
+    brier: Brier | None
+    calibration: list[Band]
+
+    @property
+    def scored(self) -> list[QuestionStory]:
+        return [question for question in self.questions if question.brier]
+
+
+def build_report(log: Iterable[Sealed]) -> Report:
+    """Reads the log once, from the opening on, or raises `BrokenChain`.
+
+    Equal logs give equal reports.
+    """
+    replay = Replay(log)
+    info: MarketInfo = replay.ask(queries.InfoQuery())
+    questions = [_story(replay, question) for question in info.questions]
+    scores = [question.brier for question in questions if question.brier]
+    resolved = ((q.samples, q.result) for q in questions if q.brier and q.result is not None)
+    # A page's limit guards a server. Here one page holds everyone, so that they are ranked once.
+    everyone = queries.LeaderboardQuery(by="profit").model_copy(update={"limit": info.users})
+    return Report(
+        info=info,
+        opened=from_milliseconds(replay.opened),
+        until=from_milliseconds(replay.time),
+        head=replay.head,
+        trades=replay.trades,
+        traders=len(replay.traders),
+        house=replay.ask(queries.HouseQuery()),
+        standings=replay.ask(everyone),
+        scores=replay.ask(queries.ScoresQuery()),
+        questions=questions,
+        brier=accuracy.mean(scores) if scores else None,
+        calibration=accuracy.calibration(resolved),
+    )
+
+
+def _story(replay: Replay, info: QuestionInfo) -> QuestionStory:
+    track = replay.tracks[info.id]
+    final = track.samples[-1].prices
+    running = info.status in ("open", "closed")
+    samples = [*track.samples, Sample(replay.time, final)] if running else _while_traded(track)
+    result = final.index(max(final)) if info.status == "resolved" else None
+    scored = result is not None and not samples[-1].is_certain
+    has_range = running and info.edges
+    return QuestionStory(
+        info=info,
+        samples=samples,
+        final=final,
+        result=result,
+        brier=accuracy.score(samples, result) if scored and result is not None else None,
+        trades=track.trades,
+        traders=len(track.traders),
+        quantiles=replay.ask(queries.QuantilesQuery(question=info.id)) if has_range else [],
+    )
+
+
+def _while_traded(track: Track) -> list[Sample]:
+    """Prices that knew the result, by logic or after a closing, would flatter the market."""
+    stop = track.stop or track.samples[-1]
+    samples = [track.samples[0], *(s for s in track.samples[1:] if s.time < stop.time), stop]
+    end = stop.time
+    while len(samples) > 1 and samples[-1].is_certain:
+        end = samples.pop().time
+    return samples if samples[-1].time == end else [*samples, Sample(end, samples[-1].prices)]

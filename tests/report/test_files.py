@@ -1,0 +1,125 @@
+"""The page in a real browser, and the tables as a spreadsheet reads them."""
+
+import csv
+import io
+import zipfile
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from oddstree.report import FILES, render, write_page
+from tests.report.season import Season
+
+MARKUP = "\"'></svg></title><img src=x><script>document.title='run'</script>"
+FORMULA = '=HYPERLINK("x")'
+
+
+@pytest.fixture(scope="module")
+def report():
+    season = Season(
+        {"id": "rain", "title": "Rain on the day?", "tags": ["sky"]},
+        {"id": FORMULA, "title": MARKUP, "outcomes": [MARKUP, "@no"], "tags": [MARKUP]},
+        {"id": "sales", "edges": [0, 40, 100], "prior": [0.05, 0.45, 0.45, 0.05], "unit": MARKUP},
+        brackets=[{"id": "cup", "teams": ["Reds", "Blues", "Greens", MARKUP]}],
+        users=("amy", MARKUP, FORMULA),
+        title=MARKUP,
+    )
+    season.edit(1, "rain", 0.8)
+    season.edit(2, FORMULA, 0.2, FORMULA, MARKUP)
+    season.do(2, "forecast", user=MARKUP, target={FORMULA: MARKUP}, belief=0.21)
+    season.edit(3, "cup-1-1", 0.6, outcome="Reds")
+    season.resolve(4, "rain")
+    season.resolve(4, FORMULA, MARKUP)
+    return season.report()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a report's page from disk. Any script error, breach of its CSP or request fails."""
+    page, faults = browser.new_page(viewport={"width": 1200, "height": 900}), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: faults.append(message.text))
+    path = tmp_path / "report.html"
+    page.on("request", lambda request: request.url == path.as_uri() or faults.append(request.url))
+
+    def shown(report):
+        write_page(report, path)
+        page.goto(path.as_uri())
+        return page
+
+    yield shown
+    page.close()
+    assert not faults
+
+
+def table(report, name):
+    return list(csv.DictReader(io.StringIO(render(report, name).decode("utf-8-sig"))))
+
+
+def test_the_page_shows_standings_scores_and_each_price_with_its_result(show, report):
+    page = show(report)
+    expect(page.locator("#standings ~ table tbody tr").first).to_contain_text("amy+67.8")
+    rain = page.locator(".card", has_text="Rain on the day?")
+    expect(rain).to_contain_text("Result: yes")
+    expect(rain).to_contain_text("Brier 0.185")
+    # At 50% for a quarter of the chart's width, and then at 80%.
+    expect(rain.locator("path.line")).to_have_attribute("d", "M0 50H75V20H300")
+    expect(page.locator("circle.band")).to_have_count(3)
+    expect(page.locator("#forecasters ~ table tbody tr").first).to_contain_text("1.2481.280")
+    expect(page.locator("tr", has_text="sales")).to_contain_text("Median 40")
+    assert Axe().run(page).violations_count == 0
+
+
+def test_users_text_stays_text_in_the_page(show, report):
+    page = show(report)
+    assert page.title() == f"{MARKUP}: report"
+    expect(page.locator("h1")).to_have_text(MARKUP)
+    expect(page.locator(".card h4", has_text=MARKUP)).to_have_count(1)
+    expect(page.locator("img")).to_have_count(0)
+    expect(page.locator("script")).to_have_count(1)
+
+
+def test_the_search_finds_questions_by_tag_and_the_page_fits_a_phone(show, report):
+    page = show(report)
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    page.get_by_role("searchbox").fill("SKY")
+    expect(page.locator("[data-search]:visible h4")).to_have_text(["Rain on the day?"])
+    page.get_by_role("searchbox").fill("snow")
+    expect(page.get_by_text("No question matches.")).to_be_visible()
+
+
+def test_a_market_where_nothing_has_happened_has_a_report(show):
+    report = Season({"id": "rain"}, users=()).report()
+    expect(show(report).locator("main")).to_contain_text("No one has joined yet.")
+    assert table(report, "standings.csv") == []
+    assert table(report, "summary.csv")[0]["brier_last"] == ""
+
+
+def test_the_tables_hold_the_figures(report):
+    rain = table(report, "questions.csv")[0]
+    assert (rain["question"], rain["result"], rain["trades"]) == ("rain", "yes", "1")
+    assert float(rain["brier_over_time"]) == pytest.approx(0.185)
+    prices = [row for row in table(report, "prices.csv") if row["question"] == "rain"]
+    assert [(row["time"][:10], round(float(row["price"]), 6)) for row in prices[::2]] == [
+        ("2027-03-01", 0.5),
+        ("2027-03-02", 0.8),
+        ("2027-03-05", 0.8),
+    ]
+    assert table(report, "summary.csv")[0]["last_hash"] == report.head
+
+
+def test_users_text_stays_text_in_a_spreadsheet_and_a_loss_stays_a_number(report):
+    last = table(report, "standings.csv")[-1]
+    assert (last["user"], last["profit"][:6]) == (f"'{FORMULA}", "-132.1")
+    for name in FILES:
+        if name.endswith(".csv"):
+            cells = [cell for row in table(report, name) for cell in row.values()]
+            assert not [cell for cell in cells if cell.startswith(("=", "@"))]
+
+
+def test_the_archive_holds_every_table(report):
+    with zipfile.ZipFile(io.BytesIO(render(report, "tables.zip"))) as archive:
+        found = {name: archive.read(name) for name in archive.namelist()}
+    assert found == {name: render(report, name) for name in FILES if name.endswith(".csv")}
