@@ -11,6 +11,7 @@ BENCHMARKS = [
     *("edits", "stages", "widths", "users", "growth", "reading"),
     *("draining", "serving", "restarts", "auditing"),
     *("locking", "rejections", "capacity", "joint", "projections"),
+    *("crowd", "contention"),
 ]
 
 

@@ -1,14 +1,28 @@
 """The paper's traders, and two ways to serve them in simulated time on the real engine."""
 
+import math
 import random
-from collections import deque
-from collections.abc import Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import NamedTuple
 
+from benchmarks.clock import Clock
 from benchmarks.networks import USERS, Edit
 from oddstree import Market, Rejected
 
 Arrival = tuple[float, Edit]
 """When an edit is sent, in seconds."""
+Send = Callable[[Market, Edit, float], object]
+"""Makes a trade of an edit, whose trader saw the given price."""
+
+
+class Turn(NamedTuple):
+    """When a queued edit is sent, and when it is done and others can see it."""
+
+    sent: float
+    done: float
+    edit: Edit
 
 
 def cliques(market: Market) -> list[list[str]]:
@@ -69,23 +83,41 @@ def rejected_on_terms(
 
     A trader sees only the edits whose lock has ended. A refusal holds the lock as long as an edit.
     """
-    waiting: deque[tuple[float, Edit, float]] = deque()
-    rejected, free_at = 0, 0.0
 
-    def serve(until: float) -> int:
-        refused = 0
-        while waiting and waiting[0][0] <= until:
-            _, edit, seen = waiting.popleft()
+    def in_turn() -> Iterator[Turn]:
+        free_at = 0.0
+        for time, edit in arrivals:
+            free_at = max(free_at, time) + lock
+            yield Turn(time, free_at, edit)
+
+    refusals = refused_in_queue(market, in_turn(), partial(send_edit, tolerance=tolerance), Clock())
+    if set(refusals) - {"terms_worsened"}:
+        raise AssertionError(f"Some edits were refused for other reasons: {refusals}")
+    return refusals.total()
+
+
+def send_edit(market: Market, edit: Edit, seen: float, tolerance: float = 0) -> object:
+    return market.edit(*edit, seen=seen, tolerance=tolerance)
+
+
+def refused_in_queue(
+    market: Market, turns: Iterable[Turn], send: Send, clock: Clock
+) -> Counter[str]:
+    """The engine's refusals by reason, where each trader sees only the trades that are done."""
+    waiting: deque[tuple[Turn, float]] = deque()
+    refusals: Counter[str] = Counter()
+
+    def serve(until: float) -> None:
+        while waiting and waiting[0][0].done <= until:
+            turn, seen = waiting.popleft()
+            clock.seconds = turn.sent
             try:
-                market.edit(*edit, seen=seen, tolerance=tolerance)
+                send(market, turn.edit, seen)
             except Rejected as why:
-                if why.reason != "terms_worsened":
-                    raise
-                refused += 1
-        return refused
+                refusals[why.reason] += 1
 
-    for time, edit in arrivals:
-        rejected += serve(time)
-        free_at = max(free_at, time) + lock
-        waiting.append((free_at, edit, market.probability(edit.target, edit.given)))
-    return rejected + serve(free_at)
+    for turn in turns:
+        serve(turn.sent)
+        waiting.append((turn, market.probability(turn.edit.target, turn.edit.given)))
+    serve(math.inf)
+    return refusals
