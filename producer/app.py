@@ -20,7 +20,7 @@ from oddstree.journal.errors import JournalError
 from oddstree.producer import openapi
 from oddstree.producer.contract.messages import Identity
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.contract.routes import PREFIX, ROUTES, SEQ_HEADER
+from oddstree.producer.contract.routes import NEXT_HEADER, PREFIX, ROUTES, SEQ_HEADER
 from oddstree.producer.dispatch import endpoint
 from oddstree.producer.http.access import bearer
 from oddstree.producer.http.call import refusal, reply
@@ -68,7 +68,7 @@ def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
             allow_origins=cors_origins,
             allow_methods=["GET", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "Last-Event-ID", SEQ_HEADER],
-            expose_headers=["Location", "Retry-After", SEQ_HEADER],
+            expose_headers=["Location", "Retry-After", SEQ_HEADER, NEXT_HEADER],
         )
     app.add_middleware(_Border)
     return app
@@ -106,10 +106,8 @@ async def _require_ready(market: Served) -> None:
     if market.replica.trouble is not None:
         raise Problem("unavailable", market.replica.trouble)
     status = await asyncio.to_thread(market.journal.status)
-    if status.leader is None:
-        raise Problem("unavailable", "No worker leads the market. Start `oddstree worker`.")
-    if status.max_memory and status.used_memory > status.max_memory:
-        raise Problem("storage_full", "Redis is full. Raise its maxmemory.")
+    if status.unready is not None:
+        raise Problem("storage_full" if status.is_full else "unavailable", status.unready)
 
 
 def _add_pages(app: FastAPI) -> None:

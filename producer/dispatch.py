@@ -1,25 +1,20 @@
-"""The way of every request to a market: admit, limit, authorize, parse, handle."""
+"""The way of every request to a market: admit, authorize, parse, limit, handle."""
 
-import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
 from typing import Any
 
 from fastapi import Request, Response
 
+from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.fields import Model
-from oddstree.engine.messages.roles import OPERATING
 from oddstree.producer.contract import limits
-from oddstree.producer.contract.messages import Wait
-from oddstree.producer.contract.routes import (
-    COMMAND_ROUTES,
-    QUERY_ROUTES,
-    SEQ_HEADER,
-    Route,
-)
-from oddstree.producer.handlers import operating, reading, trading
+from oddstree.producer.contract.messages import Options
+from oddstree.producer.contract.routes import COMMAND_ROUTES, QUERY_ROUTES, SEQ_HEADER, Route
+from oddstree.producer.handlers import looking_back, operating, reading, trading
 from oddstree.producer.http.access import Caller, bearer
-from oddstree.producer.http.arguments import read_body, read_path, read_query
+from oddstree.producer.http.arguments import decode_body, read_body, read_path, read_query
 from oddstree.producer.http.call import Call, refusal
 from oddstree.producer.http.failures import as_problem
 from oddstree.producer.metrics import Metrics
@@ -32,11 +27,12 @@ _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
     "outcome": trading.outcome,
     "history": reading.history,
     "watch": reading.watch,
-    "prices_at": reading.prices_at,
-    "position_at": reading.position_at,
-    "price_history": reading.price_history,
-    "events": reading.events,
+    "prices_at": looking_back.prices_at,
+    "position_at": looking_back.position_at,
+    "price_history": looking_back.price_history,
+    "events": looking_back.events,
     "status": operating.status,
+    "clear_alarms": operating.clear_alarms,
     "create_token": operating.create_token,
     "tokens": operating.tokens,
     "revoke_token": operating.revoke_token,
@@ -56,9 +52,8 @@ def endpoint(
         try:
             secret, path = bearer(request), read_path(request)
             market, caller = await markets.admit(path.pop("market"), secret)
-            _authorize(route, market, caller)
-            wait, arguments = await _parse(route, request, market, caller, path)
-            response = await handle(Call(route, request, market, caller, wait), arguments)
+            async with _Reception(route, request, market, caller) as reception:
+                response = await handle(*await reception.receive(path))
         except Exception as error:
             response = refusal(as_problem(error))
         if market is not None and market.replica.seq >= 0:
@@ -70,22 +65,56 @@ def endpoint(
     return respond
 
 
-def _authorize(route: Route, market: Served, caller: Caller) -> None:
-    """What only an operator may do is never held back, however busy their token is."""
-    if not (route.roles == OPERATING and caller.role in OPERATING):
-        market.rate.admit(caller)
-    caller.require_role(route.name, route.roles)
+class _Reception(AsyncExitStack):
+    """Reads one request, and charges for it. A large body keeps its turn until it is answered."""
+
+    def __init__(self, route: Route, request: Request, market: Served, caller: Caller) -> None:
+        super().__init__()
+        self._route, self._request, self._market, self._caller = route, request, market, caller
+        self._token = caller.sender(route.roles, None)._replace(user=None)
+        self._size = 0
+
+    async def receive(self, path: dict[str, str]) -> tuple[Call, Model]:
+        """The query string overrides the path, because a browser cannot put `..` in one."""
+        route, request, caller = self._route, self._request, self._caller
+        requests = self._market.allowances.requests
+        requests.require(self._token, 1)
+        try:
+            caller.require_role(route.name, route.roles)
+            query = read_query(request, route.arguments, Options)
+            options = _take_options(route, query)
+            arguments = caller.acting(route, path | query | await self._body())
+        except Exception:
+            requests.charge(self._token, 1 + self._size // limits.BYTES_A_REQUEST)
+            raise
+        sender = caller.sender(route.roles, options.on_behalf_of or _sole_user(arguments))
+        call = Call(route, request, self._market, caller, sender, options.wait, self._size)
+        requests.require(call.requester, 1)
+        requests.charge(call.requester, 1 + self._size // limits.BYTES_A_REQUEST)
+        return call, await call.parse(lambda: route.arguments.parse(arguments))
+
+    async def _body(self) -> dict[str, Any]:
+        if self._request.method != "POST":
+            return {}
+        body = await read_body(self._request, self._wait_for_turn)
+        self._size = len(body)
+        return await self._market.parse(self._token, self._size, lambda: decode_body(body))
+
+    async def _wait_for_turn(self) -> None:
+        await self.enter_async_context(self._market.large_bodies.take(self._token))
+        self._market.allowances.parsing.require(self._token)
 
 
-async def _parse(
-    route: Route, request: Request, market: Served, caller: Caller, path: dict[str, str]
-) -> tuple[float, Model]:
-    """The query string overrides the path, because a browser cannot put `..` in one."""
-    query = read_query(request, route.arguments, Wait)
-    wait = Wait.parse({"wait": query.pop("wait", route.wait)}).wait if route.waits else 0
-    body, size = await read_body(request) if request.method == "POST" else ({}, 0)
-    market.rate.charge(caller, size // limits.BYTES_A_REQUEST)
-    arguments = caller.acting(route, path | query | body)
-    if size > limits.INLINE_BYTES:
-        return wait, await asyncio.to_thread(route.arguments.parse, arguments)
-    return wait, route.arguments.parse(arguments)
+def _take_options(route: Route, query: dict[str, Any]) -> Options:
+    wait = query.pop("wait", route.wait) if route.waits else 0
+    return Options.parse({"wait": wait, "on_behalf_of": query.pop("on_behalf_of", None)})
+
+
+def _sole_user(arguments: dict[str, Any]) -> str | None:
+    """The one user whom a request or its whole batch names. Nothing is validated yet."""
+    batch = arguments.get("commands")
+    parts = batch[: limits.BATCH] if isinstance(batch, list) and batch else [arguments]
+    first, *others = (part.get("user") if isinstance(part, dict) else None for part in parts)
+    if isinstance(first, str) and len(first) <= market_limits.NAME_LENGTH:
+        return first if others.count(first) == len(others) else None
+    return None

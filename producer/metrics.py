@@ -25,6 +25,9 @@ _GAUGES: dict[str, tuple[str, Callable[[Status], float | None]]] = {
     "redis_memory_bytes": ("What the market's Redis takes in all.", lambda s: s.redis_memory),
     "redis_max_memory_bytes": ("Its maxmemory, or 0 for none.", lambda s: s.redis_max_memory),
     "job_backlog": ("RQ jobs that are queued or running.", lambda s: s.job_backlog),
+    "alarms": ("Alarms that no operator has cleared.", lambda s: len(s.alarms)),
+    "archived_events": ("Events that have left Redis for the archive.", lambda s: s.archived),
+    "archive_ok": ("1 unless the archive is failing.", lambda s: s.archive_ok),
     "audit_ok": ("1 if the last audit passed.", lambda s: s.audit.ok if s.audit else None),
     "audit_seq": ("Where the last audit ended.", lambda s: s.audit.seq if s.audit else None),
     "audit_timestamp_seconds": (

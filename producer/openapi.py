@@ -51,7 +51,7 @@ class _Schemas:
 
     def __init__(self) -> None:
         kinds = [kind for route in ROUTES.values() for kind in (route.arguments, route.result)]
-        kinds += [messages.Wait, messages.Queued, messages.Identity]
+        kinds += [messages.Options, messages.Queued, messages.Identity]
         self._of, shared = TypeAdapter.json_schemas(
             [(kind, "validation", adapter(kind)) for kind in dict.fromkeys(kinds)],
             ref_template="#/components/schemas/{model}",
@@ -98,8 +98,10 @@ def _operation(route: Route, method: str, schemas: _Schemas) -> Schema:
         "parameters": [_MARKET, *_parameters(route.arguments, route, method, schemas)],
         "responses": {**_responses(route, schemas), "4XX": _FAILURE, "503": _FAILURE},
     }
+    wait, on_behalf_of = _parameters(messages.Options, route, "GET", schemas)
+    if "frontend" in route.roles and not route.is_personal:
+        operation["parameters"].append(on_behalf_of)
     if route.waits:
-        (wait,) = _parameters(messages.Wait, route, "GET", schemas)
         operation["parameters"].append(wait | {"schema": wait["schema"] | {"default": route.wait}})
     if method == "POST":
         operation["requestBody"] = {"required": True, "content": _json(_body(route, schemas))}

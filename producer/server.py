@@ -9,13 +9,11 @@ import sys
 from dataclasses import replace
 
 import uvicorn
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from oddstree.journal import Journal
 from oddstree.producer.app import create_app
 from oddstree.producer.contract import limits
-from oddstree.producer.contract.problems import Problem
-from oddstree.producer.http.call import refusal
+from oddstree.producer.http.protocol import BoundedProtocol
 from oddstree.producer.serving.markets import Markets
 from oddstree.producer.settings import ApiSettings
 
@@ -42,7 +40,7 @@ def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
         access_log=False,  # A careless caller may put a token in a URL.
         server_header=False,
         proxy_headers=False,
-        http=_Protocol,
+        http=BoundedProtocol,
         ws="none",
         timeout_keep_alive=limits.KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=int(limits.DRAIN_SECONDS) + 2,
@@ -61,36 +59,6 @@ def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
 def _listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     return socket.create_server((host, port), family=family)
-
-
-class _Protocol(HttpToolsProtocol):
-    """uvicorn would hold headers of any length, and refuse what it cannot parse in plain text."""
-
-    _held = 0
-
-    def data_received(self, data: bytes) -> None:
-        self._held += len(data)
-        super().data_received(data)
-        if self._held > limits.HEAD_BYTES and not self.transport.is_closing():
-            self.send_400_response("")
-
-    def on_headers_complete(self) -> None:
-        self._held = 0
-        super().on_headers_complete()
-
-    def on_body(self, body: bytes) -> None:
-        self._held = 0
-        super().on_body(body)
-
-    def send_400_response(self, msg: str) -> None:
-        message = (
-            "This is not valid HTTP, or its URL or headers are too long. Send long claims by POST."
-        )
-        response = refusal(Problem("invalid", message, status=400))
-        headers = b"".join(b"%b: %b\r\n" % header for header in response.raw_headers)
-        head = b"HTTP/1.1 400 Bad Request\r\nconnection: close\r\n%b\r\n" % headers
-        self.transport.write(head + response.body)
-        self.transport.close()
 
 
 class _Server(uvicorn.Server):

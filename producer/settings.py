@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from oddstree.producer.contract import limits
+
 
 @dataclass(frozen=True, kw_only=True)
 class ApiSettings:
@@ -11,6 +13,7 @@ class ApiSettings:
     `operator_token` holds for all of them, and defaults to `ODDSTREE_OPERATOR_TOKEN`. `max_depth`
     is the length of the queue past which trading is refused. `rate` is the requests a second that
     one token may make to this process. `cors_origins` are the sites whose pages may call the API.
+    `archive` is the archive's address, if this process needs another than the one in Redis.
     """
 
     redis_url: str = field(repr=False)
@@ -19,5 +22,6 @@ class ApiSettings:
     host: str = "127.0.0.1"
     port: int = 8000
     max_depth: int = 50_000
-    rate: float = 2_000
+    rate: float = limits.RATE
     cors_origins: Sequence[str] = ()
+    archive: str | None = field(default=None, repr=False)

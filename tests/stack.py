@@ -188,11 +188,15 @@ class Stack:
 
 
 def _run_api(fd, settings, changed_limits):
+    from oddstree.journal import settings as journal_settings
     from oddstree.producer.contract import limits
-    from oddstree.producer.server import serve
     from oddstree.producer.settings import ApiSettings
 
-    vars(limits).update(changed_limits or {})
+    for name, value in (changed_limits or {}).items():
+        (home,) = (each for each in (limits, journal_settings) if hasattr(each, name))
+        setattr(home, name, value)
+    from oddstree.producer.server import serve  # Only now: it takes some limits as defaults.
+
     threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
     serve(ApiSettings(**settings), socket.socket(fileno=fd))
 

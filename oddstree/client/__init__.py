@@ -6,12 +6,13 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any, Self, cast
 
-from pydantic_core import to_json
+import httpx
 
+from oddstree.client.batches import Outgoing, checked, in_batches
 from oddstree.client.transport import Transport, Unavailable
 from oddstree.engine.messages.commands import COMMANDS, Command, parse_command
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.queries import Query
+from oddstree.engine.messages.queries import HistoryQuery, Query
 from oddstree.engine.messages.results import Position, PricePoint, Prices, Receipt, Record
 from oddstree.engine.messages.roles import JobKind, Role
 from oddstree.methods import Claim, Methods
@@ -24,7 +25,15 @@ from oddstree.producer.contract.messages import (
     TokenInfo,
     Update,
 )
-from oddstree.producer.contract.routes import PREFIX, ROUTE_OF, ROUTES, Route, adapter, segment
+from oddstree.producer.contract.routes import (
+    NEXT_HEADER,
+    PREFIX,
+    ROUTE_OF,
+    ROUTES,
+    Route,
+    adapter,
+    segment,
+)
 
 __all__ = ["Client", "Unavailable", "Update"]
 
@@ -67,9 +76,24 @@ class Client(Methods):
                 self._transport.saw(update.seq)
                 yield update
 
-    def events(self, after: int = -1, *, limit: int = 100) -> list[dict[str, Any]]:
-        """The events of the log that follow the `seq` in `after`. The opening has `seq` 0."""
-        return cast(list[dict[str, Any]], self._call("events", after=after, limit=limit))
+    def events(
+        self,
+        after: int = -1,
+        *,
+        limit: int = 100,
+        before: int | None = None,
+        user: str | None = None,
+        question: str | None = None,
+        type: str | None = None,
+    ) -> list[dict[str, Any]]:
+        """The events of the log that follow the `seq` in `after`. The opening has `seq` 0.
+
+        With `before`, those below that `seq`, the newest first. `user`, `question` and `type` keep
+        only the commands that match.
+        """
+        wanted = {"user": user, "question": question, "type": type}
+        onward = "after" if before is None else "before"
+        return self._pages("events", onward, after=after, before=before, limit=limit, **wanted)
 
     def prices_at(
         self,
@@ -107,6 +131,10 @@ class Client(Methods):
         """The queue, the leader, the last audit, and whether the market is healthy."""
         return cast(Status, self._call("status"))
 
+    def clear_alarms(self) -> list[str]:
+        """Clears the alarms that `status` shows, and returns their messages."""
+        return cast(list[str], self._call("clear_alarms"))
+
     def create_token(
         self,
         role: Role,
@@ -127,9 +155,9 @@ class Client(Methods):
         """Revokes the token with this id, and ends its streams."""
         self._call("revoke_token", id=id)
 
-    def start_job(self, kind: JobKind) -> Job:
-        """Queues a `checkpoint`, an `audit` or an `export`."""
-        return cast(Job, self._call("start_job", kind=kind))
+    def start_job(self, kind: JobKind, *, id: str | None = None) -> Job:
+        """Queues slow work, such as an `audit` or an `export`. The same `id` gives the same job."""
+        return cast(Job, self._call("start_job", kind=kind, id=id or uuid.uuid4().hex))
 
     def job(self, id: str) -> Job:
         """A job's status and result."""
@@ -142,17 +170,17 @@ class Client(Methods):
     # Methods as requests
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
-        content = _with_id(kind.parse(arguments))
+        sent = Outgoing.of(kind.parse(arguments))
         try:
-            return self._request(ROUTE_OF[kind], content)
+            return sent.warned(self._request(ROUTE_OF[kind], sent.content))
         except Unavailable as error:
-            error.commands = [content]
+            error.commands = [sent.content]
             raise
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         outcomes: list[Receipt | Rejected] = []
-        for batch in _batches(map(_checked, contents)):
-            sent = [content for content in batch if not isinstance(content, Rejected)]
+        for batch in in_batches(map(checked, contents)):
+            sent = [each.content for each in batch if not isinstance(each, Rejected)]
             try:
                 replies = iter(self._request(ROUTES["submit"], {"commands": sent}))
             except (Unavailable, Rejected) as error:
@@ -163,23 +191,38 @@ class Client(Methods):
                 unfinished.commands, unfinished.outcomes = sent, outcomes
                 raise unfinished from None
             outcomes += [
-                content if isinstance(content, Rejected) else _outcome(content, next(replies))
-                for content in batch
+                each if isinstance(each, Rejected) else each.outcome(next(replies))
+                for each in batch
             ]
         return outcomes
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
-        return self._call(ROUTE_OF[kind].name, **arguments)
+        if kind is HistoryQuery:
+            return self._pages(kind.name, "before", **arguments)
+        return self._call(kind.name, **arguments)
 
     def _call(self, name: str, /, **arguments: Any) -> Any:
-        route = ROUTES[name]
-        checked = route.arguments.parse(arguments)
-        return self._request(route, checked.model_dump(mode="json", exclude_none=True))
+        return self._request(ROUTES[name], _plain(ROUTES[name], arguments))
+
+    def _pages(self, name: str, onward: str, /, **arguments: Any) -> list[Any]:
+        """Fills a page that the server cuts short. `onward` is the argument that moves it on."""
+        route, found = ROUTES[name], list[Any]()
+        page = _plain(route, arguments)
+        while True:
+            response = self._respond(route, page)
+            found += adapter(route.result).validate_json(response.content)
+            if NEXT_HEADER not in response.headers or len(found) >= arguments["limit"]:
+                return found
+            page[onward] = int(response.headers[NEXT_HEADER])
+            page["limit"] = arguments["limit"] - len(found)
 
     def _request(self, route: Route, arguments: dict[str, Any]) -> Any:
-        path, rest = self._address(route, arguments)
-        response = self._transport.request(route.methods[-1], path, rest, waits=route.waits)
+        response = self._respond(route, arguments)
         return route.result and adapter(route.result).validate_json(response.content)
+
+    def _respond(self, route: Route, arguments: dict[str, Any]) -> httpx.Response:
+        path, rest = self._address(route, arguments)
+        return self._transport.request(route.methods[-1], path, rest, waits=route.waits)
 
     def _address(self, route: Route, arguments: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         """The route's path, and the arguments that are not in it."""
@@ -188,41 +231,9 @@ class Client(Methods):
         return self._prefix + route.path.format_map(named), rest
 
 
-def _with_id(command: Command) -> dict[str, Any]:
-    return (command if command.key[1] else command.with_id(uuid.uuid4().hex)).content()
-
-
-def _checked(content: Mapping[str, Any]) -> dict[str, Any] | Rejected:
-    try:
-        return _with_id(parse_command(content))
-    except Rejected as rejected:
-        return rejected
-
-
-def _batches(
-    contents: Iterable[dict[str, Any] | Rejected],
-) -> Iterator[list[dict[str, Any] | Rejected]]:
-    """Splits at the limits of a request. A command too large for any is rejected in its place."""
-    room = limits.BODY_BYTES - len('{"commands":[]}')
-    batch: list[dict[str, Any] | Rejected] = []
-    used = 0
-    for content in contents:
-        size = 0 if isinstance(content, Rejected) else len(to_json(content)) + 1
-        if size > room:
-            content, size = Rejected("invalid", problems.TOO_LARGE), 0
-        if len(batch) == limits.BATCH or used + size > room:
-            yield batch
-            batch, used = [], 0
-        batch.append(content)
-        used += size
-    if batch:
-        yield batch
-
-
-def _outcome(content: dict[str, Any], reply: dict[str, Any]) -> Receipt | Rejected:
-    if "reason" in reply:
-        return problems.rejection(reply)
-    return cast(Receipt, adapter(COMMANDS[content["type"]].receipt).validate_python(reply))
+def _plain(route: Route, arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments, checked, as JSON values."""
+    return route.arguments.parse(arguments).model_dump(mode="json", exclude_none=True)
 
 
 def _updates(lines: Iterable[bytes]) -> Iterator[Update]:

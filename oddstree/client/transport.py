@@ -153,14 +153,18 @@ class Transport:
     def _failure(self, response: httpx.Response) -> Exception:
         status = response.status_code
         if status == HTTPStatus.ACCEPTED:
-            return _Transient("The command is still queued. Is a worker running?", "queued")
-        if response.headers.get("Content-Type") == problems.MEDIA_TYPE:
-            refusal = problems.rejection(response.json())
+            return _still_queued(response)
+        document = _problem_document(response)
+        if problems.is_ours(document):
+            refusal = problems.rejection(document)
             if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _TRANSIENT:
                 return refusal
             message, reason = refusal.message, str(refusal.reason)
         else:
+            # A gateway cannot say whether the market got the request, so a command stays in doubt.
+            said = document.get("detail") or document.get("title")
             message, reason = f"{self._url} answered {status}, and not as a market.", "unavailable"
+            message += f" It said: {str(said)[:300]}" if said else ""
         if status in _TRANSIENT:
             return _Transient(message, reason, _number(response, "Retry-After"))
         return Unavailable(message, reason)
@@ -171,6 +175,29 @@ class _Transient(Unavailable):
         super().__init__(message, reason)
         self.retry_after = retry_after
         self.may_be_queued = reason in ("queued", "unavailable")
+
+
+def _still_queued(response: httpx.Response) -> _Transient:
+    """A batch that the server lets in bit by bit says how long its next command must wait."""
+    outcomes = _json(response)
+    last = outcomes[-1] if isinstance(outcomes, list) and outcomes else None
+    if isinstance(last, dict) and last.get("status") in _TRANSIENT:
+        return _Transient(str(last.get("detail")), "queued", _number(response, "Retry-After"))
+    return _Transient("The command is still queued. Is a worker running?", "queued")
+
+
+def _problem_document(response: httpx.Response) -> dict[str, Any]:
+    """Empty if the answer is none."""
+    is_problem = response.headers.get("Content-Type", "").startswith(problems.MEDIA_TYPE)
+    document = _json(response) if is_problem else None
+    return document if isinstance(document, dict) else {}
+
+
+def _json(response: httpx.Response) -> Any:
+    try:
+        return response.json()
+    except ValueError:
+        return None
 
 
 def _is_result(response: httpx.Response) -> bool:

@@ -6,18 +6,58 @@ from typing import Final
 HEAD_BYTES: Final = 128 * 2**10
 """The most that is held of an unfinished URL and headers."""
 BODY_BYTES: Final = 8 * 2**20
+BODY_VALUES: Final = 1_000_000
+"""A value takes up to 64 bytes once it is parsed, however few it took in the body."""
 INLINE_BYTES: Final = 32 * 2**10
 """A larger body is parsed off the event loop."""
+LARGE_BYTES: Final = 256 * 2**10
+"""A token's bodies that are larger than this take turns, and the time to parse them is counted."""
+LARGE_BODIES: Final = 2
+WAITING_BODIES: Final = 256
 BATCH: Final = 1_000
 """Commands in one request."""
+SUGGESTIONS: Final = 20
+"""How many of one request's misspelt names get a "Did you mean"."""
+TOKEN_SECONDS: Final = 0.5
+"""How long a token's validity is remembered, and so how long a revocation can take."""
+
+# Allowances. Each is a token's, in one API process.
+RATE: Final = 2_000
+"""Requests a second, unless the operator chooses another rate."""
+BURST_SECONDS: Final = 5
+"""How much of its rate a quiet token saves up."""
 BATCH_COST: Final = 0.1
 """What each command of a batch counts against the rate limit, where a request counts 1."""
 BYTES_A_REQUEST: Final = 8 * 2**10
-"""So much body counts as one more request, since even a refused command stays in the log."""
-BURST_SECONDS: Final = 5
-"""How much of its rate a quiet token saves up."""
-TOKEN_SECONDS: Final = 0.5
-"""How long a token's validity is remembered, and so how long a revocation can take."""
+"""So much body counts as one more request."""
+USER_SHARE: Final = 0.5
+"""The part of a token's allowance that one user may have."""
+PARSING_SHARE: Final = 0.1
+"""Seconds a second in which large bodies are parsed."""
+PARSING_BURST: Final = 2.0
+SLOW_SHARE: Final = 0.5
+"""Seconds a second of costly reads, and of commands that take the worker unusually long."""
+SLOW_BURST: Final = 10.0
+LOG_BYTES_A_MINUTE: Final = 2**20
+"""One user's refused commands, and what their accepted ones have beyond `ORDINARY_EVENT_BYTES`."""
+LOG_USERS: Final = 16
+"""A token may add as many of those bytes as this number of users."""
+ORDINARY_EVENT_BYTES: Final = 4 * 2**10
+
+# Work that waits
+USER_BACKLOG_SECONDS: Final = 0.25
+"""The worker's time that one user's commands in the queue may be expected to take."""
+TOKEN_BACKLOG_SECONDS: Final = 1.0
+BACKLOG_MEMORY_SECONDS: Final = 600.0
+WORKER_SECONDS_A_BYTE: Final = 1e-7
+TURNS_PER_USER: Final = 2
+"""How many of a user's reads may stand before another user's, on a thread that all share."""
+TURNS_PER_TOKEN: Final = 8
+CHILDREN: Final = 4
+"""The processes that answer one market's costly reads at once. A token has half, a user one."""
+WAITING_CHILDREN: Final = 256
+CHILD_SECONDS: Final = 120.0
+"""The CPU time after which a costly read is stopped."""
 
 # Waiting for outcomes
 WAIT: Final = 4.0
@@ -32,25 +72,14 @@ CATCH_UP_SECONDS: Final = 4.0
 FOLLOW_SECONDS: Final = 1.0
 RECONNECT_SECONDS: Final = 0.1
 RELOAD_SECONDS: Final = 1.0
-WAITING_READS: Final = 2_000
+WAITING_READS: Final = 4_000
 
 # The past
-REPLAYED_EVENTS: Final = 20_000
-"""The most that one request replays."""
-WAITING_REPLAYS: Final = 64
-WAYPOINT_BYTES: Final = 64 * 2**20
-HISTORY_EVENTS: Final = 100_000
-"""How far back price histories begin, given a checkpoint to begin from."""
-HISTORY_POINTS: Final = 1_000
-"""The most samples that one request takes, and that are kept of one question."""
-KEPT_POINTS: Final = 200_000
-SAMPLED_CELLS: Final = 2**26
-"""What one request's samples may cost, in cells visited."""
-CELLS_PER_QUESTION: Final = 2**9
-"""What comparing and keeping a question's prices costs, in the same measure."""
+WAITING_REPLAYS: Final = 128
 
 # Streams
 STREAMS_PER_TOKEN: Final = 1_000
+STREAMS_PER_USER: Final = 100
 STREAM_RECEIPTS: Final = 1_000
 """Receipts kept for a stream that is slow or resuming."""
 SNAPSHOT_SECONDS: Final = 0.05

@@ -1,6 +1,6 @@
 """What the API takes and gives beyond the market's own commands, queries and results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -13,6 +13,9 @@ from oddstree.engine.messages.results import Prices, Record
 from oddstree.engine.messages.roles import JobKind, Role
 from oddstree.producer.contract import limits
 
+JobId = Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
+"""A job's id becomes part of a file's name, so it is plainer than other ids."""
+
 
 class Nothing(Model):
     """The arguments of a route that has none."""
@@ -22,9 +25,14 @@ class ById(Model):
     id: Name
 
 
-class Wait(Model):
+class Options(Model):
+    """What a query string may say beside a route's own arguments."""
+
     wait: Annotated[float, Field(strict=True, ge=0, le=limits.MAX_WAIT)] = Field(
         default=0, description="Seconds to wait for an outcome before answering 202."
+    )
+    on_behalf_of: Name | None = Field(
+        default=None, description="The user of a front-end whom this request counts against."
     )
 
 
@@ -65,6 +73,10 @@ class PriceHistory(Model):
 class Events(Model):
     after: Annotated[int, Field(strict=True, ge=-1, lt=2**62)] = -1
     limit: PageSize = 100
+    before: Count | None = None
+    user: Name | None = None
+    question: Name | None = None
+    type: Name | None = None
 
 
 class Subscription(Model):
@@ -86,6 +98,7 @@ class NewToken(Model):
 
 class NewJob(Model):
     kind: JobKind
+    id: JobId | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -136,12 +149,16 @@ class Job:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Audit:
-    """The last audit. `seq` is the last event verified, or else the first bad one."""
+    """The last audit. `seq` is the last event verified, or else the first bad one.
+
+    `first` is the event at which it began to read, which is 0 for a full audit.
+    """
 
     ok: bool
     seq: int
     time: datetime
     why: str | None
+    first: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -150,7 +167,8 @@ class Status:
 
     `oldest_age` is how long the first unanswered command has waited, in seconds. The lags count
     events. `outcomes` counts commands by `accepted` or their reason for rejection. Redis's memory
-    is in bytes, for all of its markets, and its limit is 0 where there is none.
+    is in bytes, for all of its markets, and its limit is 0 where there is none. `alarms` stay
+    until an operator clears them, and `archived` counts the events that have left Redis.
     """
 
     market: str
@@ -169,6 +187,11 @@ class Status:
     outcomes: dict[str, int]
     job_backlog: int
     audit: Audit | None
+    alarms: list[str] = field(default_factory=list)
+    archived: int = 0
+    archive_ok: bool = True
+    rules: int = 1
+    upgrade_available: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

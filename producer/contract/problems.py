@@ -5,10 +5,8 @@ from http import HTTPStatus
 from typing import Any
 
 from oddstree.engine.messages.errors import Rejected
-from oddstree.producer.contract import limits
 
 MEDIA_TYPE = "application/problem+json"
-TOO_LARGE = f"A request may hold {limits.BODY_BYTES // 2**20} MiB at most. Send less at a time."
 REDIS_AWAY = "Redis cannot be reached. Try again shortly, with the same id if this was a command."
 
 STATUSES = {
@@ -75,6 +73,11 @@ class Problem(Exception):
         if self.status in (HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE):
             return {"Retry-After": str(self.retry_after)}
         return {}
+
+
+def is_ours(document: Mapping[str, Any]) -> bool:
+    """Whether a market wrote this problem document. Gateways write them too."""
+    return all(isinstance(document.get(member), str) for member in ("reason", "detail"))
 
 
 def rejection(document: Mapping[str, Any]) -> Rejected:

@@ -22,6 +22,8 @@ from oddstree.producer.contract.limits import WAIT
 PREFIX = "/v1/markets/{market}/"
 SEQ_HEADER = "Oddstree-Seq"
 """In an answer, the last event that it reflects. In a request, the least that it must reflect."""
+NEXT_HEADER = "Oddstree-Next"
+"""In a page that may not be the last, the `after` or `before` with which to go on."""
 
 DELETE = ("DELETE",)
 
@@ -92,9 +94,12 @@ SERVICE_ROUTES = (
           messages.PriceHistory, list[PricePoint],
           "A question's price over time, moves caused by linked questions included."),
     Route("events", GET, "events", AUDITING, messages.Events, list[dict[str, Any]],
-          "A page of the log, each event as `oddstree export-log` writes it."),
+          "A page of the log, each event as `oddstree export-log` writes it.\n\n"
+          "With `before`, the newest come first."),
     Route("status", GET, "status", AUDITING, messages.Nothing, messages.Status,
           "The queue, the leader, the last audit, and whether the market is healthy."),
+    Route("clear_alarms", DELETE, "alarms", OPERATING, messages.Nothing, list[str],
+          "Clears the alarms, and returns their messages."),
     Route("create_token", POST, "tokens", OPERATING, messages.NewToken, messages.IssuedToken,
           "Makes a bearer token for this market."),
     Route("tokens", GET, "tokens", AUDITING, messages.Nothing, list[messages.TokenInfo],
@@ -102,7 +107,7 @@ SERVICE_ROUTES = (
     Route("revoke_token", DELETE, "tokens/{id}", OPERATING, messages.ById, None,
           "Revokes a token and ends its streams."),
     Route("start_job", POST, "jobs", OPERATING, messages.NewJob, messages.Job,
-          "Queues a checkpoint, an audit or an export."),
+          "Queues slow work, such as an audit or an export."),
     Route("jobs", GET, "jobs", AUDITING, messages.Nothing, list[messages.Job],
           "The latest jobs, the newest first."),
     Route("job", GET, "jobs/{id}", AUDITING, messages.ById, messages.Job,

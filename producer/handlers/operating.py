@@ -61,15 +61,24 @@ async def read_status(market: Served) -> tuple[Status, WorkerMetrics]:
         outcomes=figures.outcomes,
         job_backlog=stored.job_backlog,
         audit=_audit(stored.last_audit) if stored.last_audit else None,
+        alarms=stored.alarms,
+        archived=stored.archived,
+        archive_ok=stored.archive_trouble is None,
     )
     return found, figures
+
+
+async def clear_alarms(call: Call, _: Nothing) -> Response:
+    cleared = await asyncio.to_thread(call.market.journal.alarms.clear)
+    _note(call, "alarms cleared", alarms=cleared)
+    return reply(cleared)
 
 
 async def create_token(call: Call, new: NewToken) -> Response:
     expires = None if new.expires is None else to_milliseconds(new.expires)
     tokens = call.market.journal.tokens
     secret, token = await asyncio.to_thread(tokens.create, new.role, new.user, expires, new.label)
-    _note(call, "token created", token.id)
+    _note(call, "token created", id=token.id)
     return reply(IssuedToken(token=secret, **_token_fields(token)))
 
 
@@ -83,12 +92,15 @@ async def revoke_token(call: Call, token: ById) -> Response:
         # The id is not repeated, because it may be a secret given by mistake.
         raise Problem("not_found", "No token has this id. List the tokens to find it.")
     call.market.gate.forget()
-    _note(call, "token revoked", token.id)
+    _note(call, "token revoked", id=token.id)
     return Response(status_code=204)
 
 
 async def start_job(call: Call, new: NewJob) -> Response:
-    return reply(_job(await asyncio.to_thread(call.market.journal.jobs.request, new.kind)))
+    stored = await asyncio.to_thread(call.market.journal.jobs.request, new.kind, new.id)
+    if stored.kind != new.kind:
+        raise Problem("id_conflict", f"The job {new.id!r} is of another kind. Use a new id.")
+    return reply(_job(stored))
 
 
 async def jobs(call: Call, _: Nothing) -> Response:
@@ -102,8 +114,8 @@ async def job(call: Call, wanted: ById) -> Response:
     return reply(_job(stored))
 
 
-def _note(call: Call, what: str, token_id: str) -> None:
-    logger.info(what, extra={"market": call.market.name, "id": token_id, "by": call.caller.token})
+def _note(call: Call, what: str, **about: object) -> None:
+    logger.info(what, extra={"market": call.market.name, **about, "by": call.caller.token})
 
 
 def _token_fields(token: Token) -> dict[str, Any]:
@@ -125,7 +137,8 @@ def _job(stored: stored_jobs.JobRecord) -> Job:
 
 def _audit(verdict: stored_jobs.Verdict) -> Audit:
     why = None if verdict.ok else verdict.message
-    return Audit(ok=verdict.ok, seq=verdict.seq, time=from_milliseconds(verdict.time), why=why)
+    time = from_milliseconds(verdict.time)
+    return Audit(ok=verdict.ok, seq=verdict.seq, time=time, why=why, first=verdict.first)
 
 
 def _optional_time(time: int | None) -> datetime | None:

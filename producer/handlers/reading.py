@@ -1,18 +1,12 @@
-"""The handlers that read the market, now or as it was."""
-
-import json
+"""The handlers that read the market as it is now."""
 
 from fastapi import Response
 from fastapi.sse import EventSourceResponse
 
-from oddstree.engine.messages.queries import HistoryQuery, PositionQuery, PricesQuery, Query
-from oddstree.producer.contract.messages import (
-    Events,
-    Past,
-    PastPosition,
-    PriceHistory,
-    Subscription,
-)
+from oddstree.engine import machine
+from oddstree.engine.messages.queries import HistoryQuery, Query
+from oddstree.producer.contract.messages import Subscription
+from oddstree.producer.contract.routes import NEXT_HEADER
 from oddstree.producer.http.access import OPERATOR, bearer, unknown_token
 from oddstree.producer.http.arguments import header_number
 from oddstree.producer.http.call import Call, reply
@@ -20,41 +14,22 @@ from oddstree.producer.http.call import Call, reply
 
 async def query(call: Call, asked: Query) -> Response:
     await call.catch_up()
-    return reply(await call.market.replica.answer(asked))
+    return reply(await call.market.replica.answer(call.sender, asked))
 
 
 async def history(call: Call, asked: HistoryQuery) -> Response:
     await call.catch_up()
-    await call.market.replica.require_user(asked.user)
-    return await call.market.log_thread.run(lambda: reply(call.market.journal.log.history(asked)))
-
-
-async def events(call: Call, page: Events) -> Response:
-    def read() -> Response:
-        # Written as an export writes them, so that each event hashes to the same value again.
-        contents = [each.content() for each in call.market.journal.log.page(page.after, page.limit)]
-        return Response(json.dumps(contents, separators=(",", ":")), media_type="application/json")
-
-    return await call.market.log_thread.run(read)
-
-
-async def prices_at(call: Call, when: Past) -> Response:
-    return await _look_back(call, PricesQuery(given=when.given), when)
-
-
-async def position_at(call: Call, when: PastPosition) -> Response:
-    return await _look_back(call, PositionQuery(user=when.user, given=when.given), when)
-
-
-async def _look_back(call: Call, asked: Query, when: Past) -> Response:
-    return reply(await call.market.past_thread.run(call.market.time_machine.answer, asked, when))
-
-
-async def price_history(call: Call, asked: PriceHistory) -> Response:
     market = call.market
-    return reply(
-        await market.past_thread.run(market.chronicle.history, asked.question, asked.limit)
-    )
+    await market.replica.read(call.sender, lambda state: machine.require_user(state, asked.user))
+
+    def read() -> Response:
+        found = market.journal.log.search(
+            -1, asked.limit, before=asked.before, newest_first=True, user=asked.user
+        )
+        records = [sealed.event().record() for sealed in found.events]
+        return reply(records, headers={} if found.done else {NEXT_HEADER: str(found.reached)})
+
+    return await call.metered(market.log_thread, read)
 
 
 async def watch(call: Call, subscription: Subscription) -> Response:
@@ -67,6 +42,6 @@ async def watch(call: Call, subscription: Subscription) -> Response:
             raise unknown_token()
 
     streams = call.market.streams
-    streams.require_room(call.caller.token)
-    frames = streams.stream(call.caller.token, subscription.user, after, check_token)
+    streams.require_room(call.requester)
+    frames = streams.stream(call.requester, subscription.user, after, check_token)
     return EventSourceResponse(frames, headers={"X-Accel-Buffering": "no"})

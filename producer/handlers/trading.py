@@ -3,13 +3,20 @@
 import asyncio
 import uuid
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from fastapi import Response
 
+from oddstree.engine import machine
+from oddstree.engine.answers.costs import Cost
 from oddstree.engine.messages.commands import COMMANDS, Command, Edit, parse_command
 from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.results import Receipt
 from oddstree.engine.messages.roles import AUDITING, OPERATING
 from oddstree.journal.errors import RedisUnavailable
@@ -18,52 +25,104 @@ from oddstree.producer.contract import limits
 from oddstree.producer.contract.messages import Batch, Lookup, Queued
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import PREFIX, ROUTE_OF, segment
+from oddstree.producer.fairness.backlog import Load
 from oddstree.producer.http.access import Caller
 from oddstree.producer.http.call import Call, reply
 from oddstree.producer.http.failures import as_problem
 from oddstree.producer.serving.replica import LoggedEvent
 
-_INLINE_COMMANDS = 20
+_FREE = Cost(0.0, is_costly=False)
+"""An operator's own command is never held back, so nothing needs its cost."""
+
+
+class _Packed(NamedTuple):
+    """A command as the queue will hold it. Making one takes time in proportion to its size."""
+
+    submission: Submission
+    fingerprint: bytes
+
+    @classmethod
+    def of(cls, caller: Caller, command: Command, seen: Price | None = None) -> "_Packed":
+        return cls(Submission.of(command, seen, by=caller.token), command.fingerprint())
+
+    def load(self, caller: Caller, cost: Cost) -> Load:
+        command, size = self.submission.command, sum(map(len, self.submission.arguments))
+        return Load(self.fingerprint, caller.sender(command.roles, command.key[0]), cost, size)
 
 
 async def send(call: Call, command: Command) -> Response:
+    named = _with_id(command)
+    return await report(call, await run_command(call, named), _queued(named), command.slips())
+
+
+async def run_command(call: Call, command: Command) -> LoggedEvent | None:
+    """The command's event, or `None` if it is still queued."""
     await call.catch_up()
-    command = _with_id(command)
-    seen = None
-    if isinstance(command, Edit) and command.seen is None:
-        seen = await call.market.replica.price_seen(command)
     try:
-        (entry,) = await _run(call, [Submission.of(command, seen)])
+        return await _run_one(call, command)
     except RedisUnavailable as error:
         # The command may have been queued all the same, and only its id can tell.
         problem = as_problem(error)
         problem.details = {"id": command.key[1]}
         raise problem from error
-    return _report(call, entry, _queued(command))
+    except Problem as problem:
+        if problem.reason != "rate_limited":
+            raise
+        return await _earlier_attempt(call, command, problem)
+
+
+async def _run_one(call: Call, command: Command) -> LoggedEvent | None:
+    replica, seen, cost = call.market.replica, None, _FREE
+    if isinstance(command, Edit) and command.seen is None:
+        seen, cost = await replica.price_seen(call.sender, command)
+    elif not call.sender.trusted:
+        (cost,) = await replica.costs(call.sender, [command])
+    packed = await call.parse(lambda: _Packed.of(call.caller, command, seen))
+    loads = [packed.load(call.caller, cost)]
+    (entry,) = await call.market.submitter.run([packed.submission], loads, call.wait)
+    assert not isinstance(entry, Problem)  # Only the later commands of a batch get one.
+    return entry
+
+
+async def _earlier_attempt(call: Call, command: Command, refusal: Problem) -> LoggedEvent | None:
+    """A command that is sent again is answered, even if its first sending used up an allowance."""
+    user, command_id = command.key
+    try:
+        entry = await call.market.submitter.outcome([user], str(command_id), call.wait)
+    except Problem:
+        raise refusal from None
+    if entry is not None and not await call.parse(lambda: command.same_as(entry.event.command)):
+        raise refusal
+    return entry
 
 
 async def submit(call: Call, batch: Batch) -> Response:
     await call.catch_up()
-    call.market.rate.charge(call.caller, limits.BATCH_COST * len(batch.commands))
+    market, caller = call.market, call.caller
+    market.allowances.requests.charge(call.requester, limits.BATCH_COST * len(batch.commands))
+    checked = await call.parse(lambda: [_checked(caller, each) for each in batch.commands])
+    packed = [each for each in checked if isinstance(each, _Packed)]
+    commands = [each.submission.command for each in packed]
+    if all(command.roles == OPERATING for command in commands):
+        costs = [_FREE] * len(commands)
+    else:
+        costs = await market.replica.costs(call.sender, commands)
+    loads = [each.load(caller, cost) for each, cost in zip(packed, costs, strict=True)]
+    entries = await market.submitter.run([each.submission for each in packed], loads, call.wait)
 
-    def check() -> list[Submission | Problem]:
-        return [_checked(call.caller, content) for content in batch.commands]
-
-    small = len(batch.commands) <= _INLINE_COMMANDS
-    checked = check() if small else await asyncio.to_thread(check)
-    entries = iter(await _run(call, [each for each in checked if isinstance(each, Submission)]))
-    outcomes = [
-        each.document() if isinstance(each, Problem) else _in_place(each.command, next(entries))
-        for each in checked
-    ]
-    return reply(outcomes, 202 if any(isinstance(each, Queued) for each in outcomes) else 200)
+    answers = iter(await _in_place(call, commands, entries))
+    outcomes = [each.document() if isinstance(each, Problem) else next(answers) for each in checked]
+    if all(isinstance(entry, LoggedEvent) for entry in entries):
+        return reply(outcomes)
+    pause = entries[-1].retry_after if isinstance(entries[-1], Problem) else 1
+    return reply(outcomes, 202, {"Retry-After": str(pause)})
 
 
 async def outcome(call: Call, lookup: Lookup) -> Response:
     await call.catch_up()
     users = await _candidates(call, lookup)
     entry = await call.market.submitter.outcome(users, lookup.id, call.wait)
-    return _report(call, entry, Queued(id=lookup.id, user=lookup.user))
+    return await report(call, entry, Queued(id=lookup.id, user=lookup.user))
 
 
 async def _candidates(call: Call, lookup: Lookup) -> list[str]:
@@ -80,13 +139,7 @@ async def _candidates(call: Call, lookup: Lookup) -> list[str]:
     return list(owners)
 
 
-async def _run(call: Call, submissions: Sequence[Submission]) -> list[LoggedEvent | None]:
-    """Commands that only an operator may send get past a full queue and a full Redis."""
-    urgent = all(each.command.roles == OPERATING for each in submissions)
-    return await call.market.submitter.run(submissions, urgent=urgent, wait=call.wait)
-
-
-def _checked(caller: Caller, content: Any) -> Submission | Problem:
+def _checked(caller: Caller, content: Any) -> _Packed | Problem:
     """One command of a batch. Without a `type` it is an edit."""
     try:
         if isinstance(content, dict):
@@ -95,7 +148,7 @@ def _checked(caller: Caller, content: Any) -> Submission | Problem:
                 route = ROUTE_OF[COMMANDS[content["type"]]]
                 caller.require_role(route.name, route.roles)
                 content = caller.acting(route, content)
-        return Submission.of(_with_id(parse_command(content)))
+        return _Packed.of(caller, _with_id(parse_command(content)))
     except (Rejected, Problem) as error:
         return Problem.of(error)
 
@@ -109,18 +162,59 @@ def _queued(command: Command) -> Queued:
     return Queued(id=str(command_id), user=user or None)
 
 
-def _report(call: Call, entry: LoggedEvent | None, queued: Queued) -> Response:
+async def report(
+    call: Call, entry: LoggedEvent | None, queued: Queued, slips: Sequence[str] = ()
+) -> Response:
+    """The receipt or the rejection, or else where to ask for it."""
     if entry is not None:
-        return reply(entry.event.outcome(entry.hash))
+        (outcome,) = await _suggested(call, [_outcome(entry, slips)])
+        if isinstance(outcome, Rejected):
+            raise outcome
+        return reply(outcome)
     query = f"?{urlencode({'user': queued.user})}" if queued.user else ""
     location = f"{PREFIX.format(market=call.market.name)}edits/{segment(queued.id)}{query}"
     return reply(queued, 202, {"Location": location, "Retry-After": "1"})
 
 
-def _in_place(command: Command, entry: LoggedEvent | None) -> Receipt | Queued | dict[str, Any]:
-    if entry is None:
-        return _queued(command)
+async def _in_place(
+    call: Call, commands: list[Command], entries: list[LoggedEvent | Problem | None]
+) -> list[object]:
+    """What a batch's answer says of each command."""
+    outcomes: list[object] = []
+    for command, entry in zip(commands, entries, strict=True):
+        if isinstance(entry, LoggedEvent):
+            outcomes.append(_outcome(entry, command.slips()))
+        elif entry is None:
+            outcomes.append(_queued(command))
+        else:
+            outcomes.append(entry.document() | {"id": command.key[1]})
+    return [
+        Problem.of(each).document() if isinstance(each, Rejected) else each
+        for each in await _suggested(call, outcomes)
+    ]
+
+
+def _outcome(entry: LoggedEvent, slips: Sequence[str]) -> Receipt | Rejected:
     try:
-        return entry.event.outcome(entry.hash)
+        receipt = entry.event.outcome(entry.hash)
     except Rejected as rejected:
-        return Problem.of(rejected).document()
+        return rejected
+    return replace(receipt, warnings=[*receipt.warnings, *slips]) if slips else receipt
+
+
+async def _suggested(call: Call, outcomes: list[object]) -> list[object]:
+    """Adds "Did you mean" to the first few unknown names. The worker spends no time on that."""
+    unknown = (
+        place
+        for place, each in enumerate(outcomes)
+        if isinstance(each, Rejected) and each.reason.startswith("unknown_")
+    )
+    for place in list(islice(unknown, limits.SUGGESTIONS)):
+        with suppress(Problem):  # A logged rejection is never replaced by a refusal of the read.
+            suggest = partial(_suggest, outcomes[place])
+            outcomes[place] = await call.market.replica.read(call.sender, suggest)
+    return outcomes
+
+
+def _suggest(rejected: Any, state: machine.State) -> Rejected:
+    return machine.suggest(state, rejected) if hasattr(machine, "suggest") else rejected  # type: ignore

@@ -1,7 +1,6 @@
-"""Who is calling, what they may do, and how often."""
+"""Who is calling, and what they may do."""
 
 import asyncio
-import math
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from oddstree.journal.records.tokens import Token, Tokens
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import Route
+from oddstree.producer.fairness.allowances import Sender
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +35,17 @@ class Caller:
         if arguments.get("user") not in (None, self.user):
             raise Problem("forbidden", f"This token acts only as {self.user!r}.")
         return {**arguments, "user": self.user}
+
+    def sender(self, roles: Roles, user: str | None) -> Sender:
+        """Whom a request counts against, given who may send it and which user it names.
+
+        An auditor or an operator who reads a user's figures does not act for that user.
+        """
+        if self.role == "operator" and "frontend" not in roles:
+            return Sender(self.token, trusted=True)
+        if self.role == "frontend" or (self.role == "operator" and "auditor" not in roles):
+            return Sender(self.token, user)
+        return Sender(self.token, self.user)
 
 
 OPERATOR = Caller("environment", "operator")
@@ -73,24 +84,3 @@ class Gate:
     def forget(self) -> None:
         self._recent.clear()
         self._since = time.monotonic()
-
-
-class RateLimit:
-    """A token bucket for each token. A batch may overdraw it, and its sender then waits longer."""
-
-    def __init__(self, rate: float) -> None:
-        self._rate = rate
-        self._burst = max(1.0, rate * limits.BURST_SECONDS)
-        self._full_at: dict[str, float] = {}
-
-    def admit(self, caller: Caller) -> None:
-        owed = self._full_at.get(caller.token, 0.0) - time.monotonic()
-        wait = owed - (self._burst - 1) / self._rate
-        if wait > 0:
-            message = f"A token may make {self._rate:g} requests a second. Slow down, or batch."
-            raise Problem("rate_limited", message, retry_after=math.ceil(wait))
-        self.charge(caller, 1)
-
-    def charge(self, caller: Caller, requests: float) -> None:
-        start = max(self._full_at.get(caller.token, 0.0), time.monotonic())
-        self._full_at[caller.token] = start + requests / self._rate

@@ -1,38 +1,43 @@
 """Reads a route's arguments from a request."""
 
-import asyncio
 from codecs import BOM_UTF8
+from collections.abc import Awaitable, Callable
 from functools import cache
 from typing import Any
 from urllib.parse import parse_qsl, unquote
 
 from fastapi import Request
-from pydantic_core import from_json
+from jiter import from_json
 
 from oddstree.engine.messages.fields import Model
 from oddstree.producer.contract import limits
-from oddstree.producer.contract.problems import TOO_LARGE, Problem
+from oddstree.producer.contract.bodies import TOO_LARGE, count_values
+from oddstree.producer.contract.problems import Problem
 
 
-async def read_body(request: Request) -> tuple[dict[str, Any], int]:
-    """The body as a JSON object, whatever its declared type, and its size in bytes."""
-    body = bytearray()
-    declared = header_number(request, "Content-Length") or 0
-    if declared <= limits.BODY_BYTES:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > limits.BODY_BYTES:
-                break
-    if max(declared, len(body)) > limits.BODY_BYTES:
-        raise Problem("invalid", TOO_LARGE, status=413)
-    body = body.removeprefix(BOM_UTF8)  # Windows tools save JSON with one.
-    if len(body) > limits.INLINE_BYTES:
-        content = await asyncio.to_thread(_decode, body, "The body")
-    else:
-        content = _decode(body or b"{}", "The body")
+async def read_body(request: Request, when_large: Callable[[], Awaitable[None]]) -> bytes:
+    """The whole body. Reading a large one goes on only once `when_large` has returned."""
+    if (header_number(request, "Content-Length") or 0) > limits.BODY_BYTES:
+        raise _too_large()
+    chunks, size = [], 0
+    async for chunk in request.stream():
+        chunks.append(chunk)
+        if size <= limits.LARGE_BYTES < size + len(chunk):
+            await when_large()
+        size += len(chunk)
+        if size > limits.BODY_BYTES:
+            raise _too_large()
+    return b"".join(chunks).removeprefix(BOM_UTF8)  # Windows tools save JSON with one.
+
+
+def decode_body(body: bytes) -> dict[str, Any]:
+    """The body as a JSON object, whatever its declared type."""
+    if len(body) > limits.LARGE_BYTES and count_values(body) > limits.BODY_VALUES:
+        raise _too_large()
+    content = _decode(body or b"{}", "The body")
     if not isinstance(content, dict):
         raise Problem("invalid", "The body must be a JSON object.")
-    return content, len(body)
+    return content
 
 
 def read_query(request: Request, *models: type[Model]) -> dict[str, Any]:
@@ -43,7 +48,7 @@ def read_query(request: Request, *models: type[Model]) -> dict[str, Any]:
     except ValueError:
         raise Problem("invalid", "The query string is malformed.", status=400) from None
     as_json = {name for model in models for name in json_fields(model)}
-    return {name: _decode(text, name) if name in as_json else text for name, text in pairs}
+    return {name: _decode(text.encode(), name) if name in as_json else text for name, text in pairs}
 
 
 def read_path(request: Request) -> dict[str, str]:
@@ -74,9 +79,14 @@ def json_fields(model: type[Model]) -> frozenset[str]:
     )
 
 
-def _decode(text: str | bytes | bytearray, subject: str) -> Any:
-    """The parser stops at a nesting of 200, and refuses text that is not Unicode."""
+def _decode(json: bytes, subject: str) -> Any:
+    """The parser stops at a nesting of 200, and refuses a repeated key and what is not Unicode."""
     try:
-        return from_json(text)
+        return from_json(json, catch_duplicate_keys=True, cache_mode="keys")
     except ValueError as error:
-        raise Problem("invalid", f"{subject} is not valid JSON: {error}.", status=400) from None
+        cause = str(error)[:300]
+        raise Problem("invalid", f"{subject} is not valid JSON: {cause}.", status=400) from None
+
+
+def _too_large() -> Problem:
+    return Problem("invalid", TOO_LARGE, status=413)

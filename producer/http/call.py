@@ -1,32 +1,58 @@
 """What a route's handler is given, and what it gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from fastapi import Request, Response
 from pydantic_core import to_json
 
+from oddstree.engine.answers.costs import ORDINARY_SECONDS
 from oddstree.producer.contract import problems
 from oddstree.producer.contract.routes import SEQ_HEADER, Route
+from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.http.access import Caller
 from oddstree.producer.http.arguments import header_number
 from oddstree.producer.serving.markets import Served
 from oddstree.producer.serving.replica import Answer
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A request that has been admitted. `wait` is how long it may wait for the queue."""
+    """A request that has been admitted.
+
+    `wait` is how long it may wait for the queue, and `size` is that of its body.
+    """
 
     route: Route
     request: Request
     market: Served
     caller: Caller
+    sender: Sender
     wait: float
+    size: int
+
+    @property
+    def requester(self) -> Sender:
+        """Whose rate of requests this is. Only a front-end's rate is shared out among users."""
+        return self.sender if self.caller.role == "frontend" else self.sender._replace(user=None)
+
+    async def parse(self, work: Callable[[], T]) -> T:
+        """Runs work that takes the longer, the larger the body is."""
+        return await self.market.parse(self.sender._replace(user=None), self.size, work)
 
     async def catch_up(self) -> None:
         """Waits until the replica reflects all that the caller has seen."""
         await self.market.replica.reach(header_number(self.request, SEQ_HEADER) or 0)
+
+    async def metered(self, thread: WorkThread, work: Callable[[], T]) -> T:
+        """Runs work whose cost is known only afterwards. If it was slow, the sender pays."""
+        allowance = self.market.allowances.slow_work
+        allowance.require(self.sender)
+        return await thread.run_metered(self.sender, allowance, work, free=ORDINARY_SECONDS)
 
 
 def reply(result: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:

@@ -20,6 +20,10 @@ def as_problem(error: Exception) -> Problem:
             return Problem("queue_full", str(error))
         case errors.RedisFull():
             return Problem("storage_full", str(error), retry_after=2)
+        case errors.Unfinished():
+            return Problem("busy", str(error), retry_after=0)
+        case errors.RedisRefused():
+            return Problem("unavailable", str(error))
         case errors.RedisUnavailable():
             return Problem("unavailable", REDIS_AWAY)  # Its own message holds Redis's address.
         case errors.JournalError():

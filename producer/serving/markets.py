@@ -3,19 +3,27 @@
 import asyncio
 import hmac
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
 from oddstree.journal import Journal
 from oddstree.journal.connection.store import list_markets
 from oddstree.journal.errors import BadAddress, RedisUnavailable
+from oddstree.journal.log.timeline import Chronicle, TimeMachine
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.http.access import OPERATOR, Caller, Gate, RateLimit, unknown_token
-from oddstree.producer.serving.past import Chronicle, TimeMachine
+from oddstree.producer.fairness.allowances import Allowances, Sender
+from oddstree.producer.fairness.backlog import Backlog
+from oddstree.producer.fairness.costly import CostlyWork
+from oddstree.producer.fairness.turns import Turns
+from oddstree.producer.fairness.work_thread import WorkThread
+from oddstree.producer.http.access import OPERATOR, Caller, Gate, unknown_token
 from oddstree.producer.serving.replica import Replica
 from oddstree.producer.serving.streams import Streams
 from oddstree.producer.serving.submitter import Submitter
-from oddstree.producer.serving.work_thread import WorkThread
 from oddstree.producer.settings import ApiSettings
+
+T = TypeVar("T")
 
 
 class Served:
@@ -25,9 +33,18 @@ class Served:
         self.name = journal.market
         self.journal = journal
         self.gate = Gate(journal.tokens)
-        self.rate = RateLimit(settings.rate)
-        self.replica = Replica(journal)
-        self.submitter = Submitter(journal, self.replica, settings.max_depth)
+        self.allowances = Allowances(settings.rate)
+        self.large_bodies = Turns(
+            "large bodies",
+            limits.WAITING_BODIES,
+            per_user=limits.LARGE_BODIES,
+            per_token=limits.LARGE_BODIES,
+        )
+        self.parsing_thread = WorkThread("bodies", limits.WAITING_READS)
+        self.costly = CostlyWork(self.allowances.slow_work)
+        self.replica = Replica(journal, self.costly)
+        backlog = Backlog(self.allowances)
+        self.submitter = Submitter(journal, self.replica, backlog, settings.max_depth)
         self.log_thread = WorkThread("reads of the log", limits.WAITING_READS)
         self.streams = Streams(journal, self.replica, self.log_thread)
         self.past_thread = WorkThread("looks at the past", limits.WAITING_REPLAYS)
@@ -35,8 +52,17 @@ class Served:
         self.chronicle = Chronicle(journal)
         self.replica.listeners += [self.submitter, self.streams]
 
+    async def parse(self, sender: Sender, size: int, work: Callable[[], T]) -> T:
+        """Runs work on a body of `size` bytes where it holds up nobody else."""
+        if size <= limits.INLINE_BYTES:
+            return work()
+        if size <= limits.LARGE_BYTES:
+            return await self.parsing_thread.run_for(sender, work)
+        return await self.parsing_thread.run_metered(sender, self.allowances.parsing, work)
+
     def close(self) -> None:
-        for part in self.replica, self.submitter, self.log_thread, self.past_thread:
+        threads = self.parsing_thread, self.log_thread, self.past_thread
+        for part in self.replica, self.submitter, self.costly, *threads:
             part.close()
 
 
@@ -48,7 +74,7 @@ class Markets:
 
     def start(self) -> None:
         for name in self._settings.markets:
-            self._serve(Journal(self._settings.redis_url, name)).replica.start()
+            self._serve(self._journal(name)).replica.start()
 
     def wind_down(self) -> None:
         """Ends the streams now, and soon tells whoever still waits that their command is queued."""
@@ -78,7 +104,7 @@ class Markets:
         if name in self._served or self._settings.markets:
             return self._served.get(name)
         try:
-            journal = Journal(self._settings.redis_url, name)
+            journal = self._journal(name)
         except BadAddress:
             return None
         with journal:
@@ -99,7 +125,8 @@ class Markets:
             return OPERATOR, await self.all()
         for market in await self.all():
             if caller := await market.gate.identify(secret):
-                market.rate.admit(caller)
+                market.allowances.requests.require(Sender(caller.token), 1)
+                market.allowances.requests.charge(Sender(caller.token), 1)
                 return caller, [market]
         raise unknown_token()
 
@@ -109,6 +136,9 @@ class Markets:
     def _is_operator(self, secret: str) -> bool:
         token = (self._settings.operator_token or "").strip()
         return bool(token) and hmac.compare_digest(secret.encode(), token.encode())
+
+    def _journal(self, name: str) -> Journal:
+        return Journal(self._settings.redis_url, name, self._settings.archive)
 
     def _serve(self, journal: Journal) -> Served:
         if journal.market not in self._served:

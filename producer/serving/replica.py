@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +13,8 @@ from typing import Any, Protocol, TypeVar
 from pydantic_core import to_json
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Edit
+from oddstree.engine.answers.costs import Cost, Estimator
+from oddstree.engine.messages.commands import Command, Edit
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.queries import PricesQuery, Query
@@ -22,28 +23,38 @@ from oddstree.journal.errors import BrokenChain, JournalError, NoSuchMarket, Red
 from oddstree.journal.log.chain import Head, Sealed
 from oddstree.journal.log.recovery import recover
 from oddstree.producer.contract import limits
-from oddstree.producer.contract.problems import REDIS_AWAY, Problem
-from oddstree.producer.serving.work_thread import WorkThread
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.costly import CostlyWork
+from oddstree.producer.fairness.work_thread import WorkThread
+from oddstree.producer.http.failures import as_problem
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
 _LOADING = "The market is loading. Try again shortly."
+_ALL_PRICES = PricesQuery()
 
 
 @dataclass
 class LoggedEvent:
-    """An event of the log, with its hash."""
+    """An event of the log, with its hash, its bytes, and the seconds that the worker took."""
 
     event: Event
     hash: str
+    size: int
+    spent: float
 
     @classmethod
     def of(cls, sealed: Sealed) -> "LoggedEvent":
-        return cls(sealed.event(), sealed.hash)
+        return cls(sealed.event(), sealed.hash, len(sealed.body), sealed.spent)
 
     @cached_property
     def key(self) -> tuple[str, str | None]:
         return self.event.command.key if self.event.command else ("", None)
+
+    @cached_property
+    def fingerprint(self) -> bytes | None:
+        return self.event.command.fingerprint() if self.event.command else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +95,13 @@ class _Copy:
             self._state = None
             self._diverged.set()
 
-    async def read(self, work: Callable[[machine.State], T]) -> T:
-        return await self.thread.run(lambda: work(self._current()))
+    async def read(self, sender: Sender | None, work: Callable[[machine.State], T]) -> T:
+        """For work that is never costly. Without a `sender` it is the process's own."""
+        if sender is None:
+            return await self.thread.run(lambda: work(self.current()))
+        return await self.thread.run_for(sender, lambda: work(self.current()))
 
-    def _current(self) -> machine.State:
+    def current(self) -> machine.State:
         if self._state is None:
             raise Problem("unavailable", _LOADING)
         return self._state
@@ -99,11 +113,11 @@ class Replica:
     The reader has its own thread. Everything else runs on the event loop.
     """
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, costly: CostlyWork) -> None:
         self.seq = -1
         self.trouble: str | None = _LOADING
         self.listeners: list[Listener] = []
-        self._journal = journal
+        self._journal, self._costly = journal, costly
         self._loop = asyncio.get_running_loop()
         self._stopped, self._diverged = threading.Event(), threading.Event()
         self._for_edits = _Copy("edits", self._diverged)
@@ -111,6 +125,7 @@ class Replica:
         self._reader = threading.Thread(target=self._read_log, name="log", daemon=True)
         self._moved = asyncio.Event()
         self._prices: Answer | None = None
+        self._pricing = asyncio.Lock()
 
     def start(self) -> None:
         if self._reader.ident is None:
@@ -135,22 +150,49 @@ class Replica:
         if self.trouble is not None or self.seq < seq:
             raise Problem("unavailable", self.trouble or "This API process is behind. Try again.")
 
-    async def price_seen(self, edit: Edit) -> Price | None:
-        return await self._for_edits.read(lambda state: machine.price_seen(state, edit))
+    async def settled(self) -> None:
+        """Waits until both copies have applied the events that were heard so far."""
+        for copy in self._for_edits, self._for_reads:
+            await copy.thread.run(lambda: None)
 
-    async def require_user(self, user: str) -> None:
-        await self._for_reads.read(lambda state: machine.require_user(state, user))
+    async def costs(self, sender: Sender, commands: Sequence[Command]) -> list[Cost]:
+        return await self._for_edits.read(
+            sender, lambda state: list(map(Estimator(state).of, commands))
+        )
 
-    async def answer(self, query: Query) -> Answer:
-        if isinstance(query, PricesQuery) and query.given is None:
+    async def price_seen(self, sender: Sender, edit: Edit) -> tuple[Price | None, Cost]:
+        """The price of an edit's target now, and what the edit will cost the worker."""
+        return await self._costly.read(
+            sender,
+            self._for_edits.thread,
+            self._for_edits.current,
+            lambda state: Estimator(state).of_price(edit),
+            lambda state: (machine.price_seen(state, edit), Estimator(state).of(edit)),
+        )
+
+    async def read(self, sender: Sender | None, work: Callable[[machine.State], T]) -> T:
+        """The result of work on the state that is never costly."""
+        return await self._for_reads.read(sender, work)
+
+    async def compute(self, sender: Sender, query: Query, work: Callable[[machine.State], T]) -> T:
+        """The result of work on the state that costs as much as `query`."""
+        copy = self._for_reads
+        return await self._costly.read(
+            sender, copy.thread, copy.current, lambda state: Estimator(state).of(query), work
+        )
+
+    async def answer(self, sender: Sender, query: Query) -> Answer:
+        if query == _ALL_PRICES:
             return await self.prices()
-        return await self._for_reads.read(lambda state: answer(state, query))
+        return await self.compute(sender, query, lambda state: answer(state, query))
 
     async def prices(self) -> Answer:
         """The prices now, worked out once for each `seq`."""
-        if self._prices is None or self._prices.seq != self.seq:
-            self._prices = await self._for_reads.read(lambda state: answer(state, PricesQuery()))
-        return self._prices
+        wanted = self.seq
+        async with self._pricing:
+            if self._prices is None or not wanted <= self._prices.seq <= self.seq:
+                self._prices = await self.read(None, lambda state: answer(state, _ALL_PRICES))
+            return self._prices
 
     # On the reader's thread
 
@@ -225,17 +267,15 @@ class Replica:
 
 
 def answer(state: machine.State, query: Query, now: int | None = None) -> Answer:
-    now = time.time_ns() // 1_000_000 if now is None else now
+    now = max(time.time_ns() // 1_000_000, state.time) if now is None else now
     return Answer(state.seq, to_json(machine.answer(state, query, now)))
 
 
 def _explain(error: Exception) -> str:
-    if isinstance(error, RedisUnavailable):
-        return REDIS_AWAY
     if isinstance(error, BrokenChain):
         return f"{error} The market is loading again. If this lasts, run `oddstree audit`."
     if isinstance(error, JournalError):
-        return str(error)
+        return str(as_problem(error))
     return "The market cannot be loaded. The API's log says why."
 
 

@@ -6,7 +6,8 @@ from collections import Counter, deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 from pydantic_core import to_json
 
@@ -14,8 +15,9 @@ from oddstree.journal import Journal
 from oddstree.journal.errors import JournalError
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
+from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.serving.replica import Answer, LoggedEvent, Replica
-from oddstree.producer.serving.work_thread import WorkThread
 
 
 @dataclass
@@ -53,10 +55,11 @@ class _Reader:
 
 class Streams:
     def __init__(self, journal: Journal, replica: Replica, log_thread: WorkThread) -> None:
-        self._journal, self._replica, self._log_lane = journal, replica, log_thread
+        self._journal, self._replica, self._log_thread = journal, replica, log_thread
         self._readers: dict[str | None, set[_Reader]] = {}
         """By the user whose receipts they get. `None` gets everyone's."""
         self._by_token: Counter[str] = Counter()
+        self._by_sender: Counter[Sender] = Counter()
         self._prices = Answer(-1, b"")
         self._moved, self._tick = asyncio.Event(), asyncio.Event()
         self._ticker: asyncio.Task[None] | None = None
@@ -64,14 +67,17 @@ class Streams:
     def __len__(self) -> int:
         return self._by_token.total()
 
-    def require_room(self, token: str) -> None:
-        if self._by_token[token] >= limits.STREAMS_PER_TOKEN:
+    def require_room(self, sender: Sender) -> None:
+        if self._by_token[sender.token] >= limits.STREAMS_PER_TOKEN:
             message = f"A token may hold {limits.STREAMS_PER_TOKEN} streams. Close some."
+            raise Problem("rate_limited", message)
+        if sender.user is not None and self._by_sender[sender] >= limits.STREAMS_PER_USER:
+            message = f"A front-end may hold {limits.STREAMS_PER_USER} streams for one user."
             raise Problem("rate_limited", message)
 
     async def stream(
         self,
-        token: str,
+        sender: Sender,
         user: str | None,
         after: int | None,
         check: Callable[[], Awaitable[object]],
@@ -79,13 +85,14 @@ class Streams:
         """Ends when `check` raises, or on any trouble. Reconnecting tells the reader why."""
         reader = _Reader()
         self._readers.setdefault(user, set()).add(reader)
-        self._by_token[token] += 1
+        self._by_token[sender.token] += 1
+        self._by_sender[sender] += 1
         if self._ticker is None or self._ticker.done():
             self._ticker = asyncio.create_task(self._keep_time())
         try:
             with suppress(Problem, JournalError):
                 if after is not None and after < self._replica.seq:
-                    await self._resume(reader, user, after)
+                    await self._resume(reader, sender, user, after)
                 prices = await self._replica.prices()
                 yield b"retry: 1000\n\n" + reader.frames(prices)
                 async for frames in self._follow(reader, prices.seq):
@@ -93,7 +100,8 @@ class Streams:
                     if frames:
                         yield frames
         finally:
-            self._by_token[token] -= 1
+            _count_down(self._by_token, sender.token)
+            _count_down(self._by_sender, sender)
             self._readers[user].remove(reader)
             if not self._readers[user]:
                 del self._readers[user]
@@ -148,21 +156,27 @@ class Streams:
         self._tick.set()
         self._tick.clear()
 
-    async def _resume(self, reader: _Reader, user: str | None, after: int) -> None:
-        missed = await self._log_lane.run(self._missed, user, after, self._replica.seq)
+    async def _resume(self, reader: _Reader, sender: Sender, user: str | None, after: int) -> None:
+        read = partial(self._missed, user, after, self._replica.seq)
+        missed, skipped = await self._log_thread.run_for(sender, read)
         live = list(reader.receipts)
         reader.receipts.clear()
+        reader.skipped |= skipped
         for receipt in (*map(_Receipt, missed), *live):
             reader.add(receipt)
 
-    def _missed(self, user: str | None, after: int, until: int) -> list[LoggedEvent]:
-        """The latest events in this range: one more than a reader keeps, so that it sees a gap."""
-        log, most = self._journal.log, limits.STREAM_RECEIPTS + 1
-        if user is None:
-            start = max(after, until - most)
-            return [LoggedEvent.of(sealed) for sealed in log.page(start, until - start)]
-        latest = log.events_of(user, until + 1, min(most, until - after))
-        return [LoggedEvent.of(sealed) for sealed in reversed(latest) if sealed.seq > after]
+    def _missed(self, user: str | None, after: int, until: int) -> tuple[list[LoggedEvent], bool]:
+        """The latest page of events in this range, and whether there were more."""
+        found = self._journal.log.search(
+            after, limits.STREAM_RECEIPTS + 1, before=until + 1, newest_first=True, user=user
+        )
+        return [LoggedEvent.of(sealed) for sealed in reversed(found.events)], not found.done
+
+
+def _count_down(counts: Counter[Any], key: object) -> None:
+    counts[key] -= 1
+    if not counts[key]:
+        del counts[key]
 
 
 def _frame(kind: str, seq: int, data: bytes) -> bytes:

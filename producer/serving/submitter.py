@@ -1,30 +1,40 @@
 """Where commands go into the queue, and wait for their events."""
 
 import asyncio
+import time
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from oddstree.journal import Journal
+from oddstree.journal.errors import Overloaded, RedisFull
 from oddstree.journal.log.chain import Sealed
 from oddstree.journal.queue.submitting import Submission
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
+from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.backlog import Backlog, Load
+from oddstree.producer.fairness.work_thread import WorkThread
+from oddstree.producer.http.failures import as_problem
 from oddstree.producer.serving.replica import LoggedEvent, Replica
-from oddstree.producer.serving.work_thread import WorkThread
 
 Key = tuple[str, str | None]
 Topic = Key | bytes
 """What a request waits for: the first outcome of an id, or the event of one exact command."""
 Waiter = asyncio.Future[LoggedEvent | None]
+_NOT_YET_QUEUED = (
+    "The commands before this one took all the time that the request could wait, so it was not "
+    "queued. Send the batch again with the same ids."
+)
 
 
 def _topics(entry: LoggedEvent) -> Iterator[Topic]:
-    event = entry.event
-    if event.command is not None:
-        yield event.command.fingerprint()
-        if event.rejected is None or event.rejected.reason != "id_conflict":
+    if entry.fingerprint is not None:
+        yield entry.fingerprint
+        rejected = entry.event.rejected
+        if rejected is None or rejected.reason != "id_conflict":
             yield entry.key
 
 
@@ -66,7 +76,7 @@ class _Appender:
         while self._parcels:
             load = self._next_load()
             try:
-                firsts = iter(await self.thread.run(self._submit, load))
+                firsts = iter(await self.thread.run(partial(self._submit, load)))
             except Exception as error:
                 for parcel in load:
                     parcel.firsts.set_exception(error)
@@ -93,8 +103,10 @@ class _Appender:
 class Submitter:
     """An outcome of `None` means that the command is still queued."""
 
-    def __init__(self, journal: Journal, replica: Replica, max_depth: int) -> None:
-        self._journal, self._replica = journal, replica
+    def __init__(
+        self, journal: Journal, replica: Replica, backlog: Backlog, max_depth: int
+    ) -> None:
+        self._journal, self._replica, self._backlog = journal, replica, backlog
         self._appenders = {
             urgent: _Appender(journal, urgent=urgent, max_depth=max_depth)
             for urgent in (False, True)
@@ -104,18 +116,51 @@ class Submitter:
         self._recalled: asyncio.Task[None] | None = None
 
     async def run(
-        self, submissions: Sequence[Submission], *, urgent: bool, wait: float
+        self, submissions: Sequence[Submission], loads: Sequence[Load], wait: float
+    ) -> list[LoggedEvent | Problem | None]:
+        """Queues the commands in order, and waits up to `wait` seconds for their events.
+
+        They go in as many at a time as the backlog admits. If none can go, this raises the reason.
+        If only some can, each of the rest has a problem for its outcome.
+        """
+        deadline = time.monotonic() + wait
+        urgent = all(load.sender.trusted for load in loads)
+        outcomes: list[LoggedEvent | Problem | None] = []
+        try:
+            while (done := len(outcomes)) < len(loads):
+                if done:
+                    if None in outcomes or time.monotonic() > deadline:
+                        raise Problem("rate_limited", _NOT_YET_QUEUED)
+                    await self._replica.settled()  # Or the reads of others would fall behind.
+                end = done + self._backlog.admit(loads[done:])
+                part = submissions[done:end], loads[done:end]
+                outcomes += await self._run_admitted(*part, urgent, deadline)
+        except (Problem, Overloaded, RedisFull) as refusal:
+            if not outcomes:
+                raise
+            outcomes += [as_problem(refusal)] * (len(loads) - len(outcomes))
+        return outcomes
+
+    async def _run_admitted(
+        self,
+        submissions: Sequence[Submission],
+        loads: Sequence[Load],
+        urgent: bool,
+        deadline: float,
     ) -> list[LoggedEvent | None]:
-        """Queues the commands side by side, and waits up to `wait` seconds for their events."""
-        if not submissions:
-            return []
-        with self._listening([each.command.fingerprint() for each in submissions]) as waiters:
-            firsts = await self._appenders[urgent].append(submissions)
-            for each, waiter, first in zip(submissions, waiters, firsts, strict=True):
+        with self._listening([load.fingerprint for load in loads]) as waiters:
+            try:
+                firsts = await self._appenders[urgent].append(submissions)
+            except Exception:
+                for load in loads:
+                    self._backlog.withdraw(load)
+                raise
+            for each, load, waiter, first in zip(submissions, loads, waiters, firsts, strict=True):
                 self._note_owner(each.command.key)
                 if first is not None:
+                    self._backlog.release(load.fingerprint)
                     _wake([waiter], first)
-            return await self._collect(waiters, wait)
+            return await self._collect(waiters, max(deadline - time.monotonic(), 0))
 
     async def outcome(
         self, users: Sequence[str], command_id: str, wait: float
@@ -143,18 +188,29 @@ class Submitter:
     def heard(self, entries: list[LoggedEvent]) -> None:
         for entry in entries:
             self._note_owner(entry.key)
+            self._settle(entry)
             if self._waiters:
                 for topic in _topics(entry):
                     _wake(self._waiters.get(topic, ()), entry)
 
     def interrupted(self) -> None:
         """Whoever waits is told "queued" at once, and so asks again."""
+        self._backlog.clear()
         for waiters in self._waiters.values():
             _wake(waiters, None)
 
     def close(self) -> None:
         for appender in self._appenders.values():
             appender.thread.close()
+
+    def _settle(self, entry: LoggedEvent) -> None:
+        """Charges an event to its sender. What the operator or the market itself did is free."""
+        event = entry.event
+        paid = self._backlog.release(entry.fingerprint) if self._backlog else 0
+        if event.by is not None and event.command and "frontend" in event.command.roles:
+            free = 0 if event.rejected else limits.ORDINARY_EVENT_BYTES
+            unpaid = max(entry.size - free - paid, 0)
+            self._backlog.settle(Sender(event.by, entry.key[0]), unpaid, entry.spent)
 
     @contextmanager
     def _listening(self, topics: Sequence[Topic]) -> Iterator[list[Waiter]]:
@@ -192,11 +248,12 @@ class Submitter:
         """Learns the owners of ids from before this process began."""
 
         def keys() -> list[Key]:
-            after = max(0, self._replica.seq - limits.RECENT_IDS)
-            return [
-                LoggedEvent.of(each).key
-                for each in self._journal.log.page(after, limits.RECENT_IDS)
-            ]
+            log, found = self._journal.log, list[Key]()
+            after = max(0, (last := self._replica.seq) - limits.RECENT_IDS)
+            while after < last and (page := log.page(after, last - after)):
+                found += [LoggedEvent.of(each).key for each in page]
+                after = page[-1].seq
+            return found
 
         try:
             for key in await asyncio.to_thread(keys):

@@ -22,7 +22,7 @@ MAY = {
     "operator": """
         grant add_question link close reopen rule_out resolve settle
         amend unlink constrain split upgrade unresolve annul renew_forecasts
-        create_token revoke_token start_job""",
+        create_token revoke_token start_job clear_alarms""",
 }
 ALLOWED = {name: roles.split() for roles, names in MAY.items() for name in names.split()}
 OPEN = {"/healthz", "/readyz"}

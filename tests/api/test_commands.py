@@ -101,12 +101,14 @@ def test_a_long_input_is_split_and_keeps_its_order(market):
 
 
 def test_an_input_too_large_for_one_request_is_split_by_size(market):
-    def wordy(alternatives):
-        outcomes = [f"{number:0250}" for number in range(1000)]
-        return edit("amy", 0.6, given=[{"rain": outcomes}] * alternatives + [{"x": "y"}])
+    names = [f"{number:0250}" for number in range(1000)]
 
-    huge = edit("amy", 0.6, given={f"q{n}": wordy(1)["given"][0]["rain"] for n in range(40)})
-    outcomes = market.operator.edit_many([wordy(12), wordy(12), huge, wordy(12), edit("amy", 0.6)])
+    def wordy(user):
+        return edit(user, 0.6, given=[{"rain": names}] * 12 + [{"x": "y"}])
+
+    huge = edit("amy", 0.6, given={f"q{n}": names for n in range(40)})
+    edits = [wordy("a"), wordy("b"), huge, wordy("c"), edit("amy", 0.6)]
+    outcomes = market.operator.edit_many(edits)
     assert [getattr(each, "seq", None) for each in outcomes] == [3, 4, None, 5, 6]
     assert outcomes[2].reason == "invalid"
 

@@ -5,16 +5,26 @@ import threading
 
 import pytest
 
+from oddstree.engine.answers.costs import Cost
 from oddstree.engine.machine import open_market
 from oddstree.engine.messages.commands import Edit
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
 from oddstree.journal.queue.submitting import Submission
 from oddstree.producer.contract.problems import Problem
+from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.backlog import Load
+from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.serving.markets import Served
-from oddstree.producer.serving.work_thread import WorkThread
 from oddstree.producer.settings import ApiSettings
 from tests.api.conftest import LAUNCH, edit
+
+AMY = Sender("token", "amy")
+
+
+async def send(served, command, seen, wait):
+    load = Load(command.fingerprint(), AMY, Cost(0, is_costly=False), size=0)
+    return await served.submitter.run([Submission.of(command, seen)], [load], wait)
 
 
 def on_served(journal, scenario):
@@ -34,12 +44,12 @@ def test_an_endless_read_does_not_hold_up_a_receipt(market):
         while served.replica.trouble:
             await asyncio.sleep(0.01)
         release = threading.Event()
-        read = asyncio.create_task(served.replica._for_reads.read(lambda _: release.wait(120)))
+        read = asyncio.create_task(served.replica.read(None, lambda _: release.wait(120)))
         await asyncio.sleep(0)
         for number, to in enumerate([0.6, 0.7]):
             command = Edit.parse(edit("amy", to, id=str(number)))
-            submission = Submission.of(command, await served.replica.price_seen(command))
-            (entry,) = await served.submitter.run([submission], urgent=False, wait=60)
+            seen, _ = await served.replica.price_seen(AMY, command)
+            (entry,) = await send(served, command, seen, wait=60)
             assert entry.event.outcome().after == pytest.approx(to)
         assert not read.done()
         release.set()
@@ -51,12 +61,7 @@ def test_an_endless_read_does_not_hold_up_a_receipt(market):
 def test_concurrent_commands_share_one_append(redis_server):
     async def scenario(served):
         commands = [Edit.parse(edit("amy", 0.6, id=str(number))) for number in range(200)]
-        await asyncio.gather(
-            *(
-                served.submitter.run([Submission.of(each)], urgent=False, wait=0)
-                for each in commands
-            )
-        )
+        await asyncio.gather(*(send(served, each, None, wait=0) for each in commands))
 
     with Journal(redis_server.url) as journal:
         journal.log.open(open_market(MarketSpec.parse(LAUNCH), 0))
@@ -66,10 +71,10 @@ def test_concurrent_commands_share_one_append(redis_server):
         assert journal.queue.depth() == 200
 
 
-def test_a_lane_refuses_work_past_its_capacity():
+def test_a_thread_refuses_work_past_its_capacity():
     async def scenario():
         thread, release = WorkThread("reads", capacity=1), threading.Event()
-        first = asyncio.create_task(thread.run(release.wait, 120))
+        first = asyncio.create_task(thread.run(lambda: release.wait(120)))
         await asyncio.sleep(0)
         with pytest.raises(Problem, match="Too many reads"):
             await thread.run(int)

@@ -112,11 +112,16 @@ def test_each_token_has_its_own_rate_limit_and_a_client_waits_it_out(market, str
     assert market.connect(token, api=strict_api).edit(**edit("amy", 0.7)).seq == 4
 
 
-def test_a_large_body_counts_against_the_rate_limit(market, strict_api):
+def test_a_large_body_counts_against_the_rate_of_its_user_alone(market, strict_api):
     http = market.raw(market.token("frontend"), api=strict_api)
     padded = json.dumps(edit("amy", 0.7)).encode() + b" " * 2**22
     assert http.post("edits", content=padded).status_code == 200
-    assert http.get("prices").json()["reason"] == "rate_limited"
+    assert http.get("users/amy/position").json()["reason"] == "rate_limited"
+    assert http.get("prices?on_behalf_of=amy").json()["reason"] == "rate_limited"
+    assert http.get("users/bob/position").status_code == 200
+    own = market.raw(market.token("trader", "bob"), api=strict_api)
+    assert own.post("edits", content=padded.replace(b"amy", b"bob")).status_code == 200
+    assert own.get("prices").json()["reason"] == "rate_limited"
 
 
 def test_callers_read_their_own_writes_across_api_processes(market, strict_api):

@@ -1,0 +1,27 @@
+"""How large a request's body is, by the measure that bounds the memory which parsing it takes."""
+
+import re
+
+from oddstree.producer.contract import limits
+
+TOO_LARGE = (
+    f"A request may hold {limits.BODY_BYTES // 2**20} MiB and about {limits.BODY_VALUES:,} values "
+    "at most. Send less at a time."
+)
+_TEXT = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_FEW_TEXTS = 50_000
+
+
+def count_values(json: bytes) -> int:
+    """The values in a JSON text, where a list, an object and a key each count as two more.
+
+    Marks inside strings are left out only where they would matter and the strings are few.
+    """
+    count = _count_marks(json)
+    if count > limits.BODY_VALUES and json.count(b'"') <= 2 * _FEW_TEXTS:
+        return _count_marks(_TEXT.sub(b"", json))
+    return count
+
+
+def _count_marks(json: bytes) -> int:
+    return json.count(b",") + 2 * (json.count(b"[") + json.count(b"{") + json.count(b":"))

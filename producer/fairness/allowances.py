@@ -1,0 +1,113 @@
+"""What each sender may spend over time: requests, seconds of slow work, and bytes of the log."""
+
+import math
+import time
+from typing import NamedTuple
+
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.problems import Problem
+
+_LEAST_PRUNED = 1_024
+
+
+class Sender(NamedTuple):
+    """Whom a cost counts against: a token, and the user for whom it acts, if that is known.
+
+    A `trusted` sender is an operator who does an operator's work. No allowance refuses that.
+    """
+
+    token: str
+    user: str | None = None
+    trusted: bool = False
+
+
+class _Buckets:
+    """A leaky bucket for each name. It drains at `rate` a second, and is full at `burst`."""
+
+    def __init__(self, rate: float, burst: float) -> None:
+        self._rate, self.burst = rate, burst
+        self._empty_at: dict[str, float] = {}
+        self._prune_at = _LEAST_PRUNED
+
+    def level(self, name: str) -> float:
+        return max(self._empty_at.get(name, 0.0) - time.monotonic(), 0.0) * self._rate
+
+    def wait(self, name: str, amount: float) -> float:
+        """Seconds until `amount` fits. What is larger than the bucket fits once that is empty."""
+        return (self.level(name) - max(self.burst - amount, 0.0)) / self._rate
+
+    def add(self, name: str, amount: float) -> None:
+        now = time.monotonic()
+        self._empty_at[name] = max(self._empty_at.get(name, 0.0), now) + amount / self._rate
+        if len(self._empty_at) > self._prune_at:
+            self._empty_at = {each: at for each, at in self._empty_at.items() if at > now}
+            self._prune_at = max(_LEAST_PRUNED, 2 * len(self._empty_at))
+
+
+class Allowance:
+    """One kind of cost. A token may spend `rate` a second, and each user a `share` of that.
+
+    A cost may turn out larger than what was left, and its sender then waits longer. A user's
+    overdraft is theirs alone, so that it does not hold up the other users of their token.
+    """
+
+    def __init__(self, rate: float, burst: float, share: float, advice: str) -> None:
+        self._tokens = _Buckets(rate, burst)
+        self._users = _Buckets(rate * share, burst * share)
+        self._advice = advice
+
+    def require(self, sender: Sender, amount: float = 0) -> None:
+        """Raises `rate_limited` unless the sender can afford `amount` now."""
+        if sender.trusted:
+            return
+        if sender.user is not None:
+            if (wait := self._users.wait(sender.user, amount)) > 0:
+                raise self._refusal(f"The user {sender.user!r}", wait)
+            amount = min(amount, self._users.burst)
+        if (wait := self._tokens.wait(sender.token, amount)) > 0:
+            raise self._refusal("This token", wait)
+
+    def charge(self, sender: Sender, amount: float) -> None:
+        """A negative amount gives back what was charged beforehand and not spent."""
+        if sender.trusted or not amount:
+            return
+        if sender.user is not None:
+            before, most = self._users.level(sender.user), self._users.burst
+            self._users.add(sender.user, amount)
+            amount = min(max(before + amount, 0.0), most) - min(before, most)
+        self._tokens.add(sender.token, amount)
+
+    def _refusal(self, who: str, wait: float) -> Problem:
+        return Problem("rate_limited", f"{who} {self._advice}", retry_after=math.ceil(wait))
+
+
+class Allowances:
+    """One market's allowances. A `rate` above the default raises them all in proportion."""
+
+    def __init__(self, rate: float) -> None:
+        scale = max(1.0, rate / limits.RATE)
+        self.requests = Allowance(
+            rate,
+            max(1.0, rate * limits.BURST_SECONDS),
+            limits.USER_SHARE,
+            f"has made too many requests. A token may make {rate:g} a second. Slow down, or batch.",
+        )
+        self.parsing = Allowance(
+            scale * limits.PARSING_SHARE,
+            scale * limits.PARSING_BURST,
+            limits.USER_SHARE,
+            "has sent too many large bodies. Wait, or send less at a time.",
+        )
+        self.slow_work = Allowance(
+            scale * limits.SLOW_SHARE,
+            scale * limits.SLOW_BURST,
+            limits.USER_SHARE,
+            "has asked for too much slow work. Wait, or name fewer questions and alternatives.",
+        )
+        per_minute = scale * limits.LOG_BYTES_A_MINUTE * limits.LOG_USERS
+        self.log_bytes = Allowance(
+            per_minute / 60,
+            per_minute,
+            1 / limits.LOG_USERS,
+            "has added too many bytes of refused or very large commands to the log. Wait.",
+        )

@@ -1,0 +1,68 @@
+"""A thread for one kind of work, so that it holds up no other kind."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import ParamSpec, TypeVar
+
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.fairness.allowances import Allowance, Sender
+from oddstree.producer.fairness.turns import Turns
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class WorkThread:
+    """Runs work in the order given, and refuses it while `capacity` callers wait."""
+
+    def __init__(self, name: str, capacity: int) -> None:
+        self._executor = ThreadPoolExecutor(1, thread_name_prefix=name)
+        self._name = name
+        self._room = capacity
+        self._turns = Turns(
+            name, capacity, per_user=limits.TURNS_PER_USER, per_token=limits.TURNS_PER_TOKEN
+        )
+
+    async def run(self, work: Callable[[], T]) -> T:
+        """For the process's own work, which waits for nobody's turn."""
+        if not self._room:
+            raise Problem("busy", f"Too many {self._name} are waiting. Try again shortly.")
+        self._room -= 1
+        try:
+            return await asyncio.wrap_future(self._executor.submit(work))
+        finally:
+            self._room += 1
+
+    async def run_for(self, sender: Sender, work: Callable[[], T]) -> T:
+        async with self._turns.take(sender):
+            return await self.run(work)
+
+    async def run_metered(
+        self, sender: Sender, allowance: Allowance, work: Callable[[], T], free: float = 0
+    ) -> T:
+        """Charges the CPU seconds that the work takes beyond `free`, even if it fails."""
+        seconds = 0.0
+
+        def timed() -> T:
+            nonlocal seconds
+            began = time.thread_time()
+            try:
+                return work()
+            finally:
+                seconds = time.thread_time() - began
+
+        async with self._turns.take(sender):
+            try:
+                return await self.run(timed)
+            finally:
+                allowance.charge(sender, max(seconds - free, 0.0))
+
+    def post(self, work: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> None:
+        """Queues work that nobody waits for, and that is never refused."""
+        self._executor.submit(work, *args, **kwargs)
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False, cancel_futures=True)

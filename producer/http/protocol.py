@@ -1,0 +1,72 @@
+"""HTTP/1.1 as uvicorn speaks it, with its gaps closed."""
+
+from typing import Any
+
+import httptools
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.http.call import refusal
+
+
+class BoundedProtocol(HttpToolsProtocol):
+    """Limits the size of a request's head, and refuses with a problem document.
+
+    It also declines any offer to change protocols and goes on in HTTP/1.1 (RFC 9110, 7.8). Java's
+    client and `curl --http2` offer h2c, and httptools would drop the body of such a request.
+    """
+
+    _held = 0
+    _plain_head: bytes | None = None
+    """The head of a request that offers an upgrade, without the offer."""
+
+    def data_received(self, data: bytes) -> None:
+        self._unset_keepalive_if_required()
+        self._held += len(data)
+        try:
+            self._feed(data)
+        except httptools.HttpParserError:
+            self.send_400_response("")
+        if self._held > limits.HEAD_BYTES and not self.transport.is_closing():
+            self.send_400_response("")
+
+    def _feed(self, data: bytes) -> None:
+        while True:
+            try:
+                self.parser.feed_data(data)
+                return
+            except httptools.HttpParserUpgrade as offer:
+                if self._plain_head is None:
+                    raise httptools.HttpParserError("CONNECT opens no tunnel here.") from None
+                data, self._plain_head = self._plain_head + data[offer.args[0] :], None
+                self.parser = httptools.HttpRequestParser(self)
+                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+
+    def on_headers_complete(self) -> None:
+        self._held = 0
+        parser: Any = self.parser
+        if not parser.should_upgrade():
+            super().on_headers_complete()
+        elif (method := parser.get_method()) != b"CONNECT":
+            line = b"%b %b HTTP/%b\r\n" % (method, self.url, parser.get_http_version().encode())
+            kept = (b"%b: %b\r\n" % header for header in self.headers if header[0] != b"upgrade")
+            self._plain_head = b"".join([line, *kept, b"\r\n"])
+
+    def on_body(self, body: bytes) -> None:
+        self._held = 0
+        super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        if not self.parser.should_upgrade():
+            super().on_message_complete()
+
+    def send_400_response(self, msg: str) -> None:
+        message = (
+            "This is not valid HTTP, or its URL or headers are too long. Send long claims by POST."
+        )
+        response = refusal(Problem("invalid", message, status=400))
+        headers = b"".join(b"%b: %b\r\n" % header for header in response.raw_headers)
+        head = b"HTTP/1.1 400 Bad Request\r\nconnection: close\r\n%b\r\n" % headers
+        self.transport.write(head + response.body)
+        self.transport.close()
