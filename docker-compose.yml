@@ -18,6 +18,12 @@ x-oddstree: &oddstree
 x-market: &market
   ODDSTREE_REDIS: redis://:${REDIS_PASSWORD:?Run sh deploy/make-env.sh first}@redis:6379
   ODDSTREE_MARKET: ${ODDSTREE_MARKET:-main}
+  ODDSTREE_ARCHIVE: ${ODDSTREE_ARCHIVE:-/archive}
+  # For an archive on S3.
+  AWS_ACCESS_KEY_ID:
+  AWS_SECRET_ACCESS_KEY:
+  AWS_REGION:
+  AWS_ENDPOINT_URL:
 
 x-timing: &timing
   interval: 5s
@@ -34,6 +40,7 @@ x-worker: &worker
   <<: *oddstree
   command: [worker, --heartbeat, /tmp/heartbeat]
   environment: *market
+  volumes: ["archive:/archive:ro"]
   healthcheck: *heartbeat
 
 services:
@@ -86,6 +93,7 @@ services:
       # For `docker compose exec api oddstree ...`
       ODDSTREE_URL: http://127.0.0.1:8000
       ODDSTREE_TOKEN: ${ODDSTREE_OPERATOR_TOKEN}
+    volumes: ["archive:/archive:ro"]
     ports: ["${API_ADDRESS:-127.0.0.1:8000}:8000"]
     healthcheck:
       <<: *timing
@@ -104,8 +112,10 @@ services:
   jobs:
     <<: *oddstree
     command: [jobs, --exports, /exports, --heartbeat, /tmp/heartbeat]
-    environment: *market
-    volumes: [exports:/exports]
+    environment:
+      <<: *market
+      ODDSTREE_KEEP_EVENTS:
+    volumes: [exports:/exports, archive:/archive]
     healthcheck: *heartbeat
 
   prometheus:
@@ -114,6 +124,8 @@ services:
     image: prom/prometheus:v3.5.0
     volumes: [./deploy/prometheus:/etc/prometheus:ro, prometheus:/prometheus]
     secrets: [metrics-token]
+    environment:
+      METRICS_TOKEN: # Compose makes a container anew for a changed variable, but not for a secret.
     ports: ["${PROMETHEUS_ADDRESS:-127.0.0.1:9090}:9090"]
     healthcheck:
       <<: *timing
@@ -144,6 +156,7 @@ secrets:
 
 volumes:
   redis:
+  archive:
   exports:
   prometheus:
   grafana:

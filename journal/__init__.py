@@ -1,7 +1,8 @@
-"""Everything that knows a Redis key: the queue, the log, the lease, snapshots and tokens."""
+"""Everything that knows a Redis key: the queue, the log, its archive, snapshots and tokens."""
 
 from typing import Self
 
+from oddstree.journal.archive.reading import Archive
 from oddstree.journal.connection.store import Store
 from oddstree.journal.log.checkpoints import Checkpoints
 from oddstree.journal.log.event_stream import EventStream
@@ -17,15 +18,18 @@ from oddstree.journal.records.tokens import Tokens
 class Journal:
     """One market in Redis. Threads may share it.
 
-    It connects on first use, and again after a failure. Any call may raise `RedisUnavailable`.
+    It connects on first use, and again after a failure. Any call may raise `RedisUnavailable`,
+    and one that reads old events `ArchiveUnavailable`. `archive` is where those are, for a process
+    that reaches them by another address than the archive job does.
     """
 
     def __init__(self, url: str, market: str = "main", archive: str | None = None) -> None:
         self.market = market
         self.store = Store(url, market)
         self.alarms = Alarms(self.store)
-        self.log = EventStream(self.store, self.alarms)
-        self.queue = Queue(self.store, self.log)
+        self.archive = Archive(self.store, archive)
+        self.log = EventStream(self.store, self.alarms, self.archive)
+        self.queue = Queue(self.store, self.log, self.archive.catalog)
         self.checkpoints = Checkpoints(self.store, self.log)
         self.tokens = Tokens(self.store)
         self.jobs = Jobs(self.store)

@@ -37,6 +37,23 @@ LEASE: Final = 3.0
 REPLICA_WAIT: Final = 1.0
 CHECKPOINTS_KEPT: Final = 2
 
+# The archive
+KEPT_EVENTS: Final = 100_000
+"""How many of the newest events stay in Redis, unless `--keep-events` says otherwise."""
+SEGMENT_EVENTS: Final = 50_000
+SEGMENT_SIZE: Final = 32 * 2**20
+"""A segment ends at this many events, or once their bodies take this much. So does a block."""
+BLOCK_EVENTS: Final = 128
+BLOCK_SIZE: Final = 256 * 2**10
+BLOCKS_AT_ONCE: Final = 32
+DIRECTORIES_KEPT: Final = 64
+EVICTED_EVENTS: Final = 500
+"""Redis serves no one else while it removes these."""
+ARCHIVE_TIMEOUT: Final = 30.0
+ARCHIVE_REST: Final = 2.0
+"""After a failure, S3 is left alone for this long."""
+DRAFT_LIFE: Final = 600.0
+
 # The past
 REPLAYED_EVENTS: Final = 20_000
 REPLAY_TIME: Final = 1.0

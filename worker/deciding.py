@@ -80,7 +80,7 @@ class Decider:
                 first = entry.first or firsts.get(command.key)
                 if first is None:
                     firsts[command.key] = command
-                elif not isinstance(first, BrokenChain) and command.same_as(first):
+                elif not isinstance(first, BrokenChain) and first.same_as(command):
                     continue
             sealed, event = self._decide(market.state, entry, first is not None, batch.head.hash)
             self._apply(market.state, entry, event)

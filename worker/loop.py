@@ -5,7 +5,13 @@ from threading import Event
 from time import monotonic
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import BrokenChain, Deposed, NoSuchMarket, RedisUnavailable
+from oddstree.journal.errors import (
+    ArchiveUnavailable,
+    BrokenChain,
+    Deposed,
+    NoSuchMarket,
+    RedisUnavailable,
+)
 from oddstree.journal.log.chain import START
 from oddstree.journal.log.recovery import Replayed, recover
 from oddstree.journal.queue.writer import Commit, Writer
@@ -40,7 +46,7 @@ class Worker:
                 self._stand_by(stop)
             except Deposed as why:
                 logger.warning("deposed", extra=self._who | {"why": str(why)})
-            except (RedisUnavailable, NoSuchMarket) as trouble:
+            except (RedisUnavailable, ArchiveUnavailable, NoSuchMarket) as trouble:
                 self._outage.report(trouble)
                 stop.wait(settings.RETRY)
             except Exception:
@@ -120,6 +126,6 @@ class Worker:
             if self._journal.log.holds(market.head):
                 market.catch_up(self._journal)
                 return True
-        except BrokenChain as error:
+        except (BrokenChain, ArchiveUnavailable) as error:
             logger.warning("loading again", extra=self._who | {"why": str(error)})
         return False

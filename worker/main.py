@@ -22,13 +22,14 @@ def run_worker(
     replicas: int = 0,
     allow_unsafe: bool = False,
     heartbeat_file: Path | None = None,
+    archive: str | None = None,
 ) -> None:
     """Works on the markets, a thread for each, until SIGTERM or SIGINT.
 
     Raises `UnsafeRedis` at the start, unless `allow_unsafe`. It waits out any other trouble.
     """
     configure_logging()
-    journals = [Journal(url, market) for market in dict.fromkeys(markets)]
+    journals = [Journal(url, market, archive) for market in dict.fromkeys(markets)]
     heartbeat = Heartbeat(heartbeat_file, markets)
     if not allow_unsafe:
         for journal in journals:

@@ -32,3 +32,9 @@ CHECKPOINT_PERIOD: Final = 60.0
 AUDIT_PERIOD: Final = 60.0
 FULL_AUDIT_PERIOD: Final = 24 * 3600.0
 FULL_AUDIT_GAP: Final = 600.0
+ARCHIVE_PERIOD: Final = 3600.0
+"""The archive is brought up to date at least this often."""
+ARCHIVE_GAP: Final = 5.0
+ARCHIVE_RETRY: Final = 30.0
+ARCHIVE_LEAST: Final = 1_000
+"""However few events Redis is to keep, archiving starts by itself only for this many."""

@@ -15,6 +15,12 @@ groups:
         annotations:
           summary: The log of {{ $labels.market }} failed its audit.
 
+      - alert: AlarmRaised
+        expr: max by (market) (oddstree_alarms) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: Events of {{ $labels.market }} were lost or damaged.
+
       - alert: NoLeader
         expr: max by (market) (oddstree_leader) == 0
         for: 30s
@@ -35,6 +41,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The Redis of {{ $labels.market }} is {{ $value | humanizePercentage }} full.
+
+      - alert: ArchiveFailing
+        expr: min by (market) (oddstree_archive_ok) == 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The events of {{ $labels.market }} are not being archived.
 
       - alert: RequestsFailing
         expr: >-

@@ -2,11 +2,13 @@
 
 import fcntl
 import os
+import re
 import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import IO, Self
@@ -36,10 +38,11 @@ class ServerError(JournalError):
     """The private Redis cannot start."""
 
 
-def find_server() -> str:
+def find_server(preferred: str | None = None) -> str:
     """The path of redis-server or valkey-server. If there is none, the error says how to get it."""
-    if program := shutil.which("redis-server") or shutil.which("valkey-server"):
-        return program
+    for name in filter(None, (preferred, "redis-server", "valkey-server")):
+        if program := shutil.which(name):
+            return program
     lines = (line for manager, line in _INSTALL_LINES.items() if shutil.which(manager))
     line = next(lines, "conda install -c conda-forge redis-server")
     raise ServerError(f"Neither redis-server nor valkey-server is on PATH. Install one: {line}")
@@ -63,7 +66,7 @@ class RedisServer:
 
     def start(self) -> Self:
         """Returns once Redis has loaded its data. Raises `ServerError`."""
-        program = find_server()
+        program = find_server(_maker(self.folder))
         self.stop()
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -72,7 +75,7 @@ class RedisServer:
             if self._owner_lock is None:
                 raise ServerError(f"{self.folder} is in use by another process. Stop that first.")
             self._launch(program)
-            self._await_answer()
+            self._await_answer(program)
         except BaseException as error:
             self.stop()
             if isinstance(error, OSError):
@@ -106,6 +109,7 @@ class RedisServer:
             self.process = subprocess.Popen(
                 [program, *_OPTIONS, "--unixsocket", str(self.socket), *self._options],
                 cwd=self.folder,
+                env=os.environ | {"LC_ALL": "C"},  # Redis 8 exits if a named locale is missing.
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -124,7 +128,7 @@ class RedisServer:
                 time.sleep(_POLL)
         return lock
 
-    def _await_answer(self) -> None:
+    def _await_answer(self, program: str) -> None:
         deadline = time.monotonic() + _SILENCE
         while self.process and self.process.poll() is None and time.monotonic() < deadline:
             try:
@@ -136,7 +140,26 @@ class RedisServer:
             time.sleep(_POLL)
         log = self.folder / "redis.log"
         last_lines = log.read_text(errors="replace").splitlines()[-5:]
+        if re.search(
+            "Can't handle RDB format|Wrong signature|Bad file format", "".join(last_lines)
+        ) and (maker := _maker(self.folder)) not in (None, Path(program).name):
+            raise ServerError(
+                f"The data in {self.folder} was written by {maker}, and {program} cannot read "
+                f"it. Nothing is damaged. Install {maker} again."
+            )
         raise ServerError("\n".join([f"Redis did not start. {log} ends:", *last_lines]))
+
+
+def _maker(folder: Path) -> str | None:
+    """The program that wrote the folder's data, which signs its base file.
+
+    Redis and Valkey cannot read each other's newer files.
+    """
+    with suppress(OSError):
+        for base in folder.glob("appendonlydir/*.base.rdb"):
+            with base.open("rb") as file:
+                return "valkey-server" if b"valkey-ver" in file.read(64) else "redis-server"
+    return None
 
 
 def _socket_path(folder: Path) -> Path:

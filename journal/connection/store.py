@@ -128,6 +128,13 @@ class Store:
         lines = b"".join(self._if_allowed([("INFO", name) for name in sections])).decode()
         return dict(line.split(":", 1) for line in lines.splitlines() if ":" in line)
 
+    def is_full(self) -> bool:
+        try:
+            self.call(*script("has_room", [self.keys.head], when_full=False))
+        except RedisFull:
+            return True
+        return False
+
     def require_safe(self) -> None:
         """Raises `UnsafeRedis` if this Redis may evict the log or forget an acknowledged write."""
         info = self.info("server", "memory", "persistence")

@@ -28,10 +28,10 @@ class Checkpoints:
     def __init__(self, store: Store, log: EventStream) -> None:
         self._store, self._keys, self._log = store, store.keys, log
 
-    def save(self, checkpoint: Checkpoint) -> None:
+    def save(self, checkpoint: Checkpoint, *, when_full: bool = False) -> None:
         arguments = (checkpoint.head.seq, _pack(checkpoint), settings.CHECKPOINTS_KEPT)
         self._store.call(
-            *script("log/checkpoint", [self._keys.checkpoints], arguments, when_full=False)
+            *script("log/checkpoint", [self._keys.checkpoints], arguments, when_full=when_full)
         )
 
     def seqs(self) -> list[int]:
@@ -43,15 +43,15 @@ class Checkpoints:
         """The checkpoint at `seq`, if it is intact and belongs to this log."""
         return self._sound(self._store.call("HGET", self._keys.checkpoints, seq))
 
-    def newest_first(self, until: int | None = None) -> Iterator[Checkpoint]:
-        """The sound checkpoints at or before the `seq` `until`."""
+    def newest_first(self, until: int | None = None, since: int = 0) -> Iterator[Checkpoint]:
+        """The sound checkpoints from the `seq` `until` back to `since`."""
         for seq in self.seqs():
-            if (until is None or seq <= until) and (checkpoint := self.get(seq)):
+            if since <= seq and (until is None or seq <= until) and (checkpoint := self.get(seq)):
                 yield checkpoint
 
     def save_verified(self, checkpoint: Checkpoint) -> None:
         """Keeps the state that an audit reached, for the next audit to start from."""
-        self._store.call("SET", self._keys.verified, _pack(checkpoint))
+        self._store.call(*script("set", [self._keys.verified], [_pack(checkpoint)]))
 
     def verified(self) -> Checkpoint | None:
         """The audit's state if it is intact. Whether the log still holds it is for the audit."""

@@ -1,18 +1,21 @@
 """The log of events and its indexes. Readers see it only up to the durable head."""
 
 import secrets
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.queries import HistoryQuery
 from oddstree.engine.messages.results import Record
 from oddstree.journal import settings
-from oddstree.journal.connection.keys import Keys, of_user
-from oddstree.journal.connection.store import Argument, Request, Store, blocking, pairs, script
+from oddstree.journal.archive.reading import Archive
+from oddstree.journal.connection.store import Argument, Request, Store, blocking, script
 from oddstree.journal.errors import (
+    ArchiveUnavailable,
     BrokenChain,
     JournalError,
     MarketExists,
@@ -20,7 +23,17 @@ from oddstree.journal.errors import (
     RedisUnavailable,
 )
 from oddstree.journal.log.chain import START, Head, Sealed, chained, seal
+from oddstree.journal.log.entries import (
+    durable_head,
+    entry_id,
+    event_arguments,
+    history_line,
+    lanes,
+    log_keys,
+    unpack_entry,
+)
 from oddstree.journal.log.filters import EventFilter
+from oddstree.journal.log.pages import Page
 from oddstree.journal.records.alarms import Alarms
 
 
@@ -34,10 +47,14 @@ class Found:
 
 
 class EventStream:
-    """A page ends at `settings.PAGE_SIZE` bytes, so only an empty one marks the end."""
+    """A page ends at `settings.PAGE_SIZE` bytes, so only an empty one marks the end.
 
-    def __init__(self, store: Store, alarms: Alarms) -> None:
-        self._store, self._keys, self._alarms = store, store.keys, alarms
+    Events may leave for the archive at any moment. So each read asks Redis first, and only
+    afterwards how far the archive reaches: whatever Redis then lacked is either there, or lost.
+    """
+
+    def __init__(self, store: Store, alarms: Alarms, archive: Archive) -> None:
+        self._store, self._keys, self._alarms, self._archive = store, store.keys, alarms, archive
 
     def exists(self) -> bool:
         return bool(self._store.call("EXISTS", self._keys.head))
@@ -68,17 +85,20 @@ class EventStream:
         """The next events, chained to `after`. Waits up to `wait` seconds if there are none.
 
         Raises `BrokenChain` if the log is damaged or no longer holds `after`, as after a failover
-        that lost writes, which also sounds the alarm. The reader then loads its state again.
+        that lost writes, which also sounds the alarm. It does the same if the next events are in
+        an archive that is away. The reader then loads its state again, from a checkpoint.
         """
         try:
             return self._follow(after, wait, limit)
         except BrokenChain:
             self.witness(after)
             raise
+        except ArchiveUnavailable as trouble:
+            raise BrokenChain(after.seq + 1, "is in the archive, which is unavailable") from trouble
 
     def witness(self, durable: Head) -> None:
         """Sounds the alarm if the log has lost an event that is known to have been durable."""
-        if durable != START and not self.holds(durable):
+        if durable.seq > self._archive.through() and not self.holds(durable):
             self._alarms.sound(
                 "lost events",
                 f"Redis has lost acknowledged events: the log reached event {durable}, and no "
@@ -97,7 +117,9 @@ class EventStream:
             if after != START and not self.holds(after):
                 raise BrokenChain(after.seq, "is no longer in the log")
             return []
-        events = _unpack(entries, durable_head(moved[0][1]).seq)
+        events = _unbroken(entries, after.seq + 1, durable_head(moved[0][1]).seq)
+        if not events:
+            events = self._among(self._archived_after(after.seq), None, limit)
         if not events:
             raise BrokenChain(after.seq + 1, "is missing")
         return list(chained(events, after))
@@ -107,25 +129,48 @@ class EventStream:
         last = self.head().seq if until is None else min(until, self.head().seq)
         while after.seq < last:
             entries = self._store.call(*self._range(after.seq + 1, settings.PAGE_EVENTS))
-            events = _unpack(entries, last)
-            if not events:
-                raise BrokenChain(after.seq + 1, "is missing")
-            for sealed in events:
+            start = after
+            for sealed in _unbroken(entries, after.seq + 1, last) or self._read_gap(after, last):
                 after = sealed.check(after)
                 yield sealed
+            if after == start:
+                raise BrokenChain(after.seq + 1, "is missing")
+
+    def read_with_copies(self, until: int | None = None) -> Iterator[Sealed]:
+        """The whole log, and then a check of the segments that reading it had no need of."""
+        yield from self.read(until=until)
+        for segment in self._archive.copies():
+            deque(self._archive.file(segment).events(), maxlen=0)
+
+    def _read_gap(self, after: Head, last: int) -> Iterator[Sealed]:
+        return self._archive.read(self._archived_after(after.seq)[: last - after.seq])
+
+    def _archived_after(self, seq: int) -> range:
+        """The `seq`s past this one that have left Redis. Empty if the next one has not."""
+        return range(seq + 1, self._archive.through() + 1) if seq >= 0 else range(0)
 
     def holds(self, head: Head) -> bool:
         """Whether the log has an event of this `seq` and hash."""
         stored = self._store.call(*script("log/hash_at", [self._keys.events], [entry_id(head.seq)]))
-        return stored is not None and bool(stored.hex() == head.hash)
+        if stored is not None:
+            return bool(stored.hex() == head.hash)
+        is_archived = 0 < head.seq <= self._archive.through()
+        return is_archived and self._archive.fetch([head.seq])[head.seq].hash == head.hash
 
     def fetch(self, seqs: Sequence[int]) -> dict[int, Sealed]:
         """Those of the events that are durable, unchecked."""
         if not seqs:
             return {}
         last = self.head().seq
-        replies = self._store.pipeline([self._range(seq, 1) for seq in seqs if 0 <= seq <= last])
-        return {sealed.seq: sealed for entries in replies for sealed in _unpack(entries, last)}
+        wanted = {seq for seq in seqs if 0 <= seq <= last}
+        replies = self._store.pipeline(
+            [("XRANGE", self._keys.events, entry_id(seq), entry_id(seq)) for seq in wanted]
+        )
+        found = {sealed.seq: sealed for entries in replies for sealed in map(unpack_entry, entries)}
+        if lacking := wanted - found.keys():
+            through = self._archive.through()
+            found |= self._archive.fetch([seq for seq in lacking if 0 < seq <= through])
+        return found
 
     def history(self, query: HistoryQuery) -> list[Record]:
         """A user's commands, the newest first. It does not check that the user exists."""
@@ -176,40 +221,53 @@ class EventStream:
 
     def _among(self, span: range, user: str | None, limit: int) -> list[Sealed]:
         """A page of a user's events or of all, from the start of a span that may run backward."""
-        if not span:
-            return []
-        if user is None:
-            return self._capped([span[:limit]])
-        ends = (f"[{_history_line(user, seq)}" for seq in (span[0], span[-1]))
-        order = ["REV"] if span.step < 0 else []
-        lines = self._store.call(
-            "ZRANGE", self._keys.history, *ends, "BYLEX", *order, "LIMIT", 0, limit
-        )
-        return self._capped(_single(lines))
+        page = Page(limit)
+        for part, is_archived in _parts(span, self._archive.through()):
+            if is_archived:
+                self._archive.fill(page, part, user)
+            else:
+                self._fill(page, part, user)
+                if _parts(part, self._archive.through()) != [(part, False)]:
+                    return self._among(span, user, limit)  # Some of them left meanwhile.
+            if page.is_full:
+                break
+        return page.events
 
-    def _capped(self, spans: Sequence[range]) -> list[Sealed]:
-        """The events in the spans, in their order, as far as they fit a page."""
-        bounds = [seq for span in spans for seq in (span[0], span[-1])]
-        request = script("log/page", [self._keys.events], [settings.PAGE_SIZE, *bounds])
-        return list(map(unpack_entry, self._store.call(*request)[0]))
+    def _fill(self, page: Page, span: range, user: str | None) -> None:
+        """Adds to the page from Redis."""
+        spans = [span[: page.wanted]]
+        if user is not None:
+            ends = (f"[{history_line(user, seq)}" for seq in (span[0], span[-1]))
+            order = ["REV"] if span.step < 0 else []
+            lines = self._store.call(
+                "ZRANGE", self._keys.history, *ends, "BYLEX", *order, "LIMIT", 0, page.wanted
+            )
+            spans = _single(lines)
+        bounds = [seq for each in spans for seq in (each[0], each[-1])]
+        request = script("log/page", [self._keys.events], [page.room, *bounds])
+        entries, is_cut_short = self._store.call(*request)
+        page.extend(map(unpack_entry, entries))
+        page.is_full |= bool(is_cut_short)
 
-    def restore(self, events: Iterable[Sealed]) -> Head:
+    def restore(
+        self, events: Iterable[Sealed], after_part: Callable[[Head], None] = lambda written: None
+    ) -> Head:
         """Writes a whole log, checking its chain, with the indexes of ids and histories.
 
         The market opens with the last event, so a failure, or an error raised by `events`, leaves
-        none. Raises `MarketExists` or `BrokenChain`.
+        none. `after_part` is told how far it has come. Raises `MarketExists` or `BrokenChain`.
         """
-        keys, writer = self._keys, secrets.token_hex(8)
+        writer = secrets.token_hex(8)
         try:
-            return self._restore(events, writer)
+            return self._restore(events, writer, after_part)
         except BaseException:
             with suppress(RedisUnavailable):  # The next attempt clears what is left.
-                self._store.call(
-                    *script("log/discard", [keys.restoring, *log_keys(keys)], [writer])
-                )
+                self._store.call(*script("log/discard", self._restored_keys(), [writer]))
             raise
 
-    def _restore(self, events: Iterable[Sealed], writer: str) -> Head:
+    def _restore(
+        self, events: Iterable[Sealed], writer: str, after_part: Callable[[Head], None]
+    ) -> Head:
         head, is_first = START, True
         part: list[Argument] = []
         for sealed in chained(events):
@@ -218,70 +276,47 @@ class EventStream:
             if (head.seq + 1) % settings.PAGE_EVENTS == 0:
                 self._write_part([writer, int(is_first), "", *part])
                 part, is_first = [], False
+                after_part(head)
         self._write_part([writer, int(is_first), str(head), *part])
         return head
 
     def _write_part(self, arguments: Request) -> None:
-        keys = [*log_keys(self._keys), self._keys.restoring, *lanes(self._keys)]
-        verdict = self._store.call(*script("log/restore", keys, arguments, when_full=False))
+        request = script("log/restore", self._restored_keys(), arguments, when_full=False)
+        verdict = self._store.call(*request)
         if verdict == b"exists":
             raise MarketExists(self._keys.market)
         if verdict != b"ok":
             raise JournalError(f"Another process began to restore {self._keys.market!r}.")
 
+    def _restored_keys(self) -> list[str]:
+        keys = self._keys
+        archive = keys.archive, keys.segments, keys.old_ids
+        return [*log_keys(keys), keys.restoring, *lanes(keys), *archive]
+
     def _range(self, first: int, limit: int) -> Request:
         return "XRANGE", self._keys.events, entry_id(first), "+", "COUNT", limit
 
 
-def entry_id(seq: int) -> str:
-    """Redis has no stream id 0-0, so the second part is 1."""
-    return f"{seq}-1"
+def _unbroken(entries: list[Any], first: int, last: int) -> list[Sealed]:
+    """The events from the `seq` `first` on, as far as a gap or `last`."""
+    events = []
+    for seq, sealed in zip(range(first, last + 1), map(unpack_entry, entries), strict=False):
+        if sealed.seq != seq:
+            break
+        events.append(sealed)
+    return events
 
 
-def unpack_entry(entry: list[Any]) -> Sealed:
-    fields = pairs(entry[1])
-    seq = int(entry[0].partition(b"-")[0])
-    spent = int(fields.get(b"spent", 0)) / 1e6
-    return Sealed(seq, fields.get(b"hash", b"").hex(), fields.get(b"body", b""), spent)
-
-
-def _unpack(entries: list[Any], last: int) -> list[Sealed]:
-    return [sealed for sealed in map(unpack_entry, entries) if sealed.seq <= last]
+def _parts(span: range, through: int) -> list[tuple[range, bool]]:
+    """The span, cut where the archive begins and ends, and whether each part is archived."""
+    if not span:
+        return []
+    low, end = min(span[0], span[-1]), max(span[0], span[-1]) + 1
+    cuts = [low, *(cut for cut in (1, through + 1) if through and low < cut < end), end]
+    parts = [(range(*ends)[:: span.step], 0 < ends[0] <= through) for ends in pairwise(cuts)]
+    return parts[:: span.step]
 
 
 def _single(lines: list[bytes]) -> list[range]:
     """The event of each line of history, as a span."""
     return [range(seq, seq + 1) for seq in (int(line.rpartition(b":")[2]) for line in lines)]
-
-
-def durable_head(entries: list[Any]) -> Head:
-    return Head.parse(entries[-1][1][1].decode())
-
-
-def log_keys(keys: Keys) -> list[str]:
-    """The keys of lua/log/append.lua."""
-    return [keys.events, keys.head, keys.durable, keys.ids, keys.history, keys.outcomes, keys.size]
-
-
-def lanes(keys: Keys) -> list[str]:
-    """The queue's two streams, in the order in which the worker takes them."""
-    return [keys.urgent, keys.commands]
-
-
-def event_arguments(sealed: Sealed, event: Event) -> tuple[Argument, ...]:
-    """One event's arguments to lua/log/append.lua."""
-    outcome = event.rejected.reason if event.rejected else "accepted" if event.seq else ""
-    user, command_id = event.command.key if event.command else ("", None)
-    return (
-        entry_id(sealed.seq),
-        sealed.body,
-        bytes.fromhex(sealed.hash),
-        of_user(user, command_id) if command_id and outcome != "id_conflict" else "",
-        _history_line(user, sealed.seq) if user else "",
-        outcome,
-        round(sealed.spent * 1e6) or "",
-    )
-
-
-def _history_line(user: str, seq: int) -> str:
-    return of_user(user, f"{seq:012}")

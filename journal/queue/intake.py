@@ -11,10 +11,11 @@ from oddstree.engine.messages.commands import Command, Edit, parse_command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Name, Price
 from oddstree.journal import settings
+from oddstree.journal.archive.catalog import ArchivedCommand, Catalog
 from oddstree.journal.connection.keys import of_user
 from oddstree.journal.connection.store import Store, blocking, milliseconds
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.event_stream import entry_id, lanes, unpack_entry
+from oddstree.journal.log.entries import entry_id, lanes, unpack_entry
 from oddstree.journal.queue.clock import MarketClock
 from oddstree.journal.queue.submitting import too_large
 
@@ -37,7 +38,7 @@ class QueueEntry:
     seen: Price | None = None
     by: str | None = None
     urgent: bool = False
-    first: Command | BrokenChain | None = None
+    first: Command | ArchivedCommand | BrokenChain | None = None
 
 
 class Intake:
@@ -138,12 +139,22 @@ def _look_up_ids(store: Store, entries: list[QueueEntry], now: int) -> None:
         return
     known = store.call("HMGET", store.keys.ids, *(field for _, field in keyed))
     firsts = _logged_commands(store, {int(seq) for seq in known if seq})
-    latest = now + settings.CLOCK_SKEW * 1000
     for (entry, _), seq in zip(keyed, known, strict=True):
         if seq:
             entry.first = firsts[int(seq)]
-        # Honest commands inherit such a stream id from the entry before them, but `ids` has them.
-        elif seq is None and not entry.waited and _stamp(entry.id) > latest:
+    # An event that seems to be missing may have left for the archive since `ids` was read.
+    unplaced = [
+        (entry, field)
+        for (entry, field), seq in zip(keyed, known, strict=True)
+        if seq is None or isinstance(entry.first, BrokenChain)
+    ]
+    archived = Catalog(store).commands([field for _, field in unplaced])
+    latest = now + settings.CLOCK_SKEW * 1000
+    for (entry, _), first in zip(unplaced, archived, strict=True):
+        entry.first = first or entry.first
+        # Commands inherit a stream id in the future from the entry before them. Those that a
+        # producer queued are known to `ids`, so this one is the entry that set it.
+        if entry.first is None and not entry.waited and _stamp(entry.id) > latest:
             entry.command, entry.seen = _garbage("has a stream id in the future"), None
 
 

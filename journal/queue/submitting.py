@@ -10,11 +10,13 @@ from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
 from oddstree.journal import settings
+from oddstree.journal.archive.catalog import Catalog
 from oddstree.journal.connection.keys import of_user
 from oddstree.journal.connection.store import Argument, Store, script
 from oddstree.journal.errors import BrokenChain, NoSuchMarket, Overloaded
 from oddstree.journal.log.chain import Sealed
-from oddstree.journal.log.event_stream import EventStream, lanes
+from oddstree.journal.log.entries import lanes
+from oddstree.journal.log.event_stream import EventStream
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +55,8 @@ def _answers(first: Sealed, command: Command) -> bool:
 
 
 class Queue:
-    def __init__(self, store: Store, log: EventStream) -> None:
-        self._store, self._keys, self._log = store, store.keys, log
+    def __init__(self, store: Store, log: EventStream, catalog: Catalog) -> None:
+        self._store, self._keys, self._log, self._catalog = store, store.keys, log, catalog
 
     def submit(
         self,
@@ -63,11 +65,22 @@ class Queue:
         urgent: bool = False,
         max_depth: int | None = None,
     ) -> list[Sealed | None]:
+        """`enqueue`, then `first_outcomes`."""
+        seqs = self.enqueue(submissions, urgent=urgent, max_depth=max_depth)
+        return self.first_outcomes(submissions, seqs)
+
+    def enqueue(
+        self,
+        submissions: Sequence[Submission],
+        *,
+        urgent: bool = False,
+        max_depth: int | None = None,
+    ) -> list[int | None]:
         """Queues all of the commands, in order and side by side, or none of them.
 
-        Returns the first outcome of each command that repeats a finished one. Every other command
-        is answered by an event that was not yet durable when this call began, so start to listen
-        before calling. After `RedisUnavailable` it is safe to submit the same commands again.
+        Returns the `seq` of the event that has used each id, for `first_outcomes`. Any other
+        command is answered by an event that was not yet durable when this call began, so start to
+        listen before calling. After `RedisUnavailable` it is safe to submit the same ones again.
 
         Raises `Overloaded` past `max_depth`, and `RedisFull`. Commands that are `urgent` meet
         neither, and the worker takes them before all others.
@@ -77,18 +90,24 @@ class Queue:
         arguments: list[Argument] = ["" if urgent or max_depth is None else max_depth]
         for submission in submissions:
             arguments += submission.arguments
-        keys = [
-            self._keys.urgent if urgent else self._keys.commands,
-            self._keys.ids,
-            self._keys.head,
-        ]
+        lane = self._keys.urgent if urgent else self._keys.commands
+        keys = [lane, self._keys.ids, self._keys.head, self._keys.old_ids]
         known = self._store.call(*script("queue/submit", keys, arguments, when_full=urgent))
         if isinstance(known, bytes):
             raise NoSuchMarket(self._keys.market)
         if isinstance(known, int):
             raise Overloaded(f"{known} commands are waiting already. Try again shortly.")
-        finished = self._log.fetch([int(seq) for seq in known if seq])
-        firsts = [finished.get(int(seq)) if seq else None for seq in known]
+        return [int(seq) if seq else None for seq in known]
+
+    def first_outcomes(
+        self, submissions: Sequence[Submission], seqs: Sequence[int | None]
+    ) -> list[Sealed | None]:
+        """The first outcome of each command that repeats a finished one. It may read the archive.
+
+        A new event answers a command whose id was used by a different one.
+        """
+        finished = self._log.fetch([seq for seq in seqs if seq])
+        firsts = [finished.get(seq) if seq else None for seq in seqs]
         return [
             first if first and _answers(first, submission.command) else None
             for first, submission in zip(firsts, submissions, strict=True)
@@ -96,9 +115,12 @@ class Queue:
 
     def outcome(self, user: str, command_id: str) -> Sealed | Literal["queued"] | None:
         """The first outcome of an id, or `None` if it was never seen. The operator's user is ""."""
-        seq = self._store.call("HGET", self._keys.ids, of_user(user, command_id))
-        if seq is None:
-            return None
+        field = of_user(user, command_id)
+        if (seq := self._store.call("HGET", self._keys.ids, field)) is None:
+            (archived,) = self._catalog.commands([field])
+            if archived is None:
+                return None
+            seq = archived.seq
         return self._log.fetch([int(seq)]).get(int(seq), "queued") if seq else "queued"
 
     def depth(self) -> int:

@@ -12,7 +12,7 @@ from oddstree.journal import settings
 from oddstree.journal.connection.store import Argument, Request, Store, script
 from oddstree.journal.errors import Deposed, NoSuchMarket
 from oddstree.journal.log.chain import Head, Sealed
-from oddstree.journal.log.event_stream import event_arguments, lanes, log_keys
+from oddstree.journal.log.entries import event_arguments, lanes, log_keys
 from oddstree.journal.queue.intake import Intake, QueueEntry
 from oddstree.journal.records.snapshots import Snapshot
 

@@ -4,10 +4,11 @@ import time
 from dataclasses import dataclass
 
 from oddstree.journal import settings
+from oddstree.journal.archive.catalog import ArchiveState
 from oddstree.journal.connection.store import Request, Store, milliseconds, script
 from oddstree.journal.errors import NoSuchMarket
 from oddstree.journal.log.chain import Head
-from oddstree.journal.log.event_stream import durable_head, entry_id, unpack_entry
+from oddstree.journal.log.entries import durable_head, entry_id, unpack_entry
 from oddstree.journal.records.alarms import messages
 from oddstree.journal.records.jobs import Verdict, parse_verdict
 
@@ -17,8 +18,9 @@ class StoredStatus:
     """`seq` and `hash` are the durable head's; `unreplicated` events lie beyond it.
 
     `oldest_age` is the longest that a command has waited, in the queue or for replicas, in seconds.
-    `log_bytes` counts the events, and estimates their indexes. `max_memory` is 0 where Redis has no
-    limit, or withholds it. `clock_ahead` is how far Redis's clock is ahead of this machine's.
+    `log_bytes` counts the events in Redis, and estimates their indexes. `max_memory` is 0 where
+    Redis has no limit, or withholds it. `clock_ahead` is how far Redis's clock is ahead of this
+    machine's. `archived` events have left Redis.
     """
 
     market: str
@@ -38,8 +40,8 @@ class StoredStatus:
     waits_for_replicas: bool
     clock_ahead: float
     alarms: list[str]
-    archived: int = 0
-    archive_trouble: str | None = None
+    archived: int
+    archive_trouble: str | None
 
     @property
     def is_full(self) -> bool:
@@ -71,6 +73,8 @@ class StoredStatus:
             problems.append(f"The oldest command has waited {self.oldest_age:.0f} s.")
         if self.max_memory and self.used_memory > self.max_memory * settings.FULL_SHARE:
             problems.append("Redis is full, or nearly. Raise its maxmemory.")
+        if self.archive_trouble:
+            problems.append(f"Archiving has stopped. {self.archive_trouble}")
         if self.last_audit is not None and not self.last_audit.ok:
             audit = self.last_audit
             problems.append(f"The last audit FAILED at event {audit.seq}: {audit.message}")
@@ -96,8 +100,10 @@ def read_status(store: Store) -> StoredStatus:
         "verdict": ("GET", keys.verdict),
         "full audit": ("GET", keys.full_audit),
         "alarms": ("HVALS", keys.alarms),
+        "archive": ("HGETALL", keys.archive),
         "size": ("GET", keys.size),  # MEMORY USAGE would take the large opening as typical.
         "ids size": ("MEMORY", "USAGE", keys.ids),
+        "old ids size": ("MEMORY", "USAGE", keys.old_ids, "SAMPLES", 100),
         "history size": ("MEMORY", "USAGE", keys.history),
     }
     asked = time.time()
@@ -116,7 +122,7 @@ def read_status(store: Store) -> StoredStatus:
     is_led = 0 <= found["lease left"] <= (settings.LEASE + settings.CLOCK_SKEW) * 1000
     # The audits in between read only new events, so they cannot clear what a full one has found.
     full = parse_verdict(found["full audit"])
-    memory = store.info("memory")
+    memory, archive = store.info("memory"), ArchiveState.parse(found["archive"])
     return StoredStatus(
         market=keys.market,
         depth=found["urgent"] + found["commands"],
@@ -135,4 +141,6 @@ def read_status(store: Store) -> StoredStatus:
         waits_for_replicas=bool(found["stalled"]),
         clock_ahead=now / 1000 - min(max(now / 1000, asked), answered),
         alarms=messages(found["alarms"]),
+        archived=archive.through,
+        archive_trouble=archive.trouble,
     )

@@ -13,6 +13,7 @@ from oddstree.cli.commands import (
     past,
     processes,
     reporting,
+    restoring,
     side_jobs,
     simulating,
     submitting,
@@ -34,6 +35,7 @@ COMMANDS: dict[str, Commands] = {
         processes.api,
         processes.jobs,
         health.status,
+        health.clear_alarms,
     ],
     "Trade": [
         trading.join,
@@ -90,7 +92,8 @@ COMMANDS: dict[str, Commands] = {
     "Audit": [
         auditing.export_log,
         auditing.audit,
-        auditing.restore,
+        restoring.restore,
+        restoring.export_tokens,
         past.as_of,
         past.statement,
         past.price_history,

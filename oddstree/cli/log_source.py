@@ -40,8 +40,13 @@ class LogSource:
 
 
 @contextmanager
-def reading(file: Path | None, redis: str | None, remote: Remote, work: str) -> Iterator[LogSource]:
-    """The log as it stands now, behind a progress bar that is labelled `work`."""
+def reading(
+    file: Path | None, redis: str | None, remote: Remote, work: str, *, with_copies: bool = False
+) -> Iterator[LogSource]:
+    """The log as it stands now, behind a progress bar that is labelled `work`.
+
+    `with_copies` also checks the archive's copy of the events that are still in Redis.
+    """
     from oddstree.journal import Journal
     from oddstree.journal.log import export_file
     from oddstree.journal.log.chain import Head
@@ -53,11 +58,13 @@ def reading(file: Path | None, redis: str | None, remote: Remote, work: str) -> 
         if file:
             source = LogSource(export_file.read_log(file))
         elif redis:
-            journal = stack.enter_context(Journal(redis, remote.market))
+            archive = os.environ.get("ODDSTREE_ARCHIVE") or None
+            journal = stack.enter_context(Journal(redis, remote.market, archive))
             # These are read first, so that none is past the head.
             checkpoints = list(journal.checkpoints.newest_first())
             head = journal.log.head()
-            source = LogSource(journal.log.read(until=head.seq), head, checkpoints)
+            read = journal.log.read_with_copies if with_copies else journal.log.read
+            source = LogSource(read(until=head.seq), head, checkpoints)
         else:
             client = stack.enter_context(remote.connect())
             status = client.status()

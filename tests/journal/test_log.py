@@ -9,7 +9,7 @@ from oddstree.journal.connection.store import list_markets
 from oddstree.journal.errors import BrokenChain, JournalError, MarketExists, NoSuchMarket
 from oddstree.journal.log.chain import Head, Sealed
 from oddstree.journal.log.checkpoints import Checkpoint
-from oddstree.journal.log.event_stream import entry_id
+from oddstree.journal.log.entries import entry_id
 from oddstree.journal.log.recovery import recover
 from oddstree.worker.jobs import tasks
 from tests.journal.markets import SPEC, edit, edits, join, opened, reasons, submit, work

@@ -7,7 +7,7 @@ from redis import Redis
 
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import BadAddress
-from oddstree.journal.log.event_stream import entry_id
+from oddstree.journal.log.entries import entry_id
 from oddstree.journal.log.export_file import read_log
 from oddstree.worker import settings
 from oddstree.worker.jobs import tasks

@@ -64,7 +64,7 @@ def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
 
     The log can never lose a failure of the worker, so this goes past those and lists them.
     """
-    checkpoints = list(journal.checkpoints.newest_first())
+    checkpoints = list(journal.checkpoints.newest_first(since=since.head.seq if since else 0))
     witnesses = [Witness(journal.log.head())]
     if since is not None:
         witnesses.append(Witness(since.head))
@@ -73,7 +73,7 @@ def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
             resumed = Auditor(witnesses, checkpoints, excuse_failures=True)
             resumed.resume(state, since.head, _first_use(journal, since.head))
             return resumed.run(journal.log.read(since.head))
-    return Auditor(witnesses, checkpoints, excuse_failures=True).run(journal.log.read())
+    return Auditor(witnesses, checkpoints, excuse_failures=True).run(journal.log.read_with_copies())
 
 
 class Auditor:
@@ -159,7 +159,7 @@ class Auditor:
             raise BrokenChain(event.seq, f"decides the id {command.key[1]!r} a second time")
 
     def _compare_checkpoint(self, seq: int) -> None:
-        """One that cannot be loaded does no harm, because recovery skips it."""
+        """One that no release can load does no harm, because recovery skips it."""
         checkpoint = self._checkpoints.get(seq)
         if checkpoint and self._state is not None and load_checkpoint(checkpoint) is not None:
             fault = "has a false checkpoint"

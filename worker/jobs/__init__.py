@@ -1,4 +1,4 @@
-"""The slow work beside the market: checkpoints, audits and exports, run on RQ."""
+"""The slow work beside the market: checkpoints, audits, exports and archiving, run on RQ."""
 
 
 def perform(job_id: str) -> None:

@@ -5,6 +5,7 @@ with a time limit, and notices one that was abandoned.
 """
 
 import logging
+import multiprocessing
 import os
 import signal
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from oddstree.journal.connection.pools import is_cluster, make_pool
 from oddstree.journal.errors import BadAddress, JournalError
 from oddstree.journal.json_logging import configure_logging
 from oddstree.journal.records.jobs import JobRecord
+from oddstree.journal.settings import JOBS_WAITING, KEPT_EVENTS
 from oddstree.worker import settings
 from oddstree.worker.jobs import perform, tasks
 from oddstree.worker.jobs.schedule import Schedule
@@ -36,6 +38,7 @@ logger = logging.getLogger(__name__)
 # A fork inherits this, so no URL or password is written into an RQ job.
 current_runner: ContextVar["Runner"] = ContextVar("runner")
 _NICENESS = 10
+_CUT_OFF = "The job was cut off. Request it again."
 
 
 def run_jobs(
@@ -45,6 +48,8 @@ def run_jobs(
     exports: Path,
     jobs_url: str | None = None,
     heartbeat_file: Path | None = None,
+    archive: str | None = None,
+    keep_events: int = KEPT_EVENTS,
 ) -> None:
     """Runs the markets' jobs until SIGTERM or SIGINT. RQ uses `jobs_url`, or else `url`."""
     configure_logging()
@@ -52,8 +57,8 @@ def run_jobs(
         raise BadAddress("RQ cannot use a Cluster. Give it a Redis of its own with --jobs-redis.")
     connection = Redis(connection_pool=make_pool(jobs_url or url))
     heartbeat = Heartbeat(heartbeat_file, markets)
-    journals = [Journal(url, name) for name in dict.fromkeys(markets)]
-    runners = [Runner(journal, connection, exports, heartbeat) for journal in journals]
+    journals = [Journal(url, name, archive) for name in dict.fromkeys(markets)]
+    runners = [Runner(each, connection, exports, heartbeat, keep_events) for each in journals]
 
     def interrupt() -> None:
         for runner in runners:
@@ -71,19 +76,26 @@ class Runner:
     """The jobs of one market. While there are none it only reads, and so causes no fsync."""
 
     def __init__(
-        self, journal: Journal, connection: Redis, exports: Path, heartbeat: Heartbeat
+        self,
+        journal: Journal,
+        connection: Redis,
+        exports: Path,
+        heartbeat: Heartbeat,
+        keep_events: int = KEPT_EVENTS,
     ) -> None:
         self._journal, self._exports, self.heartbeat = journal, exports, heartbeat
         self._queue = rq.Queue(f"oddstree-{journal.market}", connection, serializer=JSONSerializer)
-        self._schedule = Schedule(journal, monotonic())
+        self._schedule = Schedule(journal, monotonic(), keep_events)
+        self._keep_events = keep_events
         self._outage = Outage(journal.market)
         self._worker: rq.Worker | None = None
+        self._fork_without_rq: int | None = None
         self._interrupted = False
 
     def step(self) -> bool:
         """Runs at most one job, and returns whether it did."""
         try:
-            worked = not self._interrupted and self._dispatch() and self._work()
+            worked = not self._interrupted and self._step()
         except (JournalError, RedisError) as trouble:
             self._outage.report(trouble)
             return False
@@ -94,7 +106,7 @@ class Runner:
     def interrupt(self) -> None:
         """Ends the running job and starts no other. Any job can be cut off without harm."""
         self._interrupted = True
-        if self._worker is not None and (fork := self._worker.horse_pid):
+        if fork := self._fork_without_rq or (self._worker and self._worker.horse_pid):
             with suppress(ProcessLookupError):
                 os.kill(fork, signal.SIGKILL)
 
@@ -124,20 +136,40 @@ class Runner:
                 return tasks.audit(self._journal, full=True)
             case "export":
                 return tasks.export(self._journal, self._exports)
+            case "report":
+                return tasks.report(self._journal, self._exports)
+            case "archive":
+                return tasks.archive(self._journal, self._keep_events)
         raise JournalError(f"This process runs no job of the kind {job.kind!r}.")
 
-    def _dispatch(self) -> bool:
-        """Brings RQ in line with the records. Returns whether any job waits to be run."""
+    def _step(self) -> bool:
         jobs = self._journal.jobs
         unfinished = jobs.unfinished()
         due = self._schedule.due(monotonic(), {job.kind for job in unfinished})
+        if len(unfinished) + len(due) <= JOBS_WAITING:
+            unfinished += map(jobs.request, due)
+        archiving = next((job for job in unfinished if job.kind == "archive"), None)
+        if archiving and self._journal.store.is_full():
+            self._work_without_rq(archiving)
+            return True
         for job in unfinished:
             self._reconcile(job)
-        for kind in due:
-            self._reconcile(jobs.request(kind))
-        return bool(due) or any(job.status == "queued" for job in unfinished)
+        return any(job.status == "queued" for job in unfinished) and self._work()
+
+    def _work_without_rq(self, job: JobRecord) -> None:
+        """A full Redis refuses RQ's writes, and archiving is what can make room for them."""
+        fork = multiprocessing.get_context("fork").Process(target=self.perform, args=[job.id])
+        fork.start()
+        self._fork_without_rq = fork.pid
+        while fork.is_alive():
+            fork.join(settings.HEARTBEAT)
+            self.heartbeat.touch()
+        self._fork_without_rq = None
+        if (left := self._journal.jobs.get(job.id)) and not left.ended:
+            self._journal.jobs.fail(left, _CUT_OFF)
 
     def _reconcile(self, job: JobRecord) -> None:
+        """Brings RQ in line with the record."""
         self._queue.started_job_registry.cleanup()  # Fails the jobs of a process that died.
         twin = self._queue.fetch_job(job.id)
         if twin is None and job.status == "queued":
@@ -150,7 +182,7 @@ class Runner:
                 failure_ttl=3600,
             )
         elif twin is None or self._is_cut_off(twin):
-            self._journal.jobs.fail(job, "The job was cut off. Request it again.")
+            self._journal.jobs.fail(job, _CUT_OFF)
 
     def _is_cut_off(self, twin: rq.job.Job) -> bool:
         if twin.get_status(refresh=False) in (JobStatus.FAILED, JobStatus.STOPPED):
@@ -195,7 +227,7 @@ class _Worker(rq.Worker):
         return connection
 
     def _set_ip_address(self, connection: Redis) -> None:
-        """Nothing reads it, and finding it takes commands that an ACL may withhold."""
+        """RQ only displays the address, and finding it takes commands that an ACL may withhold."""
         self.ip_address = "unknown"
 
     def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:

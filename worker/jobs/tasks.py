@@ -6,10 +6,14 @@ from typing import Any
 
 from oddstree.engine.machine import dump_state
 from oddstree.journal import Journal
+from oddstree.journal.archive.writing import Archiver
+from oddstree.journal.errors import JournalError
+from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.export_file import write_log
-from oddstree.journal.log.recovery import recover
+from oddstree.journal.log.recovery import load_checkpoint, recover
 from oddstree.journal.records.jobs import Verdict
+from oddstree.report import build_report, write_page, write_tables
 from oddstree.worker.audit.auditor import Report, audit_market
 
 
@@ -25,13 +29,17 @@ def audit(journal: Journal, *, full: bool = False) -> dict[str, Any]:
 
     A bad log is this job's result, not its failure.
     """
+    return asdict(_audit(journal, full=full)[0])
+
+
+def _audit(journal: Journal, *, full: bool) -> tuple[Verdict, Checkpoint | None]:
     verified = journal.checkpoints.verified()
     report = audit_market(journal, since=None if full else verified)
     verdict = _verdict(report, verified.head.seq if verified else -1)
     journal.jobs.record_verdict(verdict)
     if report.point is not None:
         journal.checkpoints.save_verified(report.point)
-    return asdict(verdict)
+    return verdict, report.point
 
 
 def _verdict(report: Report, verified: int) -> Verdict:
@@ -50,8 +58,58 @@ def _verdict(report: Report, verified: int) -> Verdict:
 
 def export(journal: Journal, folder: Path) -> dict[str, Any]:
     head = journal.log.head()
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    path = folder.resolve() / f"{journal.market}-{head.seq}-{head.hash[:8]}.jsonl"
+    path = _new_file(folder, journal, head, ".jsonl")
     write_log(path, journal.log.read(until=head.seq))
     size = path.stat().st_size
     return {"path": str(path), "events": head.seq + 1, **head._asdict(), "bytes": size}
+
+
+def report(journal: Journal, folder: Path) -> dict[str, Any]:
+    head = journal.log.head()
+    found = build_report(journal.log.read(until=head.seq))
+    page, tables = (_new_file(folder, journal, head, ending) for ending in (".html", "-tables"))
+    write_page(found, page)
+    write_tables(found, tables)
+    return {"path": str(page), "tables": str(tables), **head._asdict()}
+
+
+def _new_file(folder: Path, journal: Journal, head: Head, ending: str) -> Path:
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    return folder.resolve() / f"{journal.market}-{head.seq}-{head.hash[:8]}{ending}"
+
+
+def archive(journal: Journal, keep_events: int) -> dict[str, Any]:
+    """Copies the audited log to the archive. Then all but the newest events leave Redis."""
+    if journal.archive.address is None:
+        raise JournalError("This market has no archive. Start `oddstree jobs` with --archive URL.")
+    try:
+        result = _archive(journal, keep_events)
+    except JournalError as trouble:
+        journal.archive.catalog.note(trouble=str(trouble))
+        raise
+    journal.archive.catalog.note(trouble=None)
+    return result
+
+
+def _archive(journal: Journal, keep_events: int) -> dict[str, Any]:
+    archiver = Archiver(journal)
+    archiver.settle_in()
+    archiver.save_tokens()
+    if (last_full := journal.jobs.last_full_verdict()) and not last_full.ok:
+        archiver.mend_copies()
+    head = _audited_checkpoint(journal)
+    written = archiver.copy(head.seq)
+    # The checkpoint's own event stays, so that a worker can start while the archive is away.
+    archiver.evict(head.seq - max(keep_events, 1))
+    return {**head._asdict(), "bytes": written, "archived": journal.archive.through()}
+
+
+def _audited_checkpoint(journal: Journal) -> Head:
+    """Audits the new events, and sees to it that recovery needs none of them."""
+    verdict, point = _audit(journal, full=False)
+    if point is None:
+        raise JournalError(f"The log has failed its audit. {verdict.message}")
+    newer = journal.checkpoints.newest_first(since=point.head.seq)
+    if all(load_checkpoint(each) is None for each in newer):
+        journal.checkpoints.save(point, when_full=True)
+    return point.head

@@ -1,7 +1,8 @@
+--include archive/old_ids
 -- Queues all of the commands or none. Returns what `ids` held for each: false if it was unknown,
 -- '' if it was queued, else the seq of its outcome.
 local lane, ids, head = KEYS[1], KEYS[2], KEYS[3]
-local max_depth = tonumber(ARGV[1])
+local old, max_depth = open_old_ids(KEYS[4]), tonumber(ARGV[1])
 
 if redis.call('EXISTS', head) == 0 then return 'no market' end
 local depth = redis.call('XLEN', lane)
@@ -15,7 +16,7 @@ for i = 2, #ARGV, 4 do
   else
     redis.call('XADD', lane, '*', 'command', command, 'seen', seen)
   end
-  local seq = redis.call('HGET', ids, id)
+  local seq = redis.call('HGET', ids, id) or find_old_id(old, id) or false
   if not seq then redis.call('HSET', ids, id, '') end
   known[#known + 1] = seq
 end

@@ -1,10 +1,7 @@
-"""Exporting, auditing and restoring a market's log."""
+"""Exporting and auditing a market's log."""
 
 import json
 import re
-import stat
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,22 +9,16 @@ import typer
 
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
-from oddstree.cli.folder import Folder
 from oddstree.cli.kernels import load_kernels
-from oddstree.cli.log_source import DirectRedis, reading, tracking
+from oddstree.cli.log_source import DirectRedis, reading
 from oddstree.cli.options import (
-    DEFAULT_DATA,
-    DEFAULT_MARKET,
-    AllowUnsafe,
     Json,
-    MarketName,
-    from_environment,
 )
 from oddstree.cli.output import note, print_json, report, say
 from oddstree.engine.messages.errors import counted
 
 if TYPE_CHECKING:
-    from oddstree.journal.log.chain import Head, Sealed
+    from oddstree.journal.log.chain import Head
     from oddstree.worker.audit.auditor import Report, Witness
 
 EXCUSED_SHOWN = 20
@@ -62,10 +53,12 @@ def export_log(
     """Save the log, one event a line. The file is a full backup of the market."""
     from oddstree.journal.log.export_file import write_log
 
+    replaces = out.exists()
     with reading(None, redis, remote, "Exporting") as source:
         head = write_log(out, source.events)
-    result = {"path": str(out), "events": head.seq + 1, **head._asdict()}
-    report(result, as_json, f"Wrote {counted(head.seq + 1, 'event')} to {out}. The head is {head}")
+    result = {"path": str(out), "events": head.seq + 1, **head._asdict(), "replaced": replaces}
+    wrote = f"Wrote {counted(head.seq + 1, 'event')} to {out}{', replacing that file' * replaces}."
+    report(result, as_json, f"{wrote} The head is {head}")
 
 
 def audit(
@@ -83,13 +76,13 @@ def audit(
     """Replay the log and verify every event. Exit status 1 names the first bad one."""
     from oddstree.worker.audit.auditor import Auditor, Witness
 
-    witnesses = _witnesses(head, receipt)
+    witnesses = read_witnesses(head, receipt)
     load_kernels()
-    with reading(log, redis, remote, "Auditing") as source:
+    with reading(log, redis, remote, "Auditing", with_copies=True) as source:
         stated = [Witness(source.head)] if source.head else []
         auditor = Auditor(witnesses + stated, source.checkpoints, excuse_failures=excuse_failures)
         found = auditor.run(source.events)
-    _note_excused(found)
+    note_excused(found)
     if as_json:
         names = ("ok", "events", "checkpoints", "excused", "seq", "hash", "bad_seq", "why")
         print_json({name: getattr(found, name) for name in names})
@@ -101,72 +94,7 @@ def audit(
         raise typer.Exit(1)
 
 
-def restore(
-    log: Annotated[Path, typer.Argument(metavar="LOG.jsonl", help="An exported log.")],
-    redis: Annotated[
-        str | None, from_environment("redis", "URL", "Restore into this Redis, not into DIR.")
-    ] = None,
-    data: Annotated[Path, from_environment("data", "DIR", "The folder for `up`.")] = DEFAULT_DATA,
-    market: MarketName = DEFAULT_MARKET,
-    head: Heads = None,
-    excuse_failures: ExcuseFailures = False,
-    allow_unsafe: AllowUnsafe = False,
-    as_json: Json = False,
-) -> None:
-    """Audit an exported log, then rebuild its market, ids included."""
-    from oddstree.journal import Journal
-    from oddstree.journal.errors import MarketExists
-    from oddstree.journal.log import export_file
-    from oddstree.worker.audit.auditor import Auditor
-
-    witnesses = _witnesses(head, None)
-    if not stat.S_ISREG(log.stat().st_mode):
-        raise Failure(f"{log} is not a plain file. A restore reads its log twice.")
-    with _destination(redis, data) as url, Journal(url, market) as journal:
-        if not allow_unsafe:
-            journal.store.require_safe()
-        if journal.log.exists():
-            raise MarketExists(market)
-        load_kernels()
-        with tracking(
-            export_file.read_log(log), export_file.guess_length(log), "Auditing"
-        ) as events:
-            found = Auditor(witnesses, excuse_failures=excuse_failures).run(events)
-        _note_excused(found)
-        if found.point is None:
-            raise Failure(f"Nothing was restored, because the audit failed. {found.why}")
-        with tracking(export_file.read_log(log), found.events, "Restoring") as events:
-            journal.log.restore(_ending_at(events, found.point.head))
-        journal.checkpoints.save(found.point)
-        journal.checkpoints.save_verified(found.point)
-    result = {"market": market, "events": found.events, **found.point.head._asdict()}
-    place = journal.store.address if redis else data
-    restored = f"Restored {counted(found.events, 'event')} as {market!r} in {place}."
-    report(result, as_json, f"{restored} A log holds no tokens, so make new ones.")
-
-
-@contextmanager
-def _destination(redis: str | None, data: Path) -> Iterator[str]:
-    """The URL of the given Redis, or of the folder's own, which runs meanwhile."""
-    from oddstree.journal.connection.server import RedisServer
-
-    if redis:
-        yield redis
-        return
-    folder = Folder(data.absolute())
-    with folder.claimed(), RedisServer(folder.path / "redis") as server:
-        yield server.url
-
-
-def _ending_at(events: "Iterable[Sealed]", audited: "Head") -> "Iterator[Sealed]":
-    last = None
-    for last in events:
-        yield last
-    if last is None or last.head != audited:
-        raise Failure("Nothing was restored, because the file changed after its audit.")
-
-
-def _note_excused(found: "Report") -> None:
+def note_excused(found: "Report") -> None:
     if found.excused:
         listed = ", ".join(map(str, found.excused[:EXCUSED_SHOWN]))
         more = " and more" if len(found.excused) > EXCUSED_SHOWN else ""
@@ -182,7 +110,7 @@ def _show_passed(found: "Report", witnesses: int) -> None:
         note("Keep it. With --head, a later audit also proves that nothing was cut or rewritten.")
 
 
-def _witnesses(heads: list[str] | None, receipts: list[Path] | None) -> "list[Witness]":
+def read_witnesses(heads: list[str] | None, receipts: list[Path] | None) -> "list[Witness]":
     from oddstree.worker.audit.auditor import Witness
 
     witnesses = [

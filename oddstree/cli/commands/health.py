@@ -13,7 +13,7 @@ from rich.live import Live
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure, explain, problem
 from oddstree.cli.options import Json
-from oddstree.cli.output import facts, moment, out, print_json, size, text
+from oddstree.cli.output import facts, moment, out, print_json, report, size, text
 from oddstree.engine.messages.errors import counted
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 WATCH_SECONDS = 1.0
 PATIENCE_SECONDS = 5
 """A market that takes longer to say how it is, is not well."""
+_UPGRADE = ". An upgrade is available: `oddstree upgrade`"
 
 
 def status(
@@ -43,6 +44,14 @@ def status(
     raise typer.Exit(0 if healthy else 1)
 
 
+def clear_alarms(remote: Remote, as_json: Json = False) -> None:
+    """Clear the alarms that `status` shows, once you have dealt with their cause."""
+    with remote.connect() as client:
+        cleared = client.clear_alarms()
+    lines = [f"Cleared the alarm of {message}" for message in cleared]
+    report({"cleared": cleared}, as_json, "\n".join(lines) or "There was no alarm.")
+
+
 def _ask(remote: Remote) -> "Status":
     with remote.connect() as client:
         return client.status()
@@ -56,15 +65,15 @@ def _watch(remote: Remote, as_json: bool) -> bool:
     live = Live(console=out, auto_refresh=False)
     with suppress(KeyboardInterrupt), live if redraws else nullcontext():
         while True:
-            report: object
+            seen: object
             try:
-                report = found = _ask(remote)
+                seen = found = _ask(remote)
                 healthy, view = found.healthy, _view(found)
             except (ConnectionError, Failure) as error:
-                report = {"healthy": False, **problem(error)}
+                seen = {"healthy": False, **problem(error)}
                 healthy, view = False, text(f"Unreachable: {explain(error)}", "red")
             if as_json:
-                print_json(report)
+                print_json(seen)
             elif redraws:
                 live.update(view, refresh=True)
             else:
@@ -77,6 +86,7 @@ def _view(status: "Status") -> RenderableType:
     verdict = text("healthy", "bold green") if status.healthy else text("unhealthy", "bold red")
     waiting = f", the oldest for {status.oldest_age:.1f} s" if status.depth else ""
     limit = f" of {size(status.redis_max_memory)}" if status.redis_max_memory else ""
+    archived = f" in Redis, {counted(status.archived, 'event')} archived" if status.archived else ""
     outcomes = sorted(status.outcomes.items(), key=lambda outcome: -outcome[1])
     return facts(
         [
@@ -84,7 +94,8 @@ def _view(status: "Status") -> RenderableType:
             *(("Problem", text(trouble, "red")) for trouble in status.problems),
             ("Queue", f"{counted(status.depth, 'command')} waiting{waiting}"),
             ("Leader", status.leader or "none"),
-            ("Log", f"seq {status.seq}, {size(status.log_bytes)}"),
+            ("Rules", f"version {status.rules}{_UPGRADE * status.upgrade_available}"),
+            ("Log", f"seq {status.seq}, {size(status.log_bytes)}{archived}"),
             ("Hash", status.hash),
             ("Redis", f"{size(status.redis_memory)}{limit}"),
             ("Outcomes", ", ".join(f"{n:,} {reason}" for reason, n in outcomes if n) or "none yet"),
@@ -100,5 +111,7 @@ def _audit(audit: "Audit | None") -> object:
         return "none yet"
     when = f"{moment(audit.time)} UTC"
     if audit.ok:
-        return f"passed up to seq {audit.seq}, at {when}"
+        is_partial = audit.first is not None and 0 < audit.first <= audit.seq
+        start = f" from seq {audit.first}" if is_partial else " in full" * (audit.first == 0)
+        return f"passed{start} up to seq {audit.seq}, at {when}"
     return text(f"FAILED at {when}: {audit.why}", "bold red")

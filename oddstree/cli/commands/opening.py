@@ -42,9 +42,10 @@ def open_(
         if not allow_unsafe:
             journal.store.require_safe()
         opened = ensure_open(journal, spec, "Name another with --market.")
-    summary = {"market": market, "opened": opened, "questions": len(spec.questions)}
+    questions = len(spec.all_questions())
+    summary = {"market": market, "opened": opened, "questions": questions}
     news = f"Opened {market}" if opened else f"{market} is open already,"
-    report(summary, as_json, f"{news} with {counted(len(spec.questions), 'question')}.")
+    report(summary, as_json, f"{news} with {counted(questions, 'question')}.")
 
 
 def ensure_open(journal: "Journal", spec: MarketSpec, advice: str) -> bool:
@@ -80,6 +81,8 @@ def _difference(stored: MarketSpec, asked: MarketSpec) -> str | None:
             if value != getattr(given, name):
                 return f"its question {kept.id!r} differs in `{name}`"
     for name, value in stored:
+        if isinstance(value, list | tuple) and value != getattr(asked, name):
+            return f"its {name} differ"
         if value != getattr(asked, name):
             return f"its {name} is {_shown(value)}, not {_shown(getattr(asked, name))}"
     return None

@@ -6,6 +6,7 @@ from pathlib import Path
 from socket import socket
 from typing import Annotated
 
+from oddstree.cli.errors import Failure
 from oddstree.cli.options import (
     DEFAULT_DATA,
     DEFAULT_MARKET,
@@ -17,6 +18,7 @@ from oddstree.cli.options import (
 from oddstree.producer.settings import ApiSettings as ApiSettings
 
 EXPORTS = "exports"
+ARCHIVE = "archive"
 
 Markets = Annotated[
     list[str] | None,
@@ -30,6 +32,16 @@ JobsRedis = Annotated[
 ]
 HeartbeatFile = Annotated[
     Path | None, from_environment("heartbeat", "FILE", "Touched while all is well, for a probe.")
+]
+ArchiveAddress = Annotated[
+    str | None,
+    from_environment("archive", "URL", "Where old events go: a folder, or `s3://bucket/prefix`."),
+]
+KeepEvents = Annotated[
+    int | None,
+    from_environment(
+        "keep-events", "N", "The newest events stay in Redis. Default: 100,000.", min=1
+    ),
 ]
 _http = partial(from_environment, rich_help_panel="HTTP")
 
@@ -57,6 +69,7 @@ class Http:
         markets: list[str],
         operator_token: str | None = None,
         listener: socket | None = None,
+        archive: str | None = None,
     ) -> None:
         from oddstree.producer.server import serve
 
@@ -70,6 +83,7 @@ class Http:
                 max_depth=self.max_depth,
                 rate=self.rate,
                 cors_origins=self.cors_origin or (),
+                archive=archive,
             ),
             listener,
         )
@@ -81,15 +95,28 @@ def worker(
     replicas: Replicas = 0,
     allow_unsafe: AllowUnsafe = False,
     heartbeat: HeartbeatFile = None,
+    archive: ArchiveAddress = None,
 ) -> None:
     """Apply queued commands, or stand by while another worker does."""
     from oddstree.worker.main import run_worker
 
     names = market or [DEFAULT_MARKET]
-    run_worker(redis, names, replicas=replicas, allow_unsafe=allow_unsafe, heartbeat_file=heartbeat)
+    run_worker(
+        redis,
+        names,
+        replicas=replicas,
+        allow_unsafe=allow_unsafe,
+        heartbeat_file=heartbeat,
+        archive=archive,
+    )
 
 
-def api(http: Http, redis: RedisUrl = DEFAULT_REDIS, market: Markets = None) -> None:
+def api(
+    http: Http,
+    redis: RedisUrl = DEFAULT_REDIS,
+    market: Markets = None,
+    archive: ArchiveAddress = None,
+) -> None:
     """Serve the HTTP API and the console.
 
     The operator's token comes from ODDSTREE_OPERATOR_TOKEN.
@@ -97,20 +124,32 @@ def api(http: Http, redis: RedisUrl = DEFAULT_REDIS, market: Markets = None) -> 
     from oddstree.journal.json_logging import configure_logging
 
     configure_logging()
-    http.serve(redis, market or [DEFAULT_MARKET])
+    http.serve(redis, market or [DEFAULT_MARKET], archive=archive)
 
 
 def jobs(
     redis: RedisUrl = DEFAULT_REDIS,
     market: Markets = None,
     exports: Annotated[
-        Path, from_environment("exports", "DIR", "Where export jobs write.")
+        Path, from_environment("exports", "DIR", "Where export and report jobs write.")
     ] = DEFAULT_DATA / EXPORTS,
     jobs_redis: JobsRedis = None,
     heartbeat: HeartbeatFile = None,
+    archive: ArchiveAddress = None,
+    keep_events: KeepEvents = None,
 ) -> None:
-    """Run checkpoints, audits and exports."""
+    """Run checkpoints, audits, exports and archiving."""
+    from oddstree.journal.settings import KEPT_EVENTS
     from oddstree.worker.jobs.runner import run_jobs
 
-    names = market or [DEFAULT_MARKET]
-    run_jobs(redis, names, exports=exports, jobs_url=jobs_redis, heartbeat_file=heartbeat)
+    if keep_events and archive is None:
+        raise Failure("--keep-events needs an archive for the other events. Add --archive URL.")
+    run_jobs(
+        redis,
+        market or [DEFAULT_MARKET],
+        exports=exports,
+        jobs_url=jobs_redis,
+        heartbeat_file=heartbeat,
+        archive=archive,
+        keep_events=keep_events or KEPT_EVENTS,
+    )

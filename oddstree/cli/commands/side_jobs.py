@@ -1,4 +1,4 @@
-"""Checkpoints, audits and exports, which `oddstree jobs` runs beside the market."""
+"""The slow work that `oddstree jobs` runs beside the market."""
 
 import time
 from typing import TYPE_CHECKING, Annotated, get_args
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, get_args
 import typer
 
 from oddstree.cli.connection import Remote
-from oddstree.cli.options import Json
+from oddstree.cli.options import CommandId, Json
 from oddstree.cli.output import facts, moment, out, print_json, show_table
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.roles import JobKind
@@ -25,10 +25,11 @@ def start(
     kind: Annotated[JobKind, typer.Argument(metavar="KIND", help=", ".join(get_args(JobKind)))],
     wait: Wait = False,
     as_json: Json = False,
+    id: CommandId = None,
 ) -> None:
     """Queue a job."""
     client = remote.connect()
-    _follow(client, client.start_job(kind), wait, as_json)
+    _follow(client, client.start_job(kind, id=id), wait, as_json)
 
 
 def show(

@@ -49,6 +49,8 @@ def up(
     replicas: processes.Replicas = 0,
     jobs_redis: processes.JobsRedis = None,
     allow_unsafe: AllowUnsafe = False,
+    archive: processes.ArchiveAddress = None,
+    keep_events: processes.KeepEvents = None,
 ) -> None:
     """Run everything on this machine.
 
@@ -60,28 +62,40 @@ def up(
         raise Failure("The Redis that `up` starts has no replicas. Name your own with --redis.")
     from oddstree.cli.up.supervisor import Supervisor
     from oddstree.client import Client
+    from oddstree.journal.archive.storage import absolute_address
 
     spec = settings.read(file) if file else None
     folder = Folder(data.absolute())
+    archive = archive and absolute_address(archive)
     with folder.claimed() as tenancy, Supervisor(folder) as supervisor:
         port = Port(http.host, http.port)
         token = os.environ.get(OPERATOR_TOKEN, "").strip() or folder.token() or folder.make_token()
         url = redis or _start_redis(supervisor, folder)
         is_example = _open(url, market, spec, settings, allow_unsafe)
+        archive = archive or _usual_archive(url, market, folder)
         load_kernels()
 
-        work = partial(processes.worker, url, [market], replicas, allow_unsafe)
+        work = partial(processes.worker, url, [market], replicas, allow_unsafe, archive=archive)
         supervisor.start("worker", work if redis else partial(_lead_at_once, url, market, work))
         port.listen()
         tenancy.announce(port.address)
-        supervisor.start("api", partial(http.serve, url, [market], token, port.socket))
+        supervisor.start("api", partial(http.serve, url, [market], token, port.socket, archive))
         connect = partial(Client, port.address, token, market)
         with connect() as client:
             supervisor.wait_for(port.is_ready)
             if is_example:
                 client.submit([{"type": "join", "user": GUEST, "id": "enrol"}])
             Welcome(folder, port.address, token, market).show(client)
-        jobs = partial(processes.jobs, url, [market], folder.path / processes.EXPORTS, jobs_redis)
+        exports = folder.path / processes.EXPORTS
+        jobs = partial(
+            processes.jobs,
+            url,
+            [market],
+            exports,
+            jobs_redis,
+            archive=archive,
+            keep_events=keep_events,
+        )
         supervisor.start("jobs", partial(_without_port, port, jobs))
         if demo:
             supervisor.start("demo", lambda: run_demo(connect()))
@@ -123,6 +137,19 @@ def _open(
         advice = "To resume it, give no FILE or settings. For a new one, change --data or --market."
         ensure_open(journal, spec or settings.applied_to(stored_spec(journal)), advice)
     return is_example
+
+
+def _usual_archive(url: str, market: str, folder: Folder) -> str:
+    """The archive that the market has used so far, or else the one in the data folder."""
+    from oddstree.journal import Journal
+
+    own = folder.path / processes.ARCHIVE
+    with Journal(url, market) as journal:
+        state, newest = journal.archive.catalog.state(), journal.archive.catalog.newest()
+    # A data folder that was moved or copied has brought its archive along.
+    if state.address is None or newest is None or (own / state.folder / newest.name).exists():
+        return str(own)
+    return state.address
 
 
 def _lead_at_once(url: str, market: str, work: Callable[[], None]) -> None:

@@ -9,6 +9,7 @@ import sysconfig
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.text import Text
 
@@ -23,6 +24,9 @@ from oddstree.formats.claims import parse_claim
 from oddstree.formats.faults import Fault
 from oddstree.methods import Methods
 
+if TYPE_CHECKING:
+    from oddstree.client import Client
+
 GUEST = "you"
 FIRST_MOVE = 0.15
 
@@ -34,7 +38,7 @@ class Welcome:
     token: str
     market: str
 
-    def show(self, market: Methods) -> None:
+    def show(self, market: "Client") -> None:
         info = market.info()
         steps = first_steps(market, info)
         size = f"{counted(len(info.questions), 'question')}, {counted(info.users, 'user')}"
@@ -48,6 +52,9 @@ class Welcome:
         else:
             _line("Sign in", f"with the link that this prints: {self._command('sign-in')}")
         _line("Data", self.folder.path)
+        if (status := market.status()).upgrade_available:
+            upgrade = self._command("upgrade")
+            _line("Rules", f"version {status.rules}. An upgrade is available: {upgrade}", "yellow")
         say()
         token = "" if self.token == self.folder.token() else ", with the token in ODDSTREE_TOKEN"
         say(f"Try this in another terminal{token}:")

@@ -1,0 +1,2 @@
+-- A full Redis refuses this before it runs.
+return 1

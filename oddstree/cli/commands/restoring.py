@@ -1,0 +1,177 @@
+"""Rebuilding a market from an exported log or from its archive, and backing up its tokens."""
+
+import os
+import stat
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from oddstree.cli.commands import processes
+from oddstree.cli.commands.auditing import ExcuseFailures, Heads, note_excused, read_witnesses
+from oddstree.cli.errors import Failure
+from oddstree.cli.folder import Folder
+from oddstree.cli.kernels import load_kernels
+from oddstree.cli.log_source import tracking
+from oddstree.cli.options import (
+    DEFAULT_DATA,
+    DEFAULT_MARKET,
+    DEFAULT_REDIS,
+    AllowUnsafe,
+    Json,
+    MarketName,
+    RedisUrl,
+    from_environment,
+)
+from oddstree.cli.output import report
+from oddstree.engine.messages.errors import counted
+
+if TYPE_CHECKING:
+    from oddstree.journal.log.chain import Head, Sealed
+    from oddstree.journal.records.token_backups import TokenBackup
+
+
+def restore(
+    log: Annotated[
+        Path | None,
+        typer.Argument(metavar="[LOG.jsonl]", help="An exported log. Without it, the archive."),
+    ] = None,
+    redis: Annotated[
+        str | None, from_environment("redis", "URL", "Restore into this Redis, not into DIR.")
+    ] = None,
+    data: Annotated[Path, from_environment("data", "DIR", "The folder for `up`.")] = DEFAULT_DATA,
+    market: MarketName = DEFAULT_MARKET,
+    head: Heads = None,
+    excuse_failures: ExcuseFailures = False,
+    allow_unsafe: AllowUnsafe = False,
+    as_json: Json = False,
+    archive: Annotated[
+        str | None, from_environment("archive", "URL", "The archive, if not the one in DIR.")
+    ] = None,
+    keep_events: processes.KeepEvents = None,
+    tokens: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Take the tokens from this backup.")
+    ] = None,
+) -> None:
+    """Audit an exported log or the archive, then rebuild its market, ids included."""
+    from oddstree.journal import Journal
+    from oddstree.journal.archive.restoring import ArchivedLog
+    from oddstree.journal.errors import MarketExists
+    from oddstree.journal.log import export_file
+    from oddstree.journal.settings import KEPT_EVENTS
+    from oddstree.worker.audit.auditor import Auditor
+
+    witnesses = read_witnesses(head, None)
+    source: Callable[[], Iterable[Sealed]]
+    if log is None or log.is_dir():
+        openings = [each.head.hash for each in witnesses if each.head.seq == 0]
+        archived = ArchivedLog(str(log or archive or _own_archive(data)), market, openings)
+        source, length = archived.events, archived.length or None
+    elif stat.S_ISREG(log.stat().st_mode):
+        archived = None
+        source, length = partial(export_file.read_log, log), export_file.guess_length(log)
+    else:
+        raise Failure(f"{log} is not a plain file. A restore reads its log twice.")
+    backup = _token_backup(tokens) if tokens else archived and archived.tokens()
+
+    with _destination(redis, data) as url, Journal(url, market) as journal:
+        if not allow_unsafe:
+            journal.store.require_safe()
+        if journal.log.exists():
+            raise MarketExists(market)
+        load_kernels()
+        with tracking(source(), length, "Auditing") as events:
+            found = Auditor(witnesses, excuse_failures=excuse_failures).run(events)
+        note_excused(found)
+        if found.point is None:
+            raise Failure(f"Nothing was restored, because the audit failed. {found.why}")
+        with tracking(source(), found.events, "Restoring") as events:
+            audited = _ending_at(events, found.point.head)
+            if archived:
+                archived.restore(journal, audited, keep_events or KEPT_EVENTS)
+            else:
+                journal.log.restore(audited)
+        journal.checkpoints.save(found.point)
+        journal.checkpoints.save_verified(found.point)
+        if backup:
+            backup.restore(journal.store)
+    restored_tokens = len(backup.tokens) if backup else 0
+    result = {"market": market, "events": found.events, **found.point.head._asdict()}
+    place = journal.store.address if redis else data
+    news = (
+        f"Restored {counted(found.events, 'event')} as {market!r} in {place}, "
+        f"up to event {found.point.head}."
+    )
+    report(result | {"tokens": restored_tokens}, as_json, f"{news} {_about_tokens(backup)}")
+
+
+def export_tokens(
+    out: Annotated[Path, typer.Argument(metavar="OUT.json", help="The file to write.")],
+    redis: RedisUrl = DEFAULT_REDIS,
+    market: MarketName = DEFAULT_MARKET,
+    as_json: Json = False,
+) -> None:
+    """Save the tokens and invitations as hashes, for `restore --tokens`."""
+    from oddstree.formats.text import write_text
+    from oddstree.journal import Journal
+    from oddstree.journal.records.token_backups import TokenBackup
+
+    with Journal(redis, market) as journal:
+        journal.log.head()  # A misspelt market would otherwise give an empty backup.
+        backup = TokenBackup.of(journal.store)
+    replaces, usual_mask = out.exists(), os.umask(0o077)
+    try:
+        write_text(out, [backup.text()])
+    finally:
+        os.umask(usual_mask)
+    result = {"path": str(out), "tokens": len(backup.tokens), "replaced": replaces}
+    wrote = f"Wrote {counted(len(backup.tokens), 'token')} to {out}"
+    report(result, as_json, f"{wrote}{', replacing that file' * replaces}.")
+
+
+def _own_archive(data: Path) -> Path:
+    if not (folder := data / processes.ARCHIVE).is_dir():
+        raise Failure(f"There is no archive in {data}. Name an exported log, or --archive URL.")
+    return folder
+
+
+def _token_backup(path: Path) -> "TokenBackup":
+    from oddstree.formats.faults import in_file
+    from oddstree.formats.text import read_text
+    from oddstree.journal.records.token_backups import TokenBackup
+
+    with in_file(path):
+        return TokenBackup.parse(read_text(path, []), str(path))
+
+
+def _about_tokens(backup: "TokenBackup | None") -> str:
+    if backup is None:
+        return "A log holds no tokens, so make new ones."
+    return (
+        f"Restored {counted(len(backup.tokens), 'token')} as of {backup.saved}. "
+        "Revoke again any that was revoked after that."
+    )
+
+
+@contextmanager
+def _destination(redis: str | None, data: Path) -> Iterator[str]:
+    """The URL of the given Redis, or of the folder's own, which runs meanwhile."""
+    from oddstree.journal.connection.server import RedisServer
+
+    if redis:
+        yield redis
+        return
+    folder = Folder(data.absolute())
+    with folder.claimed(), RedisServer(folder.path / "redis") as server:
+        yield server.url
+
+
+def _ending_at(events: "Iterable[Sealed]", audited: "Head") -> "Iterator[Sealed]":
+    last = None
+    for last in events:
+        yield last
+    if last is None or last.head != audited:
+        raise Failure("Nothing was restored, because the log changed after its audit.")
