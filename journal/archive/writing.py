@@ -54,6 +54,7 @@ class Archiver:
                     raise ArchiveUnavailable(
                         f"{damage} If the archive has moved, copy its files to the new place."
                     ) from None
+                self.mend_copies()
         address = self._archive.address or state.address
         if (state.address, state.folder) != (address, self._folder):
             self._catalog.note(folder=self._folder, address=address)

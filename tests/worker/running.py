@@ -28,6 +28,23 @@ def worker_process(url, *markets, replicas=0, **options):
     return process([sys.executable, "-c", code], **options)
 
 
+def jobs_process(url, market, exports, jobs_url=None, prelude="", **options):
+    code = f"""
+import os, pathlib, signal
+from oddstree.worker.jobs import runner, tasks
+os.nice = int  # Or the other tests would starve this one.
+{prelude}
+exports = pathlib.Path({str(exports)!r})
+runner.run_jobs({url!r}, [{market!r}], exports=exports, jobs_url={jobs_url!r}, **{options!r})
+"""
+    return process([sys.executable, "-c", code])
+
+
+def ended(journal, job):
+    wait_until(lambda: journal.jobs.get(job.id).ended)
+    return journal.jobs.get(job.id)
+
+
 @contextmanager
 def running(target):
     """Runs `target(stop)` on a thread."""

@@ -1,4 +1,3 @@
-import sys
 from pathlib import Path
 
 import pytest
@@ -16,24 +15,7 @@ from oddstree.worker.jobs.schedule import Schedule
 from oddstree.worker.process import Heartbeat
 from tests.journal.markets import edits, join, opened, work
 from tests.waiting import wait_until
-from tests.worker.running import process
-
-
-def jobs_process(url, market, exports, jobs_url=None, prelude=""):
-    code = f"""
-import os, pathlib, signal
-from oddstree.worker.jobs import runner, tasks
-os.nice = int  # Or the other tests would starve this one.
-{prelude}
-exports = pathlib.Path({str(exports)!r})
-runner.run_jobs({url!r}, [{market!r}], exports=exports, jobs_url={jobs_url!r})
-"""
-    return process([sys.executable, "-c", code])
-
-
-def ended(journal, job):
-    wait_until(lambda: journal.jobs.get(job.id).ended)
-    return journal.jobs.get(job.id)
+from tests.worker.running import ended, jobs_process
 
 
 def test_jobs_run_on_their_own_redis_and_survive_its_restart(journal, redis_url, tmp_path):

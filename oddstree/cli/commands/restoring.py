@@ -75,7 +75,9 @@ def restore(
         source, length = partial(export_file.read_log, log), export_file.guess_length(log)
     else:
         raise Failure(f"{log} is not a plain file. A restore reads its log twice.")
-    backup = _token_backup(tokens) if tokens else archived and archived.tokens()
+    backup = _token_backup(tokens) if tokens else None
+    if archived and not backup:
+        backup = archived.tokens()
 
     with _destination(redis, data) as url, Journal(url, market) as journal:
         if not allow_unsafe:
