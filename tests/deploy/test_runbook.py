@@ -31,6 +31,7 @@ def test_an_operator_sets_up_mends_backs_up_and_restores_a_market(tmp_path):
             frontend.join("amy")
             receipt = frontend.edit("amy", {"beta": "yes"}, 0.8, id="first")
             _mends_a_wrong_checkpoint(deployment, market, receipt)
+            _restores_the_archive(deployment, market, receipt, frontend)
             _restores_a_backup(deployment, url, operator, receipt, frontend)
 
 
@@ -57,8 +58,17 @@ def _mends_a_wrong_checkpoint(deployment, market, receipt):
     assert market.position("amy").cash == cash
 
 
+def _restores_the_archive(deployment, market, receipt, frontend):
+    (restore,) = blocks("From the archive")
+    job = market.start_job("archive")
+    assert wait_until(lambda: market.job(job.id).result, 300)["hash"] == receipt.hash
+    frontend.join("lost")
+    assert f"up to event {receipt.seq}:{receipt.hash}" in follow(deployment, restore)
+    assert frontend.edit("amy", {"beta": "yes"}, 0.8, id="first") == receipt
+
+
 def _restores_a_backup(deployment, url, operator, receipt, frontend):
-    backup, restore = blocks("Backup and restore")
+    backup, restore = blocks("From an export")
     assert receipt.hash in follow(deployment, backup)
     assert not list((deployment.folder / "volume-exports").iterdir())
     (export,) = (deployment.folder / "exports").iterdir()

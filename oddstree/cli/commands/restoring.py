@@ -66,15 +66,16 @@ def restore(
 
     witnesses = read_witnesses(head, None)
     source: Callable[[], Iterable[Sealed]]
-    if log is None or log.is_dir():
+    if log is None:
         openings = [each.head.hash for each in witnesses if each.head.seq == 0]
-        archived = ArchivedLog(str(log or archive or _own_archive(data)), market, openings)
+        archived = ArchivedLog(archive or str(_own_archive(data)), market, openings)
         source, length = archived.events, archived.length or None
     elif stat.S_ISREG(log.stat().st_mode):
         archived = None
         source, length = partial(export_file.read_log, log), export_file.guess_length(log)
     else:
-        raise Failure(f"{log} is not a plain file. A restore reads its log twice.")
+        advice = "Name an archive with --archive." if log.is_dir() else "A restore reads it twice."
+        raise Failure(f"{log} is not a plain file. {advice}")
     backup = _token_backup(tokens) if tokens else None
     if archived and not backup:
         backup = archived.tokens()
