@@ -72,11 +72,11 @@ def _memory(content: Content, users: int = 1_000) -> list[str]:
                 machine.apply(state, machine.decide(state, command, 0))
 
     play("earlier")  # The trees that all users share.
-    state.wagers.forget()
+    state.forget_caches()
     tracemalloc.start()
     play("measured")
     with_cache, _ = tracemalloc.get_traced_memory()
-    state.wagers.forget()
+    state.forget_caches()
     own, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return [against(own / users / 1e3, at_most=10), f"{(with_cache - own) / 1e6:.1f} MB"]

@@ -5,23 +5,36 @@ apply(state, event)                     # every change, and no check
 result = answer(state, query, time)
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any
 
-from oddstree.engine.answers import consensus, overview, reads
-from oddstree.engine.answers.reads import price_seen
+from oddstree.engine.answers import (
+    consensus,
+    overview,
+    positions,
+    preview,
+    prices,
+    quotes,
+    rankings,
+)
+from oddstree.engine.answers.overview import recent_trades
+from oddstree.engine.answers.positions import payouts
+from oddstree.engine.answers.prices import price_seen
+from oddstree.engine.answers.rankings import leaderboard_since, profit_by_user
 from oddstree.engine.messages import queries
-from oddstree.engine.messages.commands import Edit, Join
+from oddstree.engine.messages.commands import Forecast, Join
+from oddstree.engine.messages.errors import Rejected, with_suggestion
 from oddstree.engine.messages.queries import Query
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules.applying import apply
-from oddstree.engine.rules.checkpoint import copy_state, dump_state, load_state
-from oddstree.engine.rules.decisions import decide, refuse
-from oddstree.engine.rules.growth import open_market
-from oddstree.engine.rules.verification import (
+from oddstree.engine.rules.forecasting import renew, standing_forecasts
+from oddstree.engine.rules.opening import open_market
+from oddstree.engine.rules.turn import apply, decide, refuse
+from oddstree.engine.state import checkpoint
+from oddstree.engine.state.checkpoint import dump as dump_state
+from oddstree.engine.verification import (
     Discrepancy,
     verify,
     verify_books,
@@ -30,56 +43,92 @@ from oddstree.engine.rules.verification import (
 )
 
 __all__ = [
-    "Discrepancy",
-    "State",
-    "answer",
-    "apply",
-    "copy_state",
-    "decide",
-    "dump_state",
-    "load_state",
-    "open_market",
-    "price_seen",
-    "refuse",
-    "require_user",
-    "verify",
-    "verify_books",
-    "verify_checkpoint",
-    "verify_opening",
-    "warm_up",
-]
+    "Discrepancy", "State", "answer", "apply", "copy_state", "decide", "dump_state",
+    "is_checkpoint", "leaderboard_since", "load_state", "open_market", "payouts", "price_seen",
+    "profit_by_user", "recent_trades", "refuse", "renew", "require_user", "standing_forecasts",
+    "suggest", "verify", "verify_books", "verify_checkpoint", "verify_opening", "warm_up",
+]  # fmt: skip
 
-_ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {
+ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {
     queries.InfoQuery: overview.info,
-    queries.PricesQuery: reads.prices,
-    queries.ProbabilityQuery: reads.probability,
-    queries.QuoteQuery: reads.quote,
-    queries.PositionQuery: reads.position,
-    queries.HoldingsQuery: reads.holdings,
+    queries.QuestionQuery: overview.question,
     queries.AssumableQuery: overview.assumable,
-    queries.LeaderboardQuery: overview.leaderboard,
-    queries.HouseQuery: lambda state, query, now: house.standing(state),
-    queries.PreviewQuery: overview.preview,
+    queries.PricesQuery: prices.prices,
+    queries.ProbabilityQuery: prices.probability,
+    queries.QuantilesQuery: prices.quantiles,
     queries.ConsensusQuery: consensus.consensus,
+    queries.QuoteQuery: quotes.quote,
+    queries.QuoteSaleQuery: quotes.quote_sale,
+    queries.PositionQuery: positions.position,
+    queries.HoldingsQuery: positions.holdings,
+    queries.ProfitsQuery: positions.profits,
+    queries.ForecastsQuery: positions.forecasts,
+    queries.LeaderboardQuery: rankings.leaderboard,
+    queries.ScoresQuery: rankings.scores,
+    queries.HouseQuery: lambda state, query, now: house.standing(state),
+    queries.PreviewQuery: preview.preview,
 }
 
 
 def answer(state: State, query: Query, now: int) -> Any:
     """A value of the type `query.result`, or `Rejected`. The log's keeper answers for history."""
-    return _ANSWERS[type(query)](state, query, now)
+    try:
+        return ANSWERS[type(query)](state, query, now)
+    except Rejected as rejected:
+        raise suggest(state, rejected) from None
+
+
+def suggest(state: State, rejected: Rejected) -> Rejected:
+    """The same refusal, with a near match if it is about an unknown name.
+
+    The search takes as long as fifty edits, so it is made for the sender, outside the worker.
+    """
+    if "unknown" not in rejected.details or "suggestion" in rejected.details:
+        return rejected
+    known: Collection[str] = state.network.by_id
+    if rejected.reason == "unknown_user":
+        known = state.accounts
+    elif rejected.reason == "unknown_outcome":
+        question = state.network.by_id.get(rejected.details["outcome_of"])
+        known = question.outcomes if question else ()
+    return with_suggestion(rejected, known)
 
 
 def require_user(state: State, user: str) -> None:
-    state.account(user)
+    try:
+        state.account(user)
+    except Rejected as rejected:
+        raise suggest(state, rejected) from None
+
+
+def load_state(data: bytes) -> State:
+    """Raises `ValueError` unless `data` is a whole checkpoint that this release can go on from."""
+    return checkpoint.load(data, State)
+
+
+def is_checkpoint(data: bytes) -> bool:
+    """Whether `data` is a whole checkpoint, if perhaps of a format that can only be audited."""
+    try:
+        checkpoint.unpack(data)
+    except ValueError:
+        return False
+    return True
+
+
+def copy_state(state: State) -> State:
+    return load_state(dump_state(state))
 
 
 @cache
 def warm_up() -> None:
     """Loads every kernel, compiling it if need be, by running a tiny market."""
-    state = State(open_market(MarketSpec(questions=[QuestionSpec(id="q")]), 0))
-    target: Any = {"q": "yes"}
-    for command in Join(user="u", id="1"), Edit(user="u", target=target, to=0.6, id="2"):
-        apply(state, decide(state, command, 0))
-    answer(state, queries.QuoteQuery(user="u", target=target), 0)
-    answer(state, queries.PositionQuery(user="u", given=target), 0)
+    question = QuestionSpec(id="q", outcomes=list(map(str, range(20))))
+    state = State(open_market(MarketSpec(questions=[question, QuestionSpec(id="r")]), 0))
+    apply(state, decide(state, Join(user="u"), 0))
+    targets: list[Any] = [{"q": "0"}, {"r": "yes"}]
+    for target in targets * 2:
+        apply(state, decide(state, Forecast(user="u", target=target, belief=0.6), 0))
+        answer(state, queries.QuoteQuery(user="u", target=target), 0)
+        answer(state, queries.PositionQuery(user="u", given=target), 0)
+    answer(state, queries.HoldingsQuery(user="u"), 0)
     answer(state, queries.PricesQuery(), 0)

@@ -103,7 +103,7 @@ def _check_term(question: QuestionSpec, wanted: Any) -> None:
     if not isinstance(wanted, Mapping):
         for outcome in [wanted] if isinstance(wanted, str) else wanted:
             if outcome not in question.outcomes:
-                raise unknown("unknown_outcome", outcome, question.outcomes, f" of {question.id!r}")
+                raise unknown("unknown_outcome", outcome, question.outcomes, outcome_of=question.id)
         return
     edges = question.edges
     if not edges:

@@ -7,13 +7,14 @@ import time
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Command, id_conflict, parse_command
+from oddstree.engine.messages.commands import Command, RenewForecasts, id_conflict, parse_command
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.queries import HistoryQuery, Query
+from oddstree.engine.messages.events import Event, merge_history
+from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
 from oddstree.engine.messages.results import Receipt, Record
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
@@ -44,6 +45,7 @@ class Market(Methods):
 
     def __init__(self, spec: MarketSpec) -> None:
         self._state = machine.State(machine.open_market(spec, _now()))
+        self._lines: list[_Line] = []
         self._by_id: defaultdict[str, dict[str | None, _Line]] = defaultdict(dict)
         self._history: defaultdict[str, list[_Line]] = defaultdict(list)
         self._id_prefix = secrets.token_hex(6)
@@ -51,13 +53,21 @@ class Market(Methods):
 
     @classmethod
     def from_file(
-        cls, path: str | os.PathLike[str], *, soften: bool = False, **settings: Any
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        soften: bool = False,
+        counts: bool = False,
+        encoding: str | None = None,
+        **settings: Any,
     ) -> Self:
-        """Opens a market file or a Bayesian network. Keywords override the file's settings.
+        """Opens a market file or a Bayesian network. Other keywords override the file's settings.
 
-        `soften` lifts the zeros of the prior, so that they can be traded.
+        `soften` lifts the zeros of the prior, so that they can be traded. `counts` takes its rows
+        as counts, and normalizes them. `encoding` is for a text file that is not in Unicode.
         """
-        return cls(read_market(path, soften=soften).spec.override(settings))
+        found = read_market(path, soften=soften, counts=counts, encoding=encoding)
+        return cls(found.spec.override(settings))
 
     @classmethod
     def from_dict(cls, content: Mapping[str, Any], **settings: Any) -> Self:
@@ -87,7 +97,11 @@ class Market(Methods):
         with self._lock:
             if isinstance(query, HistoryQuery):
                 return self._records(query)
-            return machine.answer(self._state, query, _now())
+            result = machine.answer(self._state, query, _now())
+            if isinstance(query, QuestionQuery):
+                seqs = machine.recent_trades(self._state, query.question)
+                result.trades.extend(self._lines[seq - 1].event().trade() for seq in seqs)
+            return result
 
     def _new_id(self) -> str:
         return f"{self._id_prefix}-{self._state.seq + 1}"
@@ -96,17 +110,33 @@ class Market(Methods):
         user, command_id = command.key
         state, by_id = self._state, self._by_id[user]
         if command_id not in by_id:
+            if isinstance(command, RenewForecasts):
+                self._renew(command)
             event = machine.decide(state, command, _now())
-        elif (first := by_id[command_id].event()).command == command:
-            return first.outcome()
-        else:
-            event = machine.refuse(state, id_conflict(command), _now(), command)
-        machine.apply(state, event)
+            by_id[command_id] = self._append(event)
+        elif not command.same_as((event := by_id[command_id].event()).command):
+            self._append(event := machine.refuse(state, id_conflict(command), _now(), command))
+        try:
+            receipt = event.outcome()
+        except Rejected as rejected:
+            raise machine.suggest(state, rejected) from None
+        slips = command.slips()
+        return replace(receipt, warnings=slips + receipt.warnings) if slips else receipt
+
+    def _renew(self, request: RenewForecasts) -> None:
+        for renewal in machine.standing_forecasts(self._state, _now(), request.id):
+            if event := machine.renew(self._state, renewal, _now()):
+                self._append(event)
+
+    def _append(self, event: Event) -> _Line:
+        machine.apply(self._state, event)
+        command = event.command
+        assert command is not None
         arguments = tuple(vars(command).values())
         line = _Line(event.seq, event.time, type(command), arguments, event.receipt, event.rejected)
-        by_id.setdefault(command_id, line)
-        self._history[user].append(line)
-        return event.outcome()
+        self._lines.append(line)
+        self._history[command.key[0]].append(line)
+        return line
 
     def _records(self, query: HistoryQuery) -> list[Record]:
         machine.require_user(self._state, query.user)
@@ -114,7 +144,9 @@ class Market(Methods):
         end = len(lines)
         if query.before is not None:
             end = bisect_left(lines, query.before, key=lambda line: line.seq)
-        return [line.event().record() for line in reversed(lines[max(end - query.limit, 0) : end])]
+        own = [line.event().record() for line in lines[max(end - query.limit, 0) : end]]
+        paid = machine.payouts(self._state, query.user, before=query.before, limit=query.limit)
+        return merge_history(own, paid, query.limit)
 
 
 def _now() -> int:

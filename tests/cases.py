@@ -28,9 +28,9 @@ def matching(pattern="*"):
     """A pytest parameter for each case, or one skipped parameter where the cases are absent."""
     if not SHARED.is_dir():
         return [pytest.param(None, marks=needs_shared, id="absent")]
-    paths = sorted((SHARED / "cases").glob(f"{pattern}.json"))
+    paths = sorted((SHARED / "cases").rglob(f"{pattern}.json"))
     assert paths, f"No case matches {pattern}"
-    contents = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in paths}
+    contents = {f"{p.parent.name}/{p.stem}": json.loads(p.read_text("utf-8")) for p in paths}
     return [pytest.param(Case(c["market"], c["steps"]), id=name) for name, c in contents.items()]
 
 

@@ -48,10 +48,11 @@ def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
     if cells > limits.CONSENSUS_CELLS:
         raise _too_large()
 
-    tree = component.build(shape)
+    tree = network.price_tree(component.factors, shape)
     for number, family in families.items():
         scope = tuple(sorted(question.number for question in family))
         logs = tree.log_marginal(scope, cells_of(scope, network.sizes))
+        assert logs is not None
         logs = logs.reshape([network.sizes[n] for n in scope])
         table = np.full([len(question.outcomes) for question in family], -np.inf)
         table[np.ix_(*(q.live for q in family))] = np.moveaxis(logs, scope.index(number), -1)
@@ -80,4 +81,8 @@ def _spec(question: Question, parents: list[Question], prior: Floats) -> Questio
         parents=[parent.id for parent in parents],
         prior=prior.tolist(),
         closes=None if question.closes is None else from_milliseconds(question.closes),
+        description=question.description,
+        tags=list(question.tags),
+        edges=None if question.edges is None else list(question.edges),
+        unit=question.unit,
     )

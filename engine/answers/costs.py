@@ -10,11 +10,14 @@ from itertools import accumulate, chain
 from operator import mul
 from typing import Any, NamedTuple
 
-from oddstree.engine.messages import commands, limits, queries
+from oddstree.engine.messages import commands, queries
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.queries import Query
+from oddstree.engine.messages.rulebook import LATEST_RULES, RULES
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.network import Component
+
+_RULES = RULES[LATEST_RULES]
 
 ORDINARY_SECONDS = 0.05
 """What any request may take, besides a few passes over the market's trees."""
@@ -38,7 +41,7 @@ _TABLE = 5e-6
 _OUTCOME_NAMED = 3e-7
 _PROJECTION_TRIAL = 2e-3
 
-_MOST_CASES = 3 * limits.READ_CASES
+_MOST_CASES = 3 * _RULES.read_cases
 """A claim, its negation and where it is called off are each refused past their own limit."""
 _BISECTIONS = 60
 _SMALL_MARKET = 2**11
@@ -98,7 +101,7 @@ class Estimator:
         """Across cliques it prices each side twice, and may bisect for a projection's limits."""
         pricing, place, cases = self._pricing(quote.target, quote.given)
         seconds = self._trade(quote) + pricing + self._tables(quote.user)
-        if cases and (not self._state.settings.auto_link or place.cells > limits.AUTO_CLIQUE_CELLS):
+        if cases and (not self._state.settings.auto_link or place.cells > _RULES.auto_clique_cells):
             seconds += _BISECTIONS * _PROJECTION_TRIAL
         return seconds
 
@@ -178,7 +181,7 @@ class Estimator:
     def _assuming(self, given: Any, each_cell: float, each_case: float = 0.0) -> float:
         if not (terms := _terms(given)):
             return 0.0
-        cases = min(_pieces(terms)[0], limits.READ_CASES)
+        cases = min(_pieces(terms)[0], _RULES.read_cases)
         cells = self._place(tuple(chain.from_iterable(terms))).cells
         reading = _OUTCOME_NAMED * _outcomes_named(terms)
         return reading + cases * each_case + _conditioning(cases, cells, each_cell)
@@ -188,9 +191,9 @@ class Estimator:
             network = self._network
             scope = tuple({network.by_id[name].number for name in names if name in network.by_id})
             trees = network.touching(scope)
-            table_cells = _product((network.sizes[number] for number in scope), limits.EDIT_CELLS)
+            table_cells = _product((network.sizes[number] for number in scope), _RULES.edit_cells)
             is_linked = not trees or (
-                table_cells <= limits.EDIT_CELLS
+                table_cells <= _RULES.edit_cells
                 and all(network.component_of.get(number) is trees[0] for number in scope)
                 and (len(scope) == 1 or trees[0].shape.covers(scope))
             )
@@ -265,7 +268,7 @@ def _pieces(terms: Terms) -> tuple[int, int]:
 
 
 def _conditioning(cases: int, cells: int, each_cell: float) -> float:
-    return cases * _CASE + each_cell * min(cases * cells, limits.READ_CELLS)
+    return cases * _CASE + each_cell * min(cases * cells, _RULES.read_cells)
 
 
 def _outcomes_named(terms: Terms) -> int:

@@ -10,6 +10,8 @@ from typing import Any, Literal
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from oddstree.engine.messages.wording import difference, folded
+
 Reason = Literal[
     "invalid",
     "id_conflict",
@@ -26,7 +28,7 @@ Reason = Literal[
     "over_limit",
 ]
 
-# Near matches are a courtesy, so a misspelt name must not hold up the worker.
+# Near matches are a courtesy, so the search for one is kept short.
 _NAMES_SEARCHED = 1_000
 _NAMES_COMPARED = 12
 _LONGEST_SEARCHED = 64
@@ -56,28 +58,43 @@ class Rejected(Exception):
             raise AttributeError(name) from None
 
 
-def unknown(reason: Reason, name: str, known: Collection[str], where: str = "") -> Rejected:
-    """The refusal of a name that is not among `known`, with a near match if there is one."""
+def misnamed(reason: Reason, name: str, **details: str) -> Rejected:
+    """The refusal of an unknown name. It looks for no near match, so the worker can afford it."""
+    where = f" of {details['outcome_of']!r}" if details else ""
     message = f"There is no {reason.removeprefix('unknown_')} {name!r}{where}."
+    return Rejected(reason, message, unknown=name, **details)
+
+
+def with_suggestion(rejected: Rejected, known: Collection[str]) -> Rejected:
+    """The refusal of an unknown name, with a near match among `known` if there is one."""
+    name = rejected.details["unknown"]
     near = near_match(name, known)
     if near is None:
-        return Rejected(reason, message)
-    return Rejected(reason, f"{message} Did you mean {near!r}?", suggestion=near)
+        return rejected
+    message = f"{rejected.message} Did you mean {near!r}?"
+    if folded(near) == folded(name) and near.casefold() != name.casefold():
+        message += f" It differs in {difference(near, name)}."
+    return Rejected(rejected.reason, message, **rejected.details, suggestion=near)
+
+
+def unknown(reason: Reason, name: str, known: Collection[str], **details: str) -> Rejected:
+    """The refusal of a name that is not among `known`, with a near match if there is one."""
+    return with_suggestion(misnamed(reason, name, **details), known)
 
 
 def near_match(name: str, known: Collection[str]) -> str | None:
     if len(name) > _LONGEST_SEARCHED:
         return None
-    folded = {other.casefold(): other for other in islice(known, _NAMES_SEARCHED)}
-    letters = Counter(name.casefold())
+    plain = {folded(other): other for other in islice(known, _NAMES_SEARCHED)}
+    letters = Counter(folded(name))
 
     def distance(other: str) -> int:
         counts = (abs(other.count(letter) - count) for letter, count in letters.items())
         return sum(counts) + abs(len(other) - len(name))
 
-    likely = heapq.nsmallest(_NAMES_COMPARED, folded, key=distance)
-    matches = difflib.get_close_matches(name.casefold(), likely, n=1)
-    return folded[matches[0]] if matches else None
+    likely = heapq.nsmallest(_NAMES_COMPARED, plain, key=distance)
+    matches = difflib.get_close_matches(folded(name), likely, n=1)
+    return plain[matches[0]] if matches else None
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,6 +1,6 @@
 """What became of a command, and its form in the log."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields, replace
 from functools import cache
 from typing import Any, Self
@@ -11,12 +11,10 @@ from oddstree.engine.messages.commands import Command, parse_logged
 from oddstree.engine.messages.effects import EFFECTS, Effect, Opened
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price, from_milliseconds
-from oddstree.engine.messages.results import Receipt, Record
+from oddstree.engine.messages.results import Receipt, Record, Trade
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """The shape of events. A release reads every earlier one."""
-RULES_VERSION = 1
-"""How commands are decided. An audit decides by the rules that the opening event names."""
 
 
 @dataclass(slots=True)
@@ -113,6 +111,24 @@ class Event:
             result=content.get("result"),
             rejected=content.get("rejected"),
         )
+
+    def trade(self) -> Trade:
+        """An accepted trade, as a question's page lists it."""
+        asked, figures = vars(self.command), self.content()["result"]
+        return Trade(
+            seq=self.seq,
+            time=from_milliseconds(self.time),
+            user=asked["user"],
+            type=asked["type"],
+            target=asked.get("target", asked.get("question")),
+            given=asked.get("given"),
+            **{name: figures.get(name) for name in ("before", "after", "stake")},
+        )
+
+
+def merge_history(own: Iterable[Record], payouts: Iterable[Record], limit: int) -> list[Record]:
+    """The newest `limit` of a user's own commands and their payouts, the newest first."""
+    return sorted([*own, *payouts], key=lambda record: -record.seq)[:limit]
 
 
 def stored_values(instance: Receipt | Effect) -> dict[str, Any]:

@@ -85,6 +85,13 @@ def time_slips(message: Model) -> list[str]:
     ]
 
 
+def past_closing(closes: datetime | None, now: int) -> list[str]:
+    """A warning if a closing time has passed."""
+    if closes is None or to_milliseconds(closes) > now:
+        return []
+    return [f"closes is {closes:%Y-%m-%d %H:%M} UTC, which has passed, so no one can trade."]
+
+
 def _as_edge(value: Any) -> Any:
     """A time has one spelling: `2027-06-01` at midnight UTC, and else `2027-06-01T12:00:00Z`."""
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -1,4 +1,7 @@
-"""Every limit that the market enforces. docs/limits.md gives the reasons."""
+"""The limits that hold under all rules. docs/limits.md gives the reasons.
+
+Stored commands are validated again when they are read, so none of these may ever be lowered.
+"""
 
 from typing import Final
 
@@ -29,12 +32,6 @@ ROW_TOLERANCE: Final = 1e-3
 # Claims and reads
 CLAIM_QUESTIONS: Final = 64
 CLAIM_ALTERNATIVES: Final = 32
-READ_CASES: Final = 1_024
-"""Disjoint cases into which a claim, its negation, or a question's outcomes may split."""
-READ_STEPS: Final = 2**20
-"""Questions compared while splitting them."""
-READ_CELLS: Final = 2**26
-"""Cases times the cells of the trees that they touch."""
 CONSENSUS_CELLS: Final = 2**24
 PAGE: Final = 1_000
 
@@ -42,27 +39,7 @@ PAGE: Final = 1_000
 MIN_PRICE: Final = 1e-9
 MAX_PRICE: Final = 1 - 1e-9
 EDIT_QUESTIONS: Final = 10
-EDIT_CELLS: Final = 2**14
-PROJECTION_CELLS: Final = 2**16
-PROJECTION_SIDE_CELLS: Final = 2**22
-"""Those cells times the sides of the edit."""
-
-# Links that traders cause
-AUTO_CLIQUE_CELLS: Final = 2**16
-AUTO_SHARE: Final = 0.5
-"""Automatic links stop at this share of the size budget. The rest is the operator's."""
-USER_LINK_CELLS: Final = 2**20
-"""The cells that one user's links may add, in all."""
-WORK_PER_MINUTE: Final = 2**25
-"""One user's allowance for links, projections, sales and large edits, in cells visited."""
-WORK_PER_QUESTION: Final = 2**10
-"""What searching for a tree costs for each question, in the same measure."""
-WORK_PER_TABLE: Final = 2**7
-WORK_PER_STEP: Final = 2**3
 
 # Accounts
 POINTS: Final = 1e9
 """The most that one user may be granted, and the most that their tables may span together."""
-ENTRY_LIQUIDITIES: Final = 10_000
-"""The most that one table may span, as a multiple of the liquidity."""
-ACCOUNT_CELLS: Final = 2**20

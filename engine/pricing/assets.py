@@ -4,21 +4,21 @@ Trees are caches, kept for the users who needed one lately and updated in place 
 """
 
 from collections import OrderedDict, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
 from oddstree.engine.pricing import scenarios
-from oddstree.engine.pricing.claims import Case
 from oddstree.engine.pricing.scenarios import Scenario, Tables
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.state.accounts import Account
+from oddstree.engine.state.claims import Case
 from oddstree.engine.state.network import Component, Network
-from oddstree.engine.trees.jit import Floats, Ints
+from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.kernels import EXCLUDED
-from oddstree.engine.trees.shape import Scopes, cells_of, pack
+from oddstree.engine.trees.shape import Scopes, pack
 from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import WHOLE, MinTree, Partition
 
@@ -26,11 +26,27 @@ _CACHED_USERS = 2_048
 _CACHED_CELLS = 2**25
 
 
+def min_tree(network: Network, tables: Tables, asked: Iterable[int] = ()) -> MinTree:
+    """The sum of the tables, in which the states that do not count for cash are excluded.
+
+    It is exact under conditions on the questions of the tables, and on those in `asked`.
+    """
+    scopes, values = network.end_to_end(tables, np.int64)
+    if network.has_zeros and network.rules.knows_logic:
+        held = defaultdict(set)
+        for number in {*chain.from_iterable(scopes), *asked} & network.component_of.keys():
+            held[network.component_of[number]].add(number)
+        patterns = [p for part, numbers in held.items() for p in part.zeros.reaching(numbers)]
+        scopes += [pattern.scope for pattern in patterns]
+        values = np.concatenate([values, *(pattern.costs for pattern in patterns)])
+    return MinTree.of(scopes, values, network.ranks, network.sizes)
+
+
 def restricted(network: Network, tree: MinTree, case: Case) -> MinTree:
     """A copy of the tree in which only the states of one case count."""
     tree = tree.copy()
     for number, allowed in case.items():
-        tree.restrict(number, [outcome in allowed for outcome in network.questions[number].live])
+        tree.restrict(number, [bool(allowed >> o & 1) for o in network.questions[number].live])
     return tree
 
 
@@ -39,8 +55,13 @@ def least_in(network: Network, tree: MinTree, cases: Sequence[Case]) -> int:
 
 
 def least_sum(network: Network, tables: Tables) -> int:
-    """The exact minimum of a sum of tables over all joint states."""
-    return int(MinTree.of(tables, network.ranks, network.sizes).total())
+    """The exact minimum of a sum of tables."""
+    return int(min_tree(network, tables).total()) if tables else 0
+
+
+def cash_of(network: Network, account: Account) -> int:
+    """Computed afresh, so that the asset trees of active traders stay in their cache."""
+    return account.points + least_sum(network, account.tables)
 
 
 class _Share:
@@ -61,11 +82,15 @@ class _Share:
             self.tables[scope] = table
         self._packed, self.edits = None, -1
 
-    def by_part(self, component: Component, partition: Partition) -> list[float]:
+    def packed(self, network: Network) -> tuple[Scopes, Floats]:
         if self._packed is None:
-            values = np.fromiter(chain.from_iterable(self.tables.values()), np.float64)
-            self._packed = pack(self.tables), values
-        return component.tree.expect(partition, *self._packed)
+            scopes, values = network.end_to_end(self.tables, np.float64)
+            self._packed = pack(scopes), values
+        return self._packed
+
+    def by_part(self, component: Component, partition: Partition) -> list[float]:
+        network = component.network
+        return component.tree.expect(partition.ungrouped(network.sizes), *self.packed(network))
 
     def refresh(self, component: Component) -> float:
         if component.tree.log:
@@ -78,10 +103,7 @@ class _Share:
 
 @dataclass(slots=True)
 class _Cached:
-    """`spare` is a scope that the tree has a clique for, though the user may hold nothing on it."""
-
     tree: MinTree | None = None
-    spare: Scope = ()
     shares: defaultdict[Component, _Share] | None = None
 
 
@@ -98,11 +120,12 @@ class Assets:
         account.floor = account.points + int(self.tree(account).total())
         return account.floor
 
-    def least_without(self, account: Account, tables: Tables) -> int:
-        """The least sum of the user's tables but these."""
+    def least_without(self, account: Account, parts: Tables) -> int:
+        """The least sum of the user's tables, less these parts of them."""
         tree = self.tree(account).copy()
-        for scope, table in tables.items():
-            tree.absorb(np.array(scope), -np.array(table))
+        for scope, table in parts.items():
+            members, maps, _ = self._network.layouts.of(scope)
+            tree.absorb(members, -np.array(table), maps)
         return int(tree.total())
 
     def cash_by_side(self, account: Account, wager: Wager) -> list[int]:
@@ -111,11 +134,12 @@ class Assets:
         The value for an empty side is huge. This never refuses: whether it is asked at all, and by
         which path it answers, depends on the caches, and a verdict must not.
         """
-        cached, (scope, labels, sides) = self._entry(account), wager.partition
-        partition = Partition(scope, labels, sides + 1)
+        cached, (members, labels, sides, maps) = self._entry(account), wager.partition
+        partition = Partition(members, labels, sides + 1, maps)
         least = cached.tree.weigh(partition) if cached.tree else None
         if least is None and wager.is_linked():
-            least = self._build(account, cached, wager.scope).weigh(partition)
+            tables = {wager.scope: (0,) * wager.cells, **account.tables}
+            least = self._build(cached, tables).weigh(partition)
         if least is None:
             least = self._least_by_case(account, wager)
         account.floor = account.points + min(least)
@@ -131,7 +155,7 @@ class Assets:
 
     def expected_by_side(self, account: Account, wager: Wager) -> list[float]:
         """Expected assets on each side, for long and short (section 4.2)."""
-        component = self._network.component_of[wager.scope[0]]
+        component = self._network.component_of[wager.named[0]]
         if component.tree.log or not wager.is_linked():
             return [self.expected_in(account, side) or 0.0 for side in wager.cases]
         elsewhere = self.expected(account, apart_from=component)
@@ -139,6 +163,20 @@ class Assets:
         if share is None:
             return [elsewhere] * wager.sides
         return [elsewhere + units for units in share.by_part(component, wager.partition)]
+
+    def expected_by_outcome(self, account: Account) -> dict[int, list[float]]:
+        """Expected assets under each live outcome of each question that the user holds."""
+        network, total, found = self._network, self.expected(account), {}
+        for component, share in self._shares(account).items():
+            held, elsewhere = set().union(*share.tables), total - share.expected
+            if component.tree.log:
+                for number in held:
+                    cases = [{number: 1 << outcome} for outcome in network.questions[number].live]
+                    found[number] = [self.expected_in(account, [case]) or 0.0 for case in cases]
+            else:
+                each = component.tree.expect_each(network.sizes, *share.packed(network))
+                found |= {number: [elsewhere + units for units in each[number]] for number in held}
+        return found
 
     def expected_in(self, account: Account, cases: Sequence[Case]) -> float | None:
         """Expected assets given one of the disjoint cases; `None` if none is possible."""
@@ -148,52 +186,44 @@ class Assets:
     def tree(self, account: Account) -> MinTree:
         """The sum of the user's tables, without their points."""
         cached = self._entry(account)
-        return cached.tree or self._build(account, cached)
+        return cached.tree or self._build(cached, account.tables)
 
-    def follow(self, account: Account, scope: Scope, members: Ints, change: Table) -> None:
+    def follow(self, account: Account, scope: Scope, change: Table) -> None:
         """Brings the caches up to date with a change in one of the user's tables."""
         cached = self._cached.get(account)
         if cached is None:
             return
-        if cached.tree is not None and not cached.tree.absorb(members, np.array(change)):
-            self._drop_tree(cached)
+        if cached.tree is not None:
+            members, maps, _ = self._network.layouts.of(scope)
+            if not cached.tree.absorb(members, np.array(change), maps):
+                self._drop_tree(cached)
         if cached.shares is not None and self._version == self._network.version:
             component = self._network.component_of[scope[0]]
             cached.shares[component].put(scope, account.tables.get(scope))
 
-    def forget(self, account: Account) -> None:
-        if cached := self._cached.pop(account, None):
-            self._drop_tree(cached)
-
-    def forget_spares(self, question: int) -> None:
-        """Drops the trees that have an axis for a question only because it was asked about."""
-        for cached in self._cached.values():
-            if question in cached.spare:
-                self._drop_tree(cached)
-
-    def _build(self, account: Account, cached: _Cached, spare: Scope = ()) -> MinTree:
+    def _build(self, cached: _Cached, tables: Tables) -> MinTree:
         """A clique of the market covers every scope here, so this is no larger than its trees."""
-        network, tables = self._network, account.tables
-        if spare and spare not in tables:
-            tables = {**tables, spare: (0,) * cells_of(spare, network.sizes)}
         self._drop_tree(cached)
-        cached.tree, cached.spare = MinTree.of(tables, network.ranks, network.sizes), spare
-        self._cells += cached.tree.shape.length
+        tree = cached.tree = min_tree(self._network, tables)
+        self._cells += tree.shape.length
         while self._cells > _CACHED_CELLS and len(self._cached) > 1:
-            self.forget(next(iter(self._cached)))
-        return cached.tree
+            self._forget_oldest()
+        return tree
 
     def _drop_tree(self, cached: _Cached) -> None:
         if cached.tree is not None:
             self._cells -= cached.tree.shape.length
-            cached.tree, cached.spare = None, ()
+            cached.tree = None
+
+    def _forget_oldest(self) -> None:
+        self._drop_tree(self._cached.popitem(last=False)[1])
 
     def _least_by_case(self, account: Account, wager: Wager) -> list[int]:
         """Conditions only the components that the wager touches, as pricing it does."""
         network = self._network
-        touched = network.touching(wager.scope)
+        touched = network.touching(wager.named)
         near = {s: t for s, t in account.tables.items() if network.component_of[s[0]] in touched}
-        tree = MinTree.of(near, network.ranks, network.sizes)
+        tree = min_tree(network, near, wager.named)
         elsewhere = self.tree(account).total() - tree.total()
         sides = [*wager.cases, wager.called_off]
         return [elsewhere + least_in(network, tree, side) for side in sides]
@@ -203,7 +233,7 @@ class Assets:
             self._cached.move_to_end(account)
         else:
             if len(self._cached) >= _CACHED_USERS:
-                self.forget(next(iter(self._cached)))
+                self._forget_oldest()
             self._cached[account] = _Cached()
         return self._cached[account]
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from oddstree.engine.messages.results import House
 from oddstree.engine.pricing.scenarios import Scenario
-from oddstree.engine.pricing.scoring import UNITS
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.state.network import Component
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.kernels import EXCLUDED
 from oddstree.engine.trees.shape import Shape, pack
-from oddstree.engine.trees.tables import Order, Scope
+from oddstree.engine.trees.tables import UNITS, Order, Scope
 from oddstree.engine.trees.tree import MinTree
 
 
@@ -27,6 +26,7 @@ def standing(state: State) -> House:
         profit=(-winnings - expected) / UNITS,
         worst_case=(-winnings - most) / UNITS,
         bound=state.bound,
+        loans=sum([account.debt for account in state.accounts.values()]) / UNITS,
     )
 
 
@@ -40,15 +40,16 @@ def most_users_can_win(state: State) -> float:
     """The points that all users gain by pushing the best state for them to certainty."""
     network, nats = state.network, 0.0
     for component in network.components:
-        nats += component.build(component.shape).log_mass + _visible_surprise(state, component)
+        nats += network.price_tree(component.factors, component.shape).log_mass
+        nats += _visible_surprise(state, component)
     return state.winnings() / UNITS + state.settings.liquidity * nats
 
 
 def _visible_surprise(state: State, component: Component) -> float:
     """The surprise with settled questions summed out, or, if that is too large, an upper bound."""
-    network, found = state.network, component.hidden_first(state.settings.max_cells)
-    hidden = network.hidden(component)
-    factors = Factors(prior=dict(component.factors.prior))
+    network = state.network
+    hidden, factors = network.hidden(component), Factors(prior=dict(component.factors.prior))
+    found = component.hidden_first(state.settings.max_cells) if hidden else None
     if found is None or found.shape.treewidth() >= SUMMABLE:
         return surprise(factors.prior, component.order, network.sizes)
     constant = 0.0
@@ -59,15 +60,14 @@ def _visible_surprise(state: State, component: Component) -> float:
 
 def _most_owed(component: Component) -> float:
     """The largest value of the book in any possible state."""
-    sizes, factors = component.network.sizes, component.factors
+    network, factors = component.network, component.factors
     if not factors.book:
         return 0.0
     costs = [
         (scope, np.where(np.isneginf(logs), np.inf, 0)) for scope, logs in factors.prior.items()
     ]
-    for scope, table in factors.book.items():
-        costs.append((scope, -np.array(table, np.float64).reshape([sizes[q] for q in scope])))
-    return -_least(costs, component.order, sizes)
+    costs += [(scope, -table) for scope, table in network.arrays(factors.book).items()]
+    return -_least(costs, component.order, network.sizes)
 
 
 def _least(costs: Sequence[tuple[Scope, Floats]], order: Order, sizes: Sequence[int]) -> float:

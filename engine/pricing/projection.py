@@ -10,7 +10,6 @@ from itertools import chain
 
 import numpy as np
 
-from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.pricing import scenarios
 from oddstree.engine.pricing.scoring import payoff
@@ -25,14 +24,15 @@ class Projection:
         network = self._network = wager.network
         self._separators = {
             scope: separator
-            for component in network.touching(wager.scope)
-            for scope, separator in _subtree(component.shape, set(wager.scope) & {*component.order})
+            for component in network.touching(wager.named)
+            for scope, separator in _subtree(component.shape, set(wager.named) & {*component.order})
         }
         for number in sorted(set(chain.from_iterable(self._separators))):
             if (question := network.questions[number]).status(time) != "open":
                 raise question.refusal(time, "and the approximation would be a trade on it")
         self.cells = sum(cells_of(scope, network.sizes) for scope in self._separators)
-        most = min(limits.PROJECTION_CELLS, limits.PROJECTION_SIDE_CELLS // wager.sides)
+        rules = network.rules
+        most = min(rules.projection_cells, rules.projection_side_cells // wager.sides)
         if self.cells > most:
             raise Rejected(
                 "too_complex",

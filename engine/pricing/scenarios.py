@@ -1,82 +1,116 @@
 """Exact answers about questions that share no clique, by conditioning copies of their trees."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.pricing.claims import Case
 from oddstree.engine.pricing.scoring import log_sum
+from oddstree.engine.state.claims import Case
+from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.questions import outcomes_in
 from oddstree.engine.trees.jit import Floats
-from oddstree.engine.trees.shape import cells_of
+from oddstree.engine.trees.shape import Hopeless
 from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import PriceTree
+from oddstree.engine.trees.triangulation import triangulate
 
 Tables = Mapping[Scope, Table]
 
 
 class Scenario:
-    """The market in one case, as if `payoffs` were in the book. The market itself is untouched."""
+    """The market in one case, as if `payoffs` were in the book. The market itself is untouched.
+
+    `log_mass` is the log of the case's probability, or with payoffs of Σ p * exp(payoff / b).
+    """
 
     def __init__(self, network: Network, case: Case, payoffs: Tables | None = None) -> None:
         self.network = network
+        self.log_mass = 0.0
         self.copies: dict[Component, PriceTree] = {}
-        self._log_scale = 0.0
         self._marginals: dict[Scope, Floats] = {}
-        for scope, table in (payoffs or {}).items():
-            self._absorb(scope, np.array(table, np.float64) / network.liquidity)
+        logs = [
+            (scope, np.array(table, np.float64) / network.liquidity)
+            for scope, table in (payoffs or {}).items()
+        ]
         for number, allowed in case.items():
             question = network.questions[number]
             if question.final is None:
-                logs = [0.0 if outcome in allowed else -math.inf for outcome in question.live]
-                self._absorb((number,), np.array(logs))
+                kept = [0.0 if allowed >> outcome & 1 else -math.inf for outcome in question.live]
+                logs.append(((number,), np.array(kept)))
             else:
-                chance = sum(question.final[outcome] for outcome in allowed)
-                self._log_scale += math.log(chance) if chance else -math.inf
-
-    @cached_property
-    def log_mass(self) -> float:
-        """The log of the case's probability; with payoffs, of the sum of p * exp(payoff / b)."""
-        return float(self._log_scale + sum(tree.total() for tree in self.copies.values()))
+                chance = sum(question.final[outcome] for outcome in outcomes_in(allowed))
+                self.log_mass += math.log(chance) if chance else -math.inf
+        factors = defaultdict(list)
+        for scope, table in logs:
+            members, maps, _ = network.layouts.of(scope)
+            factors[network.component_of[scope[0]]].append((members, table, maps))
+        for component, own in factors.items():
+            self.copies[component], log_mass = component.tree.times(own)
+            self.log_mass += log_mass
 
     def tree(self, component: Component) -> PriceTree:
         return self.copies.get(component) or component.tree
 
     def log_marginal(self, scope: Scope) -> Floats:
-        tree = self.tree(self.network.component_of[scope[0]])
-        return tree.log_marginal(scope, cells_of(scope, self.network.sizes))
+        """Of a live scope. One that no clique holds is slow, and ignores the case and payoffs."""
+        network = self.network
+        _, maps, key = network.layouts.of(scope)
+        cells, (home, *others) = math.prod(map(len, key.groups)), network.touching(scope)
+        logs = None if others else self.tree(home).log_marginal(scope, cells, maps)
+        if logs is None:
+            logs = _linking(network, key.scope).log_marginal(scope, cells, maps)
+        assert logs is not None
+        return logs
+
+    def marginal(self, scope: Scope) -> Floats:
+        if scope not in self._marginals:
+            self._marginals[scope] = np.exp(self.log_marginal(scope))
+        return self._marginals[scope]
 
     def expect(self, tables: Tables) -> float:
         """The expected sum of the tables (equation 8)."""
-        for scope in tables.keys() - self._marginals.keys():
-            self._marginals[scope] = np.exp(self.log_marginal(scope))
-        return math.fsum([self._marginals[scope].dot(table) for scope, table in tables.items()])
+        return math.fsum(
+            [
+                table[0] if min(table) == max(table) else self.marginal(scope).dot(table)
+                for scope, table in tables.items()
+            ]
+        )
 
-    def _absorb(self, scope: Scope, logs: Floats) -> None:
-        component = self.network.component_of[scope[0]]
-        if component not in self.copies:
-            self.copies[component] = component.tree.in_logs()
-            self._log_scale -= self.copies[component].total()
-        self.copies[component].absorb(np.array(scope), logs)
+
+def _linking(network: Network, scope: Scope) -> PriceTree:
+    """A tree of its own, in which a clique holds the scope."""
+    parts = network.touching(scope)
+    factors = Factors.of(part.factors for part in parts)
+    start = tuple(chain.from_iterable(part.order for part in parts))
+    try:
+        _, shape = triangulate(factors.scopes() | {scope}, start, network.sizes, thorough=False)
+    except Hopeless:
+        names = ", ".join(network.names(scope))
+        raise Rejected("too_complex", f"No tree can hold {names} together.") from None
+    require_affordable(network, shape.cells)
+    return network.price_tree(factors, shape)
 
 
 def cost(network: Network, cases: Sequence[Case]) -> int:
     """Roughly the cells that a read of these cases visits."""
     return sum(
-        limits.WORK_PER_QUESTION + sum(part.shape.cells for part in network.touching(case))
+        network.rules.work_per_question + sum(part.cells for part in network.touching(case))
         for case in cases
     )
 
 
-def require_affordable(work: int) -> None:
-    if work > limits.READ_CELLS:
+def require_affordable(network: Network, work: int, most: int | None = None) -> None:
+    """The limit is that of a read, unless `most` gives another."""
+    most = most or network.rules.read_cells
+    if work > most:
         raise Rejected(
             "too_complex",
-            f"The answer needs {work:,} cells and the limit is {limits.READ_CELLS:,}. "
+            f"The answer needs {work:,} cells and the limit is {most:,}. "
             "Name fewer questions or alternatives.",
         )
 
@@ -85,7 +119,7 @@ def possible(
     network: Network, cases: Sequence[Case], payoffs: Tables | None = None
 ) -> Iterator[Scenario]:
     """A scenario for each case whose probability is not truly zero."""
-    require_affordable(cost(network, cases))
+    require_affordable(network, cost(network, cases))
     for case in cases:
         scenario = Scenario(network, case, payoffs)
         if scenario.log_mass > -math.inf:

@@ -8,9 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
-
-UNITS = 10**9
-"""Units in a point."""
+from oddstree.engine.trees.tables import UNITS
 
 NOISE = 1e-12
 """Two caches of one ledger agree on a price to this relative precision."""
@@ -85,8 +83,10 @@ def claim_gains(odds: Odds, to: float, liquidity: float) -> list[int]:
 def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> list[int]:
     """What moving a question to `to` pays under each outcome.
 
-    One that is impossible or stays put pays nothing, so it needs no cash. What that may forgive is
-    taken off the outcomes that move, where they are likely enough for it to stay a rounding.
+    An outcome whose price stays put pays exactly 0, so a user with no cash there can still trade
+    the others. "Stays put" allows for `NOISE`, so it may forgive the user a tiny loss. The outcomes
+    that move pay that much less instead, unless together they are under 1% likely: shared among so
+    little probability, the deduction would be more than a rounding error.
     """
     ratios = log_ratios(odds, to)
     moving = [new for new, ratio in zip(to, ratios, strict=True) if abs(ratio) > NOISE]

@@ -1,91 +1,65 @@
-"""The whole state of a market: what its events add up to."""
+"""The whole state of a market: its ledger, and the caches that price it."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+import copy
 from typing import Self
 
 from oddstree.engine.messages.effects import Opened
-from oddstree.engine.messages.errors import unknown
-from oddstree.engine.messages.events import FORMAT_VERSION, RULES_VERSION, Event
-from oddstree.engine.messages.spec import MarketSpec
+from oddstree.engine.messages.events import FORMAT_VERSION, Event
+from oddstree.engine.messages.rulebook import Rules, rules_of
 from oddstree.engine.pricing.assets import Assets
-from oddstree.engine.pricing.scoring import UNITS
+from oddstree.engine.pricing.standings import Standings
 from oddstree.engine.pricing.wagers import Wagers
-from oddstree.engine.state.accounts import Account
+from oddstree.engine.state import priors
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.network import Network
-from oddstree.engine.state.questions import Question
-from oddstree.engine.trees.tables import Scope
+from oddstree.engine.state.ledger import Ledger, MarketSettings
 
 
-@dataclass(frozen=True, slots=True)
-class MarketSettings:
-    title: str
-    liquidity: float
-    starting_points: float
-    auto_link: bool
-    max_cells: int
-
-
-class State:
-    """Not thread-safe, even for reads: they move the caches.
-
-    `bound` is the most that the house can lose, in points. `holders` lists, for each question,
-    at least the accounts with a table that names it. `leeway` is 0 except in an audit, where 1 and
-    -1 lean each close decision toward accepting and refusing.
-    """
+class State(Ledger):
+    """Not thread-safe, even for reads: they move the caches."""
 
     def __init__(self, opening: Event) -> None:
         opened = opening.effect
         if not isinstance(opened, Opened):
             raise ValueError("A log starts with the market's opening.")
-        if opened.format > FORMAT_VERSION or opened.rules > RULES_VERSION:
-            raise ValueError("This market was opened by a later release of Oddstree. Upgrade.")
+        if opened.format > FORMAT_VERSION:
+            raise ValueError("This market was opened by a later release of Oddstree. Install that.")
         spec = opened.market
         settings = MarketSettings(
             spec.title, opened.liquidity, spec.starting_points, spec.auto_link, spec.max_cells
         )
-        self._start(settings, opened.bound, opening.seq, opening.time)
-        self.network.install(opening_factors(self.network, spec), opened.order)
+        super().__init__(settings, rules_of(opened.rules), opened.bound)
+        self.seq, self.time = opening.seq, opening.time
+        self.constraints = [constraint.model_dump(mode="json") for constraint in spec.constraints]
+        self.forget_caches()
+        network, factors = self.network, Factors()
+        priors.list_questions(network, spec)
+        for piece in priors.opening_pieces(network, spec):
+            network.keep(piece)
+            factors.add_prior(*network.layouts.live_logs(piece))
+        network.install(factors, opened.order)
 
     @classmethod
-    def empty(cls, settings: MarketSettings, bound: float, seq: int, time: int) -> Self:
+    def empty(cls, settings: MarketSettings, rules: Rules, bound: float) -> Self:
         state = cls.__new__(cls)
-        state._start(settings, bound, seq, time)
+        Ledger.__init__(state, settings, rules, bound)
+        state.forget_caches()
         return state
 
-    def _start(self, settings: MarketSettings, bound: float, seq: int, time: int) -> None:
-        self.settings = settings
-        self.bound = bound
-        self.seq = seq
-        self.time = time
-        self.network = Network(settings.liquidity * UNITS)
-        self.accounts: dict[str, Account] = {}
-        self.holders: defaultdict[int, set[Account]] = defaultdict(set)
+    def forget_caches(self) -> None:
+        """For when the outcomes, the possible states or the rules have changed."""
         self.wagers = Wagers(self.network)
         self.assets = Assets(self.network)
-        self.leeway = 0
+        self.standings = Standings(self)
 
-    def account(self, user: str) -> Account:
-        try:
-            return self.accounts[user]
-        except KeyError:
-            raise unknown("unknown_user", user, self.accounts) from None
+    def fork(self, number: int | None = None) -> Self:
+        """A cheap copy on which to rehearse a command.
 
-    def hold(self, account: Account, scope: Scope) -> None:
-        for question in scope:
-            self.holders[question].add(account)
-
-    def winnings(self) -> int:
-        """All users' points, less all that they were granted. The book comes on top."""
-        return sum(account.points - account.granted for account in self.accounts.values())
-
-
-def opening_factors(network: Network, spec: MarketSpec) -> Factors:
-    """Lists the opening questions in an empty network, and returns their prior."""
-    for number, question in enumerate(spec.questions):
-        network.add(Question.from_spec(number, question))
-    factors = Factors()
-    for listed, question in zip(network.questions, spec.questions, strict=True):
-        factors.add_prior(*network.prior_of(listed, question.prior))
-    return factors
+        It may change its trees, the question `number`, and the accounts of that question's holders.
+        All else is shared.
+        """
+        twin = copy.copy(self)
+        twin.network = self.network.fork(number)
+        holders = () if number is None else self.holders.get(number, ())
+        twin.accounts = self.accounts | {user: self.accounts[user].copy() for user in holders}
+        twin.forget_caches()
+        return twin

@@ -2,26 +2,27 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import prod
 from operator import itemgetter
 from typing import TypeVar
 
 import numpy as np
 
-from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Claim, Price
-from oddstree.engine.pricing import claims, scenarios
-from oddstree.engine.pricing.claims import Case
+from oddstree.engine.messages.wording import describe_briefly
+from oddstree.engine.pricing import scenarios
 from oddstree.engine.pricing.scoring import Odds
+from oddstree.engine.state import claims
+from oddstree.engine.state.claims import Case
+from oddstree.engine.state.forecasts import Subject, canonical
 from oddstree.engine.state.network import Network
-from oddstree.engine.state.questions import Question
-from oddstree.engine.trees.shape import cells_of
+from oddstree.engine.state.questions import Question, singly
 from oddstree.engine.trees.tables import Table
 from oddstree.engine.trees.tree import Partition
 
 _CACHED_CELLS = 2**18
 _CACHED_SIZE = 2**8
-_CHEAP_CELLS = 2**10
 
 Figure = TypeVar("Figure")
 
@@ -29,32 +30,50 @@ Figure = TypeVar("Figure")
 class Wager:
     """A claim has two sides: it holds, or it does not. A question has a side for each outcome.
 
-    The states in which `given` fails belong to no side. There an edit is called off.
+    The states in which `given` fails belong to no side. There an edit is called off. `named` lists
+    the wager's questions, and `scope` is the live scope of its table.
     """
 
     def __init__(self, network: Network, target: Claim | str, given: Claim | None) -> None:
-        self.network = network
+        self.network, self.target, self.given = network, target, given
         self.question: Question | None = None
         if isinstance(target, str):
             self.question = network.question(target)
-            self.scope = tuple(
-                sorted({self.question.number, *claims.named_questions(network, given)})
-            )
-            self._target: Sequence[Case] = ()
+            assumed = claims.named_questions(network, given)
+            self.named = tuple(sorted({self.question.number, *assumed}))
+            self._written_target: Sequence[Case] = ()
         else:
-            self.scope = claims.named_questions(network, target, given)
-            self._target = claims.alternatives(network, target)
-        self._given = claims.alternatives(network, given)
-        self.questions = [network.questions[number] for number in self.scope]
+            self.named = claims.named_questions(network, target, given)
+            self._written_target = claims.alternatives(network, target)
+        self._written_given = claims.alternatives(network, given)
+        self._target = claims.still_live(network, self._written_target)
+        self._given = claims.still_live(network, self._written_given)
+        self.questions = [network.questions[number] for number in self.named]
         self.sides = len(self.question.outcomes) if self.question else 2
-        self.cells = cells_of(self.scope, network.sizes)
-        self.fits = len(self.scope) <= limits.EDIT_QUESTIONS and self.cells <= limits.EDIT_CELLS
+
+        rules, self.scope = network.rules, self.named
+        if rules.groups_outcomes and len(self.named) <= rules.edit_questions:
+            groups = tuple(map(self._groups_told_apart, self.questions))
+            self.scope = network.layouts.scope_for(self.named, groups)
+        self.groups = network.layouts.groups_of(self.scope)
+        self.cells = prod(map(len, self.groups))
+        self.fits = len(self.named) <= rules.edit_questions and self.cells <= rules.edit_cells
         """Whether the wager's table is small enough to be traded."""
         self._steps = 0
         self.work = 0
         """What a large table costs of its user's allowance."""
-        if self.fits and self.cells > _CHEAP_CELLS:
-            self.work = self.cells * (8 + len(self._target) + len(self._given))
+        if self.fits and self.cells > rules.free_edit_cells:
+            alternatives = len(self._target) + len(self._given)
+            self.work = self.cells * (rules.work_per_edit_cell + alternatives)
+
+    def __str__(self) -> str:
+        return describe_briefly(self.target, self.given)
+
+    def _groups_told_apart(self, question: Question) -> tuple[int, ...]:
+        if question is self.question:
+            return singly(question.live)
+        cases = [*self._target, *self._given]
+        return claims.told_apart(question.number, question.live_mask, cases)
 
     def require_open(self, time: int) -> None:
         for question in self.questions:
@@ -62,25 +81,31 @@ class Wager:
 
     def require_fit(self) -> None:
         if not self.fits:
+            rules = self.network.rules
             raise Rejected(
                 "too_complex",
-                f"An edit may name {limits.EDIT_QUESTIONS} questions with {limits.EDIT_CELLS:,} "
-                f"combinations of outcomes. This one names {len(self.scope)}, with {self.cells:,}.",
+                f"An edit may name {rules.edit_questions} questions with {rules.edit_cells:,} "
+                f"combinations of outcomes. This one names {len(self.named)}, with {self.cells:,}.",
             )
 
     @cached_property
+    def subject(self) -> Subject:
+        """Equal for wagers that differ only in how they were written."""
+        target = self.question.number if self.question else canonical(self._written_target)
+        return Subject(target, canonical(self._written_given))
+
+    @cached_property
     def labels(self) -> list[int]:
-        """The side of each cell of the scope's table."""
+        """The side of each cell of the table. `sides` itself stands for no side."""
         labels = [self.sides] * self.cells
-        inside = self._cells_in(self._given)
+        inside = claims.cells_in(self._given, self.named, self.groups)
         if self.question is None:
-            holding = self._cells_in(self._target)
+            holding = claims.cells_in(self._target, self.named, self.groups)
             for cell in inside:
                 labels[cell] = 0 if cell in holding else 1
         else:
             live = self.question.live
-            later = self.scope[self.scope.index(self.question.number) + 1 :]
-            stride = cells_of(later, self.network.sizes)
+            stride = prod(map(len, self.groups[self.named.index(self.question.number) + 1 :]))
             for cell in inside:
                 labels[cell] = live[cell // stride % len(live)]
         return labels
@@ -92,7 +117,8 @@ class Wager:
 
     @cached_property
     def partition(self) -> Partition:
-        return Partition(np.array(self.scope), np.array(self.labels), self.sides)
+        members, maps, _ = self.network.layouts.of(self.scope)
+        return Partition(members, np.array(self.labels), self.sides, maps)
 
     @cached_property
     def cases(self) -> list[list[Case]]:
@@ -104,8 +130,8 @@ class Wager:
             sides = [holds, split.without(given, self._target)]
         else:
             number, sides = self.question.number, [[] for _ in range(self.sides)]
-            for case in split.both(given, [{number: frozenset([o])} for o in self.question.live]):
-                sides[min(case[number])].append(case)
+            for case in split.both(given, [{number: one} for one in singly(self.question.live)]):
+                sides[case[number].bit_length() - 1].append(case)
         self._steps = split.steps
         return sides
 
@@ -118,20 +144,20 @@ class Wager:
 
     def is_linked(self) -> bool:
         """Whether one clique of the market holds the wager."""
-        return self.network.component_of[self.scope[0]].tree.weigh(self.partition) is not None
+        return self.network.component_of[self.named[0]].tree.weigh(self.partition) is not None
 
     def linked_odds(self) -> Odds | None:
         """The sides' prices from one clique, or `None` if no clique holds the wager."""
         if not self.fits:
             return None
-        tree = self.network.component_of[self.scope[0]].tree
+        tree = self.network.component_of[self.named[0]].tree
         masses = tree.weigh(self.partition)
         if masses is None:
             return None
         return Odds.from_logs(masses) if tree.log else Odds.from_masses(masses)
 
     def unlinked_odds(self, payoffs: scenarios.Tables | None = None) -> Odds:
-        scenarios.require_affordable(self.cost())
+        scenarios.require_affordable(self.network, self.cost())
         return Odds.from_logs(
             [scenarios.log_probability(self.network, side, payoffs) for side in self.cases]
         )
@@ -139,7 +165,7 @@ class Wager:
     def cost(self) -> int:
         """The work of pricing it case by case."""
         visits = sum(scenarios.cost(self.network, side) for side in self.cases)
-        return visits + limits.WORK_PER_STEP * self._steps
+        return visits + self.network.rules.work_per_step * self._steps
 
     def show(self, figures: Sequence[Figure]) -> Figure | dict[str, Figure]:
         """The sides' figures as a caller sees them: the claim's own, or a map of outcomes."""
@@ -155,20 +181,9 @@ class Wager:
             return self.question.by_outcome(price)
         raise Rejected("invalid", "The price does not have the shape of its target.")
 
-    def _cells_in(self, cases: Sequence[Case]) -> set[int]:
-        found: set[int] = set()
-        for case in cases:
-            cells = [0]
-            for question in self.questions:
-                allowed, size = case.get(question.number), len(question.live)
-                picks = [i for i, o in enumerate(question.live) if allowed is None or o in allowed]
-                cells = [cell * size + pick for cell in cells for pick in picks]
-            found.update(cells)
-        return found
-
 
 class Wagers:
-    """Remembers small wagers, until an outcome is ruled out."""
+    """Remembers small wagers, by how they were written."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -181,11 +196,8 @@ class Wagers:
         if wager is None:
             wager = Wager(self._network, target, given)
             if self._cells >= _CACHED_CELLS:
-                self.forget()
+                self._known, self._cells = {}, 0
             if wager.cells <= _CACHED_SIZE and len(key) <= _CACHED_SIZE:
                 self._known[key] = wager
                 self._cells += max(wager.cells, wager.sides, 4)
         return wager
-
-    def forget(self) -> None:
-        self._known, self._cells = {}, 0

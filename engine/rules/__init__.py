@@ -1,1 +1,15 @@
-"""How commands are decided and their effects applied, with a module for each subject."""
+"""A module for each subject, with its decisions and their effects."""
+
+# Each of these registers its commands and effects with `turn`.
+from oddstree.engine.rules import (  # noqa: F401
+    accounts,
+    corrections,
+    endings,
+    forecasting,
+    growth,
+    logic,
+    opening,
+    selling,
+    settling,
+    trading,
+)

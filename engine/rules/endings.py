@@ -1,118 +1,115 @@
-"""Deciding how questions stop: closing, ruling out, resolving and settling."""
+"""How questions stop: closing, ruling out and resolving."""
 
-import math
+from collections.abc import Iterable
 
-import numpy as np
-
-from oddstree.engine.messages.commands import Close, Reopen, Resolve, RuleOut, Settle
-from oddstree.engine.messages.effects import ClosedOrReopened, Narrowed, Settled
+from oddstree.engine.messages.commands import Close, Reopen, Resolve, RuleOut
+from oddstree.engine.messages.effects import ClosedOrReopened, Narrowed
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.results import CloseReceipt, Receipt, ResolveReceipt, SettleReceipt
-from oddstree.engine.pricing import house
+from oddstree.engine.messages.fields import past_closing, to_milliseconds
+from oddstree.engine.messages.spec import scales
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import checkpoint
-from oddstree.engine.rules.applying import apply
-from oddstree.engine.state.questions import Question
+from oddstree.engine.rules import rebooking
+from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
+from oddstree.engine.state.factors import drop
+from oddstree.engine.state.network import Network
+from oddstree.engine.state.questions import Question, mask_of
 
-_TOTAL_WEIGHT = 10**15
-_BOUND_ROUNDING = 1e-6
 
-
-def decide_close(state: State, close: Close, event: Event) -> None:
-    network = state.network
+@decides(Close)
+def decide_close(turn: Turn, close: Close) -> Accepted:
+    network = turn.state.network
     question = network.question(close.question)
     question.require_running()
     others = [network.questions[n] for n in sorted(network.component_of[question.number].order)]
-    linked = [q.id for q in others if q is not question and q.status(event.time) == "open"]
-    event.receipt = CloseReceipt(**event.stamp(), linked=linked)
-    event.effect = ClosedOrReopened(question.number, closed=True)
+    linked = [q.id for q in others if q is not question and q.status(turn.time) == "open"]
+    return Accepted(ClosedOrReopened(question.number, closed=True), linked=linked)
 
 
-def decide_reopen(state: State, reopen: Reopen, event: Event) -> None:
-    question = state.network.question(reopen.question)
+@decides(Reopen)
+def decide_reopen(turn: Turn, reopen: Reopen) -> Accepted:
+    question = turn.state.network.question(reopen.question)
     question.require_running()
-    event.receipt = Receipt(**event.stamp())
-    event.effect = ClosedOrReopened(question.number, closed=False)
+    warnings = past_closing(reopen.closes, turn.time)
+    return Accepted(ClosedOrReopened(question.number, closed=False), warnings=warnings)
 
 
-def decide_rule_out(state: State, rule_out: RuleOut, event: Event) -> None:
-    question = state.network.question(rule_out.question)
+@applies(ClosedOrReopened)
+def close_or_reopen(state: State, effect: ClosedOrReopened, event: Event) -> Users:
+    question = state.network.questions[effect.question]
+    question.closed = effect.closed
+    if isinstance(event.command, Reopen):
+        closes = event.command.closes
+        question.closes = None if closes is None else to_milliseconds(closes)
+    return ()
+
+
+@decides(RuleOut)
+def decide_rule_out(turn: Turn, rule_out: RuleOut) -> Accepted:
+    question = turn.state.network.question(rule_out.question)
     gone = {question.outcome(name) for name in rule_out.outcomes}
-    _narrow(state, question, set(question.live) - gone, event)
+    return _keeping(turn.state.network, question, set(question.live) - gone)
 
 
-def decide_resolve(state: State, resolve: Resolve, event: Event) -> None:
-    question = state.network.question(resolve.question)
-    _narrow(state, question, {question.outcome(resolve.outcome or "")}, event)
+@decides(Resolve)
+def decide_resolve(turn: Turn, resolve: Resolve) -> Accepted:
+    question = turn.state.network.question(resolve.question)
+    outcome = outcome_of(question, resolve.outcome, resolve.value)
+    return _keeping(turn.state.network, question, {outcome})
 
 
-def decide_settle(state: State, settle: Settle, event: Event) -> None:
-    question = state.network.question(settle.question)
-    asked = None if settle.at is None else question.by_outcome(settle.at)
+def outcome_of(question: Question, name: str | None, value: float | str | None) -> int:
+    """The outcome with this name, or else the bin that holds the value."""
+    if value is None:
+        return question.outcome(name or "")
+    return scales.bin_of(question.scale(value), value)
+
+
+def _keeping(network: Network, question: Question, kept: Iterable[int]) -> Accepted:
     question.require_running()
-    logs = _log_prices(state, question)
-    at = [math.exp(log) for log in logs.values()]
-    log_factors: list[float | None] = [0.0] * len(logs)
-    if asked is not None:
-        for outcome, price in enumerate(asked):
-            if price and logs.get(outcome, -math.inf) == -math.inf:
-                name = question.outcomes[outcome]
-                raise Rejected("impossible", f"{name!r} is impossible, so at must give it 0.")
-        at = [asked[outcome] / math.fsum(asked) for outcome in question.live]
-        changes = zip(at, logs.values(), strict=True)
-        log_factors = [math.log(price) - log if price else None for price, log in changes]
-
-    weights = tuple(round(price * _TOTAL_WEIGHT) for price in at)
-    event.effect = effect = Settled(question.number, weights, tuple(log_factors), state.bound)
-    if _tied_by_a_zero(state, question):
-        effect.bound = _bound_after(state, settle, event)
-    final = dict(zip(question.outcomes, question.distribution(weights), strict=True))
-    event.receipt = SettleReceipt(**event.stamp(), at=final)
+    number, component = question.number, network.component_of[question.number]
+    if not component.possible[number] & mask_of(kept):
+        message = f"That would leave {question.id!r} only outcomes that are impossible."
+        raise Rejected("impossible", message)
+    effect, implied = Narrowed(number, tuple(sorted(kept))), {}
+    if network.rules.knows_logic and component.zeros.patterns:
+        after = network.possible_in(Scenario(network, {number: mask_of(kept)}).tree(component))
+        if len(effect.kept) == 1:
+            del after[number]
+        implied = network.newly_implied(component.possible, after)
+    return Accepted(effect, implied=implied)
 
 
-def _narrow(state: State, question: Question, kept: set[int], event: Event) -> None:
-    question.require_running()
-    if all(log == -math.inf for o, log in _log_prices(state, question).items() if o in kept):
-        raise Rejected(
-            "impossible", f"That would leave {question.id!r} only outcomes that are impossible."
-        )
-    event.receipt = ResolveReceipt(**event.stamp())
-    event.effect = Narrowed(question.number, tuple(sorted(kept)))
+@applies(Narrowed)
+def narrow(state: State, narrowed: Narrowed, event: Event) -> Users:
+    """Slices the prior and every holder's tables. A resolved question leaves them altogether."""
+    network, number, cells = state.network, narrowed.question, state.network.cells
+    question, component = network.questions[number], network.component_of[number]
+    picks = [question.live.index(outcome) for outcome in narrowed.kept]
+
+    def change_facts() -> None:
+        keep_outcomes(network, question, narrowed.kept, resolved=len(picks) == 1)
+
+    done = rebooking.rebook(state, rebooking.bets_on(state, number), change_facts)
+    factors = done.factors([component])
+    for scope in [scope for scope in factors.prior if number in scope]:
+        logs = factors.prior.pop(scope).take(picks, axis := scope.index(number))
+        if question.resolved:
+            scope, logs = drop(scope, number), logs.squeeze(axis)
+        factors.add_prior(scope, logs)
+    if question.resolved:
+        question.value = event.command.value if isinstance(event.command, Resolve) else None
+        factors.unlink(number)
+        rebooking.end_forecasts(state, question)
+    rebooking.regroup(network, [component], factors)
+    rebooking.conclude(state, event, done, cells)
+    return done.after
 
 
-def _log_prices(state: State, question: Question) -> dict[int, float]:
-    logs = Scenario(state.network, {}).log_marginal((question.number,))
-    return dict(zip(question.live, logs.tolist(), strict=True))
-
-
-def _tied_by_a_zero(state: State, question: Question) -> bool:
-    """Whether some outcome may be impossible with some outcomes of other questions.
-
-    A payoff in such a state costs nothing, yet settling averages it into real points. Without such
-    a state, Jensen's inequality keeps the house within its bound.
-    """
-    component = state.network.component_of[question.number]
-    ending = {question.number, *state.network.hidden(component)}
-    return any(
-        len(scope) > 1 and not ending.isdisjoint(scope) and np.isneginf(logs).any()
-        for scope, logs in component.factors.prior.items()
-    )
-
-
-def _bound_after(state: State, settle: Settle, event: Event) -> float:
-    trial = checkpoint.copy_state(state)
-    apply(trial, event)
-    bound = house.most_users_can_win(trial)
-    if bound <= state.bound * (1 + _BOUND_ROUNDING) + _BOUND_ROUNDING:
-        return state.bound
-    if bound > (settle.max_loss or 0.0) * (1 + _BOUND_ROUNDING):
-        raise Rejected(
-            "over_limit",
-            f"Settling {settle.question!r} pays users for states that the prior rules out, so the "
-            f"house could lose {bound:.6g} points, above its bound of {state.bound:.6g}. Resolve "
-            "the questions that it is tied to first, or accept that with max_loss.",
-            bound=bound,
-        )
-    return bound
+def keep_outcomes(
+    network: Network, question: Question, live: tuple[int, ...], *, resolved: bool
+) -> None:
+    network.narrow(question, live)
+    question.resolved = resolved
+    question.final = question.distribution([1]) if resolved else None

@@ -1,188 +1,182 @@
-"""Opening a market and growing it: every search for a tree, and the size budget."""
+"""New questions, changes to their wording, and the operator's links."""
 
-from collections.abc import Collection, Mapping, Sequence
-from itertools import chain
-from typing import NamedTuple
+from typing import Any
 
 from oddstree.engine.messages import limits
-from oddstree.engine.messages.commands import AddQuestion, Link
-from oddstree.engine.messages.effects import Added, Linked, Opened
+from oddstree.engine.messages.commands import AddQuestion, Amend, Link, Unlink
+from oddstree.engine.messages.effects import Added, Amended, Linked, Unlinked
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.events import FORMAT_VERSION, RULES_VERSION, Event
-from oddstree.engine.messages.results import GrowthReceipt
-from oddstree.engine.messages.spec import DEFAULT_LIQUIDITY, MarketSpec
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import from_milliseconds, past_closing, to_milliseconds
+from oddstree.engine.messages.wording import folded, lookalike
 from oddstree.engine.pricing import house
-from oddstree.engine.pricing.state import State, opening_factors
-from oddstree.engine.state.accounts import Account
+from oddstree.engine.pricing.state import State
+from oddstree.engine.rules import planning
+from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
+from oddstree.engine.state import priors
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question
-from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
+from oddstree.engine.trees.jit import Floats
+from oddstree.engine.trees.shape import cells_of
 from oddstree.engine.trees.tables import Order, Scope
-from oddstree.engine.trees.triangulation import split, triangulate
 
 
-class Plan(NamedTuple):
-    """A tree that would replace the `old` ones, and the cells that the market would then have."""
-
-    old: list[Component]
-    order: Order
-    clique: list[int]
-    cells: int
-
-
-def open_market(spec: MarketSpec, time: int) -> Event:
-    """The first event of a market. Cells are counted before any table is allocated."""
-    names = dict(enumerate(question.id for question in spec.questions))
-    sizes = [len(question.outcomes) for question in spec.questions]
-    numbers = {name: number for number, name in names.items()}
-    families = [
-        tuple(sorted(numbers[name] for name in (question.id, *question.parents)))
-        for question in spec.questions
-    ]
-    order: list[int] = []
-    for part in split(families, reversed(range(len(names)))):
-        scopes = [families[number] for number in part]
-        order += _search(scopes, part, sizes, names, thorough=True)[0]
-    shape = Shape(pack(families), order, sizes)
-    if shape.cells > spec.max_cells:
-        raise _too_large(shape.largest_clique(), sizes, names, spec.max_cells)
-
-    surprise = house.surprise(opening_factors(Network(1), spec).prior, tuple(order), sizes)
-    liquidity = _liquidity(spec, surprise)
-    bound = liquidity * max(0.0, surprise)
-    opened = Opened(FORMAT_VERSION, RULES_VERSION, spec, liquidity, bound, tuple(order))
-    return Event(0, time, effect=opened)
-
-
-def decide_link(state: State, link: Link, event: Event) -> None:
-    network = state.network
-    questions = [network.question(name) for name in link.questions]
-    for question in questions:
-        question.require_running()
-    scope = tuple(sorted({question.number for question in questions}))
-    plan = _plan(state, scope, thorough=True)
-    event.receipt = GrowthReceipt(**event.stamp(), cells=plan.cells, bound=state.bound)
-    event.effect = Linked(scope, plan.order)
-
-
-def decide_add_question(state: State, add: AddQuestion, event: Event) -> None:
-    network = state.network
-    parents = [network.question(name) for name in add.parents]
+@decides(AddQuestion)
+def decide_add_question(turn: Turn, add: AddQuestion) -> Accepted:
+    state = turn.state
+    parents = [state.network.question(name) for name in add.parents]
     try:
         add.check_rows(len(parent.outcomes) for parent in parents)
     except ValueError as error:
         raise Rejected("invalid", f"{error}.") from None
-    if add.id in network.by_id:
+    if add.id in state.network.by_id:
         raise Rejected("already_exists", f"The question {add.id!r} exists. Choose another id.")
     for parent in parents:
         if parent.settled:
-            raise parent.refusal(event.time, "so it cannot be a parent")
-    if len(network.questions) >= limits.QUESTIONS:
+            raise parent.refusal(turn.time, "so it cannot be a parent")
+    if len(state.network.questions) >= limits.QUESTIONS:
         raise Rejected("too_complex", f"A market may have {limits.QUESTIONS:,} questions.")
 
-    new = Question.from_spec(len(network.questions), add)
-    family = (*sorted(parent.number for parent in parents if parent.final is None), new.number)
-    plan = _plan(state, family, thorough=True, new=new)
-    bound = state.bound + state.settings.liquidity * _added_surprise(network, plan, new, add)
-    event.receipt = GrowthReceipt(**event.stamp(), cells=plan.cells, bound=bound)
-    event.effect = Added(plan.order, bound)
-
-
-def auto_link(state: State, account: Account, scope: Scope) -> Order:
-    """The order of a tree that links `scope` for a trader, within the limits set for traders."""
-    network, budget = state.network, state.settings.max_cells
-    names = ", ".join(network.names(scope))
-    if not state.settings.auto_link:
-        raise Rejected(
-            "not_linked",
-            f"The questions {names} are not linked. Ask the operator to link them, "
-            "or edit with approximate=True.",
+    warnings = add.oddities() + past_closing(add.closes, turn.time)
+    if other := state.network.by_folded_id.get(folded(add.id)):
+        warnings.append(lookalike("question", add.id, other))
+    new = Question.from_spec(len(state.network.questions), add)
+    with state.network.trying(new) as network:
+        family = network.running((*sorted(parent.number for parent in parents), new.number))
+        order, cells = _plan_question(turn, network, family)
+        scope, logs = network.layouts.live_logs(priors.question_piece(network, new, add.prior))
+        bound = state.bound + state.settings.liquidity * _added_surprise(
+            network, scope, logs, order
         )
-    plan = _plan(state, scope, thorough=False)
-    clique, added = cells_of(plan.clique, network.sizes), plan.cells - network.cells
-    largest = max(cells_of(old.shape.largest_clique(), network.sizes) for old in plan.old)
-    if clique > max(largest, limits.AUTO_CLIQUE_CELLS):
-        cause = f"a clique of {clique:,} cells, and the limit is {limits.AUTO_CLIQUE_CELLS:,}"
-    elif added > 0 and plan.cells > budget * limits.AUTO_SHARE:
-        cause = f"{plan.cells:,} cells in all, and the rest of the budget is the operator's"
-    elif added > 0 and account.linked_cells + added > limits.USER_LINK_CELLS:
-        cause = f"{added:,} more cells, and one user's links may add {limits.USER_LINK_CELLS:,}"
-    else:
-        return plan.order
-    raise Rejected(
-        "too_complex",
-        f"Linking {names} needs {cause}. Ask the operator to link them, "
-        "or edit with approximate=True.",
-        clique=network.names(plan.clique),
-    )
+    return Accepted(Added(order, bound), cells=cells, bound=bound, warnings=warnings)
 
 
-def _plan(state: State, scope: Scope, *, thorough: bool, new: Question | None = None) -> Plan:
-    network, budget = state.network, state.settings.max_cells
+def _plan_question(turn: Turn, network: Network, family: Scope) -> tuple[Order, int]:
+    """In a large tree, a question with one parent just hangs on, so that a long chain is quick."""
+    if len(family) == 2:
+        size = len(network.component_of[family[0]].order)
+        cells = network.cells + cells_of(family, network.sizes)
+        if size > network.rules.searched_questions and cells <= turn.state.settings.max_cells:
+            return (), cells
+    found = planning.plan_link(turn, network, family, "thorough")
+    return found.order, found.cells
+
+
+def _added_surprise(network: Network, scope: Scope, logs: Floats, order: Order) -> float:
+    """How much less likely the least likely state becomes, or at most becomes."""
     old = network.touching(scope)
-    start = tuple(chain.from_iterable(component.order for component in old))
-    sizes, names = network.sizes, {number: network.questions[number].id for number in start}
-    if new is not None:
-        start, sizes, names[new.number] = (new.number, *start), [*sizes, len(new.live)], new.id
-    order, shape = _search(
-        Factors.of(part.factors for part in old).scopes() | {scope}, start, sizes, names, thorough
-    )
-    cells = network.cells - sum(component.shape.cells for component in old) + shape.cells
-    if cells > budget:
-        raise _too_large(shape.largest_clique(), sizes, names, budget)
-    return Plan(old, order, shape.largest_clique(), cells)
+    if not order or any(network.hidden(component) for component in old):
+        return house.surprise({scope: logs}, scope, network.sizes)
+    prior = Factors.of(component.factors for component in old).prior
+    before = house.surprise(prior, order, network.sizes)
+    return max(house.surprise(prior | {scope: logs}, order, network.sizes) - before, 0.0)
 
 
-def _search(
-    scopes: Collection[Scope],
-    start: Order,
-    sizes: Sequence[int],
-    names: Mapping[int, str],
-    thorough: bool,
-) -> tuple[Order, Shape]:
-    try:
-        return triangulate(scopes, start, sizes, thorough=thorough)
-    except Hopeless as stopped:
-        raise _too_large(stopped.clique, sizes, names, limits.CELLS) from None
+@applies(Added)
+def add_question(state: State, added: Added, event: Event) -> Users:
+    assert isinstance(event.command, AddQuestion)
+    network, state.bound = state.network, added.bound
+    network.add(question := Question.from_spec(len(network.questions), event.command))
+    network.keep(piece := priors.question_piece(network, question, event.command.prior))
+    scope, logs = network.layouts.live_logs(piece)
+    if added.order:
+        old, cells = network.touching(scope), network.cells
+        factors = Factors.of(component.factors for component in old)
+        factors.add_prior(scope, logs)
+        network.replace(old, factors, added.order)
+        planning.refund_links(state, cells)
+    else:
+        network.grow(question.number, scope, logs)
+    return ()
 
 
-def _too_large(
-    clique: Collection[int], sizes: Sequence[int], names: Mapping[int, str], budget: int
-) -> Rejected:
-    members = [names[number] for number in sorted(clique)]
-    cells = cells_of(clique, sizes)
-    count = f"{cells:,}" if cells < 10**15 else f"over 2^{cells.bit_length() - 1}"
-    listed = ", ".join(members[:40]) + (", ..." if len(members) > 40 else "")
-    return Rejected(
-        "too_complex",
-        f"The junction tree would pass the size budget of {budget:,} cells. Its largest clique has "
-        f"{len(members)} questions and {count} cells: {listed}. Use fewer links among them.",
-        clique=members[:100],
-    )
+@decides(Amend)
+def decide_amend(turn: Turn, amend: Amend) -> Accepted:
+    question = turn.state.network.question(amend.question)
+    warnings = past_closing(amend.closes, turn.time)
+    if amend.closes is not None and question.closed and question.final is None:
+        warnings.append(f"The question {question.id!r} stays closed until it is reopened.")
+    return Accepted(Amended(question.number), warnings=warnings)
 
 
-def _liquidity(spec: MarketSpec, surprise: float) -> float:
-    if spec.max_loss is None:
-        return spec.liquidity or DEFAULT_LIQUIDITY
-    if surprise < 1e-12:
-        raise Rejected("invalid", "max_loss needs an uncertain question. Give liquidity instead.")
-    liquidity = spec.max_loss / surprise
-    if not limits.MIN_LIQUIDITY <= liquidity <= limits.MAX_LIQUIDITY:
-        raise Rejected(
-            "invalid",
-            f"This max_loss makes the liquidity {liquidity:.3g}, which must lie between "
-            f"{limits.MIN_LIQUIDITY} and {limits.MAX_LIQUIDITY:,.0f}.",
+@applies(Amended)
+def amend(state: State, amended: Amended, event: Event) -> Users:
+    command, question = event.command, state.network.questions[amended.question]
+    assert isinstance(command, Amend)
+    before = _wording(question)
+    question.title = question.title if command.title is None else command.title
+    if command.description is not None:
+        question.description = command.description
+    if command.tags is not None:
+        question.tags = tuple(command.tags)
+    if command.closes is not None:
+        question.closes = to_milliseconds(command.closes)
+    after = {name: value for name, value in _wording(question).items() if value != before[name]}
+    if after:
+        change = {"before": {name: before[name] for name in after}, "after": after}
+        question.amendments += (
+            {"seq": event.seq, "time": event.time, "note": command.note} | change,
         )
-    return liquidity
+    return ()
 
 
-def _added_surprise(network: Network, plan: Plan, new: Question, add: AddQuestion) -> float:
-    """How much less likely the least likely state becomes."""
-    scope, logs = network.prior_of(new, add.prior)
-    sizes = [*network.sizes, len(new.live)]
-    if any(network.hidden(component) for component in plan.old):
-        return house.surprise({scope: logs}, scope, sizes)
-    prior = Factors.of(component.factors for component in plan.old).prior
-    before = house.surprise(prior, plan.order, sizes)
-    return max(house.surprise(prior | {scope: logs}, plan.order, sizes) - before, 0.0)
+def _wording(question: Question) -> dict[str, Any]:
+    closes = None if question.closes is None else from_milliseconds(question.closes).isoformat()
+    return {
+        "title": question.title,
+        "description": question.description,
+        "tags": question.tags,
+        "closes": closes and closes.replace("+00:00", "Z"),
+    }
+
+
+@decides(Link)
+def decide_link(turn: Turn, link: Link) -> Accepted:
+    scope = _running_scope(turn.state.network, link.questions)
+    found = planning.plan_link(turn, turn.state.network, scope, "thorough")
+    return Accepted(Linked(scope, found.order), cells=found.cells, bound=turn.state.bound)
+
+
+@applies(Linked)
+def link(state: State, linked: Linked, event: Event) -> Users:
+    cells = state.network.cells
+    state.network.keep_link(linked.scope)
+    planning.reshape(state.network, linked.order, linked.scope)
+    planning.refund_links(state, cells)
+    return ()
+
+
+@decides(Unlink)
+def decide_unlink(turn: Turn, unlink: Unlink) -> Accepted:
+    network = turn.state.network.fork(None)
+    scope = _running_scope(network, unlink.questions)
+    names, component = ", ".join(network.names(scope)), network.component_of[scope[0]]
+    factors = component.factors
+    for cause, tables in ("A prior or a constraint", factors.prior), ("A bet", factors.book):
+        if any(set(scope) <= set(other) for other in tables):
+            raise Rejected("invalid", f"{cause} needs the link between {names}, so it must stay.")
+    if scope not in factors.links:
+        wider = [network.names(other) for other in sorted(factors.links) if {*scope} < {*other}]
+        advice = f" They are part of the link between {', '.join(wider[0])}." if wider else ""
+        raise Rejected("not_linked", f"There is no link between just {names}.{advice}")
+    network.forget_link(scope)
+    scopes = network.needed_scopes(factors, component.order)
+    found = planning.plan(turn, network, [component], scopes, component.order, "thorough")
+    return Accepted(Unlinked(scope, found.order), cells=found.cells, bound=turn.state.bound)
+
+
+@applies(Unlinked)
+def unlink(state: State, unlinked: Unlinked, event: Event) -> Users:
+    cells = state.network.cells
+    state.network.forget_link(unlinked.scope)
+    planning.reshape(state.network, unlinked.order)
+    planning.refund_links(state, cells)
+    return ()
+
+
+def _running_scope(network: Network, names: list[str]) -> Scope:
+    questions = [network.question(name) for name in names]
+    for question in questions:
+        question.require_running()
+    return tuple(sorted({question.number for question in questions}))

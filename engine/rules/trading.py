@@ -1,82 +1,105 @@
-"""Deciding what users ask for: accounts, edits (Algorithm 1) and sales."""
+"""Edits (Algorithm 1), and the steps that forecasts share with them."""
 
-import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
 
-from oddstree.engine.messages import limits
-from oddstree.engine.messages.commands import Edit, Grant, Join, Sell
-from oddstree.engine.messages.effects import Credited, Sold, Traded
+from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.effects import Numbers, Traded
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.results import EditReceipt, EditRoute, Receipt, SaleReceipt
-from oddstree.engine.pricing import scenarios, terms
-from oddstree.engine.pricing.assets import least_sum
-from oddstree.engine.pricing.claims import describe
+from oddstree.engine.messages.results import EditRoute
+from oddstree.engine.pricing import limits, scenarios, terms
 from oddstree.engine.pricing.projection import Projection
-from oddstree.engine.pricing.scoring import NOISE, UNITS, Odds, audit_tolerance, payoff, to_units
+from oddstree.engine.pricing.scoring import NOISE, Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.terms import Terms
 from oddstree.engine.pricing.wagers import Wager
-from oddstree.engine.rules import growth
+from oddstree.engine.rules import planning
+from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state.accounts import Account
-from oddstree.engine.trees.tables import Order
+from oddstree.engine.state.layouts import Grouped
+from oddstree.engine.state.network import Network
+from oddstree.engine.state.questions import mask_of, outcomes_in
+from oddstree.engine.trees.tables import UNITS, Order, Scope, Table
 
 _PRICE_ROUNDING = 1e-7
 
 
-def decide_join(state: State, join: Join, event: Event) -> None:
-    if join.user in state.accounts:
-        raise Rejected("already_exists", f"The user {join.user!r} has already joined.")
-    event.receipt = Receipt(**event.stamp())
-    event.effect = Credited(join.user, to_units(state.settings.starting_points))
-
-
-def decide_grant(state: State, grant: Grant, event: Event) -> None:
-    account, units = state.account(grant.user), to_units(grant.points)
-    if account.granted + units > to_units(limits.POINTS):
-        raise Rejected("too_complex", f"A user may be granted {limits.POINTS:,.0f} points in all.")
-    event.receipt = Receipt(**event.stamp())
-    event.effect = Credited(grant.user, units)
-
-
-def decide_edit(state: State, edit: Edit, event: Event) -> None:
+@decides(Edit)
+def decide_edit(turn: Turn, edit: Edit) -> Accepted:
     """The checks come in the order in which their reasons take precedence."""
+    state = turn.state
     account = state.account(edit.user)
     wager = state.wagers.get(edit.target, edit.given)
     to = wager.read(edit.to)
-    seen = event.seen if edit.seen is None else edit.seen
+    seen = turn.seen if edit.seen is None else edit.seen
     seen_prices = None if seen is None else wager.read(seen)
-    wager.require_open(event.time)
+    wager.require_open(turn.time)
 
-    if wager.work:
-        _charge(account, event, wager.work)
-    odds = linked = wager.linked_odds()
-    if odds is None:
-        _charge_unlinked(account, event, wager)
-        odds = wager.unlinked_odds()
-    terms.require_uncertain(odds, edit.target, edit.given)
+    odds, is_linked = price(turn, account, wager)
     to = terms.normalized(wager, odds, to)
-    if seen_prices is not None and _worsened(state, odds, seen_prices, to, edit.tolerance):
+    if seen_prices is not None and _worsened(turn, odds, seen_prices, to, edit.tolerance):
         raise _terms_worsened(state, account, edit, wager, odds)
 
     route: EditRoute = "exact"
     order: Order | None = None
-    if linked is None:
-        route, order = choose_route(state, account, wager, edit.approximate)
-    if route == "approximate":
-        deal = terms.projected(wager, odds, to, Projection(wager, event.time))
-    else:
+    if is_linked:
         deal = terms.exact(wager, odds, to)
-    terms.require_room(account, deal.payoffs, state.network.liquidity)
+    else:
+        deal, route, order = _across_cliques(turn, account, edit, wager, odds, to)
+    terms.require_room(state.network, account, deal.payoffs)
     if edit.max_stake is not None:
-        _require_stake(state, account, edit, wager, odds, deal)
+        _require_stake(turn, account, edit, wager, odds, deal)
     if account.floor < deal.stake:  # The cheap bound may accept. Only the exact minimum refuses.
-        _require_solvent(state, account, edit, wager, odds, deal)
+        _require_solvent(turn, account, edit, wager, odds, deal)
+    return accept(Traded, edit.user, wager, odds, deal, route, order)
 
+
+def price(turn: Turn, account: Account, wager: Wager, most: int = 0) -> tuple[Odds, bool]:
+    """The odds of a wager that can be traded, and whether one clique holds it.
+
+    Across cliques, it may cost `most` work, by default the limit of a trade.
+    """
+    if wager.work:
+        turn.charge(account, wager.work)
+    odds = linked = wager.linked_odds()
+    if odds is None:
+        _charge_unlinked(turn, account, wager, most or turn.state.rules.trade_cells)
+        odds = wager.unlinked_odds()
+    terms.require_uncertain(wager, odds)
+    return odds, linked is not None
+
+
+def choose_route(
+    turn: Turn, account: Account, wager: Wager, approximate: bool
+) -> tuple[EditRoute, Order | None]:
+    """For questions that share no clique: link them if that is allowed, or else project."""
+    wager.require_fit()
+    try:
+        return "link", planning.auto_link(turn, account, wager.named)
+    except Rejected:
+        if not approximate:
+            raise
+        return "approximate", None
+
+
+def accept(
+    kind: type[Traded],
+    user: str,
+    wager: Wager,
+    odds: Odds,
+    deal: Terms,
+    route: EditRoute,
+    order: Order | None,
+) -> Accepted:
+    payoffs = tuple(deal.payoffs.items())
+    groups: tuple[tuple[Numbers, ...], ...] = ()
+    if isinstance(wager.scope, Grouped) and wager.scope in deal.payoffs:
+        payoffs = ((wager.named, deal.payoffs[wager.scope]),)
+        groups = tuple([tuple(map(outcomes_in, axis[:-1])) for axis in wager.groups])
     gain_if, gain_if_not = deal.shown_gains(wager)
-    event.receipt = EditReceipt(
-        id=edit.id or "",
-        seq=event.seq,
+    return Accepted(
+        kind(user, payoffs, order, groups),
         before=wager.show(odds.prices),
         after=wager.show(deal.after),
         stake=deal.stake / UNITS,
@@ -84,79 +107,70 @@ def decide_edit(state: State, edit: Edit, event: Event) -> None:
         gain_if_not=gain_if_not,
         route=route,
     )
-    event.effect = Traded(edit.user, tuple(deal.payoffs.items()), order)
 
 
-def choose_route(
-    state: State, account: Account, wager: Wager, approximate: bool
-) -> tuple[EditRoute, Order | None]:
-    """For questions that share no clique: link them if that is allowed, or else project."""
+@applies(Traded, payoffs=as_an_amount)
+def trade(state: State, traded: Traded, event: Event) -> Users:
+    network, account = state.network, state.accounts[traded.user]
+    if traded.order is not None:
+        planning.link_for(state, traded.user, traded.payoffs[0][0], traded.order)
+    for named, payoff in traded.payoffs:
+        scope = _grouped(network, named, traded.groups) if traded.groups else named
+        key = network.layouts.of(scope).bet
+        if key not in account.bets:
+            state.hold(traded.user, named)
+        account.keep_bet(key, payoff)
+        pay(state, account, scope, payoff)
+        state.note_trade(event.seq, named, max(-min(payoff), 0))
+    return (traded.user,)
+
+
+def pay(state: State, account: Account, scope: Scope, payoff: Table) -> None:
+    """Adds a payoff to a user's assets and to the book, which moves the prices."""
+    change = account.add(scope, payoff)
+    state.network.component_of[scope[0]].trade(scope, change)
+    state.assets.follow(account, scope, change)
+
+
+def _grouped(network: Network, scope: Scope, listed: tuple[tuple[Numbers, ...], ...]) -> Grouped:
+    groups = []
+    for number, smaller in zip(scope, listed, strict=True):
+        masks = list(map(mask_of, smaller))
+        groups.append((*masks, network.questions[number].live_mask & ~sum(masks)))
+    return Grouped(scope, tuple(groups))
+
+
+def _across_cliques(
+    turn: Turn, account: Account, edit: Edit, wager: Wager, odds: Odds, to: list[float]
+) -> tuple[Terms, EditRoute, Order | None]:
     wager.require_fit()
-    try:
-        return "link", growth.auto_link(state, account, wager.scope)
-    except Rejected:
-        if not approximate:
-            raise
-        return "approximate", None
+    deal = terms.exact(wager, odds, to)
+    if turn.state.rules.drops_links:
+        deal = terms.without_dust(wager, odds, deal, turn.lean)
+        if not deal.payoffs and (edit.approximate or turn.state.settings.auto_link):
+            return deal, "exact", None
+    route, order = choose_route(turn, account, wager, edit.approximate)
+    if route == "approximate":
+        deal = terms.projected(wager, odds, to, Projection(wager, turn.time))
+    return deal, route, order
 
 
-def decide_sell(state: State, sell: Sell, event: Event) -> None:
-    """The market maker pays -b ln E[exp(-tables / b)], the price of taking the tables back."""
-    network, account = state.network, state.account(sell.user)
-    question = network.question(sell.question)
-    question.require_open(event.time)
-    sold = {scope: account.tables[scope] for scope in account.scopes_naming(question.number)}
-    for number in sorted(set().union(*sold)):
-        if (named := network.questions[number]).status(event.time) != "open":
-            raise named.refusal(event.time, f"and your tables on {question.id!r} name it")
-    held = account.cells + limits.WORK_PER_TABLE * len(account.tables)
-    _charge(account, event, held + scenarios.cost(network, [{question.number: frozenset()}]))
-
-    returned = {scope: tuple([-units for units in table]) for scope, table in sold.items()}
-    log_mass = scenarios.Scenario(network, {}, returned).log_mass
-    rounding = NOISE * len(sold) * (1 + sum(map(max, sold.values())) / network.liquidity / 1000)
-    units = max(payoff(-log_mass - rounding, network.liquidity), least_sum(network, sold))
-    cash = account.points + units + state.assets.least_without(account, sold)
-    if cash + _lean(state) < 0:
-        raise Rejected(
-            "over_limit",
-            f"Your tables on {question.id!r} hedge others: without them your assets would be "
-            f"{cash / UNITS:.6g} in the worst case. Sell the others first.",
-            cash_after=cash / UNITS,
-        )
-    event.receipt = SaleReceipt(**event.stamp(), tables=len(sold), cash=cash / UNITS)
-    event.effect = Sold(sell.user, question.number, units)
-
-
-def _charge(account: Account, event: Event, work: int) -> None:
-    """Costly work counts against its user, whether or not the command is then accepted."""
-    if wait := account.seconds_to_wait(event.time):
-        raise Rejected(
-            "too_complex",
-            "You have used your allowance for links, projections, sales and large edits. "
-            f"Try again in {math.ceil(wait)} s.",
-            retry_after=wait,
-        )
-    event.work += work
-
-
-def _charge_unlinked(account: Account, event: Event, wager: Wager) -> None:
+def _charge_unlinked(turn: Turn, account: Account, wager: Wager, most: int) -> None:
     """A claim too intricate to split costs all the steps that it was allowed."""
-    splitting = limits.WORK_PER_STEP * limits.READ_STEPS
-    _charge(account, event, splitting)
-    work = wager.cost() + scenarios.cost(wager.network, wager.called_off if wager.fits else [])
-    rebuild = sum(component.rebuild_work() for component in wager.network.touching(wager.scope))
-    event.work += min(work, limits.READ_CELLS) + rebuild - splitting
-    scenarios.require_affordable(work)
+    network, rules = wager.network, turn.state.rules
+    splitting = rules.work_per_step * rules.read_steps
+    turn.charge(account, splitting)
+    work = wager.cost() + scenarios.cost(network, wager.called_off if wager.fits else [])
+    rebuild = sum(component.rebuild_work() for component in network.touching(wager.named))
+    turn.work += min(work, most) + rebuild - splitting
+    scenarios.require_affordable(network, work, most)
 
 
-def _worsened(
-    state: State, odds: Odds, seen: list[float], to: list[float], tolerance: float
-) -> bool:
+def _worsened(turn: Turn, odds: Odds, seen: list[float], to: list[float], tolerance: float) -> bool:
     """Whether anything that the edit buys has risen by more than `tolerance`, or past `to`."""
     if tolerance >= 1:
         return False
-    slack = _PRICE_ROUNDING + state.leeway * 1e-9
+    slack = _PRICE_ROUNDING + turn.leeway * 1e-9
     for now, then, goal in zip(odds.prices, seen, to, strict=True):
         if goal > then and now > min(then + tolerance, goal) + slack:
             return True
@@ -169,44 +183,42 @@ def _terms_worsened(
     now = "has moved" if wager.question else f"is now {odds.prices[0]:.6g}"
     return Rejected(
         "terms_worsened",
-        f"The price of {describe(edit.target, edit.given)} {now}, which is worse than you saw. "
+        f"The price of {wager} {now}, which is worse than you saw. "
         "Get a new quote, or allow more tolerance.",
         **_figures(state, account, edit, wager, odds),
     )
 
 
 def _require_stake(
-    state: State, account: Account, edit: Edit, wager: Wager, odds: Odds, deal: Terms
+    turn: Turn, account: Account, edit: Edit, wager: Wager, odds: Odds, deal: Terms
 ) -> None:
     """A stake quoted by a replica may differ from the worker's by rounding, and still stands."""
-    rounding = len(deal.payoffs) * (2 + 2 * NOISE * state.network.liquidity)
-    if deal.stake > (edit.max_stake or 0.0) * UNITS + rounding + _lean(state):
+    rounding = len(deal.payoffs) * (2 + 2 * NOISE * wager.network.liquidity)
+    if deal.stake > max((edit.max_stake or 0.0) * UNITS + rounding + turn.lean, 0):
         raise Rejected(
             "stake_exceeded",
             f"The edit would now stake {deal.stake / UNITS:.6g} points, above your max_stake of "
             f"{edit.max_stake:.6g}. Move the price less, or allow more.",
             stake=deal.stake / UNITS,
-            **_figures(state, account, edit, wager, odds),
+            **_figures(turn.state, account, edit, wager, odds),
         )
 
 
 def _require_solvent(
-    state: State, account: Account, edit: Edit, wager: Wager, odds: Odds, deal: Terms
+    turn: Turn, account: Account, edit: Edit, wager: Wager, odds: Odds, deal: Terms
 ) -> None:
-    cash = terms.cash_after(state, account, wager, deal)
-    if cash + _lean(state) >= 0:
+    cash = terms.cash_after(turn.state, account, wager, deal)
+    if cash + turn.lean >= 0:
         return
-    subject = describe(edit.target, edit.given)
     message = (
-        f"This edit of {subject} would leave you {-cash / UNITS:.6g} points short in the worst "
+        f"This edit of {wager} would leave you {-cash / UNITS:.6g} points short in the worst "
         "case. Move the price less."
     )
-    figures = _figures(state, account, edit, wager, odds)
+    figures = _figures(turn.state, account, edit, wager, odds)
     if isinstance(edit.to, float) and figures.get("low") is not None:
         side, limit = ("above", "high") if edit.to > odds.prices[0] else ("below", "low")
-        message = (
-            f"{edit.to} is {side} your limit of {_near(figures[limit], edit.to)} for {subject}."
-        )
+        shown = _rounded_inward(figures[limit], odds.prices[0])
+        message = f"{edit.to} is {side} your limit of {shown} for {wager}."
     raise Rejected("over_limit", message, cash_after=cash / UNITS, **figures)
 
 
@@ -220,15 +232,14 @@ def _figures(
     figures = {"probability": wager.show(odds.prices)}
     if not wager.fits or (edit.approximate and not wager.is_linked()):
         return figures
-    return figures | terms.shown_limits(wager, terms.exact_limits(state, account, wager, odds))
+    return figures | limits.shown_limits(wager, limits.cash_limits(state, account, wager, odds))
 
 
-def _near(limit: float, asked: float) -> str:
-    """As few digits as tell a limit from the price that passed it, and from 1."""
-    texts = (f"{limit:.{digits}g}" for digits in range(4, 18))
-    apart = (t for t in texts if (float(t) - asked) * (limit - asked) > 0 and float(t) < 1)
-    return next(apart, repr(limit))
-
-
-def _lean(state: State) -> float:
-    return state.leeway and state.leeway * audit_tolerance(state.network.liquidity)
+def _rounded_inward(limit: float, now: float) -> str:
+    """A limit in few digits that still lies between it and the price, so it can be typed back."""
+    rounding = ROUND_FLOOR if limit > now else ROUND_CEILING
+    for digits in range(4, 17):
+        shown = float(Context(digits, rounding).create_decimal(limit))
+        if abs(shown - limit) <= min(abs(limit - now), 1 - limit) / 10:
+            return repr(shown)
+    return repr(limit)

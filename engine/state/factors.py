@@ -8,7 +8,7 @@ from operator import add
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Floats
+from oddstree.engine.trees.jit import Cells, Floats
 from oddstree.engine.trees.tables import Order, Scope, Table
 from oddstree.engine.trees.triangulation import split
 
@@ -20,7 +20,7 @@ def drop(scope: Scope, question: int) -> Scope:
     return tuple([other for other in scope if other != question])
 
 
-def spread(table: Floats, scope: Scope, wider: Scope) -> Floats:
+def spread(table: Cells, scope: Scope, wider: Scope) -> Cells:
     """A view of the table that broadcasts over a wider scope."""
     return table[tuple(slice(None) if question in scope else None for question in wider)]
 
@@ -48,7 +48,11 @@ class Factors:
         return merged
 
     def scopes(self) -> set[Scope]:
-        return self.links.union(self.prior, self.book)
+        return self.links.union(self.prior, self.book_scopes())
+
+    def book_scopes(self) -> set[Scope]:
+        """The questions of the book's tables, without their groups."""
+        return set(map(tuple, self.book))
 
     def add_prior(self, scope: Scope, logs: Floats) -> None:
         if scope:

@@ -1,19 +1,25 @@
 """The market's distribution: prior(x) * exp(book(x) / b), one connected component at a time."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain, count
+import copy
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import chain, compress, count
+from typing import Any, Self
 
 import numpy as np
 
-from oddstree.engine.messages import limits
-from oddstree.engine.messages.errors import unknown
-from oddstree.engine.messages.spec import Prior
+from oddstree.engine.messages.errors import misnamed
+from oddstree.engine.messages.rulebook import Rules
+from oddstree.engine.messages.wording import folded
 from oddstree.engine.state.factors import Factors, share_out
-from oddstree.engine.state.questions import Question
-from oddstree.engine.trees.jit import Floats, Ints
-from oddstree.engine.trees.shape import Hopeless, Shape, pack
+from oddstree.engine.state.layouts import Layouts, Piece
+from oddstree.engine.state.questions import Question, mask_of
+from oddstree.engine.state.zeros import Zeros
+from oddstree.engine.trees import kernels
+from oddstree.engine.trees.jit import Cells, Floats
+from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
 from oddstree.engine.trees.tables import Order, Scope, Table
-from oddstree.engine.trees.tree import PriceTree
+from oddstree.engine.trees.tree import MinTree, PriceTree
 from oddstree.engine.trees.triangulation import Triangulation
 
 _EDITS_BETWEEN_REBUILDS = 100_000
@@ -24,36 +30,78 @@ _WEAR_IN_LOGS = 100
 class Component:
     """Questions that depend on each other. Its tree is a cache, built when first read."""
 
-    __slots__ = ("_prices", "_tree", "_wear", "edits", "factors", "network", "order", "shape")
+    __slots__ = (
+        "_possible", "_prices", "_shape", "_tree", "_wear", "_zeros",
+        "cells", "edits", "factors", "network", "order",
+    )  # fmt: skip
 
     def __init__(self, network: "Network", order: Order, factors: Factors) -> None:
         self.network = network
         self.order = order
         self.factors = factors
-        self.shape = Shape(pack(factors.scopes()), order, network.sizes)
         self.edits = 0
         """Counts changes of price, so that what was computed from the tree can be reused."""
+        self._forget()
+        self.cells = self.shape.cells
+
+    def _forget(self) -> None:
+        self._shape: Shape | None = None
         self._tree: PriceTree | None = None
+        self._zeros: Zeros | None = None
+        self._possible: dict[int, int] | None = None
         self._wear = 0
         self._prices: tuple[int, dict[int, list[float]]] = (-1, {})
 
     @property
+    def shape(self) -> Shape:
+        if self._shape is None:
+            scopes = self.factors.links.union(self.factors.prior)
+            self._shape = Shape(pack(scopes), self.order, self.network.sizes)
+        return self._shape
+
+    @property
     def tree(self) -> PriceTree:
         if self._tree is None:
-            self._tree, self._wear = self.build(self.shape), 0
+            self._tree, self._wear = self.network.price_tree(self.factors, self.shape), 0
         return self._tree
 
-    def build(self, shape: Shape) -> PriceTree:
-        """A fresh tree from the ledger, calibrated in logs: tables that cancel can be huge."""
-        prior, book = self.factors.prior, self.factors.book
-        units = np.fromiter(chain.from_iterable(book.values()), np.float64)
-        logs = [*(table.ravel() for table in prior.values()), units / self.network.liquidity]
-        return PriceTree(shape, pack([*prior, *book]), np.concatenate(logs))
+    @property
+    def zeros(self) -> Zeros:
+        if self._zeros is None:
+            self._zeros = Zeros(self.factors.prior if self.network.has_zeros else {})
+        return self._zeros
+
+    @property
+    def possible(self) -> dict[int, int]:
+        """Each question's possible outcomes, as a mask. No trade changes them."""
+        if self._possible is None:
+            questions = self.network.questions
+            self._possible = {number: questions[number].live_mask for number in self.order}
+            if self.zeros.patterns:
+                self._possible = self.network.possible_in(self.tree)
+        return self._possible
+
+    def has_a_state(self) -> bool:
+        """Whether the zeros leave anything possible. Only a rehearsal can find that they do not."""
+        patterns, network = self.zeros.patterns, self.network
+        if not patterns:
+            return True
+        costs = np.concatenate([pattern.costs for pattern in patterns])
+        tree = MinTree.of([each.scope for each in patterns], costs, network.ranks, network.sizes)
+        return bool(tree.total() == 0)
+
+    def grow(self, number: int, family: Scope, logs: Floats) -> None:
+        """Takes in a question with one parent. It hangs on in a clique of its own."""
+        self.order = (number, *self.order)
+        self.factors.add_prior(family, logs)
+        self.cells += logs.size
+        self._forget()
 
     def rebuild_work(self) -> int:
-        tables = len(self.factors.book) + len(self.factors.links)
-        search = limits.WORK_PER_QUESTION * len(self.order) + limits.WORK_PER_TABLE * tables
-        return self.shape.cells + search
+        rules, tables = self.network.rules, len(self.factors.book) + len(self.factors.links)
+        return (
+            self.cells + rules.work_per_question * len(self.order) + rules.work_per_table * tables
+        )
 
     def hidden_first(self, most_cells: int) -> Triangulation | None:
         """Another tree, in which settled questions are eliminated first, unless it is too large."""
@@ -70,12 +118,13 @@ class Component:
             self._prices = self.edits, self.tree.prices(self.network.sizes)
         return self._prices[1]
 
-    def trade(self, scope: Scope, members: Ints, change: Table) -> None:
+    def trade(self, scope: Scope, change: Table) -> None:
         """Adds a table to the book, and moves the prices by just that."""
         self.factors.add_to_book(scope, change)
         self.edits += 1
         if (tree := self._tree) is not None:
-            tree.shift(members, change, self.network.liquidity)
+            members, maps, _ = self.network.layouts.of(scope)
+            tree.shift(members, change, self.network.liquidity, maps)
             self._wear += _WEAR_IN_LOGS if tree.log else 1
             if self._wear > _EDITS_BETWEEN_REBUILDS:
                 self._tree = None
@@ -87,10 +136,13 @@ class Network:
     `sizes` counts each question's live outcomes, and `ranks` places it in the elimination order.
     """
 
-    def __init__(self, liquidity: float) -> None:
+    def __init__(self, liquidity: float, rules: Rules) -> None:
         self.liquidity = liquidity
+        self.rules = rules
         self.questions: list[Question] = []
+        self.layouts = Layouts(self.questions)
         self.by_id: dict[str, Question] = {}
+        self.by_folded_id: dict[str, str] = {}
         self.sizes: list[int] = []
         self.ranks: list[int] = []
         self.component_of: dict[int, Component] = {}
@@ -98,13 +150,32 @@ class Network:
         self.cells = 0
         self.version = 0
         """Counts changes in the components."""
-        self._next_rank = count()
+        self.pieces: list[Piece] = []
+        """The prior as it was given. The components have what today's facts leave of it."""
+        self.pieces_of: dict[int, tuple[int, ...]] = {}
+        self.has_zeros = False
+        self.operator_links: dict[int, frozenset[Scope]] = {}
+        self.locks: dict[int, int] = {}
+        """For each question whose result is final, the settled question that made it so."""
+        self._next_rank = count(1)
+
+    def fork(self, number: int | None) -> Self:
+        """A copy in which one question may change, and components may be replaced."""
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, list | dict):
+                setattr(twin, name, value.copy())
+        if number is not None:
+            question = twin.questions[number] = copy.copy(self.questions[number])
+            twin.by_id[question.id] = question
+        twin.layouts = Layouts(twin.questions)
+        return twin
 
     def question(self, name: str) -> Question:
         try:
             return self.by_id[name]
         except KeyError:
-            raise unknown("unknown_question", name, self.by_id) from None
+            raise misnamed("unknown_question", name) from None
 
     def names(self, numbers: Iterable[int]) -> list[str]:
         return [self.questions[number].id for number in sorted(numbers)]
@@ -113,20 +184,83 @@ class Network:
         """Lists a question. It has no price until it has a component."""
         self.questions.append(question)
         self.by_id[question.id] = question
+        self.by_folded_id.setdefault(folded(question.id), question.id)
         self.sizes.append(len(question.live))
         self.ranks.append(0)
+
+    @contextmanager
+    def trying(self, question: Question) -> Iterator[Self]:
+        """Lists a new question for a moment. Unlike a fork, this costs the same in any market."""
+        self.questions.append(question)
+        self.sizes.append(len(question.live))
+        try:
+            yield self
+        finally:
+            del self.questions[-1], self.sizes[-1]
+
+    def narrow(self, question: Question, live: tuple[int, ...]) -> None:
+        """Sets the outcomes that tables have an entry for."""
+        question.live, question.live_mask = live, mask_of(live)
+        self.sizes[question.number] = len(live)
+        self.layouts.forget()
+
+    def keep(self, piece: Piece) -> None:
+        """Notes a piece of the prior. Its live logs are for the caller to add to the factors."""
+        for number in piece.scope:
+            self.pieces_of[number] = (*self.pieces_of.get(number, ()), len(self.pieces))
+        self.pieces.append(piece)
+        self.has_zeros = self.has_zeros or bool(piece.logs.min() == -np.inf)
+
+    def keep_link(self, scope: Scope) -> None:
+        for number in scope:
+            self.operator_links[number] = self.operator_links.get(number, frozenset()) | {scope}
+
+    def running(self, scope: Scope) -> Scope:
+        return tuple([number for number in scope if self.questions[number].final is None])
+
+    def unresolved(self, scope: Scope) -> Scope:
+        """Those of the questions that live tables have an axis for."""
+        return tuple([number for number in scope if not self.questions[number].resolved])
+
+    def covers(self, scope: Scope) -> bool:
+        """Whether one clique holds these questions."""
+        home, *others = self.touching(scope)
+        return not others and home.shape.covers(scope)
+
+    def forget_link(self, scope: Scope) -> None:
+        """Drops the operator's links that now amount to this scope."""
+        for link in self.operator_links.get(scope[0], ()):
+            if self.running(link) == scope:
+                for number in link:
+                    self.operator_links[number] -= {link}
+
+    def needed_links(self, factors: Factors, order: Iterable[int]) -> set[Scope]:
+        """The links that these questions keep when their tree is next shaped."""
+        if not self.rules.drops_links:
+            return factors.links | factors.book_scopes()
+        made = {scope for number in order for scope in self.operator_links.get(number, ())}
+        return factors.book_scopes().union(map(self.running, made)) - {()}
+
+    def needed_scopes(self, factors: Factors, order: Iterable[int]) -> set[Scope]:
+        """All that the cliques of these questions' next tree must hold."""
+        return self.needed_links(factors, order).union(factors.prior)
 
     def touching(self, questions: Iterable[int]) -> list[Component]:
         """The components of those questions that are still in a tree."""
         found = self.component_of
         return list(dict.fromkeys([found[number] for number in questions if number in found]))
 
-    def replace(self, old: Iterable[Component], factors: Factors, order: Sequence[int]) -> None:
-        """Swaps components for those that `factors` fall into. The rest are not touched."""
-        factors.links.update(factors.book)
+    def replace(
+        self, old: Iterable[Component], factors: Factors, order: Sequence[int], link: Scope = ()
+    ) -> None:
+        """Swaps components for those that `factors` fall into. The rest are not touched.
+
+        `link` is the scope of a table that is about to join the book.
+        """
+        factors.links = self.needed_links(factors, order).union([link] if link else [])
         for component in old:
             del self.components[component]
-            self.cells -= component.shape.cells
+            self.cells -= component.cells
             for number in component.order:
                 del self.component_of[number]
         self.install(factors, order)
@@ -137,28 +271,70 @@ class Network:
         for part, share in share_out(factors, order).items():
             component = Component(self, part, share)
             self.components[component] = None
-            self.cells += component.shape.cells
+            self.cells += component.cells
             for number in part:
                 self.component_of[number] = component
                 self.ranks[number] = next(self._next_rank)
 
-    def prior_of(self, question: Question, rows: Prior | None) -> tuple[Scope, Floats]:
-        """A question's prior as logs over its family, without what has been ruled out."""
-        family = [*(self.by_id[name] for name in question.parents), question]
-        unresolved = [member for member in family if member.final is None]
-        shape = [len(member.live) for member in unresolved]
-        if rows is None:
-            table = np.full(shape, 1 / len(question.outcomes))
-        else:
-            table = np.fromiter(chain.from_iterable(rows), np.float64)
-            table = table.reshape([len(member.outcomes) for member in family])
-            table = table / table.sum(axis=-1, keepdims=True)
-            for axis, member in enumerate(family):
-                table = table.take(member.live, axis)
-        numbers = [member.number for member in unresolved]
-        with np.errstate(divide="ignore"):
-            logs = np.log(table).reshape(shape).transpose(np.argsort(numbers))
-        return tuple(sorted(numbers)), logs
+    def grow(self, number: int, family: Scope, logs: Floats) -> None:
+        """Adds a question to the component of its one parent, at a cost that is the same in any."""
+        component = self.component_of[number] = self.component_of[family[0]]
+        component.grow(number, family, logs)
+        self.ranks[number] = -next(self._next_rank)
+        self.cells += logs.size
+        self.version += 1
+
+    def end_to_end(self, tables: Mapping[Scope, Table], dtype: Any) -> tuple[list[Scope], Cells]:
+        """Live tables in one array, with a cell for each combination of outcomes."""
+        plain = {scope: table for scope, table in tables.items() if type(scope) is tuple}
+        values = np.fromiter(chain.from_iterable(plain.values()), dtype)
+        if len(plain) == len(tables):
+            return list(plain), values
+        spread: dict[Scope, Cells] = {}
+        for grouped, table in tables.items():
+            if (maps := self.layouts.of(grouped).maps) is not None:
+                scope = tuple(grouped)
+                if scope not in spread:
+                    spread[scope] = np.zeros(cells_of(scope, self.sizes), dtype)
+                extents = np.array([self.sizes[number] for number in scope])
+                kernels.absorb_groups(spread[scope], extents, maps, np.array(table, dtype), True)
+        return [*plain, *spread], np.concatenate([values, *spread.values()])
+
+    def arrays(self, tables: Mapping[Scope, Table]) -> dict[Scope, Floats]:
+        """Live tables with an axis for each question, summed where they have the same ones."""
+        scopes, values = self.end_to_end(tables, np.float64)
+        found: dict[Scope, Floats] = {}
+        for scope in scopes:
+            cells = cells_of(scope, self.sizes)
+            table = values[:cells].reshape([self.sizes[number] for number in scope])
+            found[scope], values = found.get(scope, 0) + table, values[cells:]
+        return found
+
+    def price_tree(self, factors: Factors, shape: Shape) -> PriceTree:
+        """A fresh tree from the ledger, calibrated in logs: tables that cancel can be huge."""
+        scopes, units = self.end_to_end(factors.book, np.float64)
+        logs = [*(table.ravel() for table in factors.prior.values()), units / self.liquidity]
+        return PriceTree(shape, pack([*factors.prior, *scopes]), np.concatenate(logs))
+
+    def possible_in(self, tree: PriceTree) -> dict[int, int]:
+        """For each of the tree's questions, the mask of the outcomes that it leaves possible."""
+        flags = tree.possible(self.sizes).items()
+        return {number: mask_of(compress(self.questions[number].live, f)) for number, f in flags}
+
+    def implied(self, possible: Mapping[int, int]) -> dict[str, str]:
+        """The running questions that have just one of the `possible` outcomes, with that one."""
+        decided = sorted(number for number, mask in possible.items() if mask.bit_count() == 1)
+        return {
+            question.id: question.outcomes[possible[question.number].bit_length() - 1]
+            for question in (self.questions[number] for number in decided)
+            if question.final is None
+        }
+
+    def newly_implied(self, before: Mapping[int, int], after: Mapping[int, int]) -> dict[str, str]:
+        return self.implied({n: mask for n, mask in after.items() if before.get(n) != mask})
+
+    def possible(self, components: Iterable[Component]) -> dict[int, int]:
+        return {number: mask for part in components for number, mask in part.possible.items()}
 
     def hidden(self, component: Component) -> list[int]:
         """Settled questions that stay in the tree because others depend on them."""

@@ -43,6 +43,7 @@ UNCOVERED = -1
 _LENGTH, _STRIDE, _COUNTER, _BLOCK = range(4)
 _PLAN = (4, 64)
 _LONG_RUN = 16
+_LONG_ROW = 64
 
 
 def _by_cell_type(floats: Any, integers: Any) -> Any:
@@ -288,7 +289,7 @@ def _covers(cliques: Ints, axes: Ints, clique: int, scope: Ints) -> bool:
 @subroutine
 def _home(cliques: Ints, axes: Ints, homes: Ints, scope: Ints) -> int:
     """The highest clique that covers `scope`. If any does, its questions' last home does."""
-    home = 0 * len(scope)
+    home = np.int64(ROOT)  # A literal would make numba compile `_covers` once more for it.
     for question in scope:
         low, high = 0, homes.shape[1]
         while low < high:
@@ -296,7 +297,7 @@ def _home(cliques: Ints, axes: Ints, homes: Ints, scope: Ints) -> int:
             low, high = (middle + 1, high) if homes[QUESTION, middle] < question else (low, middle)
         if low < homes.shape[1]:
             home = max(home, homes[HOME, low])
-    return home if _covers(cliques, axes, home, scope) else UNCOVERED
+    return int(home) if _covers(cliques, axes, int(home), scope) else UNCOVERED
 
 
 @kernel
@@ -545,3 +546,122 @@ def expect(
     _weigh_table(sums[: cliques[focus, SIZE]], labels, out, plan, runs, not adding)
     for label in range(len(out)):
         out[label] = _over(out[label], masses[label], False)
+
+
+@kernel
+def expect_each(
+    cliques: Ints,
+    axes: Ints,
+    homes: Ints,
+    cells: Floats,
+    starts: Ints,
+    members: Ints,
+    values: Floats,
+    out: Floats,
+) -> None:
+    """In a calibrated tree, the expected sum of some tables under each outcome of each question.
+
+    `sums` is laid out like `cells`. The way up gives each clique the expected sum of the tables
+    below it, given its cell. The way down adds those above: its parent's sum, less its own message.
+    """
+    plan, sums, end = np.empty(_PLAN, np.int64), np.zeros(len(cells)), 0
+    adding = len(cells) > 0  # As in `expect`, this is no literal so that nothing compiles twice.
+    for table in range(len(starts) - 1):
+        scope = members[starts[table] : starts[table + 1]]
+        clique = _home(cliques, axes, homes, scope)
+        runs, size = _plan_scope(cliques, axes, clique, scope, plan)
+        _multiply(_table(cliques, sums, clique), values[end : end + size], plan, runs, adding)
+        end += size
+    edges = len(cliques) - 1
+    for step in range(2 * edges):
+        child = edges - step if step < edges else step - edges + 1
+        parent, size = cliques[child, PARENT], cliques[child, SHARED_SIZE]
+        sender, receiver = (child, parent) if step < edges else (parent, child)
+        weighted = _table(cliques, sums, sender) * _table(cliques, cells, sender)
+        message, sent_up = _buffer(cliques, sums, size), _separator(cliques, sums, child, size)
+        runs = _plan_separator(cliques, axes, sender, child, plan)
+        _marginalize(weighted, message, plan, runs, not adding)
+        masses = _separator(cliques, cells, child, size)
+        for i in range(size):
+            message[i] = sent_up[i] = _over(message[i], masses[i], False) - sent_up[i]
+        runs = _plan_separator(cliques, axes, receiver, child, plan)
+        _multiply(_table(cliques, sums, receiver), message, plan, runs, adding)
+    masses = np.empty_like(out)
+    marginals(cliques, axes, homes, cells, not adding, masses)
+    marginals(cliques, axes, homes, sums * cells, not adding, out)
+    for i in range(len(out)):
+        out[i] = _over(out[i], masses[i], False)
+
+
+# A grouped table has a cell for each combination of groups of outcomes. Row i of `maps` says how
+# far into it each outcome on the large table's axis i leads.
+
+
+@kernel
+def seek(
+    cliques: Ints, axes: Ints, homes: Ints, cells: Cells, focus: int, log: bool, scope: Ints
+) -> int:
+    """Moves the focus to the nearest clique that covers `scope`, and returns it."""
+    return _seek(cliques, axes, homes, cells, focus, log, scope, np.empty(_PLAN, np.int64))
+
+
+@kernel
+def offsets(extents: Ints, maps: Ints) -> Ints:
+    """For each cell of a table with these axes, its cell in the grouped table."""
+    found = np.zeros(1, np.int64)
+    for axis in range(len(extents)):
+        wider, extent = np.empty(len(found) * extents[axis], np.int64), extents[axis]
+        for i in range(len(found)):
+            for j in range(extent):
+                wider[i * extent + j] = found[i] + maps[axis, j]
+        found = wider
+    return found
+
+
+@kernel
+def _rows_and_columns(extents: Ints, maps: Ints) -> tuple[Ints, Ints]:
+    """Takes the table as rows. Most lead to the same cells as the one before, and so vectorize."""
+    split, length = len(extents), 1
+    while split and length < _LONG_ROW:
+        split -= 1
+        length *= extents[split]
+    return offsets(extents[:split], maps[:split]), offsets(extents[split:], maps[split:])
+
+
+@kernel
+def absorb_groups(table: Cells, extents: Ints, maps: Ints, factor: Cells, log: bool) -> None:
+    """Multiplies a table by a grouped one."""
+    rows, columns = _rows_and_columns(extents, maps)
+    line = np.empty(len(columns), table.dtype)
+    for row in range(len(rows)):
+        if row == 0 or rows[row] != rows[row - 1]:
+            for i in range(len(line)):
+                line[i] = factor[rows[row] + columns[i]]
+        target = table[row * len(line) : (row + 1) * len(line)]
+        for i in range(len(line)):
+            target[i] = _times(target[i], line[i], log)
+
+
+@kernel
+def weigh_groups(
+    table: Cells, extents: Ints, maps: Ints, labels: Ints, out: Cells, log: bool
+) -> None:
+    """Sums a table into `out`, by the label of each cell's place in a grouped one."""
+    rows, columns = _rows_and_columns(extents, maps)
+    line = np.empty(len(columns), table.dtype)
+    _clear(line, log)
+    _clear(out, log)
+    for row in range(len(rows)):
+        source = table[row * len(line) : (row + 1) * len(line)]
+        if log:
+            for i in range(len(line)):
+                line[i] = _plus(line[i], source[i], log)
+        else:
+            for i in range(len(line)):
+                line[i] = _plus(line[i], source[i], False)
+        if row + 1 == len(rows) or rows[row + 1] != rows[row]:
+            for i in range(len(line)):
+                label = labels[rows[row] + columns[i]]
+                if label < len(out):
+                    out[label] = _plus(out[label], line[i], log)
+            _clear(line, log)

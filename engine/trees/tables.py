@@ -1,5 +1,8 @@
 """The plain values that trees are built from. Questions are numbered from 0."""
 
+UNITS = 10**9
+"""Units in a point. Amounts are whole units."""
+
 Scope = tuple[int, ...]
 """Question numbers, ascending."""
 Table = tuple[int, ...]

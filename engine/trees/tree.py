@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, Self
 
@@ -10,16 +10,38 @@ import numpy as np
 
 from oddstree.engine.trees import kernels
 from oddstree.engine.trees.jit import Cells, Floats, Ints
-from oddstree.engine.trees.shape import QUESTION, ROOT, SHARED_START, Scopes, Shape, pack
+from oddstree.engine.trees.shape import (
+    END_AXIS,
+    EXTENT,
+    FIRST_AXIS,
+    QUESTION,
+    ROOT,
+    SHARED_START,
+    SIZE,
+    START,
+    Scopes,
+    Shape,
+    pack,
+)
 from oddstree.engine.trees.tables import Scope, Table
 
 
 class Partition(NamedTuple):
-    """Sorts a scope's cells into `parts`. A label of `parts` or more means none of them."""
+    """Sorts a scope's cells into `parts`. A label of `parts` or more means none of them.
+
+    With `maps`, the cells are combinations of groups of outcomes, as the kernels describe.
+    """
 
     scope: Ints
     labels: Ints
     parts: int
+    maps: Ints | None = None
+
+    def ungrouped(self, sizes: Sequence[int]) -> "Partition":
+        if self.maps is None:
+            return self
+        extents = np.array([sizes[question] for question in self.scope])
+        return Partition(self.scope, self.labels[kernels.offsets(extents, self.maps)], self.parts)
 
 
 WHOLE = Partition(np.zeros(0, np.int64), np.zeros(1, np.int64), 1)
@@ -43,8 +65,13 @@ class Tree:
 
     def weigh(self, partition: Partition) -> list[Any] | None:
         """The mass, or the minimum, of each part. `None` if no clique covers the scope."""
-        shape, (scope, labels, parts) = self.shape, partition
+        shape, (scope, labels, parts, maps) = self.shape, partition
         out = np.empty(parts, self.cells.dtype)
+        if maps is not None:
+            if (found := self._seek_groups(scope, maps)) is None:
+                return None
+            kernels.weigh_groups(*found, labels, out, self.log)
+            return list(out.tolist())
         focus = kernels.weigh(
             shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log,
             scope, labels, out,
@@ -55,9 +82,13 @@ class Tree:
         weights: list[Any] = out.tolist()
         return weights
 
-    def absorb(self, scope: Ints, factor: Cells) -> bool:
+    def absorb(self, scope: Ints, factor: Cells, maps: Ints | None = None) -> bool:
         """Takes in one more table, unless no clique covers its scope."""
         shape = self.shape
+        if maps is not None:
+            if found := self._seek_groups(scope, maps):
+                kernels.absorb_groups(*found, factor, self.log)
+            return found is not None
         focus = kernels.absorb(
             shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log, scope, factor
         )
@@ -71,6 +102,22 @@ class Tree:
         assert weights is not None
         return weights[0]
 
+    def _seek_groups(self, scope: Ints, maps: Ints) -> tuple[Cells, Ints, Ints] | None:
+        """The table of a clique that covers the scope, its extents, and a map for each axis."""
+        shape = self.shape
+        focus = kernels.seek(
+            shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log, scope
+        )
+        if focus == kernels.UNCOVERED:
+            return None
+        self.focus, row = focus, shape.cliques[focus].tolist()
+        extents = shape.axes[EXTENT, row[FIRST_AXIS] : row[END_AXIS]]
+        members = shape.members(focus)
+        by_axis = np.zeros((len(members), max(maps.shape[1], *extents.tolist())), np.int64)
+        for question, places in zip(scope.tolist(), maps, strict=True):
+            by_axis[members.index(question), : len(places)] = places
+        return self.cells[row[START] : row[START] + row[SIZE]], extents, by_axis
+
     def _collect(self) -> None:
         kernels.collect(self.shape.cliques, self.shape.axes, self.cells, self.focus, self.log)
         self.focus = ROOT
@@ -80,12 +127,13 @@ class MinTree(Tree):
     """A sum of integer tables, min-calibrated (section 3.2). Every answer is exact."""
 
     @classmethod
-    def of(cls, tables: Mapping[Scope, Table], ranks: Sequence[int], sizes: Sequence[int]) -> Self:
-        """A tree over only the questions in `tables`, eliminated in the order of their ranks."""
-        scopes = pack(tables)
-        order = sorted(set(chain.from_iterable(tables)), key=ranks.__getitem__)
-        values = np.fromiter(chain.from_iterable(tables.values()), np.int64)
-        return cls(Shape(scopes, order, sizes), scopes, values)
+    def of(
+        cls, scopes: Collection[Scope], values: Ints, ranks: Sequence[int], sizes: Sequence[int]
+    ) -> Self:
+        """A tree over only the questions in `scopes`, eliminated in the order of their ranks."""
+        packed = pack(scopes)
+        order = sorted(set(chain.from_iterable(scopes)), key=ranks.__getitem__)
+        return cls(Shape(packed, order, sizes), packed, values)
 
     def restrict(self, question: int, allowed: Sequence[bool]) -> None:
         """Excludes some outcomes of a question. One that the tree lacks makes no difference."""
@@ -109,6 +157,8 @@ class PriceTree(Tree):
 
     _RANGE = 640.0
     """The depth, in nats, that a plain cell may reach. Floats lose precision below 708."""
+    _SHALLOW = 230.0
+    """Three numbers of this depth can be multiplied without underflow."""
     _WORTHWHILE = 100.0
     """With less headroom than this, measuring again would cost more than logs do."""
 
@@ -118,7 +168,7 @@ class PriceTree(Tree):
         """The log of the sum of the factors' product, when the tree was built."""
         self._measure(0.0)
 
-    def shift(self, scope: Ints, payoff: Table, liquidity: float) -> None:
+    def shift(self, scope: Ints, payoff: Table, liquidity: float, maps: Ints | None = None) -> None:
         """Multiplies each state by `exp(payoff / liquidity)`: an edit, as soft evidence."""
         top = max(payoff)
         span = (top - min(payoff)) / liquidity
@@ -129,7 +179,7 @@ class PriceTree(Tree):
             factor = [(units - top) / liquidity for units in payoff]
         else:
             factor = [math.exp((units - top) / liquidity) for units in payoff]
-        if not self.absorb(scope, np.array(factor)):
+        if not self.absorb(scope, np.array(factor), maps):
             raise ValueError("No clique holds the table's questions.")
 
     def in_logs(self) -> Self:
@@ -138,9 +188,58 @@ class PriceTree(Tree):
         twin._use_logs()
         return twin
 
-    def log_marginal(self, scope: Scope, size: int) -> Floats:
-        """The logs of the probabilities of the `size` cells of a scope that a clique covers."""
-        weights = np.array(self.weigh(Partition(np.array(scope, np.int64), np.arange(size), size)))
+    def times(self, factors: Sequence[tuple[Ints, Floats, Ints | None]]) -> tuple[Self, float]:
+        """A copy that has absorbed some tables of logs, and the log of the mass that they leave it.
+
+        Plain cells are many times as fast as logs, so they are tried first.
+        """
+        if not self.log and self._headroom < self._RANGE - self._SHALLOW / 2:
+            self._measure(0.0)
+        if not self.log and (found := self._times_in_plain_cells(factors)):
+            return found
+        twin = self.in_logs()
+        before = twin.total()
+        for factor in factors:
+            twin.absorb(*factor)
+        return twin, float(twin.total() - before)
+
+    def _times_in_plain_cells(
+        self, factors: Sequence[tuple[Ints, Floats, Ints | None]]
+    ) -> tuple[Self, float] | None:
+        """`None` if a cell may have underflowed.
+
+        A step multiplies each cell once, by a ratio no smaller than some cell. So while all cells
+        stay shallow, none can have jumped to zero.
+        """
+        twin, log_scale = self.copy(), -math.log(self.total())
+
+        def is_shallow() -> bool:
+            return kernels.smallest_above(twin._tables(), 0.0) > math.exp(-self._SHALLOW)
+
+        if not is_shallow():
+            return None
+        for scope, logs, maps in factors:
+            finite = logs[logs > -np.inf]
+            top = float(finite.max()) if finite.size else 0.0
+            if finite.size and top - finite.min() > self._SHALLOW:
+                return None
+            twin.absorb(scope, np.exp(logs - top), maps)
+            log_scale += top
+            if not is_shallow():
+                return None
+        twin._collect()
+        if not is_shallow():
+            return None
+        kernels.distribute(self.shape.cliques, self.shape.axes, twin.cells, False)
+        mass = twin.cells[ROOT]
+        return (twin, log_scale + math.log(mass) if mass else -math.inf) if is_shallow() else None
+
+    def log_marginal(self, scope: Scope, size: int, maps: Ints | None = None) -> Floats | None:
+        """The logs of the probabilities of a scope's `size` cells, if a clique covers it."""
+        found = self.weigh(Partition(np.array(scope, np.int64), np.arange(size), size, maps))
+        if found is None:
+            return None
+        weights = np.array(found)
         if self.log:
             return np.asarray(weights - np.logaddexp.reduce(weights))
         with np.errstate(divide="ignore"):
@@ -148,22 +247,20 @@ class PriceTree(Tree):
 
     def prices(self, sizes: Sequence[int]) -> dict[int, list[float]]:
         """Every question's probabilities."""
-        self._calibrate()
-        shape = self.shape
-        questions = shape.homes[QUESTION].tolist()
-        bounds = list(accumulate((sizes[question] for question in questions), initial=0))
-        out = np.empty(bounds[-1])
-        kernels.marginals(shape.cliques, shape.axes, shape.homes, self.cells, self.log, out)
-        masses = (np.exp(out - self.cells[ROOT]) if self.log else out).tolist()
-        prices = {}
-        for question, (start, end) in zip(questions, pairwise(bounds), strict=True):
-            total = sum(masses[start:end])
-            prices[question] = [mass / total for mass in masses[start:end]]
+        masses, prices = self._marginals(sizes), {}
+        plain = np.exp(masses - self.cells[ROOT]) if self.log else masses
+        for question, row in self._by_question(sizes, plain).items():
+            total = sum(row)
+            prices[question] = [mass / total for mass in row]
         return prices
+
+    def possible(self, sizes: Sequence[int]) -> dict[int, list[bool]]:
+        """For every question, which outcomes have a probability that is not truly zero."""
+        return self._by_question(sizes, self._marginals(sizes) > (-np.inf if self.log else 0))
 
     def expect(self, partition: Partition, scopes: Scopes, values: Floats) -> list[float]:
         """The expected sum of some tables in each part. Needs plain cells, and `weigh` first."""
-        shape, (scope, labels, parts) = self.shape, partition
+        shape, (scope, labels, parts, _) = self.shape, partition
         out = np.empty(parts)
         kernels.expect(
             shape.cliques, shape.axes, shape.homes, self.cells, self.focus,
@@ -171,6 +268,29 @@ class PriceTree(Tree):
         )  # fmt: skip
         expected: list[float] = out.tolist()
         return expected
+
+    def expect_each(
+        self, sizes: Sequence[int], scopes: Scopes, values: Floats
+    ) -> dict[int, list[float]]:
+        """The expected sum of some tables under each question's outcomes. Needs plain cells."""
+        shape, out = self.shape, np.empty_like(self._marginals(sizes))
+        kernels.expect_each(
+            shape.cliques, shape.axes, shape.homes, self.cells, *scopes, values, out
+        )
+        return self._by_question(sizes, out)
+
+    def _marginals(self, sizes: Sequence[int]) -> Floats:
+        """The mass of each outcome of each question, end to end."""
+        self._calibrate()
+        shape = self.shape
+        out = np.empty(sum([sizes[question] for question in shape.homes[QUESTION].tolist()]))
+        kernels.marginals(shape.cliques, shape.axes, shape.homes, self.cells, self.log, out)
+        return out
+
+    def _by_question(self, sizes: Sequence[int], figures: Cells) -> dict[int, list[Any]]:
+        questions, flat = self.shape.homes[QUESTION].tolist(), figures.tolist()
+        bounds = pairwise(accumulate((sizes[question] for question in questions), initial=0))
+        return {q: flat[start:end] for q, (start, end) in zip(questions, bounds, strict=True)}
 
     def _tables(self) -> Floats:
         return self.cells[: self.shape.cliques[ROOT, SHARED_START]]

@@ -4,7 +4,7 @@ import pytest
 
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, id_conflict
-from oddstree.engine.rules.checkpoint import contents
+from oddstree.engine.state.checkpoint import contents
 from oddstree.journal.log import timeline
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
@@ -40,7 +40,7 @@ def test_a_checkpoint_that_lists_a_user_twice_fails(market, monkeypatch):
     forged = contents(market.state)
     forged["accounts"] *= 2
     with monkeypatch.context() as patch:
-        patch.setattr("oddstree.engine.rules.checkpoint.contents", lambda state: forged)
+        patch.setattr("oddstree.engine.state.checkpoint.contents", lambda state: forged)
         data = machine.dump_state(market.state)
     with pytest.raises(machine.Discrepancy, match="accounts"):
         machine.verify_checkpoint(market.state, data)

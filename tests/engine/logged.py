@@ -4,8 +4,9 @@ import json
 
 from oddstree import Rejected
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import parse_command
+from oddstree.engine.messages.commands import RenewForecasts, parse_command
 from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.methods import Methods
 
@@ -15,16 +16,20 @@ MINUTE = 60_000
 
 
 class Logged(Methods):
-    def __init__(self, market, tick=0):
+    def __init__(self, market, tick=0, rules=LATEST_RULES):
         """The clock advances by `tick` milliseconds before each command."""
         self.time, self.tick = OPENING_TIME, tick
-        self.events = [machine.open_market(MarketSpec.parse(market), self.time)]
+        self.events = [machine.open_market(MarketSpec.parse(market), self.time, rules)]
         self.state = machine.State(self.events[0])
 
     def run(self, command, seen=None):
         self.time += self.tick
         if command.key[1] is None:
             command = command.with_id(f"c{len(self.events)}")
+        if isinstance(command, RenewForecasts):
+            for renewal in machine.standing_forecasts(self.state, self.time, command.id):
+                if renewed := machine.renew(self.state, renewal, self.time):
+                    self.append(renewed)
         return self.append(machine.decide(self.state, command, self.time, seen)).outcome()
 
     def append(self, event):

@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Annotated, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from oddstree.engine.messages import limits
 from oddstree.engine.messages.fields import Model, Name, Tags, Title
+
+if TYPE_CHECKING:
+    from oddstree.engine.trees.jit import Floats
 
 BYE = ""
 Team = Annotated[str, Field(strict=True, max_length=limits.NAME_LENGTH)]
@@ -107,8 +108,10 @@ class BracketSpec(Model):
             name = f"Round {stage}, match {number}"
         return f"{self.title}: {name}" if self.title else name
 
-    def prior(self, match: Match) -> NDArray[np.float64]:
+    def prior(self, match: Match) -> "Floats":
         """The winner's probability, with an axis for each feeder's winner and then its own."""
+        import numpy as np  # A client reads market files too, and starts faster without it.
+
         if len(match.teams) == 1:
             return np.ones(1)
         rated = self._rating_of()

@@ -1,15 +1,16 @@
 """Numeric and date questions: their edges, and the bins between them."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from oddstree.engine.messages.fields import from_milliseconds, to_milliseconds
 from oddstree.engine.messages.wording import amount
 
 Edges = Sequence[float | str]
 """Rising numbers, or rising ISO dates and times. Bin 0 lies below the first."""
+_ROUNDING = 1e-12
 
 
 def position(value: float | str) -> float:
@@ -28,6 +29,27 @@ def is_dated(edges: Edges) -> bool:
 
 def bin_of(edges: Edges, value: float | str) -> int:
     return bisect_right(edges, position(value), key=position)
+
+
+def quantiles(
+    edges: Edges, prices: Sequence[float], levels: Sequence[float]
+) -> list[float | datetime | None]:
+    """Where the bins' prices reach each level, linear inside a bin. In an open end it is `None`."""
+    priced = [number for number, price in enumerate(prices) if price]
+    reached = list(accumulate(prices[number] for number in priced))
+    found: list[float | datetime | None] = []
+    for level in levels:
+        place = min(bisect_left(reached, level - _ROUNDING), len(priced) - 1)
+        number = priced[place]
+        share = min(max(1 - (reached[place] - level) / prices[number], 0), 1)
+        if 0 < number < len(edges):
+            low, high = position(edges[number - 1]), position(edges[number])
+            found.append(value_at(edges, low + share * (high - low)))
+        elif number == 0 and abs(reached[0] - level) <= _ROUNDING and level < 1:
+            found.append(value_at(edges, position(edges[0])))
+        else:
+            found.append(None)
+    return found
 
 
 def bin_names(edges: Edges) -> list[str]:

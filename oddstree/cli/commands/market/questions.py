@@ -13,8 +13,8 @@ from oddstree.cli.display.prices import RANGE_LEVELS, quantile_texts, show_price
 from oddstree.cli.options import Json, Question
 from oddstree.cli.output import facts, gain, moment, out, points, print_json, report, say, table
 from oddstree.engine.messages.errors import counted
-from oddstree.engine.messages.events import RULES_VERSION
 from oddstree.engine.messages.results import Amendment, MarketInfo, QuestionDetail, Trade
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.engine.messages.wording import describe, percentages
 from oddstree.formats import values
 
@@ -169,7 +169,7 @@ def info(remote: Remote, as_json: Json = False) -> None:
         print_json(market)
         return
     trading = sum(question.status == "open" for question in market.questions)
-    newer = f" (`oddstree upgrade` moves it to {RULES_VERSION})" * (market.rules < RULES_VERSION)
+    newer = f" (`oddstree upgrade` moves it to {LATEST_RULES})" * (market.rules < LATEST_RULES)
     rows = {
         "Title": market.title or remote.market,
         "Questions": f"{len(market.questions):,} ({trading:,} open)",

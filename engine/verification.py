@@ -1,28 +1,29 @@
 """The engine's half of an audit: deciding a logged event again, and checking the books."""
 
 import math
-from collections.abc import Iterable
 from operator import eq
 from typing import Any
 
 import numpy as np
 
-from oddstree.engine.messages.effects import Narrowed, Opened, Settled, Sold, Traded
+from oddstree.engine.messages.effects import Opened
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event, stored_values
 from oddstree.engine.pricing import house
-from oddstree.engine.pricing.assets import least_sum
-from oddstree.engine.pricing.scoring import UNITS, audit_tolerance
+from oddstree.engine.pricing.assets import cash_of
+from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import checkpoint, growth
-from oddstree.engine.rules.applying import apply
-from oddstree.engine.rules.decisions import decide
+from oddstree.engine.rules import opening
+from oddstree.engine.rules.turn import APPLICATIONS, Turn, apply, take
+from oddstree.engine.state import checkpoint
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.trees.tables import Scope
+from oddstree.engine.trees.tables import UNITS
 
 _PRICE_TOLERANCE = 1e-8
-_AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after"}
+_AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after", "loans", "bound"}
+_COURTESIES = {"suggestion", "unknown", "outcome_of", "clique", "warnings"}
+"""These help a reader and decide nothing, so a later release may word them otherwise."""
 
 
 class Discrepancy(Exception):
@@ -36,10 +37,11 @@ def verify_opening(event: Event) -> None:
     if event.command or event.receipt or event.rejected or event.work:
         raise Discrepancy("The opening holds more than the market's description.")
     try:
-        again = growth.open_market(opened.market, event.time).effect
-    except Rejected as rejected:
-        raise Discrepancy(f"This market cannot open: {rejected}") from None
+        again = opening.open_market(opened.market, event.time, opened.rules).effect
+    except (Rejected, ValueError) as error:
+        raise Discrepancy(f"This market cannot open: {error}") from None
     assert isinstance(again, Opened)
+    _compare("format", opened.format, again.format, 0)
     _compare("liquidity", opened.liquidity, again.liquidity, 0)
     _compare("bound", opened.bound, again.bound, 0)
     _compare("order", sorted(opened.order), sorted(again.order), 0)
@@ -59,21 +61,20 @@ def verify(state: State, event: Event) -> None:
         if _verdict(event) != ("id_conflict" if event.command else "invalid") or event.work:
             raise Discrepancy("It has no command that could have had this outcome.")
     else:
-        _compare_events(state, event, _decide_again(state, event))
-    affected = _affected(state, event)
-    apply(state, event)
+        _decide_again(state, event)
+    affected = apply(state, event)
     if state.network.cells > state.settings.max_cells:
         raise Discrepancy("Its tree is larger than the market's size budget.")
-    for account in affected:
+    for account in map(state.accounts.__getitem__, affected):
         if account.floor < 0 and state.assets.cash(account) < 0:
             raise Discrepancy("It leaves a user with negative assets in some state.")
 
 
 def verify_books(state: State) -> None:
-    """From scratch: everyone is solvent, the book is their sum, and the house is within bound."""
+    """From scratch: the accounts and the book add up, and no one can lose more than they may."""
     summed = Factors()
     for user, account in state.accounts.items():
-        if account.points < 0 and account.points + least_sum(state.network, account.tables) < 0:
+        if account.points < 0 and cash_of(state.network, account) < 0:
             raise Discrepancy(f"The assets of {user!r} are negative in some state.")
         for scope, table in account.tables.items():
             summed.add_to_book(scope, table)
@@ -83,22 +84,29 @@ def verify_books(state: State) -> None:
     loss = -house.standing(state).worst_case
     if loss > state.bound + (1 + state.seq) * audit_tolerance(state.network.liquidity) / UNITS:
         raise Discrepancy(f"The house can lose {loss} points, above its bound of {state.bound}.")
+    for user, account in state.accounts.items():
+        derived = Account(points=account.granted + account.debt)
+        for scope, table in state.network.layouts.live_tables(account.bets.items()).items():
+            derived.add(scope, table)
+        if (derived.points, derived.tables) != (account.points, account.tables):
+            raise Discrepancy(f"The assets of {user!r} are not their grants, loans and bets.")
 
 
 def verify_checkpoint(state: State, data: bytes) -> None:
-    """The ledger must be equal. The prior may differ in its last digits, as `log` does."""
+    """The ledger must be equal. Logs of the prior may differ in their last digits."""
     try:
-        checkpoint.load_state(data)
-    except ValueError as error:
+        if not checkpoint.is_first_format(data):
+            checkpoint.load(data, State)
+        saved, actual = checkpoint.unpack(data), checkpoint.unpack(checkpoint.dump(state))
+        for part in checkpoint.FIRST_PARTS if checkpoint.is_first_format(data) else actual:
+            if not (_same_logs if part in ("prior", "pieces") else eq)(saved[part], actual[part]):
+                raise Discrepancy(f"The checkpoint differs from the log in its {part}.")
+    except (ValueError, LookupError, TypeError) as error:
         raise Discrepancy(str(error)) from None
-    saved, actual = checkpoint.unpack(data), checkpoint.unpack(checkpoint.dump_state(state))
-    for part in actual:
-        if not (_same_prior if part == "prior" else eq)(saved[part], actual[part]):
-            raise Discrepancy(f"The checkpoint differs from the log in its {part}.")
 
 
-def _same_prior(saved: list[tuple[Scope, bytes]], actual: list[tuple[Scope, bytes]]) -> bool:
-    return [scope for scope, _ in saved] == [scope for scope, _ in actual] and all(
+def _same_logs(saved: list[tuple[Any, bytes]], actual: list[tuple[Any, bytes]]) -> bool:
+    return [axes for axes, _ in saved] == [axes for axes, _ in actual] and all(
         np.allclose(np.frombuffer(one, "<f8"), np.frombuffer(other, "<f8"), 1e-12, 1e-10)
         for (_, one), (_, other) in zip(saved, actual, strict=True)
     )
@@ -108,53 +116,49 @@ def _verdict(event: Event) -> str:
     return "accepted" if event.rejected is None else event.rejected.reason
 
 
-def _decide_again(state: State, event: Event) -> Event:
-    """Within the tolerance of a threshold, either verdict stands."""
+def _decide_again(state: State, event: Event) -> None:
+    """Within the tolerance of a threshold, a decision to either side stands."""
     assert event.command is not None
-    verdicts = []
-    try:
-        for state.leeway in (0, 1, -1):
-            again = decide(state, event.command, event.time, event.seen)
-            if _verdict(again) == _verdict(event):
-                return again
-            verdicts.append(_verdict(again))
-    finally:
-        state.leeway = 0
-    raise Discrepancy(f"The log says {_verdict(event)}, and the rules say {verdicts[0]}.")
+    recorded, first = getattr(event.effect, "order", None) or (), None
+    for leeway in 0, 1, -1:
+        turn = Turn(state, event.time, event.seen, leeway=leeway, recorded=recorded)
+        try:
+            return _compare_events(state, event, take(turn, event.command))
+        except Discrepancy as discrepancy:
+            first = first or discrepancy
+    assert first is not None
+    raise first
 
 
 def _compare_events(state: State, logged: Event, again: Event) -> None:
+    if _verdict(logged) != _verdict(again):
+        raise Discrepancy(f"The log says {_verdict(logged)}, and the rules say {_verdict(again)}.")
     if logged.work != again.work:
         raise Discrepancy(f"Its work is {logged.work}, and the rules give {again.work}.")
     units = audit_tolerance(state.network.liquidity)
     if logged.rejected is not None and again.rejected is not None:
         _compare_figures(logged.rejected.details, again.rejected.details, units)
         return
-    if logged.effect == again.effect and logged.receipt and again.receipt:
-        if logged.receipt != again.receipt:
-            _compare_figures(stored_values(logged.receipt), stored_values(again.receipt), units)
-        return
-    was, now = logged.content(), again.content()
-    if was["effect"].get("order") != now["effect"].get("order"):
-        # Any order of the same questions is sound, and a later release may find a better one.
-        for content in was, now:
-            content["effect"]["order"] = sorted(content["effect"].get("order") or [-1])
-            content["result"].pop("cells", None)
-    if isinstance(logged.effect, Traded) and isinstance(again.effect, Traded):
-        _compare_payoffs(logged.effect, again.effect, units)
-        was["effect"]["payoffs"] = now["effect"]["payoffs"]
-        units *= max(len(again.effect.payoffs), 1)
-    for name, value in now["effect"].items():
-        inexact = {"weights": 1e7, "log_factors": 1e-8, "units": units}
-        tolerance = inexact.get(name, 0) if isinstance(again.effect, Sold | Settled) else 0
-        _compare(name, was["effect"].get(name), value, tolerance)
-    _compare_figures(was["result"], now["result"], units)
+    if not (logged.effect and again.effect and logged.receipt and again.receipt):
+        raise Discrepancy("It is neither just accepted nor just rejected.")
+    if logged.effect != again.effect:
+        _compare("kind", logged.effect.kind, again.effect.kind, 0)
+        was, now = stored_values(logged.effect), stored_values(again.effect)
+        tolerances = APPLICATIONS[type(again.effect)].tolerances
+        for name in sorted(was.keys() | now.keys()):
+            tolerance = tolerances[name](units) if name in tolerances else 0
+            compare = _compare_payoffs if name == "payoffs" else _compare
+            compare(name, was.get(name), now.get(name), tolerance)
+    if logged.receipt != again.receipt:
+        units *= max(len(getattr(again.effect, "payoffs", ())), 1)
+        was, now = stored_values(logged.receipt), stored_values(again.receipt)
+        _compare_figures(was, dict.fromkeys(was) | now, units)
 
 
-def _compare_payoffs(logged: Traded, again: Traded, tolerance: float) -> None:
+def _compare_payoffs(name: str, logged: Any, again: Any, tolerance: float) -> None:
     """A projection of next to nothing may have tables in one run and none in another."""
-    was, now = dict(logged.payoffs), dict(again.payoffs)
-    if len(was) < len(logged.payoffs) or (was and now and was.keys() != now.keys()):
+    was, now = dict(logged), dict(again)
+    if len(was) < len(logged) or (was and now and was.keys() != now.keys()):
         raise Discrepancy("Its payoff is on other questions than the rules give.")
     if was and not now:
         raise Discrepancy("It has a payoff, and the rules give none.")
@@ -163,7 +167,7 @@ def _compare_payoffs(logged: Traded, again: Traded, tolerance: float) -> None:
 
 
 def _compare_figures(logged: dict[str, Any], again: dict[str, Any], units: float) -> None:
-    for name in again.keys() - {"suggestion", "clique"}:
+    for name in again.keys() - _COURTESIES:
         if logged.get(name) != again[name]:
             tolerance = units / UNITS if name in _AMOUNTS else _PRICE_TOLERANCE
             _compare(name, logged.get(name), again[name], tolerance)
@@ -188,12 +192,3 @@ def _close(one: Any, other: Any, tolerance: float) -> bool:
         return bool(abs(one - other) <= tolerance)
     floats = type(one) is type(other) is float
     return floats and math.isclose(one, other, rel_tol=1e-11, abs_tol=tolerance)
-
-
-def _affected(state: State, event: Event) -> Iterable[Account]:
-    match event.effect:
-        case Traded(user=user) | Sold(user=user):
-            return [state.accounts[user]]
-        case Narrowed(question=question) | Settled(question=question):
-            return list(state.holders.get(question, ()))
-    return ()

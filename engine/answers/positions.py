@@ -1,0 +1,142 @@
+"""Answers about one user."""
+
+import copy
+from bisect import bisect_left
+from collections import defaultdict
+from itertools import chain
+
+from oddstree.engine.answers.prices import assumed
+from oddstree.engine.messages.fields import from_milliseconds
+from oddstree.engine.messages.queries import (
+    ForecastsQuery,
+    HoldingsQuery,
+    PositionQuery,
+    ProfitsQuery,
+)
+from oddstree.engine.messages.results import (
+    Holding,
+    Payout,
+    Position,
+    Profit,
+    Record,
+    StandingForecast,
+)
+from oddstree.engine.pricing import scenarios, terms
+from oddstree.engine.pricing.assets import least_sum, min_tree, restricted
+from oddstree.engine.pricing.scenarios import Scenario
+from oddstree.engine.pricing.state import State
+from oddstree.engine.state.forecasts import Forecaster
+from oddstree.engine.state.layouts import negated
+from oddstree.engine.trees.tables import UNITS
+
+
+def position(state: State, query: PositionQuery, now: int) -> Position:
+    network, account = state.network, state.account(query.user)
+    if query.given is None:
+        expected: float | None = state.assets.expected(account)
+        tree = state.assets.tree(account)
+    else:
+        cases = assumed(network, query.given)
+        expected = state.assets.expected_in(account, cases)
+        tree = min_tree(network, account.tables, chain.from_iterable(cases))
+        scenarios.require_affordable(network, len(cases) * tree.shape.cells)
+        trees = (restricted(network, tree, case) for case in cases)
+        tree = min(trees, key=lambda tree: tree.total(), default=tree)
+    if expected is None:
+        raise terms.impossible_assumption(query.given)
+    lowest = tree.lowest_state()
+    held = [network.questions[number] for number in sorted(set().union(*account.tables))]
+    return Position(
+        cash=(account.points + tree.total()) / UNITS,
+        expected=expected / UNITS,
+        worst_case={q.id: q.outcomes[q.live[lowest[q.number]]] for q in held},
+        debt=account.debt / UNITS,
+    )
+
+
+def holdings(state: State, query: HoldingsQuery, now: int) -> list[Holding]:
+    network, account = state.network, state.account(query.user)
+    together: dict[int, set[int]] = {}
+    for scope in account.tables:
+        for number in scope:
+            together.setdefault(number, set()).update(scope)
+    expected, found = state.assets.expected_by_outcome(account), []
+    for number, named in sorted(together.items()):
+        question, possible = (
+            network.questions[number],
+            network.component_of[number].possible[number],
+        )
+        sides = zip(question.live, expected[number], strict=True)
+        holding = Holding(
+            question=question.id,
+            expected_if={
+                question.outcomes[o]: each / UNITS for o, each in sides if possible >> o & 1
+            },
+            sold_with=network.names(named - {number}),
+            sellable=all(network.questions[other].status(now) == "open" for other in named),
+        )
+        found.append(holding)
+    return found
+
+
+def profits(state: State, query: ProfitsQuery, now: int) -> list[Profit]:
+    network, by_named = state.network, defaultdict(list)
+    for key, payoffs in state.account(query.user).bets.items():
+        by_named[key.named].append((key, payoffs))
+    market, found = Scenario(network, {}), []
+    for named, bets in sorted(by_named.items()):
+        tables = network.layouts.live_tables(bets)
+        varying = {scope: table for scope, table in tables.items() if min(table) < max(table)}
+        certain = sum([table[0] for scope, table in tables.items() if scope not in varying])
+        final = not network.running((*named, *chain.from_iterable(tables)))
+        least = certain + least_sum(network, varying)
+        most = certain - least_sum(network, {s: negated(table) for s, table in varying.items()})
+        profit = Profit(
+            questions=network.names(named),
+            stake=0.0 if final else max(-least, 0) / UNITS,
+            profit=(certain + market.expect(varying)) / UNITS,
+            best=most / UNITS,
+            final=final,
+        )
+        found.append(profit)
+    return found
+
+
+def forecasts(state: State, query: ForecastsQuery, now: int) -> list[StandingForecast]:
+    state.account(query.user)
+    questions, own = state.network.questions, state.forecasters.get(query.user) or Forecaster()
+    return [
+        StandingForecast(
+            target=copy.deepcopy(each.target),
+            given=copy.deepcopy(each.given),
+            belief=copy.copy(each.belief),
+            kelly=each.kelly,
+            max_stake=each.max_stake,
+            until=from_milliseconds(each.until),
+            staked=each.staked / UNITS,
+            resting=any(questions[number].status(now) != "open" for number in subject.scope()),
+        )
+        for subject, each in own.standing_at(now).items()
+    ]
+
+
+def payouts(
+    state: State, user: str, after: int = -1, before: int | None = None, limit: int = 100
+) -> list[Record]:
+    """The newest endings and corrections between two events that moved the user's points."""
+    own = state.payouts.get(user, [])
+    start = bisect_left(own, after + 1, key=lambda paid: paid.seq)
+    end = len(own) if before is None else bisect_left(own, before, key=lambda paid: paid.seq)
+    found = []
+    for seq, paid, freed, loan in reversed(own[max(start, end - limit) : end]):
+        time, command = state.paying_events[seq]
+        record = Record(
+            seq=seq,
+            time=from_milliseconds(time),
+            command=copy.deepcopy(command),
+            result=None,
+            rejected=None,
+            payout=Payout(paid=paid / UNITS, freed=freed / UNITS, loan=loan / UNITS),
+        )
+        found.append(record)
+    return found

@@ -1,0 +1,87 @@
+"""A dry run of any operator's command, on a copy of the market."""
+
+from oddstree.engine.answers.overview import tree_size
+from oddstree.engine.answers.prices import prices_of
+from oddstree.engine.messages.commands import RenewForecasts
+from oddstree.engine.messages.queries import PreviewQuery
+from oddstree.engine.messages.results import Change, Preview, PriceMove
+from oddstree.engine.pricing.assets import cash_of
+from oddstree.engine.pricing.state import State
+from oddstree.engine.rules import forecasting
+from oddstree.engine.rules.turn import apply, decide
+from oddstree.engine.state import checkpoint
+from oddstree.engine.trees.tables import UNITS
+
+_UNMOVED_POINTS = 1e-6
+_UNMOVED_PRICE = 1e-9
+_ID = "preview"
+
+
+def preview(state: State, query: PreviewQuery, now: int) -> Preview:
+    trial = checkpoint.load(checkpoint.dump(state), State)
+    if isinstance(query.command, RenewForecasts):
+        for renewal in forecasting.standing_forecasts(trial, now, _ID):
+            if renewed := forecasting.renew(trial, renewal, now):
+                apply(trial, renewed)
+    event = decide(trial, query.command.with_id(_ID), now)
+    if event.rejected is not None:
+        raise event.rejected
+    apply(trial, event)
+    assert event.receipt is not None
+
+    old, new = state.network, trial.network
+    changes, loans, affected = _changes(state, trial, query.limit)
+    moves = _price_moves(state, trial)
+    return Preview(
+        tree_before=tree_size(old),
+        tree_after=tree_size(new),
+        bound=trial.bound,
+        affected=affected,
+        changes=changes,
+        moved=len(moves),
+        prices=moves[: query.limit],
+        implied=new.newly_implied(old.possible(old.components), new.possible(new.components)),
+        loans=sum(loans),
+        borrowers=len(loans),
+        house_pays=float(trial.standings.profits().sum() - state.standings.profits().sum()),
+        warnings=query.command.slips() + event.receipt.warnings,
+    )
+
+
+def _changes(state: State, trial: State, limit: int) -> tuple[list[Change], list[float], int]:
+    """The largest changes with borrowers first, all the loans, and the number of users affected."""
+    before, after = (
+        dict(zip(each.accounts, each.standings.expected().tolist(), strict=True))
+        for each in (state, trial)
+    )
+    loans = {user: trial.accounts[user].debt - a.debt for user, a in state.accounts.items()}
+    moved = [
+        user
+        for user, account in state.accounts.items()
+        if abs(after[user] - before[user]) > _UNMOVED_POINTS
+        or loans[user]
+        or account.tables != trial.accounts[user].tables
+    ]
+    moved.sort(key=lambda user: (-loans[user], -abs(after[user] - before[user])))
+    changes = [
+        Change(
+            user=user,
+            expected_before=before[user],
+            expected_after=after[user],
+            cash_before=cash_of(state.network, state.accounts[user]) / UNITS,
+            cash_after=cash_of(trial.network, trial.accounts[user]) / UNITS,
+            loan=loans[user] / UNITS,
+        )
+        for user in moved[:limit]
+    ]
+    return changes, [units / UNITS for units in loans.values() if units], len(moved)
+
+
+def _price_moves(state: State, trial: State) -> list[PriceMove]:
+    before, after = (prices_of(each.network, each.network.questions) for each in (state, trial))
+    distance = {
+        name: max(abs(old.get(o, 0) - after[name].get(o, 0)) for o in old.keys() | after[name])
+        for name, old in before.items()
+    }
+    moved = sorted((n for n in before if distance[n] > _UNMOVED_PRICE), key=lambda n: -distance[n])
+    return [PriceMove(question=name, before=before[name], after=after[name]) for name in moved]

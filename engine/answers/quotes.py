@@ -1,0 +1,106 @@
+"""Quotes: what an edit, a forecast or a sale would pay."""
+
+import math
+from operator import mul
+from typing import Any
+
+from oddstree.engine.answers.prices import odds_of
+from oddstree.engine.messages.commands import Forecast
+from oddstree.engine.messages.queries import QuoteQuery, QuoteSaleQuery
+from oddstree.engine.messages.results import EditRoute, Quote, SaleQuote, Stance
+from oddstree.engine.pricing import limits, sales, terms
+from oddstree.engine.pricing.projection import Projection
+from oddstree.engine.pricing.scoring import Odds
+from oddstree.engine.pricing.state import State
+from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.rules import forecasting, trading
+from oddstree.engine.rules.turn import Turn
+from oddstree.engine.state.layouts import negated, summed
+from oddstree.engine.trees.tables import UNITS
+
+_NEUTRAL = 1e-6
+"""Points by which the two sides of a neutral position may differ."""
+
+
+def quote(state: State, query: QuoteQuery, now: int) -> Quote:
+    turn = Turn(state, now)
+    if query.belief is not None:
+        turn.require_rules(Forecast.since, "A quote with a belief")
+    account = state.account(query.user)
+    wager = state.wagers.get(query.target, query.given)
+    to = None if query.to is None else wager.read(query.to)
+    belief = None if query.belief is None else wager.read(query.belief)
+    wager.require_open(now)
+    odds, is_linked = odds_of(wager)
+    to = to and terms.normalized(wager, odds, to)
+    if belief:
+        terms.require_possible(wager, odds, belief, "belief")
+
+    route: EditRoute = "exact"
+    if not is_linked:
+        route = trading.choose_route(turn, account, wager, approximate=not belief)[0]
+    if route == "approximate":
+        projection = Projection(wager, now)
+        found = limits.projected_limits(state, account, wager, odds, projection)
+        deal = to and terms.projected(wager, odds, to, projection)
+    else:
+        found = limits.exact_limits(state, account, wager, odds)
+        deal = to and terms.exact(wager, odds, to)
+    if belief:
+        deal = forecasting.sized(turn, account, wager, odds, belief, query.kelly, query.max_stake)
+
+    figures = limits.shown_limits(wager, found)
+    figures |= _stance(wager, odds, state.assets.expected_by_side(account, wager))
+    if deal:
+        terms.require_room(state.network, account, deal.payoffs)
+        figures["gain_if"], figures["gain_if_not"] = deal.shown_gains(wager)
+        figures["after"], figures["stake"] = wager.show(deal.after), deal.stake / UNITS
+        figures["cash_after"] = terms.cash_after(state, account, wager, deal) / UNITS
+    return Quote(probability=wager.show(odds.prices), route=route, **figures)
+
+
+def quote_sale(state: State, query: QuoteSaleQuery, now: int) -> SaleQuote:
+    account, question = state.account(query.user), state.network.question(query.question)
+    sales.require_sellable(state, account, question, now)
+    sale = sales.price_sale(state, account, question, sales.kept_share(query.fraction))
+    left = {s: summed(account.tables[s], negated(table)) for s, table in sale.tables.items()}
+    expected = account.points + sale.units + sale.after.expect(account.tables | left)
+    return SaleQuote(
+        cash_before=state.assets.cash(account) / UNITS,
+        cash_after=sale.cash / UNITS,
+        expected_before=state.assets.expected(account) / UNITS,
+        expected_after=expected / UNITS,
+        tables=[state.network.names(scope) for scope in sorted(map(tuple, sale.tables))],
+    )
+
+
+def _stance(wager: Wager, odds: Odds, expected: list[float]) -> dict[str, Any]:
+    """Long means that the user expects more if the target holds than if it does not."""
+    if wager.question is None:
+        if_so, if_not = [expected[0] / UNITS], [expected[1] / UNITS]
+    else:
+        if_not = [units / UNITS for units in _means_without(odds, expected)]
+        sides = zip(odds.logs, expected, if_not, strict=True)
+        if_so = [units / UNITS if log > -math.inf else rest for log, units, rest in sides]
+    stances: list[Stance] = [
+        "neutral" if abs(one - other) <= _NEUTRAL else "long" if one > other else "short"
+        for one, other in zip(if_so, if_not, strict=True)
+    ]
+    return {
+        "expected_if": wager.show(if_so),
+        "expected_if_not": wager.show(if_not),
+        "stance": wager.show(stances),
+    }
+
+
+def _means_without(odds: Odds, values: list[float]) -> list[float]:
+    """For each side, the mean over the others. Beside the likeliest, they may all underflow."""
+    top = odds.logs.index(max(odds.logs))
+    rest = odds.of_side(top).logs[1]
+    gaps = [value - values[top] for value in values]
+    others = (math.exp(log - rest) * gaps[i] for i, log in enumerate(odds.logs) if i != top)
+    mean = math.fsum(map(mul, odds.prices, gaps))
+    return [
+        values[top] + (math.fsum(others) if i == top else (mean - price * gaps[i]) / (1 - price))
+        for i, price in enumerate(odds.prices)
+    ]

@@ -1,0 +1,110 @@
+"""The versions of the rules. Everything in which they may differ is a field of `Rules`.
+
+A released version never changes, because an audit decides old events by it. docs/limits.md gives
+the reasons for the figures.
+"""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Rules:
+    """The defaults are rules 1. Work is counted in cells visited."""
+
+    version: int = 1
+    format: int = 1
+    """The shape of the events in a market that opens with these rules."""
+
+    knows_logic: bool = False
+    """Cash and settlements leave out impossible states, and endings list what they imply."""
+    groups_outcomes: bool = False
+    """A large bet is kept by the groups of outcomes that its claim tells apart."""
+    drops_links: bool = False
+    """A trader's link lasts only while a bet needs it, and an edit that pays nothing makes none."""
+
+    # Claims and reads
+    read_cases: int = 1_024
+    """Disjoint cases into which a claim, its negation, or a question's outcomes may split."""
+    read_steps: int = 2**20
+    """Questions compared while splitting them."""
+    read_cells: int = 2**26
+    """Cases times the cells of the trees that they touch."""
+
+    # Edits
+    edit_questions: int = 10
+    edit_cells: int = 2**14
+    free_edit_cells: int = 2**10
+    """A larger table counts against its user's work allowance."""
+    trade_cells: int = 2**26
+    """Like `read_cells`, for a trade across cliques, during which all other trades wait."""
+    projection_cells: int = 2**16
+    projection_side_cells: int = 2**22
+    """Those cells times the sides of the edit."""
+
+    # Links that traders cause
+    auto_clique_cells: int = 2**16
+    auto_share: float = 0.5
+    """Automatic links stop at this share of the size budget. The rest is the operator's."""
+    auto_rebuild_cells: int = 2**28
+    """The largest trees that a trader's link may have rebuilt."""
+    user_link_cells: int = 2**20
+    """The cells that one user's links may add, in all."""
+
+    # Work
+    work_per_minute: int = 2**25
+    """One user's allowance for links, projections, sales, renewals and large edits."""
+    work_per_question: int = 2**10
+    """What searching for a tree costs for each question."""
+    work_per_table: int = 2**7
+    work_per_step: int = 2**3
+    work_per_edit_cell: int = 2**3
+
+    # Accounts
+    entry_liquidities: int = 10_000
+    """The most that one table may span, as a multiple of the liquidity."""
+    account_cells: int = 2**20
+
+    # What only rules 2 have
+    logic_cells: int = 2**16
+    """The cells of a constraint, and of a bet that a settlement ties to other questions."""
+    tie_cells: int = 2**22
+    """The joint states of a settled question and all that zeros tie it to."""
+    searched_questions: int = 2**28
+    """A question that is added under one parent among more than these needs no search."""
+    forecast_terms: int = 2**16
+    """The outcomes and assumptions that a user's forecasts may name, in all."""
+    standing_forecasts: int = 1_000
+    standing_length: int = 4_096
+    """The characters of a standing forecast's claims and belief."""
+    renewal_move: float = 0.005
+    renewal_cells: int = 2**20
+    """A standing forecast rests while pricing it across cliques would cost more."""
+    work_per_renewal: int = 2**13
+    work_per_character: int = 2**5
+
+
+_FIRST = Rules()
+_SECOND = replace(
+    _FIRST,
+    version=2,
+    format=2,
+    knows_logic=True,
+    groups_outcomes=True,
+    drops_links=True,
+    trade_cells=2**24,
+    auto_rebuild_cells=2**20,
+    searched_questions=64,
+)
+RULES = {rules.version: rules for rules in (_FIRST, _SECOND)}
+LATEST_RULES = max(RULES)
+
+
+def rules_of(version: int) -> Rules:
+    """Raises `ValueError` unless this release knows the version."""
+    if version in RULES:
+        return RULES[version]
+    if version > LATEST_RULES:
+        raise ValueError(
+            f"This market has rules {version}, from a later release of Oddstree. Install that."
+        )
+    raise ValueError(f"There are no rules {version}.")

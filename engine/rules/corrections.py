@@ -1,0 +1,175 @@
+"""Taking a resolution back, and annulling a question. Either may leave users in need of a loan."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from oddstree.engine.messages.commands import Annul, Unresolve
+from oddstree.engine.messages.effects import Annulled, Unresolved
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.pricing.assets import cash_of
+from oddstree.engine.pricing.state import State
+from oddstree.engine.rules import endings, planning, rebooking, settling
+from oddstree.engine.rules.rebooking import Rebooked
+from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
+from oddstree.engine.state.factors import Factors
+from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.questions import Question
+from oddstree.engine.trees.tables import UNITS, Order
+
+_ACCEPT_IT = "Preview it to see who gains, and accept that with max_loss."
+
+
+@decides(Annul)
+def decide_annul(turn: Turn, annul: Annul) -> Accepted:
+    state = turn.state
+    question = state.network.question(annul.question)
+    if question.settled:
+        raise question.refusal(turn.time, "which is final")
+    effect = settling.settlement(state, question, None, Annulled)
+    assert isinstance(effect, Annulled)
+    trial, done = settling.rehearse(turn, effect)
+    # Two accounts that foresee an annulment can move a linked price with bets that are called off,
+    # and keep what the second wins by moving it back.
+    cause = f"Annulling {question.id!r} leaves standing the bets that profited from those on it"
+    effect.bound = settling.bound_after(state, trial, annul.max_loss, cause, _ACCEPT_IT)
+    effect.loans = _shortfalls(trial, done.after)
+    return _accepted(effect)
+
+
+applies(Annulled, **settling.TOLERANCES, loans=as_an_amount)(settling.settle)
+
+
+@decides(Unresolve)
+def decide_unresolve(turn: Turn, unresolve: Unresolve) -> Accepted:
+    state = turn.state
+    question, to = state.network.question(unresolve.question), None
+    if unresolve.to is not None or unresolve.value is not None:
+        to = endings.outcome_of(question, unresolve.to, unresolve.value)
+    _require_reversible(state.network, question, turn.time)
+
+    trial = state.fork(question.number)
+    network = trial.network
+    done, old, region = _take_back(trial, question.number, to)
+    scopes = network.needed_scopes(done.factors(old, prior=False), region)
+    scopes.update(filter(None, map(network.unresolved, _piece_scopes(network, region))))
+    order = planning.plan(turn, network, old, scopes, region, "if needed").order if region else ()
+    factors = _factors(network, done, old, order)
+    network.replace(old, factors, order)
+    is_possible = all(component.has_a_state() for component in network.touching(order))
+    if not is_possible or _contradicts_results(network, question.number):
+        name = question.outcomes[to or 0]
+        raise Rejected("impossible", f"Other results or constraints exclude {question.id}={name}.")
+
+    cause = f"Taking back {question.id!r} leaves standing the bets that were made meanwhile"
+    bound = settling.bound_after(state, trial, unresolve.max_loss, cause, _ACCEPT_IT)
+    loans = _shortfalls(trial, _exposed(trial, done, order))
+    return _accepted(Unresolved(question.number, to, order, bound, loans))
+
+
+@applies(Unresolved)
+def unresolve(state: State, unresolved: Unresolved, event: Event) -> Users:
+    network, cells = state.network, state.network.cells
+    question = network.questions[unresolved.question]
+    done, old, _ = _take_back(state, question.number, unresolved.to)
+    rebooking.regroup(
+        network, old, _factors(network, done, old, unresolved.order), unresolved.order
+    )
+    assert isinstance(event.command, Unresolve)
+    question.closed, question.value, state.bound = True, event.command.value, unresolved.bound
+    if question.resolved:
+        rebooking.end_forecasts(state, question)
+    exposed = _exposed(state, done, unresolved.order)
+    for user in exposed:
+        state.accounts[user].floor = state.accounts[user].points
+    rebooking.conclude(state, event, done, cells, unresolved.loans)
+    return exposed
+
+
+def _require_reversible(network: Network, question: Question, time: int) -> None:
+    if question.settled:
+        raise question.refusal(time, "which is final")
+    if not question.has_facts:
+        message = f"The question {question.id!r} has no result or ruled-out outcome to take back."
+        raise Rejected("invalid", message)
+    if (settled := network.locks.get(question.number)) is not None:
+        raise Rejected(
+            "question_closed",
+            f"The result of {question.id!r} is final, because zeros tie it to "
+            f"{network.questions[settled].id!r}, which was settled later.",
+            question=question.id,
+        )
+
+
+def _take_back(
+    state: State, number: int, to: int | None
+) -> tuple[Rebooked, list[Component], Order]:
+    """Changes the facts. Returns the trees that this touches, and the questions of their successor.
+
+    Those include settled questions that were summed out, since the prior is derived anew.
+    """
+    network, question = state.network, state.network.questions[number]
+
+    def change_facts() -> None:
+        live = question.all_outcomes if to is None else (to,)
+        endings.keep_outcomes(network, question, live, resolved=to is not None)
+
+    done = rebooking.rebook(state, rebooking.bets_on(state, number), change_facts)
+    old, reached = dict[Component, None](), {number, *done.questions()}
+    pending = sorted(reached)
+    while pending:
+        member = pending.pop()
+        near = [network.pieces[index].scope for index in network.pieces_of[member]]
+        near += map(network.running, network.operator_links.get(member, ()))
+        if (component := network.component_of.get(member)) and component not in old:
+            old[component] = None
+            near.append(component.order)
+        fresh = sorted({n for scope in near for n in network.unresolved(scope)} - reached)
+        reached.update(fresh)
+        pending += fresh
+    kept = network.unresolved(planning.order_of(old))
+    returning = set(network.unresolved(tuple(reached))).difference(kept)
+    hidden = sorted(returning - {number})
+    return done, list(old), (*hidden, *kept, *(returning & {number}))
+
+
+def _piece_indexes(network: Network, questions: Iterable[int]) -> list[int]:
+    return sorted({index for number in questions for index in network.pieces_of[number]})
+
+
+def _piece_scopes(network: Network, questions: Iterable[int]) -> set[tuple[int, ...]]:
+    return {network.pieces[index].scope for index in _piece_indexes(network, questions)}
+
+
+def _factors(network: Network, done: Rebooked, old: list[Component], order: Order) -> Factors:
+    factors = done.factors(old, prior=False)
+    for index in _piece_indexes(network, order):
+        factors.add_prior(*network.layouts.live_logs(network.pieces[index]))
+    return factors
+
+
+def _contradicts_results(network: Network, number: int) -> bool:
+    """Whether a piece of the prior, all of whose questions are resolved, is zero there."""
+    pieces = (network.pieces[index] for index in network.pieces_of[number])
+    return any(
+        not network.unresolved(piece.scope) and network.layouts.live_logs(piece)[1] == -np.inf
+        for piece in pieces
+    )
+
+
+def _exposed(state: State, done: Rebooked, order: Order) -> set[str]:
+    """With zeros, states come back also for users who hold nothing on the question itself."""
+    near = order if state.network.has_zeros else ()
+    return set(done.after).union(*(state.holders.get(number, ()) for number in near))
+
+
+def _shortfalls(trial: State, users: Iterable[str]) -> dict[str, int]:
+    doubtful = sorted(user for user in users if trial.accounts[user].points < 0)
+    cash = {user: cash_of(trial.network, trial.accounts[user]) for user in doubtful}
+    return {user: -units for user, units in cash.items() if units < 0}
+
+
+def _accepted(effect: Annulled | Unresolved) -> Accepted:
+    lent = sum(effect.loans.values()) / UNITS
+    return Accepted(effect, bound=effect.bound, loans=lent, borrowers=len(effect.loans))

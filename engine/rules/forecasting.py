@@ -1,0 +1,222 @@
+"""Forecasts, and the renewals of those that stand."""
+
+import math
+from collections.abc import Iterator
+
+from oddstree.engine.messages.commands import Forecast, Renew, RenewForecasts, Withdraw
+from oddstree.engine.messages.effects import Forecasted, RenewalsCounted, Renewed, Traded, Withdrawn
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import to_milliseconds
+from oddstree.engine.pricing import terms
+from oddstree.engine.pricing.scoring import Odds
+from oddstree.engine.pricing.state import State
+from oddstree.engine.pricing.terms import Terms
+from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.rules import planning, trading
+from oddstree.engine.rules.turn import (
+    Accepted,
+    Turn,
+    Users,
+    applies,
+    as_an_amount,
+    decide,
+    decides,
+    within,
+)
+from oddstree.engine.state.accounts import Account
+from oddstree.engine.state.forecasts import Belief, Forecaster, RunningForecast
+from oddstree.engine.state.questions import singly
+from oddstree.engine.trees.tables import UNITS
+
+
+@decides(Forecast)
+def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
+    state = turn.state
+    if forecast.until is not None and to_milliseconds(forecast.until) <= turn.time:
+        until = f"{forecast.until:%Y-%m-%d %H:%M} UTC"
+        raise Rejected("invalid", f"until is {until}, which has passed. Give a later time.")
+    account = state.account(forecast.user)
+    wager = state.wagers.get(forecast.target, forecast.given)
+    belief = wager.read(forecast.belief)
+    wager.require_open(turn.time)
+    odds, is_linked = trading.price(turn, account, wager)
+    terms.require_possible(wager, odds, belief, "belief")
+    wager.require_fit()
+    _require_room(turn, forecast, wager)
+    if not is_linked:
+        planning.require_auto_link(state, wager.named)
+    deal = sized(turn, account, wager, odds, belief, forecast.kelly, forecast.max_stake)
+    accepted = _accept(turn, Forecasted, forecast.user, wager, odds, deal, is_linked)
+    assert isinstance(accepted.effect, Forecasted)
+    accepted.effect.met = tuple(odds.prices)
+    return accepted
+
+
+def sized(
+    turn: Turn,
+    account: Account,
+    wager: Wager,
+    odds: Odds,
+    belief: list[float],
+    kelly: float,
+    max_stake: float | None,
+    staked: int = 0,
+) -> Terms:
+    """The trade that a belief is worth now, where `staked` units of `max_stake` are used up."""
+    most = math.inf if max_stake is None else max_stake * UNITS - staked
+    deal = terms.forecast(turn.state, account, wager, odds, belief, kelly, most)
+    return terms.without_dust(wager, odds, deal, turn.lean)
+
+
+@applies(Forecasted, payoffs=as_an_amount, met=within(1e-8))
+def forecast(state: State, forecasted: Forecasted, event: Event) -> Users:
+    said = event.command
+    assert isinstance(said, Forecast)
+    wager, forecaster = state.wagers.get(said.target, said.given), state.forecasters[said.user]
+    subject, belief = wager.subject, wager.read(said.belief)
+    if subject not in forecaster.beliefs:
+        forecaster.terms += _terms_of(wager)
+        state.hold(said.user, wager.named)
+    sides = singly(wager.question.all_outcomes) if wager.question else ()
+    total = math.fsum(belief)
+    forecaster.beliefs[subject] = Belief(tuple([q / total for q in belief]), forecasted.met, sides)
+    forecaster.standing.pop(subject, None)
+    if said.until is not None:
+        if len(forecaster.standing) >= state.rules.standing_forecasts:
+            forecaster.standing = forecaster.standing_at(event.time)
+        words = said.target, said.given, said.belief, said.kelly, said.max_stake
+        until = to_milliseconds(said.until)
+        forecaster.standing[subject] = RunningForecast(*words, until, _stake(forecasted))
+    return trading.trade(state, forecasted, event)
+
+
+@decides(Withdraw)
+def decide_withdraw(turn: Turn, withdraw: Withdraw) -> Accepted:
+    _standing(turn, withdraw)
+    return Accepted(Withdrawn(withdraw.user))
+
+
+@applies(Withdrawn)
+def withdraw(state: State, withdrawn: Withdrawn, event: Event) -> Users:
+    assert isinstance(event.command, Withdraw)
+    wager = state.wagers.get(event.command.target, event.command.given)
+    del state.forecasters[withdrawn.user].standing[wager.subject]
+    return ()
+
+
+def standing_forecasts(state: State, time: int, request: str | None = None) -> list[Renew]:
+    """A renewal for each standing forecast. Users take turns, however many each has."""
+
+    def renewals(user: str) -> Iterator[Renew]:
+        for each in state.forecasters[user].standing_at(time).values():
+            yield Renew.model_construct(
+                user=user, target=each.target, given=each.given, request=request
+            )
+
+    users = sorted(user for user, forecaster in state.forecasters.items() if forecaster.standing)
+    queues, found = list(map(renewals, users)), list[Renew]()
+    while queues:
+        heads = [(queue, next(queue, None)) for queue in queues]
+        found += [renewal for _, renewal in heads if renewal]
+        queues = [queue for queue, renewal in heads if renewal]
+    return found
+
+
+def renew(state: State, renewal: Renew, time: int) -> Event | None:
+    """The renewal's event, or `None` if it would not trade. That leaves no trace in the log."""
+    event = decide(state, renewal, time)
+    return None if event.rejected else event
+
+
+@decides(Renew)
+def decide_renew(turn: Turn, renewal: Renew) -> Accepted:
+    rules, (wager, standing) = turn.state.rules, _standing(turn, renewal)
+    account = turn.state.accounts[renewal.user]
+    wager.require_open(turn.time)
+    turn.charge(account, rules.work_per_renewal)
+    odds, is_linked = trading.price(turn, account, wager, rules.renewal_cells)
+    terms_of_it = standing.kelly, standing.max_stake, standing.staked
+    deal = sized(turn, account, wager, odds, wager.read(standing.belief), *terms_of_it)
+    move = max([abs(new - old) for new, old in zip(deal.after, odds.prices, strict=True)])
+    if move + turn.leeway * 1e-8 < rules.renewal_move:
+        raise Rejected("invalid", f"The forecast on {wager} would hardly move its price.")
+    turn.work += rules.work_per_character * _length(standing)
+    return _accept(turn, Renewed, renewal.user, wager, odds, deal, is_linked)
+
+
+@applies(Renewed, payoffs=as_an_amount)
+def apply_renewal(state: State, renewed: Renewed, event: Event) -> Users:
+    renewal = event.command
+    assert isinstance(renewal, Renew)
+    subject = state.wagers.get(renewal.target, renewal.given).subject
+    state.forecasters[renewal.user].standing[subject].staked += _stake(renewed)
+    if renewal.request is not None:
+        state.renewals = renewal.request, _renewed_for(state, renewal.request) + 1
+    return trading.trade(state, renewed, event)
+
+
+@decides(RenewForecasts)
+def decide_renew_forecasts(turn: Turn, request: RenewForecasts) -> Accepted:
+    """The caller has made the renewals first, as events of their own. This counts them."""
+    return Accepted(RenewalsCounted(), traded=_renewed_for(turn.state, request.id))
+
+
+@applies(RenewalsCounted)
+def count_renewals(state: State, counted: RenewalsCounted, event: Event) -> Users:
+    state.renewals = None, 0
+    return ()
+
+
+def _renewed_for(state: State, request: str | None) -> int:
+    under_way, trades = state.renewals
+    return trades if under_way == request else 0
+
+
+def _standing(turn: Turn, command: Withdraw | Renew) -> tuple[Wager, RunningForecast]:
+    turn.state.account(command.user)
+    wager = turn.state.wagers.get(command.target, command.given)
+    forecaster = turn.state.forecasters.get(command.user)
+    standing = forecaster.standing.get(wager.subject) if forecaster else None
+    if standing is None or standing.until <= turn.time:
+        raise Rejected("invalid", f"{command.user!r} has no standing forecast on {wager}.")
+    return wager, standing
+
+
+def _accept(
+    turn: Turn, kind: type[Traded], user: str, wager: Wager, odds: Odds, deal: Terms, linked: bool
+) -> Accepted:
+    account, needs_link = turn.state.accounts[user], bool(deal.payoffs) and not linked
+    order = planning.auto_link(turn, account, wager.named) if needs_link else None
+    terms.require_room(wager.network, account, deal.payoffs)
+    return trading.accept(kind, user, wager, odds, deal, "link" if needs_link else "exact", order)
+
+
+def _require_room(turn: Turn, forecast: Forecast, wager: Wager) -> None:
+    rules, own = turn.state.rules, turn.state.forecasters.get(forecast.user) or Forecaster()
+    if wager.subject not in own.beliefs and own.terms + _terms_of(wager) > rules.forecast_terms:
+        message = f"One user's forecasts may name {rules.forecast_terms:,} outcomes in all."
+        raise Rejected("too_complex", f"{message} Edit the price instead.")
+    if forecast.until is None:
+        return
+    if _length(forecast) > rules.standing_length:
+        message = f"A standing forecast may take {rules.standing_length:,} characters to write."
+        raise Rejected("too_complex", f"{message} Use a shorter claim, or leave out until.")
+    most = rules.standing_forecasts
+    if (
+        len(own.standing) >= most
+        and len(own.standing_at(turn.time).keys() - {wager.subject}) >= most
+    ):
+        raise Rejected("too_complex", f"A user may have {most:,} standing forecasts. Withdraw one.")
+
+
+def _terms_of(wager: Wager) -> int:
+    return len(wager.subject.terms()) + wager.sides
+
+
+def _length(forecast: Forecast | RunningForecast) -> int:
+    return len(f"{forecast.target}{forecast.given}{forecast.belief}")
+
+
+def _stake(traded: Traded) -> int:
+    return sum([max(-min(payoff), 0) for _, payoff in traded.payoffs])

@@ -1,0 +1,156 @@
+"""What every ending, correction and split does: it changes the facts under the bets.
+
+The live tables are what the facts leave of the bets. So the tables of the bets concerned come off
+the accounts and the book, the facts change, and the tables of the same bets go back on.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+
+from oddstree.engine.messages.events import Event
+from oddstree.engine.pricing.state import State
+from oddstree.engine.rules import planning
+from oddstree.engine.state.factors import SUMMABLE, Factors
+from oddstree.engine.state.layouts import BetKey, negated, summed
+from oddstree.engine.state.ledger import Paid
+from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.questions import Question
+from oddstree.engine.trees.tables import Scope, Table
+
+Bets = dict[BetKey, Table]
+LiveTables = dict[Scope, Table]
+
+
+@dataclass(slots=True)
+class Rebooked:
+    """`before` and `after` have each holder's live tables, of the bets concerned."""
+
+    before: dict[str, LiveTables] = field(default_factory=dict)
+    after: dict[str, LiveTables] = field(default_factory=dict)
+    taken_off: Factors = field(default_factory=Factors)
+    put_on: Factors = field(default_factory=Factors)
+
+    def questions(self) -> set[int]:
+        """Those whose trees the book's changes fall in."""
+        return set(chain(*self.taken_off.book, *self.put_on.book))
+
+    def factors(self, old: Iterable[Component], *, prior: bool = True) -> Factors:
+        """A copy of the components' factors, with the new book, and perhaps without the prior."""
+        factors = Factors.of(component.factors for component in old)
+        if not prior:
+            factors.prior.clear()
+        for scope, change in chain(self.taken_off.book.items(), self.put_on.book.items()):
+            factors.add_to_book(scope, change)
+        return factors
+
+
+def bets_on(state: State, number: int) -> dict[str, Bets]:
+    """Each holder's bets that name the question, or that have come to depend on it."""
+    found = {}
+    for user in state.holders.get(number, ()):
+        bets = state.accounts[user].bets.items()
+        if own := {k: payoffs for k, payoffs in bets if number in k.scope or number in k.named}:
+            found[user] = own
+    return found
+
+
+def rebook(
+    state: State,
+    old: dict[str, Bets],
+    change_facts: Callable[[], None],
+    new: dict[str, Bets] | None = None,
+) -> Rebooked:
+    """Changes the facts, and perhaps replaces the `old` bets. The trees are left to the caller.
+
+    Each `floor` stays as it was. That is right for all but a correction, which may lower cash.
+    """
+    layouts, done = state.network.layouts, Rebooked()
+    done.before = {user: layouts.live_tables(bets.items()) for user, bets in old.items()}
+    change_facts()
+    for user, bets in (new or old).items():
+        account = state.accounts[user]
+        floor, done.after[user] = account.floor, layouts.live_tables(bets.items())
+        if new is not None:
+            for key in old[user]:
+                del account.bets[key]
+            for key, payoffs in bets.items():
+                account.keep_bet(key, payoffs)
+        for scope, table in done.before[user].items():
+            done.taken_off.add_to_book(scope, account.add(scope, negated(table)))
+        for scope, table in done.after[user].items():
+            done.put_on.add_to_book(scope, account.add(scope, table))
+        account.floor = max(floor, account.points)
+    return done
+
+
+def total(tables: Iterable[dict[Scope, Table]]) -> LiveTables:
+    found: LiveTables = {}
+    for scope, table in chain.from_iterable(each.items() for each in tables):
+        found[scope] = summed(found.get(scope), table)
+    return found
+
+
+def regroup(
+    network: Network, old: Sequence[Component], factors: Factors, order: Sequence[int] = ()
+) -> None:
+    """Puts the factors in place of the old components, in a new order or else in theirs.
+
+    A settled question is summed out if one clique holds all its neighbours, since that is free.
+    """
+    if order:
+        network.replace(old, factors, order)
+        old = [component for component in network.touching(order) if network.hidden(component)]
+        factors = Factors.of(component.factors for component in old)
+    order = network.unresolved(planning.order_of(old))
+    hidden = {number for number in order if network.questions[number].settled}
+    pending, gone = [number for number in reversed(order) if number in hidden], set()
+    while pending:
+        family = factors.family(number := pending.pop())
+        shape = network.component_of[number].shape
+        if number in hidden and len(family) <= SUMMABLE and shape.covers(family):
+            factors.sum_out(number)
+            hidden.remove(number)
+            gone.add(number)
+            pending += [other for other in family if other in hidden]
+    network.replace(old, factors, [number for number in order if number not in gone])
+
+
+def conclude(
+    state: State, event: Event, done: Rebooked, cells: int, loans: dict[str, int] | None = None
+) -> None:
+    """Lends, tells each user what the event did to their points, and frees what it has freed."""
+    assert event.command is not None
+    loans = loans or {}
+    for user in done.after.keys() | loans.keys():
+        before, after, loan = (
+            done.before.get(user, {}),
+            done.after.get(user, {}),
+            loans.get(user, 0),
+        )
+        if loan:
+            state.accounts[user].debt += loan
+            state.accounts[user].credit(loan)
+        paid, freed = _won(after) - _won(before), _at_stake(before) - _at_stake(after)
+        if paid or freed or loan:
+            state.payouts[user].append(Paid(event.seq, paid, freed, loan))
+            if event.seq not in state.paying_events:
+                state.paying_events[event.seq] = event.time, event.command.content()
+    planning.refund_links(state, cells)
+    state.forget_caches()
+
+
+def end_forecasts(state: State, question: Question) -> None:
+    for user in state.holders.get(question.number, set()) & state.forecasters.keys():
+        standing = state.forecasters[user].standing
+        for subject in [each for each in standing if question.number in each.scope()]:
+            del standing[subject]
+
+
+def _won(tables: LiveTables) -> int:
+    """What the bets pay that have nothing left to depend on."""
+    return tables.get((), (0,))[0]
+
+
+def _at_stake(tables: LiveTables) -> int:
+    return sum([max(-min(table), 0) for scope, table in tables.items() if scope])

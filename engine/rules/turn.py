@@ -1,0 +1,167 @@
+"""One command's turn: it is decided, and then its effect is applied.
+
+A rules module marks a function with `@decides` for each of its commands, and with `@applies` for
+each of its effects.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+from oddstree.engine.messages.commands import Command
+from oddstree.engine.messages.effects import Effect
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import Price
+from oddstree.engine.pricing.scoring import audit_tolerance
+from oddstree.engine.pricing.state import State
+from oddstree.engine.state.accounts import Account
+from oddstree.engine.trees.tables import Order
+
+
+@dataclass(slots=True)
+class Turn:
+    """What a decision knows besides its command, and the `work` that it has cost so far.
+
+    Only an audit sets the last two. A `leeway` of 1 or -1 leans each close decision toward
+    accepting or refusing, and the `recorded` order of a tree saves searching for one.
+    """
+
+    state: State
+    time: int
+    seen: Price | None = None
+    work: int = 0
+    leeway: int = 0
+    recorded: Order = ()
+
+    @property
+    def lean(self) -> float:
+        """The leeway in units."""
+        return self.leeway and self.leeway * audit_tolerance(self.state.network.liquidity)
+
+    def charge(self, account: Account, work: int) -> None:
+        """Costly work counts against its user, whether or not the command is then accepted."""
+        if wait := account.seconds_to_wait(self.time, self.state.rules):
+            raise Rejected(
+                "too_complex",
+                "You have used your allowance for links, projections, sales and large edits. "
+                f"Try again in {math.ceil(wait)} s.",
+                retry_after=wait,
+            )
+        self.work += work
+
+    def require_rules(self, version: int, feature: str) -> None:
+        if self.state.rules.version < version:
+            raise Rejected(
+                "invalid",
+                f"{feature} needs rules {version}, and this market has rules "
+                f"{self.state.rules.version}. Its operator can upgrade it.",
+            )
+
+
+class Accepted:
+    """A command's effect, and the figures of its receipt."""
+
+    __slots__ = ("effect", "figures")
+
+    def __init__(self, effect: Effect, /, **figures: Any) -> None:
+        self.effect, self.figures = effect, figures
+
+
+Users = Collection[str]
+Decider = Callable[[Turn, Any], Accepted]
+"""Makes every check, and no change. It refuses by raising `Rejected`."""
+Applier = Callable[[State, Any, Any], Users]
+"""Takes the state, the effect and its event. Returns the users whose cash it may have lowered."""
+Tolerance = Callable[[float], float]
+"""How far a figure may differ in an audit, from the tolerance of an amount in units."""
+
+
+class Application(NamedTuple):
+    apply: Applier
+    tolerances: Mapping[str, Tolerance]
+
+
+DECIDERS: dict[type[Command], Decider] = {}
+APPLICATIONS: dict[type[Effect], Application] = {}
+AnyDecider = TypeVar("AnyDecider", bound=Decider)
+AnyApplier = TypeVar("AnyApplier", bound=Applier)
+
+
+def decides(command: type[Command]) -> Callable[[AnyDecider], AnyDecider]:
+    def register(decider: AnyDecider) -> AnyDecider:
+        DECIDERS[command] = decider
+        return decider
+
+    return register
+
+
+def applies(effect: type[Effect], **tolerances: Tolerance) -> Callable[[AnyApplier], AnyApplier]:
+    """`tolerances` name the effect's fields that come from floats. The rest must match exactly."""
+
+    def register(applier: AnyApplier) -> AnyApplier:
+        APPLICATIONS[effect] = Application(applier, tolerances)
+        return applier
+
+    return register
+
+
+def as_an_amount(units: float) -> float:
+    return units
+
+
+def within(difference: float) -> Tolerance:
+    return lambda units: difference
+
+
+def decide(
+    state: State, command: Command, time: int, seen: Price | None = None, by: str | None = None
+) -> Event:
+    """The next event: the command accepted with its effect, or rejected with its reason."""
+    return take(Turn(state, time, seen), command, by)
+
+
+def take(turn: Turn, command: Command, by: str | None = None) -> Event:
+    event = Event(turn.state.seq + 1, turn.time, command, seen=turn.seen, by=by)
+    try:
+        if command.since > 1 or command.arguments_since:
+            _require_rules(turn, command)
+        accepted = DECIDERS[type(command)](turn, command)
+    except Rejected as rejected:
+        rejected.__traceback__ = rejected.__context__ = None  # An event outlives these frames.
+        event.rejected = rejected
+    else:
+        event.effect = accepted.effect
+        event.receipt = command.receipt(id=command.key[1] or "", seq=event.seq, **accepted.figures)
+    event.work = turn.work
+    return event
+
+
+def refuse(
+    state: State,
+    rejected: Rejected,
+    time: int,
+    command: Command | None = None,
+    by: str | None = None,
+) -> Event:
+    """The next event, for what was refused before it could be decided."""
+    return Event(state.seq + 1, time, command, rejected=rejected, by=by)
+
+
+def apply(state: State, event: Event) -> Users:
+    """Moves the state past one event. Returns the users whose cash it may have lowered."""
+    affected: Users = ()
+    if (effect := event.effect) is not None:
+        affected = APPLICATIONS[type(effect)].apply(state, effect, event)
+    if event.work and event.command is not None:
+        state.accounts[event.command.key[0]].charge(event.work, event.time, state.rules)
+    state.seq, state.time = event.seq, event.time
+    return affected
+
+
+def _require_rules(turn: Turn, command: Command) -> None:
+    turn.require_rules(command.since, command.name)
+    for name, version in command.arguments_since.items():
+        if getattr(command, name) != type(command).model_fields[name].default:
+            turn.require_rules(version, f"{command.name} with {name}")
