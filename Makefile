@@ -2,13 +2,14 @@
 
 BIN := .venv/bin
 SETUP := sh scripts/setup.sh
+LOWEST := $(CURDIR)/.tools/lowest
 JOBS ?= 2
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
 
-.PHONY: help run test lint bench faults kernels
+.PHONY: help run test test-lowest lint bench faults kernels
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-7s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
 
 run: ## Start the example market (ARGS="--demo" adds simulated traders)
 	@$(SETUP) product redis
@@ -17,6 +18,15 @@ run: ## Start the example market (ARGS="--demo" adds simulated traders)
 test: kernels ## Run the tests (ARGS go to pytest, JOBS sets the processes)
 	@$(SETUP) redis browser deploy
 	$(BIN)/pytest -n $(JOBS) $(ARGS)
+
+test-lowest: ## Run the tests on the lowest versions that pyproject.toml allows the product
+	@$(SETUP) tools redis browser deploy
+	uv venv -q --clear --python $(BIN)/python $(LOWEST)
+	uv pip compile -q --python $(LOWEST) --resolution lowest-direct --no-deps pyproject.toml \
+		-o $(LOWEST)/floors.txt
+	uv pip install -q --python $(LOWEST) -c $(LOWEST)/floors.txt -e . --group dev
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m oddstree.cli.kernels
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/pytest -n $(JOBS) $(ARGS)
 
 lint: ## Check style, types, the import rules and the lock file
 	@$(SETUP) tools lock
@@ -29,9 +39,9 @@ bench: kernels ## Run the benchmarks
 	@$(SETUP) redis
 	$(BIN)/python -m benchmarks $(ARGS)
 
-faults: kernels ## Run the long fault test
+faults: kernels ## Strike a loaded market with 1,000 faults (needs Linux and a C compiler)
 	@$(SETUP) redis
-	$(BIN)/python -m tests.faults --faults 200 $(ARGS)
+	$(BIN)/python -m tests.faults $(ARGS)
 
 # Compiled once here, or every parallel process would compile them at the same time.
 kernels:

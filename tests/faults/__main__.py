@@ -1,4 +1,4 @@
-"""The long fault test: `python -m tests.faults --faults 200`."""
+"""The long fault test: `python -m tests.faults --faults 1000`."""
 
 import argparse
 import shutil
@@ -13,8 +13,9 @@ from tests.faults.run import plan, run
 
 def main():
     parser = argparse.ArgumentParser(description="Strike a loaded market with faults.")
-    parser.add_argument("--faults", type=int, default=200)
+    parser.add_argument("--faults", type=int, default=1_000)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--lease", type=float, default=0.6, help="The workers' own is 3 s.")
     options = parser.parse_args()
     folder, started = Path(tempfile.mkdtemp(prefix="oddstree-faults-")), time.monotonic()
     print(f"Seed {options.seed}. After a failure, the logs and the data stay in {folder}.")
@@ -22,7 +23,7 @@ def main():
     def announce(number, kind):
         print(f"{time.monotonic() - started:6.0f} s {number:4} {kind}", flush=True)
 
-    result = run(folder, plan(options.faults, options.seed), options.seed, announce)
+    result = run(folder, plan(options.faults, options.seed), options.seed, options.lease, announce)
     _report(result, time.monotonic() - started)
     shutil.rmtree(folder)
 

@@ -3,10 +3,14 @@
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from random import Random
 
+import psutil
+
 from tests.faults.load import Load
+from tests.faults.machines import DAY, limit_files
 from tests.faults.system import System
 from tests.waiting import wait_until
 
@@ -61,9 +65,9 @@ class Faults:
     def pause_leader(self):
         leader, standby = self.system.leader_and_standby()
         deposed = leader.said("deposed")
-        leader.process.send_signal(signal.SIGSTOP)
+        leader.send_signal(signal.SIGSTOP)
         self.system.await_commit_by(standby)
-        leader.process.send_signal(signal.SIGCONT)
+        leader.send_signal(signal.SIGCONT)
         wait_until(lambda: leader.said("deposed") > deposed)
 
     @kind
@@ -74,7 +78,7 @@ class Faults:
     @kind
     def lose_queue_reply(self):
         """Redis queues commands, and the API never hears so."""
-        _lose(self.system.api_link, b"max_depth", b"*")
+        _lose(self.system.api.link, b"max_depth", b"*")
 
     @kind
     def lose_receipt(self):
@@ -110,7 +114,7 @@ class Faults:
         wait_until(skipped)
         leader.process.terminate()
         self.system.await_commit_by(standby)
-        assert leader.process.wait() == 0
+        assert leader.wait() == 0
         leader.start()
 
     @kind
@@ -128,6 +132,66 @@ class Faults:
         assert (status.depth, status.healthy) == (0, False)
         system.journal.store.call("CONFIG", "SET", "maxmemory", 0)
 
+    @kind
+    def step_clock(self):
+        """Redis's clock is a day off while all trade. No event takes its time from that."""
+        system, step = self.system, self.random.choice([DAY, -DAY])
+        with system.redis.clock_moved(step):
+            assert abs(system.journal.status().clock_ahead - step) < 60
+            self.load.await_progress()
+        self.load.await_progress()
+        (last,) = system.journal.log.page(system.journal.log.head().seq - 1, 1)
+        assert last.content()["time"] / 1000 < time.time() + 60
+
+    @kind
+    def fill_redis_disk(self):
+        """Redis ends in the middle of a write, because it cannot keep its promise to save it."""
+        redis = self.system.redis
+        size = wait_until(lambda: redis.newest_aof().stat().st_size, ignoring=FileNotFoundError)
+        limit_files(redis.process.pid, size + self.random.randrange(5_000))
+        assert redis.process.wait(600) == 1
+        redis.start()
+
+    @kind
+    def fill_archive_disk(self):
+        """Trading goes on, the status says so, and archiving resumes once there is room."""
+        system = self.system
+        limit_files(system.jobs.process.pid, 100)
+        wait_until(lambda: "File too large" in (system.try_job("archive").error or ""))
+        self.load.await_progress()
+        assert not system.operator.status().archive_ok
+        limit_files(system.jobs.process.pid, None)
+        system.run_job("archive")
+        assert system.operator.status().archive_ok
+
+    @kind
+    def kill_archiving(self):
+        """The jobs and their fork die just after a segment is listed, or at any moment before."""
+        system, catalog = self.system, self.system.journal.archive.catalog
+
+        def cut_off():
+            job_id, listed = system.operator.start_job("archive").id, catalog.newest()
+            while system.journal.jobs.get(job_id).status == "queued":
+                time.sleep(0.001)
+            deadline = time.monotonic() + self.random.uniform(0, 0.5)
+            while catalog.newest() == listed and time.monotonic() < deadline:
+                pass
+            forks = psutil.Process(system.jobs.process.pid).children()
+            for fork in forks:
+                with suppress(psutil.NoSuchProcess):
+                    fork.kill()
+            _kill(system.jobs)
+            struck = forks and system.journal.jobs.get(job_id).result is None
+            system.jobs.start()
+            return struck
+
+        wait_until(cut_off, 600)
+
+    @kind
+    def greedy_user(self):
+        """One user sends huge edits that must be refused, until the API tells them to wait."""
+        self.load.be_greedy()
+
     def _flip_a_bit(self):
         store = self.system.journal.store
         newest = store.keys.checkpoints, self.system.journal.checkpoints.seqs()[0]
@@ -137,8 +201,7 @@ class Faults:
 
 
 def _kill(part):
-    part.kill()
-    assert part.process.returncode == -signal.SIGKILL, f"It had ended by itself. See {part.log}."
+    assert part.kill() == -signal.SIGKILL, f"It had ended by itself. See {part.log}."
 
 
 def _lose(link, marker, success):

@@ -81,7 +81,7 @@ class Load:
 
     def __init__(self, system, seed, traders=8):
         self.traders = [Trader(system, f"user-{number}", seed) for number in range(traders)]
-        self._others = []
+        self._system, self._others, self._greedy = system, [], count()
         for trader in self.traders:
             self.send(system.operator, {"type": "join", "user": trader.user, "id": "join"})
         self._stop = Event()
@@ -97,6 +97,26 @@ class Load:
         answer = send(client, command)
         self._others.append(answer)
         return answer
+
+    def be_greedy(self):
+        """A new user floods the log. They must be told to wait before they have added 3 MB."""
+        system, user = self._system, f"greedy-{next(self._greedy)}"
+        token = system.operator.create_token("trader", user).token
+        self.send(system.operator, {"type": "join", "user": user, "id": "join"})
+        target = [{"nope": [f"{n:0250}" for n in range(1_000)]}] * 2
+        for number in range(6):
+            edit = {"user": user, "id": str(number), "target": target, "to": 0.5}
+            reply = system.post_once(token, "edits", edit)
+            if reply.status_code == 429:
+                assert "retry-after" in reply.headers
+                return
+            told = reply.json()
+            command = {"type": "edit", **edit}
+            if "hash" in told:
+                self._others.append(Answer(command, told["seq"], told["hash"], told["reason"]))
+            else:  # It may still be queued.
+                self.send(system.operator, command)
+        raise AssertionError(f"{user} has added 3 MB to the log, and was not stopped.")
 
     def await_progress(self):
         """Waits until every trader has had a new answer."""

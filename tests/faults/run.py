@@ -10,10 +10,12 @@ import pytest
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import parse_command
 from oddstree.engine.messages.queries import PositionQuery, PricesQuery
+from oddstree.journal.archive.restoring import ArchivedLog
+from oddstree.journal.settings import LEASE
 from oddstree.worker.audit.auditor import audit_market
 from tests.faults.faults import KINDS, Faults
 from tests.faults.load import Load
-from tests.faults.system import System
+from tests.faults.system import KEPT_EVENTS, MARKET, System
 from tests.stack import OPERATOR_TOKEN
 from tests.waiting import wait_until
 
@@ -34,10 +36,10 @@ def plan(faults, seed):
     return kinds[:faults]
 
 
-def run(folder, kinds, seed, announce=lambda number, kind: None):
+def run(folder, kinds, seed, lease=LEASE, announce=lambda number, kind: None):
     """The seed fixes the faults and each trader's commands, but not how they interleave."""
     random = Random(seed)
-    with System(folder) as system:
+    with System(folder, lease) as system:
         with Load(system, seed) as load:
             faults = Faults(system, load, random)
             load.await_progress()
@@ -50,6 +52,7 @@ def run(folder, kinds, seed, announce=lambda number, kind: None):
         events = list(system.journal.log.read())
         check_answers(load.answers, events)
         _check_audits(system)
+        _check_archive(system, events)
         _check_reads(system, load, events)
         _check_logs(system, load)
     return Result(Counter(kinds), load.answers, events, faults.takeovers)
@@ -87,6 +90,12 @@ def _check_audits(system):
     assert verdict["ok"], verdict
     wait_until(lambda: not system.journal.jobs.unfinished())
     assert system.operator.status().problems == []
+
+
+def _check_archive(system, events):
+    """A restore would give the same log."""
+    assert system.run_job("archive")["archived"] == max(events[-1].seq - KEPT_EVENTS, 0)
+    assert list(ArchivedLog(str(system.folder / "archive"), MARKET).events()) == events
 
 
 def _check_reads(system, load, events):

@@ -1,13 +1,9 @@
 """A whole market as real processes, each reaching Redis through a link that can be cut."""
 
 import json
-import os
-import subprocess
-import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import httpx
 
@@ -15,51 +11,24 @@ from oddstree import Client
 from oddstree.cli.market_options import MarketOptions
 from oddstree.engine.machine import open_market
 from oddstree.journal import Journal
-from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import RedisUnavailable
+from tests.cluster.ports import reserved_port
+from tests.faults.machines import FaultyRedis
+from tests.faults.parts import Part
 from tests.links import lossy_link
-from tests.stack import OPERATOR_TOKEN, PATIENCE, Api
+from tests.stack import OPERATOR_TOKEN, PATIENCE
 from tests.waiting import wait_until
 from tests.worker.running import leader_pid
 
 MARKET = "main"
-# At their usual low priority, the jobs would hardly run on a machine that other tests keep busy.
-_ODDSTREE = "import os; os.nice = int; from oddstree.cli import main; main()"
-
-
-class Part:
-    """An `oddstree` command that is killed and started again. Its log spans all its lives."""
-
-    def __init__(self, log, link, *arguments):
-        self.log, self.link = log, link
-        self._command = [sys.executable, "-c", _ODDSTREE, *arguments, "--redis", link.url]
-        self.start()
-
-    def start(self):
-        with self.log.open("ab") as log:
-            self._born = log.tell()
-            self.process = subprocess.Popen(
-                self._command,
-                cwd=Path(__file__).parents[2],
-                env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""},
-                stdout=log,
-                stderr=log,
-            )
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
-
-    def said(self, message):
-        """How often it has logged this since it last started."""
-        return self.log.read_bytes()[self._born :].count(b'"message": "%b"' % message.encode())
+KEPT_EVENTS = 500
 
 
 class System:
-    """Redis, two workers, the API and the jobs. Clients reach the API through `front`."""
+    """Redis, two workers, the API, and jobs that archive. Clients reach the API through `front`."""
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, lease):
+        self.folder, self._lease = folder, lease
         self.spec = MarketOptions(starting_points=1e6).read(Path("launch"))
         with ExitStack() as self._cleanup:
             self._start()
@@ -67,12 +36,13 @@ class System:
 
     def _start(self):
         enter = self._cleanup.enter_context
-        self.redis = enter(RedisServer(self.folder / "redis"))
+        self.redis = enter(FaultyRedis(self.folder / "redis"))
         self.workers = [self._part(name, "worker") for name in ("worker-1", "worker-2")]
-        self.jobs = self._part("jobs", "jobs", "--exports", str(self.folder / "exports"))
-        self.api_link = self._link("api")
-        self.api = enter(Api(self.api_link.url, self.folder, markets=[MARKET]))
-        self.front = enter(lossy_link(("127.0.0.1", 0), ("127.0.0.1", urlsplit(self.api.url).port)))
+        files = "--exports", self.folder / "exports", "--archive", self.folder / "archive"
+        self.jobs = self._part("jobs", "jobs", *files, "--keep-events", KEPT_EVENTS)
+        self._api_address = "127.0.0.1", reserved_port()
+        self.api = self._part("api", "api", "--port", self._api_address[1])
+        self.front = enter(lossy_link(("127.0.0.1", 0), self._api_address))
         self.journal = enter(Journal(self.redis.url, MARKET))
         self.journal.log.open(open_market(self.spec, time.time_ns() // 1_000_000))
         self.operator = self.connect(OPERATOR_TOKEN)
@@ -84,7 +54,7 @@ class System:
         return self._cleanup.enter_context(lossy_link(str(address), str(target)))
 
     def _part(self, name, *arguments):
-        part = Part(self.folder / f"{name}.log", self._link(name), *arguments)
+        part = Part(self.folder / f"{name}.log", self._link(name), self._lease, *arguments)
         self._cleanup.callback(part.kill)
         return part
 
@@ -94,11 +64,12 @@ class System:
     def post_once(self, token, route, body):
         """The API's first answer. `Client` would wait out a refusal."""
         return httpx.post(
-            f"{self.api.url}/v1/markets/{MARKET}/{route}",
+            f"http://127.0.0.1:{self._api_address[1]}/v1/markets/{MARKET}/{route}",
             json=body,
             headers={"Authorization": f"Bearer {token}"},
             timeout=PATIENCE,
             trust_env=False,
+            verify=False,  # Plain HTTP, and certificates are slow to load.
         )
 
     def leader(self):
@@ -119,20 +90,20 @@ class System:
         seq = self.journal.log.head().seq
         wait_until(lambda: self.journal.log.head().seq > seq)
 
+    def try_job(self, kind):
+        """The job's record, once it has ended."""
+        job_id = self.operator.start_job(kind).id
+        wait_until(lambda: self.journal.jobs.get(job_id).ended, 600)
+        return self.operator.job(job_id)
+
     def run_job(self, kind):
         """The job's result. One that a fault cut off is requested again."""
-
-        def attempt():
-            job_id = self.operator.start_job(kind).id
-            wait_until(lambda: self.journal.jobs.get(job_id).status in ("finished", "failed"), 150)
-            return self.operator.job(job_id).result
-
-        return wait_until(attempt)
+        return wait_until(lambda: self.try_job(kind).result)
 
     def require_alive(self):
         """No process has ended by itself, which the others could hide for many faults."""
         for part in *self.workers, self.api, self.jobs:
-            assert part.process.poll() is None, f"A process ended. See {part.log}."
+            assert part.process.is_alive(), f"A process ended. See {part.log}."
 
     def complaints(self):
         """What the workers and the API logged as errors, and any line that is not JSON."""

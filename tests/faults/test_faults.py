@@ -3,9 +3,11 @@ from dataclasses import replace
 import pytest
 
 from tests.faults.faults import KINDS
+from tests.faults.machines import supported
 from tests.faults.run import check_answers, plan, run
 
 
+@supported
 @pytest.mark.timeout(900)
 def test_no_acknowledged_edit_is_lost_or_applied_twice_through_every_kind_of_fault(tmp_path):
     result = run(tmp_path, plan(len(KINDS), seed=1), seed=1)
