@@ -8,6 +8,7 @@ from oddstree.journal.log.checkpoints import Checkpoints
 from oddstree.journal.log.event_stream import EventStream
 from oddstree.journal.queue.submitting import Queue
 from oddstree.journal.records.alarms import Alarms
+from oddstree.journal.records.invitations import Invitations
 from oddstree.journal.records.jobs import Jobs
 from oddstree.journal.records.metrics import WorkerMetrics, read_metrics
 from oddstree.journal.records.snapshots import Snapshot, read_snapshot
@@ -32,6 +33,7 @@ class Journal:
         self.queue = Queue(self.store, self.log, self.archive.catalog)
         self.checkpoints = Checkpoints(self.store, self.log)
         self.tokens = Tokens(self.store)
+        self.invitations = Invitations(self.store)
         self.jobs = Jobs(self.store)
 
     def status(self) -> StoredStatus:

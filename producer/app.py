@@ -18,9 +18,9 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.roles import AUDITING
 from oddstree.journal.errors import JournalError
 from oddstree.producer import openapi
-from oddstree.producer.contract.messages import Identity
+from oddstree.producer.contract.admission import Identity
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.contract.routes import NEXT_HEADER, PREFIX, ROUTES, SEQ_HEADER
+from oddstree.producer.contract.routes import INVITEE, NEXT_HEADER, PREFIX, ROUTES, SEQ_HEADER
 from oddstree.producer.dispatch import endpoint
 from oddstree.producer.http.access import bearer
 from oddstree.producer.http.call import refusal, reply
@@ -40,6 +40,7 @@ _PAGE_HEADERS = [
     (b"x-content-type-options", b"nosniff"),
     (b"cache-control", b"no-cache"),
 ]
+_EXPOSED_HEADERS = ["Content-Disposition", "Location", "Retry-After", SEQ_HEADER, NEXT_HEADER]
 _API_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"cache-control", b"no-store")]
 
 
@@ -48,7 +49,7 @@ def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         markets.start()
         yield
-        markets.close()
+        await markets.close()
 
     app = FastAPI(lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False)
     app.openapi = cache(openapi.document)  # type: ignore[method-assign]
@@ -68,7 +69,7 @@ def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
             allow_origins=cors_origins,
             allow_methods=["GET", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "Last-Event-ID", SEQ_HEADER],
-            expose_headers=["Location", "Retry-After", SEQ_HEADER, NEXT_HEADER],
+            expose_headers=_EXPOSED_HEADERS,
         )
     app.add_middleware(_Border)
     return app
@@ -78,6 +79,8 @@ def _add_process_routes(app: FastAPI, markets: Markets, metrics: Metrics) -> Non
     @app.get("/v1/me")
     async def whoami(request: Request) -> Response:
         caller, usable = await markets.open_to(bearer(request))
+        if caller.role == INVITEE:
+            raise Problem("forbidden", "This is an invitation. Accept it to get a token.")
         names = [market.name for market in usable]
         return reply(Identity(role=caller.role, user=caller.user, markets=names))
 

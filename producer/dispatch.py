@@ -1,5 +1,6 @@
 """The way of every request to a market: admit, authorize, parse, limit, handle."""
 
+import inspect
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import AsyncExitStack
@@ -11,8 +12,21 @@ from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.fields import Model
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.messages import Options
-from oddstree.producer.contract.routes import COMMAND_ROUTES, QUERY_ROUTES, SEQ_HEADER, Route
-from oddstree.producer.handlers import looking_back, operating, reading, trading
+from oddstree.producer.contract.routes import (
+    COMMAND_ROUTES,
+    QUERY_ROUTES,
+    ROUTES,
+    SEQ_HEADER,
+    Route,
+)
+from oddstree.producer.handlers import (
+    admitting,
+    downloads,
+    looking_back,
+    operating,
+    reading,
+    trading,
+)
 from oddstree.producer.http.access import Caller, bearer
 from oddstree.producer.http.arguments import decode_body, read_body, read_path, read_query
 from oddstree.producer.http.call import Call, refusal
@@ -23,23 +37,14 @@ from oddstree.producer.serving.markets import Markets, Served
 _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
     **{route.name: trading.send for route in COMMAND_ROUTES},
     **{route.name: reading.query for route in QUERY_ROUTES},
-    "submit": trading.submit,
-    "outcome": trading.outcome,
-    "history": reading.history,
-    "watch": reading.watch,
-    "prices_at": looking_back.prices_at,
-    "position_at": looking_back.position_at,
-    "price_history": looking_back.price_history,
-    "events": looking_back.events,
-    "status": operating.status,
-    "clear_alarms": operating.clear_alarms,
-    "create_token": operating.create_token,
-    "tokens": operating.tokens,
-    "revoke_token": operating.revoke_token,
-    "start_job": operating.start_job,
-    "jobs": operating.jobs,
-    "job": operating.job,
+    **{
+        name: function
+        for module in (admitting, downloads, looking_back, operating, reading, trading)
+        for name, function in inspect.getmembers(module, inspect.iscoroutinefunction)
+        if name in ROUTES
+    },
 }
+"""A function in `handlers/` that has a route's name is that route's handler."""
 
 
 def endpoint(

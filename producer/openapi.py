@@ -1,5 +1,11 @@
-"""The OpenAPI document, derived from the table of routes."""
+"""The OpenAPI document, derived from the table of routes.
 
+It is written so that openapi-python-client and openapi-typescript, with their default settings,
+make clients that work. tests/api/test_generated_clients.py runs both.
+"""
+
+import json
+import re
 from importlib.metadata import version
 from typing import Any
 
@@ -7,8 +13,8 @@ from pydantic import TypeAdapter
 
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.results import EditReceipt, Receipt
-from oddstree.producer.contract import messages, problems, routes
-from oddstree.producer.contract.routes import ROUTES, SEQ_HEADER, Route, adapter
+from oddstree.producer.contract import admission, messages, problems, routes
+from oddstree.producer.contract.routes import JSON, ROUTES, SEQ_HEADER, Route, adapter
 from oddstree.producer.http.arguments import json_fields
 
 Schema = dict[str, Any]
@@ -44,6 +50,8 @@ _MARKET = {
     "example": "main",
 }
 _TEXT = {"schema": {"type": "string"}}
+_BYTES = {"schema": {"type": "string", "format": "binary"}}
+_REFERENCE = re.compile(r"#/components/schemas/(\w+)")
 
 
 class _Schemas:
@@ -51,7 +59,7 @@ class _Schemas:
 
     def __init__(self) -> None:
         kinds = [kind for route in ROUTES.values() for kind in (route.arguments, route.result)]
-        kinds += [messages.Options, messages.Queued, messages.Identity]
+        kinds += [messages.Options, messages.Queued, admission.Identity]
         self._of, shared = TypeAdapter.json_schemas(
             [(kind, "validation", adapter(kind)) for kind in dict.fromkeys(kinds)],
             ref_template="#/components/schemas/{model}",
@@ -65,6 +73,27 @@ class _Schemas:
 
     def fields(self, model: type[Model]) -> Schema:
         return self.definitions[model.__name__]
+
+    def inlined(self, schema: Any) -> Any:
+        """The schema, with each reference to a message replaced by the message's own schema.
+
+        openapi-typescript makes a field that has a default required, except in a request's body.
+        """
+        if isinstance(schema, list):
+            return [self.inlined(each) for each in schema]
+        if not isinstance(schema, dict):
+            return schema
+        if "$ref" in schema and not schema["$ref"].endswith("/Range"):
+            named = self.definitions[schema["$ref"].rpartition("/")[2]]
+            return self.inlined({key: it for key, it in named.items() if key != "title"})
+        return {key: self.inlined(it) for key, it in schema.items() if key != "discriminator"}
+
+    def used_by(self, paths: Schema) -> Schema:
+        """The definitions to which the paths lead."""
+        used: Schema = {}
+        while missing := set(_REFERENCE.findall(json.dumps([paths, used]))) - set(used):
+            used |= {name: self.definitions[name] for name in missing}
+        return dict(sorted(used.items()))
 
 
 def document() -> Schema:
@@ -81,7 +110,7 @@ def document() -> Schema:
         "security": [{"token": []}],
         "paths": paths,
         "components": {
-            "schemas": schemas.definitions,
+            "schemas": schemas.used_by(paths),
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
@@ -113,11 +142,21 @@ def _parameters(model: type[Model], route: Route, method: str, schemas: _Schemas
     for name, schema in schemas.fields(model)["properties"].items():
         place = "path" if name in route.path_arguments else "query"
         if place == "path" or method != "POST":
-            structured = name in json_fields(model) and _is_structured(schema)
-            shape = {"content": _json(schema)} if structured else {"schema": schema}
+            if name in json_fields(model) and _is_structured(schema):
+                schema = _as_json_text(schema)
             required = model.model_fields[name].is_required()
-            parameters.append({"name": name, "in": place, "required": required, **shape})
+            parameters.append({"name": name, "in": place, "required": required, "schema": schema})
     return parameters
+
+
+def _as_json_text(schema: Schema) -> Schema:
+    """Generators drop a parameter that has `content`, and write an object as no JSON."""
+    return {
+        "type": "string",
+        "description": "As JSON text. The POST of this path takes the value itself.",
+        "contentMediaType": JSON,
+        "contentSchema": schema,
+    }
 
 
 def _is_structured(schema: Schema) -> bool:
@@ -125,16 +164,17 @@ def _is_structured(schema: Schema) -> bool:
 
 
 def _body(route: Route, schemas: _Schemas) -> Schema:
-    if not route.path_arguments:
-        return schemas.of(route.arguments)
-    fields = schemas.fields(route.arguments)["properties"]
-    rest = {name: field for name, field in fields.items() if name not in route.path_arguments}
-    return {"type": "object", "properties": rest, "additionalProperties": False}
+    body: Schema = schemas.inlined(schemas.of(route.arguments))
+    for name in route.path_arguments:
+        del body["properties"][name]
+        body["required"].remove(name)
+    return body
 
 
 def _responses(route: Route, schemas: _Schemas) -> Schema:
-    if route.name == "watch":
-        return {"200": {"description": "Events.", "content": {"text/event-stream": _TEXT}}}
+    if route.media != (JSON,):
+        content = {kind: _TEXT if kind.startswith("text/") else _BYTES for kind in route.media}
+        return {"200": {"description": "The result.", "content": content}}
     if route.result is None:
         return {"204": {"description": "Done."}}
     result, queued = schemas.of(route.result), schemas.of(messages.Queued)
@@ -156,7 +196,7 @@ def _process_paths(schemas: _Schemas) -> dict[str, Schema]:
         operation = {"operationId": name, "tags": ["Process"], "summary": summary}
         return {"get": {**operation, "responses": responses, **more}}
 
-    state, identity = _json({"type": "object"}), _json(schemas.of(messages.Identity))
+    state, identity = _json({"type": "object"}), _json(schemas.of(admission.Identity))
     return {
         "/v1/me": get("whoami", "The token's role and user, and its markets.", identity),
         "/healthz": get("health", "200 while the process runs.", state, security=[]),
@@ -166,4 +206,4 @@ def _process_paths(schemas: _Schemas) -> dict[str, Schema]:
 
 
 def _json(schema: Schema) -> Schema:
-    return {"application/json": {"schema": schema}}
+    return {JSON: {"schema": schema}}

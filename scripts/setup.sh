@@ -6,6 +6,7 @@
 #   redis    Redis or Valkey 7 or later, from the system's packages or conda-forge
 #   browser  Chromium; and Firefox and Caddy where they can be had: their tests skip without them
 #   deploy   Compose and promtool, where they can be had: their tests skip without them
+#   clients  two OpenAPI client generators, where they can be had: their tests skip without them
 #   lock     nothing: fails if uv.lock is behind pyproject.toml
 #
 # What the system does not install goes into .tools/, whose bin/ the Makefile puts on PATH.
@@ -177,6 +178,21 @@ need_unpacked() {
     return 1
 }
 
+# Each has a folder of its own, so that its requirements hold none of ours back.
+need_python_generator() {
+    wanted=tests/api/generated/requirements.txt home=$TOOLS/generators/python
+    cmp -s "$wanted" "$home/installed" && return
+    need_uv && uv venv -q --clear --python .venv/bin/python "$home" &&
+        uv pip install -q --python "$home" -r "$wanted" && cp "$wanted" "$home/installed"
+}
+
+need_typescript_generator() {
+    wanted=tests/api/generated/package-lock.json home=$TOOLS/generators/typescript
+    cmp -s "$wanted" "$home/installed" && return
+    has npm && mkdir -p "$home" && cp tests/api/generated/package*.json "$home/" &&
+        (cd "$home" && npm ci --silent --ignore-scripts) && cp "$wanted" "$home/installed"
+}
+
 for thing in "$@"; do
     case $thing in
         product) sync --no-dev ;;
@@ -191,6 +207,10 @@ for thing in "$@"; do
             need_compose || say "Docker Compose is missing, so its tests will be skipped."
             need_unpacked promtool promtool prometheus ||
                 say "promtool is missing, so the alerts' tests will be skipped."
+            ;;
+        clients)
+            need_python_generator || say "openapi-python-client is missing, so its test will be skipped."
+            need_typescript_generator || say "openapi-typescript is missing, so its test will be skipped."
             ;;
         lock) need_uv && uv lock --check --quiet ;;
         *) fail "There is nothing called '$thing' to set up." ;;

@@ -402,3 +402,11 @@ class PricePoint:
     seq: int
     time: datetime
     prices: dict[str, float]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class StatementLine:
+    """A command or a payout, and the user's position after it."""
+
+    record: Record
+    position: Position

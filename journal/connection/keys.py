@@ -44,6 +44,7 @@ class Keys:
         self.alarms = prefix + "alarms"
         self.tokens = prefix + "tokens"
         self.token_uses = prefix + "token-uses"
+        self.user_tokens = prefix + "user-tokens"
         self.invitations = prefix + "invitations"
         self.open_jobs = prefix + "open-jobs"
         self.recent_jobs = prefix + "recent-jobs"

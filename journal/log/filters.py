@@ -26,11 +26,11 @@ class EventFilter:
             return False
         command = sealed.content().get("command", {})
         return self._type in (None, command.get("type")) and (
-            self._question is None or self._question in _questions(command)
+            self._question is None or self._question in questions_named(command)
         )
 
 
-def _questions(command: Mapping[str, Any]) -> Iterator[str]:
+def questions_named(command: Mapping[str, Any]) -> Iterator[str]:
     if command.get("type") == "add_question":
         yield command["id"]
     for name in "question", "questions", "parents", "target", "given", "claim":

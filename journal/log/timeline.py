@@ -7,19 +7,23 @@ reached and raises `Unfinished`. Neither may be shared between threads.
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from itertools import takewhile
 from time import thread_time
+
+from pydantic_core import to_json
 
 from oddstree.engine import machine
 from oddstree.engine.messages.errors import Rejected, unknown
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PositionQuery, PricesQuery
-from oddstree.engine.messages.results import Position, PricePoint, Record
+from oddstree.engine.messages.results import Position, PricePoint, StatementLine
 from oddstree.journal import Journal, settings
 from oddstree.journal.errors import Unfinished
+from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.recovery import Replayed, starting_point
 
@@ -93,6 +97,36 @@ class TimeMachine:
             self._keep(Checkpoint(past.head, machine.dump_state(past.state)))
             raise
         return past.state
+
+    def statement(
+        self, user: str, after: int, limit: int
+    ) -> tuple[list[StatementLine], int | None]:
+        """A page of a statement past the `seq` `after`, and where the next begins, if one may.
+
+        A page ends with its slice of the replay, so it can be empty and yet not be the last.
+        """
+        last = self._journal.log.head().seq
+        first = self._journal.log.search(-1, 1, user=user).events
+        if not first or after >= last:
+            return [], None
+        start = max(after, first[0].seq - 1)
+        state = self.state_at(seq=start)
+        past = Replayed(state, self._head_at(start))
+        lines, size = list[StatementLine](), 0
+        with suppress(Unfinished):
+            for event in _slice(self._journal, past, last, self._step):
+                if len(lines) >= limit or size > settings.PAGE_SIZE:
+                    break
+                if line := _apply_for(state, event, user):
+                    lines.append(line)
+                    size += len(to_json(line))
+        if state.seq == last:
+            return lines, None
+        self._keep(Checkpoint(past.head, machine.dump_state(state)))
+        return lines, state.seq
+
+    def _head_at(self, seq: int) -> Head:
+        return self._journal.log.page(seq - 1, 1)[0].head
 
     def _last_start_by(self, time: datetime, last: int) -> int:
         starts = {
@@ -240,32 +274,39 @@ class Chronicle:
 # A user's record
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class StatementLine:
-    """A command, and the user's position after it."""
-
-    record: Record
-    position: Position
-
-
 _POINTS_NOISE = 1e-8
 
 
 def statement(events: Iterable[Event], user: str) -> Iterator[StatementLine]:
     """The user's commands since joining, refused ones too, and the endings that affected them."""
     state, rest = begin(events)
-    joined = False
     for event in rest:
-        ending = joined and _is_operators_move(event)
-        before = _position(state, user) if ending else None
-        machine.apply(state, event)
-        own = event.command is not None and event.command.key[0] == user
-        joined = joined or (own and event.rejected is None)
-        if ending or (own and joined):
-            after = _position(state, user)
-            if before is None or _moved(before, after):
-                yield StatementLine(record=event.record(), position=after)
+        if line := _apply_for(state, event, user):
+            yield line
     machine.require_user(state, user)
+
+
+def _apply_for(state: machine.State, event: Event, user: str) -> StatementLine | None:
+    """Applies the event, and returns the line that it adds to the user's statement, if any."""
+    is_others = event.command is not None and event.command.key[0] not in (user, "")
+    if is_others or event.command is None or (event.rejected and not event.command.key[0]):
+        machine.apply(state, event)
+        return None
+    may_move = user in state.accounts and _is_operators_move(event)
+    before = _position(state, user) if may_move else None
+    machine.apply(state, event)
+    if user not in state.accounts:
+        return None
+    if event.command.key[0] == user:
+        return StatementLine(record=event.record(), position=_position(state, user))
+    paid = machine.payouts(state, user, after=event.seq - 1, limit=1)
+    if not paid and before is None:
+        return None
+    after = _position(state, user)
+    if paid or (before is not None and _moved(before, after)):
+        record = replace(event.record(), payout=paid[0].payout if paid else None)
+        return StatementLine(record=record, position=after)
+    return None
 
 
 def _is_operators_move(event: Event) -> bool:
@@ -280,7 +321,3 @@ def _position(state: machine.State, user: str) -> Position:
 
 def _moved(before: Position, after: Position) -> bool:
     return max(abs(after.cash - before.cash), abs(after.expected - before.expected)) > _POINTS_NOISE
-
-
-def is_move(before: dict[str, float], after: dict[str, float]) -> bool:
-    return any(abs(after[outcome] - price) > _PRICE_NOISE for outcome, price in before.items())

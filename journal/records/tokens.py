@@ -1,74 +1,72 @@
-"""Bearer tokens. Only their hashes are stored."""
+"""Bearer tokens, and when each was last used."""
 
-import hmac
-import json
-import secrets
-import time
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from hashlib import sha256
+from typing import Any
 
 from oddstree.engine.messages.roles import Role
-from oddstree.journal.connection.store import Store, script
+from oddstree.journal.connection.store import Store, pairs, script
+from oddstree.journal.records.credentials import Attempt, Credential, Credentials, now
 
-_ID_LENGTH = 16
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Token(Credential):
+    """What a secret allows. One that is `made_by` a front-end's token ends when that does."""
 
-@dataclass(frozen=True, slots=True)
-class Token:
-    """What a secret allows. `id` is safe to show. Times are in milliseconds since 1970."""
-
-    id: str
     role: Role
     user: str | None
-    label: str
-    created: int
-    expires: int | None
-
-    @property
-    def expired(self) -> bool:
-        return self.expires is not None and self.expires <= time.time() * 1000
+    made_by: str | None = None
 
 
-class Tokens:
+class Tokens(Credentials[Token]):
+    prefix, kind = "odt_", Token
+
     def __init__(self, store: Store) -> None:
-        self._store, self._key = store, store.keys.tokens
+        super().__init__(store, store.keys.tokens)
+        self._uses = store.keys.token_uses
 
     def create(
-        self, role: Role, user: str | None = None, expires: int | None = None, label: str = ""
+        self,
+        role: Role,
+        user: str | None = None,
+        expires: int | None = None,
+        label: str = "",
+        *,
+        made_by: str | None = None,
+        attempt: Attempt | None = None,
     ) -> tuple[str, Token]:
-        """Returns the secret, which cannot be had again, and its record."""
-        secret = "odt_" + secrets.token_urlsafe(32)
-        digest = _digest(secret)
-        token = Token(digest[:_ID_LENGTH], role, user, label, int(time.time() * 1000), expires)
-        record = json.dumps({**asdict(token), "sha256": digest})
-        self._store.call(*script("put", [self._key], [token.id, record]))
-        return secret, token
+        """Returns the secret and its record. Raises `Rejected` if an attempt's terms change."""
+        if made_by is not None and (maker := self.get(made_by)) and maker.expires is not None:
+            expires = maker.expires if expires is None else min(expires, maker.expires)
+
+        def make(id: str) -> Token:
+            times: dict[str, Any] = {"created": now(), "expires": expires}
+            return Token(id=id, role=role, user=user, label=label, made_by=made_by, **times)
+
+        return self._issue(make, attempt, holder=f"{made_by}:{user}" if made_by else "")
 
     def look_up(self, secret: str) -> Token | None:
-        """`None` if the secret is unknown, revoked or expired."""
-        digest = _digest(secret)
-        record = self._store.call("HGET", self._key, digest[:_ID_LENGTH])
-        if record is None:
-            return None
-        token, stored_digest = _parse(record)
-        return token if hmac.compare_digest(digest, stored_digest) and not token.expired else None
+        token = super().look_up(secret)
+        return None if token and token.made_by and not self.get(token.made_by) else token
 
-    def all(self) -> list[Token]:
-        """Every token that has not been revoked, the oldest first."""
-        tokens = (_parse(record)[0] for record in self._store.call("HVALS", self._key))
-        return sorted(tokens, key=lambda token: (token.created, token.id))
+    def revoke(self, id: str) -> bool:
+        """Revokes the token, and all that it has made. Says whether there was such a token."""
+        token = self.get(id)
+        if token is None:
+            return False
+        made = [t.id for t in self.all() if t.made_by == id] if token.role == "frontend" else []
+        self._store.pipeline([("HDEL", key, id, *made) for key in (self._key, self._uses)])
+        return True
 
-    def revoke(self, token_id: str) -> bool:
-        """Whether there was such a token."""
-        return bool(self._store.call("HDEL", self._key, token_id.encode(errors="replace")))
+    def note_uses(self, times: Mapping[str, int]) -> None:
+        """Stores when the tokens with these ids were used."""
+        arguments = [str(part) for pair in times.items() for part in pair]
+        self._store.call(*script("access/use", [self._key, self._uses], arguments))
 
+    def last_uses(self) -> dict[str, int]:
+        stored = pairs(self._store.call("HGETALL", self._uses))
+        return {id.decode(): int(time) for id, time in stored.items()}
 
-def _digest(secret: str) -> str:
-    """A secret is 256 random bits, so it needs no salt and no slow hash."""
-    return sha256(secret.encode(errors="replace")).hexdigest()
-
-
-def _parse(record: bytes) -> tuple[Token, str]:
-    fields = json.loads(record)
-    digest = fields.pop("sha256")
-    return Token(**fields), digest
+    def _stored(self, made: Token) -> dict[str, Any]:
+        """Without `made_by`, a record is one that earlier releases can read."""
+        return {name: it for name, it in asdict(made).items() if name != "made_by" or it}

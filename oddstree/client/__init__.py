@@ -2,52 +2,46 @@
 
 import json
 import uuid
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator
 from datetime import datetime
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self, cast
 
-import httpx
-
-from oddstree.client.batches import Outgoing, checked, in_batches
-from oddstree.client.transport import Transport, Unavailable
-from oddstree.engine.messages.commands import COMMANDS, Command, parse_command
-from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.queries import HistoryQuery, Query
-from oddstree.engine.messages.results import Position, PricePoint, Prices, Receipt, Record
+from oddstree.client.batches import warned
+from oddstree.client.calls import Calls
+from oddstree.client.transport import Unavailable
+from oddstree.engine.messages.fields import time_slips
+from oddstree.engine.messages.results import (
+    Position,
+    PricePoint,
+    Prices,
+    Record,
+    Standing,
+    StatementLine,
+)
 from oddstree.engine.messages.roles import JobKind, Role
-from oddstree.methods import Claim, Methods
-from oddstree.producer.contract import limits, problems
-from oddstree.producer.contract.messages import (
+from oddstree.methods import Claim
+from oddstree.producer.contract.admission import (
     Identity,
+    InvitationInfo,
+    IssuedInvitation,
     IssuedToken,
-    Job,
-    Status,
     TokenInfo,
-    Update,
+    Welcome,
 )
-from oddstree.producer.contract.routes import (
-    NEXT_HEADER,
-    PREFIX,
-    ROUTE_OF,
-    ROUTES,
-    Route,
-    adapter,
-    segment,
-)
+from oddstree.producer.contract.messages import Job, Notice, Status, Update
+from oddstree.producer.contract.routes import ROUTES, adapter
 
 __all__ = ["Client", "Unavailable", "Update"]
 
 
-class Client(Methods):
+class Client(Calls):
     """Has the methods, results and errors of `Market`, and those of the service around it.
 
     Every command gets an id, so a request is safely sent again until it is answered. After
     `timeout` seconds without an answer, a call raises `Unavailable`. Threads may share a client.
     """
-
-    def __init__(self, url: str, token: str, market: str = "main", *, timeout: float = 60) -> None:
-        self._transport = Transport(url, token, timeout)
-        self._prefix = PREFIX.format(market=segment(market))
 
     def __enter__(self) -> Self:
         return self
@@ -62,14 +56,15 @@ class Client(Methods):
     # Following the market
 
     def watch(
-        self, *, after: int | None = None, user: str | None = None
+        self, *, after: int | None = None, user: str | None = None, changes: bool = False
     ) -> Generator[Update, None, None]:
         """Yields the prices now and whenever the market moves, reconnecting by itself.
 
-        Each update has the receipts since the last, or at first since the `seq` in `after`. They
-        are a trader's own. Other roles get everyone's, or those of `user`.
+        Each update has the notices and receipts since the last, or at first since the `seq` in
+        `after`. Receipts are a trader's own. Other roles get everyone's, or those of `user`. With
+        `changes`, later updates may leave out the questions whose prices are as they were.
         """
-        path, query = self._address(ROUTES["watch"], {"user": user})
+        path, query = self._address(ROUTES["watch"], {"user": user, "changes": changes or None})
         while True:
             for update in _updates(self._transport.lines(path, query, after)):
                 after = update.seq
@@ -120,6 +115,42 @@ class Client(Methods):
         """At most `limit` samples of the question's price, the oldest first."""
         return cast(list[PricePoint], self._call("price_history", question=question, limit=limit))
 
+    def leaderboard_since(
+        self,
+        since: datetime | str,
+        tag: str | None = None,
+        user: str | None = None,
+        *,
+        limit: int = 100,
+        offset: int = 0,
+    ) -> list[Standing]:
+        """Like `leaderboard`, by the profit that each user has made since that time."""
+        terms = {"tag": tag, "user": user, "limit": limit, "offset": offset}
+        return cast(list[Standing], self._call("leaderboard_since", since=since, **terms))
+
+    def statement(self, user: str) -> list[StatementLine]:
+        """The user's commands and payouts, the oldest first, with the position after each."""
+        return self._pages("statement", "after", user=user)
+
+    def export_log(self, path: str | PathLike[str]) -> int:
+        """Writes the whole log to a file, or else nothing, and returns the number of events."""
+        from oddstree.formats.text import write_text  # It is slow to load, and seldom needed.
+
+        route, events = ROUTES["export_log"], 0
+
+        def pieces() -> Iterator[str]:
+            nonlocal events
+            for piece in self._transport.download(self._address(route, {})[0], route.media):
+                events += piece.count(b"\n")
+                yield piece.decode("ascii")
+
+        write_text(Path(path), pieces())
+        return events
+
+    def report(self, file: str = "report.html") -> bytes:
+        """The page that `oddstree report` writes, or `tables.zip`, or one table in that."""
+        return self._respond(ROUTES["report"], {"file": file}).content
+
     # Running the service
 
     def whoami(self) -> Identity:
@@ -142,10 +173,14 @@ class Client(Methods):
         *,
         label: str = "",
         expires: datetime | str | None = None,
+        id: str | None = None,
     ) -> IssuedToken:
-        """Makes a token. A trader's needs a `user`, who must also `join`."""
-        issued = self._call("create_token", role=role, user=user, label=label, expires=expires)
-        return cast(IssuedToken, issued)
+        """Makes a token. A trader's needs a `user`, who must also `join`.
+
+        For a day, the same `id` gives the same token.
+        """
+        terms = {"role": role, "user": user, "label": label, "expires": expires}
+        return cast(IssuedToken, self._issue("create_token", id, terms))
 
     def tokens(self) -> list[TokenInfo]:
         """The market's tokens, without their secrets."""
@@ -154,6 +189,34 @@ class Client(Methods):
     def revoke_token(self, id: str) -> None:
         """Revokes the token with this id, and ends its streams."""
         self._call("revoke_token", id=id)
+
+    def create_invitation(
+        self,
+        cap: int,
+        *,
+        label: str = "",
+        expires: datetime | str | None = None,
+        id: str | None = None,
+    ) -> IssuedInvitation:
+        """Makes a secret with which up to `cap` people can join. By default it lasts a week."""
+        terms = {"cap": cap, "label": label, "expires": expires}
+        return cast(IssuedInvitation, self._issue("create_invitation", id, terms))
+
+    def invitations(self) -> list[InvitationInfo]:
+        """The market's invitations, without their secrets."""
+        return cast(list[InvitationInfo], self._call("invitations"))
+
+    def revoke_invitation(self, id: str) -> None:
+        """Revokes the invitation with this id. Those who have joined keep their tokens."""
+        self._call("revoke_invitation", id=id)
+
+    def invitation(self) -> Welcome:
+        """Where an invitation leads. This client's token must be the invitation's secret."""
+        return cast(Welcome, self._call("invitation"))
+
+    def accept_invitation(self, user: str, *, id: str | None = None) -> IssuedToken:
+        """Joins under a new name, and returns that user's token. See `invitation`."""
+        return cast(IssuedToken, self._issue("accept_invitation", id, {"user": user}))
 
     def start_job(self, kind: JobKind, *, id: str | None = None) -> Job:
         """Queues slow work, such as an `audit` or an `export`. The same `id` gives the same job."""
@@ -167,78 +230,16 @@ class Client(Methods):
         """The latest jobs, the newest first."""
         return cast(list[Job], self._call("jobs"))
 
-    # Methods as requests
-
-    def _send(self, kind: type[Command], **arguments: Any) -> Any:
-        sent = Outgoing.of(kind.parse(arguments))
-        try:
-            return sent.warned(self._request(ROUTE_OF[kind], sent.content))
-        except Unavailable as error:
-            error.commands = [sent.content]
-            raise
-
-    def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
-        outcomes: list[Receipt | Rejected] = []
-        for batch in in_batches(map(checked, contents)):
-            sent = [each.content for each in batch if not isinstance(each, Rejected)]
-            try:
-                replies = iter(self._request(ROUTES["submit"], {"commands": sent}))
-            except (Unavailable, Rejected) as error:
-                if isinstance(error, Rejected) and not outcomes:
-                    raise
-                # `Rejected` would say that nothing has changed, and lose the earlier receipts.
-                unfinished = Unavailable(str(error), error.reason)
-                unfinished.commands, unfinished.outcomes = sent, outcomes
-                raise unfinished from None
-            outcomes += [
-                each if isinstance(each, Rejected) else each.outcome(next(replies))
-                for each in batch
-            ]
-        return outcomes
-
-    def _read(self, kind: type[Query], **arguments: Any) -> Any:
-        if kind is HistoryQuery:
-            return self._pages(kind.name, "before", **arguments)
-        return self._call(kind.name, **arguments)
-
-    def _call(self, name: str, /, **arguments: Any) -> Any:
-        return self._request(ROUTES[name], _plain(ROUTES[name], arguments))
-
-    def _pages(self, name: str, onward: str, /, **arguments: Any) -> list[Any]:
-        """Fills a page that the server cuts short. `onward` is the argument that moves it on."""
-        route, found = ROUTES[name], list[Any]()
-        page = _plain(route, arguments)
-        while True:
-            response = self._respond(route, page)
-            found += adapter(route.result).validate_json(response.content)
-            if NEXT_HEADER not in response.headers or len(found) >= arguments["limit"]:
-                return found
-            page[onward] = int(response.headers[NEXT_HEADER])
-            page["limit"] = arguments["limit"] - len(found)
-
-    def _request(self, route: Route, arguments: dict[str, Any]) -> Any:
-        response = self._respond(route, arguments)
-        return route.result and adapter(route.result).validate_json(response.content)
-
-    def _respond(self, route: Route, arguments: dict[str, Any]) -> httpx.Response:
-        path, rest = self._address(route, arguments)
-        return self._transport.request(route.methods[-1], path, rest, waits=route.waits)
-
-    def _address(self, route: Route, arguments: dict[str, Any]) -> tuple[str, dict[str, Any]]:
-        """The route's path, and the arguments that are not in it."""
-        rest = {name: value for name, value in arguments.items() if value is not None}
-        named = {name: segment(rest.pop(name)) for name in route.path_arguments}
-        return self._prefix + route.path.format_map(named), rest
-
-
-def _plain(route: Route, arguments: dict[str, Any]) -> dict[str, Any]:
-    """The arguments, checked, as JSON values."""
-    return route.arguments.parse(arguments).model_dump(mode="json", exclude_none=True)
+    def _issue(self, name: str, id: str | None, terms: dict[str, Any]) -> Any:
+        """Asks for a secret under an id, so that a retry makes no second one."""
+        terms = {**terms, "id": uuid.uuid4().hex if id is None else id}
+        return warned(self._call(name, **terms), time_slips(ROUTES[name].arguments.parse(terms)))
 
 
 def _updates(lines: Iterable[bytes]) -> Iterator[Update]:
-    """Groups a stream's receipts with the prices that follow them."""
+    """Groups a stream's receipts and notices with the prices that follow them."""
     receipts: list[Record] = []
+    notices: list[Notice] = []
     kind = b""
     for line in lines:
         field, _, value = line.partition(b": ")
@@ -246,8 +247,12 @@ def _updates(lines: Iterable[bytes]) -> Iterator[Update]:
             kind = value
         elif field == b"data" and kind == b"receipt":
             receipts.append(adapter(Record).validate_json(value))
+        elif field == b"data" and kind == b"question":
+            notices.append(adapter(Notice).validate_json(value))
         elif field == b"data" and kind == b"prices":
             snapshot = json.loads(value)
             seq, prices, skipped = snapshot["seq"], snapshot["prices"], snapshot["skipped"]
-            yield Update(seq=seq, prices=prices, receipts=receipts, skipped=skipped)
-            receipts = []
+            yield Update(
+                seq=seq, prices=prices, skipped=skipped, receipts=receipts, notices=notices
+            )
+            receipts, notices = [], []

@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pydantic_core import to_json
 
@@ -28,16 +28,17 @@ class Outgoing:
         named = command if command.key[1] else command.with_id(uuid.uuid4().hex)
         return cls(named.content(), command.slips())
 
-    def warned(self, receipt: Receipt) -> Receipt:
-        if not self.slips:
-            return receipt
-        return replace(receipt, warnings=[*receipt.warnings, *self.slips])
-
     def outcome(self, reply: dict[str, Any]) -> Receipt | Rejected:
         """What a batch's answer says in this command's place."""
         if "reason" in reply:
             return problems.rejection(reply)
-        return self.warned(adapter(COMMANDS[self.content["type"]].receipt).validate_python(reply))
+        kind = COMMANDS[self.content["type"]].receipt
+        return cast(Receipt, warned(adapter(kind).validate_python(reply), self.slips))
+
+
+def warned(result: Any, slips: list[str]) -> Any:
+    """The result, with the slips added to its warnings."""
+    return replace(result, warnings=[*slips, *result.warnings]) if slips else result
 
 
 def checked(content: Mapping[str, Any]) -> Outgoing | Rejected:

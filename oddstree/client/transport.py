@@ -15,7 +15,7 @@ from pydantic_core import to_json
 
 from oddstree.engine.messages.errors import Rejected
 from oddstree.producer.contract import limits, problems
-from oddstree.producer.contract.routes import SEQ_HEADER
+from oddstree.producer.contract.routes import EVENTS, JSON, SEQ_HEADER
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
 _RESUME_PAUSE = 0.1
@@ -26,7 +26,6 @@ _GRACE = 3.0
 _TRANSIENT = {202, 408, 429, 502, 503, 504}
 _TURNED_AWAY = ("unauthorized", "forbidden", "not_found")
 """Refusals of a request, which say nothing of a command that an earlier attempt queued."""
-_RESULT_TYPES = ("application/json", "text/event-stream")
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")
 
 
@@ -64,7 +63,13 @@ class Transport:
         self._http.close()
 
     def request(
-        self, method: str, path: str, arguments: Mapping[str, Any], *, waits: bool = False
+        self,
+        method: str,
+        path: str,
+        arguments: Mapping[str, Any],
+        *,
+        waits: bool = False,
+        media: tuple[str, ...] = (JSON,),
     ) -> httpx.Response:
         """Returns the answer, or raises `Rejected` or `Unavailable`.
 
@@ -72,12 +77,12 @@ class Transport:
         outcome stored under its id could be that of a different command.
         """
         body, query = (to_json(arguments), {}) if method == "POST" else (None, dict(arguments))
-        return self._retry(method, path, query, body=body, waits=waits)
+        return self._retry(method, path, query, media, body=body, waits=waits)
 
     def lines(self, path: str, query: Mapping[str, Any], after: int | None) -> Iterator[bytes]:
         """The lines of an event stream, until its connection ends."""
         resume = {} if after is None else {"Last-Event-ID": str(after)}
-        response = self._retry("GET", path, dict(query), headers=resume, stream=True)
+        response = self._retry("GET", path, dict(query), (EVENTS,), headers=resume, stream=True)
         try:
             # iter_lines would also split at U+2028 and its like, which users' text may hold.
             rest = b""
@@ -90,6 +95,17 @@ class Transport:
             response.close()
         time.sleep(_RESUME_PAUSE)
 
+    def download(self, path: str, media: tuple[str, ...]) -> Iterator[bytes]:
+        """A long answer, piece by piece. Raises `Unavailable` if it breaks off."""
+        response = self._retry("GET", path, {}, media, stream=True)
+        try:
+            yield from response.iter_bytes()
+        except httpx.TransportError:
+            message = "The download broke off. Try again; if it does again, run `oddstree audit`."
+            raise Unavailable(message) from None
+        finally:
+            response.close()
+
     def saw(self, seq: int) -> None:
         with self._lock:
             self._seq = max(self._seq, seq)
@@ -99,6 +115,7 @@ class Transport:
         method: str,
         path: str,
         query: dict[str, Any],
+        media: tuple[str, ...],
         *,
         body: bytes | None = None,
         headers: Mapping[str, str] | None = None,
@@ -121,7 +138,7 @@ class Transport:
                 timeout=httpx.Timeout(silence, connect=_GRACE),
             )
             try:
-                return self._attempt(request, stream)
+                return self._attempt(request, media, stream)
             except Rejected as refusal:
                 if in_doubt and refusal.reason in _TURNED_AWAY:
                     raise Unavailable(refusal.message, refusal.reason) from None
@@ -135,10 +152,12 @@ class Transport:
                 time.sleep(min(left, max(failure.retry_after, pause) * random.uniform(1, 1.25)))
                 pause = min(2 * pause, _LONGEST_PAUSE)
 
-    def _attempt(self, request: httpx.Request, stream: bool) -> httpx.Response:
+    def _attempt(
+        self, request: httpx.Request, media: tuple[str, ...], stream: bool
+    ) -> httpx.Response:
         try:
             response = self._http.send(request, stream=stream)
-            if not _is_result(response):
+            if not _is_result(response, media):
                 response.read()
         except httpx.TransportError as error:
             cause = str(error) or type(error).__name__
@@ -146,7 +165,7 @@ class Transport:
             failure.may_be_queued = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
             raise failure from None
         self.saw(_number(response, SEQ_HEADER))
-        if not _is_result(response):
+        if not _is_result(response, media):
             raise self._failure(response)
         return response
 
@@ -200,11 +219,11 @@ def _json(response: httpx.Response) -> Any:
         return None
 
 
-def _is_result(response: httpx.Response) -> bool:
+def _is_result(response: httpx.Response, media: tuple[str, ...]) -> bool:
     if response.status_code != HTTPStatus.OK:
         return response.status_code == HTTPStatus.NO_CONTENT
     content_type: str = response.headers.get("Content-Type", "")
-    return content_type.startswith(_RESULT_TYPES)
+    return content_type.startswith(media)
 
 
 def _number(response: httpx.Response, header: str) -> int:

@@ -1,5 +1,6 @@
 """The API's fixed limits and timings. Those that an operator may choose are in `settings`."""
 
+from datetime import timedelta
 from typing import Final
 
 # Requests
@@ -18,8 +19,16 @@ BATCH: Final = 1_000
 """Commands in one request."""
 SUGGESTIONS: Final = 20
 """How many of one request's misspelt names get a "Did you mean"."""
+
+# Tokens and invitations
 TOKEN_SECONDS: Final = 0.5
 """How long a token's validity is remembered, and so how long a revocation can take."""
+USE_SECONDS: Final = 30.0
+"""How often the times at which tokens were used are stored."""
+TOKEN_BYTES: Final = 2**10
+"""What a token and the note of its request take in Redis, besides their label and user."""
+INVITATION_PLACES: Final = 1_000_000
+INVITATION_LIFE: Final = timedelta(days=7)
 
 # Allowances. Each is a token's, in one API process.
 RATE: Final = 2_000
@@ -76,12 +85,15 @@ WAITING_READS: Final = 4_000
 
 # The past
 WAITING_REPLAYS: Final = 128
+WAITING_REPORTS: Final = 16
 
 # Streams
 STREAMS_PER_TOKEN: Final = 1_000
 STREAMS_PER_USER: Final = 100
 STREAM_RECEIPTS: Final = 1_000
-"""Receipts kept for a stream that is slow or resuming."""
+"""Receipts and notices kept for a stream that is slow or resuming."""
+NOTICED_EVENTS: Final = 20_000
+"""How far back the log is searched for the notices that a stream has missed."""
 SNAPSHOT_SECONDS: Final = 0.05
 IDLE_TICK_SECONDS: Final = 0.5
 """How often a quiet stream wakes to check its token."""

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from oddstree.engine.messages import limits as market_limits
-from oddstree.engine.messages.fields import Given, Model, Moment, Name, Title
+from oddstree.engine.messages.fields import Flag, Given, Model, Moment, Name
 from oddstree.engine.messages.queries import Count, PageSize
 from oddstree.engine.messages.results import Prices, Record
-from oddstree.engine.messages.roles import JobKind, Role
+from oddstree.engine.messages.roles import JobKind
 from oddstree.producer.contract import limits
 
 JobId = Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
@@ -79,21 +79,27 @@ class Events(Model):
     type: Name | None = None
 
 
+class ProfitSince(Model):
+    since: Moment
+    tag: Name | None = None
+    user: Name | None = None
+    limit: PageSize = 100
+    offset: Count = 0
+
+
+class Statement(Model):
+    user: Name
+    after: Count = 0
+    limit: PageSize = market_limits.PAGE
+
+
+class ReportFile(Model):
+    file: Name = Field(default="report.html", description="Or `tables.zip`, or one table in it.")
+
+
 class Subscription(Model):
     user: Name | None = None
-
-
-class NewToken(Model):
-    role: Role
-    user: Name | None = None
-    label: Title = ""
-    expires: Moment | None = None
-
-    @model_validator(mode="after")
-    def _only_traders_are_users(self) -> Self:
-        if (self.role == "trader") != (self.user is not None):
-            raise ValueError("A trader's token needs a user, and no other token has one")
-        return self
+    changes: Flag = Field(default=False, description="After the first, send only changed prices.")
 
 
 class NewJob(Model):
@@ -108,32 +114,6 @@ class Queued:
     id: str
     user: str | None
     status: Literal["queued"] = "queued"
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Identity:
-    """What a token may do, and in which markets."""
-
-    role: Role
-    user: str | None
-    markets: list[str]
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class TokenInfo:
-    id: str
-    role: Role
-    user: str | None
-    label: str
-    created: datetime
-    expires: datetime | None
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class IssuedToken(TokenInfo):
-    """`token` is the secret. Only its hash is kept, so it cannot be shown again."""
-
-    token: str
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -195,13 +175,27 @@ class Status:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Update:
-    """The prices at `seq`, and the watcher's receipts and rejections since the last update.
+class Notice:
+    """An operator's command that added, changed, ended or corrected `questions`, in words."""
 
-    `skipped` means that the watcher fell so far behind that older receipts were left out.
+    seq: int
+    time: datetime
+    type: str
+    questions: list[str]
+    text: str
+    note: str | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Update:
+    """The prices at `seq`, and what the watcher has to hear since the last update.
+
+    `receipts` also holds rejections and payouts. `skipped` means that the watcher fell so far
+    behind that older receipts or notices were left out.
     """
 
     seq: int
     prices: Prices
     receipts: list[Record]
     skipped: bool
+    notices: list[Notice] = field(default_factory=list)

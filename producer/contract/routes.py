@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Final
 from urllib.parse import quote
 
 from pydantic import TypeAdapter
@@ -14,9 +14,9 @@ from pydantic import TypeAdapter
 from oddstree.engine.messages.commands import COMMANDS, Command
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, Query
-from oddstree.engine.messages.results import Position, PricePoint, Prices
-from oddstree.engine.messages.roles import AUDITING, EVERYONE, OPERATING, TRADING, Roles
-from oddstree.producer.contract import messages
+from oddstree.engine.messages.results import Position, PricePoint, Prices, Standing, StatementLine
+from oddstree.engine.messages.roles import AUDITING, ENROLLING, EVERYONE, OPERATING, TRADING
+from oddstree.producer.contract import admission, messages
 from oddstree.producer.contract.limits import WAIT
 
 PREFIX = "/v1/markets/{market}/"
@@ -25,7 +25,10 @@ SEQ_HEADER = "Oddstree-Seq"
 NEXT_HEADER = "Oddstree-Next"
 """In a page that may not be the last, the `after` or `before` with which to go on."""
 
+JSON, EVENTS, FILE = "application/json", "text/event-stream", "application/octet-stream"
 DELETE = ("DELETE",)
+INVITEE: Final = "invitee"
+"""The role of whoever bears an invitation's secret in place of a token."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +36,18 @@ class Route:
     """`arguments` are read from the path, and from the body of a POST or else the query string.
 
     A route that waits for the queue has a `wait`, which a request may override, and can answer 202.
+    One that answers with a stream or a file lists its `media` types, and has no `result`.
     """
 
     name: str
     methods: tuple[str, ...]
     path: str
-    roles: Roles
+    roles: tuple[str, ...]
     arguments: type[Model]
     result: Any
     description: str
     wait: float | None = None
+    media: tuple[str, ...] = (JSON,)
 
     @property
     def waits(self) -> bool:
@@ -52,10 +57,10 @@ class Route:
     def is_personal(self) -> bool:
         """Whether `user` is whose data this is, so that a trader may name no other.
 
-        A query that can do without a user, such as the leaderboard, only picks from public figures.
+        The rankings are public, and `user` only picks from them.
         """
-        user = self.arguments.model_fields.get("user")
-        return user is not None and (user.is_required() or self.name not in QUERIES)
+        is_ranking = self.name in ("leaderboard", "leaderboard_since", "scores")
+        return "user" in self.arguments.model_fields and not is_ranking
 
     @cached_property
     def path_arguments(self) -> list[str]:
@@ -84,7 +89,8 @@ SERVICE_ROUTES = (
     Route("outcome", GET, "edits/{id}", EVERYONE, messages.Lookup, dict[str, Any],
           "The receipt or rejection of an edit, or of any other command.", wait=0),
     Route("watch", GET, "stream", EVERYONE, messages.Subscription, None,
-          "Prices and receipts as server-sent events. Resumes from `Last-Event-ID`."),
+          "Prices, receipts and notices as server-sent events. Resumes from `Last-Event-ID`.",
+          media=(EVENTS,)),
     Route("prices_at", GET_OR_POST, "past/prices", EVERYONE, messages.Past, Prices,
           "Prices as of a `seq` or a time."),
     Route("position_at", GET_OR_POST, "past/users/{user}/position", EVERYONE,
@@ -93,6 +99,17 @@ SERVICE_ROUTES = (
     Route("price_history", GET, "questions/{question}/history", EVERYONE,
           messages.PriceHistory, list[PricePoint],
           "A question's price over time, moves caused by linked questions included."),
+    Route("leaderboard_since", GET, "past/leaderboard", EVERYONE, messages.ProfitSince,
+          list[Standing], "Users by the profit that they have made since a time."),
+    Route("statement", GET, "users/{user}/statement", EVERYONE, messages.Statement,
+          list[StatementLine],
+          "A user's commands and payouts, the oldest first, each with the position afterwards.\n\n"
+          f"While the answer has the header `{NEXT_HEADER}`, ask again with it as `after`."),
+    Route("export_log", GET, "export", AUDITING, messages.Nothing, None,
+          "The whole log, as `oddstree export-log` writes it.", media=(FILE,)),
+    Route("report", GET, "report", AUDITING, messages.ReportFile, None,
+          "The report that `oddstree report` writes, or its tables.",
+          media=("text/html", "text/csv", "application/zip")),
     Route("events", GET, "events", AUDITING, messages.Events, list[dict[str, Any]],
           "A page of the log, each event as `oddstree export-log` writes it.\n\n"
           "With `before`, the newest come first."),
@@ -100,12 +117,26 @@ SERVICE_ROUTES = (
           "The queue, the leader, the last audit, and whether the market is healthy."),
     Route("clear_alarms", DELETE, "alarms", OPERATING, messages.Nothing, list[str],
           "Clears the alarms, and returns their messages."),
-    Route("create_token", POST, "tokens", OPERATING, messages.NewToken, messages.IssuedToken,
-          "Makes a bearer token for this market."),
-    Route("tokens", GET, "tokens", AUDITING, messages.Nothing, list[messages.TokenInfo],
+    Route("create_token", POST, "tokens", ENROLLING, admission.NewToken, admission.IssuedToken,
+          "Makes a bearer token for this market. The same `id` gives the same token.\n\n"
+          "A front-end can make only traders' tokens."),
+    Route("tokens", GET, "tokens", AUDITING, messages.Nothing, list[admission.TokenInfo],
           "The market's tokens, without their secrets."),
-    Route("revoke_token", DELETE, "tokens/{id}", OPERATING, messages.ById, None,
-          "Revokes a token and ends its streams."),
+    Route("revoke_token", DELETE, "tokens/{id}", ENROLLING, messages.ById, None,
+          "Revokes a token and ends its streams.\n\nA front-end can revoke those that it made."),
+    Route("create_invitation", POST, "invitations", OPERATING, admission.NewInvitation,
+          admission.IssuedInvitation,
+          "Makes a secret with which up to `cap` people can each open an account."),
+    Route("invitations", GET, "invitations", AUDITING, messages.Nothing,
+          list[admission.InvitationInfo], "The market's invitations, without their secrets."),
+    Route("revoke_invitation", DELETE, "invitations/{id}", OPERATING, messages.ById, None,
+          "Revokes an invitation. Those who have joined keep their tokens."),
+    Route("invitation", GET, "invitation", (INVITEE,), messages.Nothing, admission.Welcome,
+          "What the invitation that is sent as the bearer token leads to."),
+    Route("accept_invitation", POST, "acceptances", (INVITEE,), admission.Acceptance,
+          admission.IssuedToken,
+          "Opens an account under a new name, and gives its token. After 202, send it again.",
+          wait=WAIT),
     Route("start_job", POST, "jobs", OPERATING, messages.NewJob, messages.Job,
           "Queues slow work, such as an audit or an export."),
     Route("jobs", GET, "jobs", AUDITING, messages.Nothing, list[messages.Job],

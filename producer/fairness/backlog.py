@@ -73,7 +73,7 @@ class Backlog:
         return entries[0].charged_bytes if entries else 0
 
     def withdraw(self, load: Load) -> None:
-        """Gives back all that a command was charged, because it never reached the queue."""
+        """Gives back all that a command was charged, because it will add no event."""
         self._allowances.log_bytes.charge(load.sender, -self.release(load.fingerprint))
 
     def settle(self, sender: Sender, unpaid_bytes: int, spent: float) -> None:

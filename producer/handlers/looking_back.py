@@ -5,9 +5,18 @@ from functools import partial
 
 from fastapi import Response
 
+from oddstree.engine import machine
 from oddstree.engine.answers.costs import Estimator
-from oddstree.engine.messages.queries import PositionQuery, PricesQuery, Query
-from oddstree.producer.contract.messages import Events, Past, PastPosition, PriceHistory
+from oddstree.engine.messages.fields import to_milliseconds
+from oddstree.engine.messages.queries import LeaderboardQuery, PositionQuery, PricesQuery, Query
+from oddstree.producer.contract.messages import (
+    Events,
+    Past,
+    PastPosition,
+    PriceHistory,
+    ProfitSince,
+    Statement,
+)
 from oddstree.producer.contract.routes import NEXT_HEADER
 from oddstree.producer.http.call import Call, reply
 from oddstree.producer.serving.replica import answer
@@ -52,6 +61,33 @@ async def _look_back(call: Call, asked: Query, when: Past) -> Response:
         lambda state: answer(state, asked, state.time),
     )
     return reply(found)
+
+
+async def leaderboard_since(call: Call, asked: ProfitSince) -> Response:
+    await call.catch_up()
+    market = call.market
+    query = LeaderboardQuery(by="profit", **asked.model_dump(exclude={"since"}))
+
+    def profits_then() -> dict[str, float]:
+        if to_milliseconds(asked.since) < market.journal.log.opening().content()["time"]:
+            return {}
+        return machine.profit_by_user(market.time_machine.state_at(time=asked.since), asked.tag)
+
+    earlier = await call.metered(market.past_thread, profits_then)
+    rank = partial(machine.leaderboard_since, query=query, earlier=earlier)
+    return reply(await market.replica.compute(call.sender, query, rank))
+
+
+async def statement(call: Call, asked: Statement) -> Response:
+    await call.catch_up()
+    market = call.market
+    await market.replica.read(call.sender, partial(machine.require_user, user=asked.user))
+
+    def read() -> Response:
+        lines, onward = market.time_machine.statement(asked.user, asked.after, asked.limit)
+        return reply(lines, headers={} if onward is None else {NEXT_HEADER: str(onward)})
+
+    return await call.metered(market.past_thread, read)
 
 
 async def price_history(call: Call, asked: PriceHistory) -> Response:

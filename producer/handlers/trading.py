@@ -52,7 +52,7 @@ class _Packed(NamedTuple):
 
 async def send(call: Call, command: Command) -> Response:
     named = _with_id(command)
-    return await report(call, await run_command(call, named), _queued(named), command.slips())
+    return await _answer(call, await run_command(call, named), _queued(named), command.slips())
 
 
 async def run_command(call: Call, command: Command) -> LoggedEvent | None:
@@ -122,7 +122,7 @@ async def outcome(call: Call, lookup: Lookup) -> Response:
     await call.catch_up()
     users = await _candidates(call, lookup)
     entry = await call.market.submitter.outcome(users, lookup.id, call.wait)
-    return await report(call, entry, Queued(id=lookup.id, user=lookup.user))
+    return await _answer(call, entry, Queued(id=lookup.id, user=lookup.user))
 
 
 async def _candidates(call: Call, lookup: Lookup) -> list[str]:
@@ -162,7 +162,7 @@ def _queued(command: Command) -> Queued:
     return Queued(id=str(command_id), user=user or None)
 
 
-async def report(
+async def _answer(
     call: Call, entry: LoggedEvent | None, queued: Queued, slips: Sequence[str] = ()
 ) -> Response:
     """The receipt or the rejection, or else where to ask for it."""
@@ -199,7 +199,7 @@ def _outcome(entry: LoggedEvent, slips: Sequence[str]) -> Receipt | Rejected:
         receipt = entry.event.outcome(entry.hash)
     except Rejected as rejected:
         return rejected
-    return replace(receipt, warnings=[*receipt.warnings, *slips]) if slips else receipt
+    return replace(receipt, warnings=[*slips, *receipt.warnings]) if slips else receipt
 
 
 async def _suggested(call: Call, outcomes: list[object]) -> list[object]:
@@ -217,4 +217,4 @@ async def _suggested(call: Call, outcomes: list[object]) -> list[object]:
 
 
 def _suggest(rejected: Any, state: machine.State) -> Rejected:
-    return machine.suggest(state, rejected) if hasattr(machine, "suggest") else rejected  # type: ignore
+    return machine.suggest(state, rejected)

@@ -47,6 +47,9 @@ def read_query(request: Request, *models: type[Model]) -> dict[str, Any]:
         pairs = parse_qsl(query, keep_blank_values=True, errors="strict", max_num_fields=32)
     except ValueError:
         raise Problem("invalid", "The query string is malformed.", status=400) from None
+    if len(dict(pairs)) < len(pairs):
+        message = "The query string repeats a name. Write a list as JSON, under one name."
+        raise Problem("invalid", message, status=400)
     as_json = {name for model in models for name in json_fields(model)}
     return {name: _decode(text.encode(), name) if name in as_json else text for name, text in pairs}
 

@@ -1,5 +1,6 @@
 """What a route's handler is given, and what it gives back."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -18,6 +19,7 @@ from oddstree.producer.serving.markets import Served
 from oddstree.producer.serving.replica import Answer
 
 T = TypeVar("T")
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +41,10 @@ class Call:
     def requester(self) -> Sender:
         """Whose rate of requests this is. Only a front-end's rate is shared out among users."""
         return self.sender if self.caller.role == "frontend" else self.sender._replace(user=None)
+
+    def note(self, what: str, **about: object) -> None:
+        """Logs an act that leaves no event."""
+        logger.info(what, extra={"market": self.market.name, **about, "by": self.caller.token})
 
     async def parse(self, work: Callable[[], T]) -> T:
         """Runs work that takes the longer, the larger the body is."""

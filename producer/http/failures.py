@@ -26,6 +26,9 @@ def as_problem(error: Exception) -> Problem:
             return Problem("unavailable", str(error))
         case errors.RedisUnavailable():
             return Problem("unavailable", REDIS_AWAY)  # Its own message holds Redis's address.
+        case errors.ArchiveUnavailable():
+            logger.warning("archive unavailable", extra={"cause": str(error)})
+            return Problem("unavailable", "The archive cannot be read. The API's log says why.")
         case errors.JournalError():
             return Problem("unavailable", str(error))
         case HTTPException(status_code=405):

@@ -22,6 +22,7 @@ from oddstree.producer.serving.replica import Replica
 from oddstree.producer.serving.streams import Streams
 from oddstree.producer.serving.submitter import Submitter
 from oddstree.producer.settings import ApiSettings
+from oddstree.report import Report
 
 T = TypeVar("T")
 
@@ -32,7 +33,7 @@ class Served:
     def __init__(self, journal: Journal, settings: ApiSettings) -> None:
         self.name = journal.market
         self.journal = journal
-        self.gate = Gate(journal.tokens)
+        self.gate = Gate(journal)
         self.allowances = Allowances(settings.rate)
         self.large_bodies = Turns(
             "large bodies",
@@ -46,10 +47,12 @@ class Served:
         backlog = Backlog(self.allowances)
         self.submitter = Submitter(journal, self.replica, backlog, settings.max_depth)
         self.log_thread = WorkThread("reads of the log", limits.WAITING_READS)
-        self.streams = Streams(journal, self.replica, self.log_thread)
+        self.streams = Streams(journal, self.replica, self.log_thread, self.allowances.slow_work)
         self.past_thread = WorkThread("looks at the past", limits.WAITING_REPLAYS)
         self.time_machine = TimeMachine(journal)
         self.chronicle = Chronicle(journal)
+        self.report_thread = WorkThread("reports", limits.WAITING_REPORTS)
+        self.last_report: Report | None = None
         self.replica.listeners += [self.submitter, self.streams]
 
     async def parse(self, sender: Sender, size: int, work: Callable[[], T]) -> T:
@@ -61,7 +64,7 @@ class Served:
         return await self.parsing_thread.run_metered(sender, self.allowances.parsing, work)
 
     def close(self) -> None:
-        threads = self.parsing_thread, self.log_thread, self.past_thread
+        threads = self.parsing_thread, self.log_thread, self.past_thread, self.report_thread
         for part in self.replica, self.submitter, self.costly, *threads:
             part.close()
 
@@ -84,8 +87,9 @@ class Markets:
                 limits.DRAIN_SECONDS, market.submitter.interrupted
             )
 
-    def close(self) -> None:
+    async def close(self) -> None:
         for market in self._served.values():
+            await market.gate.store_uses()
             market.close()
 
     async def all(self) -> list[Served]:
@@ -117,7 +121,7 @@ class Markets:
             raise Problem("not_found", f"This API serves no market {name[:80]!r}.")
         if market is not None and (caller := await self._identify(market, secret)):
             return market, caller
-        raise unknown_token()
+        raise unknown_token(secret)
 
     async def open_to(self, secret: str) -> tuple[Caller, list[Served]]:
         """The holder of a token, and the markets that take it."""
@@ -128,7 +132,7 @@ class Markets:
                 market.allowances.requests.require(Sender(caller.token), 1)
                 market.allowances.requests.charge(Sender(caller.token), 1)
                 return caller, [market]
-        raise unknown_token()
+        raise unknown_token(secret)
 
     async def _identify(self, market: Served, secret: str) -> Caller | None:
         return OPERATOR if self._is_operator(secret) else await market.gate.identify(secret)

@@ -266,8 +266,13 @@ class Replica:
             listener.interrupted()
 
 
+def clock(state: machine.State) -> int:
+    """The time for a read, which is never before that of the last event."""
+    return max(time.time_ns() // 1_000_000, state.time)
+
+
 def answer(state: machine.State, query: Query, now: int | None = None) -> Answer:
-    now = max(time.time_ns() // 1_000_000, state.time) if now is None else now
+    now = clock(state) if now is None else now
     return Answer(state.seq, to_json(machine.answer(state, query, now)))
 
 

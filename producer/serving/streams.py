@@ -1,68 +1,69 @@
-"""Live prices and receipts as server-sent events. All streams feed on the one replica."""
+"""Live prices, receipts and notices. All streams feed on the one replica."""
 
 import asyncio
 import time
 from collections import Counter, deque
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
-from pydantic_core import to_json
-
+from oddstree.engine import machine
 from oddstree.journal import Journal
 from oddstree.journal.errors import JournalError
 from oddstree.producer.contract import limits
+from oddstree.producer.contract.messages import Subscription
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.allowances import Allowance, Sender
 from oddstree.producer.fairness.work_thread import WorkThread
+from oddstree.producer.serving.frames import Frame, Snapshot, encode
+from oddstree.producer.serving.notices import RecentNotices, notice_of
 from oddstree.producer.serving.replica import Answer, LoggedEvent, Replica
 
-
-@dataclass
-class _Receipt:
-    entry: LoggedEvent
-
-    @cached_property
-    def frame(self) -> bytes:
-        event = self.entry.event
-        data = {"id": self.entry.key[1], "hash": self.entry.hash, **asdict(event.record())}
-        return _frame("receipt", event.seq, to_json(data))
+_NO_PRICES = Snapshot(Answer(-1, b"{}"))
+_by_seq = attrgetter("seq")
 
 
 @dataclass(eq=False)
 class _Reader:
     """What one stream has yet to send. It is bounded, so a slow reader costs the others nothing."""
 
-    receipts: deque[_Receipt] = field(default_factory=lambda: deque(maxlen=limits.STREAM_RECEIPTS))
+    wanted: Subscription
+    pending: deque[Frame] = field(default_factory=lambda: deque(maxlen=limits.STREAM_RECEIPTS))
+    sent: Snapshot = field(default_factory=lambda: _NO_PRICES)
     skipped: bool = False
     ended: bool = False
 
-    def add(self, receipt: _Receipt) -> None:
-        self.skipped |= len(self.receipts) == self.receipts.maxlen
-        self.receipts.append(receipt)
+    def add(self, frame: Frame) -> None:
+        self.skipped |= len(self.pending) == self.pending.maxlen
+        self.pending.append(frame)
 
-    def frames(self, prices: Answer) -> bytes:
-        """The receipts up to these prices, then the prices, so that ids never go back."""
-        frames = []
-        while self.receipts and self.receipts[0].entry.event.seq <= prices.seq:
-            frames.append(self.receipts.popleft().frame)
-        skipped, self.skipped = to_json(self.skipped), False
-        data = b'{"seq":%d,"skipped":%b,"prices":%b}' % (prices.seq, skipped, prices.json)
-        return b"".join([*frames, _frame("prices", prices.seq, data)])
+    def take(self, until: int) -> list[Frame]:
+        taken = []
+        while self.pending and self.pending[0].seq <= until:
+            taken.append(self.pending.popleft())
+        return taken
 
 
 class Streams:
-    def __init__(self, journal: Journal, replica: Replica, log_thread: WorkThread) -> None:
-        self._journal, self._replica, self._log_thread = journal, replica, log_thread
+    def __init__(
+        self, journal: Journal, replica: Replica, log_thread: WorkThread, slow_work: Allowance
+    ) -> None:
+        self._journal, self._replica = journal, replica
+        self._log_thread, self._slow_work = log_thread, slow_work
+        self._notices = RecentNotices(journal, log_thread)
         self._readers: dict[str | None, set[_Reader]] = {}
         """By the user whose receipts they get. `None` gets everyone's."""
         self._by_token: Counter[str] = Counter()
         self._by_sender: Counter[Sender] = Counter()
-        self._prices = Answer(-1, b"")
+        self._prices = _NO_PRICES
         self._moved, self._tick = asyncio.Event(), asyncio.Event()
         self._ticker: asyncio.Task[None] | None = None
+        self._asking = asyncio.Semaphore(limits.TURNS_PER_TOKEN)
+        """After an ending all streams ask for payouts, and must not crowd out other reads."""
 
     def __len__(self) -> int:
         return self._by_token.total()
@@ -72,19 +73,19 @@ class Streams:
             message = f"A token may hold {limits.STREAMS_PER_TOKEN} streams. Close some."
             raise Problem("rate_limited", message)
         if sender.user is not None and self._by_sender[sender] >= limits.STREAMS_PER_USER:
-            message = f"A front-end may hold {limits.STREAMS_PER_USER} streams for one user."
+            message = f"A token may hold {limits.STREAMS_PER_USER} streams for one user."
             raise Problem("rate_limited", message)
 
     async def stream(
         self,
         sender: Sender,
-        user: str | None,
+        wanted: Subscription,
         after: int | None,
         check: Callable[[], Awaitable[object]],
     ) -> AsyncIterator[bytes]:
         """Ends when `check` raises, or on any trouble. Reconnecting tells the reader why."""
-        reader = _Reader()
-        self._readers.setdefault(user, set()).add(reader)
+        reader = _Reader(wanted)
+        self._readers.setdefault(wanted.user, set()).add(reader)
         self._by_token[sender.token] += 1
         self._by_sender[sender] += 1
         if self._ticker is None or self._ticker.done():
@@ -92,51 +93,80 @@ class Streams:
         try:
             with suppress(Problem, JournalError):
                 if after is not None and after < self._replica.seq:
-                    await self._resume(reader, sender, user, after)
-                prices = await self._replica.prices()
-                yield b"retry: 1000\n\n" + reader.frames(prices)
-                async for frames in self._follow(reader, prices.seq):
+                    await self._resume(reader, sender, after)
+                yield b"retry: 1000\n\n" + await self._update(reader, await self._snapshot())
+                async for update in self._follow(reader):
                     await check()
-                    if frames:
-                        yield frames
+                    if update:
+                        yield update
         finally:
             _count_down(self._by_token, sender.token)
             _count_down(self._by_sender, sender)
-            self._readers[user].remove(reader)
-            if not self._readers[user]:
-                del self._readers[user]
+            self._readers[wanted.user].remove(reader)
+            if not self._readers[wanted.user]:
+                del self._readers[wanted.user]
 
     def heard(self, entries: list[LoggedEvent]) -> None:
-        if not self._readers:
-            return
         everyones = self._readers.get(None, ())
         for entry in entries:
-            receipt = _Receipt(entry)
-            for reader in (*everyones, *self._readers.get(entry.key[0], ())):
-                reader.add(receipt)
+            if notice := notice_of(entry.event):
+                self._notices.add(notice)
+                frame = Frame.notice(notice)
+                for reader in chain(*self._readers.values()):
+                    reader.add(frame)
+            if readers := (*everyones, *self._readers.get(entry.key[0], ())):
+                frame = Frame.receipt(entry)
+                for reader in readers:
+                    reader.add(frame)
         self._moved.set()
 
     def interrupted(self) -> None:
         """Ends every stream. Its reader resumes from the last id that it got."""
-        for readers in self._readers.values():
-            for reader in readers:
-                reader.ended = True
-        self._prices = Answer(-1, b"")
+        for reader in chain(*self._readers.values()):
+            reader.ended = True
+        self._prices = _NO_PRICES
+        self._notices.restart(self._replica.seq)
         self._wake_readers()
 
-    async def _follow(self, reader: _Reader, sent: int) -> AsyncIterator[bytes]:
+    async def _follow(self, reader: _Reader) -> AsyncIterator[bytes]:
         """What to send at each tick, which may be nothing."""
         spoke = time.monotonic()
         while not reader.ended and self._replica.trouble is None:
-            if self._prices.seq > sent:
-                sent, spoke = self._prices.seq, time.monotonic()
-                yield reader.frames(self._prices)
+            if self._prices.seq > reader.sent.seq:
+                spoke = time.monotonic()
+                yield await self._update(reader, self._prices)
             elif time.monotonic() - spoke > limits.HEARTBEAT_SECONDS:
                 spoke = time.monotonic()
                 yield b": alive\n\n"
             else:
                 await self._tick.wait()
                 yield b""
+
+    async def _update(self, reader: _Reader, prices: Snapshot) -> bytes:
+        """All that the reader has to hear up to these prices, and then the prices."""
+        frames, user = reader.take(prices.seq), reader.wanted.user
+        noticed = [frame.seq for frame in frames if frame.kind == b"question"]
+        if user is not None and noticed:
+            frames += await self._payouts(user, noticed[0] - 1, noticed[-1])
+            frames.sort(key=_by_seq)
+        is_partial = reader.wanted.changes and reader.sent is not _NO_PRICES
+        json = prices.changes_since(reader.sent) if is_partial else prices.answer.json
+        skipped, reader.skipped, reader.sent = reader.skipped, False, prices
+        return encode(frames, prices.seq, json, skipped)
+
+    async def _payouts(self, user: str, after: int, until: int) -> list[Frame]:
+        def read(state: machine.State) -> list[Frame]:
+            if user not in state.accounts:
+                return []
+            found = machine.payouts(state, user, after, until + 1, limits.STREAM_RECEIPTS)
+            return list(map(Frame.payout, found))
+
+        async with self._asking:
+            return await self._replica.read(None, read)
+
+    async def _snapshot(self) -> Snapshot:
+        answer = await self._replica.prices()
+        return self._prices if answer is self._prices.answer else Snapshot(answer)
 
     async def _keep_time(self) -> None:
         """Takes a snapshot when the market moves, within a fifth of the process's time."""
@@ -146,7 +176,7 @@ class Streams:
             self._moved.clear()
             began = time.monotonic()
             with suppress(Problem):
-                self._prices = await self._replica.prices()
+                self._prices = await self._snapshot()
             self._wake_readers()
             await asyncio.sleep(0)  # The readers write now, and their time counts too.
             spent = min(time.monotonic() - began, limits.IDLE_TICK_SECONDS)
@@ -156,29 +186,27 @@ class Streams:
         self._tick.set()
         self._tick.clear()
 
-    async def _resume(self, reader: _Reader, sender: Sender, user: str | None, after: int) -> None:
-        read = partial(self._missed, user, after, self._replica.seq)
-        missed, skipped = await self._log_thread.run_for(sender, read)
-        live = list(reader.receipts)
-        reader.receipts.clear()
-        reader.skipped |= skipped
-        for receipt in (*map(_Receipt, missed), *live):
-            reader.add(receipt)
+    async def _resume(self, reader: _Reader, sender: Sender, after: int) -> None:
+        until = self._replica.seq
+        read = partial(self._missed, reader.wanted.user, after, until)
+        receipts, more = await self._log_thread.run_metered(sender, self._slow_work, read)
+        notices, more_notices = await self._notices.between(after, until)
+        missed = sorted([*map(Frame.notice, notices), *receipts], key=_by_seq)
+        live = list(reader.pending)
+        reader.pending.clear()
+        reader.skipped |= more or more_notices
+        for frame in (*missed, *live):
+            reader.add(frame)
 
-    def _missed(self, user: str | None, after: int, until: int) -> tuple[list[LoggedEvent], bool]:
-        """The latest page of events in this range, and whether there were more."""
+    def _missed(self, user: str | None, after: int, until: int) -> tuple[list[Frame], bool]:
+        """The receipts of the latest page of events in this range, and whether there were more."""
         found = self._journal.log.search(
             after, limits.STREAM_RECEIPTS + 1, before=until + 1, newest_first=True, user=user
         )
-        return [LoggedEvent.of(sealed) for sealed in reversed(found.events)], not found.done
+        return [Frame.receipt(LoggedEvent.of(sealed)) for sealed in found.events], not found.done
 
 
 def _count_down(counts: Counter[Any], key: object) -> None:
     counts[key] -= 1
     if not counts[key]:
         del counts[key]
-
-
-def _frame(kind: str, seq: int, data: bytes) -> bytes:
-    """JSON escapes line breaks, so `data` is one line whatever users' text holds."""
-    return b"event: %b\nid: %d\ndata: %b\n\n" % (kind.encode(), seq, data)

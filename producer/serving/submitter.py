@@ -46,10 +46,10 @@ def _wake(waiters: Iterable[Waiter], entry: LoggedEvent | None) -> None:
 
 @dataclass(frozen=True, slots=True)
 class _Parcel:
-    """One request's commands. `firsts` gets the earlier outcome of each that is a repeat."""
+    """One request's commands. `seqs` gets the event that has used each one's id, if any has."""
 
     submissions: Sequence[Submission]
-    firsts: asyncio.Future[list[LoggedEvent | None]]
+    seqs: asyncio.Future[list[int | None]]
 
     @property
     def size(self) -> int:
@@ -66,23 +66,28 @@ class _Appender:
         self._task: asyncio.Task[None] | None = None
 
     async def append(self, submissions: Sequence[Submission]) -> list[LoggedEvent | None]:
+        """Queues the commands, and returns the earlier outcome of each that is a repeat."""
         parcel = _Parcel(submissions, asyncio.get_running_loop().create_future())
         self._parcels.append(parcel)
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._drain())
-        return await asyncio.shield(parcel.firsts)
+        seqs = await asyncio.shield(parcel.seqs)
+        if not any(seqs):
+            return [None] * len(seqs)
+        # These may have to be read from the archive, which must not hold up the next append.
+        return await asyncio.to_thread(self._first_outcomes, submissions, seqs)
 
     async def _drain(self) -> None:
         while self._parcels:
             load = self._next_load()
             try:
-                firsts = iter(await self.thread.run(partial(self._submit, load)))
+                seqs = iter(await self.thread.run(partial(self._enqueue, load)))
             except Exception as error:
                 for parcel in load:
-                    parcel.firsts.set_exception(error)
+                    parcel.seqs.set_exception(error)
             else:
                 for parcel in load:
-                    parcel.firsts.set_result([next(firsts) for _ in parcel.submissions])
+                    parcel.seqs.set_result([next(seqs) for _ in parcel.submissions])
 
     def _next_load(self) -> list[_Parcel]:
         load: list[_Parcel] = []
@@ -92,11 +97,14 @@ class _Appender:
             count, size = count + len(load[-1].submissions), size + load[-1].size
         return load
 
-    def _submit(self, load: list[_Parcel]) -> list[LoggedEvent | None]:
-        submissions = [each for parcel in load for each in parcel.submissions]
-        firsts = self._journal.queue.submit(
-            submissions, urgent=self._urgent, max_depth=self._max_depth
-        )
+    def _enqueue(self, load: list[_Parcel]) -> list[int | None]:
+        joined = [each for parcel in load for each in parcel.submissions]
+        return self._journal.queue.enqueue(joined, urgent=self._urgent, max_depth=self._max_depth)
+
+    def _first_outcomes(
+        self, submissions: Sequence[Submission], seqs: list[int | None]
+    ) -> list[LoggedEvent | None]:
+        firsts = self._journal.queue.first_outcomes(submissions, seqs)
         return [LoggedEvent.of(first) if first else None for first in firsts]
 
 
@@ -158,7 +166,7 @@ class Submitter:
             for each, load, waiter, first in zip(submissions, loads, waiters, firsts, strict=True):
                 self._note_owner(each.command.key)
                 if first is not None:
-                    self._backlog.release(load.fingerprint)
+                    self._backlog.withdraw(load)
                     _wake([waiter], first)
             return await self._collect(waiters, max(deadline - time.monotonic(), 0))
 

@@ -15,14 +15,16 @@ MAY = {
     "trader frontend auditor operator": """
         info prices probability quote position holdings history assumable leaderboard consensus
         question quantiles quote_sale profits forecasts scores
-        outcome watch prices_at position_at price_history /v1/me""",
+        outcome watch prices_at position_at price_history leaderboard_since statement /v1/me""",
     "trader frontend operator": "edit sell forecast withdraw submit",
-    "frontend operator": "join",
-    "auditor operator": "house preview events status tokens jobs job /metrics",
+    "frontend operator": "join create_token revoke_token",
+    "auditor operator": """
+        house preview events export_log report status tokens invitations jobs job /metrics""",
+    "invitee": "invitation accept_invitation",
     "operator": """
         grant add_question link close reopen rule_out resolve settle
         amend unlink constrain split upgrade unresolve annul renew_forecasts
-        create_token revoke_token start_job clear_alarms""",
+        create_invitation revoke_invitation start_job clear_alarms""",
 }
 ALLOWED = {name: roles.split() for roles, names in MAY.items() for name in names.split()}
 OPEN = {"/healthz", "/readyz"}
@@ -38,10 +40,16 @@ def operations(market):
             yield name, method.upper(), root.join(filled)
 
 
-@pytest.mark.parametrize("role", [None, "made-up", "trader", "frontend", "auditor", "operator"])
+@pytest.mark.parametrize(
+    "role", [None, "made-up", "invitee", "trader", "frontend", "auditor", "operator"]
+)
 def test_every_route_admits_exactly_its_roles(market, role):
     known = role not in (None, "made-up")
-    http = market.raw(market.token(role, "amy" if role == "trader" else None) if known else role)
+    if role == "invitee":
+        http = market.raw(market.operator.create_invitation(1).token)
+    else:
+        user = "amy" if role == "trader" else None
+        http = market.raw(market.token(role, user) if known else role)
     tried = set()
     for name, method, url in operations(market):
         if name not in OPEN:
@@ -68,6 +76,12 @@ def test_a_trader_acts_only_as_itself(market):
         lambda: amy.position_at("bob", 2),
         lambda: amy.holdings("bob"),
         lambda: amy.history("bob"),
+        lambda: amy.statement("bob"),
+        lambda: amy.profits("bob"),
+        lambda: amy.forecasts("bob"),
+        lambda: amy.quote_sale("bob", "beta"),
+        lambda: amy.forecast("bob", {"beta": "yes"}, 0.6),
+        lambda: amy.withdraw("bob", {"beta": "yes"}),
         lambda: next(amy.watch(user="bob")),
     ):
         with pytest.raises(Rejected, match="only as 'amy'"):
@@ -88,6 +102,15 @@ def test_a_batch_is_no_way_around_a_role(market):
     assert [each.reason for each in refused] == ["forbidden", "forbidden"]
     assert receipt.seq == 3
     assert market.raw(market.token("frontend")).post("users", json=grant).status_code == 422
+
+
+def test_an_event_names_the_token_that_sent_it(market):
+    issued = market.operator.create_token("trader", "amy")
+    market.connect(issued.token).edit(**edit("amy", 0.6))
+    market.connect(issued.token).edit_many([edit("amy", 0.999999999)])
+    market.operator.edit(**edit("amy", 0.7))
+    senders = [event["by"] for event in market.operator.events(2)]
+    assert senders == [issued.id, issued.id, "environment"]
 
 
 def test_a_token_holds_in_its_own_market_only(stack, market):

@@ -27,6 +27,11 @@ BAD = [
     ("POST", "edits", EDIT.replace(b"0.7", b"9" * 400), 422, "invalid"),
     ("POST", "edits", EDIT.replace(b"amy", rb"\ud800"), 400, "invalid"),
     ("POST", "edits", EDIT.replace(b'"to"', b'"too"'), 422, "invalid"),
+    ("POST", "edits", EDIT.replace(b'"yes"', b'"yes", "beta": "no"'), 400, "invalid"),
+    ("POST", "edits", EDIT.replace(b"0.7", b'0.7, "to": 0.3'), 400, "invalid"),
+    ("GET", 'prices?given={"beta":"yes","beta":"no"}', None, 400, "invalid"),
+    ("GET", 'prices?given={"beta":"yes"}&given={"beta":"no"}', None, 400, "invalid"),
+    ("GET", "report?file=../x", None, 422, "invalid"),
     ("POST", "edits", HUGE, 413, "invalid"),
     ("POST", "edits", [HUGE], 413, "invalid"),
     ("POST", "edits?wait=-1", EDIT, 422, "invalid"),
@@ -107,6 +112,39 @@ def test_a_client_says_when_the_address_is_no_market():
         client = Client(f"http://127.0.0.1:{other.server_port}", "t")
         with client, pytest.raises(Unavailable, match="not as a market"):
             client.info()
+
+
+@pytest.mark.parametrize(
+    "document", [{"title": "Forbidden", "detail": "Blocked by policy"}, {"reason": 7}, []]
+)
+def test_a_gateways_problem_document_leaves_the_command_in_doubt(document):
+    class Gateway(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.send_response(403)
+            self.send_header("Content-Type", "application/problem+json")
+            self.end_headers()
+            self.wfile.write(json.dumps(document).encode())
+
+    with HTTPServer(("127.0.0.1", 0), Gateway) as gateway:
+        threading.Thread(target=gateway.handle_request, daemon=True).start()
+        client = Client(f"http://127.0.0.1:{gateway.server_port}", "t")
+        with client, pytest.raises(Unavailable, match="not as a market") as caught:
+            client.edit(**edit("amy", 0.7, id="kept"))
+    assert [command["id"] for command in caught.value.commands] == ["kept"]
+    assert ("Blocked by policy" in str(caught.value)) == ("detail" in document)
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_an_offer_of_h2c_is_declined_and_the_body_is_kept(market, chunked):
+    offer = {"Connection": "Upgrade, HTTP2-Settings", "Upgrade": "h2c", "HTTP2-Settings": "AAMAAA"}
+
+    def post(path, body):
+        return market.http.post(path, content=[body] if chunked else body, headers=offer).json()
+
+    assert post("prices", b'{"given": {"beta": "yes"}}')["launch"]["Q2"] == pytest.approx(0.6)
+    assert post("edits", b" " * 200_000 + EDIT)["after"] == pytest.approx(0.7)
+    assert market.http.get("prices", headers=offer).json()["beta"]["yes"] == pytest.approx(0.7)
 
 
 def test_a_body_is_json_whatever_type_it_declares(market):

@@ -10,6 +10,7 @@ from oddstree.methods import Methods
 from tests import cases
 from tests.api.conftest import BETA, LAUNCH, edit
 
+LATER = "2999-01-01T00:00:00Z"
 TOUR = [
     ("join", {"user": "amy", "id": "1"}),
     ("join", {"user": "amy", "id": "1"}),
@@ -53,6 +54,39 @@ TOUR = [
     ("sell", {"user": "amy", "question": "rain", "id": "14"}),
     ("settle", {"question": "rain", "at": {"yes": 0.25, "no": 0.75}, "id": "6"}),
     ("resolve", {"question": "beta", "outcome": "yes", "id": "7"}),
+    ("upgrade", {"id": "8"}),
+    ("unresolve", {"question": "beta", "max_loss": 1000, "id": "9", "note": "Too early"}),
+    ("preview", {"command": {"type": "reopen", "question": "beta", "closes": "2001-01-01"}}),
+    ("reopen", {"question": "beta", "closes": "2999-01-01", "id": "10"}),
+    ("amend", {"question": "beta", "title": "Beta?", "tags": ["product"], "id": "11"}),
+    ("add_question", {"id": "sales", "edges": [10, 20, 50], "command_id": "12"}),
+    ("add_question", {"id": "ship", "edges": ["2027-01-01", "2027-06-01"], "command_id": "13"}),
+    ("join", {"user": "Amy ", "id": "1"}),
+    ("split", {"question": "sales", "at": 30, "id": "14"}),
+    ("constrain", {"claim": {"sales": {"from": 10}}, "given": BETA, "id": "15"}),
+    ("unlink", {"questions": ["late", "rain"], "id": "16"}),
+    ("forecast", {"user": "bob", "target": BETA, "belief": 0.9, "until": LATER, "id": "2"}),
+    ("forecast", {"user": "bob", "target": {"late": "Yes"}, "belief": 0.9, "id": "3"}),
+    ("forecasts", {"user": "bob"}),
+    ("withdraw", {"user": "bob", "target": BETA, "id": "4"}),
+    ("renew_forecasts", {"id": "17"}),
+    ("quote", {"user": "amy", "target": {"sales": {"below": 20}}, "belief": 0.2}),
+    ("quote_sale", {"user": "bob", "question": "beta", "fraction": 0.5}),
+    ("sell", {"user": "bob", "question": "beta", "fraction": 0.5, "id": "5"}),
+    ("quantiles", {"question": "sales", "given": BETA}),
+    ("quantiles", {"question": "ship", "levels": [0.1, 0.5]}),
+    ("prices", {"tag": "product"}),
+    ("prices", {"questions": ["ship", "sales"]}),
+    ("question", {"question": "beta"}),
+    ("question", {"question": "betta"}),
+    ("resolve", {"question": "beta", "outcome": "no", "id": "18"}),
+    ("scores", {}),
+    ("profits", {"user": "amy"}),
+    ("leaderboard", {"by": "profit", "tag": "product", "user": "bob"}),
+    ("annul", {"question": "beta", "max_loss": 1000, "id": "19"}),
+    ("history", {"user": "bob"}),
+    ("history", {"user": "amy", "limit": 3}),
+    ("history", {"user": "ammy"}),
     ("info", {}),
 ]
 

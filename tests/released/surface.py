@@ -193,6 +193,7 @@ def _problem(document):
 def _of_operation(operation, schemas):
     def of_content(holder, sent):
         shapes = [each["schema"] for each in holder.get("content", {"": holder}).values()]
+        shapes = [shape.get("contentSchema", shape) for shape in shapes]  # JSON in a query string
         return _of_schema({"anyOf": shapes}, schemas, sent)
 
     node = {}

@@ -101,8 +101,12 @@ def test_a_route_keeps_its_methods_parameters_and_fields():
         {"name": "at", "in": "query", "required": True, "schema": {"type": "integer"}}
     )
     del schemas["House"]["properties"]["bound"]
-    schemas["Join"]["required"].append("id")
-    schemas["Grant"]["properties"]["note"] = {"type": "string"}
+    join, grant = (
+        changed["paths"][prefix + path]["post"]["requestBody"]["content"]["application/json"]
+        for path in ("users", "grants")
+    )
+    join["schema"]["required"].append("id")
+    grant["schema"]["properties"]["remark"] = {"type": "string"}
     schemas["Problem"]["properties"]["reason"]["enum"].remove("busy")
     found = {line.replace(prefix, "") for line in breaks(of_openapi(released), of_openapi(changed))}
     assert found >= {

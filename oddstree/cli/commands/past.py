@@ -33,7 +33,7 @@ from oddstree.engine.messages.wording import describe
 from oddstree.formats.sheets.writing import csv_lines, write_csv
 
 if TYPE_CHECKING:
-    from oddstree.journal.log.timeline import StatementLine
+    from oddstree.engine.messages.results import StatementLine
 
 CsvFile = Annotated[
     Path | None, typer.Option("--out", "-o", metavar="FILE.csv", help="Write here, not to stdout.")

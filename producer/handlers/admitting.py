@@ -1,0 +1,213 @@
+"""The handlers for tokens and invitations."""
+
+import asyncio
+from datetime import UTC, datetime
+from typing import Any
+
+from fastapi import Response
+
+from oddstree.engine import machine
+from oddstree.engine.messages.commands import Join
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.fields import from_milliseconds, to_milliseconds
+from oddstree.journal.records.credentials import Attempt, Credential, digest
+from oddstree.journal.records.invitations import Invitation, Place
+from oddstree.journal.records.tokens import Token
+from oddstree.producer.contract import limits
+from oddstree.producer.contract.admission import (
+    Acceptance,
+    InvitationInfo,
+    IssuedInvitation,
+    IssuedToken,
+    NewInvitation,
+    NewToken,
+    TokenInfo,
+    Welcome,
+    expiry_slips,
+)
+from oddstree.producer.contract.messages import ById, Nothing, Queued
+from oddstree.producer.contract.problems import Problem
+from oddstree.producer.handlers.trading import run_command
+from oddstree.producer.http.access import bearer, unknown_token
+from oddstree.producer.http.call import Call, reply
+
+# Tokens
+
+
+async def create_token(call: Call, new: NewToken) -> Response:
+    made_by = None
+    if call.caller.role == "frontend":
+        await _require_frontends_token(call, new)
+        made_by = call.caller.token
+    secret, token = await asyncio.to_thread(
+        call.market.journal.tokens.create,
+        new.role,
+        new.user,
+        None if new.expires is None else to_milliseconds(new.expires),
+        new.label,
+        made_by=made_by,
+        attempt=_attempt(call, new),
+    )
+    call.note("token created", id=token.id)
+    return reply(IssuedToken(token=secret, warnings=expiry_slips(new), **_token_fields(token)))
+
+
+async def _require_frontends_token(call: Call, new: NewToken) -> None:
+    """A front-end's tokens are bounded by its users, and their bytes count like the log's."""
+    if (user := new.user) is None:
+        raise Problem("forbidden", "A front-end can make only tokens with the role trader.")
+    await call.catch_up()
+    await call.market.replica.read(call.sender, lambda state: machine.require_user(state, user))
+    size = limits.TOKEN_BYTES + 2 * call.size
+    call.market.allowances.log_bytes.require(call.sender, size)
+    call.market.allowances.log_bytes.charge(call.sender, size)
+
+
+async def tokens(call: Call, _: Nothing) -> Response:
+    await call.market.gate.store_uses()
+    stored = call.market.journal.tokens
+
+    def read() -> Response:
+        uses = stored.last_uses()
+        return reply([TokenInfo(**_token_fields(it, uses.get(it.id))) for it in stored.all()])
+
+    return await call.metered(call.market.log_thread, read)
+
+
+async def revoke_token(call: Call, wanted: ById) -> Response:
+    stored = call.market.journal.tokens
+    token = await asyncio.to_thread(stored.get, wanted.id)
+    if token is None:
+        # The id is not repeated, because it may be a secret given by mistake.
+        raise Problem("not_found", "No token has this id. List the tokens to find it.")
+    if call.caller.role == "frontend" and token.made_by != call.caller.token:
+        raise Problem("forbidden", "A front-end can revoke only the tokens that it has made.")
+    await asyncio.to_thread(stored.revoke, token.id)
+    call.market.gate.forget()
+    call.note("token revoked", id=token.id)
+    return Response(status_code=204)
+
+
+# Invitations, for the operator
+
+
+async def create_invitation(call: Call, new: NewInvitation) -> Response:
+    secret, made = await asyncio.to_thread(
+        call.market.journal.invitations.create,
+        new.cap,
+        to_milliseconds(new.expires or datetime.now(UTC) + limits.INVITATION_LIFE),
+        new.label,
+        attempt=_attempt(call, new),
+    )
+    call.note("invitation created", id=made.id)
+    fields = _invitation_fields(made)
+    return reply(IssuedInvitation(token=secret, warnings=expiry_slips(new), **fields))
+
+
+async def invitations(call: Call, _: Nothing) -> Response:
+    stored = await asyncio.to_thread(call.market.journal.invitations.all)
+    return reply([InvitationInfo(**_invitation_fields(each)) for each in stored])
+
+
+async def revoke_invitation(call: Call, wanted: ById) -> Response:
+    if not await asyncio.to_thread(call.market.journal.invitations.revoke, wanted.id):
+        raise Problem("not_found", "No invitation has this id. List the invitations to find it.")
+    call.market.gate.forget()
+    call.note("invitation revoked", id=wanted.id)
+    return Response(status_code=204)
+
+
+# Invitations, for their holders
+
+
+async def invitation(call: Call, _: Nothing) -> Response:
+    await call.catch_up()
+    held = await asyncio.to_thread(call.market.journal.invitations.get, call.caller.token)
+    if held is None:
+        raise unknown_token(bearer(call.request))
+    title = await call.market.replica.read(call.sender, lambda state: state.settings.title)
+    places, expires = held.cap - held.joined, _time(held.expires)
+    return reply(Welcome(market=call.market.name, title=title, places=places, expires=expires))
+
+
+async def accept_invitation(call: Call, acceptance: Acceptance) -> Response:
+    """Takes a place, joins, and only then makes a token. Each step is safe to repeat."""
+    await call.catch_up()
+    journal, user = call.market.journal, acceptance.user
+    proof = f"{bearer(call.request)} {acceptance.id}"
+    claimant = digest(user, proof)
+    earlier = await asyncio.to_thread(journal.invitations.place_of, user)
+    place = earlier or await _take_place(call, user, claimant)
+    if place.claimant != claimant:
+        raise _taken(user)
+
+    async def give_back() -> None:
+        await asyncio.to_thread(journal.invitations.give_back, call.caller.token, user, place)
+
+    try:
+        logged = await run_command(call, Join(user=user, id=place.ticket))
+    except Problem as problem:
+        if earlier is None and problem.reason != "unavailable":  # Nothing has been queued.
+            await give_back()
+        raise
+    if logged is None:
+        return reply(Queued(id=acceptance.id, user=user), 202, {"Retry-After": "1"})
+    if (rejected := logged.event.rejected) is not None:
+        await give_back()
+        raise rejected
+    held = await asyncio.to_thread(journal.invitations.get, call.caller.token)
+    secret, token = await asyncio.to_thread(
+        journal.tokens.create,
+        "trader",
+        user,
+        label=held.label if held else "",
+        attempt=Attempt(place.ticket, user, proof),
+    )
+    call.note("invitation accepted", id=token.id)
+    return reply(IssuedToken(token=secret, **_token_fields(token)))
+
+
+async def _take_place(call: Call, user: str, claimant: str) -> Place:
+    if await call.market.replica.read(call.sender, lambda state: _is_taken(state, user)):
+        raise _taken(user)
+    take = call.market.journal.invitations.take_place
+    place = await asyncio.to_thread(take, call.caller.token, user, claimant)
+    if place is None:
+        raise Problem("forbidden", "Every place in this invitation is taken. Ask for another.")
+    return place
+
+
+def _is_taken(state: machine.State, user: str) -> bool:
+    return user in state.accounts or state.user_like(user) is not None
+
+
+def _taken(user: str) -> Rejected:
+    message = f"The name {user!r} is taken, or looks just like one that is. Choose another."
+    return Rejected("already_exists", message)
+
+
+# What both share
+
+
+def _attempt(call: Call, new: NewToken | NewInvitation) -> Attempt | None:
+    if new.id is None:
+        return None
+    return Attempt(f"{call.caller.token} {new.id}", new.model_dump_json(), bearer(call.request))
+
+
+def _token_fields(token: Token, last_used: int | None = None) -> dict[str, Any]:
+    own = {"role": token.role, "user": token.user, "made_by": token.made_by}
+    return {**_fields(token), **own, "last_used": _time(last_used)}
+
+
+def _invitation_fields(made: Invitation) -> dict[str, Any]:
+    return {**_fields(made), "cap": made.cap, "joined": made.joined}
+
+
+def _fields(made: Credential) -> dict[str, Any]:
+    times = {"created": _time(made.created), "expires": _time(made.expires)}
+    return {"id": made.id, "label": made.label, **times}
+
+
+def _time(time: int | None) -> datetime | None:
+    return None if time is None else from_milliseconds(time)
