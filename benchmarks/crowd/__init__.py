@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from statistics import fmean
 
-from benchmarks import plots
 from benchmarks.crowd import trials
 from benchmarks.crowd.trials import NOISE, Figures
 from benchmarks.harness import against, report
 
 _SEEDS = range(20)
-_SEASONS = range(10)
-_WEEKS, _WEEKLY_QUESTIONS, _WEEKS_A_ROW = 30, 10, 5
+_SEASONS = range(6)
+_WEEKS, _WEEKLY_QUESTIONS, _WEEKS_A_ROW = 24, 10, 6
 _AVERAGE, _STANDING = "The plain average", "Standing forecasts"
 _WAYS = ["One user", _AVERAGE, "Edits", "Forecasts, one pass", _STANDING]
 
@@ -65,7 +64,7 @@ def _independent() -> None:
 
 
 def _linked() -> None:
-    crowds = {answers: [trials.linked(seed, answers) for seed in _SEEDS] for answers in (5, 20)}
+    crowds = {answers: [trials.linked(seed, answers) for seed in _SEEDS] for answers in (2, 5, 10)}
     rows = {
         "The plain average": "average",
         "The market": "market",
@@ -85,39 +84,24 @@ def _linked() -> None:
 
 def _season() -> None:
     seasons = [trials.season(seed, _WEEKS, _WEEKLY_QUESTIONS) for seed in _SEASONS]
-    weeks = list(zip(*seasons, strict=True))
-    starts = range(0, _WEEKS, _WEEKS_A_ROW)
-    spans = {"1": list(weeks[0])} | {
+    spans = {
         f"{start + 1} to {start + _WEEKS_A_ROW}": [
-            run for week in weeks[start : start + _WEEKS_A_ROW] for run in week
+            week for season in seasons for week in season[start : start + _WEEKS_A_ROW]
         ]
-        for start in starts
+        for start in range(0, _WEEKS, _WEEKS_A_ROW)
     }
+    errors = {"average": _AVERAGE, "equal": "A market with equal points", "market": "The market"}
     report(
-        f"A season of {_WEEKLY_QUESTIONS} questions a week, over {len(_SEASONS)} crowds",
-        ["Weeks", "The best quarter's points", "The plain average", "The market", "Ratio"],
+        f"The error in a season of {_WEEKLY_QUESTIONS} questions a week, "
+        f"over {len(_SEASONS)} crowds",
+        ["Weeks", "The best quarter's points", *errors.values(), "Market / average"],
         (
             [
                 span,
-                f"{fmean(run['share'] for run in runs):.0%}",
-                *(f"{pooled(runs, name):.3f}" for name in ("average", "market")),
-                f"{ratio(runs, 'market', 'average'):.2f}",
+                f"{fmean(week['share'] for week in weeks):.0%}",
+                *(f"{pooled(weeks, name):.3f}" for name in errors),
+                f"{ratio(weeks, 'market', 'average'):.2f}",
             ]
-            for span, runs in spans.items()
+            for span, weeks in spans.items()
         ),
     )
-    _draw(weeks)
-
-
-def _draw(weeks: Sequence[Sequence[Figures]]) -> None:
-    numbers = range(1, len(weeks) + 1)
-    with plots.plot("crowd", "Error", "The best quarter's share of points") as (errors, shares):
-        for name, colour in ("average", plots.GREY), ("market", plots.BLUE):
-            found = [pooled(week, name) for week in weeks]
-            errors.plot(numbers, found, label=f"The {name}", color=colour)
-        errors.legend()
-        shares.plot(numbers, [100 * fmean(run["share"] for run in week) for week in weeks])
-        shares.yaxis.set_major_formatter("{x:g}%")
-        for panel in errors, shares:
-            panel.set_xlabel("Week")
-            panel.set_ylim(bottom=0)

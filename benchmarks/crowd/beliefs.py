@@ -52,14 +52,18 @@ def happens(chance: random.Random, probability: float) -> str:
     return "yes" if chance.random() < probability else "no"
 
 
-def ask(
-    chance: random.Random, truth: Truth, noise: Mapping[str, float], answers: int | None = None
-) -> list[Belief]:
-    """Each user's beliefs on all subjects, or on a random `answers` of them, in a random order."""
-    beliefs = []
-    for user, spread in noise.items():
-        for subject in chance.sample(list(truth), answers or len(truth)):
-            odds = truth[subject] / (1 - truth[subject]) * math.exp(chance.gauss(0, spread))
-            beliefs.append(Belief(user, subject, odds / (1 + odds)))
+def blurred(chance: random.Random, probability: float, noise: float) -> float:
+    """The probability with a normal error in its log odds."""
+    odds = probability / (1 - probability) * math.exp(chance.gauss(0, noise))
+    return odds / (1 + odds)
+
+
+def ask(chance: random.Random, truth: Truth, noise: Mapping[str, float]) -> list[Belief]:
+    """Each user's belief on each subject, in a random order."""
+    beliefs = [
+        Belief(user, subject, blurred(chance, probability, spread))
+        for user, spread in noise.items()
+        for subject, probability in truth.items()
+    ]
     chance.shuffle(beliefs)
     return beliefs

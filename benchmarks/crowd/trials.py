@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from statistics import fmean
 
@@ -13,6 +13,7 @@ from benchmarks.crowd.beliefs import (
     Truth,
     ask,
     averages,
+    blurred,
     draw_probability,
     draw_truth,
     error,
@@ -54,16 +55,15 @@ def linked(seed: int, answers: int, pairs: int = QUESTIONS // 2) -> Figures:
     """Pairs of a cause and an effect, which the market opens unlinked.
 
     Each user gives `answers` beliefs, each on a cause, an effect, or an effect given its cause.
+    One user's beliefs fit together, since standing forecasts that do not would trade without end.
     """
     chance = random.Random(f"linked {seed}")
-    truth: Truth = {}
-    for number in range(pairs):
-        cause, effect = f"cause{number}", f"effect{number}"
-        p, if_yes, if_no = (draw_probability(chance) for _ in range(3))
-        truth[Subject(cause)], truth[Subject(effect)] = p, p * if_yes + (1 - p) * if_no
-        truth[Subject(effect, (cause, "yes"))] = if_yes
-        truth[Subject(effect, (cause, "no"))] = if_no
-    beliefs = ask(chance, truth, dict.fromkeys(USERS, NOISE), answers)
+    tables = [[draw_probability(chance) for _ in range(3)] for _ in range(pairs)]
+    truth, beliefs = _about_pairs(tables), []
+    for user in USERS:
+        own = _about_pairs([[blurred(chance, p, NOISE) for p in table] for table in tables])
+        beliefs += [Belief(user, *said) for said in chance.sample(list(own.items()), answers)]
+    chance.shuffle(beliefs)
     average = averages(beliefs)
     effects = {Subject(s.question): truth[Subject(s.question)] for s in truth if s.given}
     with simulated_time() as clock:
@@ -91,7 +91,8 @@ def linked(seed: int, answers: int, pairs: int = QUESTIONS // 2) -> Figures:
 def season(seed: int, weeks: int, questions: int) -> list[Figures]:
     """Each week brings new questions, which all users forecast and which are then resolved.
 
-    The users' noise runs from a quarter of `NOISE` to twice it.
+    The users' noise runs from a quarter of `NOISE` to twice it. To show what their winnings
+    add, the same beliefs also go to a new market each week, where all have equal points.
     """
     chance = random.Random(f"season {seed}")
     noise = {user: NOISE * (0.25 + 1.75 * n / (len(USERS) - 1)) for n, user in enumerate(USERS)}
@@ -104,17 +105,31 @@ def season(seed: int, weeks: int, questions: int) -> list[Figures]:
                 market.add_question(subject.question)
             points = {standing.user: standing.expected for standing in market.leaderboard()}
             beliefs = ask(chance, truth, noise)
-            _forecast(market, beliefs, clock)
-            _renew_until_quiet(market, clock)
+            equal = _open(truth)
+            for each in market, equal:
+                _forecast(each, beliefs, clock)
+                _renew_until_quiet(each, clock)
             found.append(
                 {
                     "share": sum(points[user] for user in best) / sum(points.values()),
                     "average": error(averages(beliefs), truth),
+                    "equal": error(_prices(equal, truth), truth),
                     "market": error(_prices(market, truth), truth),
                 }
             )
             for subject, probability in truth.items():
                 market.resolve(subject.question, happens(chance, probability))
+    return found
+
+
+def _about_pairs(tables: Iterable[Sequence[float]]) -> Truth:
+    """A table has the probability of a cause, and of its effect with and without it."""
+    found: Truth = {}
+    for number, (p, if_yes, if_no) in enumerate(tables):
+        cause, effect = f"cause{number}", f"effect{number}"
+        found[Subject(cause)], found[Subject(effect)] = p, p * if_yes + (1 - p) * if_no
+        found[Subject(effect, (cause, "yes"))] = if_yes
+        found[Subject(effect, (cause, "no"))] = if_no
     return found
 
 

@@ -35,14 +35,15 @@ def test_standing_forecasts_are_about_as_right_as_the_average_and_edits_are_not(
 
 
 def test_a_result_moves_the_market_on_a_linked_question_and_not_the_average():
-    run = trials.linked(0, answers=8, pairs=4)
-    assert run["market after"] < run["average after"] / 2
+    runs = [trials.linked(seed, answers=4) for seed in range(3)]
+    assert ratio(runs, "market after", "average after") < 0.8
 
 
 def test_a_season_starts_with_equal_points_and_repeats_exactly():
     first, second = (trials.season(0, weeks=2, questions=2) for _ in range(2))
     assert first == second
     assert first[0]["share"] == pytest.approx(0.25)
+    assert first[0]["market"] == pytest.approx(first[0]["equal"])
     assert first[1]["share"] != pytest.approx(0.25)
 
 

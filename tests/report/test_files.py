@@ -59,7 +59,8 @@ def table(report, name):
 
 def test_the_page_shows_standings_scores_and_each_price_with_its_result(show, report):
     page = show(report)
-    expect(page.locator("#standings ~ table tbody tr").first).to_contain_text("amy+67.8")
+    # Rain paid amy 67.8, and her bet on the cup is expected to pay 2.9.
+    expect(page.locator("#standings ~ table tbody tr").first).to_contain_text("amy+70.7")
     rain = page.locator(".card", has_text="Rain on the day?")
     expect(rain).to_contain_text("Result: yes")
     expect(rain).to_contain_text("Brier 0.185")
