@@ -18,6 +18,7 @@ def test_no_reader_sees_an_event_until_the_replica_holds_it(tmp_path):
             replica.store.call("REPLICAOF", "NO", "ONE")
             submit(journal, edit(1))
             wait_until(lambda: journal.status().unreplicated == 1)
+            wait_until(lambda: "waits for Redis's replicas" in (journal.status().unready or ""))
 
         with worker_thread(journal, replicas=1):
             wait_until(lambda: journal.status().leader)
@@ -31,3 +32,4 @@ def test_no_reader_sees_an_event_until_the_replica_holds_it(tmp_path):
             replicate(replica, primary)
             acknowledged = str(outcome(journal, edit(1)).head)
             assert replica.store.call("GET", journal.store.keys.head).decode() == acknowledged
+            assert journal.status().unready is None

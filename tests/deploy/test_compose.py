@@ -51,6 +51,16 @@ def test_only_loopback_is_published_and_every_mount_exists(tmp_path):
     assert scrape["authorization"]["credentials_file"] == f"/run/secrets/{secret['source']}"
 
 
+def test_a_changed_metrics_token_changes_the_service_so_that_compose_makes_it_anew(tmp_path):
+    env, services = make_env(tmp_path), []
+    for token in "one", "other":
+        env.write_text(f"{env.read_text()}METRICS_TOKEN={token}\n")
+        services.append(config(env, "--profile", "monitoring")["services"])
+    assert [name for name in services[0] if services[0][name] != services[1][name]] == [
+        "prometheus"
+    ]
+
+
 @pytest.fixture
 def deployment(tmp_path):
     env = make_env(tmp_path)

@@ -4,9 +4,11 @@ import sys
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.connection.server import RedisServer, ServerError
+from oddstree.journal.connection.server import RedisServer, ServerError, find_server
 from oddstree.journal.errors import BadAddress, RedisUnavailable, UnsafeRedis
 from tests.cluster.ports import reserved_port
+
+REAL_SERVER = find_server()
 
 
 def test_data_outlives_a_killed_server_and_the_client_reconnects(redis_server):
@@ -66,7 +68,12 @@ def test_a_server_that_fails_to_start_is_quoted(tmp_path):
 
 @pytest.mark.parametrize(
     ("setting", "value"),
-    [("maxmemory-policy", "allkeys-lru"), ("appendonly", "no"), ("appendfsync", "everysec")],
+    [
+        ("maxmemory-policy", "allkeys-lru"),
+        ("appendonly", "no"),
+        ("appendfsync", "everysec"),
+        ("no-appendfsync-on-rewrite", "yes"),
+    ],
 )
 def test_a_redis_that_could_lose_the_log_is_refused(redis_server, setting, value):
     store = Journal(redis_server.url).store
@@ -116,3 +123,36 @@ def test_a_malformed_url_is_refused_without_being_repeated(url):
 def test_a_name_that_could_leave_its_hash_tag_or_folder_is_refused(redis_url, name):
     with pytest.raises(BadAddress):
         Journal(redis_url, name)
+
+
+def test_the_server_starts_in_a_locale_that_every_machine_has(tmp_path, monkeypatch):
+    monkeypatch.setenv("LANG", "xx_XX.UTF-8")
+    monkeypatch.setenv("LC_ALL", "xx_XX.UTF-8")
+    program = stand_in(tmp_path, "redis-server", monkeypatch)
+    with RedisServer(tmp_path / "redis"):
+        assert program.with_suffix(".ran").read_text() == "C\n"
+
+
+def stand_in(folder, name, monkeypatch):
+    """A program first on PATH, which notes its locale and then runs the real server."""
+    program = folder / name
+    program.write_text(f'#!/bin/sh\necho "$LC_ALL" >"$0.ran"\nexec {REAL_SERVER} "$@"\n')
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder))
+    return program
+
+
+def test_a_folder_goes_back_to_the_server_that_made_it(tmp_path, monkeypatch):
+    redis = stand_in(tmp_path, "redis-server", monkeypatch)
+    with RedisServer(tmp_path / "data"):
+        (base,) = tmp_path.glob("data/appendonlydir/*.base.rdb")
+    base.write_bytes(b"VALKEY999\xfa\x0avalkey-ver\x059.1.0")  # A version that no server reads.
+    with pytest.raises(ServerError, match="Install valkey-server") as raised:
+        RedisServer(tmp_path / "data").start()
+    assert "--fix" not in str(raised.value)
+
+    redis.with_suffix(".ran").unlink()
+    stand_in(tmp_path, "valkey-server", monkeypatch)
+    with pytest.raises(ServerError, match="did not start"):
+        RedisServer(tmp_path / "data").start()
+    assert [path.stem for path in tmp_path.glob("*.ran")] == ["valkey-server"]

@@ -1,16 +1,20 @@
+import time
 from pathlib import Path
 
 import pytest
 import rq
 from redis import Redis
 
+from oddstree.journal.connection.pools import make_pool
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import BadAddress
 from oddstree.journal.log.entries import entry_id
 from oddstree.journal.log.export_file import read_log
+from oddstree.journal.records.jobs import Verdict
+from oddstree.journal.settings import REPLY_TIMEOUT
 from oddstree.worker import settings
 from oddstree.worker.jobs import tasks
-from oddstree.worker.jobs.runner import Runner, run_jobs
+from oddstree.worker.jobs.runner import Runner, _Worker, run_jobs
 from oddstree.worker.jobs.schedule import Schedule
 from oddstree.worker.process import Heartbeat
 from tests.journal.markets import edits, join, opened, work
@@ -88,6 +92,49 @@ def test_audits_go_on_from_the_last_verified_point_and_a_failure_stays(journal):
         assert tasks.audit(journal).items() >= {"ok": False, "seq": 6}.items()
         assert journal.checkpoints.verified().head.seq == 4
     assert "FAILED at event 6" in journal.status().problems[-1]
+
+
+def test_a_full_audit_finds_an_old_event_missing_and_says_what_it_covered(journal):
+    work(opened(journal), join("ann"), *edits(3))
+    assert tasks.audit(journal, full=True)["message"] == "Verified events 0 to 4."
+    work(journal, *edits(2, first=3))
+    journal.store.call("XDEL", journal.store.keys.events, entry_id(2))
+    assert tasks.audit(journal)["message"] == "Verified events 5 to 6."
+    assert tasks.audit(journal, full=True).items() >= {"ok": False, "seq": 2, "first": 0}.items()
+    assert tasks.audit(journal)["ok"]
+    assert "FAILED at event 2" in journal.status().problems[-1]
+
+
+def test_a_full_audit_is_due_daily(journal):
+    schedule, others = Schedule(opened(journal), now=0), ["audit", "checkpoint"]
+    for now, hours, due in [(1_000, 23, []), (2_000, 25, ["full_audit"])]:
+        then = int((time.time() - hours * 3600) * 1000)
+        journal.jobs.record_verdict(Verdict(True, 0, time=then, first=0))
+        assert schedule.due(now, others) == due
+
+
+def test_an_audit_that_runs_out_of_time_is_no_verdict(journal, redis_url, tmp_path):
+    prelude = """
+runner.settings.JOB_TIMEOUT = 1
+from oddstree.engine import machine
+machine.verify_opening = lambda event: signal.pause()
+"""
+    with jobs_process(redis_url, opened(journal).market, tmp_path, prelude=prelude):
+        (job,) = wait_until(journal.jobs.recent)
+        assert "stopped after 1 s" in ended(journal, job).error
+    assert journal.status().last_audit is None
+
+
+def test_rq_leaves_the_timeout_of_its_connection_alone(redis_url):
+    with Redis(connection_pool=make_pool(redis_url)) as connection:
+        _Worker(["any"], connection=connection)
+        assert connection.connection_pool.connection_kwargs["socket_timeout"] == REPLY_TIMEOUT
+
+
+def test_a_job_that_is_requested_again_by_its_id_is_one_job(journal):
+    job = opened(journal).jobs.request("export", "nightly")
+    assert journal.jobs.request("export", "nightly") == job
+    assert journal.jobs.recent() == [job]
 
 
 def test_checkpoints_and_audits_are_due_only_after_new_events(journal, monkeypatch):

@@ -6,17 +6,19 @@ from redis import Redis
 
 from oddstree.engine import machine
 from oddstree.engine.machine import dump_state
+from oddstree.engine.messages.commands import Close
 from oddstree.journal import Journal
 from oddstree.journal import settings as journal_settings
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import UnsafeRedis
 from oddstree.journal.log.recovery import recover
+from oddstree.journal.queue.submitting import Submission
 from oddstree.worker import deciding, settings
 from oddstree.worker.audit.auditor import audit_market
 from oddstree.worker.loop import Worker
 from oddstree.worker.main import run_worker
 from oddstree.worker.process import Heartbeat
-from tests.journal.markets import edit, edits, join, opened, reasons, submit
+from tests.journal.markets import edit, edits, join, opened, reasons, submit, work
 from tests.links import lossy_link
 from tests.waiting import wait_until
 from tests.worker.running import Trader, outcome, running, worker_thread
@@ -46,7 +48,7 @@ def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
 ):
     def faulty(state, subject, *rest):
         result = getattr(machine, step)(state, subject, *rest)
-        event = result or subject
+        event = result if step == "decide" else subject
         if event.receipt and event.receipt.id == "poison":
             raise ZeroDivisionError
         return result
@@ -83,6 +85,17 @@ def test_commands_that_do_not_fit_a_batch_wait_their_turn(journal, monkeypatch):
     with worker_thread(journal):
         outcome(journal, edit("last"))
     assert [event.command for event in logged(journal)] == [*commands, edit("last")]
+
+
+def test_the_operator_overtakes_queued_work_and_each_event_names_its_token(journal):
+    work(opened(journal), join("ann"))
+    journal.queue.submit([Submission.of(each, by="hers") for each in edits(2_000)])
+    close = Close(question="wet", id="close")
+    journal.queue.submit([Submission.of(close, by="operator")], urgent=True, max_depth=1)
+    with worker_thread(journal):
+        first, last = outcome(journal, close).event(), outcome(journal, edit(1_999)).event()
+    assert [(first.seq, first.by), (last.seq, last.by)] == [(2, "operator"), (2_002, "hers")]
+    assert audit_market(journal).ok
 
 
 def test_a_stuck_leader_lets_a_standby_take_over(journal, monkeypatch):
