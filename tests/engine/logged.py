@@ -1,18 +1,22 @@
 """A market driven through the engine's facade, with a clock that the test sets and a log."""
 
 import json
+from dataclasses import replace
+from functools import partial
 
 from oddstree import Rejected
 from oddstree.engine import machine
+from oddstree.engine.messages import rulebook
 from oddstree.engine.messages.commands import RenewForecasts, parse_command
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.rulebook import LATEST_RULES
+from oddstree.engine.messages.rulebook import LATEST_RULES, rules_of
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.methods import Methods
 
 OPENING_TIME = 1_800_000_000_000
 """2027-01-15T08:00:00Z"""
 MINUTE = 60_000
+RULES = rules_of(LATEST_RULES)
 
 
 class Logged(Methods):
@@ -57,6 +61,14 @@ class Logged(Methods):
 
     def _read(self, kind, **arguments):
         return machine.answer(self.state, kind.parse(arguments), self.time)
+
+
+under_rules_1 = partial(Logged, rules=1)
+
+
+def change_rules(monkeypatch, **changes):
+    """Lowers limits that would take long to reach, for the markets that the test then opens."""
+    monkeypatch.setitem(rulebook.RULES, LATEST_RULES, replace(RULES, **changes))
 
 
 def through_json(event):

@@ -1,10 +1,12 @@
 """Two accounts acting together, against the house."""
 
 import math
+from functools import partial
 
 import pytest
 
 from tests.engine.checks import ROUNDING, chain, coins, opened, playoff, refused, won, yes
+from tests.engine.logged import Logged
 from tests.engine.twin import MAX_PRICE, MIN_PRICE
 
 RICH = {"liquidity": 10, "starting_points": 100_000}
@@ -92,10 +94,14 @@ def test_a_table_that_hedges_another_cannot_be_sold_from_under_it():
 
 
 class TestAFreePayoffInAnImpossibleState:
+    @pytest.fixture(params=[1, 2])
+    def rules(self, request):
+        return request.param
+
     @pytest.fixture
-    def market(self):
+    def market(self, rules):
         """Buying the final, and selling it where the semi is won, pays only where it is not."""
-        market = opened(playoff(**RICH))
+        market = opened(playoff(**RICH), partial(Logged, rules=rules))
         for _ in range(20):
             market.edit("amy", yes("final"), 0.9)
             market.edit("amy", yes("semi", "final"), 0.2)
@@ -113,6 +119,16 @@ class TestAFreePayoffInAnImpossibleState:
         market.sell("amy", "final")
         assert -ROUNDING < won(market) <= 0
 
+    @pytest.mark.parametrize("rules", [2])
+    @pytest.mark.parametrize("question", ["semi", "final"])
+    def test_is_worth_nothing_in_a_settlement_under_rules_2(self, market, question):
+        bound = market.house().bound
+        market.settle(question)
+        assert market.position("amy").expected == pytest.approx(100_000, abs=ROUNDING)
+        assert market.house().worst_case == pytest.approx(0, abs=ROUNDING)
+        assert market.house().bound == bound
+
+    @pytest.mark.parametrize("rules", [1])
     @pytest.mark.parametrize("question", ["semi", "final"])
     def test_stops_a_settlement_that_would_turn_it_into_points(self, market, question):
         house, position = market.house(), market.position("amy")
@@ -123,6 +139,7 @@ class TestAFreePayoffInAnImpossibleState:
             market.settle(question, max_loss=caught.value.bound - 0.01)
         assert (market.house(), market.position("amy")) == (house, position)
 
+    @pytest.mark.parametrize("rules", [1])
     def test_is_paid_once_the_operator_accepts_the_new_bound(self, market):
         with refused("over_limit") as caught:
             market.settle("final")

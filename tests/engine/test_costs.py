@@ -8,9 +8,9 @@ import pytest
 from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages import limits
-from oddstree.engine.pricing.claims import Splitter
+from oddstree.engine.state.claims import Splitter
 from tests.engine.checks import chain, coins, many_sided, opened, refused, yes
-from tests.engine.logged import Logged
+from tests.engine.logged import RULES, Logged, change_rules, under_rules_1
 from tests.engine.test_limits import firsts, names, wide
 
 
@@ -24,7 +24,7 @@ def test_a_claim_too_intricate_to_split_is_charged_and_then_not_even_tried(monke
     contrary = [{**yes(*term), "a0": "no", "b0": "no"} for term in pairs("c", "d")[1:]]
     edit = {"user": "amy", "target": contrary, "to": 0.5}
     edit["given"] = [term | yes("a0") for term in pairs("a", "b")[1:]]
-    tries = limits.WORK_PER_MINUTE // (limits.WORK_PER_STEP * limits.READ_STEPS) + 1
+    tries = RULES.work_per_minute // (RULES.work_per_step * RULES.read_steps) + 1
     for outcome in market.edit_many([edit] * tries):
         assert (outcome.reason, "steps to split" in outcome.message) == ("too_complex", True)
     monkeypatch.delattr(Splitter, "disjoint")
@@ -42,7 +42,7 @@ def test_all_outcomes_of_a_question_share_one_budget_of_cases():
 
 def test_a_verdict_does_not_depend_on_which_asset_tree_is_cached(monkeypatch):
     """The user's tree is too large to condition case by case, and lacks the edit's clique."""
-    monkeypatch.setattr(limits, "READ_CELLS", 2**16)
+    change_rules(monkeypatch, read_cells=2**16)
     content = wide(120, 120, starting_points=100)
     content["questions"] += coins(*names(6, "a"))["questions"]
     market = opened(content, Logged)
@@ -87,8 +87,8 @@ def test_an_edit_that_pays_nothing_and_a_sale_leave_no_table_in_the_book():
     assert (factors.book, factors.links) == ({}, set())
 
 
-def test_a_table_on_a_filled_in_edge_keeps_the_trees_shape_through_a_sale_and_a_restart():
-    market = opened(coins(*"abcd"), Logged)
+def test_under_rules_1_a_table_on_a_filled_in_edge_keeps_the_trees_shape_after_a_sale():
+    market = opened(coins(*"abcd"), under_rules_1)
     for pair in "ab", "bc", "cd", "da":
         market.link(list(pair))
     one, other = "ac" if "c" in market.assumable("a") else "bd"
@@ -102,7 +102,7 @@ def test_a_table_on_a_filled_in_edge_keeps_the_trees_shape_through_a_sale_and_a_
 
 
 def test_a_sale_is_charged_for_the_tables_that_stay():
-    market = opened(wide(100, 100, 2), Logged)
+    market = opened(wide(100, 100, 2), under_rules_1)
     market.edit("amy", firsts("q0"), 0.1, given=firsts("q1"))
     market.sell("amy", "q2")
     market.sell("joe", "q2")

@@ -133,7 +133,7 @@ def test_an_outcome_that_an_edit_leaves_alone_needs_no_cash():
     market = opened({"questions": [many_sided("q", 3)], "starting_points": 0}, Logged)
     account = market.state.accounts["amy"]
     gift = (100 * 10**9, 100 * 10**9, 0)
-    market.state.network.component_of[0].trade((0,), np.array([0]), account.add((0,), gift))
+    market.state.network.component_of[0].trade((0,), account.add((0,), gift))
     prices = market.prices()["q"]
     assert market.position("amy").cash == 0
     moved = {"o0": prices["o0"] + 0.1, "o1": prices["o1"] - 0.1, "o2": prices["o2"]}

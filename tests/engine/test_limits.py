@@ -7,7 +7,7 @@ import pytest
 from oddstree import Market, Rejected
 from oddstree.engine.messages import limits
 from tests.engine.checks import chain, coins, many_sided, opened, refused, yes
-from tests.engine.logged import MINUTE, Logged
+from tests.engine.logged import MINUTE, RULES, Logged, change_rules, under_rules_1
 
 
 def names(count, prefix="q"):
@@ -119,7 +119,7 @@ def test_a_claim_names_only_so_many_questions_and_alternatives():
 def test_a_read_splits_into_only_so_many_cases():
     market = Market.from_dict(coins(*names(11, "a"), *names(11, "b")))
     pairs = [yes(f"a{n}", f"b{n}") for n in range(11)]
-    assert limits.READ_CASES == 2**10
+    assert RULES.read_cases == 2**10
     assert market.probability(pairs[:10]) == pytest.approx(1 - 0.75**10)
     with refused("too_complex"):
         market.probability(pairs)
@@ -131,7 +131,7 @@ def test_a_read_visits_only_so_many_cells():
     market = Market.from_dict(content)
     market.link(["q0", "q1"])
     pairs = [yes(f"a{n}", f"b{n}") for n in range(9)]
-    assert limits.READ_CELLS < 2**9 * 512**2
+    assert RULES.read_cells < 2**9 * 512**2
     assert market.probability(pairs[:2], firsts("q0")) == pytest.approx(1 - 0.75**2)
     with refused("too_complex"):
         market.probability(pairs, firsts("q0"))
@@ -163,15 +163,25 @@ def test_an_edit_names_only_so_many_questions():
 
 
 def test_an_edits_table_has_only_so_many_cells():
-    side = math.isqrt(limits.EDIT_CELLS)
-    market = opened(wide(side, side, side + 1))
+    side = math.isqrt(RULES.edit_cells)
+    market = opened(wide(side, side, side + 1), under_rules_1)
     market.edit("amy", firsts("q0"), 0.1, given=firsts("q1"))
     with refused("too_complex"):
         market.edit("amy", firsts("q0"), 0.1, given=firsts("q2"))
 
 
+def test_under_rules_2_only_the_cases_that_an_edit_tells_apart_count():
+    market = opened(wide(1000, 16, 17))
+    market.edit("amy", firsts("q0"), 0.1, given=firsts("q2"))
+    market.link(["q0", "q1"])
+    prices = market.prices()["q0"]
+    market.edit("amy", "q0", prices, given=[{"q1": f"o{n}"} for n in range(15)])
+    with refused("too_complex"):
+        market.edit("amy", "q0", prices, given=[{"q2": f"o{n}"} for n in range(16)])
+
+
 def test_a_projection_has_only_so_many_cells():
-    side = math.isqrt(limits.PROJECTION_CELLS // 2)
+    side = math.isqrt(RULES.projection_cells // 2)
     market = opened(wide(side, side, side + 1, 2, 2, 2, 2, 2, auto_link=False))
     for link in (["q3", "q0", "q1"], ["q0", "q1", "q4"], ["q5", "q0"], ["q0", "q6"]):
         market.link(link)
@@ -183,7 +193,7 @@ def test_a_projection_has_only_so_many_cells():
 
 def test_an_automatic_link_makes_only_so_large_a_clique_and_then_projects():
     market = opened(wide(64, 64, 17, 16), Logged)
-    assert limits.AUTO_CLIQUE_CELLS == 64 * 64 * 16
+    assert RULES.auto_clique_cells == 64 * 64 * 16
     for pair in [("q0", "q1"), ("q1", "q2"), ("q1", "q3"), ("q0", "q3")]:
         assert market.edit("amy", firsts(pair[0]), 0.05, given=firsts(pair[1])).route == "link"
     edit = {"user": "amy", "target": firsts("q0"), "to": 0.05, "given": firsts("q2")}
@@ -195,7 +205,7 @@ def test_an_automatic_link_makes_only_so_large_a_clique_and_then_projects():
 
 
 def test_traders_leave_a_share_of_the_budget_to_the_operator():
-    market = opened(coins(*names(5), max_cells=int(12 / limits.AUTO_SHARE)))
+    market = opened(coins(*names(5), max_cells=int(12 / RULES.auto_share)))
     market.edit("amy", yes("q0", "q1", "q2"), 0.2)
     assert market.info().tree.cells == 12
     with refused("too_complex"):
@@ -204,7 +214,7 @@ def test_traders_leave_a_share_of_the_budget_to_the_operator():
 
 
 def test_one_users_links_add_only_so_many_cells(monkeypatch):
-    monkeypatch.setattr(limits, "USER_LINK_CELLS", 2 * (100 - 20))
+    change_rules(monkeypatch, user_link_cells=2 * (100 - 20))
     market = opened(wide(*[10] * 6), Logged)
     market.edit("amy", firsts("q0", "q1"), 0.02)
     market.edit("amy", firsts("q2", "q3"), 0.02)
@@ -218,7 +228,7 @@ def test_costly_work_is_rationed_for_each_user_even_when_it_is_refused():
     questions = names(512)
     market = opened(chain(*questions, auto_link=False), Logged)
     far = {"target": yes("q0"), "given": yes("q511"), "to": 0.6}
-    most = limits.WORK_PER_MINUTE // (limits.WORK_PER_QUESTION * len(questions))
+    most = RULES.work_per_minute // (RULES.work_per_question * len(questions))
     reasons = [
         outcome.reason for outcome in market.edit_many([{"user": "amy", **far}] * (most + 2))
     ]
@@ -253,14 +263,25 @@ def test_tables_that_cancel_each_other_stop_growing_before_they_can_overflow(liq
     while not any(isinstance(outcome, Rejected) for outcome in outcomes[-3:]):
         outcomes += market.edit_many(loop)
     assert {getattr(outcome, "reason", None) for outcome in outcomes} == {None, "too_complex"}
-    room = min(limits.ENTRY_LIQUIDITIES, limits.POINTS / liquidity / 2)
+    room = min(RULES.entry_liquidities, limits.POINTS / liquidity / 2)
     assert len(outcomes) // 3 == math.ceil(room / math.log(999_999))
     market.sell("amy", "a")
     assert 5e8 - 0.1 < market.position("amy").cash <= 5e8
 
 
+def test_a_quoted_limit_leaves_room_for_its_table_at_the_largest_liquidity():
+    content = coins(*names(6), liquidity=limits.MAX_LIQUIDITY, starting_points=limits.POINTS)
+    market = opened(content)
+    highs = []
+    for name in names(6):
+        highs.append(market.quote("amy", yes(name)).high)
+        market.edit("amy", yes(name), highs[-1])
+    assert highs[0] == limits.MAX_PRICE > highs[-1]
+    assert market.position("amy").cash > 1e7, "It is the room that has run out."
+
+
 def test_an_account_holds_only_so_many_cells_until_it_sells(monkeypatch):
-    monkeypatch.setattr(limits, "ACCOUNT_CELLS", 6)
+    change_rules(monkeypatch, account_cells=6)
     market = opened(coins("a", "b", "c"))
     market.edit("amy", yes("a", "b"), 0.3)
     market.edit("amy", yes("c"), 0.3)

@@ -85,11 +85,16 @@ def answers(client):
             "leaderboard": standings,
             "positions": {user: client.position(user) for user in users},
             "holdings": {user: client.holdings(user) for user in users},
-            "histories": {user: client.history(user) for user in users},
+            "histories": {user: own_commands(client.history(user)) for user in users},
             "tokens": client.tokens(),
             "jobs": client.jobs(),
         }
     )
+
+
+def own_commands(history):
+    """The release's histories had no payouts."""
+    return [record for record in history if not getattr(record, "payout", None)]
 
 
 def trade_on(client, commands):

@@ -101,8 +101,8 @@ def test_conditional_expectations_match_the_joint_table(seed):
 def test_a_min_tree_is_exact_beyond_the_integers_that_a_float_holds(seed):
     example = Example(seed)
     tables = {scope: example.amounts(scope, 2**55) for scope in example.scopes}
-    flat = {scope: tuple(table.ravel().tolist()) for scope, table in tables.items()}
-    tree = MinTree.of(flat, example.order, example.sizes)
+    flat = np.concatenate([table.ravel() for table in tables.values()])
+    tree = MinTree.of(tables, flat, example.order, example.sizes)
     joint = example.joint(tables)
     for _ in range(10):
         scope = example.held_scope()
@@ -132,8 +132,7 @@ def test_a_cell_pushed_below_the_smallest_float_comes_back():
 
 
 def test_a_scope_outside_every_clique_is_reported_and_changes_nothing():
-    tables = {(0, 1): (0, 1, 2, 3), (1, 2): (5, 0, 0, 5)}
-    tree = MinTree.of(tables, [0, 1, 2, 3], [2] * 4)
+    tree = MinTree.of([(0, 1), (1, 2)], np.array([0, 1, 2, 3, 5, 0, 0, 5]), [0, 1, 2, 3], [2] * 4)
     for scope in (0, 2), (2, 3):
         assert tree.weigh(cells(scope, 4)) is None
         assert not tree.absorb(np.array(scope), np.full(4, 9))
