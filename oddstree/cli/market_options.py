@@ -78,13 +78,14 @@ class MarketOptions:
         return {name: value for name, value in settings.items() if value is not None}
 
 
-def earlier_editions(spec: MarketSpec) -> list[MarketSpec]:
-    """If `spec` is the `launch` example, the same as earlier releases had it.
+def edition_like(spec: MarketSpec, stored: MarketSpec) -> MarketSpec:
+    """`spec`, or if that is the `launch` example, the edition that `stored` may have opened with.
 
-    A market that one of those opened must still resume under the example's name.
+    A market that an earlier release opened must still resume under the example's name.
     """
+    if len(stored.questions) != _FIRST_LAUNCH_QUESTIONS:
+        return spec
     example = MarketOptions().reading(EXAMPLES / "launch.toml").spec
     if (spec.questions, spec.constraints) != (example.questions, example.constraints):
-        return []
-    first = {"questions": spec.questions[:_FIRST_LAUNCH_QUESTIONS], "constraints": []}
-    return [spec.override(first)]
+        return spec
+    return spec.override({"questions": spec.questions[:_FIRST_LAUNCH_QUESTIONS], "constraints": []})

@@ -1,3 +1,4 @@
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -56,3 +57,28 @@ def test_in_the_default_example_one_assumption_moves_most_prices():
     assert all(question.title and not question.closes for question in market.info().questions)
     before, after = market.prices(), market.prices({"beta": "no"})
     assert sum(after[q] != pytest.approx(before[q], abs=0.02) for q in before) >= 10
+
+
+def test_the_default_example_ties_a_number_to_a_question_and_has_a_date():
+    market = Market.from_file(EXAMPLES / "launch.toml")
+    market.join("amy")
+    market.edit("amy", {"orders": {"from": 5000}}, 0.8)
+    assert market.prices()["sales"]["yes"] == pytest.approx(0.8)
+    early, late = (market.quantiles("ship", [0.5], {"launch": q})[0] for q in ("Q2", "later"))
+    assert early < late
+    assert market.resolve("orders", value=4200).implied == {"sales": "no"}
+
+
+def test_a_market_that_opened_with_the_first_edition_of_the_example_resumes(where):
+    first_edition = (EXAMPLES / "launch.toml").read_text().partition("# A date and a number.")[0]
+    assert sha256(first_edition.strip().encode()).hexdigest().startswith("7b4b860cf7e99d2e")
+    Path("first.toml").write_text(first_edition)
+    assert run_json("open", "first.toml", *where)["opened"]
+    assert not run_json("open", "launch", *where)["opened"]
+    assert "title" in run("open", "launch", "--title", "Other", *where, status=1).stderr
+
+
+def test_the_bracket_example_opens_with_its_favourite_ahead(where):
+    assert run_json("open", "bracket", *where)["questions"] == 15
+    final = Market.from_file(EXAMPLES / "bracket.toml").prices()["cup-4-1"]
+    assert (len(final), max(final, key=final.get)) == (16, "Otters")

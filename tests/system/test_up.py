@@ -27,7 +27,7 @@ def test_the_example_runs_stops_on_ctrl_c_and_resumes(tmp_path):
     with Up(tmp_path) as up:
         assert up.url in up.output()
         assert "moved from" in up.pasted()
-        assert len(up.client.info().questions) == 15
+        assert len(up.client.info().questions) == 17
         assert stat.S_IMODE((up.data / "operator-token").stat().st_mode) == 0o600
         job = run_json("job", "start", "audit", "--wait", "--data", up.data)
         assert (job["status"], job["result"]["ok"]) == ("finished", True)

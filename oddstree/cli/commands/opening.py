@@ -8,7 +8,7 @@ import typer
 
 from oddstree.cli.errors import Failure
 from oddstree.cli.kernels import load_kernels
-from oddstree.cli.market_options import FILE_HELP, MarketOptions
+from oddstree.cli.market_options import FILE_HELP, MarketOptions, edition_like
 from oddstree.cli.options import (
     DEFAULT_MARKET,
     DEFAULT_REDIS,
@@ -62,7 +62,8 @@ def ensure_open(journal: "Journal", spec: MarketSpec, advice: str) -> bool:
             pass
         else:
             return True
-    if difference := _difference(stored_spec(journal), spec):
+    stored = stored_spec(journal)
+    if difference := _difference(stored, edition_like(spec, stored)):
         raise Failure(f"A different market {journal.market!r} is stored: {difference}. {advice}")
     return False
 
