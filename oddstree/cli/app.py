@@ -9,6 +9,7 @@ from oddstree.cli.commands import (
     auditing,
     files,
     health,
+    invitations,
     opening,
     past,
     processes,
@@ -19,7 +20,15 @@ from oddstree.cli.commands import (
     submitting,
     tokens,
 )
-from oddstree.cli.commands.market import accounts, endings, questions, shaping, standings, trading
+from oddstree.cli.commands.market import (
+    accounts,
+    endings,
+    histories,
+    questions,
+    shaping,
+    standings,
+    trading,
+)
 from oddstree.cli.errors import Explaining
 from oddstree.cli.options import grouping
 from oddstree.cli.output import say
@@ -63,7 +72,7 @@ COMMANDS: dict[str, Commands] = {
         accounts.holdings,
         accounts.profits,
         accounts.forecasts,
-        accounts.history,
+        histories.history,
         standings.leaderboard,
         standings.scores,
     ],
@@ -90,6 +99,7 @@ COMMANDS: dict[str, Commands] = {
     ],
     "Files": [files.check, files.export],
     "Audit": [
+        histories.log,
         auditing.export_log,
         auditing.audit,
         restoring.restore,
@@ -102,6 +112,10 @@ COMMANDS: dict[str, Commands] = {
 }
 GROUPS: dict[str, tuple[str, Commands]] = {
     "token": ("Create, list and revoke tokens.", [tokens.create, tokens.list_, tokens.revoke]),
+    "invitation": (
+        "Let many people join by one link.",
+        [invitations.create, invitations.list_, invitations.revoke, invitations.accept],
+    ),
     "job": ("Start and follow side jobs.", [side_jobs.start, side_jobs.show, side_jobs.list_]),
 }
 

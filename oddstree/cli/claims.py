@@ -41,10 +41,13 @@ class ClaimReader:
 
     def claim(self, texts: Sequence[str] | None) -> Any:
         """The claim that all of `texts` hold, or `None` if there are none."""
-        return claims.parse_claim(*texts or (), scales=self)
+        return claims.parse_claim(*texts or (), scales=self._scales_in(*texts or ()))
 
     def target(self, text: str, price: object = None) -> Any:
-        return claims.parse_target(text, price, scales=self)
+        return claims.parse_target(text, price, scales=self._scales_in(text))
+
+    def _scales_in(self, *texts: str) -> claims.Scales:
+        return self if any("<" in text or ">" in text for text in texts) else ()
 
 
 def price_in(text: str | None) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
-from urllib.parse import quote, urlencode, urlsplit
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 from oddstree.cli.claims import ClaimReader
 from oddstree.cli.errors import Failure
@@ -81,8 +81,21 @@ class Remote:
 
 
 def sign_in_link(url: str, token: str, market: str) -> str:
-    """Browsers never send a fragment, so no server or proxy can log the token."""
-    return f"{url}/#{urlencode({'token': token, 'market': market}, quote_via=quote)}"
+    return console_link(url, token=token, market=market)
+
+
+def console_link(url: str, **fields: str) -> str:
+    """Browsers never send a fragment, so no server or proxy can log a secret in it."""
+    return f"{url}/#{urlencode(fields, quote_via=quote)}"
+
+
+def read_invitation(link: str) -> Remote:
+    """The market that an invitation's link leads to, with its secret as the token."""
+    url, _, fragment = link.strip().partition("#")
+    fields = dict(parse_qsl(fragment))
+    if not (url and {"invite", "market"} <= fields.keys()):
+        raise Failure("An invitation ends in #invite=...&market=NAME. Put all of it in quotes.")
+    return Remote(url, fields["invite"], fields["market"])
 
 
 def _nothing_listens(url: str) -> bool:

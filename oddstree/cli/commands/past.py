@@ -166,18 +166,14 @@ def price_history(replay: Replay, question: Question, out: CsvFile = None) -> No
     _write(out, [["seq", "time", *outcomes], *rows])
 
 
-def parse_time(text: str, otherwise: str) -> datetime:
-    try:
-        return TypeAdapter(Moment).validate_python(text)
-    except ValidationError:
-        raise Failure(otherwise) from None
-
-
 def _parse_when(text: str) -> dict[str, Any]:
     if re.fullmatch(r"[0-9]{1,18}", text):
         return {"seq": int(text)}
-    refusal = f"{text!r} is neither a seq nor a time. Write one like 1200 or 2027-03-01T12:00Z."
-    return {"time": parse_time(text, refusal)}
+    try:
+        return {"time": TypeAdapter(Moment).validate_python(text)}
+    except ValidationError:
+        example = "1200 or 2027-03-01T12:00Z"
+        raise Failure(f"{text!r} is neither a seq nor a time. Write one like {example}.") from None
 
 
 def _stamp(time: datetime) -> str:

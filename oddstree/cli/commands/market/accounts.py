@@ -1,18 +1,12 @@
 """What can be looked up about one user."""
 
-from typing import Annotated
-
-import typer
-from rich.text import Text
-
 from oddstree.cli.claims import GivenOption
 from oddstree.cli.connection import Remote
 from oddstree.cli.display.figures import deadline, price
 from oddstree.cli.display.trades import show_position
-from oddstree.cli.options import Json, Limit, User
-from oddstree.cli.output import gain, moment, points, print_json, show_table, text
-from oddstree.engine.messages.commands import parse_logged
-from oddstree.engine.messages.results import Holding, Payout, Profit, Record, StandingForecast
+from oddstree.cli.options import Json, User
+from oddstree.cli.output import gain, points, print_json, show_table, text
+from oddstree.engine.messages.results import Holding, Profit, StandingForecast
 from oddstree.engine.messages.wording import describe
 
 
@@ -87,41 +81,3 @@ def _forecast_row(forecast: StandingForecast) -> list[object]:
         deadline(forecast.until),
         "resting" if forecast.resting else "",
     ]
-
-
-def history(
-    remote: Remote,
-    user: User,
-    limit: Limit = 20,
-    before: Annotated[
-        int | None, typer.Option(metavar="SEQ", help="Start below this event.")
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """List a user's commands and payouts, the newest first."""
-    records = remote.client.history(user, before=before, limit=limit)
-    if as_json:
-        print_json(records)
-        return
-    headers = [">Event", "Time (UTC)", "Command", "Result", "Note"]
-    show_table(headers, list(map(_record_row, records)), "There are no such commands.")
-
-
-def _record_row(record: Record) -> list[object]:
-    command = parse_logged(record.command)
-    return [record.seq, moment(record.time), command.wording(), _result(record), command.note or ""]
-
-
-def _result(record: Record) -> Text:
-    if record.rejected:
-        return text(record.rejected["reason"], "red")
-    if record.payout:
-        return _payout(record.payout)
-    stake = (record.result or {}).get("stake")
-    return text("accepted" if stake is None else f"stake {points(stake)}")
-
-
-def _payout(payout: Payout) -> Text:
-    more = {"freed": payout.freed, "lent": payout.loan}
-    rest = (f", {what} {points(amount)}" for what, amount in more.items() if round(amount, 2))
-    return Text.assemble("paid ", gain(payout.paid), *rest)

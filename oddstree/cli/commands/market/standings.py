@@ -1,5 +1,6 @@
 """Who is ahead, and who was right. An exported log is enough to prove both."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,9 +9,11 @@ import typer
 from oddstree.cli.commands.past import replayed
 from oddstree.cli.connection import Remote
 from oddstree.cli.options import Json, Limit, LogFile, time_option
-from oddstree.cli.output import gain, points, print_json, show_table, text
+from oddstree.cli.output import gain, points, print_json, show_table, text, warn
+from oddstree.engine.messages.fields import from_milliseconds, time_slips
 from oddstree.engine.messages.queries import LeaderboardQuery, Query, ScoresQuery
 from oddstree.engine.messages.results import Score, Standing
+from oddstree.producer.contract.messages import ProfitSince
 
 
 def leaderboard(
@@ -32,11 +35,19 @@ def leaderboard(
     as_json: Json = False,
 ) -> None:
     """Rank users by expected assets or by profit."""
-    terms: dict[str, Any] = {"by": by, "tag": tag, "user": user, "limit": limit, "offset": offset}
-    if log:
-        standings = _answer(log, remote, LeaderboardQuery.parse(terms))
+    terms: dict[str, Any] = {"tag": tag, "user": user, "limit": limit, "offset": offset}
+    if since is not None:
+        asked = ProfitSince.parse(terms | {"since": since})
+        warn(time_slips(asked))
+        if log:
+            query = LeaderboardQuery.parse(terms | {"by": "profit"})
+            standings = _ranked_since(log, remote, query, asked.since)
+        else:
+            standings = remote.client.leaderboard_since(since, **terms)
+    elif log:
+        standings = _answer(log, remote, LeaderboardQuery.parse(terms | {"by": by}))
     else:
-        standings = remote.client.leaderboard(**terms)
+        standings = remote.client.leaderboard(by, **terms)
     if as_json:
         print_json(standings)
         return
@@ -84,3 +95,21 @@ def _answer(log: Path, remote: Remote, query: Query) -> Any:
     with replayed(log, None, remote) as events:
         state = timeline.state_at(events)
     return machine.answer(state, query, state.time)
+
+
+def _ranked_since(
+    log: Path, remote: Remote, query: LeaderboardQuery, since: datetime
+) -> list[Standing]:
+    from oddstree.engine import machine
+    from oddstree.journal.log import timeline
+
+    earlier = None
+    with replayed(log, None, remote) as events:
+        state, rest = timeline.begin(events)
+        for event in rest:
+            if earlier is None and from_milliseconds(event.time) > since:
+                earlier = machine.profit_by_user(state, query.tag)
+            machine.apply(state, event)
+    if earlier is None:
+        earlier = machine.profit_by_user(state, query.tag)
+    return machine.leaderboard_since(state, query, earlier)
