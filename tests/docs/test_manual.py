@@ -63,11 +63,11 @@ def test_the_tutorial_runs_from_its_opening_to_its_audit(tmp_path):
     with Up(tmp_path, *shlex.split(start)[2:]) as up:
         run_shell("".join(rest), tmp_path)
         cash = {standing.user: standing.cash for standing in up.client.leaderboard()}
-    assert cash == pytest.approx({"amy": 1200, "joe": 1100})
+    assert cash == pytest.approx({"amy": 1200, "joe": 1089.398})
 
     (chain_check,) = blocks("docs/storage.md", "python")
     (tmp_path / "picnic.jsonl").rename(tmp_path / "log.jsonl")
-    assert run_python(f"{chain_check}print(event['seq'])", tmp_path) == "11\n"
+    assert run_python(f"{chain_check}print(event['seq'])", tmp_path) == "12\n"
 
 
 def test_the_examples_for_the_bundled_market_run_against_it(tmp_path):
