@@ -81,6 +81,24 @@ def test_history_lists_accepted_and_rejected_commands(client):
     assert [r["seq"] for r in run_json("history", "amy", "--before", 5, "-n", 2)] == [4, 3]
 
 
+def test_the_log_is_filtered_and_says_which_token_sent_a_command(client):
+    token = client.create_token("trader", "amy")
+    run("edit", "amy", "beta=yes", "75%", "--token", token.token, "--note", "A hunch")
+    client.edit("bob", {"rain": "yes"}, 0.6, {"beta": "no"})
+    client.rule_out("launch", ["later"])
+    shown = words_of(run("log", env={"COLUMNS": "200"}))
+    assert f"amy set beta=yes to 75% stake 100.00 {token.id} A hunch" in shown
+    assert shown.endswith("open the market accepted")
+    for terms, events in {
+        ("--user", "amy"): [3, 1],
+        ("--question", "beta"): [4, 3],
+        ("--type", "rule-out"): [5],
+        ("--type", "join", "--user", "bob"): [2],
+        ("--before", 3, "-n", 2): [2, 1],
+    }.items():
+        assert [event["seq"] for event in run_json("log", *terms)] == events
+
+
 def test_standings_and_the_house_add_up(client):
     client.edit("bob", {"beta": "yes"}, 0.75)
     assert "1 bob 1,018.87 +18.87 900.00 2 amy" in words_of(run("leaderboard"))

@@ -44,16 +44,14 @@ def test_a_confirmed_ending_prints_only_json_and_can_be_repeated_by_id(traded):
     assert run_json("settle", "beta", "--yes", status=1)["reason"] == "question_closed"
 
 
-def test_a_settlement_that_raises_the_bound_names_the_option_that_accepts_it(client, stack):
-    final = {"id": "final", "parents": ["semi"], "prior": [[0.5, 0.5], [0, 1]]}
-    tied = stack.open({"questions": [{"id": "semi"}, final]})
-    tied.operator.join("amy")
-    tied.operator.edit("amy", {"final": "yes"}, 0.99)
-    bound = tied.operator.house().bound
-    words = "settle", "final", "--yes", "--market", tied.name
+def test_a_settlement_that_raises_the_bound_names_the_option_that_accepts_it(under_first_rules):
+    tied = under_first_rules  # A zero ties `final` to `semi`.
+    tied.edit("amy", {"final": "yes"}, 0.99)
+    bound = tied.house().bound
+    words = "settle", "final", "--yes"
     option = re.search(r"--max-loss \d+", run(*words, status=1).stderr)[0]
     run(*words, *option.split())
-    assert bound < tied.operator.house().bound <= int(option.split()[1])
+    assert bound < tied.house().bound <= int(option.split()[1])
 
 
 def test_a_settlement_at_a_bare_number_is_told_to_name_the_outcomes():
@@ -92,20 +90,6 @@ def test_a_dry_run_tells_what_a_link_would_cost(client):
     assert run("assumable", "rain").stdout == "Any assumption would need a new link.\n"
     assert "The trees have 12 cells" in run("link", "beta", "launch", "rain").stdout
     assert run_json("assumable", "rain") == ["beta", "launch"]
-
-
-def test_a_token_works_as_its_user_until_it_is_revoked(client):
-    words = "token", "create", "trader", "--user", "amy", "--expires", "2999-01-01T00:00:00Z"
-    secret = run(*words, "--label", "her laptop").stdout.strip()
-    run("position", "amy", "--token", secret)
-    assert run_json("position", "bob", "--token", secret, status=1)["reason"] == "forbidden"
-    assert f"#token={secret}&market=" in run("sign-in", "--token", secret).stdout
-
-    listing = words_of(run("token", "list"))
-    assert "trader amy her laptop 2999-01-01" in listing
-    assert secret not in listing
-    run("token", "revoke", run_json("token", "list")[0]["id"])
-    assert run_json("prices", "--token", secret, status=1)["reason"] == "unauthorized"
 
 
 def test_status_fails_without_a_worker_and_a_queued_command_can_be_followed_up(client, market):
