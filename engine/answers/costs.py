@@ -13,22 +13,19 @@ from typing import Any, NamedTuple
 from oddstree.engine.messages import commands, queries
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.queries import Query
-from oddstree.engine.messages.rulebook import LATEST_RULES, RULES
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.network import Component
-
-_RULES = RULES[LATEST_RULES]
 
 ORDINARY_SECONDS = 0.05
 """What any request may take, besides a few passes over the market's trees."""
 _ORDINARY_PASSES = 5
 
 # Seconds for each cell of a tree.
-_PASS = 1e-8
+_PASS = 4e-9
 _ASSET_TREE = 4e-8
-_CONDITIONING = 6e-8
-_CONDITIONAL_PRICES = 6e-7
-_REBUILD = 2e-7
+_CONDITIONING = 3e-8
+_CONDITIONAL_PRICES = 8e-8
+_REBUILD = 8e-8
 _CONSENSUS = 4e-6
 
 # Seconds for each of these, most of it spent in Python.
@@ -41,8 +38,8 @@ _TABLE = 5e-6
 _OUTCOME_NAMED = 3e-7
 _PROJECTION_TRIAL = 2e-3
 
-_MOST_CASES = 3 * _RULES.read_cases
-"""A claim, its negation and where it is called off are each refused past their own limit."""
+_PARTS = 3
+"""A claim, its negation and where it is called off each have their own limit on cases."""
 _BISECTIONS = 60
 _SMALL_MARKET = 2**11
 """With so few cells, a closer bound on an asset tree would cost more than it tells."""
@@ -61,7 +58,7 @@ class Estimator:
     """Estimates for one state. It remembers what the commands of a batch have in common."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._network = state, state.network
+        self._state, self._network, self._rules = state, state.network, state.rules
         self._ordinary = ORDINARY_SECONDS + _ORDINARY_PASSES * _PASS * self._network.cells
         self._places: dict[tuple[str, ...], _Place] = {}
         self._asset_cells: dict[str, int] = {}
@@ -101,7 +98,9 @@ class Estimator:
         """Across cliques it prices each side twice, and may bisect for a projection's limits."""
         pricing, place, cases = self._pricing(quote.target, quote.given)
         seconds = self._trade(quote) + pricing + self._tables(quote.user)
-        if cases and (not self._state.settings.auto_link or place.cells > _RULES.auto_clique_cells):
+        if cases and (
+            not self._state.settings.auto_link or place.cells > self._rules.auto_clique_cells
+        ):
             seconds += _BISECTIONS * _PROJECTION_TRIAL
         return seconds
 
@@ -122,7 +121,7 @@ class Estimator:
     def _holdings(self, query: queries.HoldingsQuery | queries.ProfitsQuery) -> float:
         """Each table is read from another place in its tree."""
         return self._about_a_user(query) + sum(
-            _CASE + _PASS * self._network.component_of[scope[0]].shape.cells
+            _CASE + _CONDITIONING * self._network.component_of[scope[0]].shape.cells
             for scope in self._scopes(query.user)
         )
 
@@ -142,6 +141,10 @@ class Estimator:
     def _everyone(self, _: object) -> float:
         """It counts no tables, which would itself take a step for each account."""
         return (_ACCOUNT + 10 * _TABLE) * len(self._state.accounts) + _REBUILD * self._network.cells
+
+    def _leaderboard(self, query: queries.LeaderboardQuery) -> float:
+        """Without a tag it comes from a cache that all readers share, so it is never costly."""
+        return 0.0 if query.tag is None else self._everyone(query)
 
     def _preview(self, query: queries.PreviewQuery) -> float:
         """It copies the state, runs the command, and compares everyone's assets."""
@@ -175,25 +178,30 @@ class Estimator:
         else:
             sides = sum(_pieces(claimed))
         inside, outside = _pieces(assumed)
-        cases = min(inside * sides + outside, _MOST_CASES)
-        return reading + _conditioning(cases, place.cells, _CONDITIONING), place, cases
+        cases = min(inside * sides + outside, _PARTS * self._rules.read_cases)
+        return reading + self._conditioning(cases, place.cells, _CONDITIONING), place, cases
 
     def _assuming(self, given: Any, each_cell: float, each_case: float = 0.0) -> float:
         if not (terms := _terms(given)):
             return 0.0
-        cases = min(_pieces(terms)[0], _RULES.read_cases)
+        cases = min(_pieces(terms)[0], self._rules.read_cases)
         cells = self._place(tuple(chain.from_iterable(terms))).cells
         reading = _OUTCOME_NAMED * _outcomes_named(terms)
-        return reading + cases * each_case + _conditioning(cases, cells, each_cell)
+        return reading + cases * each_case + self._conditioning(cases, cells, each_cell)
+
+    def _conditioning(self, cases: int, cells: int, each_cell: float) -> float:
+        return cases * _CASE + each_cell * min(cases * cells, self._rules.read_cells)
 
     def _place(self, names: tuple[str, ...]) -> "_Place":
         if names not in self._places:
             network = self._network
             scope = tuple({network.by_id[name].number for name in names if name in network.by_id})
             trees = network.touching(scope)
-            table_cells = _product((network.sizes[number] for number in scope), _RULES.edit_cells)
+            table_cells = _product(
+                (network.sizes[number] for number in scope), self._rules.edit_cells
+            )
             is_linked = not trees or (
-                table_cells <= _RULES.edit_cells
+                table_cells <= self._rules.edit_cells
                 and all(network.component_of.get(number) is trees[0] for number in scope)
                 and (len(scope) == 1 or trees[0].shape.covers(scope))
             )
@@ -246,7 +254,7 @@ _ESTIMATES: dict[type, Callable[[Estimator, Any], float]] = {
     queries.PositionQuery: Estimator._position,
     queries.HoldingsQuery: Estimator._holdings,
     queries.ProfitsQuery: Estimator._holdings,
-    queries.LeaderboardQuery: Estimator._everyone,
+    queries.LeaderboardQuery: Estimator._leaderboard,
     queries.PreviewQuery: Estimator._preview,
     queries.ConsensusQuery: Estimator._consensus,
 }
@@ -265,10 +273,6 @@ def _pieces(terms: Terms) -> tuple[int, int]:
         return 1, 0
     *before_each, after_all = accumulate(map(len, terms), mul, initial=1)
     return sum(before_each), after_all
-
-
-def _conditioning(cases: int, cells: int, each_cell: float) -> float:
-    return cases * _CASE + each_cell * min(cases * cells, _RULES.read_cells)
 
 
 def _outcomes_named(terms: Terms) -> int:

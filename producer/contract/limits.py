@@ -45,7 +45,10 @@ PARSING_SHARE: Final = 0.1
 """Seconds a second in which large bodies are parsed."""
 PARSING_BURST: Final = 2.0
 SLOW_SHARE: Final = 0.5
-"""Seconds a second of costly reads, and of commands that take the worker unusually long."""
+"""Seconds a second of costly reads and of commands that take the worker unusually long.
+
+As much again is allowed for other reads that turn out to be long, such as replays of the log.
+"""
 SLOW_BURST: Final = 10.0
 LOG_BYTES_A_MINUTE: Final = 2**20
 """One user's refused commands, and what their accepted ones have beyond `ORDINARY_EVENT_BYTES`."""

@@ -2,17 +2,20 @@
 
 import math
 import time
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
 
+NO_ONE = ""
 _LEAST_PRUNED = 1_024
 
 
 class Sender(NamedTuple):
     """Whom a cost counts against: a token, and the user for whom it acts, if that is known.
 
+    A front-end's requests that name no user count together, as those of the user `NO_ONE`.
     A `trusted` sender is an operator who does an operator's work. No allowance refuses that.
     """
 
@@ -20,23 +23,28 @@ class Sender(NamedTuple):
     user: str | None = None
     trusted: bool = False
 
+    @property
+    def account(self) -> Hashable:
+        """A user has the same allowances through every token."""
+        return self.user or self
+
 
 class _Buckets:
     """A leaky bucket for each name. It drains at `rate` a second, and is full at `burst`."""
 
     def __init__(self, rate: float, burst: float) -> None:
         self._rate, self.burst = rate, burst
-        self._empty_at: dict[str, float] = {}
+        self._empty_at: dict[Hashable, float] = {}
         self._prune_at = _LEAST_PRUNED
 
-    def level(self, name: str) -> float:
+    def level(self, name: Hashable) -> float:
         return max(self._empty_at.get(name, 0.0) - time.monotonic(), 0.0) * self._rate
 
-    def wait(self, name: str, amount: float) -> float:
+    def wait(self, name: Hashable, amount: float) -> float:
         """Seconds until `amount` fits. What is larger than the bucket fits once that is empty."""
         return (self.level(name) - max(self.burst - amount, 0.0)) / self._rate
 
-    def add(self, name: str, amount: float) -> None:
+    def add(self, name: Hashable, amount: float) -> None:
         now = time.monotonic()
         self._empty_at[name] = max(self._empty_at.get(name, 0.0), now) + amount / self._rate
         if len(self._empty_at) > self._prune_at:
@@ -61,8 +69,10 @@ class Allowance:
         if sender.trusted:
             return
         if sender.user is not None:
-            if (wait := self._users.wait(sender.user, amount)) > 0:
-                raise self._refusal(f"The user {sender.user!r}", wait)
+            if (wait := self._users.wait(sender.account, amount)) > 0:
+                raise self._refusal(
+                    f"The user {sender.user!r}" if sender.user else "This token", wait
+                )
             amount = min(amount, self._users.burst)
         if (wait := self._tokens.wait(sender.token, amount)) > 0:
             raise self._refusal("This token", wait)
@@ -72,8 +82,8 @@ class Allowance:
         if sender.trusted or not amount:
             return
         if sender.user is not None:
-            before, most = self._users.level(sender.user), self._users.burst
-            self._users.add(sender.user, amount)
+            before, most = self._users.level(sender.account), self._users.burst
+            self._users.add(sender.account, amount)
             amount = min(max(before + amount, 0.0), most) - min(before, most)
         self._tokens.add(sender.token, amount)
 
@@ -103,6 +113,12 @@ class Allowances:
             scale * limits.SLOW_BURST,
             limits.USER_SHARE,
             "has asked for too much slow work. Wait, or name fewer questions and alternatives.",
+        )
+        self.long_reads = Allowance(
+            scale * limits.SLOW_SHARE,
+            scale * limits.SLOW_BURST,
+            limits.USER_SHARE,
+            "has made too many long reads. Wait, or ask for less at a time.",
         )
         per_minute = scale * limits.LOG_BYTES_A_MINUTE * limits.LOG_USERS
         self.log_bytes = Allowance(

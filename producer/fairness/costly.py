@@ -5,10 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from oddstree.engine.answers.costs import Cost
+from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost
 from oddstree.engine.machine import State
 from oddstree.producer.contract import limits
-from oddstree.producer.fairness.allowances import Allowance, Sender
+from oddstree.producer.fairness.allowances import Allowances, Sender
 from oddstree.producer.fairness.forking import CAN_FORK, Child
 from oddstree.producer.fairness.turns import Turns
 from oddstree.producer.fairness.work_thread import WorkThread
@@ -19,8 +19,8 @@ T = TypeVar("T")
 class CostlyWork:
     """Charges a sender for costly work before it starts, and settles up when it has ended."""
 
-    def __init__(self, allowance: Allowance) -> None:
-        self._allowance = allowance
+    def __init__(self, allowances: Allowances) -> None:
+        self._allowance, self._long_reads = allowances.slow_work, allowances.long_reads
         self._turns = Turns(
             "costly reads", limits.WAITING_CHILDREN, per_user=1, per_token=limits.CHILDREN // 2
         )
@@ -36,18 +36,26 @@ class CostlyWork:
         estimate: Callable[[State], Cost],
         work: Callable[[State], T],
     ) -> T:
-        """The result of `work` on a state that only `thread` may touch."""
+        """The result of `work` on a state that only `thread` may touch.
 
-        def attempt() -> Cost | tuple[T]:
+        An estimate can be wrong, so ordinary work is timed too, and charged for what it overruns.
+        """
+        cost = Cost(0.0, is_costly=False)
+
+        def attempt() -> tuple[T] | None:
+            nonlocal cost
             cost = estimate(state())
-            return cost if cost.is_costly else (work(state()),)
+            return None if cost.is_costly else (work(state()),)
 
-        found = await thread.run_for(sender, attempt)
-        if isinstance(found, Cost):
-            return await self.run(sender, thread, lambda: work(state()), found.seconds)
+        self._long_reads.require(sender)
+        found = await thread.run_metered(
+            sender, self._long_reads, attempt, lambda: ORDINARY_SECONDS + cost.seconds
+        )
+        if found is None:
+            return await self._in_a_child(sender, thread, lambda: work(state()), cost.seconds)
         return found[0]
 
-    async def run(
+    async def _in_a_child(
         self, sender: Sender, thread: WorkThread, work: Callable[[], T], estimate: float
     ) -> T:
         """The result of `work` in a child that is forked from `thread`."""

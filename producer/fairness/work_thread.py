@@ -41,9 +41,13 @@ class WorkThread:
             return await self.run(work)
 
     async def run_metered(
-        self, sender: Sender, allowance: Allowance, work: Callable[[], T], free: float = 0
+        self,
+        sender: Sender,
+        allowance: Allowance,
+        work: Callable[[], T],
+        free: Callable[[], float] = float,
     ) -> T:
-        """Charges the CPU seconds that the work takes beyond `free`, even if it fails."""
+        """Charges the CPU seconds that the work takes beyond `free()`, even if it fails."""
         seconds = 0.0
 
         def timed() -> T:
@@ -58,7 +62,7 @@ class WorkThread:
             try:
                 return await self.run(timed)
             finally:
-                allowance.charge(sender, max(seconds - free, 0.0))
+                allowance.charge(sender, max(seconds - free(), 0.0))
 
     def post(self, work: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> None:
         """Queues work that nobody waits for, and that is never refused."""

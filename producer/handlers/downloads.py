@@ -30,7 +30,7 @@ async def export_log(call: Call, _: Nothing) -> Response:
             yield piece
             piece = await read()
 
-    read = partial(market.log_thread.run_metered, call.sender, market.allowances.slow_work, more)
+    read = partial(market.log_thread.run_metered, call.sender, market.allowances.long_reads, more)
     headers = _attachment(f"{market.name}-{head.seq}.jsonl", head.seq)
     return StreamingResponse(pieces(await read()), headers=headers, media_type=FILE)
 

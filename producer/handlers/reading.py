@@ -77,6 +77,6 @@ async def watch(call: Call, subscription: Subscription) -> Response:
 
     market.streams.require_room(call.sender)
     if after is not None:
-        market.allowances.slow_work.require(call.sender)
+        market.allowances.long_reads.require(call.sender)
     frames = market.streams.stream(call.sender, subscription, after, check_token)
     return EventSourceResponse(frames, headers={"X-Accel-Buffering": "no"})

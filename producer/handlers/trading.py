@@ -205,16 +205,12 @@ def _outcome(entry: LoggedEvent, slips: Sequence[str]) -> Receipt | Rejected:
 async def _suggested(call: Call, outcomes: list[object]) -> list[object]:
     """Adds "Did you mean" to the first few unknown names. The worker spends no time on that."""
     unknown = (
-        place
+        (place, each)
         for place, each in enumerate(outcomes)
         if isinstance(each, Rejected) and each.reason.startswith("unknown_")
     )
-    for place in list(islice(unknown, limits.SUGGESTIONS)):
+    for place, rejected in list(islice(unknown, limits.SUGGESTIONS)):
         with suppress(Problem):  # A logged rejection is never replaced by a refusal of the read.
-            suggest = partial(_suggest, outcomes[place])
+            suggest = partial(machine.suggest, rejected=rejected)
             outcomes[place] = await call.market.replica.read(call.sender, suggest)
     return outcomes
-
-
-def _suggest(rejected: Any, state: machine.State) -> Rejected:
-    return machine.suggest(state, rejected)

@@ -16,7 +16,7 @@ from oddstree.journal.records.invitations import Invitations
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, Route
-from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.allowances import NO_ONE, Sender
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +47,9 @@ class Caller:
         """
         if self.role == "operator" and "frontend" not in roles:
             return Sender(self.token, trusted=True)
-        if self.role == "frontend" or (self.role == "operator" and "auditor" not in roles):
+        if self.role == "frontend":
+            return Sender(self.token, user or NO_ONE)
+        if self.role == "operator" and "auditor" not in roles:
             return Sender(self.token, user)
         return Sender(self.token, self.user)
 

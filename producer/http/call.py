@@ -40,7 +40,8 @@ class Call:
     @property
     def requester(self) -> Sender:
         """Whose rate of requests this is. Only a front-end's rate is shared out among users."""
-        return self.sender if self.caller.role == "frontend" else self.sender._replace(user=None)
+        is_shared = self.caller.role == "frontend" and self.sender.user
+        return self.sender if is_shared else self.sender._replace(user=None)
 
     def note(self, what: str, **about: object) -> None:
         """Logs an act that leaves no event."""
@@ -56,9 +57,9 @@ class Call:
 
     async def metered(self, thread: WorkThread, work: Callable[[], T]) -> T:
         """Runs work whose cost is known only afterwards. If it was slow, the sender pays."""
-        allowance = self.market.allowances.slow_work
+        allowance = self.market.allowances.long_reads
         allowance.require(self.sender)
-        return await thread.run_metered(self.sender, allowance, work, free=ORDINARY_SECONDS)
+        return await thread.run_metered(self.sender, allowance, work, lambda: ORDINARY_SECONDS)
 
 
 def reply(result: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:

@@ -15,6 +15,7 @@ from pydantic_core import to_json
 from oddstree.engine import machine
 from oddstree.engine.answers.costs import Cost, Estimator
 from oddstree.engine.messages.commands import Command, Edit
+from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.queries import PricesQuery, Query
@@ -176,9 +177,16 @@ class Replica:
 
     async def compute(self, sender: Sender, query: Query, work: Callable[[machine.State], T]) -> T:
         """The result of work on the state that costs as much as `query`."""
+
+        def suggesting(state: machine.State) -> T:
+            try:
+                return work(state)
+            except Rejected as rejected:
+                raise machine.suggest(state, rejected) from None
+
         copy = self._for_reads
         return await self._costly.read(
-            sender, copy.thread, copy.current, lambda state: Estimator(state).of(query), work
+            sender, copy.thread, copy.current, lambda state: Estimator(state).of(query), suggesting
         )
 
     async def answer(self, sender: Sender, query: Query) -> Answer:

@@ -50,10 +50,10 @@ class _Reader:
 
 class Streams:
     def __init__(
-        self, journal: Journal, replica: Replica, log_thread: WorkThread, slow_work: Allowance
+        self, journal: Journal, replica: Replica, log_thread: WorkThread, long_reads: Allowance
     ) -> None:
         self._journal, self._replica = journal, replica
-        self._log_thread, self._slow_work = log_thread, slow_work
+        self._log_thread, self._long_reads = log_thread, long_reads
         self._notices = RecentNotices(journal, log_thread)
         self._readers: dict[str | None, set[_Reader]] = {}
         """By the user whose receipts they get. `None` gets everyone's."""
@@ -72,7 +72,7 @@ class Streams:
         if self._by_token[sender.token] >= limits.STREAMS_PER_TOKEN:
             message = f"A token may hold {limits.STREAMS_PER_TOKEN} streams. Close some."
             raise Problem("rate_limited", message)
-        if sender.user is not None and self._by_sender[sender] >= limits.STREAMS_PER_USER:
+        if sender.user and self._by_sender[sender] >= limits.STREAMS_PER_USER:
             message = f"A token may hold {limits.STREAMS_PER_USER} streams for one user."
             raise Problem("rate_limited", message)
 
@@ -189,7 +189,7 @@ class Streams:
     async def _resume(self, reader: _Reader, sender: Sender, after: int) -> None:
         until = self._replica.seq
         read = partial(self._missed, reader.wanted.user, after, until)
-        receipts, more = await self._log_thread.run_metered(sender, self._slow_work, read)
+        receipts, more = await self._log_thread.run_metered(sender, self._long_reads, read)
         notices, more_notices = await self._notices.between(after, until)
         missed = sorted([*map(Frame.notice, notices), *receipts], key=_by_seq)
         live = list(reader.pending)

@@ -72,6 +72,53 @@ def test_a_stream_resumes_from_its_last_event_id(market):
     assert head[10:12] == ["event: prices", "id: 5"]
 
 
+def test_a_trader_hears_of_changed_questions_and_of_its_payouts_live_and_on_resuming(market):
+    amy, operator = market.client("trader", "amy"), market.operator
+    live = amy.watch()
+    next(live)
+    receipt = operator.edit(**edit("amy", 0.7))
+    operator.grant("bob", 5)
+    operator.add_question("late")
+    operator.submit([{"type": "close", "question": "nothing"}])
+    operator.amend("rain", title="Rain?", note="A typo")
+    operator.close("beta")
+    operator.resolve("beta", "yes")
+    last = operator.unresolve("beta", max_loss=1000).seq
+    seen = until(live, last)
+    resumed = next(amy.watch(after=2))
+    assert [notice for update in seen for notice in update.notices] == resumed.notices
+    assert [record for update in seen for record in update.receipts] == resumed.receipts
+    assert [(notice.type, *notice.questions) for notice in resumed.notices] == [
+        *(("add_question", "late"), ("amend", "rain")),
+        *(("close", "beta"), ("resolve", "beta"), ("unresolve", "beta")),
+    ]
+    assert (resumed.notices[1].note, resumed.notices[3].text) == ("A typo", "resolve beta as yes")
+    paid = [record.payout.paid for record in resumed.receipts[1:]]
+    assert paid == pytest.approx([receipt.gain_if, -receipt.gain_if])
+    assert not next(market.client("trader", "bob").watch(after=4)).receipts
+
+
+def test_a_process_that_started_later_finds_the_missed_notices_in_the_log(market, strict_api):
+    market.operator.submit({"type": "close", "question": name} for name in ("beta", "rain"))
+    amy = market.connect(market.token("trader", "amy"), api=strict_api)
+    updates = [next(amy.watch(after=after)) for after in (3, 0, 4)]
+    assert [[notice.seq for notice in each.notices] for each in updates] == [[4], [3, 4], []]
+    assert not any(update.skipped for update in updates)
+
+
+def test_a_stream_can_send_only_the_prices_that_changed(market):
+    updates = market.client("trader", "amy").watch(changes=True)
+    assert set(next(updates).prices) == {"beta", "launch", "rain"}
+    market.operator.edit(**edit("bob", 0.7))
+    assert set(next(updates).prices) == {"beta", "launch"}
+    market.operator.edit("bob", {"rain": "yes"}, 0.9)
+    assert next(updates).prices == {"rain": pytest.approx({"yes": 0.9, "no": 0.1})}
+    market.operator.join("carol")
+    assert next(updates).prices == {}
+    market.operator.add_question("late")
+    assert set(next(updates).prices) == {"late"}
+
+
 @pytest.mark.parametrize("user", [None, "amy"])
 def test_a_reader_that_was_long_away_is_skipped_ahead(market, user):
     edits = (edit("amy", 0.4 + step % 2 / 5) for step in range(limits.STREAM_RECEIPTS + 1))
