@@ -77,6 +77,10 @@ class Rules:
     standing_length: int = 4_096
     """The characters of a standing forecast's claims and belief."""
     renewal_move: float = 0.005
+    renewals_in_a_row: int = 100
+    """Forecasts that contradict each other would trade for ever. Each rests after so many."""
+    renewals_earned: int = 5
+    """A forecast gets these back if anyone has sent a command since its last renewal."""
     renewal_cells: int = 2**20
     """A standing forecast rests while pricing it across cliques would cost more."""
     work_per_renewal: int = 2**13

@@ -8,6 +8,7 @@ from oddstree.engine.messages.effects import Forecasted, RenewalsCounted, Renewe
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
+from oddstree.engine.messages.wording import describe_briefly
 from oddstree.engine.pricing import terms
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
@@ -25,7 +26,7 @@ from oddstree.engine.rules.turn import (
     within,
 )
 from oddstree.engine.state.accounts import Account
-from oddstree.engine.state.forecasts import Belief, Forecaster, RunningForecast
+from oddstree.engine.state.forecasts import Belief, Forecaster, RunningForecast, Subject
 from oddstree.engine.state.questions import singly
 from oddstree.engine.trees.tables import UNITS
 
@@ -50,6 +51,7 @@ def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     accepted = _accept(turn, Forecasted, forecast.user, wager, odds, deal, is_linked)
     assert isinstance(accepted.effect, Forecasted)
     accepted.effect.met = tuple(odds.prices)
+    accepted.figures["warnings"] = _rivals(state, forecast, wager)
     return accepted
 
 
@@ -87,7 +89,8 @@ def forecast(state: State, forecasted: Forecasted, event: Event) -> Users:
             forecaster.standing = forecaster.standing_at(event.time)
         words = said.target, said.given, said.belief, said.kelly, said.max_stake
         until = to_milliseconds(said.until)
-        forecaster.standing[subject] = RunningForecast(*words, until, _stake(forecasted))
+        counts = _stake(forecasted), state.rules.renewals_in_a_row, state.commands_sent + 1
+        forecaster.standing[subject] = RunningForecast(*words, until, *counts)
     return trading.trade(state, forecasted, event)
 
 
@@ -134,6 +137,8 @@ def decide_renew(turn: Turn, renewal: Renew) -> Accepted:
     rules, (wager, standing) = turn.state.rules, _standing(turn, renewal)
     account = turn.state.accounts[renewal.user]
     wager.require_open(turn.time)
+    if renewal.request is None and not _renewals_left(turn.state, standing):
+        raise Rejected("invalid", f"The forecast on {wager} rests until someone sends a command.")
     turn.charge(account, rules.work_per_renewal)
     odds, is_linked = trading.price(turn, account, wager, rules.renewal_cells)
     terms_of_it = standing.kelly, standing.max_stake, standing.staked
@@ -150,7 +155,11 @@ def apply_renewal(state: State, renewed: Renewed, event: Event) -> Users:
     renewal = event.command
     assert isinstance(renewal, Renew)
     subject = state.wagers.get(renewal.target, renewal.given).subject
-    state.forecasters[renewal.user].standing[subject].staked += _stake(renewed)
+    standing = state.forecasters[renewal.user].standing[subject]
+    standing.staked += _stake(renewed)
+    standing.renewals_left = max(_renewals_left(state, standing) - 1, 0)
+    standing.commands_seen = state.commands_sent
+    state.renewal_events += 1
     if renewal.request is not None:
         state.renewals = renewal.request, _renewed_for(state, renewal.request) + 1
     return trading.trade(state, renewed, event)
@@ -166,6 +175,31 @@ def decide_renew_forecasts(turn: Turn, request: RenewForecasts) -> Accepted:
 def count_renewals(state: State, counted: RenewalsCounted, event: Event) -> Users:
     state.renewals = None, 0
     return ()
+
+
+def _renewals_left(state: State, standing: RunningForecast) -> int:
+    earned = state.rules.renewals_earned if state.commands_sent > standing.commands_seen else 0
+    return min(standing.renewals_left + earned, state.rules.renewals_in_a_row)
+
+
+def _rivals(state: State, forecast: Forecast, wager: Wager) -> list[str]:
+    """A warning if the user has a standing forecast that says the same thing in other words."""
+    own, (target, given) = state.forecasters.get(forecast.user), wager.subject
+    if not (own and own.standing):
+        return []
+    if not isinstance(target, int):
+        if [len(case) for case in target] != [1]:
+            return []
+        target = target[0][0][0]
+    question = state.network.questions[target]
+    ways = [target, *((((target, mask),),) for mask in singly(question.live))]
+    others = [Subject(way, given) for way in ways] if len(question.live) == 2 else []
+    return [
+        f"Your forecast on {describe_briefly(standing.target, standing.given)} still stands, and "
+        "may trade against this one. Withdraw it if you have changed your mind."
+        for other in others
+        if other != wager.subject and (standing := own.standing.get(other))
+    ]
 
 
 def _renewed_for(state: State, request: str | None) -> int:

@@ -94,7 +94,7 @@ def contents(ledger: Ledger) -> dict[str, Any]:
             )
             for user, each in sorted(ledger.forecasters.items())
         ],
-        "renewals": ledger.renewals,
+        "renewals": (ledger.renewals, ledger.renewal_events),
         "activity": [(n, a.volume, list(a.recent)) for n, a in sorted(ledger.activity.items())],
         "payouts": sorted(ledger.payouts.items()),
         "paying events": [(seq, _packed(event)) for seq, event in ledger.paying_events.items()],
@@ -160,7 +160,7 @@ def _restore_forecasts(saved: dict[str, Any], ledger: Ledger) -> None:
             forecaster.beliefs[Subject(*subject)] = Belief(*belief)
         for subject, forecast in standing:
             forecaster.standing[Subject(*subject)] = RunningForecast(*msgpack.unpackb(forecast))
-    ledger.renewals = saved["renewals"]
+    ledger.renewals, ledger.renewal_events = saved["renewals"]
 
 
 def _tables(account: Account) -> list[tuple[Any, ...]]:

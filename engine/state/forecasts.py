@@ -49,6 +49,9 @@ class RunningForecast:
     max_stake: float | None
     until: int
     staked: int
+    renewals_left: int
+    commands_seen: int
+    """How many commands had been sent to the market when the forecast last traded."""
 
 
 @dataclass(slots=True)

@@ -58,6 +58,7 @@ class Ledger:
         self.forecasters: defaultdict[str, Forecaster] = defaultdict(Forecaster)
         self.renewals: tuple[str | None, int] = None, 0
         """The id of the `renew_forecasts` that is under way, and its trades so far."""
+        self.renewal_events = 0
         self.activity: defaultdict[int, Activity] = defaultdict(Activity)
         self.payouts: defaultdict[str, list[Paid]] = defaultdict(list)
         self.paying_events: dict[int, tuple[int, dict[str, Any]]] = {}
@@ -72,6 +73,10 @@ class Ledger:
     @property
     def rules(self) -> Rules:
         return self.network.rules
+
+    @property
+    def commands_sent(self) -> int:
+        return self.seq - self.renewal_events
 
     def account(self, user: str) -> Account:
         try:

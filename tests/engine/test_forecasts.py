@@ -9,7 +9,7 @@ from oddstree.engine import machine
 from oddstree.engine.messages.commands import Renew
 from oddstree.engine.messages.queries import LeaderboardQuery
 from tests.engine.checks import ROUNDING, chain, coins, many_sided, opened, refused, yes
-from tests.engine.logged import MINUTE, Logged, change_rules
+from tests.engine.logged import MINUTE, RULES, Logged, change_rules
 
 SOON, LATER = "2027-01-15T09:00:00Z", "2100-01-01T00:00:00Z"
 
@@ -51,6 +51,29 @@ def test_a_standing_forecast_follows_a_linked_question_within_its_stake():
     (standing,) = market.forecasts("amy")
     assert standing.staked == pytest.approx(first.stake + sum(stakes)) == pytest.approx(40)
     assert first.stake < standing.staked <= 40
+    machine.verify_books(market.replayed(machine.verify))
+
+
+def test_forecasts_that_contradict_each_other_get_a_warning_and_fall_quiet():
+    market = opened(coins("a"), Logged)
+    assert market.forecast("amy", yes("a"), 0.7, until=LATER).warnings == []
+    (warning,) = market.forecast("amy", {"a": "no"}, 0.4, until=LATER).warnings
+    assert "a=yes still stands" in warning
+
+    def renewals_until_quiet():
+        start = market.state.seq
+        for _ in range(2 * RULES.renewals_in_a_row):
+            for renewal in machine.standing_forecasts(market.state, market.time):
+                if event := machine.renew(market.state, renewal, market.time):
+                    market.append(event)
+        market.restart()
+        return market.state.seq - start
+
+    assert renewals_until_quiet() == 2 * RULES.renewals_in_a_row
+    assert renewals_until_quiet() == 0
+    market.join("kim")
+    assert renewals_until_quiet() == 2 * RULES.renewals_earned
+    assert market.renew_forecasts() == 2
     machine.verify_books(market.replayed(machine.verify))
 
 

@@ -30,6 +30,7 @@ FIRST_RULES = {
     "logic_cells": 2**16, "tie_cells": 2**22, "searched_questions": 2**28,
     "forecast_terms": 2**16, "standing_forecasts": 1000, "standing_length": 4096,
     "renewal_move": 0.005, "renewal_cells": 2**20,
+    "renewals_in_a_row": 100, "renewals_earned": 5,
     "work_per_renewal": 2**13, "work_per_character": 2**5,
 }  # fmt: skip
 SECOND_RULES = FIRST_RULES | {
