@@ -102,12 +102,12 @@ class Up:
 
 
 @contextmanager
-def up(content: Content) -> Iterator[Up]:
-    """The whole system on a new market whose users have joined. Only the rate limit is lifted."""
+def up(content: Content, rate: float = 1e9, points: float = RICH) -> Iterator[Up]:
+    """The whole system on a new market whose users have joined. By default no rate limit binds."""
     with scratch() as folder, httpx.Client(trust_env=False) as http:
         file, address = folder / "market.json", folder / "data" / "up.lock"
-        file.write_text(json.dumps({**content, "starting_points": RICH}))
-        options = "--data", address.parent, "--port", 0, "--rate", 1e9
+        file.write_text(json.dumps({**content, "starting_points": points}))
+        options = "--data", address.parent, "--port", 0, "--rate", rate
         started = time.perf_counter()
         with oddstree("up", file, *options) as running:
             wait_until(lambda: running() and address.exists() and address.read_text())

@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, unquote
 from fastapi import Request
 from jiter import from_json
 
-from oddstree.engine.messages.fields import Model
+from oddstree.engine.messages.fields import Model, refuse_crowds
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.bodies import TOO_LARGE, count_values
 from oddstree.producer.contract.problems import Problem
@@ -37,6 +37,7 @@ def decode_body(body: bytes) -> dict[str, Any]:
     content = _decode(body or b"{}", "The body")
     if not isinstance(content, dict):
         raise Problem("invalid", "The body must be a JSON object.")
+    refuse_crowds(content)
     return content
 
 

@@ -8,7 +8,9 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
+from oddstree.journal import Journal
 from oddstree.journal.connection.server import RedisServer
+from oddstree.worker.loop import Worker
 from tests.api.conftest import LAUNCH, edit, with_traders
 from tests.api.test_stream import receipts, until
 from tests.stack import PATIENCE, Api, Stack
@@ -52,6 +54,23 @@ def test_the_api_explains_a_full_or_absent_redis_and_heals(tmp_path):
 
         market.stop_worker()
         assert status_of(stack.api, "/readyz") == 503
+
+
+def test_the_api_is_not_ready_while_the_leader_waits_for_replicas(stack, market, tmp_path):
+    stop = threading.Event()
+    with Api(stack.redis_url, tmp_path, markets=[market.name]) as api:
+        wait_until(lambda: status_of(api, "/readyz") == 200)
+        market.stop_worker()
+        with Journal(stack.redis_url, market.name) as journal, ThreadPoolExecutor() as pool:
+            pool.submit(Worker(journal, replicas=1).run, stop)
+            try:
+                market.http.post("edits?wait=0", json=edit("amy", 0.7))
+                wait_until(lambda: "replicas" in market.http.get(f"{api.url}/readyz").text)
+                assert status_of(api, "/readyz") == 503
+            finally:
+                stop.set()
+        market.start_worker()
+        wait_until(lambda: status_of(api, "/readyz") == 200)
 
 
 def test_an_api_that_serves_every_market_has_metrics_while_redis_is_away(redis_server, tmp_path):
