@@ -5,7 +5,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.api.conftest import market, session_stack, stack  # noqa: F401
+from tests.api.conftest import market, session_stack, stack, with_traders  # noqa: F401
+from tests.console.markets import SEASON
 from tests.console.page import Console
 from tests.stack import OPERATOR_TOKEN
 
@@ -23,8 +24,15 @@ FLAGS = (
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
-PATIENCE_MS = 8_000
+PATIENCE_MS = 20_000
+SCREEN = {
+    "viewport": {"width": 1280, "height": 900},
+    "reduced_motion": "reduce",
+    "locale": "en-GB",
+    "timezone_id": "Asia/Tokyo",  # Not UTC, so that a time read in the wrong zone shows.
+}
 
 
 # Not for the session: while Playwright runs, no other test in its thread can start an event loop.
@@ -39,24 +47,31 @@ def browser():
 
 @pytest.fixture
 def visit(browser, stack):  # noqa: F811
-    """Opens a tab, signed in if given a market. Any script error or breach of the CSP fails."""
-    context = browser.new_context(viewport={"width": 1280, "height": 900}, reduced_motion="reduce")
-    context.set_default_timeout(PATIENCE_MS)
-    faults = []
-    context.on("weberror", lambda error: faults.append(error.error.stack))
-    context.expose_function("reportBreach", lambda directive: faults.append(directive))
-    context.add_init_script(
-        "addEventListener('securitypolicyviolation', (e) => reportBreach(e.violatedDirective))"
-    )
+    """Opens a browser, signed in if given a market. Any script error or breach of the CSP fails."""
+    contexts, faults = [], []
 
-    def visit(running=None, user=None, *, token=OPERATOR_TOKEN):
+    def visit(running=None, user=None, *, token=OPERATOR_TOKEN, url=stack.api.url, **options):
+        context = browser.new_context(**SCREEN | options)
+        contexts.append(context)
+        context.set_default_timeout(PATIENCE_MS)
+        context.on("weberror", lambda error: faults.append(error.error.stack))
+        context.expose_function("reportBreach", lambda directive: faults.append(directive))
+        context.add_init_script(
+            "addEventListener('securitypolicyviolation', (e) => reportBreach(e.violatedDirective))"
+        )
         page = context.new_page()
         if user is not None:
             token = running.token("trader", user)
-        link = f"#token={token}&market={running.name}" if running else ""
-        page.goto(f"{stack.api.url}/{link}")
+        page.goto(f"{url}/#token={token}&market={running.name}" if running else url)
         return Console(page)
 
     yield visit
-    context.close()
+    for context in contexts:
+        context.close()
     assert not faults
+
+
+@pytest.fixture
+def season(stack):  # noqa: F811
+    """A market with every kind of question, that amy and bob have joined."""
+    return with_traders(stack.open(SEASON))

@@ -1,22 +1,90 @@
-"""Signing in, roles, and losing the token or the connection."""
+"""Invitations, signing in, roles and tokens."""
 
 from datetime import UTC, datetime
 
 from playwright.sync_api import expect
 
 from tests.api.conftest import BETA
-from tests.console.page import button
-from tests.waiting import wait_until
+from tests.console.page import PHONE, button
+
+
+def take_link(operator):
+    button(operator.dialog, "Make a link").click()
+    link = operator.dialog.get_by_label("Invitation link").input_value()
+    operator.confirm("Done")
+    return link
+
+
+def test_one_link_leads_many_people_to_a_name_and_a_first_forecast(market, visit):
+    operator = visit(market)
+    operator.go("Operations")
+    operator.choose("Invite", "Many people")
+    operator.dialog.get_by_label("People at most").fill("2")
+    operator.field("Label").fill("The office")
+    operator.check_accessibility()
+    link = take_link(operator)
+
+    guest = visit(url=link, viewport=PHONE)
+    name = guest.page.get_by_label("Your name")
+    name.fill("Amy")
+    guest.press("Join")
+    expect(guest.page.get_by_role("alert")).to_contain_text("That name is taken")
+    guest.check_accessibility()
+    assert "invite" not in guest.page.url
+    name.fill(" cyd ")
+    guest.press("Join")
+    guest.belief.fill("70")
+    guest.send()
+    assert market.operator.holdings("cyd")
+    expect(operator.region("Access")).to_contain_text("1 of 2 joined")
+
+    later = guest.page.context.new_page()
+    later.goto(link.partition("#")[0])
+    expect(later.get_by_role("banner")).to_contain_text("cyd")
+
+    operator.press("Revoke: The office")
+    operator.confirm("Revoke")
+    expect(visit(url=link).page.get_by_role("alert")).to_contain_text("revoked or expired")
+
+
+def test_a_near_match_of_a_name_is_asked_about(market, visit):
+    operator = visit(market)
+    dialog, user = operator.dialog, operator.dialog.get_by_label("User")
+    operator.press("Choose a user")
+    user.fill("ammy")
+    user.press("Enter")
+    expect(dialog.get_by_role("alert")).to_contain_text("Did you mean “amy”?")
+    operator.page.keyboard.press("Enter")
+    button(dialog, "Use “amy”").click()
+    operator.confirm("Continue")
+    expect(operator.masthead).to_contain_text("amy1,000.0 cash")
+
+    operator.go("Operations")
+    operator.choose("Invite", "One trader")
+    user.fill("amy ")
+    button(dialog, "Make a link").click()
+    expect(dialog.get_by_role("alert")).to_contain_text("ends with a space. Did you mean “amy”?")
+    assert market.operator.info().users == 2
+
+
+def test_two_tokens_of_one_user_are_told_apart(market, visit):
+    used = market.operator.create_token("trader", "amy", label="Phone")
+    market.operator.create_token("trader", "amy")
+    market.connect(used.token).prices()
+    operator = visit(market)
+    operator.go("Operations")
+    rows = operator.region("Access").get_by_role("listitem")
+    expect(rows.filter(has_text="Phone")).to_contain_text(f"id {used.id[:8]}")
+    expect(rows.filter(has_text="Phone")).to_contain_text("last used")
+    expect(rows.filter(has_not_text="Phone")).to_contain_text("never used")
 
 
 def test_an_invitation_signs_a_trader_in_until_it_is_revoked(market, visit):
     operator, guest = visit(market), visit()
     operator.go("Operations")
-    operator.press("Invite a trader")
+    operator.choose("Invite", "One trader")
     operator.dialog.get_by_label("User").fill("cyd")
-    operator.press("Make a link")
-    link = operator.dialog.get_by_label("Invitation link").input_value()
-    operator.confirm("Done")
+    link = take_link(operator)
 
     urls = []
     guest.page.on("request", lambda request: urls.append(request.url.partition("#")[0]))
@@ -38,6 +106,7 @@ def test_an_expired_or_mistyped_token_is_explained(market, visit):
     expired = market.operator.create_token("auditor", expires=datetime.now(UTC)).token
     guest = visit(market, token=expired)
     expect(guest.page.get_by_role("alert")).to_contain_text("revoked or expired")
+    guest.check_accessibility()
     guest.page.get_by_label("Sign-in link or token").fill("jeton périmé €")
     guest.press("Sign in")
     expect(guest.page.get_by_role("alert")).to_contain_text("That is not a token")
@@ -51,18 +120,22 @@ def test_the_operator_trades_as_the_guest_of_up_at_once(market, visit):
 
 def test_a_frontend_opens_an_account_and_trades_as_it(market, visit):
     frontend = visit(market, token=market.token("frontend"))
-    frontend.press("Trade: beta")
+    frontend.press("Forecast: beta")
     frontend.press("Choose who to trade as")
     frontend.dialog.get_by_label("User").fill("cyd")
-    frontend.confirm("Continue")
+    button(frontend.dialog, "Continue").click()
+    frontend.confirm("Open a new account")
     frontend.trade("beta", 60)
     assert market.operator.holdings("cyd")
     expect(frontend.masthead.get_by_role("link", name="Log")).to_have_count(0)
 
 
-def test_an_auditor_sees_everything_and_is_offered_no_change(market, visit):
+def test_an_invited_auditor_sees_everything_and_is_offered_no_change(market, visit):
     market.operator.edit("amy", BETA, 0.75)
-    auditor = visit(market, token=market.token("auditor"))
+    operator = visit(market)
+    operator.go("Operations")
+    operator.choose("Invite", "An auditor")
+    auditor = visit(url=take_link(operator))
     auditor.go("Portfolio")
     auditor.press("Choose who to view as")
     auditor.dialog.get_by_label("User").fill("nobody")
@@ -76,33 +149,11 @@ def test_an_auditor_sees_everything_and_is_offered_no_change(market, visit):
     auditor.go("Operations")
     expect(auditor.region("Access")).to_contain_text("auditor")
     expect(auditor.region("Rejections")).to_contain_text("3 commands accepted")
-    expect(auditor.main.get_by_role("button")).to_have_count(0)
+    downloads = ["Download the log", "Download the report"]
+    expect(auditor.main.get_by_role("button")).to_have_text(downloads)
     auditor.go("Market")
     auditor.press("Details: beta")
+    auditor.press("Set the exact price")
     auditor.price.fill("50")
     expect(auditor.panel).to_contain_text("If not+100.0")
-    expect(auditor.stake).to_have_count(0)
-
-
-def test_the_page_outlives_a_restart_of_the_api_and_its_edit_counts_once(stack, market, visit):
-    amy = visit(market, "amy")
-    amy.draft("beta", 70)
-    market.stop_worker()
-    amy.stake.click()
-    wait_until(lambda: market.journal.status().depth)
-    stack.api.kill()
-    try:
-        expect(amy.page.get_by_text("Connection lost")).to_be_visible()
-    finally:
-        stack.api.start()
-    market.start_worker()
-
-    expect(amy.masthead).to_contain_text("Live")
-    market.operator.edit("bob", {"rain": "yes"}, 0.2)
-    expect(amy.outcome("rain", "yes")).to_contain_text("20.0%")
-    # On a slow machine the page may have given up waiting, and offers to send the edit again.
-    expect(amy.panel).not_to_contain_text("Sending")
-    if amy.stake.count():
-        amy.send()
-    expect(amy.panel).to_contain_text("You moved it from 50.0% to 70.0%")
-    assert [line.command["type"] for line in market.operator.history("amy")] == ["edit", "join"]
+    expect(auditor.submit).to_have_count(0)

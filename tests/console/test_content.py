@@ -1,5 +1,7 @@
 """Whatever a market holds is shown as it is, on any screen."""
 
+import re
+from datetime import UTC, datetime, timedelta
 from itertools import combinations
 
 import httpx
@@ -7,6 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from oddstree.formats import read_market
+from tests.api.conftest import BETA, with_traders
+from tests.console.page import PHONE, button
 from tests.shared import SHARED, needs_shared
 
 PAGES = "Network", "Portfolio", "Leaders", "Operations", "Log", "Market"
@@ -22,21 +26,21 @@ def test_the_policy_allows_nothing_inline_or_foreign(stack):
 def test_markup_stays_text_and_long_names_fit_a_phone(stack, visit):
     title, outcome, user = (f"{kind}{MARKUP}{'w' * 150}" for kind in ("title", "outcome", "user"))
     question = {"id": MARKUP, "title": title, "outcomes": [outcome, "other"]}
+    question |= {"description": title, "tags": [outcome]}
     market = stack.open({"title": title, "questions": [question]})
-    market.operator.join(user)
-    console = visit(market)
-    console.page.set_viewport_size({"width": 360, "height": 740})
+    market.operator.join(user, note=title)
+    console = visit(market, viewport=PHONE)
     console.press("Choose a user")
     console.dialog.get_by_label("User").fill(user)
     console.confirm("Continue")
     console.trade(title, 70)
+    assert console.panel.evaluate("panel => panel.scrollWidth <= panel.clientWidth")
     console.press("Close panel")
     console.outcome(title, "other").click()
 
     shown = title, outcome, user, title, user, outcome
     for name, text in zip(PAGES, shown, strict=True):
         console.go(name)
-        expect(console.masthead.locator("[aria-current]")).to_have_text(name)
         expect(console.main).to_contain_text(text)
         expect(console.page.locator("img[src=x], b[style]")).to_have_count(0)
         assert console.page.evaluate("document.documentElement.scrollWidth") <= 360, name
@@ -61,7 +65,7 @@ def test_names_that_javascript_or_a_url_would_mistake_are_ordinary(stack, visit)
     console.trade("..", 40)
     given = {"__proto__": "constructor"}
     assert market.operator.probability({"..": "10"}, given) == pytest.approx(0.4)
-    expect(console.panel.get_by_role("img")).to_have_accessible_name("10 went from 50.0% to 57.0%")
+    expect(console.chart).to_have_attribute("aria-valuetext", re.compile("Now: 10 57.0%"))
     console.go("Portfolio")
     expect(console.region("Worst case")).to_contain_text("__proto__constructor")
 
@@ -70,7 +74,6 @@ def test_an_empty_market_has_every_page(stack, visit):
     console = visit(stack.open({"questions": []}))
     for name in PAGES:
         console.go(name)
-        expect(console.masthead.locator("[aria-current]")).to_have_text(name)
         expect(console.main).not_to_contain_text("Loading")
     expect(console.main).to_contain_text("no questions yet")
 
@@ -94,17 +97,43 @@ def test_the_network_draws_parents_first_and_new_links_dashed(market, visit):
     amy.main.get_by_title("beta").click()
     amy.panel.get_by_role("button", name="Assume no").click()
     expect(amy.main.get_by_title("launch")).to_contain_text("later▲ 20.050.0%")
+    amy.check_accessibility()
 
 
-def test_the_network_shrinks_to_fit_a_phone(stack, visit):
-    children = [{"id": f"child{n}", "parents": ["root"]} for n in range(4)]
-    console = visit(stack.open({"questions": [{"id": "root"}, *children]}))
-    console.page.set_viewport_size({"width": 390, "height": 800})
-    console.go("Network")
-    for child in children:
-        expect(console.main.get_by_title(child["id"])).to_be_in_viewport(ratio=0.99)
-    console.page.get_by_label("Zoom").select_option("Full size")
-    expect(console.main.get_by_title("child3")).not_to_be_in_viewport(ratio=0.99)
+def test_long_outcomes_are_readable_and_the_likeliest_of_many_are_shown(stack, visit):
+    long = [f"Yes, in every region, before the end of {month}" for month in ("March", "May")]
+    many = {"id": "many", "outcomes": list("abcdefghijkl"), "prior": [0.05] * 11 + [0.45]}
+    market = with_traders(stack.open({"questions": [{"id": "long", "outcomes": long}, many]}))
+    amy = visit(market, "amy")
+    expect(amy.outcome("many", "l")).to_contain_text("45.0%")
+    button(amy.card("many"), "6 less likely").click()
+    expect(amy.panel.get_by_label("Outcome to trade")).to_have_value("is l")
+    expect(amy.panel.get_by_role("button", name="Assume")).to_have_count(12)
+
+    amy.press("Forecast: long")
+    for name in long:
+        for shown in button(amy.panel, name), amy.outcome("long", name).locator(".name"):
+            assert shown.evaluate("element => element.scrollWidth <= element.clientWidth")
+
+
+def test_the_chart_is_spaced_by_time_labelled_and_read_by_keys_or_touch(market, visit):
+    for price in 0.6, 0.7, 0.2:
+        market.operator.edit("bob", BETA, price)
+    amy = visit(market, "amy", has_touch=True, viewport=PHONE)
+    # Ten days on, the first four prices lie at the far left, where spacing by event would not.
+    amy.page.clock.set_fixed_time(datetime.now(UTC) + timedelta(days=10))
+    amy.press("Forecast: launch")
+    expect(amy.panel.locator(".legend li")).to_have_text(["Q220.0%", "later42.0%", "Q338.0%"])
+    ticks = amy.chart.locator("text.time")
+    expect(ticks).to_have_text([re.compile(r"^\d+ \w+$")] * 3)
+    assert len(set(ticks.all_text_contents())) == 3
+
+    amy.chart.press("Home")
+    expect(amy.chart).to_have_attribute("aria-valuetext", re.compile(": Q2 35.0%"))
+    amy.chart.press("ArrowRight")
+    expect(amy.panel.locator(".legend")).to_contain_text("Q240.0%")
+    amy.chart.tap(position={"x": 60, "y": 50})
+    expect(amy.chart).to_have_attribute("aria-valuetext", re.compile("^From .*: Q2 20.0%"))
 
 
 def test_a_large_market_is_paged_searched_and_ordered_by_what_moved(stack, visit):

@@ -1,16 +1,10 @@
 // The market's HTTP API. The token travels only in a header.
 
-import { state } from "./state.js";
-
 const REQUEST_MS = 20_000;
-const COMMAND_MS = 30_000;
-const RETRY_MS = 1000;
 
 let connection = null;
 /** The last event that this page caused. No answer may be older. */
 let ownSeq = 0;
-/** The ids of commands with no outcome yet, by content, so that a repeat is applied once. */
-const inDoubt = new Map();
 
 /** A problem document. The status is 0 where no answer came. */
 export class Problem extends Error {
@@ -35,53 +29,56 @@ export function parse(text) {
   return JSON.parse(text, (_, value) => (isObject(value) ? Object.setPrototypeOf(value, null) : value));
 }
 
-export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+/** Waits, but no longer than until `signal` aborts. */
+export const pause = (ms, signal) =>
+  new Promise((resolve) => {
+    setTimeout(resolve, signal?.aborted ? 0 : ms);
+    signal?.addEventListener("abort", resolve, { once: true });
+  });
 
 export const whoami = async () => (await exchange("v1/me")).value;
 
 /** Names go in `query`, and `-` in their place in the path, where `..` would climb. */
-export const get = async (path, query = {}) => (await ask(`${path}?${queryString(query)}`)).value;
+export const get = async (path, query) => (await getPage(path, query)).value;
 
-export const post = async (path, body) => (await postWithSeq(path, body)).value;
+/** The `value`, and where the `next` page begins if the server stopped searching early. */
+export const getPage = (path, query = {}) => ask(`${path}?${queryString(query)}`);
 
-export const postWithSeq = (path, body) => ask(path, { method: "POST", body: JSON.stringify(body) });
+export const post = async (path, body, signal) => (await postWithSeq(path, body, signal)).value;
+
+export const postWithSeq = (path, body, signal) => ask(path, { method: "POST", body: JSON.stringify(body), signal });
 
 export const remove = (path) => ask(path, { method: "DELETE" });
 
 export function openStream(headers, signal) {
   ownSeq = 0; // The server may have come back with another log.
-  return send(marketPath("stream"), { headers, signal });
+  return request(marketPath("stream"), { headers, signal });
 }
 
-/** Sends a command under one id until it has a receipt or a rejection. */
-export async function command(path, body, idField = "id") {
-  const content = JSON.stringify([path, body]);
-  if (!inDoubt.has(content)) inDoubt.set(content, newId());
-  const identified = { ...body, [idField]: inDoubt.get(content) };
-  for (const deadline = Date.now() + COMMAND_MS; Date.now() < deadline; await pause(RETRY_MS)) {
-    const outcome = await post(path, identified).catch((problem) => problem);
-    if (outcome.passing || outcome.status === "queued") continue;
-    inDoubt.delete(content);
-    state.changes += 1;
-    ownSeq = Math.max(ownSeq, (outcome.figures ?? outcome).seq ?? 0);
-    if (outcome instanceof Error) throw outcome;
-    return outcome;
-  }
-  const detail = "It may still take effect. Sending it again is safe: it will count only once.";
-  throw new Problem({ reason: "queued", detail });
+export function sawOwnEvent(seq) {
+  ownSeq = Math.max(ownSeq, seq);
+}
+
+/** Saves an answer as a file. A plain link would do, if it could carry the token. */
+export async function download(path, name) {
+  const response = await request(marketPath(path), { headers: { "Oddstree-Seq": ownSeq } });
+  const href = URL.createObjectURL(await response.blob().catch(unreachable));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), REQUEST_MS);
 }
 
 const marketPath = (path) => `v1/markets/${encodeURIComponent(connection.market)}/${path}`;
 
 const ask = (path, options) => exchange(marketPath(path), { ...options, headers: { "Oddstree-Seq": ownSeq } });
 
-async function exchange(url, options) {
-  const response = await send(url, { ...options, signal: AbortSignal.timeout(REQUEST_MS) });
+async function exchange(url, options = {}) {
+  const signal = AbortSignal.any([AbortSignal.timeout(REQUEST_MS), options.signal].filter(Boolean));
+  const response = await request(url, { ...options, signal });
   const value = response.status === 204 ? null : await response.text().then(parse).catch(unreachable);
-  return { value, seq: response.headers.get("Oddstree-Seq") };
+  return { value, seq: response.headers.get("Oddstree-Seq"), next: JSON.parse(response.headers.get("Oddstree-Next")) };
 }
 
-async function send(url, { headers, ...options }) {
+async function request(url, { headers, ...options }) {
   const { token, onUnauthorized } = connection;
   const signed = { ...headers, Authorization: `Bearer ${token}`, "Content-Type": "application/json" };
   const response = await fetch(url, { ...options, headers: signed }).catch(unreachable);
@@ -98,6 +95,3 @@ function unreachable() {
 }
 
 const queryString = (query) => new URLSearchParams(Object.entries(query).filter(([, value]) => value != null));
-
-/** `crypto.randomUUID` is missing on plain HTTP. */
-const newId = () => Array.from(crypto.getRandomValues(new Uint32Array(4)), (n) => n.toString(36)).join("-");

@@ -1,14 +1,14 @@
 // Views describe the page with `h`, and `render` changes only what differs, so focus, typing and
 // scrolling survive live updates. A string always becomes a text node: nothing parses HTML.
 
-import { redraw } from "./state.js";
+import { drawNow, redraw } from "./state.js";
 
 const SVG = "http://www.w3.org/2000/svg";
 
 /**
  * `h("button.primary", { onclick }, "Save")`. Besides attributes, the optional properties take
- * `key` (identity in a list), `style` (an object), `value` (kept equal to what is given),
- * `initial` (a value that the user then owns) and `mounted` (called once with the element).
+ * `key` (identity in a list), `style` (an object), `value` (kept equal to what is given)
+ * and `mounted` (called once with the element).
  */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -86,9 +86,9 @@ function patch(element, { props, children }, mounts) {
 
 function setProperty(element, name, value, old) {
   if (name === "key" || name === "mounted" || name === "value") return;
-  if (name === "initial") element.defaultValue = value;
+  if (name === "checked") element.checked = value;
   else if (name === "style") setStyle(element, value, old);
-  else if (name.startsWith("on")) element[name] = value && ((event) => handle(value, event));
+  else if (name.startsWith("on")) element[name] = value && handle;
   else if (value == null || (value === false && !name.startsWith("aria-"))) element.removeAttribute(name);
   else element.setAttribute(name, value);
 }
@@ -100,11 +100,14 @@ function setStyle(element, style = {}, old = {}) {
   }
 }
 
-async function handle(handler, event) {
-  if (event.type === "submit") event.preventDefault();
+async function handle(event) {
+  if (event.type === "submit") {
+    event.preventDefault();
+    drawNow(); // Enter can follow a keystroke within one frame, and must not send what was drawn before it.
+  }
   // Unlike `disabled`, this keeps a button's focus.
   if (event.currentTarget.getAttribute("aria-disabled") === "true") return;
   redraw();
-  await handler(event);
+  await drawn.get(event.currentTarget).props[`on${event.type}`]?.(event);
   redraw();
 }

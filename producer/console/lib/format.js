@@ -1,11 +1,17 @@
-// Numbers and times as people read them.
+// Numbers and times as people read and type them.
 
-const decimals = (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
-const [WHOLE, TENTHS] = [decimals(0), decimals(1)];
+const decimals = (least, most = least) => new Intl.NumberFormat("en", { minimumFractionDigits: least, maximumFractionDigits: most });
+const [WHOLE, TENTHS, EXACT] = [decimals(0), decimals(1), decimals(0, 9)];
+const THREE_DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 
 export const count = (number) => WHOLE.format(number);
 
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/** A number that someone chose, such as a grant or an edge, with every digit that it has. */
+export const exactly = (number) => EXACT.format(number);
+
+export const roughly = (number) => (Math.abs(number) >= 100 ? WHOLE : THREE_DIGITS).format(number);
 
 /** Only what is impossible or certain reads as 0% or 100%. */
 export function percent(probability) {
@@ -17,27 +23,68 @@ export function percent(probability) {
   return `${TENTHS.format(100 * probability)}%`;
 }
 
-export const points = (amount) => (amount <= -0.05 ? "−" : "") + TENTHS.format(Math.abs(amount));
+/** A probability that someone chose, as they typed it. */
+export const chosenPercent = (probability) => `${exactly(100 * probability)}%`;
 
-export const signed = (amount) => (amount >= 0.05 ? "+" : "") + points(amount);
+/** The prices from `low` to `high`, rounded inwards so that either end can be typed back. */
+export function percentRange(low, high) {
+  for (let digits = 2; digits <= 9; digits++) {
+    const scale = 10 ** digits;
+    const ends = [Math.ceil(100 * low * scale), Math.floor(100 * high * scale)].map((end) => exactly(end / scale));
+    const [from, to] = ends.map(parsePercent);
+    if (low <= from && from < to && to <= high) return `${ends[0]}% to ${ends[1]}%`;
+  }
+  return `only ${percent(low)}`;
+}
+
+/** Less than this is rounding dust, and reads as 0.0. */
+const DUST = 0.005;
+
+/** To a tenth, or to a hundredth where a tenth would show nothing. */
+export function points(amount) {
+  const size = Math.abs(amount);
+  return (amount <= -DUST ? "−" : "") + (size >= DUST && size < 0.05 ? size.toFixed(2) : TENTHS.format(size));
+}
+
+export const signed = (amount) => (amount >= DUST ? "+" : "") + points(amount);
 
 /** The class that colours a gain or a loss. */
-export const direction = (amount) => (amount >= 0.05 ? "up" : amount <= -0.05 ? "down" : "flat");
+export const direction = (amount) => (amount >= DUST ? "up" : amount <= -DUST ? "down" : "flat");
 
 /** A share as a CSS length. */
 export const length = (share) => `${(100 * (share || 0)).toFixed(2)}%`;
 
 const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
-const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+const DATE_AND_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 export function moment(time) {
   const date = new Date(time);
   if (Number.isNaN(date.getTime())) return "–";
-  return (date.toDateString() === new Date().toDateString() ? TIME : DATE).format(date);
+  return (date.toDateString() === new Date().toDateString() ? TIME : DATE_AND_TIME).format(date);
 }
 
 /** Reads "62.5", "62,5" or "62.5%" as a probability. Anything else is NaN. */
 export function parsePercent(text) {
   const match = /^\s*(\d+[.,]?\d*|[.,]\d+)\s*%?\s*$/.exec(text);
   return match ? Number(`${match[1].replace(",", ".")}e-2`) : NaN;
+}
+
+/** Reads "-2.5", "2,5" or, as it is printed here, "1,200.5". Anything else is NaN. */
+export function parseNumber(text) {
+  const plain = text.trim().replace("−", "-");
+  if (/^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(plain)) return Number(plain.replaceAll(",", ""));
+  return /^-?(\d+[.,]?\d*|[.,]\d+)$/.test(plain) ? Number(plain.replace(",", ".")) : NaN;
+}
+
+/** The value of a `datetime-local` field as an ISO time, or null if it is blank. */
+export function parseLocalTime(text) {
+  if (text && !/^\d{4}-/.test(text)) throw new Error("The year must have four digits.");
+  return text ? new Date(text).toISOString() : null;
+}
+
+/** A time as the value of a `datetime-local` field. */
+export function localTime(time) {
+  if (!time) return "";
+  const date = new Date(time);
+  return new Date(date - 60_000 * date.getTimezoneOffset()).toISOString().slice(0, 16);
 }

@@ -8,38 +8,46 @@ import { announce, state } from "./state.js";
 export const VISIBLE = 0.0005;
 const PAIR_ATTEMPTS = 3;
 
-/** The market's info, with `byId`. Order comes from here, as objects sort keys such as "10". */
+/** The market's info, with `byId` and `tags`. Order comes from here, as objects sort keys such as "10". */
 export const readInfo = () => read("info", null, loadInfo, { every: 2000 });
 export const info = () => readInfo().value;
 
 async function loadInfo() {
   const market = await get("info");
   const byId = new Map(market.questions.map((question) => [question.id, question]));
-  for (const [id, outcome] of state.assumed) {
-    const question = byId.get(id);
-    if (question && !hasEnded(question) && !question.ruled_out.includes(outcome)) continue;
-    state.assumed.delete(id);
-    announce(`“${question?.title || id}” has been decided, so it is no longer assumed.`);
-  }
-  return { ...market, byId };
+  const tags = [...new Set(market.questions.flatMap((question) => question.tags))].sort();
+  return { ...market, byId, tags };
 }
 
-export const hasEnded = (question) => question.status === "resolved" || question.status === "settled";
+/** An assumption may have been decided since it was made, or have come in an old link. */
+export function dropStaleAssumptions({ byId }) {
+  for (const [id, outcome] of state.assumed) {
+    const question = byId.get(id);
+    if (question && !hasEnded(question) && possibleOutcomes(question).includes(outcome)) continue;
+    state.assumed.delete(id);
+    announce(`“${outcome}” on “${question?.title || id}” is not an open outcome, so it is no longer assumed.`);
+  }
+}
+
+/** Forecasts, corrections and logic need these. A market that an older release opened must be upgraded first. */
+export const hasNewRules = () => info().rules >= 2;
+
+export const hasEnded = (question) => question.status !== "open" && question.status !== "closed";
 
 /** A closing time passes without an event. */
 export const statusOf = (question) =>
   question.status === "open" && question.closes && new Date(question.closes) <= Date.now() ? "closed" : question.status;
 
-export const titleOf = (id) => info().byId.get(id)?.title || id;
+export const titleOf = (id) => info()?.byId.get(id)?.title || id;
 
 export const possibleOutcomes = (question) => question.outcomes.filter((name) => !question.ruled_out.includes(name));
 
 export function matches(question, search) {
-  const text = [question.id, question.title, ...question.outcomes].join(" ").toLowerCase();
+  const text = [question.id, question.title, ...question.tags, ...question.outcomes].join(" ").toLowerCase();
   return search.toLowerCase().split(/\s+/).every((word) => text.includes(word));
 }
 
-export const matchesSearch = (question) => matches(question, state.search);
+export const matchesSearch = (question) => matches(question, state.search) && (!state.tag || question.tags.includes(state.tag));
 
 export function toggleAssumption(id, outcome) {
   if (state.assumed.get(id) === outcome) state.assumed.delete(id);
@@ -80,6 +88,12 @@ export function pricer() {
       const [price, before] = [assuming[id]?.[name], plain[id]?.[name]];
       return { name, price, plain: before, change: state.assumed.has(id) ? 0 : price - before || 0 };
     });
+}
+
+/** The `most` likeliest of these priced outcomes, in their own order. */
+export function likeliest(outcomes, most) {
+  const kept = new Set(outcomes.toSorted((a, b) => b.price - a.price).slice(0, most));
+  return outcomes.filter((outcome) => kept.has(outcome));
 }
 
 export const largestChange = (outcomes) => Math.max(...outcomes.map(({ change }) => Math.abs(change)));

@@ -8,19 +8,26 @@ export const state = {
   /** Whether a sign-in is under way, and why the last one ended. */
   signingIn: true,
   signInProblem: null,
+  /** The invitation that has been opened and not yet accepted, as the server describes it. */
+  invitation: null,
+  /** Whether the user has only just joined, and has yet to be shown a question. */
+  newcomer: false,
 
   /** "connecting", "live" or "lost". */
   connection: "connecting",
   /** The stream's latest prices, and its latest receipts with the newest first. */
   prices: null,
   receipts: [],
-  /** Counts the market's moves, and this page's own changes. Reads follow both. */
+  /** Counts the market's moves, and the changes that must show at once. Reads follow both. */
   moves: 0,
   changes: 0,
 
   /** The assumed outcome of each assumed question. */
   assumed: new Map(),
+  /** The page's name in the address, and what the Market and Network pages are narrowed to. */
+  page: "market",
   search: "",
+  tag: "",
   /** The id of the question in the panel. */
   selected: null,
   /** The view of the open dialog. */
@@ -40,10 +47,14 @@ export function onRedraw(drawPage) {
 export function redraw() {
   if (scheduled) return;
   scheduled = true;
-  requestAnimationFrame(() => {
-    scheduled = false;
-    draw();
-  });
+  requestAnimationFrame(drawNow);
+}
+
+/** Draws at once what was waiting for the next frame. */
+export function drawNow() {
+  if (!scheduled) return;
+  scheduled = false;
+  draw();
 }
 
 export function announce(text) {
@@ -51,6 +62,9 @@ export function announce(text) {
   setTimeout(() => state.toast === toast && (state.toast = null), TOAST_MS);
   redraw();
 }
+
+/** Announces the sentence that `work` ends with, or else why it failed. The page lists what is still pending. */
+export const report = (work) => work.then(announce, (problem) => problem.reason !== "queued" && announce(problem.message));
 
 export const isOperator = () => state.me.role === "operator";
 export const mayAudit = () => isOperator() || state.me.role === "auditor";

@@ -2,49 +2,96 @@
 
 import { h } from "../lib/dom.js";
 import { announce, redraw, state } from "../lib/state.js";
-import { button, closeButton, problemNote } from "./parts.js";
+import { ATTENTION, button, closeButton, problemNote } from "./parts.js";
+
+/** What `submit` returns to leave the dialog open. */
+export const STAY = Symbol("stay");
+const SLOW_MS = 1000;
 
 let opened = 0;
 
 /**
- * `content()` draws the fields. `submit(form)` gets their values, and may return a sentence to
- * announce. The dialog then closes, unless it threw or opened another. `ready()` may hold it back.
+ * `content(close)` draws the fields, and `confirm` is the button's label, or a function for it.
+ * `ready()` may hold the button back.
+ *
+ * `submit(signal)` may return a sentence to announce. The dialog then closes, unless it threw or
+ * opened another. Closing the dialog aborts the signal, so that nothing is sent after Cancel.
+ *
+ * `doubt()` may stop the first press with `{ note, confirm }`: what looks wrong, and the label for going on anyway.
  */
-export function openDialog({ title, content, confirm, submit, ready = () => true, style = "primary" }) {
+export function openDialog({ title, content, confirm, submit, doubt, ready = () => true, style = "primary", onClose }) {
   const key = (opened += 1);
-  let [element, busy, problem] = [null, false, null];
+  const control = new AbortController();
+  let [element, busySince, problem, doubted] = [null, null, null, null];
   const close = () => element.close();
 
-  async function onsubmit(event) {
-    if (busy || !ready()) return;
-    [busy, problem] = [true, null];
+  async function onsubmit() {
+    if (busySince || !ready()) return;
+    [busySince, problem] = [Date.now(), null];
     try {
-      const sentence = await submit(Object.fromEntries(new FormData(event.target)));
-      if (sentence) announce(sentence);
-      close();
+      doubted = doubted ? null : await doubt?.();
+      const outcome = doubted || control.signal.aborted ? STAY : await submit(control.signal);
+      if (typeof outcome === "string") announce(outcome);
+      if (outcome !== STAY) close();
     } catch (error) {
       problem = error;
-      if (!element.open) announce(error.message);
+      error.heard?.then(close);
+      if (!element.open && error.reason !== "queued") announce(error.message); // The page lists what is pending.
     }
-    busy = false;
+    busySince = null;
   }
 
   function mounted(dialog) {
     element = dialog;
     dialog.showModal();
-    dialog.querySelector("input, select, textarea")?.focus();
+    dialog.querySelector("input:not([readonly], [type=checkbox]), select, textarea")?.focus();
   }
 
-  const onclose = () => state.dialog === view && (state.dialog = null);
+  function onclose() {
+    control.abort();
+    if (state.dialog === view) state.dialog = null;
+    onClose?.();
+  }
+
+  const clear = () => ([problem, doubted] = [null, null]);
+  const isSlow = () => busySince && Date.now() - busySince > SLOW_MS;
+  const label = () => doubted?.confirm ?? (typeof confirm === "function" ? confirm() : confirm);
   const view = () =>
     h("dialog", { key, mounted, onclose, "aria-labelledby": "dialog-title" },
-      h("form", { onsubmit, oninput: () => (problem = null) },
+      h("form", { onsubmit, oninput: clear },
         h("header", h("h2", { id: "dialog-title" }, title), closeButton("Close dialog", close)),
         content(close),
         h("footer",
           problemNote(problem),
+          doubted && h("div.note.condition", { role: "alert", ...ATTENTION }, doubted.note(clear)),
+          isSlow() && h("p.note", { role: "status" }, "No answer yet. Still trying, until you cancel."),
           button(submit ? "Cancel" : "Done", close),
-          submit && h("button.button", { class: style, "aria-disabled": busy || !ready() }, confirm))));
+          submit && h("button.button", { class: style, "aria-disabled": Boolean(busySince) || !ready() }, label()))));
   state.dialog = view;
   redraw();
+}
+
+/** Asks before going on. Resolves to true for `confirm`, to `other` for that button, and else to false. */
+export function ask({ title, text, confirm, other }) {
+  return new Promise((resolve) => {
+    let answer = false;
+    const choose = (close) => () => {
+      answer = other;
+      close();
+    };
+    const content = (close) => [h("p", text), other && button(other, choose(close))];
+    openDialog({ title, content, confirm, submit: () => (answer = true), onClose: () => resolve(answer) });
+  });
+}
+
+/** A list of `[label, explanation, action]`, for what is done too seldom to have a button on the page. */
+export function openMenu(title, choices) {
+  const choice = (close, [label, explanation, action]) => {
+    const onclick = () => {
+      close();
+      action();
+    };
+    return h("li", h("button", { type: "button", onclick }, h("b", label), " ", h("span.fine", explanation)));
+  };
+  openDialog({ title, content: (close) => h("ul.menu", choices.filter(Boolean).map((each) => choice(close, each))) });
 }

@@ -1,42 +1,68 @@
-// The log page: every event, the newest first.
+// The log page: every event, or those of one user, question or type, the newest first.
 
-import { get } from "../lib/api.js";
+import { getPage } from "../lib/api.js";
 import { h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
+import { info } from "../lib/market.js";
 import { read } from "../lib/reads.js";
-import { readStatus } from "./health.js";
-import { button, eventLine, loaded, pageHeading } from "./parts.js";
+import { SENTENCES } from "../wording/events.js";
+import { bound, input, select } from "./fields.js";
+import { readStatus } from "./operations/health.js";
+import { button, empty, eventLine, loaded, pageHeading } from "./parts.js";
 
 const PAGE = 25;
-/** The newest event shown, or null to follow the head. */
-let top = null;
+const filter = { user: "", question: "", type: "" };
+/** Where each page that has been turned to begins: it shows events below that seq. With none, the page follows the head. */
+let starts = [];
 const opened = new Set();
 
 export const logPage = () => h("div.page", loaded(readStatus(), ({ seq }) => browser(seq)));
 
 function browser(head) {
-  const last = Math.min(top ?? head, head);
-  const after = Math.max(last - PAGE, -1);
-  const events = read("events", last, () => get("events", { after, limit: last - after }), { pinned: true, keep: true });
-  const go = (label, seq, possible) => button(label, () => (top = seq), "", { "aria-disabled": !possible });
-  const onsubmit = (event) => (top = event.target.elements.seq.valueAsNumber);
+  const before = starts.at(-1) ?? head + 1;
+  const query = { before, limit: PAGE, user: filter.user || null, question: filter.question || null, type: filter.type || null };
+  const events = read("events", query, () => loadPage(query), { pinned: true, keep: true });
+  const next = events.stale ? null : events.value?.next;
+  const go = (label, turn, possible) => button(label, turn, "", { "aria-disabled": !possible });
+  const onsubmit = (event) => (starts = [event.target.elements.seq.valueAsNumber + 1]);
   return [
     pageHeading("Log", `${count(head + 1)} events, each sealed with the hash of the one before`, [
       h("form", { onsubmit },
-        h("input.seq", { name: "seq", type: "number", min: 0, required: true, placeholder: "Go to event", "aria-label": "Go to event" })),
-      go("Older", after, after >= 0),
-      go("Newer", last + PAGE, last < head),
-      go("Latest", null, top !== null),
+        h("input.seq", { name: "seq", type: "number", min: 0, max: head, required: true, placeholder: "Go to event", "aria-label": "Go to event" })),
+      go("Older", () => starts.push(next), next > 0),
+      go("Newer", () => starts.pop(), starts.length > 0),
+      go("Latest", () => (starts = []), starts.length > 0),
     ]),
-    h("div.card.section.log", loaded(events, (page) => page.toReversed().map((event) => entry(event, last)))),
+    filters(),
+    h("div.card.section.log", loaded(events, (page) => entries(page, before))),
   ];
 }
 
+/** `next` is where the older page begins, if there can be one. A search may stop early, with a page that is not full. */
+async function loadPage(query) {
+  const { value: events, next } = await getPage("events", query);
+  return { events, next: next ?? (events.length === PAGE ? events.at(-1).seq : null) };
+}
+
+function filters() {
+  const questions = (info()?.questions ?? []).map(({ id, title }) => [id, title || id]);
+  const types = [...SENTENCES.keys()].sort().map((type) => [type, type.replaceAll("_", " ")]);
+  return h("div.filters", { role: "group", "aria-label": "Filters", oninput: () => (starts = []) },
+    input(filter, "user", { type: "search", placeholder: "Any user", "aria-label": "User" }),
+    select({ "aria-label": "Question", ...bound(filter, "question") }, [["", "Any question"], ...questions]),
+    select({ "aria-label": "Type", ...bound(filter, "type") }, [["", "Any type"], ...types]));
+}
+
+function entries({ events, next }, before) {
+  if (events.length) return events.map((event) => entry(event, before));
+  return empty(next > 0 ? `No event matches back to number ${count(next)}. Press Older to search on.` : "No event matches.");
+}
+
 /** Opening an event stops the following, or it would scroll away while being read. */
-function entry(event, last) {
+function entry(event, before) {
   function ontoggle({ target }) {
     if (!target.open) return opened.delete(event.seq);
-    top = last;
+    if (!starts.length) starts = [before];
     return opened.add(event.seq);
   }
   return h("details", { key: event.seq, ontoggle },

@@ -1,10 +1,13 @@
 // Small pieces that several views use.
 
+import { addressOf } from "../lib/address.js";
 import { h } from "../lib/dom.js";
 import { direction, moment, points, signed } from "../lib/format.js";
-import { statusOf, VISIBLE } from "../lib/market.js";
-import { state } from "../lib/state.js";
-import { describeEvent, explanation, headline, reasonName } from "../lib/wording.js";
+import { statusOf, titleOf, VISIBLE } from "../lib/market.js";
+import { actorOf, eventText, payoutText } from "../wording/events.js";
+import { explanation, headline, reasonName } from "../wording/refusals.js";
+
+const MOST_SIDES = 6;
 
 /** `style` is a list of classes, such as "primary small". */
 export const button = (label, onclick, style = "", props = {}) =>
@@ -13,11 +16,8 @@ export const button = (label, onclick, style = "", props = {}) =>
 export const closeButton = (label, onclick) =>
   h("button.close", { type: "button", "aria-label": label, onclick }, "×");
 
-export const field = (label, control, hint) => h("div.field", h("label", h("span", label), control), hint && h("small", hint));
-
-/** A drop-down of `[value, label]` pairs. */
-export const select = (props, options) =>
-  h("select", props, options.map(([value, label]) => h("option", { key: value, value }, label)));
+/** The properties of a note that must be read before going on. It takes the focus, so Enter cannot skip it. */
+export const ATTENTION = { tabindex: -1, mounted: (note) => note.focus() };
 
 export const problemNote = (problem, action) =>
   problem && h("div.note.problem", { role: "alert" }, h("strong", headline(problem)), h("p", explanation(problem)), action);
@@ -28,9 +28,20 @@ export const loaded = ({ value, error }, view) =>
 
 export const empty = (...content) => h("p.empty", content);
 
-export const noQuestions = () => empty(state.search ? "No question matches the search." : "This market has no questions yet.");
+export const noQuestions = (market) => empty(market.questions.length ? "No question matches the search." : "This market has no questions yet.");
 
 export const gain = (amount) => h("span.number", { class: direction(amount) }, signed(amount));
+
+/** What each of some `[name, amount]` pairs gains. Of many, only the best and the worst are shown. */
+export function sides(pairs) {
+  const ranked = pairs.toSorted((a, b) => b[1] - a[1]);
+  const shown = pairs.length > MOST_SIDES ? [...ranked.slice(0, MOST_SIDES / 2), ...ranked.slice(-MOST_SIDES / 2)] : pairs;
+  return h("p.sides",
+    shown.map(([name, amount]) => h("span", h("bdi", name), " ", gain(amount))),
+    shown.length < pairs.length && h("span", `and ${pairs.length - shown.length} between`));
+}
+
+export const questionLink = (id) => h("a", { href: addressOf("market", id) }, titleOf(id));
 
 /** A move of a probability, in percentage points. */
 export const shift = (change) =>
@@ -39,7 +50,7 @@ export const shift = (change) =>
 
 export const statusBadge = (question) => statusOf(question) !== "open" && h("span.badge", statusOf(question));
 
-export const tile = (label, value, ...more) => h("div.tile", h("h3", label), h("p.figure", value), more);
+export const tile = (label, value, ...more) => h("div.tile", h("h2", label), h("p.figure", value), more);
 
 export const section = (title, actions, ...content) =>
   h("section.card.section", { "aria-label": title }, h("header", h("h2", title), h("div.actions", actions)), content);
@@ -47,26 +58,22 @@ export const section = (title, actions, ...content) =>
 export const pageHeading = (title, text, actions) =>
   h("header.page-heading", h("div", h("h1", title), h("p", text)), h("div.actions", actions));
 
-/** A heading that starts with ">" is that of a column of numbers. */
-export function table(headings, rows) {
-  const heading = (text) => h("th", { scope: "col", class: text[0] === ">" && "number" }, text.replace(">", ""));
-  return h("div.scroller", h("table", h("thead", h("tr", headings.map(heading))), h("tbody", rows)));
-}
+/** A list of `[label, value]` pairs. */
+export const facts = (...pairs) => h("dl.facts", pairs.map((pair) => pair && h("div", h("dt", pair[0]), h("dd", pair[1]))));
 
-export const searchBox = () =>
-  h("input.search", {
-    type: "search",
-    placeholder: "Search questions",
-    "aria-label": "Search questions",
-    value: state.search,
-    oninput: (event) => (state.search = event.target.value),
-  });
+/** A heading that starts with ">" is that of a column of numbers. */
+export function table(label, headings, rows) {
+  const heading = (text) => text && h("th", { scope: "col", class: text[0] === ">" && "number" }, text.replace(">", ""));
+  return h("div.scroller", { tabindex: 0, role: "group", "aria-label": label },
+    h("table", h("thead", h("tr", headings.map(heading))), h("tbody", rows)));
+}
 
 export const eventLine = (event) => [
   h("span.what",
-    h("b", event.command?.user ?? "The operator"), " ",
-    h("span", { class: event.rejected && "refused" }, describeEvent(event)), " ",
-    event.rejected && h("span.badge.bad", { title: event.rejected.message }, reasonName(event.rejected.reason))),
+    h("b", actorOf(event)), " ", eventText(event), " ",
+    event.rejected && h("span.badge.bad", { title: event.rejected.message }, reasonName(event.rejected.reason)),
+    event.payout && h("b", { class: direction(event.payout.paid) }, payoutText(event.payout)),
+    event.command?.note && h("q", event.command.note)),
   h("time", moment(event.time)),
 ];
 

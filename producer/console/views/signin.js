@@ -1,15 +1,22 @@
 // The page for whoever has no working token.
 
 import { h } from "../lib/dom.js";
-import { signIn } from "../lib/session.js";
+import { keptSignIn, signIn, useKeptSignIn } from "../lib/session.js";
 import { state } from "../lib/state.js";
-import { field, problemNote } from "./parts.js";
+import { field } from "./fields.js";
+import { button, problemNote } from "./parts.js";
+
+/** The frame of the pages that come before signing in. A trader who has been here can go straight on. */
+export const welcome = (title, lead, ...content) =>
+  h("main.welcome", { key: title },
+    h("img", { src: "icon.svg", alt: "", width: 52, height: 52 }),
+    h("h1", title),
+    h("p.lead", lead),
+    !state.signingIn && keptSignIn() && button(`Continue as ${keptSignIn().user}`, useKeptSignIn, "primary"),
+    content);
 
 export const signInPage = () =>
-  h("main.welcome", { key: "welcome" },
-    h("img", { src: "icon.svg", alt: "", width: 52, height: 52 }),
-    h("h1", "Oddstree"),
-    h("p.lead", "Assume one thing, and watch everything else move."),
+  welcome("Oddstree", "Assume one thing, and watch everything else move.",
     problemNote(state.signInProblem),
     state.signingIn ? h("p.empty", "Connecting…") : form());
 

@@ -1,13 +1,11 @@
 // How the market is running: its queue, throughput, rejections and audit.
 
-import { get, post } from "../lib/api.js";
-import { h } from "../lib/dom.js";
-import { count, length, moment, plural, points, signed } from "../lib/format.js";
-import { read } from "../lib/reads.js";
-import { announce, isOperator } from "../lib/state.js";
-import { reasonName } from "../lib/wording.js";
-import { sparkline } from "./chart.js";
-import { button, empty, section, tile } from "./parts.js";
+import { get } from "../../lib/api.js";
+import { h } from "../../lib/dom.js";
+import { count, length, moment, plural, points, signed } from "../../lib/format.js";
+import { read } from "../../lib/reads.js";
+import { reasonName } from "../../wording/refusals.js";
+import { empty, section, tile } from "../parts.js";
 
 const SAMPLES = 40;
 const AVERAGED = 5;
@@ -35,24 +33,30 @@ export function healthTiles({ depth, oldest_age: age, problems, audit }) {
     problems.length > 0 && h("div.note.problem", { role: "alert" }, h("strong", "The market needs attention"), problems.map((text) => h("p", text))),
     h("div.tiles",
       tile("Queue", count(depth), h("p.fine", depth ? `The oldest has waited ${points(age)} s` : "No command is waiting")),
-      tile("Commands a second", rate, sparkline(rates, SAMPLES)),
+      tile("Commands a second", rate, sparkline(rates)),
       auditTile(audit),
       houseTile()),
   ];
 }
 
+/** The latest rates, scaled to the largest. */
+function sparkline(values) {
+  const top = Math.max(1, ...values);
+  const bar = (value, i) => `M${SAMPLES - values.length + i + 0.5} 20v${-0.8 - (19 * value) / top}`;
+  return h("svg.sparkline", { viewBox: `0 0 ${SAMPLES} 20`, preserveAspectRatio: "none", "aria-hidden": true },
+    h("path", { d: values.map(bar).join("") }));
+}
+
 function auditTile(audit) {
-  const start = () => post("jobs", { kind: "audit" }).then(() => "An audit is queued.", (problem) => problem.message).then(announce);
   const verdict = audit ? h("span", { class: audit.ok ? "up" : "down" }, audit.ok ? "Passed" : "Failed") : "None yet";
-  return tile("Last audit", verdict,
-    audit && h("p.fine", `${audit.ok ? "Up to" : "At"} event ${count(audit.seq)}, ${moment(audit.time)}. `, audit.why),
-    isOperator() && button("Audit now", start, "link"));
+  return tile("Last audit", verdict, audit && h("p.fine", moment(audit.time)));
 }
 
 function houseTile() {
   const house = read("house", null, () => get("house"), { every: 5000 }).value;
   return tile("House's expected profit", house ? signed(house.profit) : "–",
-    house && h("p.fine", `${signed(house.worst_case)} at worst. It can never lose more than ${points(house.bound)}`));
+    house && h("p.fine", `${signed(house.worst_case)} at worst. It can never lose more than ${points(house.bound)}`),
+    house?.loans > 0 && h("p.fine", `It has lent ${points(house.loans)}`));
 }
 
 export function rejections({ outcomes: { accepted = 0, ...reasons } }) {

@@ -1,14 +1,15 @@
 // The network page: each connected group of questions as a picture.
 
-import { h } from "../lib/dom.js";
-import { count, length, percent, plural } from "../lib/format.js";
-import { arrange, groupsOf } from "../lib/layout.js";
-import { hasEnded, largestChange, matchesSearch, pricer, VISIBLE } from "../lib/market.js";
-import { redraw, state } from "../lib/state.js";
+import { h } from "../../lib/dom.js";
+import { count, length, percent, plural } from "../../lib/format.js";
+import { hasEnded, largestChange, matchesSearch, pricer, VISIBLE } from "../../lib/market.js";
+import { redraw, state } from "../../lib/state.js";
+import { arrange, groupsOf } from "../../maths/layout.js";
+import { select } from "../fields.js";
+import { button, noQuestions, shift } from "../parts.js";
 import { assumptionBar } from "./assumptions.js";
+import { marketHeading } from "./page.js";
 import { openPanel, withPanel } from "./panel.js";
-import { button, noQuestions, select, shift } from "./parts.js";
-import { marketHeading } from "./questions.js";
 
 /** In pixels. `gap` lies between neighbours, and `reach` between layers. */
 const TITLED = { width: 184, height: 86, gap: 18, reach: 36 };
@@ -17,8 +18,8 @@ const WIDEST_DOWNWARD = 1300;
 const LARGEST_DRAWN = 1000;
 const PAGE = 24;
 const NEXT_PAGE = 500;
-/** Fitting shrinks a picture only while it can be read. `frame` is a group's padding and border. */
-const FIT = { least: 0.55, frame: 24 };
+/** A group's padding and border. */
+const FRAME = 24;
 const ZOOMS = [["fit", "Fit"], ["1", "Full size"], ["0.75", "75%"], ["0.5", "50%"], ["0.3", "30%"]];
 
 let shown = PAGE;
@@ -38,7 +39,7 @@ export function networkPage(market) {
     marketHeading(market, select({ "aria-label": "Zoom", value: zoom, onchange: (event) => (zoom = event.target.value) }, ZOOMS)),
     assumptionBar(),
     h("div.groups", { style, mounted: measure }, visible.map((group) => picture(group, size, draw))),
-    !found.length && noQuestions(),
+    !found.length && noQuestions(market),
     found.length > shown && button(`Show more (${plural(found.length - shown, "group")} left)`, () => (shown += NEXT_PAGE), "more"),
     h("p.fine", "Arrows run from a question to those that depend on it. Dashed lines are links made since. Click a question to assume or trade it."));
 }
@@ -50,8 +51,7 @@ function measure(element) {
 
 function scale(width) {
   if (zoom !== "fit") return zoom;
-  const room = (board?.clientWidth || innerWidth) - FIT.frame;
-  return Math.min(1, Math.max(FIT.least, room / width));
+  return Math.min(1, ((board?.clientWidth || innerWidth) - FRAME) / width);
 }
 
 /** Laid out again only when the links change. */
@@ -123,7 +123,7 @@ function node(question, outcomes, [x, y]) {
   const { name, price, change } = isPair ? outcomes[0] : outcomes.reduce((best, each) => (each[by] > best[by] ? each : best));
   const classes = [
     state.assumed.has(id) && "assumed", state.selected === id && "selected", hasEnded(question) && "ended",
-    moved && (change > 0 ? "raised" : "lowered"), state.search && (matchesSearch(question) ? "found" : "faded"),
+    moved && (change > 0 ? "raised" : "lowered"), (state.search || state.tag) && (matchesSearch(question) ? "found" : "faded"),
   ];
   return h("button.node",
     {

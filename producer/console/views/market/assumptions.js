@@ -1,10 +1,10 @@
 // The bar that says what is assumed, and the outcome buttons that assume.
 
-import { h } from "../lib/dom.js";
-import { length, percent, plural } from "../lib/format.js";
-import { hasEnded, info, largestChange, pricer, readScenario, titleOf, toggleAssumption, VISIBLE } from "../lib/market.js";
-import { state } from "../lib/state.js";
-import { button, closeButton, shift } from "./parts.js";
+import { h } from "../../lib/dom.js";
+import { length, percent, plural } from "../../lib/format.js";
+import { hasEnded, info, largestChange, pricer, readScenario, titleOf, toggleAssumption, VISIBLE } from "../../lib/market.js";
+import { state } from "../../lib/state.js";
+import { button, closeButton, shift } from "../parts.js";
 
 export function assumptionBar() {
   const active = state.assumed.size > 0;
@@ -47,23 +47,29 @@ function scenario() {
 const chip = ([id, outcome]) =>
   h("li.chip", { key: id },
     h("span", { title: titleOf(id) }, titleOf(id)),
-    h("b", outcome),
+    h("b", { title: outcome }, outcome),
     closeButton(`Stop assuming ${titleOf(id)}`, thenFocusBar(() => state.assumed.delete(id))));
 
-/** The bar shows the price under the assumptions, and what they added or took away. */
-export function outcomeButton(question, { name, price, plain, change }) {
+/** The properties of a button that assumes an outcome. */
+export function assuming(question, { name, price, plain }) {
   const assumed = state.assumed.get(question.id) === name;
   const impossible = (state.assumed.has(question.id) ? plain : price) === 0;
+  return {
+    key: name,
+    type: "button",
+    class: question.ruled_out.includes(name) && "ruled-out",
+    "aria-pressed": assumed,
+    "aria-disabled": !assumed && (hasEnded(question) || impossible),
+    onclick: () => toggleAssumption(question.id, name),
+  };
+}
+
+/** The bar shows the price under the assumptions, and what they added or took away. */
+export function outcomeButton(question, outcome) {
+  const { name, price, change } = outcome;
+  const assumed = state.assumed.get(question.id) === name;
   const style = { "--kept": length(Math.min(price, price - change)), "--moved": length(Math.abs(change)) };
-  return h("button.outcome",
-    {
-      key: name,
-      type: "button",
-      class: question.ruled_out.includes(name) && "ruled-out",
-      "aria-pressed": assumed,
-      "aria-disabled": !assumed && (hasEnded(question) || impossible),
-      onclick: () => toggleAssumption(question.id, name),
-    },
+  return h("button.outcome", assuming(question, outcome),
     h("span.hidden", "Assume "),
     h("span.name", name),
     assumed ? h("span.shift.assumed", { "aria-hidden": true }, "assumed") : shift(change),

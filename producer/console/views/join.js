@@ -1,0 +1,37 @@
+// The page that an invitation's link opens.
+
+import { h } from "../lib/dom.js";
+import { acceptInvitation, keep } from "../lib/session.js";
+import { state } from "../lib/state.js";
+import { checkbox, field, input } from "./fields.js";
+import { problemNote } from "./parts.js";
+import { welcome } from "./signin.js";
+
+const form = { user: "", stay: true, busy: false, problem: null };
+
+export function joinPage() {
+  const { title, market, places } = state.invitation;
+  const full = h("p.note", "Every place in this invitation has been taken. Ask the organiser for another link.");
+  return welcome(title || market, "You are invited to forecast. It is played for points.", places || form.user ? nameForm() : full);
+}
+
+const nameForm = () =>
+  h("form.card", { onsubmit: join, oninput: () => (form.problem = null) },
+    field("Your name", input(form, "user", { required: true, maxlength: 256, mounted: (name) => name.focus() }),
+      "Others see it on the leaderboard. It cannot be changed."),
+    checkbox("Stay signed in on this device", form.stay, (stay) => (form.stay = stay)),
+    problemNote(form.problem),
+    h("button.button.primary", { "aria-disabled": form.busy }, form.busy ? "Joining…" : "Join"));
+
+async function join() {
+  if (form.busy) return;
+  form.busy = true;
+  try {
+    if (!form.user.trim()) throw new Error("The name is blank. Type the one that others should see.");
+    await acceptInvitation(form.user.trim());
+    if (state.me) keep(form.stay);
+  } catch (problem) {
+    form.problem = problem;
+  }
+  form.busy = false;
+}

@@ -1,0 +1,92 @@
+// The portfolio's lists: standing forecasts, bets, what decided questions paid, and all activity.
+
+import { get } from "../../lib/api.js";
+import { send } from "../../lib/commands.js";
+import { h } from "../../lib/dom.js";
+import { moment, points } from "../../lib/format.js";
+import { hasEnded, hasNewRules, info } from "../../lib/market.js";
+import { read } from "../../lib/reads.js";
+import { mayTrade, report, state } from "../../lib/state.js";
+import { assumingText, claimText } from "../../wording/claims.js";
+import { beliefText } from "../../wording/events.js";
+import { button, eventList, gain, loaded, questionLink, section, sides } from "../parts.js";
+
+const FETCHED = 100;
+const FIRST_SHOWN = 10;
+const BET_TYPES = { edit: "Price set", forecast: "Forecast", renew: "Renewal" };
+
+/** How many of the history's pages are loaded, and how many lines each of its two lists shows. */
+const shown = { pages: 1, bets: FIRST_SHOWN, activity: FIRST_SHOWN };
+
+const readOwn = (what, every) => read(what, state.user, () => get(`users/-/${what}`, { user: state.user }), { every });
+
+/** The user's `records`, the newest first, and whether there are `older` ones. */
+function readHistory() {
+  const [{ user }, { pages }] = [state, shown];
+  async function load() {
+    const records = [];
+    for (let page = 0; page < pages && records.length === page * FETCHED; page++) {
+      records.push(...(await get("users/-/history", { user, limit: FETCHED, before: records.at(-1)?.seq })));
+    }
+    return { user, records, older: records.length === pages * FETCHED };
+  }
+  const history = read("own history", [user, pages], load, { every: 2000 * pages, keep: true });
+  return history.value?.user === user ? history : { error: history.error };
+}
+
+function olderButton(list, found, older) {
+  function onclick() {
+    shown[list] += 2 * FIRST_SHOWN;
+    if (older && shown[list] > found.length) shown.pages += 1;
+  }
+  return (older || found.length > shown[list]) && button("Show older", onclick, "small more");
+}
+
+export const activity = () =>
+  section("Latest activity", null,
+    loaded(readHistory(), ({ records, older }) => [eventList(records.slice(0, shown.activity)), olderButton("activity", records, older)]));
+
+export function bets() {
+  const { records = [], older } = readHistory().value ?? {};
+  const found = records.filter(({ command, result, payout }) => !payout && command.type in BET_TYPES && result?.stake > 0);
+  return (found.length > 0 || older) &&
+    section("Bets", null,
+      h("p.fine", "Each as it was made. A sale is a further bet, which gives some of them back."),
+      h("ul.rows", found.slice(0, shown.bets).map(betRow)),
+      olderButton("bets", found, older));
+}
+
+function betRow({ seq, time, command: { type, target, given }, result }) {
+  const ids = [target, given ?? []].flat().flatMap((claim) => (typeof claim === "string" ? [claim] : Object.keys(claim)));
+  const questions = ids.map((id) => info().byId.get(id)).filter(Boolean);
+  const badge = questions.some(({ status }) => status === "annulled") ? "called off" : questions.every(hasEnded) && "decided";
+  const payoffs = result.gain_if_not == null ? Object.entries(result.gain_if) : [["If so", result.gain_if], ["If not", result.gain_if_not]];
+  return h("li", { key: seq },
+    h("div.grow",
+      h("p", claimText(target), " ", badge && h("span.badge", badge)),
+      given && h("p.only-if", `Called off unless ${claimText(given)}`),
+      sides(payoffs)),
+    h("div.aside", h("b.number", `Stake ${points(result.stake)}`), h("p.fine", `${BET_TYPES[type]}, ${moment(time)}`)));
+}
+
+export function standingForecasts() {
+  const forecasts = (hasNewRules() && readOwn("forecasts", 2000).value) || [];
+  return forecasts.length > 0 && section("Standing forecasts", null, h("ul.rows", forecasts.map(standingRow)));
+}
+
+function standingRow({ target, given, belief, until, staked, max_stake: cap, resting }) {
+  const subject = `${claimText(target)}${assumingText(given)}`;
+  const withdraw = () => report(send({ type: "withdraw", user: state.user, target, given }).then(() => "Withdrawn. The bets that it made stay."));
+  return h("li", { key: JSON.stringify([target, given]) },
+    h("div.grow",
+      h("p", `${subject}: `, h("b", beliefText(belief)), " ", resting && h("span.badge", { title: "A question that it names is closed" }, "resting")),
+      h("p.fine", `Has staked ${points(staked)}${cap === null ? "" : ` of at most ${points(cap)}`}, and stands until ${moment(until)}`)),
+    mayTrade() && button("Withdraw", withdraw, "small", { "aria-label": `Withdraw: ${subject}` }));
+}
+
+export function results() {
+  const decided = (readOwn("profits", 2000).value ?? []).filter((bet) => bet.final);
+  const row = ({ questions, profit }) =>
+    h("li", { key: JSON.stringify(questions) }, h("p.grow", questions.map((id, i) => [i > 0 && " with ", questionLink(id)])), h("b", gain(profit)));
+  return decided.length > 0 && section("Results", null, h("p.fine", "What your bets on each decided question paid."), h("ul.rows", decided.map(row)));
+}

@@ -1,0 +1,44 @@
+// The part of a scale's ticket that takes a low, a middle and a high estimate.
+
+import { h } from "../../lib/dom.js";
+import { length, percent } from "../../lib/format.js";
+import { beliefFrom, isDated, positionOf } from "../../maths/scales.js";
+import { quantileText } from "../../wording/claims.js";
+import { field, scaleInput, scaleValue } from "../fields.js";
+import { quantilesOf } from "../market/histogram.js";
+import { revise } from "./draft.js";
+
+const ESTIMATES = [["low", "Low"], ["middle", "Middle"], ["high", "High"]];
+
+/** The belief that the estimates make, as `{ value }` or else `{ complaint }`. Bins without a price get none of it. */
+export function estimatedBelief(question, draft, prices) {
+  const values = ESTIMATES.map(([name]) => scaleValue(question, draft[name]));
+  const missing = values.indexOf(null);
+  if (missing >= 0) return { complaint: `Give a ${isDated(question) ? "date" : "number"} for the ${ESTIMATES[missing][0]} estimate.` };
+  const [low, middle, high] = values.map(positionOf);
+  if (!(low < middle && middle < high)) return { complaint: "The estimates must rise from low to middle to high." };
+  const shares = beliefFrom(question.edges, [low, middle, high], question.outcomes.map((name) => prices?.[name] > 0));
+  if (!shares) return { complaint: "Those estimates lie where the result can no longer be." };
+  return { value: Object.fromEntries(question.outcomes.map((name, bin) => [name, shares[bin]])) };
+}
+
+export function estimatesInput(question, draft, prices, belief) {
+  const market = quantilesOf(question, question.outcomes.map((name) => ({ price: prices?.[name] })));
+  const estimate = ([name, label], i) =>
+    field(label, scaleInput(question, draft, name), h("span", "Market: ", prices ? quantileText(question, market[i]) : "–"));
+  return [
+    h("p.fine", `I think it is about the middle${question.unit ? `, in ${question.unit}` : ""}. One time in ten it is below the low, and one in ten above the high.`),
+    h("div.estimates", { class: isDated(question) && "dated", oninput: () => revise(draft) }, ESTIMATES.map(estimate)),
+    comparison(question, prices ?? {}, belief ?? {}),
+  ];
+}
+
+/** The belief beside the market, bin by bin. */
+function comparison({ outcomes }, prices, belief) {
+  const tallest = Math.max(...Object.values(prices), ...Object.values(belief));
+  const pair = (name) =>
+    h("div", { title: `${name}: market ${percent(prices[name])}, you ${percent(belief[name])}` },
+      h("i", { style: { height: length(prices[name] / tallest) } }),
+      h("i.mine", { style: { height: length(belief[name] / tallest) } }));
+  return h("figure.comparison", h("div.bins", outcomes.map(pair)), h("figcaption.fine", h("span", "Market"), " ", h("span.mine", "You")));
+}

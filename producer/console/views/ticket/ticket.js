@@ -1,0 +1,134 @@
+// The form that trades a question: it shows the terms, asks about likely slips, and sends.
+//
+// forecast.js and price.js each turn the draft into an order, which has
+//   complaint        why it cannot be sent as it is typed, if so
+//   asked            what to add to a quote to get its terms, which are `pinned` or else live
+//   fields, options  what to draw above and below the terms, and a `remark` for below the button
+//   fact, label, notes, doubt, command   functions of the terms
+//
+// Whatever others' trades can bring or take away is drawn below the button, so that it never moves.
+
+import { get, post } from "../../lib/api.js";
+import { send } from "../../lib/commands.js";
+import { h } from "../../lib/dom.js";
+import { percent, points } from "../../lib/format.js";
+import { assumptions, readPosition, titleOf } from "../../lib/market.js";
+import { read } from "../../lib/reads.js";
+import { isLargeStake } from "../../lib/slips.js";
+import { mayTrade, state } from "../../lib/state.js";
+import { claimText } from "../../wording/claims.js";
+import { chooseUserButton } from "../account.js";
+import { ask } from "../dialog.js";
+import { button, facts, gain, problemNote } from "../parts.js";
+import { confirmMeaning } from "./chance.js";
+import { clear, draftOf, modesOf, revise, sideOf, textOf } from "./draft.js";
+import { forecastOrder, standingText } from "./forecast.js";
+import { priceOrder, requoteButton } from "./price.js";
+
+const MODES = { estimates: "Give three estimates", belief: "Say what you think", price: "Set the exact price" };
+const ROUTES = {
+  link: "This trade will link these questions for everyone.",
+  approximate: "These questions cannot be linked, so the market will come as close as it can. The gains shown are the least you get.",
+};
+/** A longer name would not fit over its payoff. */
+const SHORT_NAME = 12;
+
+export function ticket(question) {
+  if (state.user === null) return chooseUserButton();
+  const draft = draftOf(question);
+  const side = draft.mode === "estimates" ? null : sideOf(question, draft);
+  const wager = { user: state.user, target: side ? { [question.id]: side.outcomes } : question.id, given: assumptions(question.id) };
+  const live = read("quote", wager, () => post("quotes", wager), { every: 500 });
+  const order = orderOf(question, draft, live.value);
+  const quoted = order.complaint ? {} : readTerms(wager, order, draft);
+  // While the slider moves, the last terms stand in. They cannot be agreed to.
+  const terms = quoted.stale && draft.termsFor !== JSON.stringify(wager) ? undefined : quoted.value;
+  const agreeable = quoted.stale ? undefined : terms;
+  draft.termsFor = terms && JSON.stringify(wager);
+  const blocked = draft.sending || Boolean(order.pinned && draft.problem?.status);
+  const onsubmit = () => !blocked && mayTrade() && submit(question, draft, wager, live.value, agreeable);
+  const complaint = draft.complaint || (side && textOf(draft) && order.complaint);
+  const problem = draft.problem ?? quoted.error ?? live.error;
+  return h("form.ticket", { onsubmit, novalidate: true },
+    condition(wager.given),
+    order.fields,
+    payoffs(terms, side, wager.given),
+    facts(order.fact(terms), ["Cash afterwards", terms ? points(terms.cash_after) : "–"]),
+    order.options,
+    mayTrade() && h("button.button.primary", { "aria-disabled": blocked }, draft.sending && !state.dialog ? "Sending…" : order.label(terms)),
+    h("div.answers", { role: "status" },
+      complaint && h("p.note.problem", complaint),
+      draft.receipt && confirmation(draft.receipt)),
+    problem ? problemNote(problem, draft.problem && requoteButton(draft)) : agreeable && !draft.sending && order.notes?.(terms),
+    order.remark,
+    ROUTES[live.value?.route] && h("p.fine", ROUTES[live.value.route]),
+    h("div.actions", modesOf(question).map((mode) => mode !== draft.mode && button(modeName(question, mode), () => revise(draft, { mode }), "link"))));
+}
+
+const modeName = ({ edges }, mode) => (edges && mode === "belief" ? "Forecast one range" : MODES[mode]);
+
+const orderOf = (question, draft, quote) => (draft.mode === "price" ? priceOrder : forecastOrder)(question, draft, quote);
+
+function readTerms(wager, { asked, pinned = false }, draft) {
+  const body = { ...wager, ...asked };
+  return read("terms", [body, draft.version], () => post("quotes", body), { pinned, keep: true });
+}
+
+const condition = (given) =>
+  given && h("div.note.condition",
+    h("strong", "Called off unless"),
+    Object.entries(given).map(([id, outcome]) => h("p.spread", h("span", titleOf(id)), " ", h("b", outcome))));
+
+function payoffs(terms, side, given) {
+  const payoff = (label, amount) => h("div", h("dt", label), h("dd", terms ? gain(amount) : h("span.flat", "–")));
+  const gains = Object.values(terms?.gain_if ?? {});
+  return h("dl.payoffs",
+    side
+      ? [payoff(side.label.length > SHORT_NAME ? "If so" : `If ${side.label}`, terms?.gain_if), payoff("If not", terms?.gain_if_not)]
+      : [payoff("At best", Math.max(...gains)), payoff("At worst", Math.min(...gains))],
+    given && terms?.route !== "approximate" && payoff("If called off", 0));
+}
+
+function confirmation({ command, before, after, stake }) {
+  const move = typeof before === "number" ? `it from ${percent(before)} to ${percent(after)}` : "the prices";
+  return h("p.note.done",
+    stake > 0 ? `You moved ${move}, staking ${points(stake)} points.` : "Your forecast is recorded. It moved nothing, and staked nothing.",
+    command.given && ` It is called off unless ${claimText(command.given)} happens.`,
+    standingText(command));
+}
+
+/** Enter may come before the quote and the terms do. It then waits for them, unless the draft changes meanwhile. */
+async function submit(question, draft, wager, shownQuote, shownTerms) {
+  const { version } = draft;
+  const finish = (receipt) => {
+    if (draft.version === version) clear(draft);
+    draft.receipt = receipt;
+  };
+  Object.assign(draft, { sending: true, complaint: null, problem: null, receipt: null });
+  try {
+    const quote = shownQuote ?? (await post("quotes", wager));
+    const order = orderOf(question, draft, quote);
+    draft.complaint = order.complaint;
+    if (order.complaint) return;
+    const terms = shownTerms ?? (await post("quotes", { ...wager, ...order.asked }));
+    const command = { ...wager, ...order.command(terms) };
+    if (draft.version !== version || !(await confirmed(draft, order, quote.probability, terms))) return;
+    finish({ ...(await send(command)), command });
+  } catch (problem) {
+    draft.problem = problem;
+    problem.heard?.then(({ command, result }) => finish(result && { ...result, command }));
+  } finally {
+    draft.sending = false;
+  }
+}
+
+async function confirmed(draft, order, price, terms) {
+  if (draft.mode !== "estimates" && !(await confirmMeaning(draft, price))) return false;
+  const confirm = order.label(terms);
+  const doubt = order.doubt?.(terms);
+  if (doubt && !(await ask({ title: "This now bets the other way", text: doubt, confirm }))) return false;
+  const { cash } = readPosition().value ?? (await get("users/-/position", { user: state.user }));
+  if (!isLargeStake(cash - terms.cash_after, cash)) return true;
+  const text = `You have ${points(cash)} in cash, and would be left with ${points(terms.cash_after)} if this goes against you.`;
+  return ask({ title: `Stake ${points(terms.stake)} points?`, text, confirm });
+}

@@ -1,0 +1,23 @@
+// What floats over every page: a lost connection, commands with no outcome yet, and the latest news.
+
+import { doubtAbout, pending } from "../lib/commands.js";
+import { h } from "../lib/dom.js";
+import { state } from "../lib/state.js";
+import { requestText } from "../wording/events.js";
+import { button } from "./parts.js";
+
+/** A command that is answered sooner than this is never shown as pending. */
+const PROMPT_MS = 1000;
+
+export function toasts() {
+  const waiting = [...pending.values()].filter(({ stop, since, dismissed }) => (stop ? Date.now() - since > PROMPT_MS : !dismissed));
+  return h("div.toasts", { role: "status", "aria-label": "News" },
+    state.connection === "lost" && h("p.toast.lost", "Connection lost. Prices may be out of date. Reconnecting…"),
+    waiting.map(pendingToast),
+    state.toast && h("p.toast", state.toast.text));
+}
+
+const pendingToast = (entry) =>
+  h("div.toast.pending", { key: entry.id },
+    h("p", h("b", `Pending: ${requestText(entry.command)}.`), entry.stop ? " Still trying." : ` No longer trying. ${doubtAbout(entry)}`),
+    entry.stop ? button("Stop trying", entry.stop, "small") : button("Dismiss", () => (entry.dismissed = true), "small"));

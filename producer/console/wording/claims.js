@@ -1,0 +1,52 @@
+// Questions, claims and points on a scale in words.
+
+import { exactly, roughly } from "../lib/format.js";
+import { titleOf } from "../lib/market.js";
+import { isDated, positionOf } from "../maths/scales.js";
+
+const DAY_MS = 86_400_000;
+// The edges of a scale are in UTC. In the reader's own zone, 1 June could read as 31 May.
+const DAY = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeZone: "UTC" });
+const DAY_IN_YEAR = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric", timeZone: "UTC" });
+const MINUTE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short", timeZone: "UTC" });
+
+export const quoted = (text) => `“${text}”`;
+
+export const named = (id) => quoted(titleOf(id));
+
+export const listed = (items) => new Intl.ListFormat("en-GB").format(items);
+
+/** An edge or a value, as it was given. */
+export function edgeText(edge, { withYear = true } = {}) {
+  if (typeof edge !== "string") return exactly(edge);
+  return edge.includes("T") ? `${MINUTE.format(positionOf(edge))} UTC` : (withYear ? DAY : DAY_IN_YEAR).format(positionOf(edge));
+}
+
+/** A quantile of a scale. One in an open end is only known to lie past the edge. */
+export function quantileText(question, { bin, position }) {
+  const { edges } = question;
+  if (position === null) return rangeText(bin ? { from: edges.at(-1) } : { below: edges[0] });
+  if (!isDated(question)) return roughly(position);
+  const isShort = positionOf(edges.at(-1)) - positionOf(edges[0]) < 3 * DAY_MS;
+  return isShort ? `${MINUTE.format(position)} UTC` : DAY.format(position);
+}
+
+export function rangeText({ from, below }) {
+  const dated = typeof (from ?? below) === "string";
+  if (from == null) return `${dated ? "before" : "below"} ${edgeText(below)}`;
+  return below == null ? `${edgeText(from)} or ${dated ? "later" : "more"}` : `${edgeText(from)} to ${edgeText(below)}`;
+}
+
+function outcomesText(outcomes) {
+  const isRange = typeof outcomes === "object" && !Array.isArray(outcomes);
+  return isRange ? quoted(rangeText(outcomes)) : [outcomes].flat().map(quoted).join(" or ");
+}
+
+/** A claim, or the id of a whole question. */
+export function claimText(claim) {
+  if (typeof claim === "string") return named(claim);
+  if (Array.isArray(claim)) return claim.map(claimText).join(", or ");
+  return Object.entries(claim).map(([id, outcomes]) => `${outcomesText(outcomes)} on ${named(id)}`).join(" and ");
+}
+
+export const assumingText = (given) => (given ? `, assuming ${claimText(given)}` : "");

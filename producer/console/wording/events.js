@@ -1,0 +1,121 @@
+// What a command asked for, or did, as a sentence.
+
+import { chosenPercent, count, exactly, moment, percent, plural, points } from "../lib/format.js";
+import { assumingText, claimText, edgeText, listed, named, quoted } from "./claims.js";
+
+const MOST_SHARES = 6;
+const AMENDED = { title: "title", description: "description", tags: "tags", closes: "closing time" };
+
+/** The largest shares of a distribution. */
+export function sharesText(shares) {
+  const entries = Object.entries(shares).filter(([, share]) => share > 0);
+  const least = entries.map(([, share]) => share).sort((a, b) => b - a)[MOST_SHARES - 1] ?? 0;
+  const shown = entries.filter(([, share]) => share >= least).slice(0, MOST_SHARES);
+  const rest = entries.length > shown.length ? [`${count(entries.length - shown.length)} more`] : [];
+  return listed([...shown.map(([name, share]) => `${percent(share)} ${quoted(name)}`), ...rest]);
+}
+
+export const beliefText = (belief) => (typeof belief === "number" ? chosenPercent(belief) : sharesText(belief));
+
+export const amendedText = (fields) => listed(Object.keys(AMENDED).filter((name) => name in fields).map((name) => AMENDED[name]));
+
+const stakeText = (result) => (result ? `, staking ${points(result.stake)} points` : "");
+
+const moveText = (result) =>
+  typeof result?.before === "number" ? `, which moved it from ${percent(result.before)} to ${percent(result.after)}` : "";
+
+const loansText = (result) =>
+  result?.borrowers ? `, and the house lent ${points(result.loans)} points to ${plural(result.borrowers, "trader")}` : "";
+
+const resultText = (outcome, value) => (value == null ? quoted(outcome) : edgeText(value));
+
+function edit({ target, given, to }, result) {
+  if (typeof result?.before !== "number") {
+    return ["set", "set", `${claimText(target)} to ${beliefText(to)}${assumingText(given)}${stakeText(result)}`];
+  }
+  const verbs = result.after >= result.before ? ["raise", "raised"] : ["lower", "lowered"];
+  const move = `from ${percent(result.before)} to ${percent(result.after)}`;
+  return [...verbs, `${claimText(target)} ${move}${assumingText(given)}${stakeText(result)}`];
+}
+
+function forecast({ target, given, belief, until }, result) {
+  const standing = until ? `, standing until ${moment(until)}` : "";
+  const terms = `${assumingText(given)}${moveText(result)}${stakeText(result)}${standing}`;
+  return ["forecast", "forecast", `${claimText(target)} at ${beliefText(belief)}${terms}`];
+}
+
+function sell({ question, fraction = 1 }, result) {
+  const share = fraction < 1 ? `${chosenPercent(fraction)} of ` : "";
+  return ["sell", "sold", `${share}their holding in ${named(question)}${result ? `, leaving ${points(result.cash)} in cash` : ""}`];
+}
+
+function split({ question, outcome, into, at }) {
+  return ["split", "split", at == null ? `${claimText({ [question]: outcome })} into ${sharesText(into)}` : `${named(question)} at ${edgeText(at)}`];
+}
+
+function unresolve({ question, to, value }, result) {
+  if (to == null && value == null) return ["take back", "took back", `the result of ${named(question)}${loansText(result)}`];
+  return ["correct", "corrected", `the result of ${named(question)} to ${resultText(to, value)}${loansText(result)}`];
+}
+
+function settle({ question, at }, result) {
+  const shares = result?.at ?? at;
+  return ["settle", "settled", `${named(question)} at ${shares ? sharesText(shares) : "its price"}`];
+}
+
+/** For each type of command: its verb, the verb's past, and the rest. `result` is missing unless it was accepted. */
+export const SENTENCES = new Map(Object.entries({
+  join: () => ["join", "joined", "the market"],
+  grant: (grant) => ["grant", "granted", `${exactly(grant.points)} points to ${grant.user}`],
+  edit,
+  forecast,
+  renew: ({ target, given }, result) =>
+    ["renew", "renewed", `their standing forecast of ${claimText(target)}${assumingText(given)}${moveText(result)}${stakeText(result)}`],
+  withdraw: ({ target, given }) => ["withdraw", "withdrew", `their standing forecast of ${claimText(target)}${assumingText(given)}`],
+  renew_forecasts: (_, result) => ["renew", "renewed", `the standing forecasts${result ? `, and ${count(result.traded)} traded` : ""}`],
+  sell,
+  add_question: ({ id, title }) => ["add", "added", `the question ${quoted(title || id)}`],
+  amend: (amend) => ["amend", "amended", `the ${amendedText(amend)} of ${named(amend.question)}`],
+  link: ({ questions }) => ["link", "linked", listed(questions.map(named))],
+  unlink: ({ questions }) => ["unlink", "unlinked", listed(questions.map(named))],
+  constrain: ({ claim, given }) => ["require", "required", `${claimText(claim)}${given ? ` wherever ${claimText(given)} holds` : ""}`],
+  split,
+  upgrade: (_, result) => ["upgrade", "upgraded", `the market's rules${result ? ` to version ${result.rules}` : ""}`],
+  close: ({ question }) => ["close", "closed", named(question)],
+  reopen: ({ question, closes }) => ["reopen", "reopened", `${named(question)}${closes ? ` until ${moment(closes)}` : ""}`],
+  rule_out: ({ question, outcomes }) => ["rule out", "ruled out", claimText({ [question]: outcomes })],
+  resolve: ({ question, outcome, value }) => ["resolve", "resolved", `${named(question)} as ${resultText(outcome, value)}`],
+  settle,
+  unresolve,
+  annul: ({ question }, result) => ["annul", "annulled", `${named(question)}${loansText(result)}`],
+}));
+
+const partsOf = (command, result) => SENTENCES.get(command.type)?.(command, result) ?? ["send", "sent", `the command ${command.type}`];
+
+/** What a command asks for: `resolve “Rain?” as “yes”`. */
+export function requestText(command) {
+  const [verb, , rest] = partsOf(command);
+  return `${verb} ${rest}`;
+}
+
+export function actorOf({ seq, command }) {
+  if (seq !== 0 && !command?.type) return "Someone";
+  return command?.user !== undefined && command.type !== "grant" ? command.user : "The operator";
+}
+
+/** What an event, a receipt or a line of history did, to follow the name of its actor. */
+export function eventText({ seq, command, result, rejected }) {
+  if (seq === 0) return "opened the market.";
+  if (!command?.type) return "sent something unreadable.";
+  if (rejected) return `tried to ${requestText(command)}, and was refused.`;
+  const [, past, rest] = partsOf(command, result);
+  return `${past} ${rest}.`;
+}
+
+/** What an ending or a correction did to the reader's own points. */
+export function payoutText({ paid, freed, loan }) {
+  const parts = [paid >= 0 ? `paid ${points(paid)} points` : `cost ${points(-paid)} points`];
+  if (freed > 0) parts.push(`freed a stake of ${points(freed)}`);
+  if (loan > 0) parts.push(`needed a loan of ${points(loan)}`);
+  return `That ${listed(parts)}.`;
+}
