@@ -1,6 +1,7 @@
 """One pass over the log, which follows every question's price in bounded memory."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 
 from oddstree.engine import machine
 from oddstree.engine.messages import commands, limits
+from oddstree.engine.messages.effects import Divided
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PricesQuery, Query
@@ -40,7 +42,6 @@ class Sample(NamedTuple):
 class Track:
     """`stop` holds the prices at which trading ended: by a closing, an ending, or logic."""
 
-    outcomes: list[str]
     samples: list[Sample] = field(default_factory=list)
     stop: Sample | None = None
     trades: int = 0
@@ -56,23 +57,16 @@ class Track:
         if len(self.samples) > 2 * POINTS:
             self._thin()
 
-    def split(self, outcome: str | None, prices: Mapping[str, float]) -> None:
+    def split(self, split: Divided) -> None:
         """Divides the outcome's past prices as the split divides its present one."""
-        if outcome is None:
-            outcome = next(name for name in self.outcomes if name not in prices)
-        place = self.outcomes.index(outcome)
-        parts = {n: p for n, p in prices.items() if n == outcome or n not in self.outcomes}
-        total = sum(parts.values())
-        shares = {name: part / total if total else 1 / len(parts) for name, part in parts.items()}
 
         def divided(sample: Sample) -> Sample:
-            old = dict(zip(self.outcomes, sample.prices, strict=True))
-            old.update({name: sample.prices[place] * share for name, share in shares.items()})
-            return Sample(sample.time, tuple(old[name] for name in prices))
+            prices, place = list(sample.prices), split.outcome
+            prices[place : place + 1] = [prices[place] * share for share in split.shares]
+            return Sample(sample.time, tuple(prices))
 
         self.samples = list(map(divided, self.samples))
         self.stop = self.stop and divided(self.stop)
-        self.outcomes = list(prices)
 
     def _thin(self) -> None:
         first, *rest = self.samples
@@ -90,7 +84,7 @@ class Replay:
         self.head, opening = first.hash, first.event()
         self.state = machine.State(opening)
         self.opened = self.time = opening.time
-        self.tracks: dict[str, Track] = {}
+        self.tracks: defaultdict[str, Track] = defaultdict(Track)
         self.trades = 0
         self.traders: set[str] = set()
         self._closes: dict[str, int | None] = {}
@@ -119,7 +113,7 @@ class Replay:
             self._read([command.question])
         machine.apply(self.state, event)
         self.time = max(self.time, event.time)
-        named = self._note(command)
+        named = self._note(command, event)
         if event.effect is None or not event.effect.moves_prices:
             return
         self._moves += 1
@@ -130,7 +124,7 @@ class Replay:
         elif named:
             self._read(named)
 
-    def _note(self, command: commands.Command | None) -> list[str]:
+    def _note(self, command: commands.Command | None, event: Event) -> list[str]:
         """Takes in what an applied command changes, and returns the questions that it is about."""
         match command:
             case commands.AddQuestion():
@@ -141,9 +135,8 @@ class Replay:
                 self._schedule(command.question, command.closes)
             case commands.Amend(closes=datetime()):
                 self._schedule(command.question, command.closes)
-            case commands.Split():
-                prices = self.ask(PricesQuery(questions=[command.question]))[command.question]
-                self.tracks[command.question].split(command.outcome, prices)
+            case commands.Split() if isinstance(event.effect, Divided):
+                self.tracks[command.question].split(event.effect)
         named = _subjects(command)
         if isinstance(command, _Trade):
             self.trades += 1
@@ -167,8 +160,6 @@ class Replay:
 
     def _read(self, questions: list[str] | None = None) -> None:
         for question, prices in self.ask(PricesQuery(questions=questions)).items():
-            if question not in self.tracks:
-                self.tracks[question] = Track(list(prices))
             self.tracks[question].add(self.time, prices)
 
 

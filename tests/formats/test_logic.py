@@ -2,7 +2,9 @@
 
 import pytest
 
-from oddstree.formats import read_market, write_market
+from oddstree import Market, Rejected
+from oddstree.engine.messages.spec import MarketSpec
+from oddstree.formats import read_commands, read_market, write_market
 from tests.formats.samples import changed, refusal
 
 TOML = """\
@@ -171,3 +173,31 @@ def test_slips_are_reported_in_networks_too_and_do_not_fill_the_screen(save):
     )
     *shown, rest = read_market(save("net", nodes)).warnings
     assert (len(shown), rest) == (10, "And 15 more such warnings.")
+
+
+@pytest.mark.parametrize("suffix", ["toml", "bif", "xmlbif"])
+def test_a_market_from_sheets_is_exported_with_the_prices_of_its_logic(save, tmp_path, suffix):
+    market = Market.from_file(save("csv", CSV))
+    sheet = (
+        "type,user,target,belief,given\n"
+        "join,amy\n,amy,sales>=20,90%,ship<2077-06-01\n,amy,cup-2-1=Reds,60%,party=yes"
+    )
+    commands = read_commands(save("csv", sheet)).commands
+    _, *trades = market.submit(command.content() for _, command in commands)
+    assert all(trade.after > trade.before for trade in trades)
+    market.split("sales", at=100)
+    write_market(MarketSpec.parse(market.consensus()), path := tmp_path / f"out.{suffix}")
+
+    again = Market.from_file(path)
+    for given in None, {"ship": "2077-09-01 or later"}, {"party": "yes"}:
+        expected = {q: pytest.approx(prices) for q, prices in market.prices(given).items()}
+        assert again.prices(given) == expected
+    assert again.probability({"sales": "20 to 100"}, {"ship": "2077-09-01 or later"}) == 0
+    edges = {question.id: question.edges for question in again.info().questions}
+    assert edges["sales"] == ([-5, 20, 100, 1250.5] if suffix == "toml" else None)
+
+
+def test_constraints_that_contradict_each_other_open_no_market(save):
+    with pytest.raises(Rejected, match="constraints on a contradict each other") as refused:
+        Market.from_file(save("csv", "id,constraint\na,a=yes\nb,a=no"))
+    assert refused.value.reason == "impossible"

@@ -69,7 +69,7 @@ def test_the_page_shows_standings_scores_and_each_price_with_its_result(show, re
     expect(page.locator("circle.band")).to_have_count(3)
     expect(page.locator("#forecasters ~ table tbody tr").first).to_contain_text("1.2481.280")
     expect(page.locator("tr", has_text="sales")).to_contain_text("Median 40")
-    assert Axe().run(page).violations_count == 0
+    assert [found["id"] for found in Axe().run(page).response["violations"]] == []
 
 
 def test_users_text_stays_text_in_the_page(show, report):
