@@ -16,11 +16,11 @@ run: ## Start the example market (ARGS="--demo" adds simulated traders)
 	@exec $(BIN)/oddstree up $(ARGS)
 
 test: kernels ## Run the tests (ARGS go to pytest, JOBS sets the processes)
-	@$(SETUP) redis browser deploy
+	@$(SETUP) redis browser clients deploy
 	$(BIN)/pytest -n $(JOBS) $(ARGS)
 
 test-lowest: ## Run the tests on the lowest versions that pyproject.toml allows the product
-	@$(SETUP) tools redis browser deploy
+	@$(SETUP) tools redis browser clients deploy
 	uv venv -q --clear --python $(BIN)/python $(LOWEST)
 	uv pip compile -q --python $(LOWEST) --resolution lowest-direct --no-deps pyproject.toml \
 		-o $(LOWEST)/floors.txt

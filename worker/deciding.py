@@ -3,8 +3,8 @@
 import logging
 from time import perf_counter, thread_time
 
-from oddstree.engine.machine import State, apply, decide, refuse
-from oddstree.engine.messages.commands import Command, id_conflict
+from oddstree.engine.machine import State, apply, decide, refuse, renew
+from oddstree.engine.messages.commands import Command, Renew, id_conflict
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.journal import settings as journal_settings
@@ -83,7 +83,7 @@ class Decider:
                 elif not isinstance(first, BrokenChain) and first.same_as(command):
                     continue
             sealed, event = self._decide(market.state, entry, first is not None, batch.head.hash)
-            self._apply(market.state, entry, event)
+            self._apply(market.state, command, event)
             ended = perf_counter()
             sealed.spent = stopwatch.spent(ended - started)
             batch.add(sealed, event)
@@ -92,6 +92,22 @@ class Decider:
                 break
         market.head = batch.head
         return batch, lock_times
+
+    def renew(self, market: Replayed, batch: Commit, renewal: Renew, time: int) -> None:
+        """Adds the renewal's event to the batch, if it trades."""
+        if renewal in self._spoilers:
+            return
+        try:
+            if (event := renew(market.state, renewal, max(time, market.state.time))) is None:
+                return
+            sealed = seal(event.content(), batch.head.hash)
+        except Exception:
+            logger.exception("a renewal failed", extra={"seq": market.state.seq + 1})
+            self._spoilers.append(renewal)
+            return
+        self._apply(market.state, renewal, event)
+        batch.add(sealed, event)
+        market.head = batch.head
 
     def _decide(
         self, state: State, entry: QueueEntry, reused: bool, prev: str
@@ -113,9 +129,9 @@ class Decider:
             event = refuse(state, failure(), time, command, entry.by)
         return seal(event.content(), prev), event
 
-    def _apply(self, state: State, entry: QueueEntry, event: Event) -> None:
+    def _apply(self, state: State, command: Command | Rejected, event: Event) -> None:
         try:
             apply(state, event)
         except Exception as error:
-            self._spoilers.append(entry.command)  # It is refused once the state is loaded again.
+            self._spoilers.append(command)  # It is refused once the state is loaded again.
             raise Spoiled(f"Event {event.seq} could not be applied.") from error

@@ -36,7 +36,7 @@ class Term:
             self._writer.release_lease()
 
     def _renew(self) -> None:
-        while not self._over.wait(settings.RENEWAL):
+        while not self._over.wait(settings.LEASE_RENEWAL):
             with suppress(RedisUnavailable):
                 if monotonic() - self._checked > settings.STALL or not self._writer.renew_lease():
                     self._over.set()

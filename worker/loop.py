@@ -19,6 +19,7 @@ from oddstree.worker import settings
 from oddstree.worker.deciding import Decider
 from oddstree.worker.lease import Term
 from oddstree.worker.process import Heartbeat, Outage
+from oddstree.worker.renewals import Renewals
 from oddstree.worker.reporting import Reporter
 
 logger = logging.getLogger(__name__)
@@ -69,29 +70,36 @@ class Worker:
         logger.info("handed over", extra=self._who | {"seq": market.head.seq})
 
     def _lead(self, market: Replayed, term: Term, stop: Event) -> None:
-        """Read, decide, apply, commit, publish."""
-        reporter, drain_by = Reporter(self._writer), float("inf")
+        """Read, decide, apply, renew, commit, publish."""
+        reporter, renewals = Reporter(self._writer), Renewals(self._journal, self._decider, market)
         reporter.publish(market, idle=True)
+        drain_by = float("inf")
         while monotonic() < drain_by:
             term.check()
             if stopping := stop.is_set():
                 drain_by = min(drain_by, monotonic() + settings.DRAIN)
-            wait = settings.SNAPSHOT_GAP if reporter.behind else settings.POLL
-            entries = self._writer.read(0 if stopping else wait)
-            if entries:
-                read_at = monotonic()
-                batch, lock_times = self._decider.process(market, entries)
-                if not self._writer.commit(batch):
-                    self._await_replicas(term, stop)
-                self._durable = batch.head
-                self._report_damage(batch)
-                reporter.observe(batch, lock_times, monotonic() - read_at)
-            reporter.publish(market, idle=not entries)
+            wait = min(
+                settings.SNAPSHOT_GAP if reporter.behind else settings.POLL, renewals.delay()
+            )
+            entries = self._writer.read(0 if stopping else wait, skip=renewals.held)
+            read = monotonic()
+            batch, lock_times = self._decider.process(market, renewals.admit(entries))
+            if not stopping:
+                renewals.add_to(batch, self._writer.read_at)
+            if batch:
+                decided = monotonic()
+                self._commit(batch, term, stop)
+                renewals.pay_for(batch, monotonic() - decided)
+                reporter.observe(batch, lock_times, monotonic() - read)
+            reporter.publish(market, idle=not batch and (stopping or wait >= settings.SNAPSHOT_GAP))
             self._heartbeat.beat(self._journal.market)
             if stopping and not entries:
                 return
 
-    def _report_damage(self, batch: Commit) -> None:
+    def _commit(self, batch: Commit, term: Term, stop: Event) -> None:
+        if not self._writer.commit(batch):
+            self._await_replicas(term, stop)
+        self._durable = batch.head
         if damage := next((e.first for e in batch.taken if isinstance(e.first, BrokenChain)), None):
             self._journal.alarms.sound("damaged event", f"{damage} Its id was sent again.")
 

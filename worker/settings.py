@@ -8,7 +8,7 @@ HEARTBEAT: Final = 1.0
 # The worker
 POLL: Final = 0.2
 """The longest wait on Redis, and so how soon a worker notices a signal or a free lease."""
-RENEWAL: Final = 0.5
+LEASE_RENEWAL: Final = 0.5
 STALL: Final = 120.0
 """A leader that spends this long on one batch lets its lease lapse."""
 BATCH_TIME: Final = 0.05
@@ -18,6 +18,17 @@ RETRY: Final = 0.2
 RETRY_AFTER_FAULT: Final = 2.0
 SNAPSHOT_SHARE: Final = 0.05
 SNAPSHOT_GAP: Final = 0.05
+
+# Standing forecasts
+RENEWAL_SHARE: Final = 0.1
+RENEWAL_TURN: Final = 0.001
+"""Renewals wait until they have earned this much time."""
+RENEWAL_SAVINGS: Final = 0.01
+"""The most that they can save up, and so about the longest that they hold up a command."""
+RELISTING: Final = 60.0
+"""How often ended forecasts are dropped, and all others are tried even if nothing has happened."""
+REQUESTED_TURN: Final = 0.01
+"""How long `renew_forecasts` works before other commands have their turn."""
 
 # The jobs
 JOB_POLL: Final = 0.25

@@ -1,5 +1,6 @@
 """The worker's end of the queue. Anything at all may have been written to it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
@@ -40,28 +41,38 @@ class QueueEntry:
     urgent: bool = False
     first: Command | ArchivedCommand | BrokenChain | None = None
 
+    @property
+    def batch(self) -> tuple[bool, int, str | None]:
+        """Equal for commands that were queued together, because Redis gives them one stamp."""
+        return self.urgent, _stamp(self.id), self.by
+
 
 class Intake:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.clock = MarketClock()
-        self._last_empty = 0
+        self._last_empty = self.read_at = 0
 
-    def read(self, wait: float, limit: int) -> list[QueueEntry]:
+    def read(self, wait: float, limit: int, skip: Collection[bytes] = ()) -> list[QueueEntry]:
         """The urgent entries, then the oldest others. All stay queued until they are committed."""
         keys = lanes(self._store.keys)
         streams, clock = self._store.pipeline(
-            [("XREAD", "COUNT", limit, *blocking(wait), "STREAMS", *keys, 0, 0), ("TIME",)]
+            [
+                ("XREAD", "COUNT", limit + len(skip), *blocking(wait), "STREAMS", *keys, 0, 0),
+                ("TIME",),
+            ]
         )
         now = milliseconds(clock)
         believed = self.clock.agrees_with(now)
+        self.read_at = latest = now if believed else self.clock.now()
         if not streams:
             self._last_empty = self.clock.now()
             return []
         urgent, others = (dict(streams).get(key.encode(), []) for key in keys)
+        if skip:
+            urgent, others = ([it for it in lane if it[0] not in skip] for lane in (urgent, others))
         # No command came before the queue was last empty, whatever Redis's clock said meanwhile.
         earliest = self._last_empty - int(settings.CLOCK_SKEW * 1000)
-        latest = now if believed else self.clock.now()
 
         def queued(stream_id: bytes) -> int:
             stamp = _stamp(stream_id)

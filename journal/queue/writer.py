@@ -4,9 +4,10 @@ import json
 import os
 import secrets
 import socket
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.events import Event
 from oddstree.journal import settings
 from oddstree.journal.connection.store import Argument, Request, Store, script
@@ -24,6 +25,7 @@ class Commit:
     after: Head
     taken: list[QueueEntry] = field(default_factory=list)
     arguments: list[Argument] = field(default_factory=list)
+    accepted: list[Command] = field(default_factory=list)
     head: Head = field(init=False)
 
     def __post_init__(self) -> None:
@@ -32,6 +34,11 @@ class Commit:
     def add(self, sealed: Sealed, event: Event) -> None:
         self.arguments += event_arguments(sealed, event)
         self.head = sealed.head
+        if event.command and event.receipt:
+            self.accepted.append(event.command)
+
+    def __bool__(self) -> bool:
+        return bool(self.taken or self.arguments)
 
 
 class Writer:
@@ -43,7 +50,6 @@ class Writer:
         self._limit = settings.BATCH_COMMANDS
         self._offered = 0
         self._intake = Intake(store)
-        self.clock = self._intake.clock
         self.name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
 
     def take_lease(self) -> bool:
@@ -55,11 +61,16 @@ class Writer:
     def release_lease(self) -> None:
         self._lease("release")
 
-    def read(self, wait: float) -> list[QueueEntry]:
-        """The front of the queue. Waits up to `wait` seconds if it is empty."""
-        entries = self._intake.read(wait, self._limit)
+    def read(self, wait: float, skip: Collection[bytes] = ()) -> list[QueueEntry]:
+        """The front of the queue, less the ids `skip`. Waits `wait` seconds if it is empty."""
+        entries = self._intake.read(wait, self._limit, skip)
         self._offered = len(entries)
         return entries
+
+    @property
+    def read_at(self) -> int:
+        """The market's time at the last read, in milliseconds since 1970."""
+        return self._intake.read_at
 
     def commit(self, batch: Commit) -> bool:
         """Appends the events and removes the entries, in one step. Raises `Deposed`.
@@ -71,7 +82,7 @@ class Writer:
         taken = [entry.id for entry in batch.taken]
         # Entries that did not fit in the batch were decoded in vain, so the next read is shorter.
         fitting = len(taken) if len(taken) < self._offered else self._limit + self._limit // 4 + 1
-        self._limit = min(fitting, settings.BATCH_COMMANDS)
+        self._limit = max(1, min(fitting, settings.BATCH_COMMANDS))
         urgent = sum(entry.urgent for entry in batch.taken)
         counts = urgent, len(taken) - urgent
         request = script("log/commit", keys, [self.name, *heads, *counts, *taken, *batch.arguments])

@@ -62,7 +62,7 @@ def _run(log, lease, words):
         del os.environ[name]
     os.environ["ODDSTREE_OPERATOR_TOKEN"] = OPERATOR_TOKEN
     os.nice = int  # At their usual low priority, the jobs would hardly run on a busy machine.
-    settings.RENEWAL *= lease / journal_settings.LEASE
+    settings.LEASE_RENEWAL *= lease / journal_settings.LEASE
     journal_settings.LEASE = lease
     sys.argv = ["oddstree", *words]
     main()

@@ -2,6 +2,7 @@
 
 from oddstree.engine.machine import open_market
 from oddstree.engine.messages.commands import Edit, Join
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
@@ -16,8 +17,8 @@ SPEC = MarketSpec.parse(
 )
 
 
-def opened(journal):
-    journal.log.open(open_market(SPEC, 1_000))
+def opened(journal, rules=LATEST_RULES, **settings):
+    journal.log.open(open_market(SPEC.override(settings), 1_000, rules))
     return journal
 
 

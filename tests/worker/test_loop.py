@@ -109,7 +109,7 @@ def test_a_stuck_leader_lets_a_standby_take_over(journal, monkeypatch):
 
     monkeypatch.setattr(deciding, "decide", sticks_once)
     monkeypatch.setattr(journal_settings, "LEASE", 0.6)
-    monkeypatch.setattr(settings, "RENEWAL", 0.05)
+    monkeypatch.setattr(settings, "LEASE_RENEWAL", 0.05)
     monkeypatch.setattr(settings, "STALL", 0.5)
     submit(opened(journal), join("ann"))
     with worker_thread(journal), worker_thread(journal):

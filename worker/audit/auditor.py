@@ -161,7 +161,7 @@ class Auditor:
     def _compare_checkpoint(self, seq: int) -> None:
         """One that no release can load does no harm, because recovery skips it."""
         checkpoint = self._checkpoints.get(seq)
-        if checkpoint and self._state is not None and load_checkpoint(checkpoint) is not None:
+        if checkpoint and self._state is not None and machine.is_checkpoint(checkpoint.data):
             fault = "has a false checkpoint"
             _check(seq, fault, machine.verify_checkpoint, self._state, checkpoint.data)
             self._compared += 1

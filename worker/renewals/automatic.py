@@ -1,0 +1,59 @@
+"""The renewals that the worker makes by itself, in a bounded share of its time."""
+
+import math
+from time import perf_counter
+
+from oddstree.engine.machine import standing_forecasts
+from oddstree.engine.messages.commands import Forecast, Renew
+from oddstree.journal.log.recovery import Replayed
+from oddstree.journal.queue.writer import Commit
+from oddstree.worker import settings
+from oddstree.worker.deciding import Decider
+from oddstree.worker.renewals.rota import Rota
+
+
+class AutomaticRenewals:
+    """It earns `RENEWAL_SHARE` of each second, and pays for all that it causes, commits included.
+
+    It keeps nothing that the state does not, so a new leader simply starts over.
+    """
+
+    def __init__(self, decider: Decider) -> None:
+        self._decider, self._rota = decider, Rota()
+        self._listed = -math.inf
+        self._earned, self._credit = perf_counter(), 0.0
+
+    def delay(self, market: Replayed) -> float:
+        """The seconds until it has something to do and may do it."""
+        if not self._rota.has_work(market.state.seq):
+            return math.inf
+        return max(0, settings.RENEWAL_TURN - self._credit) / settings.RENEWAL_SHARE
+
+    def notice(self, batch: Commit) -> None:
+        """Adds new standing forecasts. Those that have ended stay until the next listing."""
+        for said in batch.accepted:
+            if isinstance(said, Forecast) and said.until:
+                renewal = Renew.model_construct(
+                    user=said.user, target=said.target, given=said.given
+                )
+                self._rota.add(renewal)
+
+    def add_to(self, batch: Commit, market: Replayed, time: int) -> None:
+        """Makes the renewals that it has the time for."""
+        started = now = perf_counter()
+        earned = (now - self._earned) * settings.RENEWAL_SHARE
+        self._earned, self._credit = now, min(self._credit + earned, settings.RENEWAL_SAVINGS)
+        if self._credit < settings.RENEWAL_TURN:
+            return
+        if now - self._listed > settings.RELISTING:
+            self._rota.replace(standing_forecasts(market.state, time))
+            self._listed = now = perf_counter()
+        while now - started < self._credit and self._rota.has_work(market.state.seq):
+            renewal = self._rota.take(market.state.seq)
+            self._decider.renew(market, batch, renewal, time)
+            before, now = now, perf_counter()
+            self._rota.charge(renewal.user, now - before)
+        self.pay(now - started)
+
+    def pay(self, seconds: float) -> None:
+        self._credit -= seconds
