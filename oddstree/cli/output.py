@@ -20,8 +20,13 @@ from rich.text import Text
 
 from oddstree.formats.text import visible
 
+# A file or a pipe has no width, so each row of a table stays on one line there.
+_WIDTH = None if sys.stdout and sys.stdout.isatty() else 10_000
+_TYPED_BACK = ("Id", "Token")
+"""Columns that a narrow terminal must not break, since their cells are copied."""
+
 # Users choose names and titles, so nothing that is printed is read as markup.
-out = Console(markup=False, emoji=False, highlight=False)
+out = Console(markup=False, emoji=False, highlight=False, width=_WIDTH)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
 
@@ -60,7 +65,8 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in (str(column[0]) for column in filled):
         side: JustifyMethod = "right" if name.startswith(">") else "left"
-        grid.add_column(name.removeprefix(">"), justify=side, overflow="fold")
+        whole = name in _TYPED_BACK
+        grid.add_column(name.removeprefix(">"), justify=side, overflow="fold", no_wrap=whole)
     for row in zip(*(column[1:] for column in filled), strict=True):
         grid.add_row(*map(_cell, row))
     return grid

@@ -66,7 +66,7 @@ class Crowd:
         user = chance.choice(self.users)
         try:
             if self._can_forecast:
-                return market.forecast(user, target, _probability(view), given)
+                return market.forecast(user, target, _as_people_say(view), given)
             to = _probability(BOLDNESS * view + (1 - BOLDNESS) * _log_odds(seen))
             return market.edit(user, target, to, given, seen, TOLERANCE)
         except Rejected as rejected:
@@ -132,3 +132,9 @@ def _log_odds(price: float) -> float:
 
 def _probability(log_odds: float) -> float:
     return 1 / (1 + math.exp(-log_odds))
+
+
+def _as_people_say(log_odds: float) -> float:
+    """A probability with two digits of its distance from the nearer end: 0.37, 0.0042, 0.989."""
+    unlikely = float(f"{_probability(-abs(log_odds)):.2g}")
+    return unlikely if log_odds < 0 else 1 - unlikely

@@ -2,10 +2,9 @@
 
 import re
 
-from tests.cli.running import run, run_json, words_of
+from tests.cli.running import run, run_at_terminal, run_json, words_of
 from tests.waiting import wait_until
 
-WIDE = {"COLUMNS": "200"}
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d"
 
 
@@ -16,7 +15,7 @@ def test_a_token_works_as_its_user_until_it_is_revoked(client):
     assert run_json("position", "bob", "--token", secret, status=1)["reason"] == "forbidden"
     assert f"#token={secret}&market=" in run("sign-in", "--token", secret).stdout
 
-    listing = words_of(run("token", "list", env=WIDE))
+    listing = words_of(run("token", "list"))
     assert "trader amy her laptop 2999-01-01" in listing
     assert secret not in listing
     run("token", "revoke", run_json("token", "list")[0]["id"])
@@ -27,10 +26,16 @@ def test_a_token_is_made_once_and_shows_when_it_was_made_and_last_used(client):
     words = "token", "create", "auditor", "--label", "books", "--id", "once"
     secret = run(*words).stdout.strip()
     assert run(*words).stdout.strip() == secret
-    assert re.search(f"books never {TIME} never$", words_of(run("token", "list", env=WIDE)))
+    assert re.search(f"books never {TIME} never$", words_of(run("token", "list")))
     run("house", "--token", secret)
     wait_until(lambda: client.tokens()[0].last_used)
-    assert re.search(f"books never {TIME} {TIME}$", words_of(run("token", "list", env=WIDE)))
+    assert re.search(f"books never {TIME} {TIME}$", words_of(run("token", "list")))
+
+
+def test_a_narrow_terminal_does_not_break_an_id(client, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "70")
+    token = client.create_token("trader", "amy", label="the laptop that she takes home")
+    assert token.id in run_at_terminal("token", "list", answer=None)
 
 
 def test_one_link_lets_people_join_up_to_its_cap(client, monkeypatch):
@@ -43,7 +48,7 @@ def test_one_link_lets_people_join_up_to_its_cap(client, monkeypatch):
         run("invitation", "accept", link, "dan")
         assert run_json("invitation", "accept", link, "eve", status=1)["reason"] == "forbidden"
     run("forecast", "cat", "beta=yes", "70%", "--token", secret)
-    assert "the office 2 2" in words_of(run("invitation", "list", env=WIDE))
+    assert "the office 2 2" in words_of(run("invitation", "list"))
 
 
 def test_a_revoked_invitation_admits_no_one(client):

@@ -58,7 +58,8 @@ def test_simulated_traders_keep_to_what_is_open_and_can_come_back(client):
     client.close("rain")
     client.rule_out("launch", ["later"])
     load = "simulate", "--users", 3, "--edits", 40, "--connections", 1
-    assert run_json(*load, "--seed", 1)["rejected"].keys() <= {"terms_worsened"}
+    assert run_json(*load, "--seed", 1)["accepted"] == 40
+    assert {event["command"]["type"] for event in client.events(7)} == {"forecast"}
     assert "40 edits in" in run(*load).stdout
     assert client.info().seq == 4 + 3 + 2 * 40
 

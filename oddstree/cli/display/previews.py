@@ -35,7 +35,8 @@ def _prices(preview: Preview) -> Iterator[RenderableType]:
 def _move(move: PriceMove) -> list[object]:
     before, after = move.before, move.after
     outcome = max(after, key=lambda name: round(abs(after[name] - before.get(name, 0)), 9))
-    return [move.question, outcome, percent(before.get(outcome, 0)), percent(after[outcome])]
+    was = percent(before[outcome]) if outcome in before else "(new)"
+    return [move.question, outcome, was, percent(after[outcome])]
 
 
 def _users(preview: Preview) -> Iterator[RenderableType]:

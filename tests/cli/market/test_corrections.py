@@ -8,7 +8,6 @@ import pytest
 
 from tests.cli.running import QUESTION, run, run_at_terminal, run_json, words_of
 
-WIDE = {"COLUMNS": "200"}
 WON = 100 * math.log2(0.9 / 0.5)
 LOST = -100 * math.log2(0.1 / 0.5)
 
@@ -66,7 +65,7 @@ def test_a_loan_is_shown_wherever_a_balance_is(mistaken):
 
 def test_a_history_and_a_statement_say_what_each_ending_paid(mistaken):
     run("unresolve", "beta", "--to", "no", "--note", "Misread the report")
-    history = words_of(run("history", "amy", env=WIDE))
+    history = words_of(run("history", "amy"))
     assert "resolve beta as yes paid +84.80, freed 232.19" in history
     assert "correct the result of beta to no paid -316.99, lent 232.19 Misread the" in history
 
@@ -94,7 +93,7 @@ def test_traders_see_what_was_amended(client):
     run("amend", "rain", "--title", "Rain?", "--tag", "sky", "--tag", "wet")
     criteria = "Yes if the gauge shows 1 mm.\nRead at \x1b[2Jnoon."
     run("amend", "rain", "--title", "Rain on Friday?", "--description", criteria, "--note", "Which")
-    shown = words_of(run("question", "rain", env=WIDE))
+    shown = words_of(run("question", "rain"))
     assert "rain Rain on Friday? (amended)" in shown
     assert "Yes if the gauge shows 1 mm. Read at \\x1b[2Jnoon." in shown
     assert "title Rain? Rain on Friday? Which" in shown

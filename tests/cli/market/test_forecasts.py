@@ -5,7 +5,6 @@ import pytest
 from tests.cli.running import QUESTION, run, run_answering, run_json, words_of
 from tests.waiting import wait_until
 
-WIDE = {"COLUMNS": "200"}
 LATER = "2999-01-01T00:00Z"
 BETA, RAIN = {"beta": "yes"}, {"rain": "yes"}
 
@@ -42,10 +41,10 @@ def test_a_standing_forecast_keeps_trading_until_it_is_withdrawn(client):
     client.edit("bob", BETA, 0.4)
     assert run_json("renew-forecasts")["traded"] in (0, 1)  # The server may have been first.
     wait_until(lambda: client.probability(BETA) > 0.5)
-    assert "renew the forecast on beta=yes stake" in words_of(run("history", "amy", env=WIDE))
+    assert "renew the forecast on beta=yes stake" in words_of(run("history", "amy"))
     client.close("beta")
     staked = client.forecasts("amy")[0].staked
-    listed = words_of(run("forecasts", "amy", env=WIDE))
+    listed = words_of(run("forecasts", "amy"))
     assert listed.endswith(f"beta=yes 70% 0.25 {staked:.2f} 1,000.00 {LATER} resting")
 
     run("withdraw", "amy", "beta=yes")
@@ -76,10 +75,10 @@ def test_a_sale_that_lowers_cash_asks_first(client):
 
 def test_one_question_is_shown_with_its_volume_and_trades(client, market):
     client.edit("amy", BETA, 0.75)
-    shown = words_of(run("question", "beta", env=WIDE))
+    shown = words_of(run("question", "beta"))
     assert "Volume 100.00 points, by 1 trader" in shown
     assert shown.endswith("amy edit beta=yes 50% 75% 100.00")
-    as_bob = words_of(run("question", "beta", "--token", market.token("trader", "bob"), env=WIDE))
+    as_bob = words_of(run("question", "beta", "--token", market.token("trader", "bob")))
     assert as_bob.endswith("edit beta=yes 50% 75% 100.00")
     assert "amy" not in as_bob
 

@@ -31,6 +31,7 @@ def test_a_constraint_shows_what_it_moves_and_is_then_listed(client):
 
 def test_an_outcome_is_split_by_shares(client):
     run("split", "launch", "later", "Q4=33.33%,Q1=33.33%,later=33.33%")
+    assert "launch a (new) 9%" in words_of(run("split", "launch", "Q4", "a=.9,b=.1", "--dry-run"))
     prices = {"Q2": 0.35, "Q3": 0.35, "Q4": 0.1, "Q1": 0.1, "later": 0.1}
     assert client.prices()["launch"] == pytest.approx(prices)
     assert "sum to 1" in run("split", "launch", "later", "a=50%,b=40%", status=1).stderr

@@ -35,9 +35,7 @@ def test_a_range_is_a_claim_a_target_and_an_assumption(client):
     run("edit", "amy", "ship<2027-06-01", "60%", "--given", "sales>=50")
     early, many = {"ship": {"below": "2027-06-01"}}, {"sales": {"from": 50}}
     assert client.probability(early, many) == pytest.approx(0.6)
-    assert "set ship<2027-06-01 given sales>=50 to 60%" in words_of(
-        run("history", "amy", env={"COLUMNS": "200"})
-    )
+    assert "set ship<2027-06-01 given sales>=50 to 60%" in words_of(run("history", "amy"))
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_the_log_is_filtered_and_says_which_token_sent_a_command(client):
     run("edit", "amy", "beta=yes", "75%", "--token", token.token, "--note", "A hunch")
     client.edit("bob", {"rain": "yes"}, 0.6, {"beta": "no"})
     client.rule_out("launch", ["later"])
-    shown = words_of(run("log", env={"COLUMNS": "200"}))
+    shown = words_of(run("log"))
     assert f"amy set beta=yes to 75% stake 100.00 {token.id} A hunch" in shown
     assert shown.endswith("open the market accepted")
     for terms, events in {
