@@ -7,7 +7,7 @@ depend on other questions, and so do the weights.
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import product
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -127,7 +127,10 @@ class Averager:
             else:
                 found[key] = summed(found.get(key), payoffs)
         for scope, alike in together.items():
-            averages = [self._average(*bet) for bet in alike.items()]
+            parts: Iterable[tuple[BetKey, Table]] = alike.items()
+            if len(alike) > 1 and self._settled.tied:
+                parts = starmap(layouts.aligned, parts)
+            averages = [self._average(*bet) for bet in parts]
             if len(alike) > 1 and self._question.number in scope:
                 whole = layouts.live_tables(alike.items())[scope]
                 averages += self._rounding(averages, self._average(layouts.of(scope).bet, whole))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import starmap
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from oddstree.engine.rules import planning, rebooking
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state import priors
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.layouts import Piece
+from oddstree.engine.state.layouts import Piece, summed
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Groups, Question, outcomes_in
 from oddstree.engine.trees.shape import Hopeless, Shape, pack
@@ -180,10 +181,11 @@ def _divide(state: State, divided: Divided) -> None:
         network.narrow(question, outcomes_in(widen(question.live_mask)))
 
     old = rebooking.bets_on(state, number)
-    new = {
-        user: {key._replace(groups=widened(*key[1:])): payoffs for key, payoffs in bets.items()}
-        for user, bets in old.items()
-    }
+    new = {user: rebooking.Bets() for user in old}
+    for user, bets in old.items():
+        for key, payoffs in starmap(network.layouts.aligned, bets.items()):
+            wider = key._replace(groups=widened(key.scope, key.groups))
+            new[user][wider] = summed(new[user].get(wider), payoffs)
     factors = rebooking.rebook(state, old, change_facts, new).factors([component])
     for index in network.pieces_of[number]:
         piece = network.pieces[index]

@@ -4,7 +4,7 @@ The ledger keeps each bet and each piece of the prior as it was made, by groups 
 trees work on *live* tables, in which resolved questions and ruled-out outcomes have no place.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import prod
 from operator import add
 from typing import NamedTuple, Self
@@ -134,6 +134,24 @@ class Layouts:
             tables[scope] = summed(tables.get(scope), tuple([padded[cell] for cell in cells]))
         return tables
 
+    def aligned(self, key: BetKey, payoffs: Table) -> tuple[BetKey, Table]:
+        """The same bet, in groups that tell apart all that its live table does.
+
+        Bets that share a small live table may have different groups, like an edit and the sale
+        that closed it. Aligned, they still share one, and so cancel, when the table grows.
+        """
+        scope = self.live_scope(key)
+        if isinstance(scope, Grouped) or all(len(groups) == 1 for groups in self._live_groups(key)):
+            return key, payoffs
+        axes = []
+        for number, groups in zip(key.scope, key.groups, strict=True):
+            question = self._questions[number]
+            hidden = filter(None, [group & ~question.live_mask for group in groups])
+            axes.append(in_order([*singly(question.live), *hidden]))
+        padded = (*payoffs, 0)
+        cells = _cells_holding(key.groups, axes)
+        return key._replace(groups=tuple(axes)), tuple([padded[cell] for cell in cells])
+
     def live_logs(self, piece: Piece) -> tuple[Scope, Floats]:
         """The piece with an axis for each unresolved question, over its live outcomes."""
         logs, scope = piece.logs, []
@@ -149,25 +167,20 @@ class Layouts:
 
     def _view(self, key: BetKey) -> tuple[Scope, list[int]]:
         """The bet's live scope, and for each of its cells the cell of the bet's own table."""
-        live_groups = {}
-        for number, groups in zip(key.scope, key.groups, strict=True):
-            live = self._questions[number].live_mask
-            parts = [*(group & live for group in groups), live & ~sum(groups)]
-            live_groups[number] = in_order(filter(None, parts))
+        live_groups = dict(zip(key.scope, self._live_groups(key), strict=True))
         running = tuple([number for number in key.scope if not self._questions[number].resolved])
         scope = self.scope_for(running, tuple([live_groups[number] for number in running]))
         live_groups.update(zip(running, self.groups_of(scope), strict=True))
-        cells = [0]
-        for number, groups in zip(key.scope, key.groups, strict=True):
-            picks, size = group_numbers(groups, live_groups[number]), len(groups)
-            cells = [
-                _NOWHERE if _NOWHERE in (cell, pick) else cell * size + pick
-                for cell in cells
-                for pick in picks
-            ]
+        cells = _cells_holding(key.groups, live_groups.values())
         self._count(32 + len(cells))
         self._views[key] = scope, cells
         return scope, cells
+
+    def _live_groups(self, key: BetKey) -> Iterator[Groups]:
+        """For each of the bet's questions, the groups of live outcomes that it tells apart."""
+        for number, groups in zip(key.scope, key.groups, strict=True):
+            live = self._questions[number].live_mask
+            yield in_order(filter(None, [*(group & live for group in groups), live & ~sum(groups)]))
 
     def _maps(self, scope: Scope, groups: tuple[Groups, ...]) -> Ints:
         lives = [self._questions[number].live for number in scope]
@@ -193,6 +206,19 @@ def group_numbers(groups: Groups, parts: Groups) -> list[int]:
         outcome: index for index, group in enumerate(groups) for outcome in outcomes_in(group)
     }
     return [holder.get(part.bit_length() - 1, _NOWHERE) for part in parts]
+
+
+def _cells_holding(groups: Iterable[Groups], parts: Iterable[Groups]) -> list[int]:
+    """For each cell of a table by `parts`, the cell that holds it in one by `groups`, or -1."""
+    cells = [0]
+    for axis, finer in zip(groups, parts, strict=True):
+        picks, size = group_numbers(axis, finer), len(axis)
+        cells = [
+            _NOWHERE if _NOWHERE in (cell, pick) else cell * size + pick
+            for cell in cells
+            for pick in picks
+        ]
+    return cells
 
 
 def take_or_zero(table: Floats, picks: list[int], axis: int) -> Floats:
