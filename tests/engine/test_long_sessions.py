@@ -1,4 +1,4 @@
-"""Hundreds of commands on deeper trees, where every cache has a long past."""
+"""Long sessions beside the twin, in which every cache has a past."""
 
 import math
 import random
@@ -8,8 +8,9 @@ import pytest
 from oddstree import Rejected
 from oddstree.engine import machine
 from tests.engine.checks import Pair, opened
-from tests.engine.logged import MINUTE, Logged, attempt
+from tests.engine.logged import MINUTE, Logged
 from tests.engine.twin import ENDED
+from tests.engine.twin_sessions import Session
 
 USERS = ("amy", "joe", "kim")
 
@@ -65,8 +66,31 @@ def test_a_long_session_agrees_with_the_twin_and_passes_its_audit(seed, zeros):
         if rng.random() < 0.5:
             rng.choice([pair.resolve, lambda q, o: pair.rule_out(q, [o])])(question, outcome)
         else:
-            pair.compare(attempt(market.settle, question, max_loss=1e6), "settle", question)
+            pair.settle(question)
         pair.compare_all()
         pair.house()
         assert pair.twin.most_winnable() <= market.house().bound + 1e-5
     machine.verify_books(market.replayed(machine.verify))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_command_agrees_with_the_twin_and_passes_the_audit(seed):
+    with Session(seed, wide=seed % 2) as session:
+        session.play(60)
+        session.finish()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_market_under_the_first_rules_decides_as_it_always_did(seed):
+    with Session(seed, rules=1, wide=seed % 2) as session:
+        session.play(60)
+        session.finish()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_upgraded_market_has_the_new_rules_for_its_past_too(seed):
+    with Session(seed, rules=1, wide=seed % 2) as session:
+        session.play(30)
+        session.do("upgrade")
+        session.play(40)
+        session.finish()

@@ -5,6 +5,8 @@ import numpy as np
 from oddstree import Rejected
 
 MIN_PRICE, MAX_PRICE = 1e-9, 1 - 1e-9
+ROUNDING = 1e-7
+"""A table that spans fewer points is a constant."""
 
 
 def require(condition, reason, **figures):

@@ -6,7 +6,7 @@ from types import SimpleNamespace as Result
 import numpy as np
 
 from tests.engine.twin import scales
-from tests.engine.twin.arithmetic import by_side, require
+from tests.engine.twin.arithmetic import ROUNDING, by_side, require
 from tests.engine.twin.states import AVERAGED, ENDED, States, Subject
 
 
@@ -54,8 +54,8 @@ class Endings(States):
         if value is not None:
             to = self._bin_of(question, value)
         self._check_names([], [{question: to or []}], AVERAGED)
-        require(self.ruled_out[question], "invalid")
-        require(self.slack >= 0 or question not in self.maybe_final, "question_closed")
+        require(self.has_facts(question), "invalid")
+        require(not (self.strict_about_ties and question in self.maybe_final), "question_closed")
         trial = self._trial()
         trial.ruled_out[question], trial.status[question] = frozenset(), "closed"
         trial._set_weights(self.log_weights)
@@ -111,18 +111,24 @@ class Endings(States):
         else:
             weights, unpriced = np.reshape([*prices.values()], self._shape([question])), False
         tied = {name for name, size in zip(self.outcomes, weights.shape, strict=True) if size > 1}
-        axes = self._axes([question])
+        axes, one_cell = self._axes([question]), self._shape([])
+        live = [outcome not in self.ruled_out[question] for outcome in self.outcomes[question]]
         for user, account in self.accounts.items():
             bets = []
-            for (named, scope), payoffs in account.bets.items():
-                if question in scope:
+            for subject, payoffs in account.bets.items():
+                named, scope, flat = subject
+                if question not in scope:
+                    bets.append((subject, payoffs))
+                elif np.abs(payoffs).max() < ROUNDING:
+                    bets.append((Subject(named, frozenset()), np.zeros(one_cell)))
+                elif flat and np.ptp(paid := payoffs.ravel()[live]) < ROUNDING:
+                    bets.append((Subject(named, frozenset()), np.full(one_cell, paid[0])))
+                else:
                     average = (payoffs * weights).sum(axes, keepdims=True)
                     bets.append((Subject(named, (scope | tied) - {question}), average))
                     self.unpriced = self.unpriced | unpriced
-                else:
-                    bets.append((Subject(named, scope), payoffs))
             self.accounts[user] = account.holding(bets)
-        self.maybe_final |= {name for name in self._tied_to(question) if self.ruled_out[name]}
+        self.maybe_final |= {name for name in self._tied_to(question) if self.has_facts(name)}
         self.settled_at[question] = prices
         self._end(question, status)
 

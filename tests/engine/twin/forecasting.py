@@ -8,22 +8,27 @@ import numpy as np
 
 from tests.engine.twin.arithmetic import as_price, by_side, log_sum, normalized, require
 from tests.engine.twin.scales import place
-from tests.engine.twin.states import AVERAGED
-from tests.engine.twin.trading import Trading
+from tests.engine.twin.states import AVERAGED, alternatives
+from tests.engine.twin.trading import Trading, total
 
 NEAR_CERTAINTY = 1e-6
 LEAST_RENEWAL = 0.005
+DUST_PER_LIQUIDITY = 2e-9
 
 
 @dataclass(frozen=True)
 class Belief:
-    """A forecast as it was made. `met` is the price of each side at that moment."""
+    """A forecast as it was made. `met` is the price of each side at that moment.
+
+    `written` has the states of each alternative of its target and of its assumption.
+    """
 
     user: str
     target: object
     given: object
     names: frozenset
     sides: dict
+    written: dict
     belief: dict
     met: dict
     kelly: float
@@ -40,7 +45,7 @@ class Forecasting(Trading):
         require(self.auto_link or self.linked(forecast.names), "not_linked")
         bets, terms = self._forecast_terms(forecast)
         self._place(user, bets)
-        key = user, spelling(target), spelling(given)
+        key = user, self._meaning(target), self._meaning(given)
         self.last_forecasts[key] = forecast
         self.standing.pop(key, None)
         if until is not None:
@@ -51,13 +56,15 @@ class Forecasting(Trading):
     def withdraw(self, user, target, given=None):
         self._require_rules_2()
         self._account(user)
-        key = user, spelling(target), spelling(given)
+        key = user, self._meaning(target), self._meaning(given)
         require(key in self._unexpired(), "invalid")
         del self.standing[key]
 
     def renew_forecasts(self):
         self._require_rules_2()
-        return sum(map(self._renew, self._unexpired()))
+        own = {user: [k for k in self._unexpired() if k[0] == user] for user in self.accounts}
+        turns = sorted((turn, user) for user in own for turn in range(len(own[user])))
+        return sum(self._renew(own[user][turn]) for turn, user in turns)
 
     def forecasts(self, user):
         self._account(user)
@@ -85,7 +92,13 @@ class Forecasting(Trading):
         belief, possible = by_side(belief, sides), self._possible_sides(sides)
         require(all(side in possible for side in belief if belief[side]), "impossible")
         met = self._shares(sides)
-        return Belief(user, target, given, names, sides, belief, met, kelly, max_stake, until)
+        anywhere = np.full(self._shape([]), True)
+        written = {("given", n): self._holds(c) for n, c in enumerate(alternatives(given))}
+        written = written or {("given", 0): anywhere}
+        if not isinstance(target, str):
+            written |= {("target", n): self._holds(c) for n, c in enumerate(alternatives(target))}
+        limits = kelly, max_stake, until
+        return Belief(user, target, given, names, sides, written, belief, met, *limits)
 
     def _forecast_terms(self, forecast):
         possible = self._possible_sides(forecast.sides)
@@ -99,7 +112,18 @@ class Forecasting(Trading):
             np.inf if forecast.max_stake is None else forecast.max_stake - forecast.staked,
         )
         wanted = dict.fromkeys(forecast.sides, 0) | dict(zip(possible, prices, strict=True))
-        return self._terms(forecast.user, forecast.sides, forecast.names, wanted)
+        bets, terms = self._terms(forecast.user, forecast.sides, forecast.names, wanted)
+        is_dust = np.ptp(total(bets)) <= DUST_PER_LIQUIDITY * self.liquidity
+        return [] if is_dust else bets, terms
+
+    def _meaning(self, claim):
+        """The same for claims that differ only in how their terms are written and ordered."""
+        if isinstance(claim, str):
+            return claim
+        return frozenset(
+            frozenset((name, o) for name, term in case.items() for o in self._chosen(name, term))
+            for case in alternatives(claim)
+        )
 
     def _unexpired(self):
         return {key: f for key, f in self.standing.items() if place(f.until) > self.now}
@@ -122,10 +146,18 @@ class Forecasting(Trading):
         return True
 
     def _happened(self, forecast):
-        """The side that holds in every possible state, if there is one."""
+        """The side that holds, whichever of its possible outcomes each question has.
+
+        A claim with alternatives holds once one of them does.
+        """
         if any(self.status[name] in AVERAGED for name in forecast.names):
             return None
-        return next((s for s, states in forecast.sides.items() if not self._can(~states)), None)
+        left = np.True_
+        for name in forecast.names:
+            left = left & self._among(name, self._possible_outcomes(name))
+        held = {part for (part, _), case in forecast.written.items() if not (left & ~case).any()}
+        side = next((s for s, states in forecast.sides.items() if not (left & ~states).any()), None)
+        return side if "given" in held and (side is not True or "target" in held) else None
 
 
 def kelly_prices(log_prices, belief, assets, liquidity, kelly, max_stake):
@@ -161,13 +193,3 @@ def uncertain(belief):
 
 def brier(probabilities, happened):
     return sum((p - (side == happened)) ** 2 for side, p in probabilities.items())
-
-
-def spelling(claim):
-    """The same for claims that differ only in the order of their parts."""
-    if isinstance(claim, dict):
-        return frozenset((key, spelling(value)) for key, value in claim.items()) or None
-    if isinstance(claim, list):
-        parts = frozenset(map(spelling, claim))
-        return parts if len(parts) > 1 else spelling(claim[0])
-    return claim

@@ -65,9 +65,9 @@ class Reading(Forecasting):
     def profits(self, user):
         """Unlike the engine's list, this maps each set of questions to its figures."""
         payoffs, final = {}, {}
-        for (named, scope), table in self._account(user).bets.items():
+        for (named, scope, _), table in self._account(user).bets.items():
             payoffs[named] = payoffs.get(named, 0) + table
-            ended = all(self.status[name] in ENDED for name in scope)
+            ended = all(self.status[name] in ENDED for name in named | scope)
             final[named] = final.get(named, True) and ended
         return {
             named: Result(
@@ -89,6 +89,8 @@ class Reading(Forecasting):
                 if tag is None or any(tag in self.tags[name] for name in subject.named)
             ]
             profit, position = self._mean(sum(counted)), vars(self.position(user))
+            if tag is not None:
+                position["expected"] = account.granted + account.debt + profit
             lines[user] = Result(profit=profit, granted=account.granted, **position)
         return lines
 

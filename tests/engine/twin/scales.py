@@ -37,9 +37,12 @@ def quantile(edges, prices, level):
     below = 0.0
     for name, (low, high) in bins(edges).items():
         if prices[name] and below + prices[name] >= level:
-            if math.isinf(high - low):
+            if math.isfinite(high - low):
+                found = low + (high - low) * (level - below) / prices[name]
+            elif math.isfinite(high) and math.isclose(prices[name], level):
+                found = high
+            else:
                 return None
-            found = low + (high - low) * (level - below) / prices[name]
             return datetime.fromtimestamp(found, UTC) if isinstance(edges[0], str) else found
         below += prices[name]
     return None

@@ -79,6 +79,17 @@ class Shaping(States):
         )
         self.standing = {key: f for key, f in self.standing.items() if question not in f.names}
 
+        def renamed(meaning):
+            if isinstance(meaning, str):
+                return meaning
+            whole, parts = (question, outcome), {(question, name) for name in into}
+            return frozenset(case - {whole} | parts if whole in case else case for case in meaning)
+
+        self.last_forecasts = {
+            (user, renamed(target), renamed(given)): forecast
+            for (user, target, given), forecast in self.last_forecasts.items()
+        }
+
     def _bin_divided(self, question, at, share):
         """The bin that a new edge falls in, the shares of its two parts, and all the edges."""
         require(at not in self.edges[question], "already_exists")
@@ -99,6 +110,7 @@ class Shaping(States):
         for forecasts in self.standing, self.last_forecasts:
             for key, forecast in forecasts.items():
                 sides = {side: widen(states) for side, states in forecast.sides.items()}
-                forecasts[key] = replace(forecast, sides=sides)
+                written = {part: widen(states) for part, states in forecast.written.items()}
+                forecasts[key] = replace(forecast, sides=sides, written=written)
         self._set_weights(widen(self.log_weights) + log_shares)
         self.bound = max(self.bound, self.most_winnable())

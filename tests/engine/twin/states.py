@@ -15,10 +15,14 @@ ENDED = ("resolved", *AVERAGED)
 
 
 class Subject(NamedTuple):
-    """The questions that a bet names, and those on which its payoffs depend now."""
+    """The questions that a bet names, and those on which its payoffs depend now.
+
+    What a sale paid is `flat`: it is the same in every state, so no settlement ties it to others.
+    """
 
     named: frozenset
     scope: frozenset
+    flat: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,8 @@ class States:
         """Sets of questions that share a zero, in a prior or by a constraint."""
         self.maybe_final = set()
         """Questions whose facts came before a settlement that a chain of ties leads to."""
+        self.strict_about_ties = False
+        """Whether those facts are final. The rules let the engine say so, but do not make it."""
         self.unpriced = np.False_
         """States for which a settlement had no weights, because facts then excluded them."""
         self._set_weights(np.zeros(()))
@@ -91,6 +97,10 @@ class States:
 
     def running(self):
         return [name for name, status in self.status.items() if status not in ENDED]
+
+    def has_facts(self, question):
+        """A match against a bye is resolved without ruling anything out."""
+        return bool(self.ruled_out[question]) or self.status[question] == "resolved"
 
     def linked(self, names):
         """Whether the questions share a clique. True to the engine while the links are chordal."""

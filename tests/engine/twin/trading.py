@@ -5,7 +5,15 @@ from types import SimpleNamespace as Result
 
 import numpy as np
 
-from tests.engine.twin.arithmetic import MAX_PRICE, MIN_PRICE, as_price, by_side, log_sum, require
+from tests.engine.twin.arithmetic import (
+    MAX_PRICE,
+    MIN_PRICE,
+    ROUNDING,
+    as_price,
+    by_side,
+    log_sum,
+    require,
+)
 from tests.engine.twin.states import ENDED, Account, States, Subject
 
 STOPPED = ("closed", *ENDED)
@@ -79,7 +87,7 @@ class Trading(States):
             for names, table in self.tables(user).items()
             if question in names
         }
-        return [names for names, span in spans.items() if span > self.slack]
+        return [names for names, span in spans.items() if span > ROUNDING]
 
     # Bets
 
@@ -98,10 +106,12 @@ class Trading(States):
     def _sale(self, user, question, fraction):
         tables = self.tables(user)
         self._check_names([question], [], STOPPED)
-        self._check_names(frozenset().union(*self.tables_sold(user, question)), [], STOPPED)
-        returned = [self._bet(n, -fraction * table) for n, table in tables.items() if question in n]
+        sold = self.tables_sold(user, question)
+        self._check_names(frozenset().union(*sold), [], STOPPED)
+        returned = [self._bet(names, -fraction * tables[names]) for names in sold]
         proceeds = -self.liquidity * log_sum(self.log_p + total(returned) / self.liquidity)
-        return [*returned, self._bet([question], proceeds)] if returned else []
+        subject, paid = self._bet([question], proceeds)
+        return [*returned, (subject._replace(flat=True), paid)] if returned else []
 
     # Edits
 

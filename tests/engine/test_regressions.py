@@ -1,0 +1,31 @@
+"""Short sequences of commands that random sessions rarely find. Each is played beside the twin."""
+
+from tests.engine.checks import many_sided
+from tests.engine.twin_sessions import Script
+
+
+def close_a_grouped_bet(script):
+    """The bet has 4 cells for 24 states. The sale that closes it has one for each of 16."""
+    script.do("edit", user="amy", target={"a": "o0"}, given={"b": "o0"}, to=0.6)
+    script.do("rule_out", question="a", outcomes=["o4", "o5"])
+    script.do("sell", user="amy", question="a")
+    assert script.market.holdings("amy") == []
+
+
+def test_a_closed_bet_stays_closed_when_a_split_enlarges_its_table():
+    with Script({"questions": [many_sided("a", 6), many_sided("b", 4)]}) as script:
+        close_a_grouped_bet(script)
+        script.do("split", question="a", outcome="o1", into={"x": 0.5, "y": 0.5})
+        assert script.market.holdings("amy") == []
+        script.do("unresolve", question="a")
+        script.do("audit")
+
+
+def test_a_closed_bet_stays_closed_when_a_settlement_ties_it_to_another_question():
+    rows = [[0.25] * 4, [0, 0.2, 0.3, 0.5], [0.5, 0, 0.25, 0.25], *[[0.25] * 4] * 2]
+    b = many_sided("b", 4, parents=["c"], prior=rows)
+    with Script({"questions": [many_sided("a", 6), many_sided("c", 5), b]}) as script:
+        close_a_grouped_bet(script)
+        script.do("settle", question="b")
+        assert script.market.holdings("amy") == []
+        script.do("audit")
