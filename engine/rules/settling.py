@@ -16,7 +16,7 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import averaging, planning, rebooking
 from oddstree.engine.rules.rebooking import Bets, Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
-from oddstree.engine.state.factors import Factors, spread
+from oddstree.engine.state.factors import Factors, drop, spread
 from oddstree.engine.state.layouts import Piece, negated, summed
 from oddstree.engine.state.network import Component, Network
 from oddstree.engine.state.questions import Question, singly
@@ -149,7 +149,16 @@ def _average_out(state: State, settled: Settled) -> tuple[Rebooked, list[Compone
         network.keep(Piece((number,), (singly(question.live),), shift))
         factors.add_prior((number,), shift)
         factors.unlink(number)
+    _leave_links(network, number)
     return done, old, factors
+
+
+def _leave_links(network: Network, number: int) -> None:
+    """The operator's links go on without the question, which may stay hidden in another tree."""
+    for link in network.operator_links.pop(number, ()):
+        for other in (rest := drop(link, number)):
+            network.operator_links[other] -= {link}
+        network.keep_link(rest)
 
 
 def _standing(bets: Bets, settled: Settled) -> Bets:

@@ -1,6 +1,6 @@
 """Short sequences of commands that random sessions rarely find. Each is played beside the twin."""
 
-from tests.engine.checks import many_sided
+from tests.engine.checks import YES_NO, many_sided
 from tests.engine.twin_sessions import Script
 
 
@@ -28,4 +28,14 @@ def test_a_closed_bet_stays_closed_when_a_settlement_ties_it_to_another_question
         close_a_grouped_bet(script)
         script.do("settle", question="b")
         assert script.market.holdings("amy") == []
+        script.do("audit")
+
+
+def test_a_question_that_stays_hidden_after_its_settlement_takes_no_link_with_it():
+    children = [{"id": name, "parents": ["parent"], "prior": YES_NO} for name in "abc"]
+    with Script({"questions": [{"id": "other"}, {"id": "parent"}, *children]}) as script:
+        script.do("link", questions=["parent", "other"])
+        script.do("settle", question="parent")
+        script.do("restart")
+        script.do("resolve", question="a", outcome="yes")
         script.do("audit")

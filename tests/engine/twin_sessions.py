@@ -51,7 +51,7 @@ class Script:
 
     def do(self, method, **arguments):
         self.steps.append((method, arguments))
-        events, bound = len(self.market.events), self.twin.bound
+        events, bound = len(self.market.events), self.market.state.bound
         check = getattr(self, f"_check_{method}", None) or getattr(self.pair, method)
         result = check(**arguments)
         if len(self.market.events) > events:
