@@ -10,6 +10,7 @@ from fastapi import Request, Response
 
 from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.fields import Model
+from oddstree.engine.messages.roles import OPERATING
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.messages import Options
 from oddstree.producer.contract.routes import (
@@ -19,6 +20,7 @@ from oddstree.producer.contract.routes import (
     SEQ_HEADER,
     Route,
 )
+from oddstree.producer.fairness.allowances import Sender
 from oddstree.producer.handlers import (
     admitting,
     downloads,
@@ -76,7 +78,7 @@ class _Reception(AsyncExitStack):
     def __init__(self, route: Route, request: Request, market: Served, caller: Caller) -> None:
         super().__init__()
         self._route, self._request, self._market, self._caller = route, request, market, caller
-        self._token = caller.sender(route.roles, None)._replace(user=None)
+        self._token = self._sender(None)._replace(user=None)
         self._size = 0
 
     async def receive(self, path: dict[str, str]) -> tuple[Call, Model]:
@@ -84,19 +86,27 @@ class _Reception(AsyncExitStack):
         route, request, caller = self._route, self._request, self._caller
         requests = self._market.allowances.requests
         requests.require(self._token, 1)
+        named = None
         try:
             caller.require_role(route.name, route.roles)
             query = read_query(request, route.arguments, Options)
             options = _take_options(route, query)
+            named = options.on_behalf_of
             arguments = caller.acting(route, path | query | await self._body())
         except Exception:
-            requests.charge(self._token, 1 + self._size // limits.BYTES_A_REQUEST)
+            culprit = self._sender(named) if caller.role == "frontend" else self._token
+            requests.charge(culprit, 1 + self._size // limits.BYTES_A_REQUEST)
             raise
-        sender = caller.sender(route.roles, options.on_behalf_of or _sole_user(arguments))
+        sender = self._sender(named or _sole_user(arguments))
         call = Call(route, request, self._market, caller, sender, options.wait, self._size)
         requests.require(call.requester, 1)
         requests.charge(call.requester, 1 + self._size // limits.BYTES_A_REQUEST)
         return call, await call.parse(lambda: route.arguments.parse(arguments))
+
+    def _sender(self, user: str | None) -> Sender:
+        """Front-ends share the routes for tokens, but an operator must always be able to revoke."""
+        is_about_tokens = self._route.name in ("create_token", "revoke_token")
+        return self._caller.sender(OPERATING if is_about_tokens else self._route.roles, user)
 
     async def _body(self) -> dict[str, Any]:
         if self._request.method != "POST":

@@ -151,13 +151,14 @@ class Stack:
         self.workers = Workers(redis_url, folder)
         self.markets = []
 
-    def open(self, content, *, name=None):
+    def open(self, content, *, name=None, **opening):
         """Opens a market from a market file's content, and returns once it can be traded."""
         from oddstree.engine.machine import open_market
 
         market = Running(self, name or f"m-{uuid.uuid4().hex[:12]}")
         self.markets.append(market)
-        market.journal.log.open(open_market(MarketSpec.parse(content), int(time.time() * 1000)))
+        now = int(time.time() * 1000)
+        market.journal.log.open(open_market(MarketSpec.parse(content), now, **opening))
         market.start_worker()
         market.operator.prices()
         return market

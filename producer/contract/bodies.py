@@ -15,7 +15,8 @@ _FEW_TEXTS = 50_000
 def count_values(json: bytes) -> int:
     """The values in a JSON text, where a list, an object and a key each count as two more.
 
-    Marks inside strings are left out only where they would matter and the strings are few.
+    It counts commas, colons and brackets. Those inside strings count too, unless that puts the text
+    over the limit and it has few enough strings to strip them quickly.
     """
     count = _count_marks(json)
     if count > limits.BODY_VALUES and json.count(b'"') <= 2 * _FEW_TEXTS:

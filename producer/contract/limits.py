@@ -5,7 +5,7 @@ from typing import Final
 
 # Requests
 HEAD_BYTES: Final = 128 * 2**10
-"""The most that is held of an unfinished URL and headers."""
+"""A request is refused once this much has arrived and its headers have not ended."""
 BODY_BYTES: Final = 8 * 2**20
 BODY_VALUES: Final = 1_000_000
 """A value takes up to 64 bytes once it is parsed, however few it took in the body."""
@@ -38,7 +38,7 @@ BURST_SECONDS: Final = 5
 BATCH_COST: Final = 0.1
 """What each command of a batch counts against the rate limit, where a request counts 1."""
 BYTES_A_REQUEST: Final = 8 * 2**10
-"""So much body counts as one more request."""
+"""Each so many bytes of a body count as one more request against the rate limit."""
 USER_SHARE: Final = 0.5
 """The part of a token's allowance that one user may have."""
 PARSING_SHARE: Final = 0.1

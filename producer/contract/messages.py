@@ -148,7 +148,8 @@ class Status:
     `oldest_age` is how long the first unanswered command has waited, in seconds. The lags count
     events. `outcomes` counts commands by `accepted` or their reason for rejection. Redis's memory
     is in bytes, for all of its markets, and its limit is 0 where there is none. `alarms` stay
-    until an operator clears them, and `archived` counts the events that have left Redis.
+    until an operator clears them, and `archived` counts the events that have left Redis. `rules` is
+    the version in force, or `None` while this API process cannot load the market.
     """
 
     market: str
@@ -170,7 +171,7 @@ class Status:
     alarms: list[str] = field(default_factory=list)
     archived: int = 0
     archive_ok: bool = True
-    rules: int = 1
+    rules: int | None = None
     upgrade_available: bool = False
 
 

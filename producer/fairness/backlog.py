@@ -17,7 +17,7 @@ _MEMORY = 0.75
 
 
 class Load(NamedTuple):
-    """One command, as the burden that it will be. `size` is in bytes."""
+    """What the backlog must know of a command: whose it is, its cost, and its `size` in bytes."""
 
     fingerprint: bytes
     sender: Sender

@@ -37,7 +37,7 @@ class Child(Generic[T]):
         try:
             self._pid = os.fork()
             if not self._pid:
-                _live(work, writing, locked)
+                _run_child(work, writing, locked)
         except OSError:
             os.close(self._pipe)
             raise Problem("busy", "The API has no memory to spare. Try again shortly.") from None
@@ -65,8 +65,8 @@ class Child(Generic[T]):
             os.kill(self._pid, signal.SIGKILL)
 
 
-def _live(work: Callable[[], object], pipe: int, locked: list[Any]) -> NoReturn:
-    """The whole life of a child."""
+def _run_child(work: Callable[[], object], pipe: int, locked: list[Any]) -> NoReturn:
+    """All that the child process does: it runs the work, sends the outcome, and exits."""
     status = 1
     try:
         gc.disable()  # A collection would write to every page that is shared with the parent.

@@ -5,6 +5,7 @@ import asyncio
 from fastapi import Response
 
 from oddstree.engine.messages.fields import from_milliseconds
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.journal.records import jobs as stored_jobs
 from oddstree.journal.records.metrics import WorkerMetrics
 from oddstree.producer.contract.messages import Audit, ById, Job, NewJob, Nothing, Status
@@ -21,9 +22,10 @@ async def status(call: Call, _: Nothing) -> Response:
 async def read_status(market: Served) -> tuple[Status, WorkerMetrics]:
     """The status, and the figures from which its counts come."""
     journal, replica = market.journal, market.replica
-    troubles = []
+    troubles, rules = [], None
     try:
         await replica.reach()
+        rules = await replica.rules()
     except Problem as problem:
         troubles.append(str(problem))
     stored, figures = await asyncio.to_thread(lambda: (journal.status(), journal.metrics()))
@@ -48,6 +50,8 @@ async def read_status(market: Served) -> tuple[Status, WorkerMetrics]:
         alarms=stored.alarms,
         archived=stored.archived,
         archive_ok=stored.archive_trouble is None,
+        rules=rules,
+        upgrade_available=rules is not None and rules < LATEST_RULES,
     )
     return found, figures
 

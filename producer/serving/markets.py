@@ -93,7 +93,7 @@ class Markets:
             market.close()
 
     async def all(self) -> list[Served]:
-        """While Redis is away, those that are known already."""
+        """Every market that is served. While Redis is away, those that are known already."""
         if not self._settings.markets and time.monotonic() - self._listed > limits.LISTING_SECONDS:
             try:
                 for name in await asyncio.to_thread(list_markets, self._settings.redis_url):

@@ -156,6 +156,10 @@ class Replica:
         for copy in self._for_edits, self._for_reads:
             await copy.thread.run(lambda: None)
 
+    async def rules(self) -> int:
+        """The version of the rules in force. It is asked of the copy that no query holds up."""
+        return await self._for_edits.read(None, lambda state: state.rules.version)
+
     async def costs(self, sender: Sender, commands: Sequence[Command]) -> list[Cost]:
         return await self._for_edits.read(
             sender, lambda state: list(map(Estimator(state).of, commands))

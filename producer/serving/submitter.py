@@ -139,7 +139,7 @@ class Submitter:
                 if done:
                     if None in outcomes or time.monotonic() > deadline:
                         raise Problem("rate_limited", _NOT_YET_QUEUED)
-                    await self._replica.settled()  # Or the reads of others would fall behind.
+                    await self._replica.settled()  # Or others' reads would queue behind events.
                 end = done + self._backlog.admit(loads[done:])
                 part = submissions[done:end], loads[done:end]
                 outcomes += await self._run_admitted(*part, urgent, deadline)
@@ -222,7 +222,7 @@ class Submitter:
 
     @contextmanager
     def _listening(self, topics: Sequence[Topic]) -> Iterator[list[Waiter]]:
-        """Listen before asking Redis: an event is then either found there or heard here."""
+        """Waits for these topics. Enter it before asking Redis, or an event could slip between."""
         waiters = [Waiter() for _ in topics]
         for topic, waiter in zip(topics, waiters, strict=True):
             self._waiters.setdefault(topic, set()).add(waiter)

@@ -2,12 +2,15 @@
 
 import json
 import re
+from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from oddstree import Rejected
 from oddstree.journal.records.jobs import Verdict
-from tests.api.conftest import SITE, edit
+from oddstree.producer.contract.routes import ROUTES
+from tests.api.conftest import BETA, LAUNCH, SITE, edit, with_traders
 from tests.waiting import wait_until
 
 
@@ -54,6 +57,30 @@ def test_a_failed_audit_is_loud(stack, market):
     status = market.operator.status()
     assert (status.healthy, status.audit.seq, status.audit.why) == (False, 2, "A payoff differs.")
     assert scrape(stack, market)["oddstree_audit_ok"] == 0
+
+
+def test_the_status_offers_an_upgrade_until_it_is_made(stack):
+    operator = with_traders(stack.open(LAUNCH, rules=1)).operator
+    assert (operator.status().rules, operator.status().upgrade_available) == (1, True)
+    with pytest.raises(Rejected, match="upgrade"):
+        operator.forecast("amy", BETA, 0.7)
+    operator.upgrade()
+    assert (operator.status().rules, operator.status().upgrade_available) == (2, False)
+    assert operator.forecast("amy", BETA, 0.7).stake > 0
+
+
+def test_an_alarm_stays_until_an_operator_clears_it(stack, market):
+    market.journal.alarms.sound("test", "Something was lost.")
+    status = market.operator.status()
+    assert (status.healthy, scrape(stack, market)["oddstree_alarms"]) == (False, 1)
+    assert market.operator.clear_alarms() == status.alarms
+    assert market.operator.status().healthy
+
+
+def test_the_reference_lists_every_route():
+    page = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+    missing = [it.name for it in ROUTES.values() if f"`{it.methods[0]} {it.path}`" not in page]
+    assert not missing
 
 
 def test_a_jobs_status_and_result_come_through_the_api(market):
@@ -109,6 +136,8 @@ def test_each_token_has_its_own_rate_limit_and_a_client_waits_it_out(market, str
     assert (limited.json()["reason"], limited.headers["Retry-After"]) == ("rate_limited", "1")
     assert market.raw(api=strict_api).get("prices").status_code == 200
     assert http.post("closures", json={"question": "rain"}).status_code == 200
+    made = [http.post("tokens", json={"role": "auditor"}).json()["id"] for _ in range(3)]
+    assert [http.delete(f"tokens/{id}").status_code for id in made] == [204] * 3
     assert market.connect(token, api=strict_api).edit(**edit("amy", 0.7)).seq == 4
 
 
@@ -122,6 +151,12 @@ def test_a_large_body_counts_against_the_rate_of_its_user_alone(market, strict_a
     own = market.raw(market.token("trader", "bob"), api=strict_api)
     assert own.post("edits", content=padded.replace(b"amy", b"bob")).status_code == 200
     assert own.get("prices").json()["reason"] == "rate_limited"
+
+
+def test_a_body_that_cannot_be_read_does_not_use_up_a_front_ends_rate(market, strict_api):
+    http = market.raw(market.token("frontend"), api=strict_api)
+    assert http.post("prices", content=b"{" + b" " * 2**22).status_code == 400
+    assert http.get("users/bob/position").status_code == 200
 
 
 def test_callers_read_their_own_writes_across_api_processes(market, strict_api):

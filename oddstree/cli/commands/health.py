@@ -94,7 +94,7 @@ def _view(status: "Status") -> RenderableType:
             *(("Problem", text(trouble, "red")) for trouble in status.problems),
             ("Queue", f"{counted(status.depth, 'command')} waiting{waiting}"),
             ("Leader", status.leader or "none"),
-            ("Rules", f"version {status.rules}{_UPGRADE * status.upgrade_available}"),
+            ("Rules", f"version {status.rules or 'unknown'}{_UPGRADE * status.upgrade_available}"),
             ("Log", f"seq {status.seq}, {size(status.log_bytes)}{archived}"),
             ("Hash", status.hash),
             ("Redis", f"{size(status.redis_memory)}{limit}"),
