@@ -3,6 +3,7 @@
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import httpx
@@ -21,7 +22,18 @@ def status_of(api, path):
     return httpx.get(api.url + path, timeout=PATIENCE, trust_env=False).status_code
 
 
-def test_the_api_explains_a_full_or_absent_redis_and_heals(tmp_path):
+@contextmanager
+def leading_with_a_missing_replica(redis_url, name):
+    stop = threading.Event()
+    with Journal(redis_url, name) as journal, ThreadPoolExecutor() as pool:
+        pool.submit(Worker(journal, replicas=1).run, stop)
+        try:
+            yield
+        finally:
+            stop.set()
+
+
+def test_the_api_explains_a_full_absent_or_unreplicated_redis_and_heals(tmp_path):
     with (
         RedisServer(tmp_path / "redis") as redis,
         Stack(redis.url, tmp_path, markets=["m"]) as stack,
@@ -55,22 +67,13 @@ def test_the_api_explains_a_full_or_absent_redis_and_heals(tmp_path):
         market.stop_worker()
         assert status_of(stack.api, "/readyz") == 503
 
-
-def test_the_api_is_not_ready_while_the_leader_waits_for_replicas(stack, market, tmp_path):
-    stop = threading.Event()
-    with Api(stack.redis_url, tmp_path, markets=[market.name]) as api:
-        wait_until(lambda: status_of(api, "/readyz") == 200)
-        market.stop_worker()
-        with Journal(stack.redis_url, market.name) as journal, ThreadPoolExecutor() as pool:
-            pool.submit(Worker(journal, replicas=1).run, stop)
-            try:
-                market.http.post("edits?wait=0", json=edit("amy", 0.7))
-                wait_until(lambda: "replicas" in market.http.get(f"{api.url}/readyz").text)
-                assert status_of(api, "/readyz") == 503
-            finally:
-                stop.set()
+        market.journal.store.call("CONFIG", "SET", "maxmemory", 0)
+        with leading_with_a_missing_replica(redis.url, "m"):
+            market.http.post("edits?wait=0", json=edit("amy", 0.8))
+            wait_until(lambda: "replicas" in market.http.get(f"{stack.api.url}/readyz").text)
+            assert status_of(stack.api, "/readyz") == 503
         market.start_worker()
-        wait_until(lambda: status_of(api, "/readyz") == 200)
+        wait_until(lambda: status_of(stack.api, "/readyz") == 200)
 
 
 def test_an_api_that_serves_every_market_has_metrics_while_redis_is_away(redis_server, tmp_path):

@@ -29,7 +29,7 @@ def test_prices_and_positions_are_given_as_of_a_seq_or_a_time(market):
     amy.edit(**edit("amy", 0.7))
     position = amy.position("amy", BETA)
     market.operator.resolve("beta", "no")
-    times = [record.time for record in amy.history("amy")]
+    times = [record.time for record in amy.history("amy") if not record.payout]
     assert amy.prices_at(0)["beta"]["yes"] == pytest.approx(0.5)
     assert amy.prices_at(3, given={"launch": "Q2"})["beta"]["yes"] == pytest.approx(0.42 / 0.45)
     assert amy.position_at("amy", 3, given=BETA).cash == position.cash
