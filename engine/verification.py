@@ -16,7 +16,6 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import opening
 from oddstree.engine.rules.turn import APPLICATIONS, Turn, apply, take
 from oddstree.engine.state import checkpoint
-from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.trees.tables import UNITS
 
@@ -85,11 +84,8 @@ def verify_books(state: State) -> None:
     if loss > state.bound + (1 + state.seq) * audit_tolerance(state.network.liquidity) / UNITS:
         raise Discrepancy(f"The house can lose {loss} points, above its bound of {state.bound}.")
     for user, account in state.accounts.items():
-        derived = Account(points=account.granted + account.debt)
-        for scope, table in state.network.layouts.live_tables(account.bets.items()).items():
-            derived.add(scope, table)
-        if (derived.points, derived.tables) != (account.points, account.tables):
-            raise Discrepancy(f"The assets of {user!r} are not their grants, loans and bets.")
+        if account.points != account.granted + account.debt + sum(account.bases.values()):
+            raise Discrepancy(f"The points of {user!r} are not their grants, loans and bets.")
 
 
 def verify_checkpoint(state: State, data: bytes) -> None:

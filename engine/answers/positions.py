@@ -81,7 +81,7 @@ def holdings(state: State, query: HoldingsQuery, now: int) -> list[Holding]:
 
 def profits(state: State, query: ProfitsQuery, now: int) -> list[Profit]:
     network, by_named = state.network, defaultdict(list)
-    for key, payoffs in state.account(query.user).bets.items():
+    for key, payoffs in state.account(query.user).bets(network.layouts).items():
         by_named[key.named].append((key, payoffs))
     market, found = Scenario(network, {}), []
     for named, bets in sorted(by_named.items()):

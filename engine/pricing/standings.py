@@ -46,7 +46,7 @@ class Standings:
         tagged = {question.number for question in ledger.network.questions if tag in question.tags}
         won = {}
         for user in set().union(*(ledger.holders.get(number, ()) for number in tagged)):
-            bets = ledger.accounts[user].bets.items()
+            bets = ledger.accounts[user].bets(ledger.network.layouts).items()
             counted = [bet for bet in bets if not tagged.isdisjoint(bet[0].named)]
             won[user] = now.expect(ledger.network.layouts.live_tables(counted)) / UNITS
         return np.array([won.get(user, 0.0) for user in ledger.accounts])

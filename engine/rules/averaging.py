@@ -15,8 +15,7 @@ import numpy as np
 from oddstree.engine.messages.effects import Numbers, Settled
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.pricing.scenarios import Scenario
-from oddstree.engine.rules.rebooking import Bets
-from oddstree.engine.state.layouts import BetKey, group_numbers, negated, summed
+from oddstree.engine.state.layouts import BetKey, Bets, group_numbers, negated, summed
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, singly
 from oddstree.engine.trees.jit import Floats, Ints

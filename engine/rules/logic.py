@@ -19,7 +19,7 @@ from oddstree.engine.rules import planning, rebooking
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state import priors
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.layouts import Piece, summed
+from oddstree.engine.state.layouts import Bets, Piece, summed
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Groups, Question, outcomes_in
 from oddstree.engine.trees.shape import Hopeless, Shape, pack
@@ -181,7 +181,7 @@ def _divide(state: State, divided: Divided) -> None:
         network.narrow(question, outcomes_in(widen(question.live_mask)))
 
     old = rebooking.bets_on(state, number)
-    new = {user: rebooking.Bets() for user in old}
+    new = {user: Bets() for user in old}
     for user, bets in old.items():
         for key, payoffs in starmap(network.layouts.aligned, bets.items()):
             wider = key._replace(groups=widened(key.scope, key.groups))

@@ -12,13 +12,12 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning
 from oddstree.engine.state.factors import SUMMABLE, Factors
-from oddstree.engine.state.layouts import BetKey, negated, summed
+from oddstree.engine.state.layouts import Bets, negated, summed
 from oddstree.engine.state.ledger import Paid
 from oddstree.engine.state.network import Component, Network
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.tables import Scope, Table
 
-Bets = dict[BetKey, Table]
 LiveTables = dict[Scope, Table]
 
 
@@ -49,8 +48,7 @@ def bets_on(state: State, number: int) -> dict[str, Bets]:
     """Each holder's bets that name the question, or that have come to depend on it."""
     found = {}
     for user in state.holders.get(number, ()):
-        bets = state.accounts[user].bets.items()
-        if own := {k: payoffs for k, payoffs in bets if number in k.scope or number in k.named}:
+        if own := state.accounts[user].bets(state.network.layouts, number):
             found[user] = own
     return found
 
@@ -71,11 +69,7 @@ def rebook(
     for user, bets in (new or old).items():
         account = state.accounts[user]
         floor, done.after[user] = account.floor, layouts.live_tables(bets.items())
-        if new is not None:
-            for key in old[user]:
-                del account.bets[key]
-            for key, payoffs in bets.items():
-                account.keep_bet(key, payoffs)
+        account.replace_bets(old[user], bets)
         for scope, table in done.before[user].items():
             done.taken_off.add_to_book(scope, account.add(scope, negated(table)))
         for scope, table in done.after[user].items():

@@ -11,7 +11,6 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning, trading
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.layouts import BetKey, negated
 from oddstree.engine.state.network import Component
 from oddstree.engine.trees.tables import UNITS, Order
 
@@ -70,23 +69,17 @@ def _without_idle_links(turn: Turn, component: Component, sold: Tables) -> Order
 def sell(state: State, sold: Sold, event: Event) -> Users:
     """Each table that goes is a bet on its questions, and the price a bet on the question sold.
 
-    A table is stored less its least entry. Its bets are not, so that entry goes back too, and is
-    added to the price.
+    A table goes back with its base, as it was made, and the price makes up for that.
     """
     network, account, number = state.network, state.accounts[sold.user], sold.question
-    bets = [(key, payoffs) for key, payoffs in account.bets.items() if number in key.scope]
-    whole, proceeds = network.layouts.live_tables(bets), sold.units
-    parts = sales.tables_sold(account, number, sold.kept)
+    parts, proceeds = sales.tables_sold(account, number, sold.kept), sold.units
     for scope, part in parts.items():
-        key, least = network.layouts.of(scope).bet, sales.sold_part(min(whole[scope]), sold.kept)
-        account.keep_bet(key, tuple([-units - least for units in part]))
-        account.tidy_bet(key)
-        trading.pay(state, account, scope, negated(part))
-        proceeds += least
-    account.credit(sold.units)
+        base = sales.sold_part(account.bases[scope], sold.kept)
+        trading.pay(state, account, scope, tuple([-units - base for units in part]))
+        proceeds += base
     if parts:
-        live = network.questions[number].live_mask
-        account.keep_bet(BetKey((number,), (number,), ((live,),)), (proceeds,))
+        whole = network.layouts.scope_for((number,), ((network.questions[number].live_mask,),))
+        account.add(whole, (proceeds,) * len(network.layouts.groups_of(whole)[0]))
         state.note_trade(event.seq, (number,), 0)
     if sold.order:
         cells = network.cells

@@ -14,10 +14,10 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import averaging, planning, rebooking
-from oddstree.engine.rules.rebooking import Bets, Rebooked
+from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state.factors import Factors, drop, spread
-from oddstree.engine.state.layouts import Piece, negated, summed
+from oddstree.engine.state.layouts import Bets, Piece, negated, summed
 from oddstree.engine.state.network import Component, Network
 from oddstree.engine.state.questions import Question, singly
 from oddstree.engine.trees.jit import Floats

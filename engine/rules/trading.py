@@ -116,10 +116,8 @@ def trade(state: State, traded: Traded, event: Event) -> Users:
         planning.link_for(state, traded.user, traded.payoffs[0][0], traded.order)
     for named, payoff in traded.payoffs:
         scope = _grouped(network, named, traded.groups) if traded.groups else named
-        key = network.layouts.of(scope).bet
-        if key not in account.bets:
+        if scope not in account.bases:
             state.hold(traded.user, named)
-        account.keep_bet(key, payoff)
         pay(state, account, scope, payoff)
         state.note_trade(event.seq, named, max(-min(payoff), 0))
     return (traded.user,)

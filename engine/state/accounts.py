@@ -1,11 +1,12 @@
 """One user's part of the ledger. Everything here is an exact integer."""
 
 from dataclasses import dataclass, field, replace
+from math import prod
 from operator import add
 from typing import Self
 
 from oddstree.engine.messages.rulebook import Rules
-from oddstree.engine.state.layouts import BetKey, summed
+from oddstree.engine.state.layouts import Bets, Layouts, negated, summed
 from oddstree.engine.trees.tables import Scope, Table
 
 _MINUTE = 60_000
@@ -24,14 +25,18 @@ class Account:
     Each table is stored with a least entry of 0, so `points` is a lower bound on cash. `floor` is
     another, at least as good: the last exact cash, less all that was staked since.
 
-    `bets` keeps the payoffs as they were made. `points` and `tables` are what today's facts leave
-    of them, with what was `granted` and the `debt` that was lent.
+    `bases` has what each table has given to `points` in this way, so a table plus its base is what
+    the bets on its scope pay. The rest of `points` was `granted`, or lent as `debt`.
+
+    Corrections need each bet as it was made. A bet is the same as its live table until the facts
+    about one of its questions change, so only then is it written down among the `older_bets`.
     """
 
     granted: int = 0
     points: int = 0
     tables: dict[Scope, Table] = field(default_factory=dict)
-    bets: dict[BetKey, Table] = field(default_factory=dict)
+    bases: dict[Scope, int] = field(default_factory=dict)
+    older_bets: Bets = field(default_factory=dict)
     debt: int = 0
     linked_cells: int = 0
     """How much this user's automatic links have added to the market's trees."""
@@ -45,7 +50,9 @@ class Account:
     """Counts changes in the assets, so that what was computed from them can be reused."""
 
     def copy(self) -> Self:
-        return replace(self, tables=dict(self.tables), bets=dict(self.bets))
+        return replace(
+            self, tables={**self.tables}, bases={**self.bases}, older_bets={**self.older_bets}
+        )
 
     def credit(self, units: int) -> None:
         self.points += units
@@ -54,36 +61,55 @@ class Account:
 
     def add(self, scope: Scope, payoff: Table) -> Table:
         """Adds a payoff to the assets, and returns the change in the stored table."""
-        held, worst = self.tables.get(scope), min(payoff)
-        least = worst if held is None else min(map(add, held, payoff))
-        table = change = tuple([units - least for units in payoff])
+        held, least = self.tables.get(scope), min(payoff)
+        floor = self.floor + least
         if held is None:
+            table = change = tuple([units - least for units in payoff])
             self.cells += cells_counted(scope, table)
         else:
+            least = min(map(add, held, payoff))
+            change = tuple([units - least for units in payoff])
             table = tuple(map(add, held, change))
             self.span -= max(held)
+        self.bases[scope] = base = self.bases.get(scope, 0) + least
         if most := max(table):
             self.tables[scope] = table
             self.span += most
         else:
             self.tables.pop(scope, None)
             self.cells -= cells_counted(scope, table)
-        self.points += least
-        self.floor = max(self.floor + worst, self.points)
+            if not base:
+                del self.bases[scope]
+        self.points = points = self.points + least
+        self.floor = floor if floor > points else points
         self.changes += 1
         return change
 
-    def keep_bet(self, key: BetKey, payoffs: Table) -> None:
-        """Notes a bet. It changes no assets: `add` does that."""
-        self.bets[key] = summed(self.bets.get(key), payoffs)
+    def bets(self, layouts: Layouts, question: int | None = None) -> Bets:
+        """The bets as they were made: all, or those that name or depend on one question."""
+        found = {
+            key: payoffs
+            for key, payoffs in self.older_bets.items()
+            if question is None or question in key.scope or question in key.named
+        }
+        older = layouts.live_tables(found.items())
+        for scope in self.bases | older:
+            if scope and (question is None or question in scope):
+                key, base = layouts.of(scope).bet, self.bases.get(scope, 0)
+                table = self.tables.get(scope) or (0,) * prod(map(len, key.groups))
+                newer = tuple([units + base for units in table])
+                if scope in older:
+                    newer = summed(newer, negated(older[scope]))
+                if any(newer):
+                    found[key] = summed(found.get(key), newer)
+        return found
 
-    def tidy_bet(self, key: BetKey) -> None:
-        """Shrinks bets that pay the same everywhere, so that closed bets take next to no room."""
-        payoffs = self.bets[key]
-        if min(payoffs) == max(payoffs):
-            del self.bets[key]
-            merged = key._replace(groups=tuple([(sum(groups),) for groups in key.groups]))
-            self.keep_bet(merged if payoffs[0] else BetKey(key.named, (), ()), payoffs[:1])
+    def replace_bets(self, old: Bets, new: Bets) -> None:
+        """Writes bets down before their facts change. The assets are for the caller to change."""
+        for key in old:
+            self.older_bets.pop(key, None)
+        for key, payoffs in new.items():
+            self.older_bets[key] = summed(self.older_bets.get(key), payoffs)
 
     def work_at(self, time: int, rules: Rules) -> int:
         """Work that still counts against the allowance. It drains at a steady rate."""

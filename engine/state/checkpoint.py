@@ -15,6 +15,7 @@ from oddstree.engine.state.layouts import BetKey, Grouped, Piece
 from oddstree.engine.state.ledger import Ledger, MarketSettings, Paid
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.jit import Floats
+from oddstree.engine.trees.tables import Scope
 
 _MAGIC = b"oddstree checkpoint 2\n"
 _FIRST_MAGIC = b"oddstree checkpoint 1\n"
@@ -69,7 +70,7 @@ def contents(ledger: Ledger) -> dict[str, Any]:
         "links": sorted(factors.links),
         "prior": [(scope, _bytes(factors.prior[scope])) for scope in sorted(factors.prior)],
         "accounts": [
-            (user, a.granted, a.points, a.linked_cells, a.work, a.worked_at, _tables(a))
+            (user, a.granted, a.points, a.linked_cells, a.work, a.worked_at, _by_scope(a.tables))
             for user, a in ledger.accounts.items()
         ],
         "rules": ledger.rules.version,
@@ -79,7 +80,10 @@ def contents(ledger: Ledger) -> dict[str, Any]:
         "traders' links": sorted(ledger.trader_links.items()),
         "locks": sorted(network.locks.items()),
         "constraints": _packed(ledger.constraints),
-        "bets": [(a.debt, sorted(a.bets.items())) for a in ledger.accounts.values()],
+        "bets": [
+            (a.debt, _by_scope(a.bases), sorted(a.older_bets.items()))
+            for a in ledger.accounts.values()
+        ],
         "holders": [
             (number, sorted([places[user] for user in users]))
             for number, users in sorted(ledger.holders.items())
@@ -137,17 +141,18 @@ def _restore_network(saved: dict[str, Any], ledger: Ledger) -> Factors:
 
 
 def _restore_accounts(saved: dict[str, Any], ledger: Ledger, factors: Factors) -> None:
-    keys: dict[Any, BetKey] = {}  # Users who made the same bet share its key.
-    for figures, (debt, bets) in zip(saved["accounts"], saved["bets"], strict=True):
+    # Users who made the same bet share its key and its scope.
+    keys, shared = dict[Any, BetKey](), dict[Scope, Scope]()
+    for figures, (debt, bases, bets) in zip(saved["accounts"], saved["bets"], strict=True):
         user, granted, points, linked_cells, work, worked_at, tables = figures
         account = ledger.enrol(user, Account(granted, debt=debt, linked_cells=linked_cells))
         account.work, account.worked_at = work, worked_at
         account.credit(points)
-        for scope, table, *groups in tables:
-            live = Grouped(scope, *groups) if groups else scope
-            factors.add_to_book(live, account.add(live, table))
+        for scope, table in _scoped(tables, shared).items():
+            factors.add_to_book(scope, account.add(scope, table))
+        account.bases = _scoped(bases, shared)
         for plain, payoffs in bets:
-            account.bets[keys.setdefault(plain, BetKey(*plain))] = payoffs
+            account.older_bets[keys.setdefault(plain, BetKey(*plain))] = payoffs
     users = list(ledger.accounts)
     for number, places in saved["holders"]:
         ledger.holders[number] = {users[place] for place in places}
@@ -163,11 +168,17 @@ def _restore_forecasts(saved: dict[str, Any], ledger: Ledger) -> None:
     ledger.renewals, ledger.renewal_events = saved["renewals"]
 
 
-def _tables(account: Account) -> list[tuple[Any, ...]]:
+def _by_scope(values: dict[Scope, Any]) -> list[tuple[Any, ...]]:
     return sorted(
-        (tuple(scope), table, scope.groups) if isinstance(scope, Grouped) else (scope, table)
-        for scope, table in account.tables.items()
+        (tuple(scope), value, scope.groups) if isinstance(scope, Grouped) else (scope, value)
+        for scope, value in values.items()
     )
+
+
+def _scoped(rows: Any, shared: dict[Scope, Scope]) -> dict[Scope, Any]:
+    """The inverse of `_by_scope`."""
+    scopes = [Grouped(scope, *groups) if groups else scope for scope, _, *groups in rows]
+    return {shared.setdefault(s, s): row[1] for s, row in zip(scopes, rows, strict=True)}
 
 
 def _packed(message: Any) -> bytes:

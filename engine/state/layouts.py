@@ -57,6 +57,9 @@ class BetKey(NamedTuple):
     groups: tuple[Groups, ...]
 
 
+Bets = dict[BetKey, Table]
+
+
 class Piece(NamedTuple):
     """A factor of the prior as it was given: its logs, with an axis for each question's groups."""
 

@@ -25,6 +25,7 @@ class BaseCommand(Model):
     id_field: ClassVar[str] = "id"
     since: ClassVar[int] = 1
     arguments_since: ClassVar[dict[str, int]] = {}
+    _has_times: ClassVar[bool]
 
     note: Note | None = None
 
@@ -32,6 +33,7 @@ class BaseCommand(Model):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         if "type" in cls.model_fields:
             cls.name = cls.model_fields["type"].default
+        cls._has_times = any("datetime" in str(f.annotation) for f in cls.model_fields.values())
 
     def wording(self) -> str:
         """What is asked, as a phrase: `resolve launch as Q2`."""
@@ -39,7 +41,7 @@ class BaseCommand(Model):
 
     def slips(self) -> list[str]:
         """Warnings on how the command was written. The log does not keep what they are about."""
-        return time_slips(self)
+        return time_slips(self) if self._has_times else []
 
     @property
     def key(self) -> tuple[str, str | None]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -10,7 +10,7 @@ from oddstree.engine.messages import limits
 from oddstree.engine.messages.fields import Model, Name, Tags, Title
 
 if TYPE_CHECKING:
-    from oddstree.engine.trees.jit import Floats
+    from numpy.typing import NDArray
 
 BYE = ""
 Team = Annotated[str, Field(strict=True, max_length=limits.NAME_LENGTH)]
@@ -108,7 +108,7 @@ class BracketSpec(Model):
             name = f"Round {stage}, match {number}"
         return f"{self.title}: {name}" if self.title else name
 
-    def prior(self, match: Match) -> "Floats":
+    def prior(self, match: Match) -> "NDArray[Any]":
         """The winner's probability, with an axis for each feeder's winner and then its own."""
         import numpy as np  # A client reads market files too, and starts faster without it.
 
