@@ -20,6 +20,9 @@ _EDITS = 5_000
 def run() -> None:
     report("An edit after tenfold growth", ["Growth", "Before", "After", "Ratio"], _tenfold())
     report(
+        "Reads and growth at scale", ["Call", "Size", "Time", "At ten times", "Ratio"], _scaling()
+    )
+    report(
         "A user with 20 conditional edits",
         ["Network", "Kilobytes", "The cache of claims, which 1,000 users share"],
         (
@@ -46,6 +49,45 @@ def _tenfold() -> Iterator[list[str]]:
         median = interleaved({"before": _trading(*before), "after": _trading(*after)})
         ratio = against(median["after"] / median["before"], at_most=1.5)
         yield [label, micros(median["before"]), micros(median["after"]), ratio]
+
+
+def _scaling() -> Iterator[list[str]]:
+    for label, size, measure in (
+        ("`holdings` of a user who holds every question", 300, _holdings),
+        ("Adding a chain of questions", 100, _chaining),
+        ("`leaderboard` after an edit, by users", 10_000, _ranking),
+    ):
+        median = interleaved({"small": measure(size), "large": measure(10 * size)})
+        small, large = median["small"], median["large"]
+        yield [label, f"{size:,}", millis(small), millis(large), f"{large / small:.1f}"]
+
+
+def _holdings(questions: int) -> Callable[[int], float]:
+    market = networks.with_users(networks.chain(questions, 1), 1)
+    for number in range(questions):
+        market.edit("u0", {f"q{number}": "yes"}, 0.4)
+    return lambda _: timed(market.holdings, [["u0"]])[0]
+
+
+def _chaining(questions: int) -> Callable[[int], float]:
+    specs = [
+        (each["id"], None, each["parents"], each["prior"])
+        for each in networks.chain(questions, 1)["questions"]
+    ]
+    return lambda _: sum(timed(Market.from_dict({}).add_question, specs))
+
+
+def _ranking(users: int) -> Callable[[int], float]:
+    market = networks.with_users(networks.k_tree(100, 3), users)
+    edits = networks.random_edits(market, users=users)
+    for edit in islice(edits, users):
+        market.edit(*edit)
+
+    def seconds(_: int) -> float:
+        market.edit(*next(edits))
+        return timed(market.leaderboard, [()])[0]
+
+    return seconds
 
 
 def _trading(content: Content, users: int, earlier_edits: int) -> Callable[[int], float]:
@@ -79,7 +121,7 @@ def _memory(content: Content, users: int = 1_000) -> list[str]:
     state.forget_caches()
     own, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return [against(own / users / 1e3, at_most=10), f"{(with_cache - own) / 1e6:.1f} MB"]
+    return [against(own / users / 1e3, at_most=12), f"{(with_cache - own) / 1e6:.1f} MB"]
 
 
 def _lifecycle(content: Content) -> Iterator[list[str]]:

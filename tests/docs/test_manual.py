@@ -50,7 +50,10 @@ def run_shell(script, home, **variables):
     return "".join(outputs)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/concepts.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", *(f"docs/{n}.md" for n in ("concepts", "forecasts", "logic", "corrections"))],
+)
 def test_the_python_examples_print_what_they_say(page, tmp_path):
     assert run_python("".join(blocks(page, "python")), tmp_path)
 
