@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from benchmarks.crowd import trials
-from benchmarks.crowd.trials import NOISE, Figures
+from benchmarks.crowd.trials import MOST_ROUNDS, NOISE, Figures
 from benchmarks.harness import against, report
 
 _SEEDS = range(20)
@@ -75,10 +75,16 @@ def _linked() -> None:
     report(
         f"The error on questions that depend on others, over {len(_SEEDS)} crowds",
         ["", *(f"{answers} beliefs a user" for answers in crowds)],
-        (
-            [label, *(f"{pooled(runs, name):.3f}" for runs in crowds.values())]
-            for label, name in rows.items()
-        ),
+        [
+            *(
+                [label, *(f"{pooled(runs, name):.3f}" for runs in crowds.values())]
+                for label, name in rows.items()
+            ),
+            [
+                f"Crowds still trading after {MOST_ROUNDS} rounds",
+                *(sum(run["rounds"] == MOST_ROUNDS for run in runs) for runs in crowds.values()),
+            ],
+        ],
     )
 
 

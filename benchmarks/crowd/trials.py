@@ -25,7 +25,8 @@ USERS = [f"u{number}" for number in range(40)]
 QUESTIONS = 20
 NOISE = 1.0
 """The standard deviation of a user's error, in log odds."""
-_MOST_ROUNDS = 200
+MOST_ROUNDS = 100
+"""A server stops renewing a forecast after this many trades in a row."""
 
 Figures = dict[str, float]
 
@@ -55,7 +56,7 @@ def linked(seed: int, answers: int, pairs: int = QUESTIONS // 2) -> Figures:
     """Pairs of a cause and an effect, which the market opens unlinked.
 
     Each user gives `answers` beliefs, each on a cause, an effect, or an effect given its cause.
-    One user's beliefs fit together, since standing forecasts that do not would trade without end.
+    One user's beliefs fit together, since standing forecasts that do not trade with one another.
     """
     chance = random.Random(f"linked {seed}")
     tables = [[draw_probability(chance) for _ in range(3)] for _ in range(pairs)]
@@ -69,7 +70,7 @@ def linked(seed: int, answers: int, pairs: int = QUESTIONS // 2) -> Figures:
     with simulated_time() as clock:
         market = _open(truth)
         _forecast(market, beliefs, clock)
-        _renew_until_quiet(market, clock)
+        rounds, _ = _renew_until_quiet(market, clock)
         before = _prices(market, effects)
         known = {}
         for number in range(pairs):
@@ -85,6 +86,7 @@ def linked(seed: int, answers: int, pairs: int = QUESTIONS // 2) -> Figures:
             "average after": error(average, now_true),
             "conditional average after": error(conditional, now_true),
             "market after": error(_prices(market, effects), now_true),
+            "rounds": rounds,
         }
 
 
@@ -167,9 +169,9 @@ def _forecast(market: Market, beliefs: Iterable[Belief], clock: Clock) -> None:
 def _renew_until_quiet(market: Market, clock: Clock) -> tuple[int, int]:
     """The rounds in which a standing forecast traded, and the trades in all."""
     trades = 0
-    for rounds in range(_MOST_ROUNDS):
+    for rounds in range(MOST_ROUNDS):
         clock.seconds += 60
         if not (traded := market.renew_forecasts()):
             return rounds, trades
         trades += traded
-    raise AssertionError(f"Standing forecasts still trade after {_MOST_ROUNDS} rounds.")
+    return MOST_ROUNDS, trades
