@@ -107,7 +107,8 @@ class Console:
         expect(self.main).not_to_contain_text("Loading…")
         if not self.page.evaluate("'axe' in window"):
             self.page.evaluate(_axe_source())
-        assert self.page.evaluate(_FIND_VIOLATIONS, {}) == []
+        violations = self.page.evaluate(_FIND_VIOLATIONS, {})
         self.page.emulate_media(color_scheme="dark")
-        assert self.page.evaluate(_FIND_VIOLATIONS, {"runOnly": ["color-contrast"]}) == []
+        violations += self.page.evaluate(_FIND_VIOLATIONS, {"runOnly": ["color-contrast"]})
         self.page.emulate_media(color_scheme="light")
+        assert not violations, "\n".join(violations)

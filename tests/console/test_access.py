@@ -54,6 +54,7 @@ def test_a_near_match_of_a_name_is_asked_about(market, visit):
     user.fill("ammy")
     user.press("Enter")
     expect(dialog.get_by_role("alert")).to_contain_text("Did you mean “amy”?")
+    operator.check_accessibility()
     operator.page.keyboard.press("Enter")
     button(dialog, "Use “amy”").click()
     operator.confirm("Continue")
@@ -77,6 +78,13 @@ def test_two_tokens_of_one_user_are_told_apart(market, visit):
     expect(rows.filter(has_text="Phone")).to_contain_text(f"id {used.id[:8]}")
     expect(rows.filter(has_text="Phone")).to_contain_text("last used")
     expect(rows.filter(has_not_text="Phone")).to_contain_text("never used")
+
+    for number in range(30):
+        market.operator.create_token("auditor", label=f"Audit {number}")
+    operator.page.reload()
+    expect(operator.region("Access")).to_contain_text("And 12 more")
+    operator.page.get_by_label("Search tokens").fill("AMY")
+    expect(rows).to_have_count(2)
 
 
 def test_an_invitation_signs_a_trader_in_until_it_is_revoked(market, visit):
@@ -149,7 +157,7 @@ def test_an_invited_auditor_sees_everything_and_is_offered_no_change(market, vis
     auditor.go("Operations")
     expect(auditor.region("Access")).to_contain_text("auditor")
     expect(auditor.region("Rejections")).to_contain_text("3 commands accepted")
-    downloads = ["Download the log", "Download the report"]
+    downloads = ["Download the log", "Download the report", "Download its tables"]
     expect(auditor.main.get_by_role("button")).to_have_text(downloads)
     auditor.go("Market")
     auditor.press("Details: beta")

@@ -29,6 +29,7 @@ def test_an_amendment_changes_only_what_was_typed(season, operate):
     operator.field("Note").fill("The day was missing")
     button(operator.dialog, "Preview").click()
     expect(operator.preview).to_contain_text(f"This will amend the title of “{RAIN}”")
+    operator.check_accessibility()
     operator.confirm("Amend")
     (amendment,) = season.operator.question("rain").question.amendments
     assert amendment.after == {"title": "Will it rain on Friday?"}
@@ -44,6 +45,7 @@ def test_an_outcome_and_a_scale_are_split(season, operate):
     operator.field("storm").fill("20")
     button(operator.dialog, "Preview").click()
     expect(operator.preview).to_contain_text("into 80.0% “drizzle” and 20.0% “storm”")
+    operator.check_accessibility()
     operator.confirm("Split for good")
     prices = season.operator.prices()["rain"]
     assert prices == pytest.approx({"drizzle": 0.4, "storm": 0.1, "no": 0.5})

@@ -69,7 +69,9 @@ def test_a_question_is_added_with_its_prior(market, visit):
     dialog.get_by_text("Parents and opening prices").click()
     dialog.get_by_role("checkbox", name="beta").check()
     for condition, shares in ("yes", ["10", "20", "70"]), ("no", ["33.3%"] * 3):
-        fields = dialog.get_by_role("group", name=f"If beta: {condition}").get_by_role("textbox")
+        fields = dialog.get_by_role("group", name=f"If “{condition}” on “beta”").get_by_role(
+            "textbox"
+        )
         for place, share in enumerate(shares):
             fields.nth(place).fill(share)
     button(dialog, "Preview").click()
@@ -114,6 +116,18 @@ def test_a_scale_is_added_with_its_prior(market, visit, kind, wrong, complaint, 
     assert list(market.operator.prices()["scale"].values()) == pytest.approx([0.2, 0.5, 0.3])
 
 
+def test_a_time_on_a_scale_is_typed_in_the_readers_zone(market, visit):
+    market.operator.add_question("landing", edges=["2999-01-01T06:00:00Z", "2999-01-01T18:00:00Z"])
+    operator = visit(market)
+    operator.go("Operations")
+    operator.press("Resolve: landing")
+    operator.dialog.get_by_label("The value").fill("2999-01-01T12:00")
+    button(operator.dialog, "Preview").click()
+    expect(operator.preview).to_contain_text("as 1 Jan 2999, 03:00 UTC")
+    operator.confirm("Resolve")
+    assert question(market, "landing").value == "2999-01-01T03:00:00Z"
+
+
 def test_slips_in_a_new_question_are_asked_about(market, visit):
     operator = visit(market)
     dialog, closes = operator.dialog, operator.dialog.get_by_label("Closes")
@@ -131,6 +145,7 @@ def test_slips_in_a_new_question_are_asked_about(market, visit):
     closes.press("Enter")
     for slip in "'rain'", "one outcome", "has passed":
         expect(dialog.get_by_role("alert")).to_contain_text(slip)
+    expect(dialog.get_by_role("alert")).to_be_in_viewport(ratio=0.99)
     operator.page.keyboard.press("Enter")
     assert len(market.operator.info().questions) == 3
     operator.confirm("Add anyway")
@@ -192,7 +207,8 @@ def test_a_settlement_with_blank_shares_pays_what_was_shown(market, visit):
     operator.choose("More: beta", "Settle")
     button(operator.dialog, "Preview").click()
     expect(operator.preview).to_contain_text("at 60.0% “yes” and 40.0% “no”")
-    market.operator.edit("bob", BETA, 0.97)
+    button(operator.dialog, "Settle for good").dispatch_event("click", {"detail": 2})
+    market.operator.edit("bob", BETA, 0.97)  # The late half of a double click has not settled it.
     expect(operator.dialog).to_contain_text("The market has moved since")
     operator.confirm("Settle for good")
     assert market.operator.probability(BETA) == pytest.approx(0.6)

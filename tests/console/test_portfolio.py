@@ -14,11 +14,11 @@ def test_bets_are_listed_with_their_conditions_stakes_and_payoffs(market, visit)
     amy = visit(market, "amy")
     amy.go("Portfolio")
     conditional, plain = (amy.region("Bets").get_by_role("listitem").nth(n) for n in (0, 1))
-    expect(conditional).to_contain_text("“Q2” on “launch”")
+    expect(conditional).to_contain_text("Against “Q2” on “launch”")
     expect(conditional).to_contain_text("Called off unless “yes” on “beta”")
     expect(conditional).to_contain_text("If so −100.0If not +80.7Stake 100.0")  # noqa: RUF001
     expect(plain).to_contain_text("If so +58.5If not −100.0Stake 100.0")  # noqa: RUF001
-    expect(amy.region("Worst case")).to_contain_text("left with 900.0 points.betano")
+    expect(amy.region("Worst case")).to_contain_text("leave you 900.0 pointsbetano")
     amy.check_accessibility()
 
     market.operator.annul("launch")
@@ -29,8 +29,9 @@ def test_a_result_shows_what_it_paid_and_a_correction_the_debt(market, visit):
     market.operator.edit("amy", BETA, 0.75)
     amy = visit(market, "amy")
     amy.go("Portfolio")
+    results = amy.region("Results").get_by_role("listitem")
     market.operator.resolve("beta", "yes")
-    expect(amy.region("Results").get_by_role("listitem")).to_have_text(["beta+58.5"])
+    expect(results).to_have_text(["beta resolved as “yes”+58.5"])
     expect(amy.region("Latest activity")).to_contain_text(
         "The operator resolved “beta” as “yes”. That paid 58.5 points and freed a stake of 100.0."
     )
@@ -39,7 +40,7 @@ def test_a_result_shows_what_it_paid_and_a_correction_the_debt(market, visit):
     market.operator.unresolve("beta", to="no")
     assert market.operator.position("amy").debt == pytest.approx(100)
     expect(amy.main).to_contain_text("Debt100.0")
-    expect(amy.region("Results").get_by_role("listitem")).to_have_text(["beta−100.0"])  # noqa: RUF001
+    expect(results).to_have_text(["beta resolved as “no”−100.0"])  # noqa: RUF001
     expect(amy.region("Latest activity")).to_contain_text("needed a loan of 100.0")
     amy.go("Leaders")
     expect(amy.main).to_contain_text("owes 100.0")
@@ -80,7 +81,7 @@ def test_leaders_are_ranked_by_profit_with_accuracy_and_your_own_row(season, vis
     amy.go("Leaders")
     rows = amy.main.get_by_role("row")
     profit = season.operator.leaderboard(by="profit")[0].profit
-    expect(rows.nth(1)).to_contain_text(f"1bob+{profit:.1f}0.020market 0.500, on 1")
+    expect(rows.nth(1)).to_contain_text(f"1bob+{profit:.1f}0.020market 0.500, on 1 forecast")
     expect(rows.nth(2)).to_contain_text("2u")
     expect(rows).to_have_count(52)
     own = rows.filter(has_text="amy")

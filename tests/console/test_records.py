@@ -79,10 +79,22 @@ def test_the_log_and_the_report_are_downloaded(market, visit):
         with operator.page.expect_download(timeout=120_000) as started:
             operator.press(label)
         assert started.value.suggested_filename == f"{market.name}.{extension}"
-        return started.value.path().read_text(encoding="utf-8")
+        return started.value.path().read_bytes()
 
     events = [json.loads(line) for line in download("Download the log", "jsonl").splitlines()]
     assert [event["seq"] for event in events] == [0, 1, 2, 3]
     assert events[-1]["hash"] == market.operator.status().hash
     report = download("Download the report", "html")
-    assert all(word in report for word in ("<html", "Launch", "amy"))
+    assert all(word in report for word in (b"<html", b"Launch", b"amy"))
+    assert b"standings.csv" in download("Download its tables", "zip")
+
+
+def test_an_alarm_is_shown_until_it_is_cleared(market, visit):
+    market.journal.alarms.sound("lost events", "Something was lost.")
+    operator = visit(market)
+    operator.go("Operations")
+    expect(operator.main.get_by_role("alert")).to_contain_text("Something was lost.")
+    operator.press("Clear the alarms")
+    operator.confirm("Clear")
+    expect(operator.main.get_by_role("alert")).to_have_count(0)
+    assert market.operator.status().alarms == []

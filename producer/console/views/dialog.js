@@ -2,7 +2,7 @@
 
 import { h } from "../lib/dom.js";
 import { announce, redraw, state } from "../lib/state.js";
-import { ATTENTION, button, closeButton, problemNote } from "./parts.js";
+import { ATTENTION, button, closeButton, problemNote, submitButton } from "./parts.js";
 
 /** What `submit` returns to leave the dialog open. */
 export const STAY = Symbol("stay");
@@ -11,7 +11,7 @@ const SLOW_MS = 1000;
 let opened = 0;
 
 /**
- * `content(close)` draws the fields, and `confirm` is the button's label, or a function for it.
+ * `content(close)` draws the fields, and `confirm` and `style` are the button's label and class, or functions for them.
  * `ready()` may hold the button back.
  *
  * `submit(signal)` may return a sentence to announce. The dialog then closes, unless it threw or
@@ -55,7 +55,7 @@ export function openDialog({ title, content, confirm, submit, doubt, ready = () 
 
   const clear = () => ([problem, doubted] = [null, null]);
   const isSlow = () => busySince && Date.now() - busySince > SLOW_MS;
-  const label = () => doubted?.confirm ?? (typeof confirm === "function" ? confirm() : confirm);
+  const current = (setting) => (typeof setting === "function" ? setting() : setting);
   const view = () =>
     h("dialog", { key, mounted, onclose, "aria-labelledby": "dialog-title" },
       h("form", { onsubmit, oninput: clear },
@@ -66,7 +66,7 @@ export function openDialog({ title, content, confirm, submit, doubt, ready = () 
           doubted && h("div.note.condition", { role: "alert", ...ATTENTION }, doubted.note(clear)),
           isSlow() && h("p.note", { role: "status" }, "No answer yet. Still trying, until you cancel."),
           button(submit ? "Cancel" : "Done", close),
-          submit && h("button.button", { class: style, "aria-disabled": Boolean(busySince) || !ready() }, label()))));
+          submit && submitButton(doubted?.confirm ?? current(confirm), current(style), Boolean(busySince) || !ready()))));
   state.dialog = view;
   redraw();
 }

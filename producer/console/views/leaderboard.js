@@ -2,7 +2,7 @@
 
 import { get } from "../lib/api.js";
 import { h } from "../lib/dom.js";
-import { count, length, points } from "../lib/format.js";
+import { length, plural, points } from "../lib/format.js";
 import { read } from "../lib/reads.js";
 import { state } from "../lib/state.js";
 import { tagFilter } from "./fields.js";
@@ -55,5 +55,5 @@ function ranking(page) {
 function accuracy(score) {
   if (!score) return h("span.flat", "–");
   const { brier, market_brier: market, forecasts } = score;
-  return [h("span", { class: brier < market && "up" }, brier.toFixed(3)), h("p.fine", `market ${market.toFixed(3)}, on ${count(forecasts)}`)];
+  return [h("span", { class: brier < market && "up" }, brier.toFixed(3)), h("p.fine", `market ${market.toFixed(3)}, on ${plural(forecasts, "forecast")}`)];
 }

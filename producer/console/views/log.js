@@ -28,7 +28,7 @@ function browser(head) {
   return [
     pageHeading("Log", `${count(head + 1)} events, each sealed with the hash of the one before`, [
       h("form", { onsubmit },
-        h("input.seq", { name: "seq", type: "number", min: 0, max: head, required: true, placeholder: "Go to event", "aria-label": "Go to event" })),
+        h("input.seq", { name: "seq", type: "number", min: 0, max: head, required: true, placeholder: "Go to…", "aria-label": "Go to event" })),
       go("Older", () => starts.push(next), next > 0),
       go("Newer", () => starts.pop(), starts.length > 0),
       go("Latest", () => (starts = []), starts.length > 0),

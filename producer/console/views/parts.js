@@ -13,11 +13,20 @@ const MOST_SIDES = 6;
 export const button = (label, onclick, style = "", props = {}) =>
   h("button.button", { type: "button", class: style, onclick, ...props }, label);
 
+/** A form's own button. The second click of a double click must not agree to what the first has only just shown. */
+export const submitButton = (label, style, blocked) =>
+  h("button.button", { class: style, "aria-disabled": blocked, onclick: (event) => event.detail > 1 && event.preventDefault() }, label);
+
 export const closeButton = (label, onclick) =>
   h("button.close", { type: "button", "aria-label": label, onclick }, "×");
 
 /** The properties of a note that must be read before going on. It takes the focus, so Enter cannot skip it. */
-export const ATTENTION = { tabindex: -1, mounted: (note) => note.focus() };
+export const ATTENTION = { tabindex: -1, mounted: attend };
+
+function attend(note) {
+  note.focus({ preventScroll: true });
+  note.scrollIntoView({ block: "nearest" });
+}
 
 export const problemNote = (problem, action) =>
   problem && h("div.note.problem", { role: "alert" }, h("strong", headline(problem)), h("p", explanation(problem)), action);

@@ -1,7 +1,7 @@
 // Questions, claims and points on a scale in words.
 
 import { exactly, roughly } from "../lib/format.js";
-import { titleOf } from "../lib/market.js";
+import { possibleOutcomes, titleOf } from "../lib/market.js";
 import { isDated, positionOf } from "../maths/scales.js";
 
 const DAY_MS = 86_400_000;
@@ -35,6 +35,12 @@ export function rangeText({ from, below }) {
   const dated = typeof (from ?? below) === "string";
   if (from == null) return `${dated ? "before" : "below"} ${edgeText(below)}`;
   return below == null ? `${edgeText(from)} or ${dated ? "later" : "more"}` : `${edgeText(from)} to ${edgeText(below)}`;
+}
+
+/** How a question ended. */
+export function endingText(question) {
+  if (question.status !== "resolved") return question.status;
+  return `resolved as ${question.value === null ? quoted(possibleOutcomes(question)[0]) : edgeText(question.value)}`;
 }
 
 function outcomesText(outcomes) {

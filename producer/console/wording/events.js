@@ -1,6 +1,6 @@
 // What a command asked for, or did, as a sentence.
 
-import { chosenPercent, count, exactly, moment, percent, plural, points } from "../lib/format.js";
+import { chosenPercent, count, direction, exactly, moment, percent, plural, points } from "../lib/format.js";
 import { assumingText, claimText, edgeText, listed, named, quoted } from "./claims.js";
 
 const MOST_SHARES = 6;
@@ -24,6 +24,9 @@ const stakeText = (result) => (result ? `, staking ${points(result.stake)} point
 const moveText = (result) =>
   typeof result?.before === "number" ? `, which moved it from ${percent(result.before)} to ${percent(result.after)}` : "";
 
+/** What a forecast or a renewal did. */
+const tradeText = (result) => (result?.stake === 0 ? ", which moved nothing" : `${moveText(result)}${stakeText(result)}`);
+
 const loansText = (result) =>
   result?.borrowers ? `, and the house lent ${points(result.loans)} points to ${plural(result.borrowers, "trader")}` : "";
 
@@ -40,7 +43,7 @@ function edit({ target, given, to }, result) {
 
 function forecast({ target, given, belief, until }, result) {
   const standing = until ? `, standing until ${moment(until)}` : "";
-  const terms = `${assumingText(given)}${moveText(result)}${stakeText(result)}${standing}`;
+  const terms = `${assumingText(given)}${tradeText(result)}${standing}`;
   return ["forecast", "forecast", `${claimText(target)} at ${beliefText(belief)}${terms}`];
 }
 
@@ -70,7 +73,7 @@ export const SENTENCES = new Map(Object.entries({
   edit,
   forecast,
   renew: ({ target, given }, result) =>
-    ["renew", "renewed", `their standing forecast of ${claimText(target)}${assumingText(given)}${moveText(result)}${stakeText(result)}`],
+    ["renew", "renewed", `their standing forecast of ${claimText(target)}${assumingText(given)}${tradeText(result)}`],
   withdraw: ({ target, given }) => ["withdraw", "withdrew", `their standing forecast of ${claimText(target)}${assumingText(given)}`],
   renew_forecasts: (_, result) => ["renew", "renewed", `the standing forecasts${result ? `, and ${count(result.traded)} traded` : ""}`],
   sell,
@@ -114,8 +117,8 @@ export function eventText({ seq, command, result, rejected }) {
 
 /** What an ending or a correction did to the reader's own points. */
 export function payoutText({ paid, freed, loan }) {
-  const parts = [paid >= 0 ? `paid ${points(paid)} points` : `cost ${points(-paid)} points`];
-  if (freed > 0) parts.push(`freed a stake of ${points(freed)}`);
+  const parts = [{ up: `paid ${points(paid)} points`, down: `cost ${points(-paid)} points`, flat: "paid nothing" }[direction(paid)]];
+  if (freed > 0 && direction(paid) !== "down") parts.push(`freed a stake of ${points(freed)}`);
   if (loan > 0) parts.push(`needed a loan of ${points(loan)}`);
   return `That ${listed(parts)}.`;
 }

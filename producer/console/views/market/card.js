@@ -22,8 +22,9 @@ export function card(question, outcomes) {
     h("h2", { title }, title || id),
     question.edges ? histogram(question, outcomes) : h("div.outcomes", shown.map((outcome) => outcomeButton(question, outcome))),
     hidden > 0 && button(`${count(hidden)} less likely`, (event) => openPanel(id, event.currentTarget), "small quiet"),
+    closes && statusOf(question) === "open" && h("p.fine", `Closes ${moment(closes)}`),
     h("footer",
-      closes && statusOf(question) === "open" ? h("span.id.closes", `Closes ${moment(closes)}`) : h("span.id", title && id),
+      h("span.id", title && id),
       question.amendments.length > 0 && h("span.badge", "amended"),
       statusBadge(question),
       tradeButton(question)));

@@ -2,8 +2,8 @@
 
 import { h } from "../../lib/dom.js";
 import { count, parseLocalTime, parseNumber, percent } from "../../lib/format.js";
-import { hasNewRules, info, titleOf } from "../../lib/market.js";
-import { rangeText } from "../../wording/claims.js";
+import { hasNewRules, info } from "../../lib/market.js";
+import { claimText, rangeText } from "../../wording/claims.js";
 import { bound, commaList, field, input, lines, more, parseShares, select, textarea, timeInput } from "../fields.js";
 import { questionPicker } from "./picker.js";
 import { openCommand } from "./preview.js";
@@ -81,7 +81,7 @@ function combinations(names, parents) {
 
 const cellOf = (row, name) => JSON.stringify([row, name]);
 
-const conditionText = (row) => row.map(([id, outcome]) => `${titleOf(id)}: ${outcome}`).join(", and ");
+const conditionText = (row) => claimText(Object.fromEntries(row));
 
 function priorFields(prior, names, parents) {
   const rows = combinations(names, parents);

@@ -1,11 +1,13 @@
 // How the market is running: its queue, throughput, rejections and audit.
 
-import { get } from "../../lib/api.js";
+import { get, remove } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
 import { count, length, moment, plural, points, signed } from "../../lib/format.js";
 import { read } from "../../lib/reads.js";
+import { isOperator, state } from "../../lib/state.js";
 import { reasonName } from "../../wording/refusals.js";
-import { empty, section, tile } from "../parts.js";
+import { openDialog } from "../dialog.js";
+import { button, empty, section, tile } from "../parts.js";
 
 const SAMPLES = 40;
 const AVERAGED = 5;
@@ -26,17 +28,30 @@ async function loadStatus() {
   return status;
 }
 
-export function healthTiles({ depth, oldest_age: age, problems, audit }) {
+export function healthTiles({ depth, oldest_age: age, problems, alarms, audit }) {
   const recent = rates.slice(-AVERAGED);
   const rate = recent.length ? points(recent.reduce((sum, each) => sum + each) / recent.length) : "–";
   return [
-    problems.length > 0 && h("div.note.problem", { role: "alert" }, h("strong", "The market needs attention"), problems.map((text) => h("p", text))),
+    problems.length > 0 && h("div.note.problem", { role: "alert" },
+      h("strong", "The market needs attention"),
+      problems.map((text) => h("p", text)),
+      alarms.length > 0 && isOperator() && button("Clear the alarms", () => confirmClearing(alarms), "small")),
     h("div.tiles",
       tile("Queue", count(depth), h("p.fine", depth ? `The oldest has waited ${points(age)} s` : "No command is waiting")),
       tile("Commands a second", rate, sparkline(rates)),
       auditTile(audit),
       houseTile()),
   ];
+}
+
+function confirmClearing(alarms) {
+  async function submit() {
+    await remove("alarms");
+    state.changes += 1;
+    return "The alarms are cleared.";
+  }
+  const content = () => [alarms.map((text) => h("p", text)), h("p.muted", "Clearing them mends nothing. Do it once the cause has been dealt with.")];
+  openDialog({ title: "Clear the alarms?", content, confirm: "Clear", style: "danger", submit });
 }
 
 /** The latest rates, scaled to the largest. */

@@ -2,9 +2,9 @@
 
 import { h } from "../../lib/dom.js";
 import { count, moment, plural } from "../../lib/format.js";
-import { hasEnded, hasNewRules, info, matches, possibleOutcomes, statusOf } from "../../lib/market.js";
+import { hasEnded, hasNewRules, info, matches, statusOf } from "../../lib/market.js";
 import { isOperator } from "../../lib/state.js";
-import { edgeText, listed } from "../../wording/claims.js";
+import { endingText, listed } from "../../wording/claims.js";
 import { openMenu } from "../dialog.js";
 import { searchBox } from "../fields.js";
 import { button, loaded, noQuestions, pageHeading, section, statusBadge } from "../parts.js";
@@ -54,9 +54,8 @@ function questionSection(market) {
 
 /** What an operator checks before correcting or closing a question. */
 function stateText(question) {
-  const { status, closes, ruled_out: ruledOut, value } = question;
-  if (status === "resolved") return value === null ? possibleOutcomes(question)[0] : edgeText(value);
-  if (hasEnded(question)) return null;
+  const { status, closes, ruled_out: ruledOut } = question;
+  if (hasEnded(question)) return status === "resolved" && `It was ${endingText(question)}`;
   const excluded = ruledOut.length > MOST_NAMED ? plural(ruledOut.length, "outcome") : listed(ruledOut);
   return [statusOf(question) === "open" && closes && `Closes ${moment(closes)}`, excluded && `${excluded} ruled out`].filter(Boolean).join(" · ");
 }

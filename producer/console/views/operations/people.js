@@ -16,14 +16,27 @@ const DAY_MS = 86_400_000;
 const LIFETIMES = [["1", "In a day"], ["7", "In a week"], ["30", "In 30 days"], ["365", "In a year"]];
 /** Enough of a token's id to find it in the log and on the command line. */
 const ID_CHARACTERS = 8;
+const MOST_TOKENS = 20;
+
+const filter = { search: "" };
 
 export function accessSection() {
   const load = () => Promise.all([get("invitations"), get("tokens")]);
-  const rows = ([invitations, tokens]) => [...invitations.map(invitationRow), ...tokens.map(tokenRow)];
-  const list = (all) => (rows(all).length ? h("ul.rows.access", { tabindex: 0 }, rows(all)) : empty("Nobody has been invited yet."));
   return section("Access",
     isOperator() && [button("Grant points", openGrant), button("Invite", openInvitations, "primary")],
-    loaded(read("access", null, load, { every: 5000, poll: true }), list));
+    loaded(read("access", null, load, { every: 5000, poll: true }), accessList));
+}
+
+/** One invitation can make thousands of tokens, so a long list is cut short and searched. */
+function accessList([invitations, tokens]) {
+  if (!invitations.length && !tokens.length) return empty("Nobody has been invited yet.");
+  const wanted = filter.search.toLowerCase();
+  const found = tokens.filter(({ id, role, user, label }) => [id, role, user, label].join(" ").toLowerCase().includes(wanted));
+  return [
+    (tokens.length > MOST_TOKENS || wanted) && input(filter, "search", { type: "search", placeholder: "Search tokens", "aria-label": "Search tokens" }),
+    h("ul.rows.access", { tabindex: 0 }, !wanted && invitations.map(invitationRow), found.slice(0, MOST_TOKENS).map(tokenRow)),
+    found.length > MOST_TOKENS && h("p.fine", `And ${count(found.length - MOST_TOKENS)} more. Search by name, label or id.`),
+  ];
 }
 
 const expiry = (expires) => expires && `${new Date(expires) < Date.now() ? "expired" : "expires"} ${moment(expires)}`;

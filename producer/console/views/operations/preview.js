@@ -50,7 +50,7 @@ export function openCommand({ title, subject, fields, draft, confirm, done, eage
     const remedy = bound > 0 && button(`Let the house lose up to ${points(bound)}`, () => (consent = { key, bound }), "small");
     return [
       command.max_loss && h("p.note.condition", ATTENTION, `The house may then lose up to ${points(command.max_loss)} points.`),
-      h("section.outlook", { key: key === asked, "aria-label": "Preview", ...(key === asked && ATTENTION) },
+      h("section.outlook", { key: `${key === asked} ${Boolean(value ?? error)}`, "aria-label": "Preview", ...(key === asked && ATTENTION) },
         error && !value ? problemNote(error, remedy) : loaded({ value }, (preview) => consequences(command, preview, final))),
     ];
   }
@@ -73,7 +73,8 @@ export function openCommand({ title, subject, fields, draft, confirm, done, eage
   ];
   const label = () => (!eager && !previewed().command ? "Preview" : previewed().value?.warnings.length && !isUnasked() ? `${confirm} anyway` : confirm);
   const ready = () => Boolean(previewed().value) || !(eager || previewed().command);
-  openDialog({ title, content, confirm: label, style: final ? "danger" : "primary", ready, submit });
+  const style = () => (final && previewed().command ? "danger" : "primary");
+  openDialog({ title, content, confirm: label, style, ready, submit });
 }
 
 function attempt(draft) {
@@ -91,9 +92,9 @@ function consequences(command, preview, final) {
     h("p", `This will ${requestText(command)}.`, final && h("b", " It cannot be undone.")),
     warnings.length > 0 && h("div.note.condition", { role: "alert" }, h("strong", "Is this what you meant?"), warnings.map((text) => h("p", text))),
     decided.length > 0 && h("p.note", `Logic then leaves only ${listed(decided)}.`),
+    costs(preview),
     affected ? traders(changes, affected) : h("p.fine", "Nobody gains or loses."),
     moved > 0 && priceMoves(prices.slice(0, MOVES_SHOWN), moved),
-    costs(preview),
   ];
 }
 

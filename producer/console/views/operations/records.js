@@ -17,10 +17,11 @@ export function recordsSection({ audit, seq }) {
   return section("Records", null,
     h("p", coverage(audit, seq)),
     jobNote(jobs.find(({ kind }) => kind in AUDITS)),
+    isOperator() && h("div.actions", auditButton("Audit what is new", "audit"), auditButton("Audit everything", "full_audit")),
     h("div.actions",
-      isOperator() && [auditButton("Audit what is new", "audit"), auditButton("Audit everything", "full_audit")],
       downloadButton("Download the log", "export", "jsonl"),
-      downloadButton("Download the report", "report", "html")));
+      downloadButton("Download the report", "report", "html"),
+      downloadButton("Download its tables", "report?file=tables.zip", "zip")));
 }
 
 function coverage(audit, head) {

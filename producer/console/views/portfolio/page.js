@@ -8,6 +8,7 @@ import { readPosition, titleOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
 import { mayTrade, state } from "../../lib/state.js";
 import { chooseUserButton } from "../account.js";
+import { more } from "../fields.js";
 import { readStanding } from "../leaderboard.js";
 import { button, empty, gain, loaded, pageHeading, questionLink, section, sides, tile } from "../parts.js";
 import { activity, bets, results, standingForecasts } from "./records.js";
@@ -60,5 +61,5 @@ function worstCase({ worst_case: outcomes, cash }) {
   const line = ([id, outcome]) => h("li", { key: id }, h("span.grow", titleOf(id)), h("b", outcome));
   const lines = Object.entries(outcomes).map(line);
   return lines.length > 0 &&
-    section("Worst case", null, h("p.fine", `If all of this happens, you are left with ${points(cash)} points.`), h("ul.rows", lines));
+    section("Worst case", null, more(`The outcomes that would leave you ${points(cash)} points`, h("ul.rows", lines)));
 }

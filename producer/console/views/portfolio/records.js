@@ -7,7 +7,7 @@ import { moment, points } from "../../lib/format.js";
 import { hasEnded, hasNewRules, info } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
 import { mayTrade, report, state } from "../../lib/state.js";
-import { assumingText, claimText } from "../../wording/claims.js";
+import { assumingText, claimText, endingText } from "../../wording/claims.js";
 import { beliefText } from "../../wording/events.js";
 import { button, eventList, gain, loaded, questionLink, section, sides } from "../parts.js";
 
@@ -63,7 +63,7 @@ function betRow({ seq, time, command: { type, target, given }, result }) {
   const payoffs = result.gain_if_not == null ? Object.entries(result.gain_if) : [["If so", result.gain_if], ["If not", result.gain_if_not]];
   return h("li", { key: seq },
     h("div.grow",
-      h("p", claimText(target), " ", badge && h("span.badge", badge)),
+      h("p", result.gain_if_not != null && (result.gain_if > 0 ? "For " : "Against "), claimText(target), " ", badge && h("span.badge", badge)),
       given && h("p.only-if", `Called off unless ${claimText(given)}`),
       sides(payoffs)),
     h("div.aside", h("b.number", `Stake ${points(result.stake)}`), h("p.fine", `${BET_TYPES[type]}, ${moment(time)}`)));
@@ -86,7 +86,9 @@ function standingRow({ target, given, belief, until, staked, max_stake: cap, res
 
 export function results() {
   const decided = (readOwn("profits", 2000).value ?? []).filter((bet) => bet.final);
+  const ending = (question) => question && hasEnded(question) && endingText(question);
+  const line = (id) => h("p", questionLink(id), " ", h("span.fine", ending(info().byId.get(id))));
   const row = ({ questions, profit }) =>
-    h("li", { key: JSON.stringify(questions) }, h("p.grow", questions.map((id, i) => [i > 0 && " with ", questionLink(id)])), h("b", gain(profit)));
+    h("li", { key: JSON.stringify(questions) }, h("div.grow", questions.map(line)), h("b", gain(profit)));
   return decided.length > 0 && section("Results", null, h("p.fine", "What your bets on each decided question paid."), h("ul.rows", decided.map(row)));
 }

@@ -25,9 +25,11 @@ export function estimatedBelief(question, draft, prices) {
 export function estimatesInput(question, draft, prices, belief) {
   const market = quantilesOf(question, question.outcomes.map((name) => ({ price: prices?.[name] })));
   const estimate = ([name, label], i) =>
-    field(label, scaleInput(question, draft, name), h("span", "Market: ", prices ? quantileText(question, market[i]) : "–"));
+    field(label, scaleInput(question, draft, name), [h("span", "Market"), " ", h("span", prices ? quantileText(question, market[i]) : "–")]);
   return [
-    h("p.fine", `I think it is about the middle${question.unit ? `, in ${question.unit}` : ""}. One time in ten it is below the low, and one in ten above the high.`),
+    h("div",
+      h("p", h("b", "I think it is…"), question.unit && h("span.fine", ` in ${question.unit}`)),
+      h("p.fine", "One time in ten it is below the low, and one time in ten above the high.")),
     h("div.estimates", { class: isDated(question) && "dated", oninput: () => revise(draft) }, ESTIMATES.map(estimate)),
     comparison(question, prices ?? {}, belief ?? {}),
   ];

@@ -19,7 +19,7 @@ import { mayTrade, state } from "../../lib/state.js";
 import { claimText } from "../../wording/claims.js";
 import { chooseUserButton } from "../account.js";
 import { ask } from "../dialog.js";
-import { button, facts, gain, problemNote } from "../parts.js";
+import { button, facts, gain, problemNote, submitButton } from "../parts.js";
 import { confirmMeaning } from "./chance.js";
 import { clear, draftOf, modesOf, revise, sideOf, textOf } from "./draft.js";
 import { forecastOrder, standingText } from "./forecast.js";
@@ -55,7 +55,7 @@ export function ticket(question) {
     payoffs(terms, side, wager.given),
     facts(order.fact(terms), ["Cash afterwards", terms ? points(terms.cash_after) : "–"]),
     order.options,
-    mayTrade() && h("button.button.primary", { "aria-disabled": blocked }, draft.sending && !state.dialog ? "Sending…" : order.label(terms)),
+    mayTrade() && submitButton(draft.sending && !state.dialog ? "Sending…" : order.label(terms), "primary", blocked),
     h("div.answers", { role: "status" },
       complaint && h("p.note.problem", complaint),
       draft.receipt && confirmation(draft.receipt)),
