@@ -22,7 +22,7 @@ from tests.waiting import wait_until
     [pytest.param(SHARED / "networks/alarm.bif", 10_000, marks=needs_shared), ("launch", 600)],
     ids=["alarm", "example"],
 )
-def test_each_simulated_edit_has_one_outcome_though_the_worker_is_killed(tmp_path, file, edits):
+def test_each_simulated_trade_has_one_outcome_though_the_worker_is_killed(tmp_path, file, edits):
     load = ["--users", "100", "--connections", "8", "--edits", str(edits), "--seed", "1"]
     with Up(tmp_path, file) as up:
         worker = up.leader()
@@ -40,7 +40,7 @@ def test_each_simulated_edit_has_one_outcome_though_the_worker_is_killed(tmp_pat
 
     lines = (tmp_path / "log.jsonl").read_text().splitlines()
     opening, *events = (Event.parse(json.loads(line)) for line in lines)
-    made = [event for event in events if event.command.type == "edit"]
+    made = [event for event in events if event.command.type == "forecast"]
     assert len({event.command.key for event in made}) == len(made) == report["edits"] == edits
     assert len({event.command.user for event in made}) > 90
     assert any(event.command.given for event in made)
