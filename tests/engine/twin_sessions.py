@@ -93,10 +93,13 @@ class Script:
         assert figures == pytest.approx(sorted(figures, reverse=True), abs=1e-5)
 
     def _check_profits(self, user):
-        """Bets that pay nothing may be listed or not."""
+        """Bets that pay nothing may be listed or not, and count as final or not."""
         listed = {frozenset(profit.questions): profit for profit in self.market.profits(user)}
         for questions, expected in self.twin.profits(user).items():
-            if questions in listed or max(abs(expected.profit), abs(expected.best)) > 1e-5:
+            pays = max(abs(expected.profit), abs(expected.best)) > 1e-5
+            if not pays:
+                del expected.final
+            if pays or questions in listed:
                 assert_same(listed.pop(questions), expected, f"{set(questions)}", "points")
         assert not listed
 

@@ -61,10 +61,7 @@ class States:
         self.now = 0.0
         """In seconds. Only standing forecasts look at it."""
         self.slack = 0.0
-        """The points that count as none. Rounding decides what happens that close to zero.
-
-        Below zero, it makes the twin refuse whatever the rules allow the engine to refuse.
-        """
+        """The points that count as none. Rounding decides what happens that close to zero."""
         self.outcomes, self.status, self.ruled_out, self.edges, self.tags = {}, {}, {}, {}, {}
         self.settled_at, self.accounts = {}, {}
         self.standing, self.last_forecasts = {}, {}
