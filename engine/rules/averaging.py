@@ -31,10 +31,10 @@ def whole_weights(prices: Iterable[float]) -> Numbers:
     return tuple([round(price * _TOTAL_WEIGHT) for price in prices])
 
 
-def is_constant_along(key: BetKey, question: Question) -> bool:
-    """Whether a bet pays the same in every state, as far as its groups alone show."""
+def is_constant_along(key: BetKey, payoffs: Table, question: Question) -> bool:
+    """Whether a bet has one payoff, and pays it in each live outcome of the question."""
     groups = key.groups[key.scope.index(question.number)]
-    return all(len(axis) == 1 for axis in key.groups) and not question.live_mask & ~groups[0]
+    return min(payoffs) == max(payoffs) and not question.live_mask & ~sum(groups)
 
 
 def find_ties(network: Network, settled: Settled) -> None:
@@ -110,7 +110,7 @@ class Averager:
     def __init__(self, network: Network, settled: Settled) -> None:
         self._network, self._settled = network, settled
         self._question = network.questions[settled.question]
-        self._recipes: dict[BetKey, _Recipe] = {}
+        self._recipes: dict[tuple[BetKey, Scope], _Recipe] = {}
 
     def averaged(self, bets: Bets) -> Bets:
         """One user's bets, without the question.
@@ -129,10 +129,12 @@ class Averager:
             parts: Iterable[tuple[BetKey, Table]] = alike.items()
             if len(alike) > 1 and self._settled.tied:
                 parts = starmap(layouts.aligned, parts)
-            averages = [self._average(*bet) for bet in parts]
+            averages = [self._average(*bet, self._ties_of(*bet)) for bet in parts]
             if len(alike) > 1 and self._question.number in scope:
                 whole = layouts.live_tables(alike.items())[scope]
-                averages += self._rounding(averages, self._average(layouts.of(scope).bet, whole))
+                tied = max([self._ties_of(*bet) for bet in alike.items()])
+                together_averaged = self._average(layouts.of(scope).bet, whole, tied)
+                averages += self._rounding(averages, together_averaged)
             for key, payoffs in averages:
                 found[key] = summed(found.get(key), payoffs)
         return found
@@ -154,17 +156,20 @@ class Averager:
         key = layouts.of(scope).bet._replace(named=min(key.named for key, _ in averages))
         return [(key, missing)] if any(missing) else []
 
-    def _average(self, key: BetKey, payoffs: Table) -> tuple[BetKey, Table]:
-        if key not in self._recipes:
-            self._recipes[key] = self._recipe(key)
-        averaged, cells = self._recipes[key]
+    def _ties_of(self, key: BetKey, payoffs: Table) -> Scope:
+        """Any weights give a constant the same average, so it is tied to nothing."""
+        return () if is_constant_along(key, payoffs, self._question) else self._settled.tied
+
+    def _average(self, key: BetKey, payoffs: Table, tied: Scope) -> tuple[BetKey, Table]:
+        if (key, tied) not in self._recipes:
+            self._recipes[key, tied] = self._recipe(key, tied)
+        averaged, cells = self._recipes[key, tied]
         return averaged, tuple(
             [-(-sum([w * payoffs[cell] for cell, w in terms]) // whole) for whole, terms in cells]
         )
 
-    def _recipe(self, key: BetKey) -> _Recipe:
+    def _recipe(self, key: BetKey, tied: Scope) -> _Recipe:
         network, settled, question = self._network, self._settled, self._question
-        tied = () if is_constant_along(key, question) else settled.tied
         old = dict(zip(key.scope, key.groups, strict=True))
         axes = old | {other: singly(network.questions[other].live) for other in tied}
         del axes[question.number]

@@ -171,9 +171,9 @@ def _standing(bets: Bets, settled: Settled) -> Bets:
 def _averages_a_bet(state: State, settled: Settled) -> bool:
     question = state.network.questions[settled.question]
     return any(
-        question.number in key.scope and not averaging.is_constant_along(key, question)
+        question.number in key.scope and not averaging.is_constant_along(key, payoffs, question)
         for bets in rebooking.bets_on(state, question.number).values()
-        for key in _standing(bets, settled)
+        for key, payoffs in _standing(bets, settled).items()
     )
 
 

@@ -1,6 +1,6 @@
 """Short sequences of commands that random sessions rarely find. Each is played beside the twin."""
 
-from tests.engine.checks import YES_NO, many_sided
+from tests.engine.checks import YES_NO, many_sided, playoff, yes
 from tests.engine.twin_sessions import Script
 
 
@@ -38,4 +38,15 @@ def test_a_question_that_stays_hidden_after_its_settlement_takes_no_link_with_it
         script.do("settle", question="parent")
         script.do("restart")
         script.do("resolve", question="a", outcome="yes")
+        script.do("audit")
+
+
+def test_what_a_sale_paid_is_final_once_its_question_is_settled():
+    with Script(playoff()) as script:
+        script.do("edit", user="amy", target=yes("semi"), to=0.7)
+        script.do("edit", user="joe", target=yes("semi"), to=0.9)
+        script.do("sell", user="amy", question="semi")
+        script.do("settle", question="semi")
+        assert [profit.final for profit in script.market.profits("amy")] == [True]
+        assert [profit.final for profit in script.market.profits("joe")] == [False]
         script.do("audit")
