@@ -10,6 +10,7 @@ from oddstree.engine.machine import warm_up
 BENCHMARKS = [
     *("edits", "stages", "widths", "users", "growth", "season", "reading"),
     *("draining", "serving", "fairness", "restarts", "auditing"),
+    *("renewals", "archiving"),
     *("locking", "rejections", "capacity", "joint", "projections"),
     *("crowd", "contention"),
 ]

@@ -28,18 +28,18 @@ def run() -> None:
 
 
 def _compare(content: Content) -> Iterator[list[str]]:
-    with _log(content, _SHORT) as short, _log(content, _LONG) as long:
+    with written_log(content, _SHORT) as short, written_log(content, _LONG) as long:
 
-        def medians(measure: Callable[[_Log], float], rounds: int = ROUNDS) -> list[float]:
+        def medians(measure: Callable[[Log], float], rounds: int = ROUNDS) -> list[float]:
             sides = {"short": lambda _: measure(short), "long": lambda _: measure(long)}
             return list(interleaved(sides, rounds).values())
 
-        starts = medians(_Log.restart_worker, _RESTARTS)
+        starts = medians(Log.restart_worker, _RESTARTS)
         yield _row("A new `oddstree worker`, until its first event", starts, millis)
-        loads = medians(_Log.recover, _RESTARTS)
+        loads = medians(Log.recover, _RESTARTS)
         yield _row(f"Loading the checkpoint and {_TAIL:,} events", loads, millis)
         with short.working(), long.working():
-            yield _row("The worker's time for an edit", medians(_Log.edit), micros)
+            yield _row("The worker's time for an edit", medians(Log.edit), micros)
         times = [short.restart_redis(), long.restart_redis()]
         yield ["Redis's own restart, once", *map(millis, times), f"{times[1] / times[0]:.2f}"]
 
@@ -49,48 +49,48 @@ def _row(label: str, seconds: list[float], write: Callable[[float], str]) -> lis
 
 
 @contextmanager
-def _log(content: Content, events: int) -> Iterator["_Log"]:
+def written_log(content: Content, events: int) -> Iterator["Log"]:
     with private_redis() as redis:
         feed = Feed(redis.url, "main", content)
         with closing(feed.journal):
-            yield _Log(redis, feed, events)
+            yield Log(redis, feed, events)
 
 
-class _Log:
+class Log:
     """A log that the real worker wrote, in a Redis of its own. Measurements are in seconds."""
 
     def __init__(self, redis: RedisServer, feed: Feed, events: int) -> None:
-        self._redis, self._feed, self._journal = redis, feed, feed.journal
+        self.redis, self._feed, self.journal = redis, feed, feed.journal
         with self.working():
-            self._grow_to(events - _TAIL)
-            tasks.checkpoint(self._journal)
-            self._grow_to(events)
+            self.grow_to(events - _TAIL)
+            tasks.checkpoint(self.journal)
+            self.grow_to(events)
         wait_until(lambda: feed.journal.store.info("persistence")["aof_rewrite_in_progress"] == "0")
 
     def working(self) -> AbstractContextManager[None]:
-        return forked(real_worker, self._feed.url, self._journal.market)
+        return forked(real_worker, self._feed.url, self.journal.market)
 
-    def _grow_to(self, seq: int) -> None:
+    def grow_to(self, seq: int) -> None:
         while missing := seq - self._feed.last_seq:
-            wait_until(lambda: self._journal.queue.depth() < 2 * _TAIL)
+            wait_until(lambda: self.journal.queue.depth() < 2 * _TAIL)
             self._feed.queue(min(missing, _TAIL))
         wait_until(self._feed.drained)
 
     def restart_worker(self) -> float:
         self._feed.queue(1)
-        self._journal.drop_lease()
+        self.journal.drop_lease()
         started = time.perf_counter()
         with oddstree("worker", "--redis", self._feed.url) as running:
             wait_until(lambda: running() and self._feed.drained())
             return time.perf_counter() - started
 
     def recover(self) -> float:
-        return timed(recover, [[self._journal]])[0]
+        return timed(recover, [[self.journal]])[0]
 
     def edit(self) -> float:
         return self._feed.drain(_EDITS)
 
     def restart_redis(self) -> float:
-        self._redis.stop()
-        self._journal.store.reconnect()
-        return timed(self._redis.start, [[]])[0]
+        self.redis.stop()
+        self.journal.store.reconnect()
+        return timed(self.redis.start, [[]])[0]

@@ -53,6 +53,8 @@ ARCHIVE_TIMEOUT: Final = 30.0
 ARCHIVE_REST: Final = 2.0
 """After a failure, S3 is left alone for this long."""
 DRAFT_LIFE: Final = 600.0
+"""A half-written file that is this old has been abandoned."""
+SMALL_AOF: Final = 64 * 2**20
 
 # The past
 REPLAYED_EVENTS: Final = 20_000

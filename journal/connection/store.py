@@ -135,6 +135,13 @@ class Store:
             return True
         return False
 
+    def shrink_aof(self) -> None:
+        """Redis rewrites its AOF once that has doubled, however much has been deleted meanwhile."""
+        info = self.info("memory", "persistence")
+        worthwhile = max(2 * int(info.get("used_memory", 0)), settings.SMALL_AOF)
+        if int(info.get("aof_current_size", 0)) > worthwhile:
+            self._if_allowed([("BGREWRITEAOF",)])
+
     def require_safe(self) -> None:
         """Raises `UnsafeRedis` if this Redis may evict the log or forget an acknowledged write."""
         info = self.info("server", "memory", "persistence")

@@ -31,10 +31,11 @@ class EventFilter:
 
 
 def questions_named(command: Mapping[str, Any]) -> Iterator[str]:
+    """It takes a command's content, or its fields."""
     if command.get("type") == "add_question":
         yield command["id"]
     for name in "question", "questions", "parents", "target", "given", "claim":
-        yield from _names(command.get(name, ()))
+        yield from _names(command.get(name) or ())
 
 
 def _names(part: Any) -> Iterator[str]:

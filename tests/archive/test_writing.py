@@ -150,6 +150,16 @@ def test_the_jobs_make_room_in_a_full_redis(redis_server, folder, tmp_path):
             assert reasons(work(journal, edit("after"))) == [None]
 
 
+def test_redis_rewrites_its_aof_once_most_of_that_has_been_archived(
+    redis_server, folder, monkeypatch
+):
+    monkeypatch.setattr("oddstree.journal.settings.SMALL_AOF", 0)
+    with Journal(redis_server.url, archive=str(folder)) as journal:
+        traded(journal, 3_000)
+        tasks.archive(journal, keep_events=1)
+        wait_until(lambda: int(journal.store.info("persistence")["aof_current_size"]) < 3_000 * 40)
+
+
 @pytest.mark.parametrize(
     "address", ["", "gs://bucket", "s3://", "s3://key:hush@bucket", "s3://b?x=hush"]
 )

@@ -1,6 +1,6 @@
 """A short market with every kind of event.
 
-`python -m tests.audit.sample` saves its log and its final figures in logs/, for a format version
+`python -m tests.audit.sample` saves its logs and their final figures in logs/, for a format version
 that has none yet. A saved log is never made again: every later release must audit it as it is.
 """
 
@@ -12,6 +12,7 @@ from oddstree import Rejected
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, id_conflict
 from oddstree.engine.messages.events import FORMAT_VERSION
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.journal.log.chain import START, seal
 from oddstree.journal.log.export_file import write_log
 from oddstree.worker.deciding import failure
@@ -37,8 +38,8 @@ MARKET = {
 }
 
 
-def play():
-    market = Logged(MARKET, tick=MINUTE)
+def play(rules=LATEST_RULES):
+    market = Logged(MARKET, tick=MINUTE, rules=rules)
     market.join("amy")
     market.join("joão")
     market.grant("amy", 250)
@@ -74,6 +75,39 @@ def play():
     return market
 
 
+def go_on_under_rules_2(market):
+    """What rules 1 lack. The corrections reach back to a bet and an ending before the upgrade."""
+    market.resolve("chuva", "sim")
+    market.upgrade(note="See the release notes.")
+    with refused("question_closed"):  # The settlement of `launch` has made it final.
+        market.unresolve("beta")
+    market.unresolve("chuva", max_loss=1e6)
+    for question in "press", "chuva":
+        market.annul(question, max_loss=1e6)
+    market.add_question("orders", edges=[10, 20], unit="thousand", tags=["sales"])
+    market.add_question("hit", description="Judged by the board.")
+    market.amend("hit", title="Is it a hit?")
+    market.link(["hit", "rival"])
+    market.unlink(["hit", "rival"])
+    market.constrain({"orders": {"from": 20}}, given=yes("hit"))
+    market.split("orders", at=15)
+    market.forecast("amy", yes("hit"), 0.7, until="2028-01-01T00:00:00Z")
+    market.forecast("joão", {"orders": {"below": 15}}, 0.8, kelly=1, max_stake=100)
+    market.renew_forecasts()
+    market.withdraw("amy", yes("hit"))
+    market.sell("amy", "hit", fraction=0.5)
+    market.settle("hit", max_loss=1e6)
+    market.resolve("orders", value=22)
+    # What she wins from a wrong resolution she stakes elsewhere, so its correction needs a loan.
+    market.add_question("vote")
+    market.edit("amy", yes("vote"), 0.95)
+    market.resolve("vote", "yes")
+    market.edit("amy", yes("rival"), market.quote("amy", yes("rival")).high - 1e-6)
+    market.unresolve("vote", to="no", max_loss=1e6)
+    assert market.position("amy").debt > 0
+    return market
+
+
 def fail_and_go_on(market):
     """Logs a sound edit as the worker does when it fails on one. Returns its `seq`."""
     edit = Edit(user="amy", target=yes("rival"), to=0.7, id="poison")
@@ -95,11 +129,10 @@ def sealed_log(market):
     return chain(event.content() for event in market.events)
 
 
-def save():
-    path = LOGS / f"format-{FORMAT_VERSION}.jsonl"
+def save(name, market):
+    path = LOGS / f"{name}.jsonl"
     if path.exists():
         raise SystemExit(f"{path} exists, and must stay as it is.")
-    market = play()
     LOGS.mkdir(exist_ok=True)
     head = write_log(path, sealed_log(market))
     standings = [asdict(standing) for standing in market.leaderboard()]
@@ -108,4 +141,5 @@ def save():
 
 
 if __name__ == "__main__":
-    save()
+    save(f"format-{FORMAT_VERSION}", go_on_under_rules_2(play()))
+    save(f"format-{FORMAT_VERSION}-upgraded", go_on_under_rules_2(play(rules=1)))

@@ -18,7 +18,7 @@ from oddstree.journal.log.chain import Head, Sealed
 from oddstree.journal.log.export_file import read_log
 from oddstree.producer.contract.problems import Problem
 from oddstree.worker.audit.auditor import Auditor, Witness
-from tests.audit.sample import LOGS, chain, fail_and_go_on, sealed_log
+from tests.audit.sample import LOGS, chain, fail_and_go_on, go_on_under_rules_2, sealed_log
 from tests.engine.checks import yes
 
 POINT = 10**9
@@ -149,6 +149,21 @@ class TestAForgerWhoRecomputesTheChain:
             for each in [content | {"x": 1}, *changed]:
                 assert audit(forged(log, sealed.seq, each)).bad_seq == sealed.seq, each
 
+    def test_cannot_open_under_rules_that_do_not_exist(self, log):
+        opening = log[0].content()
+        opening["effect"]["rules"] = -7
+        report = audit(chain([opening]))
+        assert (report.bad_seq, "no rules -7" in report.why) == (0, True)
+
+    def test_cannot_renew_a_forecast_that_does_not_stand(self, market):
+        contents = [event.content() for event in go_on_under_rules_2(market).events]
+        renewal = next(
+            each for each in contents[1:] if each.get("command", {}).get("type") == "renew"
+        )
+        del contents[renewal["seq"] - 2]["command"]["until"]
+        report = audit(chain(contents))
+        assert (report.bad_seq, "rules say invalid" in report.why) == (renewal["seq"], True)
+
     def test_cannot_skim_a_thousandth_of_a_point(self, log):
         for seq, path in [
             (FIRST, ("effect", "payoffs", 0, 1, 0)),
@@ -273,7 +288,7 @@ def test_a_receipt_from_the_stream_is_compared_too(market, log):
     assert audit(log, Witness(log[FIRST].head, told)).bad_seq == FIRST
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [*range(1, FORMAT_VERSION + 1), "2-upgraded"])
 def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
     path = LOGS / f"format-{version}.jsonl"
     figures = json.loads(path.with_suffix(".json").read_text())
@@ -284,13 +299,14 @@ def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
     standings = machine.answer(state, LeaderboardQuery(), state.time)
     for standing, saved in zip(standings, figures["standings"], strict=True):
         released = {name: getattr(standing, name) for name in saved}
-        assert released == saved | {"expected": pytest.approx(saved["expected"], abs=1e-9)}
+        floats = {name: saved[name] for name in ("expected", "profit") if name in saved}
+        assert released == saved | {k: pytest.approx(v, abs=1e-9) for k, v in floats.items()}
 
 
 def test_the_newest_saved_log_has_every_kind_of_event():
     events = [sealed.event() for sealed in read_log(LOGS / f"format-{FORMAT_VERSION}.jsonl")]
     assert {event.effect.kind for event in events if event.effect} == set(EFFECTS)
-    assert {event.command.type for event in events if event.receipt} == set(COMMANDS)
+    assert {event.command.type for event in events if event.receipt} == {*COMMANDS, "renew"}
     routes = {getattr(event.receipt, "route", None) for event in events}
     assert routes >= {"exact", "link", "approximate"}
     assert {event.rejected.reason for event in events if event.rejected} > {

@@ -39,6 +39,7 @@ def test_a_checkpoint_that_lists_a_user_twice_fails(market, monkeypatch):
     """Loading it would put that user's tables in the book twice."""
     forged = contents(market.state)
     forged["accounts"] *= 2
+    forged["bets"] *= 2
     with monkeypatch.context() as patch:
         patch.setattr("oddstree.engine.state.checkpoint.contents", lambda state: forged)
         data = machine.dump_state(market.state)

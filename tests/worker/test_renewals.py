@@ -134,6 +134,18 @@ def test_users_get_equal_time_however_many_or_costly_their_forecasts():
     assert max(spent.values()) - min(spent.values()) <= 20
 
 
+def test_a_forecast_on_a_traded_question_goes_first_but_starves_no_other():
+    rota, targets = Rota(), ["a", "b", "c", "rain"]
+    for target in targets:
+        rota.add(Renew(user="ann", target=target))
+    taken = []
+    for seq in range(6):
+        rota.note_trade(edit(seq))
+        taken.append(rota.take(seq).target)
+        rota.charge("ann", 1)
+    assert taken == ["rain", "a", "rain", "b", "rain", "c"]
+
+
 def test_each_forecast_is_tried_once_on_a_market_that_does_not_change():
     rota, standing = Rota(), [Renew(user=user, target=target) for user in "ab" for target in "xyz"]
     rota.replace(standing)

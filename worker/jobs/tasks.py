@@ -101,6 +101,7 @@ def _archive(journal: Journal, keep_events: int) -> dict[str, Any]:
     written = archiver.copy(head.seq)
     # The checkpoint's own event stays, so that a worker can start while the archive is away.
     archiver.evict(head.seq - max(keep_events, 1))
+    journal.store.shrink_aof()
     return {**head._asdict(), "bytes": written, "archived": journal.archive.through()}
 
 

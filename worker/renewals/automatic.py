@@ -32,6 +32,7 @@ class AutomaticRenewals:
     def notice(self, batch: Commit) -> None:
         """Adds new standing forecasts. Those that have ended stay until the next listing."""
         for said in batch.accepted:
+            self._rota.note_trade(said)
             if isinstance(said, Forecast) and said.until:
                 renewal = Renew.model_construct(
                     user=said.user, target=said.target, given=said.given

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from oddstree.engine.messages.commands import Renew
+from oddstree.engine.messages.commands import Command, Renew
+from oddstree.journal.log.filters import questions_named
 
 
 def subject(renewal: Renew) -> str:
@@ -15,12 +16,27 @@ def subject(renewal: Renew) -> str:
 
 @dataclass(slots=True)
 class _Forecaster:
-    """`untried` of the `renewals` have not been tried since the event `seq`. The next is first."""
+    """`untried` of the `renewals` have not been tried since the event `seq`. The next is first.
+
+    `pressing` has the subjects of those whose own questions have been traded since their last try.
+    """
 
     renewals: dict[str, Renew] = field(default_factory=dict)
+    pressing: dict[str, None] = field(default_factory=dict)
+    just_pressed: bool = False
     seq: int = -1
     untried: int = 0
     spent: float = 0.0
+
+    def take(self) -> str:
+        """Pressing ones get at most every other turn, or a busy question would starve the rest."""
+        self.just_pressed = bool(self.pressing) and not self.just_pressed
+        key = next(iter(self.pressing if self.just_pressed else self.renewals))
+        self.pressing.pop(key, None)
+        if not self.just_pressed:
+            self.renewals[key] = self.renewals.pop(key)
+            self.untried -= 1
+        return key
 
 
 class Rota:
@@ -34,6 +50,7 @@ class Rota:
         self._users: dict[str, _Forecaster] = {}
         self._waiting: list[tuple[float, str]] = []
         self._resting: list[str] = []
+        self._watchers: dict[str, set[tuple[str, str]]] = defaultdict(set)
         self._seq = -1
         self._least_spent = 0.0
 
@@ -46,14 +63,25 @@ class Rota:
         for user, standing in listed.items():
             old = earlier.get(user) or _Forecaster()
             in_order = {key: standing[key] for key in old.renewals if key in standing}
-            self._users[user] = _Forecaster(in_order | standing, spent=old.spent)
+            pressing = {key: None for key in old.pressing if key in standing}
+            self._users[user] = _Forecaster(in_order | standing, pressing, spent=old.spent)
         self._waiting, self._resting, self._seq = [], list(listed), -1
+        for watchers in self._watchers.values():
+            watchers -= {(user, key) for user, key in watchers if key not in listed.get(user, ())}
 
     def add(self, renewal: Renew) -> None:
         if renewal.user not in self._users:
             self._users[renewal.user] = _Forecaster()
             self._resting.append(renewal.user)
-        self._users[renewal.user].renewals[subject(renewal)] = renewal
+        self._users[renewal.user].renewals[key := subject(renewal)] = renewal
+        self._watch(renewal, key)
+
+    def note_trade(self, command: Command) -> None:
+        """The forecasts on its questions go ahead of their users' others, which it moves less."""
+        if self._watchers:
+            for question in questions_named(vars(command)):
+                for user, key in self._watchers.pop(question, ()):
+                    self._users[user].pressing[key] = None
 
     def has_work(self, seq: int) -> bool:
         """Whether any forecast has not been tried on the market as it is after the event `seq`."""
@@ -68,9 +96,8 @@ class Rota:
         own = self._users[user]
         if own.seq != seq:
             own.seq, own.untried = seq, len(own.renewals)
-        own.untried -= 1
-        key = next(iter(own.renewals))
-        own.renewals[key] = renewal = own.renewals.pop(key)
+        renewal = own.renewals[key := own.take()]
+        self._watch(renewal, key)
         return renewal
 
     def charge(self, user: str, seconds: float) -> None:
@@ -80,6 +107,10 @@ class Rota:
             heapq.heappush(self._waiting, (own.spent, user))
         else:
             self._resting.append(user)
+
+    def _watch(self, renewal: Renew, key: str) -> None:
+        for question in questions_named(vars(renewal)):
+            self._watchers[question].add((renewal.user, key))
 
     def _wake(self) -> None:
         """Rest saves up no time."""

@@ -87,6 +87,7 @@ def _view(status: "Status") -> RenderableType:
     waiting = f", the oldest for {status.oldest_age:.1f} s" if status.depth else ""
     limit = f" of {size(status.redis_max_memory)}" if status.redis_max_memory else ""
     archived = f" in Redis, {counted(status.archived, 'event')} archived" if status.archived else ""
+    rules = f"version {status.rules}" if status.rules else "not known yet"
     outcomes = sorted(status.outcomes.items(), key=lambda outcome: -outcome[1])
     return facts(
         [
@@ -94,7 +95,7 @@ def _view(status: "Status") -> RenderableType:
             *(("Problem", text(trouble, "red")) for trouble in status.problems),
             ("Queue", f"{counted(status.depth, 'command')} waiting{waiting}"),
             ("Leader", status.leader or "none"),
-            ("Rules", f"version {status.rules or 'unknown'}{_UPGRADE * status.upgrade_available}"),
+            ("Rules", rules + _UPGRADE * status.upgrade_available),
             ("Log", f"seq {status.seq}, {size(status.log_bytes)}{archived}"),
             ("Hash", status.hash),
             ("Redis", f"{size(status.redis_memory)}{limit}"),
