@@ -1,4 +1,4 @@
-"""What an edit costs Redis in memory, on disk and at a restart: `python -m tests.deploy.memory`."""
+"""What an edit costs in Redis, on disk and in the archive: `python -m tests.deploy.memory`."""
 
 import tempfile
 import time
@@ -12,6 +12,7 @@ from oddstree.engine.messages.commands import Edit, Join
 from oddstree.journal import Journal
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.queue.submitting import Submission
+from oddstree.worker.jobs import tasks
 from tests.waiting import wait_until
 from tests.worker.running import worker_thread
 
@@ -30,7 +31,7 @@ def edit(random, questions):
         "to": random.uniform(0.1, 0.9),
         "tolerance": 1,
     }
-    return Submission.of(Edit.parse(content), seen=random.random())
+    return Submission.of(Edit.parse(content), seen=random.random(), by="0123456789abcdef")
 
 
 def fill(journal):
@@ -49,7 +50,7 @@ def main():
     with (
         tempfile.TemporaryDirectory() as folder,
         RedisServer(Path(folder), ["--auto-aof-rewrite-percentage", "0"]) as server,
-        Journal(server.url) as journal,
+        Journal(server.url, archive=f"{folder}/archive") as journal,
     ):
         empty = int(journal.store.info("memory")["used_memory"])
         fill(journal)
@@ -60,10 +61,13 @@ def main():
         store.call("BGREWRITEAOF")
         wait_until(lambda: store.info("persistence")["aof_rewrite_in_progress"] == "0")
         print(f"Rewritten: {int(store.info('persistence')['aof_current_size']) / status.seq:.0f}")
-        server.stop()
-        started = time.monotonic()
-        server.start()
-        print(f"Redis loads it in {time.monotonic() - started:.2f} s")
+        tasks.archive(journal, keep_events=1)
+        store.call("DEL", store.keys.checkpoints, store.keys.verified)  # These do not grow.
+        server.start()  # So that it holds no buffers.
+        store.reconnect()
+        print(f"Archived, in Redis: {(journal.status().used_memory - empty) / status.seq:.0f}")
+        stored = sum(path.stat().st_size for path in Path(folder).rglob("*.segment"))
+        print(f"In the archive: {stored / status.seq:.0f}")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from threading import Event, Thread
 from oddstree import Rejected
 from tests.waiting import wait_until
 
+_UNTIL = "2999-01-01T00:00:00Z"
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -35,7 +37,7 @@ def send(client, command):
 
 
 class Trader:
-    """Sends single edits, batches and sales. Only `Client` itself ever tries again."""
+    """Sends edits, batches, sales and standing forecasts. Only `Client` itself ever tries again."""
 
     def __init__(self, system, user, seed):
         self.user, self.answers, self.failure = user, [], None
@@ -59,6 +61,10 @@ class Trader:
         if luck < 0.23:
             sale = self._command("sell", question=self._random.choice(self._questions).id)
             return [send(self.client, sale)]
+        if luck < 0.25:
+            target = self._claim(self._random.choice(self._questions))
+            terms = {"belief": self._random.uniform(0.1, 0.9), "max_stake": 100, "until": _UNTIL}
+            return [send(self.client, self._command("forecast", target=target, **terms))]
         return [send(self.client, self.edit())]
 
     def edit(self):

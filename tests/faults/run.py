@@ -49,6 +49,7 @@ def run(folder, kinds, seed, lease=LEASE, announce=lambda number, kind: None):
                 getattr(faults, kind)()
                 load.await_progress()
                 system.require_alive()
+        _end_forecasts(system, load)
         events = list(system.journal.log.read())
         check_answers(load.answers, events)
         _check_audits(system)
@@ -56,6 +57,15 @@ def run(folder, kinds, seed, lease=LEASE, announce=lambda number, kind: None):
         _check_reads(system, load, events)
         _check_logs(system, load)
     return Result(Counter(kinds), load.answers, events, faults.takeovers)
+
+
+def _end_forecasts(system, load):
+    """They are renewed once more on request, and withdrawn, so that the log stands still."""
+    load.send(system.operator, {"type": "renew_forecasts", "id": "last"})
+    for trader in load.traders:
+        for number, standing in enumerate(trader.client.forecasts(trader.user)):
+            withdrawal = {"type": "withdraw", "user": trader.user, "target": standing.target}
+            load.send(trader.client, withdrawal | {"id": f"withdraw-{number}"})
 
 
 def check_answers(answers, events):
@@ -71,7 +81,7 @@ def check_answers(answers, events):
     decided = Counter(
         event.command.key
         for event in (sealed.event() for sealed in events[1:])
-        if _reason(event) != "id_conflict"
+        if _reason(event) != "id_conflict" and event.command.name != "renew"
     )
     twice = [key for key, times in decided.items() if times > 1]
     assert not twice, f"Applied twice: {twice}"
