@@ -155,9 +155,11 @@ def test_redis_rewrites_its_aof_once_most_of_that_has_been_archived(
 ):
     monkeypatch.setattr("oddstree.journal.settings.SMALL_AOF", 0)
     with Journal(redis_server.url, archive=str(folder)) as journal:
-        traded(journal, 3_000)
+        traded(journal, 20)
+        for _ in range(100):  # As a long log would have filled the AOF.
+            journal.store.call("SET", "filler", bytes(200_000))
         tasks.archive(journal, keep_events=1)
-        wait_until(lambda: int(journal.store.info("persistence")["aof_current_size"]) < 3_000 * 40)
+        wait_until(lambda: int(journal.store.info("persistence")["aof_current_size"]) < 1e6)
 
 
 @pytest.mark.parametrize(
