@@ -96,7 +96,7 @@ def test_a_scale_is_a_histogram_with_its_median_and_range(season, visit):
     amy = visit(season, "amy")
     card = amy.card(SALES)
     assert season.operator.quantiles("sales") == [pytest.approx(12), pytest.approx(32), None]
-    expect(card).to_contain_text("Median 32 bikes80% range: 12 – 50 or more")  # noqa: RUF001
+    expect(card).to_contain_text("Median 32 bikes80%: 12 – 50 or more")  # noqa: RUF001
     heights = card.locator(".column").evaluate_all("all => all.map(bar => bar.offsetHeight)")
     assert [height / max(heights) for height in heights] == pytest.approx([0.1, 0.5, 1, 0.4], 0.1)
     expect(amy.card(SHIP)).to_contain_text("Median 1 Jun 2997")
@@ -155,6 +155,7 @@ def test_assuming_a_winner_moves_the_rest_of_a_bracket(season, visit):
     expect(amy.outcome("Final", "Bees")).to_contain_text("▲ 25.050.0%")
     expect(amy.outcome("Final", "Ants")).to_have_count(0)
     amy.press("Forecast: Final")
+    expect(button(amy.panel, "Bees")).to_have_attribute("aria-pressed", "true")
     button(amy.panel, "Dogs").click()
     amy.belief.fill("80")
     amy.send()

@@ -38,10 +38,13 @@ export function histogram(question, bins) {
 
 const withUnit = ({ unit }, text) => (unit ? `${text} ${unit}` : text);
 
-const summary = (question, low, median, high) => [
-  h("p", "Median ", h("b", withUnit(question, quantileText(question, median)))),
-  h("p.fine", `80% range: ${quantileText(question, low)} – ${quantileText(question, high)}`),
-];
+function summary(question, low, median, high) {
+  const range = `${quantileText(question, low)} – ${quantileText(question, high)}`;
+  return [
+    h("p", "Median ", h("b", withUnit(question, quantileText(question, median)))),
+    h("p.fine", { title: `80% range: ${range}` }, `80%: ${range}`),
+  ];
+}
 
 function edgeLabels(question) {
   const { edges } = question;

@@ -45,11 +45,11 @@ export async function confirmMeaning(draft, price) {
   const text = textOf(draft);
   const meant = draft.meant !== text && meantAsFraction(text, price);
   if (!meant) return true;
-  const [typed, other] = [`${text.trim()}%`, `Use ${meant}%`];
+  const [typed, other] = [`${text.trim()}%`, `Keep ${text.trim()}%`];
   const explanation = `This field is in percent, so you typed ${typed}. The market is at ${percent(price)}.`;
-  const answer = await ask({ title: `Did you mean ${meant}%?`, text: explanation, confirm: `Keep ${typed}`, other });
-  if (answer === other) type(draft, meant, price);
-  return answer === true;
+  const answer = await ask({ title: `Did you mean ${meant}%?`, text: explanation, confirm: `Use ${meant}%`, other });
+  if (answer === true) type(draft, meant, price);
+  return answer === other;
 }
 
 export function chanceInput(draft, label, price, limits) {

@@ -43,7 +43,10 @@ export function draftOf(question) {
 
 function firstChoice(question) {
   const names = possibleOutcomes(question);
-  return names.length > MOST_TABS || question.edges ? likeliest(pricer()(question), 1)[0].name : names[0];
+  const priced = pricer()(question);
+  if (names.length > MOST_TABS || question.edges) return likeliest(priced, 1)[0].name;
+  // An assumption on another question may exclude the first. One on this question is no part of its ticket.
+  return (!state.assumed.has(question.id) && priced.find(({ price }) => price > 0)?.name) || names[0];
 }
 
 export const sideOf = (question, draft) => sidesOf(question).find(({ key }) => key === draft.side);
