@@ -77,7 +77,8 @@ class Trading(States):
             resolved = {name for name in subject.scope if self.status[name] == "resolved"}
             left = np.where(self._allowed(resolved), payoffs, 0)
             table = left.sum(axis=self._axes(resolved), keepdims=True)
-            tables[subject.scope - resolved] = tables.get(subject.scope - resolved, 0) + table
+            running = subject.scope - resolved
+            tables[running] = tables.get(running, np.zeros(self._shape(running))) + table
         return tables
 
     def tables_sold(self, user, question):
