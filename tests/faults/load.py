@@ -104,6 +104,9 @@ class Load:
         self._others.append(answer)
         return answer
 
+    def submit(self, client, commands):
+        self._others += map(Answer.of, commands, client.submit(commands))
+
     def be_greedy(self):
         """A new user floods the log. They must be told to wait before they have added 3 MB."""
         system, user = self._system, f"greedy-{next(self._greedy)}"

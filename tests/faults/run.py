@@ -61,7 +61,7 @@ def run(folder, kinds, seed, lease=LEASE, announce=lambda number, kind: None):
 
 def _end_forecasts(system, load):
     """They are renewed once more on request, and withdrawn, so that the log stands still."""
-    load.send(system.operator, {"type": "renew_forecasts", "id": "last"})
+    load.submit(system.operator, [{"type": "renew_forecasts", "id": "last"}])
     for trader in load.traders:
         for number, standing in enumerate(trader.client.forecasts(trader.user)):
             withdrawal = {"type": "withdraw", "user": trader.user, "target": standing.target}

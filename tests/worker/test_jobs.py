@@ -83,6 +83,22 @@ def test_a_job_that_a_dying_process_took_does_not_hold_up_its_kind(
     assert "cut off" in journal.jobs.get(job.id).error
 
 
+def test_a_job_whose_process_died_fails_although_rq_holds_its_cleanup_lock(
+    journal, redis_url, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(Runner, "_work", lambda self: False)
+    job = opened(journal).jobs.request("checkpoint")
+    with Redis.from_url(redis_url) as connection:
+        runner = Runner(journal, connection, tmp_path, Heartbeat())
+        runner.step()
+        started = rq.Queue(f"oddstree-{journal.market}", connection).started_job_registry
+        connection.set(started.cleanup_lock_key, 1, ex=300)
+        for silent_until, status in (time.time() + 600, "queued"), (time.time() - 1, "failed"):
+            connection.zadd(started.key, {f"{job.id}:execution": int(silent_until)})
+            runner.step()
+            assert journal.jobs.get(job.id).status == status
+
+
 def test_audits_go_on_from_the_last_verified_point_and_a_failure_stays(journal):
     work(opened(journal), join("ann"), *edits(3))
     assert tasks.audit(journal)["ok"]

@@ -170,7 +170,6 @@ class Runner:
 
     def _reconcile(self, job: JobRecord) -> None:
         """Brings RQ in line with the record."""
-        self._queue.started_job_registry.cleanup()  # Fails the jobs of a process that died.
         twin = self._queue.fetch_job(job.id)
         if twin is None and job.status == "queued":
             self._queue.enqueue(
@@ -187,8 +186,10 @@ class Runner:
     def _is_cut_off(self, twin: rq.job.Job) -> bool:
         if twin.get_status(refresh=False) in (JobStatus.FAILED, JobStatus.STOPPED):
             return True
-        # Taken, but never started. RQ looks for these under a lock that outlives a dead holder.
-        taken = self._queue.intermediate_queue
+        # RQ looks for abandoned jobs too, but under locks that outlive a dead holder by minutes.
+        if twin.id in self._queue.started_job_registry.get_expired_job_ids():
+            return True
+        taken = self._queue.intermediate_queue  # Those that were never started.
         if twin.id not in taken.get_job_ids():
             return False
         taken.set_first_seen(twin.id)
