@@ -35,7 +35,7 @@ class Heartbeat:
         self._file = file
         self._turned = dict.fromkeys(markets, 0.0)
         self._touched = 0.0
-        if file is not None:  # A bad path fails here, and a former life's file vouches for nothing.
+        if file is not None:  # A bad path fails here. A file left by an earlier run is made old.
             file.touch()
             os.utime(file, (0, 0))
 

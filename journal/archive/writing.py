@@ -43,8 +43,8 @@ class Archiver:
         self._opening = journal.log.opening().hash
         self._folder = folder_of(journal.market, self._opening)
 
-    def settle_in(self) -> None:
-        """Tells the other processes where the archive is, once it shows the newest segment."""
+    def register_address(self) -> None:
+        """Stores the address for the other processes, if the newest segment is found there."""
         state, newest = self._catalog.state(), self._catalog.newest()
         if newest is not None:
             try:
@@ -128,7 +128,7 @@ class Archiver:
         return again == segment
 
     def _point_to_newest(self) -> None:
-        """It looks again afterwards, in case it has overwritten another process's later word."""
+        """It checks again after writing, because another job may have listed a newer segment."""
         named = None
         while (newest := self._catalog.newest()) not in (named, None):
             assert newest is not None

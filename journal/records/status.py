@@ -118,7 +118,8 @@ def read_status(store: Store) -> StoredStatus:
     if unreplicated:
         for entry in store.call("XRANGE", keys.events, entry_id(seq + 1), "+", "COUNT", 1):
             queued = min(queued, unpack_entry(entry).content()["time"])
-    # A live leader renews its lease, so one that a step of the clock left too long shows nothing.
+    # A lease taken while Redis's clock ran ahead outlasts its holder. A live leader would have
+    # renewed it to the usual length, so one that is much longer means that no one leads.
     is_led = 0 <= found["lease left"] <= (settings.LEASE + settings.CLOCK_SKEW) * 1000
     # The audits in between read only new events, so they cannot clear what a full one has found.
     full = parse_verdict(found["full audit"])

@@ -11,7 +11,7 @@ from pathlib import Path
 from oddstree.cli.errors import Failure
 
 GLANCE_SECONDS = 0.5
-"""Outlasts a command that holds the lock only to see whether `up` does, and a dying `up`."""
+"""How long `up` waits for its lock. Other commands take it briefly, to see whether `up` runs."""
 ORPHAN_SECONDS = 30
 """How long `up` waits for the processes of a killed `up` to end."""
 

@@ -140,7 +140,7 @@ class Auditor:
             machine.verify(self._state, event)
 
     def _excuse(self, state: machine.State, event: Event) -> None:
-        """Any command could be refused on this pretext, so it never passes unasked."""
+        """Any command could be refused by claiming a failure, so the auditor must opt in."""
         if not self._excuses_failures:
             raise BrokenChain(event.seq, _UNEXCUSED)
         machine.apply(state, event)
@@ -213,7 +213,7 @@ def _in_pages(items: Iterable[Item]) -> Iterator[Item]:
 
 
 def _compare_witness(witness: Witness, sealed: Sealed, event: Event) -> None:
-    """A true hash is not enough: a false receipt could bear that of any event."""
+    """The figures are compared too, since a forged receipt could copy any event's hash."""
     if witness.head != sealed.head:
         why = "does not have its known hash: the log was rewritten here or earlier"
         raise BrokenChain(sealed.seq, why)

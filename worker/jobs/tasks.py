@@ -93,7 +93,7 @@ def archive(journal: Journal, keep_events: int) -> dict[str, Any]:
 
 def _archive(journal: Journal, keep_events: int) -> dict[str, Any]:
     archiver = Archiver(journal)
-    archiver.settle_in()
+    archiver.register_address()
     archiver.save_tokens()
     if (last_full := journal.jobs.last_full_verdict()) and not last_full.ok:
         archiver.mend_copies()

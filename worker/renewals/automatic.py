@@ -30,7 +30,7 @@ class AutomaticRenewals:
         return max(0, settings.RENEWAL_TURN - self._credit) / settings.RENEWAL_SHARE
 
     def notice(self, batch: Commit) -> None:
-        """Adds new standing forecasts. Those that have ended stay until the next listing."""
+        """Notes trades and new standing forecasts. Ended ones stay until the next listing."""
         for said in batch.accepted:
             self._rota.note_trade(said)
             if isinstance(said, Forecast) and said.until:

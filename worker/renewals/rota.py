@@ -113,7 +113,7 @@ class Rota:
             self._watchers[question].add((renewal.user, key))
 
     def _wake(self) -> None:
-        """Rest saves up no time."""
+        """A user who has rested starts level with the others, and not far ahead of them."""
         while self._resting:
             own = self._users[user := self._resting.pop()]
             own.spent = max(own.spent, self._least_spent)

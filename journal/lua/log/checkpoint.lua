@@ -3,7 +3,7 @@ local checkpoints, seq, data, kept = KEYS[1], ARGV[1], ARGV[2], tonumber(ARGV[3]
 
 redis.call('HSET', checkpoints, seq, data)
 local seqs = redis.call('HKEYS', checkpoints)
--- Any beyond this one belong to a log that was cut short, and go first.
+-- A checkpoint with a higher seq than this one is of events that Redis has lost. Drop it first.
 local function rank(field)
   local other = tonumber(field) or -1
   return other > tonumber(seq) and -1 or other

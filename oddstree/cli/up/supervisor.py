@@ -30,7 +30,7 @@ TEND_SECONDS = 0.1
 STOP_SECONDS = 30
 ORPHAN_SECONDS = 2
 LONGEST_PAUSE = 10.0
-"""A part that keeps dying is restarted this seldom. One that lives this long counts as well."""
+"""The longest wait before a restart. A part that has lived longer is restarted at once."""
 QUIET_SECONDS = 30
 LOG_BYTES = 10_000_000
 
