@@ -115,7 +115,7 @@ def _most_bytes(market: Market, edits: Iterator[Edit]) -> list[str]:
 def _editing(
     market: Market, edits: Iterator[Edit], *, exact: bool = False, method: str = "edit"
 ) -> Side:
-    """With `exact`, the cheap bound on cash is spoiled before each edit, so that it never accepts."""
+    """With `exact`, the cheap bound on cash is spoiled before each edit, so it never accepts."""
     accounts = market._state.accounts
 
     def mean(_: int) -> float:

@@ -36,12 +36,17 @@ def surprise(prior: Mapping[Scope, Floats], order: Order, sizes: Sequence[int]) 
     return -_least(costs, order, sizes)
 
 
-def most_users_can_win(state: State) -> float:
-    """The points that all users gain by pushing the best state for them to certainty."""
+def most_users_can_win(state: State, *, roughly: bool = False) -> float:
+    """The points that all users gain by pushing the best state for them to certainty.
+
+    The rough figure comes from the trees in use, with their rounding errors, and not from new ones.
+    """
     network, nats = state.network, 0.0
     for component in network.components:
-        nats += network.price_tree(component.factors, component.shape).log_mass
-        nats += _visible_surprise(state, component)
+        if component.surprise is None:
+            component.surprise = _visible_surprise(state, component)
+        tree = component.tree if roughly else network.price_tree(component.factors, component.shape)
+        nats += tree.log_mass() + component.surprise
     return state.winnings() / UNITS + state.settings.liquidity * nats
 
 

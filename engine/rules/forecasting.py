@@ -26,7 +26,13 @@ from oddstree.engine.rules.turn import (
     within,
 )
 from oddstree.engine.state.accounts import Account
-from oddstree.engine.state.forecasts import Belief, Forecaster, RunningForecast, Subject
+from oddstree.engine.state.forecasts import (
+    Alternatives,
+    Belief,
+    Forecaster,
+    RunningForecast,
+    Subject,
+)
 from oddstree.engine.state.questions import singly
 from oddstree.engine.trees.tables import UNITS
 
@@ -192,7 +198,10 @@ def _rivals(state: State, forecast: Forecast, wager: Wager) -> list[str]:
             return []
         target = target[0][0][0]
     question = state.network.questions[target]
-    ways = [target, *((((target, mask),),) for mask in singly(question.live))]
+    ways: list[Alternatives | int] = [
+        target,
+        *((((target, mask),),) for mask in singly(question.live)),
+    ]
     others = [Subject(way, given) for way in ways] if len(question.live) == 2 else []
     return [
         f"Your forecast on {describe_briefly(standing.target, standing.given)} still stands, and "

@@ -65,7 +65,7 @@ def _log_mass_left(network: Network, factors: Factors, order: Order) -> float:
             names = ", ".join(network.names(component.order)[:10])
             message = f"The constraints on {names} contradict each other or the prior."
             raise Rejected("impossible", f"{message} No state is left.")
-    return sum(component.tree.log_mass for component in network.components)
+    return sum(component.tree.log_mass() for component in network.components)
 
 
 def _liquidity(spec: MarketSpec, surprise: float) -> float:

@@ -88,6 +88,9 @@ def bound_after(
     state: State, trial: State, max_loss: float | None, cause: str, advice: str
 ) -> float:
     """The house's bound once the trial is real. It may rise only as far as `max_loss`."""
+    # The rough figure may accept, with half the margin. Only the exact one is reported.
+    if house.most_users_can_win(trial, roughly=True) <= state.bound * (1 + _BOUND_ROUNDING / 2):
+        return state.bound
     bound = house.most_users_can_win(trial)
     if bound <= state.bound * (1 + _BOUND_ROUNDING) + _BOUND_ROUNDING:
         return state.bound

@@ -32,7 +32,7 @@ class Component:
 
     __slots__ = (
         "_possible", "_prices", "_shape", "_tree", "_wear", "_zeros",
-        "cells", "edits", "factors", "network", "order",
+        "cells", "edits", "factors", "network", "order", "surprise",
     )  # fmt: skip
 
     def __init__(self, network: "Network", order: Order, factors: Factors) -> None:
@@ -45,6 +45,8 @@ class Component:
         self.cells = self.shape.cells
 
     def _forget(self) -> None:
+        self.surprise: float | None = None
+        """Of the prior's least likely state, once the house's figures have needed it."""
         self._shape: Shape | None = None
         self._tree: PriceTree | None = None
         self._zeros: Zeros | None = None

@@ -164,8 +164,8 @@ class PriceTree(Tree):
 
     def __init__(self, shape: Shape, scopes: Scopes, logs: Floats) -> None:
         super().__init__(shape, scopes, logs)
-        self.log_mass = float(self.cells[ROOT])
-        """The log of the sum of the factors' product, when the tree was built."""
+        self._log_scale = 0.0
+        """The log of all that the cells have been divided by, to keep them in range."""
         self._measure(0.0)
 
     def shift(self, scope: Ints, payoff: Table, liquidity: float, maps: Ints | None = None) -> None:
@@ -175,12 +175,17 @@ class PriceTree(Tree):
         if span > self._headroom:
             self._measure(span)
         self._headroom -= span
+        self._log_scale += top / liquidity
         if self.log:
             factor = [(units - top) / liquidity for units in payoff]
         else:
             factor = [math.exp((units - top) / liquidity) for units in payoff]
         if not self.absorb(scope, np.array(factor), maps):
             raise ValueError("No clique holds the table's questions.")
+
+    def log_mass(self) -> float:
+        """The log of the sum of the factors' product. Each edit adds a rounding error to it."""
+        return float(self._log_scale + (self.total() if self.log else math.log(self.total())))
 
     def in_logs(self) -> Self:
         """A copy that can absorb any logs, however far they take it."""
@@ -301,15 +306,17 @@ class PriceTree(Tree):
 
     def _use_logs(self) -> None:
         if not self.log:
-            tables = self._tables()
+            tables, total = self._tables(), self.total()
+            self._log_scale += math.log(total)
             with np.errstate(divide="ignore"):
-                np.log(tables / self.total(), out=tables)
+                np.log(tables / total, out=tables)
             self.log = True
 
     def _measure(self, needed: float) -> None:
         """Normalizes, and chooses between plain cells and logs for a factor that spans `needed`."""
         self._calibrate()
         tables = self._tables()
+        self._log_scale += float(self.cells[ROOT] if self.log else math.log(self.cells[ROOT]))
         if self.log:
             tables -= self.cells[ROOT]
             depth = -kernels.smallest_above(tables, -math.inf)

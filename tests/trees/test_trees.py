@@ -131,6 +131,17 @@ def test_a_cell_pushed_below_the_smallest_float_comes_back():
     assert tree.log_marginal((0, 1), 4)[:3] == pytest.approx([-400] * 3)
 
 
+def test_a_tree_knows_its_mass_through_edits_in_plain_cells_and_in_logs():
+    scopes, sizes = [(0, 1), (1, 2)], [2, 2, 2]
+    tree = PriceTree(Shape(pack(scopes), [0, 1, 2], sizes), pack(scopes), np.zeros(8))
+    payoff = 0
+    for edits, step in enumerate([-30] * 50 + [30] * 51, start=1):
+        tree.shift(np.array([1]), (step + 7, 7), 1.0)
+        payoff += step
+        expected = np.logaddexp(payoff, 0) + math.log(4) + 7 * edits
+        assert tree.log_mass() == pytest.approx(expected)
+
+
 def test_a_scope_outside_every_clique_is_reported_and_changes_nothing():
     tree = MinTree.of([(0, 1), (1, 2)], np.array([0, 1, 2, 3, 5, 0, 0, 5]), [0, 1, 2, 3], [2] * 4)
     for scope in (0, 2), (2, 3):
