@@ -21,8 +21,10 @@ SNAPSHOT_GAP: Final = 0.05
 
 # Standing forecasts
 RENEWAL_SHARE: Final = 0.1
-RENEWAL_TURN: Final = 0.001
-"""Renewals wait until they have earned this much time."""
+RENEWAL_TURN: Final = 0.005
+"""Renewals wait until they have earned this much time, or commits would take most of it."""
+RENEWAL_TRY: Final = 0.001
+"""What one try counts against its user, at least."""
 RENEWAL_SAVINGS: Final = 0.01
 """The most that they can save up, and so about the longest that they hold up a command."""
 RELISTING: Final = 60.0

@@ -97,7 +97,7 @@ def test_a_file_or_setting_that_differs_from_the_stored_market_is_refused(tmp_pa
     with RedisServer(tmp_path / "redis") as server:
         run("open", "bn-def", "--starting-points", 50, "--redis", server.url)
     for words, difference in [
-        (["launch"], "it opened with 3 questions, not 15"),
+        (["launch"], "it opened with 3 questions, not 17"),
         (["--starting-points", 60], "its starting_points is 50.0, not 60.0"),
     ]:
         refusal = oddstree("up", *words, "--data", tmp_path, "--port", 0, status=1)

@@ -134,6 +134,12 @@ def test_users_get_equal_time_however_many_or_costly_their_forecasts():
     assert max(spent.values()) - min(spent.values()) <= 20
 
 
+def test_one_slow_try_counts_as_an_ordinary_one_and_a_second_in_full():
+    renewals, turn = automatic.AutomaticRenewals(deciding.Decider()), settings.RENEWAL_TRY
+    costs = [renewals._cost(Renew(user="ann", target="rain"), each) for each in (1, 0, 3, 2, 0)]
+    assert costs == [turn, turn, turn, 2, turn]
+
+
 def test_a_forecast_on_a_traded_question_goes_first_but_starves_no_other():
     rota, targets = Rota(), ["a", "b", "c", "rain"]
     for target in targets:

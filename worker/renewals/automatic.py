@@ -9,7 +9,7 @@ from oddstree.journal.log.recovery import Replayed
 from oddstree.journal.queue.writer import Commit
 from oddstree.worker import settings
 from oddstree.worker.deciding import Decider
-from oddstree.worker.renewals.rota import Rota
+from oddstree.worker.renewals.rota import Rota, subject
 
 
 class AutomaticRenewals:
@@ -20,6 +20,7 @@ class AutomaticRenewals:
 
     def __init__(self, decider: Decider) -> None:
         self._decider, self._rota = decider, Rota()
+        self._slow: dict[tuple[str, str], float] = {}
         self._listed = -math.inf
         self._earned, self._credit = perf_counter(), 0.0
 
@@ -44,17 +45,31 @@ class AutomaticRenewals:
         started = now = perf_counter()
         earned = (now - self._earned) * settings.RENEWAL_SHARE
         self._earned, self._credit = now, min(self._credit + earned, settings.RENEWAL_SAVINGS)
-        if self._credit < settings.RENEWAL_TURN:
+        # A batch of commands is held up only if the queue has left no gap for a long time.
+        if self._credit < (settings.RENEWAL_SAVINGS if batch.taken else settings.RENEWAL_TURN):
             return
         if now - self._listed > settings.RELISTING:
             self._rota.replace(standing_forecasts(market.state, time))
+            self._slow.clear()
             self._listed = now = perf_counter()
         while now - started < self._credit and self._rota.has_work(market.state.seq):
             renewal = self._rota.take(market.state.seq)
             self._decider.renew(market, batch, renewal, time)
             before, now = now, perf_counter()
-            self._rota.charge(renewal.user, now - before)
+            self._rota.charge(renewal.user, self._cost(renewal, now - before))
         self.pay(now - started)
 
     def pay(self, seconds: float) -> None:
         self._credit -= seconds
+
+    def _cost(self, renewal: Renew, seconds: float) -> float:
+        """What a try counts against its user: the least, unless it is slow twice in a row.
+
+        Otherwise one pause of the process would put a user behind all others for many rounds.
+        """
+        key = renewal.user, subject(renewal)
+        before = self._slow.pop(key, settings.RENEWAL_TRY)
+        if seconds <= settings.RENEWAL_TRY:
+            return settings.RENEWAL_TRY
+        self._slow[key] = seconds
+        return min(before, seconds)

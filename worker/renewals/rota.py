@@ -19,6 +19,7 @@ class _Forecaster:
     """`untried` of the `renewals` have not been tried since the event `seq`. The next is first.
 
     `pressing` has the subjects of those whose own questions have been traded since their last try.
+    The latest of those goes first.
     """
 
     renewals: dict[str, Renew] = field(default_factory=dict)
@@ -31,7 +32,7 @@ class _Forecaster:
     def take(self) -> str:
         """Pressing ones get at most every other turn, or a busy question would starve the rest."""
         self.just_pressed = bool(self.pressing) and not self.just_pressed
-        key = next(iter(self.pressing if self.just_pressed else self.renewals))
+        key = next(reversed(self.pressing) if self.just_pressed else iter(self.renewals))
         self.pressing.pop(key, None)
         if not self.just_pressed:
             self.renewals[key] = self.renewals.pop(key)
