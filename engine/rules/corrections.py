@@ -13,6 +13,7 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import endings, planning, rebooking, settling
 from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
+from oddstree.engine.state import obstacles
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.network import Component, Network
 from oddstree.engine.state.questions import Question
@@ -59,8 +60,9 @@ def decide_unresolve(turn: Turn, unresolve: Unresolve) -> Accepted:
     network.replace(old, factors, order)
     is_possible = all(component.has_a_state() for component in network.touching(order))
     if not is_possible or _contradicts_results(network, question.number):
-        name = question.outcomes[to or 0]
-        raise Rejected("impossible", f"Other results or constraints exclude {question.id}={name}.")
+        why = obstacles.explain(network, question.number, [to or 0])
+        message = f"{question.id}={question.outcomes[to or 0]} is impossible. {why}"
+        raise Rejected("impossible", message)
 
     cause = f"Taking back {question.id!r} leaves standing the bets that were made meanwhile"
     bound = settling.bound_after(state, trial, unresolve.max_loss, cause, _ACCEPT_IT)

@@ -1,7 +1,5 @@
 """How questions stop: closing, ruling out and resolving."""
 
-from collections.abc import Iterable
-
 from oddstree.engine.messages.commands import Close, Reopen, Resolve, RuleOut
 from oddstree.engine.messages.effects import ClosedOrReopened, Narrowed
 from oddstree.engine.messages.errors import Rejected
@@ -12,6 +10,7 @@ from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import rebooking
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
+from oddstree.engine.state import obstacles
 from oddstree.engine.state.factors import drop
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, mask_of
@@ -66,11 +65,13 @@ def outcome_of(question: Question, name: str | None, value: float | str | None) 
     return scales.bin_of(question.scale(value), value)
 
 
-def _keeping(network: Network, question: Question, kept: Iterable[int]) -> Accepted:
+def _keeping(network: Network, question: Question, kept: set[int]) -> Accepted:
     question.require_running()
     number, component = question.number, network.component_of[question.number]
     if not component.possible[number] & mask_of(kept):
         message = f"That would leave {question.id!r} only outcomes that are impossible."
+        if kept and network.rules.knows_logic:
+            message += f" {obstacles.explain(network, number, kept)}"
         raise Rejected("impossible", message)
     effect, implied = Narrowed(number, tuple(sorted(kept))), {}
     if network.rules.knows_logic and component.zeros.patterns:

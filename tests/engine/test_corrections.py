@@ -93,6 +93,49 @@ def test_other_results_can_exclude_a_correction():
     assert market.info().questions[1].implied == "no"
 
 
+def why_impossible(call, *arguments):
+    with refused("impossible") as caught:
+        call(*arguments)
+    return caught.value.message
+
+
+def test_a_refusal_names_just_the_results_that_are_in_the_way():
+    market = opened({"brackets": [{"id": "cup", "teams": list("ABCDEFGH")}]})
+    for match, winner in ("1-1", "A"), ("1-2", "C"), ("1-3", "E"):
+        market.resolve(f"cup-{match}", winner)
+    message = why_impossible(market.resolve, "cup-3-1", "B")
+    assert "In the way: the result cup-1-1=A. If that is wrong" in message
+    market.resolve("cup-2-1", "A")
+    market.resolve("cup-3-1", "A")
+    message = why_impossible(market.unresolve, "cup-1-1", "B")
+    assert "In the way: the result cup-2-1=A, the result cup-3-1=A. If" in message
+    market.unresolve("cup-2-1")
+    assert "way: the result cup-3-1=A. If" in why_impossible(market.unresolve, "cup-1-1", "B")
+    market.unresolve("cup-3-1")
+    market.unresolve("cup-1-1", "B")
+
+
+def test_a_refusal_tells_a_ruled_out_outcome_from_a_constraint():
+    market = opened({"questions": [{"id": "a", "outcomes": ["x", "y", "z"]}, {"id": "b"}]})
+    market.constrain({"a": "z"}, given=yes("b"))
+    market.rule_out("a", ["z"])
+    for question, outcome in ("a", "z"), ("b", "yes"):
+        assert "way: what was ruled out of 'a'." in why_impossible(
+            market.resolve, question, outcome
+        )
+    market.constrain({"b": "no"})
+    assert "whatever the results" in why_impossible(market.resolve, "b", "yes")
+
+
+def test_a_refusal_names_the_results_near_a_loop_of_constraints():
+    market = opened(coins("a", "b", "c", "odd", "apart"))
+    for one, other in "ab", "bc", "ca":
+        differ = [{one: "yes", other: "no"}, {one: "no", other: "yes"}]
+        market.constrain(differ, given=yes("odd" if one == "c" else "apart"))
+    market.resolve("apart", "yes")
+    assert "together with the result apart=yes." in why_impossible(market.resolve, "odd", "yes")
+
+
 def test_a_resolution_is_final_once_a_settlement_was_tied_to_it():
     market = opened(playoff())
     market.resolve("semi", "yes")
