@@ -57,7 +57,7 @@ def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     accepted = _accept(turn, Forecasted, forecast.user, wager, odds, deal, is_linked)
     assert isinstance(accepted.effect, Forecasted)
     accepted.effect.met = tuple(odds.prices)
-    accepted.figures["warnings"] = _rivals(state, forecast, wager)
+    accepted.figures["warnings"] = _left_out(forecast, wager, odds) + _rivals(turn, forecast, wager)
     return accepted
 
 
@@ -188,8 +188,21 @@ def _renewals_left(state: State, standing: RunningForecast) -> int:
     return min(standing.renewals_left + earned, state.rules.renewals_in_a_row)
 
 
-def _rivals(state: State, forecast: Forecast, wager: Wager) -> list[str]:
+def _left_out(forecast: Forecast, wager: Wager, odds: Odds) -> list[str]:
+    """A warning if the belief omits a possible outcome, as it may after a split."""
+    if wager.question is None or not isinstance(forecast.belief, dict):
+        return []
+    sides = zip(wager.question.outcomes, odds.logs, strict=True)
+    missing = [name for name, log in sides if log > -math.inf and name not in forecast.belief]
+    if not missing:
+        return []
+    words = describe_briefly({wager.question.id: missing})
+    return [f"The belief leaves out {words}, and so gives that no chance."]
+
+
+def _rivals(turn: Turn, forecast: Forecast, wager: Wager) -> list[str]:
     """A warning if the user has a standing forecast that says the same thing in other words."""
+    state = turn.state
     own, (target, given) = state.forecasters.get(forecast.user), wager.subject
     if not (own and own.standing):
         return []
@@ -208,6 +221,7 @@ def _rivals(state: State, forecast: Forecast, wager: Wager) -> list[str]:
         "may trade against this one. Withdraw it if you have changed your mind."
         for other in others
         if other != wager.subject and (standing := own.standing.get(other))
+        if standing.until > turn.time
     ]
 
 

@@ -233,3 +233,20 @@ def test_a_question_shows_its_volume_traders_and_latest_trades():
         ("amy", "edit"),
     ]
     assert market.question("b").traders == 1
+
+
+def test_a_belief_that_leaves_out_a_possible_outcome_gets_a_warning():
+    market = opened({"questions": [{"id": "a", "outcomes": ["x", "y", "z"]}]})
+    (warning,) = market.forecast("amy", "a", {"x": 0.5, "y": 0.5}).warnings
+    assert "leaves out a=z" in warning
+    assert market.forecast("amy", "a", {"x": 0.5, "y": 0.5, "z": 0}).warnings == []
+    market.rule_out("a", ["z"])
+    assert market.forecast("amy", "a", {"x": 0.5, "y": 0.5}).warnings == []
+
+
+def test_a_forecast_that_has_run_out_is_no_rival_to_a_new_one():
+    market = opened(coins("a"), Logged)
+    market.forecast("amy", yes("a"), 0.7, until=SOON)
+    assert market.forecast("amy", {"a": "no"}, 0.4).warnings
+    market.time += 365 * 24 * 60 * MINUTE
+    assert market.forecast("amy", {"a": "no"}, 0.4).warnings == []
