@@ -9,6 +9,7 @@ from rich.text import Text
 
 from oddstree.cli.display.figures import deadline, percents
 from oddstree.cli.output import gain, out, text
+from oddstree.engine.messages.errors import near_match
 from oddstree.engine.messages.results import Prices, QuestionInfo
 from oddstree.engine.messages.spec import scales
 from oddstree.engine.messages.wording import amount
@@ -101,3 +102,12 @@ def _point(value: float | datetime, edges: scales.Edges) -> str:
         by_days = timedelta(milliseconds=narrowest) >= timedelta(days=2)
         return f"{value:%Y-%m-%d}" if by_days else deadline(value.replace(second=0))
     return amount(round(value, -math.floor(math.log10(narrowest / _STEPS_IN_A_BIN))) + 0.0)
+
+
+def tag_slips(tag: str, questions: Iterable[QuestionInfo]) -> list[str]:
+    """A warning if no question has the tag, since a ranking by it would show everyone as tied."""
+    known = {each for question in questions for each in question.tags}
+    if tag in known:
+        return []
+    near = near_match(tag, sorted(known))
+    return [f"No question has the tag {tag!r}." + (f" Did you mean {near!r}?" if near else "")]

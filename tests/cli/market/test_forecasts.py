@@ -137,3 +137,16 @@ def test_scores_stand_beside_those_of_the_prices_met(client, monkeypatch):
     monkeypatch.delenv("ODDSTREE_URL")
     assert words_of(run("scores", "--log", "log.jsonl")) == shown
     assert [score["user"] for score in run_json("scores", "bob", "--log", "log.jsonl")] == ["bob"]
+
+
+@pytest.mark.parametrize("command", ["leaderboard", "prices"])
+def test_a_tag_that_no_question_has_gets_a_warning(client, command):
+    client.amend("beta", tags=["work"])
+    assert "tag 'wrok'. Did you mean 'work'?" in run(command, "--tag", "wrok").stderr
+    assert not run(command, "--tag", "work").stderr
+
+
+def test_profits_do_not_deny_a_bet_that_was_annulled(client):
+    client.edit("amy", BETA, 0.75)
+    client.annul("beta")
+    assert words_of(run("profits", "amy")) == "amy has no bets."

@@ -53,7 +53,7 @@ def profits(remote: Remote, user: User, as_json: Json = False) -> None:
     if len(found) > 1:
         rows.append([text("In all", "bold"), gain(sum(each.profit for each in found)), "", "", ""])
     headers = ["Questions", ">Profit", ">At stake", ">At best", "Status"]
-    show_table(headers, rows, f"{user} has made no bet.")
+    show_table(headers, rows, f"{user} has no bets.")
 
 
 def _profit_row(bets: Profit) -> list[object]:

@@ -9,9 +9,20 @@ from oddstree.cli.claims import GivenOption
 from oddstree.cli.connection import Remote
 from oddstree.cli.display.figures import deadline, percent, price
 from oddstree.cli.display.previews import tree_size
-from oddstree.cli.display.prices import RANGE_LEVELS, quantile_texts, show_prices
+from oddstree.cli.display.prices import RANGE_LEVELS, quantile_texts, show_prices, tag_slips
 from oddstree.cli.options import Json, Question
-from oddstree.cli.output import facts, gain, moment, out, points, print_json, report, say, table
+from oddstree.cli.output import (
+    facts,
+    gain,
+    moment,
+    out,
+    points,
+    print_json,
+    report,
+    say,
+    table,
+    warn,
+)
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.results import Amendment, MarketInfo, QuestionDetail, Trade
 from oddstree.engine.messages.rulebook import LATEST_RULES
@@ -36,6 +47,8 @@ def prices(
     """Show prices and closing times, and how an assumption moves the prices."""
     assumed = remote.reader.claim(given)
     found = remote.client.prices(assumed, questions=questions, tag=tag)
+    if tag is not None and not found:
+        warn(tag_slips(tag, remote.client.info().questions))
     if as_json:
         print_json(found)
         return

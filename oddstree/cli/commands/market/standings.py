@@ -8,10 +8,11 @@ import typer
 
 from oddstree.cli.commands.past import replayed
 from oddstree.cli.connection import Remote
+from oddstree.cli.display.prices import tag_slips
 from oddstree.cli.options import Json, Limit, LogFile, time_option
 from oddstree.cli.output import gain, points, print_json, show_table, text, warn
 from oddstree.engine.messages.fields import from_milliseconds, time_slips
-from oddstree.engine.messages.queries import LeaderboardQuery, Query, ScoresQuery
+from oddstree.engine.messages.queries import InfoQuery, LeaderboardQuery, Query, ScoresQuery
 from oddstree.engine.messages.results import Score, Standing
 from oddstree.producer.contract.messages import ProfitSince
 
@@ -48,6 +49,9 @@ def leaderboard(
         standings = _answer(log, remote, LeaderboardQuery.parse(terms | {"by": by}))
     else:
         standings = remote.client.leaderboard(by, **terms)
+    if tag is not None and not any(standing.profit for standing in standings):
+        asked_of = _answer(log, remote, InfoQuery()) if log else remote.client.info()
+        warn(tag_slips(tag, asked_of.questions))
     if as_json:
         print_json(standings)
         return
