@@ -22,6 +22,8 @@ def test_an_archived_event_leaves_40_bytes_in_redis_and_takes_150_in_the_archive
     tasks.archive(journal, keep_events=1)
     keys = journal.store.keys
     growing = keys.events, keys.ids, keys.history, keys.old_ids, keys.segments, keys.archive
+    for key in keys.ids, keys.history:  # Redis shrinks an emptied table only in its own time.
+        journal.store.call("RESTORE", key, 0, journal.store.call("DUMP", key), "REPLACE")
     left = journal.store.pipeline([("MEMORY", "USAGE", key, "SAMPLES", 0) for key in growing])
     assert sum(left) / 4_000 <= 40
     assert sum(path.stat().st_size for path in segment_files(folder)) / 4_000 <= 150
