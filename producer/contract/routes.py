@@ -139,7 +139,7 @@ SERVICE_ROUTES = (
           wait=WAIT),
     Route("start_job", POST, "jobs", OPERATING, messages.NewJob, messages.Job,
           "Queues slow work, such as an audit or an export."),
-    Route("jobs", GET, "jobs", AUDITING, messages.Nothing, list[messages.Job],
+    Route("jobs", GET, "jobs", AUDITING, messages.JobListing, list[messages.Job],
           "The latest jobs, the newest first."),
     Route("job", GET, "jobs/{id}", AUDITING, messages.ById, messages.Job,
           "A job's status and result."),

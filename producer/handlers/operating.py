@@ -8,10 +8,21 @@ from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.journal.records import jobs as stored_jobs
 from oddstree.journal.records.metrics import WorkerMetrics
-from oddstree.producer.contract.messages import Audit, ById, Job, NewJob, Nothing, Status
+from oddstree.producer.contract.messages import (
+    Audit,
+    ById,
+    Job,
+    JobListing,
+    NewJob,
+    Nothing,
+    Status,
+)
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.http.call import Call, reply
 from oddstree.producer.serving.markets import Served
+
+_FIRST_KINDS = ("checkpoint", "audit", "export")
+"""The first release's `Client` cannot read a list with any other, and some start by themselves."""
 
 
 async def status(call: Call, _: Nothing) -> Response:
@@ -69,8 +80,9 @@ async def start_job(call: Call, new: NewJob) -> Response:
     return reply(_job(stored))
 
 
-async def jobs(call: Call, _: Nothing) -> Response:
-    return reply([_job(each) for each in await asyncio.to_thread(call.market.journal.jobs.recent)])
+async def jobs(call: Call, wanted: JobListing) -> Response:
+    stored = await asyncio.to_thread(call.market.journal.jobs.recent)
+    return reply([_job(each) for each in stored if wanted.all or each.kind in _FIRST_KINDS])
 
 
 async def job(call: Call, wanted: ById) -> Response:

@@ -3,11 +3,13 @@
 import json
 import re
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from oddstree import Rejected
+from oddstree.engine.messages.roles import JobKind
 from oddstree.journal.records.jobs import Verdict
 from oddstree.producer.contract.routes import ROUTES
 from tests.api.conftest import BETA, LAUNCH, SITE, edit, with_traders
@@ -90,6 +92,14 @@ def test_a_jobs_status_and_result_come_through_the_api(market):
     done = market.operator.job(job.id)
     assert (done.status, done.result) == ("finished", {"events": 3})
     assert market.operator.jobs() == [done]
+
+
+def test_a_client_that_does_not_ask_for_all_jobs_gets_only_the_kinds_of_the_first_release(market):
+    for kind in get_args(JobKind):
+        market.operator.start_job(kind)
+    assert {job.kind for job in market.operator.jobs()} == set(get_args(JobKind))
+    listed = market.http.get("jobs").json()
+    assert {job["kind"] for job in listed} == {"checkpoint", "audit", "export"}
 
 
 def test_the_docs_page_loads_nothing_from_another_site(stack, market):
