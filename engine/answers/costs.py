@@ -5,7 +5,7 @@ No verdict depends on it. An estimate is in seconds of one ordinary core, and er
 It follows from what a request names, so a new kind of request has one without an entry here.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, chain
 from operator import mul
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from oddstree.engine.messages import commands, queries
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.queries import Query
 from oddstree.engine.pricing.state import State
+from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.network import Component
 
 ORDINARY_SECONDS = 0.05
@@ -35,6 +36,8 @@ _QUESTION_LISTED = 1e-5
 _QUESTION_SEARCHED = 1e-4
 _ACCOUNT = 1e-5
 _TABLE = 5e-6
+_BET = 2e-5
+_BELIEF = 1e-5
 _OUTCOME_NAMED = 3e-7
 _PROJECTION_TRIAL = 2e-3
 
@@ -118,6 +121,19 @@ class Estimator:
             seconds += self._assuming(query.given, 2 * _CONDITIONING, each_case)
         return seconds
 
+    def _profits(self, query: queries.ProfitsQuery) -> float:
+        """Bets on questions that have ended are listed too, though they have no table."""
+        account = self._state.accounts.get(query.user)
+        return self._holdings(query) + (_BET * _bets(account) if account else 0.0)
+
+    def _scores(self, query: queries.ScoresQuery) -> float:
+        forecasters = self._state.forecasters
+        deciding = self._listing(query) + _PASS * self._network.cells
+        if query.user is not None:
+            own = forecasters.get(query.user)
+            return deciding + (_BELIEF * len(own.beliefs) if own else 0.0)
+        return deciding + self._total(_BELIEF * len(each.beliefs) for each in forecasters.values())
+
     def _holdings(self, query: queries.HoldingsQuery | queries.ProfitsQuery) -> float:
         """Each table is read from another place in its tree."""
         return self._about_a_user(query) + sum(
@@ -139,8 +155,8 @@ class Estimator:
         return _QUESTION_LISTED * len(self._network.questions)
 
     def _everyone(self, _: object) -> float:
-        """It counts no tables, which would itself take a step for each account."""
-        return (_ACCOUNT + 10 * _TABLE) * len(self._state.accounts) + _REBUILD * self._network.cells
+        bets = self._total(_BET * _bets(each) for each in self._state.accounts.values())
+        return bets + _REBUILD * self._network.cells
 
     def _leaderboard(self, query: queries.LeaderboardQuery) -> float:
         """Without a tag it comes from a cache that all readers share, so it is never costly."""
@@ -157,6 +173,18 @@ class Estimator:
         return 0.0
 
     # Their parts
+
+    def _total(self, seconds_by_user: Iterator[float]) -> float:
+        """Stops adding once the work is costly, or an estimate would take a step for every user.
+
+        Each user who is left then counts as an account with ten tables.
+        """
+        seconds, left = 0.0, len(self._state.accounts)
+        for each in seconds_by_user:
+            seconds, left = seconds + _ACCOUNT + each, left - 1
+            if seconds > self._ordinary:
+                return seconds + (_ACCOUNT + 10 * _TABLE) * left
+        return seconds
 
     def _pricing(self, target: Any, given: Any) -> tuple[float, "_Place", int]:
         """The seconds, the trees touched, and the cases to condition on: 0 within one clique."""
@@ -253,7 +281,8 @@ _ESTIMATES: dict[type, Callable[[Estimator, Any], float]] = {
     queries.QuoteQuery: Estimator._quote,
     queries.PositionQuery: Estimator._position,
     queries.HoldingsQuery: Estimator._holdings,
-    queries.ProfitsQuery: Estimator._holdings,
+    queries.ProfitsQuery: Estimator._profits,
+    queries.ScoresQuery: Estimator._scores,
     queries.LeaderboardQuery: Estimator._leaderboard,
     queries.PreviewQuery: Estimator._preview,
     queries.ConsensusQuery: Estimator._consensus,
@@ -277,6 +306,10 @@ def _pieces(terms: Terms) -> tuple[int, int]:
 
 def _outcomes_named(terms: Terms) -> int:
     return sum([len(each) for term in terms for each in term.values() if isinstance(each, list)])
+
+
+def _bets(account: Account) -> int:
+    return len(account.bases) + len(account.older_bets)
 
 
 def _cells(trees: Iterable[Component]) -> int:

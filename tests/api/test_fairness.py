@@ -8,6 +8,8 @@ import psutil
 import pytest
 
 from oddstree import Market
+from oddstree.engine.answers.costs import Estimator
+from oddstree.engine.messages.queries import LeaderboardQuery, ProfitsQuery, ScoresQuery
 from oddstree.journal import settings
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
@@ -110,6 +112,30 @@ def test_a_costly_read_holds_up_no_other_user_and_is_charged_to_its_own(stack, w
             assert not first.done()
     assert first.result().headers["Oddstree-Seq"] == "3"
     assert first.result().json()["q0"] == pytest.approx(local.prices(EIGHT_WAYS)["q0"])
+
+
+def test_the_cost_of_a_ranking_follows_the_bets_and_not_only_the_users():
+    names = [f"q{number}" for number in range(200)]
+    market = Market.from_dict({"questions": [{"id": name, "tags": ["t"]} for name in names]})
+    users = [f"u{number}" for number in range(30)]
+    market.submit({"type": "join", "user": user} for user in users)
+
+    def are_costly():
+        rankings = LeaderboardQuery(tag="t"), ScoresQuery(), ScoresQuery(user="u0")
+        return [Estimator(market._state).of(query).is_costly for query in rankings]
+
+    assert are_costly() == [False, False, False]
+    for number, user in enumerate(users):
+        for name in names:
+            market.forecast(user, {name: "yes"}, 0.2 + number % 2 * 0.6, max_stake=1)
+    assert are_costly() == [True, True, False]
+
+    for name in names:
+        market.resolve(name, "yes")
+    market.join("new")
+    assert are_costly() == [True, True, False]
+    old, new = (Estimator(market._state).of(ProfitsQuery(user=user)) for user in ("u0", "new"))
+    assert old.seconds > 10 * new.seconds
 
 
 def test_a_costly_read_whose_process_dies_can_be_asked_again(stack, wide):
