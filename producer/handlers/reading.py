@@ -9,6 +9,7 @@ from oddstree.engine import machine
 from oddstree.engine.messages.events import merge_history
 from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
 from oddstree.engine.messages.results import QuestionDetail, Record
+from oddstree.journal.errors import ArchiveUnavailable, BrokenChain
 from oddstree.producer.contract.messages import Subscription
 from oddstree.producer.contract.routes import NEXT_HEADER, SEQ_HEADER
 from oddstree.producer.http.access import OPERATOR, bearer, unknown_token
@@ -33,7 +34,11 @@ async def question(call: Call, asked: QuestionQuery) -> Response:
     detail, seqs, seq = await market.replica.compute(call.sender, asked, describe)
 
     def add_trades() -> Response:
-        found = market.journal.log.fetch(seqs)
+        try:
+            found = market.journal.log.fetch(seqs)
+        except (ArchiveUnavailable, BrokenChain):  # The question can be traded all the same.
+            archived = market.journal.archive.through()
+            found = market.journal.log.fetch([each for each in seqs if each > archived])
         trades = [found[each].event().trade() for each in sorted(found, reverse=True)]
         if caller.role == "trader":
             trades = [it if it.user == caller.user else replace(it, user=None) for it in trades]

@@ -13,7 +13,7 @@ from typing import Any
 
 from oddstree.engine import machine
 from oddstree.journal import Journal
-from oddstree.journal.errors import JournalError
+from oddstree.journal.errors import ArchiveUnavailable, BrokenChain, JournalError
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.messages import Subscription
 from oddstree.producer.contract.problems import Problem
@@ -187,6 +187,15 @@ class Streams:
         self._tick.clear()
 
     async def _resume(self, reader: _Reader, sender: Sender, after: int) -> None:
+        """What an archive cannot give is skipped, or the reader could never connect again."""
+        try:
+            await self._add_missed(reader, sender, after)
+        except (ArchiveUnavailable, BrokenChain):
+            archived = await asyncio.to_thread(self._journal.archive.through)
+            reader.skipped = True
+            await self._add_missed(reader, sender, max(after, archived))
+
+    async def _add_missed(self, reader: _Reader, sender: Sender, after: int) -> None:
         until = self._replica.seq
         read = partial(self._missed, reader.wanted.user, after, until)
         receipts, more = await self._log_thread.run_metered(sender, self._long_reads, read)

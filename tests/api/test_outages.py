@@ -11,6 +11,7 @@ import pytest
 
 from oddstree.journal import Journal
 from oddstree.journal.connection.server import RedisServer
+from oddstree.worker.jobs import tasks
 from oddstree.worker.loop import Worker
 from tests.api.conftest import LAUNCH, edit, with_traders
 from tests.api.test_stream import receipts, until
@@ -136,3 +137,26 @@ def test_sigterm_ends_streams_and_answers_those_who_wait(stack, market, tmp_path
             assert waiting.result().status_code == 202
         assert api.process.wait(PATIENCE) == 0
         assert '"error"' not in api.log.read_text()
+
+
+@pytest.mark.parametrize("trouble", ["unreachable", "missing"])
+def test_a_question_and_a_stream_go_on_without_the_archive(stack, market, tmp_path, trouble):
+    folder, amy = tmp_path / "archive", market.client("trader", "amy")
+    for to in 0.6, 0.7, 0.8:
+        amy.edit(**edit("amy", to))
+    with Journal(stack.redis_url, market.name, str(folder)) as journal:
+        tasks.archive(journal, keep_events=1)
+
+    def seen():
+        update = next(market.client("trader", "amy").watch(after=2))
+        trades = amy.question("beta").trades
+        return [it.seq for it in trades], [it.seq for it in update.receipts], update.skipped
+
+    assert seen() == ([5, 4, 3], [3, 4, 5], False)
+    folder.rename(tmp_path / "away")
+    if trouble == "unreachable":
+        folder.touch()
+    else:
+        folder.mkdir()
+    assert market.http.get("users/amy/history").json()["reason"] == "unavailable"
+    assert seen() == ([5], [5], True)
