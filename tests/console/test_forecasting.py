@@ -162,3 +162,11 @@ def test_assuming_a_winner_moves_the_rest_of_a_bracket(season, visit):
     meeting = {"cup-1-1": "Bees", "cup-1-2": "Dogs"}
     assert season.operator.probability({"cup-2-1": "Dogs"}, meeting) > 0.6
     assert season.operator.history("amy")[0].command["given"] == meeting
+
+
+def test_a_match_that_is_closed_or_annulled_says_so(season, visit):
+    season.operator.annul("cup-1-1")
+    season.operator.close("cup-1-2")
+    amy = visit(season, "amy")
+    expect(amy.card("Semi-final 1")).to_contain_text("annulled")
+    expect(amy.card("Semi-final 2")).to_contain_text("closed")

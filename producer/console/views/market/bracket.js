@@ -1,9 +1,9 @@
 // A knockout as a bracket. Each match shows the team likeliest to come from each of its two sides.
 
 import { h } from "../../lib/dom.js";
-import { hasEnded, likeliest } from "../../lib/market.js";
+import { hasEnded, likeliest, statusOf } from "../../lib/market.js";
 import { select } from "../fields.js";
-import { section } from "../parts.js";
+import { section, statusBadge } from "../parts.js";
 import { outcomeButton } from "./assumptions.js";
 import { marksOf, steady, tradeButton } from "./card.js";
 
@@ -36,7 +36,10 @@ function box(match, market, priced) {
   const favourites = arrivals.length ? teams.filter(({ name }) => arrivals.includes(name)) : likeliest(teams, 2);
   const [shown, holding] = steady(match, teams, favourites);
   const others = teams.filter((team) => team.price > 0 && !shown.includes(team)).length;
+  const remark = ["open", "resolved"].includes(statusOf(match))
+    ? h("span.fine", teams.length === 1 ? "A bye" : others > 0 && `and ${others} more`)
+    : statusBadge(match);
   return h("article.match", { class: marksOf(match), "aria-label": match.title || match.id, ...holding },
     h("div.outcomes", shown.map((team) => outcomeButton(match, team))),
-    h("footer", h("span.fine", teams.length === 1 ? "A bye" : others > 0 && `and ${others} more`), tradeButton(match)));
+    h("footer", remark, tradeButton(match)));
 }
