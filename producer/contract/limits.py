@@ -55,6 +55,8 @@ LOG_BYTES_A_MINUTE: Final = 2**20
 LOG_USERS: Final = 16
 """A token may add as many of those bytes as this number of users."""
 ORDINARY_EVENT_BYTES: Final = 4 * 2**10
+ORDINARY_NOTE_BYTES: Final = 256
+"""The rest of a note counts too, or notes would make each trade several times as large for free."""
 
 # Work that waits
 USER_BACKLOG_SECONDS: Final = 0.25

@@ -217,7 +217,8 @@ class Submitter:
         paid = self._backlog.release(entry.fingerprint) if self._backlog else 0
         if event.by is not None and event.command and "frontend" in event.command.roles:
             free = 0 if event.rejected else limits.ORDINARY_EVENT_BYTES
-            unpaid = max(entry.size - free - paid, 0)
+            long_note = len((event.command.note or "").encode()) - limits.ORDINARY_NOTE_BYTES
+            unpaid = max(entry.size - free - paid, long_note - paid, 0)
             self._backlog.settle(Sender(event.by, entry.key[0]), unpaid, entry.spent)
 
     @contextmanager

@@ -72,6 +72,32 @@ def test_a_user_adds_about_a_megabyte_of_refused_bytes_and_then_waits_alone(mark
     assert site.post("edits?wait=60", json=edit("bob", 0.6)).status_code == 200
 
 
+def test_long_notes_count_like_refused_bytes_and_short_ones_do_not(market):
+    site = market.raw(market.token("frontend"))
+
+    def statuses(user, note):
+        batch = {"commands": [edit(user, 0.4 + n % 2 / 5, note=note) for n in range(50)]}
+        return (site.post("commands?wait=60", json=batch).status_code for _ in range(30))
+
+    assert 429 in statuses("amy", "n" * 2_000)
+    assert set(statuses("bob", "n" * limits.ORDINARY_NOTE_BYTES)) == {200}
+
+
+def test_an_edit_that_pays_nothing_links_nothing_and_a_link_goes_with_its_last_bet(market):
+    amy, rain = market.client("trader", "amy"), {"rain": "yes"}
+    before = amy.info().tree
+    assert amy.edit(**edit("amy", 0.5, given=rain)).stake == 0
+    assert amy.info().tree == before
+    amy.edit(**edit("amy", 0.7, given=rain))
+    assert "rain" in amy.assumable("beta")
+    amy.sell("amy", "beta")
+    assert amy.info().tree == before
+    market.operator.link(["beta", "rain"])
+    assert amy.info().tree != before
+    market.operator.unlink(["beta", "rain"])
+    assert amy.info().tree == before
+
+
 def test_a_page_ends_at_its_bytes_and_a_client_goes_on_to_the_next(market):
     market.operator.edit_many(wordy(f"u{n}", "x", 3) for n in range(4))
     page = market.http.get("events")
