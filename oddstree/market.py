@@ -7,8 +7,8 @@ import time
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Command, RenewForecasts, id_conflict, parse_command
@@ -21,7 +21,8 @@ from oddstree.formats import read_market
 from oddstree.methods import Methods
 
 
-class _Line(NamedTuple):
+@dataclass(slots=True)
+class _Line:
     """What a repeated id and a history need of an event, in under half of its memory."""
 
     seq: int
@@ -113,9 +114,11 @@ class Market(Methods):
             if isinstance(command, RenewForecasts):
                 self._renew(command)
             event = machine.decide(state, command, _now())
-            by_id[command_id] = self._append(event)
+            by_id[command_id] = self._append(event, user)
         elif not command.same_as((event := by_id[command_id].event()).command):
-            self._append(event := machine.refuse(state, id_conflict(command), _now(), command))
+            self._append(
+                event := machine.refuse(state, id_conflict(command), _now(), command), user
+            )
         try:
             receipt = event.outcome()
         except Rejected as rejected:
@@ -126,16 +129,16 @@ class Market(Methods):
     def _renew(self, request: RenewForecasts) -> None:
         for renewal in machine.standing_forecasts(self._state, _now(), request.id):
             if event := machine.renew(self._state, renewal, _now()):
-                self._append(event)
+                self._append(event, renewal.user)
 
-    def _append(self, event: Event) -> _Line:
+    def _append(self, event: Event, user: str) -> _Line:
         machine.apply(self._state, event)
         command = event.command
         assert command is not None
-        arguments = tuple(vars(command).values())
+        arguments = tuple(command.__dict__.values())
         line = _Line(event.seq, event.time, type(command), arguments, event.receipt, event.rejected)
         self._lines.append(line)
-        self._history[command.key[0]].append(line)
+        self._history[user].append(line)
         return line
 
     def _records(self, query: HistoryQuery) -> list[Record]:

@@ -88,19 +88,15 @@ class Methods(ABC):
         more than `max_stake`. With `approximate`, questions that cannot be linked are traded by
         projection.
         """
-        receipt: EditReceipt = self._send(
-            commands.Edit,
-            user=user,
-            target=target,
-            to=to,
-            given=given,
-            seen=seen,
-            tolerance=tolerance,
-            max_stake=max_stake,
-            approximate=approximate,
-            id=id,
-            note=note,
-        )
+        terms: dict[str, Any] = {"user": user, "target": target, "to": to, "id": id}
+        if given is not None:
+            terms["given"] = given
+        # Most edits have no other terms, and leaving those out saves validating them.
+        is_plain = seen is None and max_stake is None and note is None and approximate is False
+        if not (is_plain and type(tolerance) is int and tolerance == 0):
+            terms |= {"seen": seen, "tolerance": tolerance, "max_stake": max_stake}
+            terms |= {"approximate": approximate, "note": note}
+        receipt: EditReceipt = self._send(commands.Edit, **terms)
         return receipt
 
     def forecast(

@@ -52,9 +52,8 @@ def quote(state: State, query: QuoteQuery, now: int) -> Quote:
     figures = limits.shown_limits(wager, found)
     figures |= _stance(wager, odds, state.assets.expected_by_side(account, wager))
     if deal:
-        terms.require_room(state.network, account, deal.payoffs)
-        figures["gain_if"], figures["gain_if_not"] = deal.shown_gains(wager)
-        figures["after"], figures["stake"] = wager.show(deal.after), deal.stake / UNITS
+        terms.require_room(state.network, account, deal.payoffs, deal.span)
+        figures |= deal.figures(wager)
         figures["cash_after"] = terms.cash_after(state, account, wager, deal) / UNITS
     return Quote(probability=wager.show(odds.prices), route=route, **figures)
 

@@ -5,7 +5,7 @@ Trees are caches, kept for the users who needed one lately and updated in place 
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -24,6 +24,8 @@ from oddstree.engine.trees.tree import WHOLE, MinTree, Partition
 
 _CACHED_USERS = 2_048
 _CACHED_CELLS = 2**25
+_ASKED_CELLS = 2**8
+_SMALL_MARKET = 100
 
 
 def min_tree(network: Network, tables: Tables, asked: Iterable[int] = ()) -> MinTree:
@@ -33,10 +35,11 @@ def min_tree(network: Network, tables: Tables, asked: Iterable[int] = ()) -> Min
     """
     scopes, values = network.end_to_end(tables, np.int64)
     if network.has_zeros and network.rules.knows_logic:
-        held = defaultdict(set)
-        for number in {*chain.from_iterable(scopes), *asked} & network.component_of.keys():
-            held[network.component_of[number]].add(number)
-        patterns = [p for part, numbers in held.items() for p in part.zeros.reaching(numbers)]
+        held, component_of = defaultdict(list), network.component_of
+        for number in {*chain.from_iterable(scopes), *asked} & component_of.keys():
+            held[component_of[number]].append(number)
+        tied = [(part.zeros, numbers) for part, numbers in held.items() if part.zeros.patterns]
+        patterns = [pattern for zeros, numbers in tied for pattern in zeros.reaching(numbers)]
         scopes += [pattern.scope for pattern in patterns]
         values = np.concatenate([values, *(pattern.costs for pattern in patterns)])
     return MinTree.of(scopes, values, network.ranks, network.sizes)
@@ -103,7 +106,10 @@ class _Share:
 
 @dataclass(slots=True)
 class _Cached:
+    """`asked` has a table of zeros for each scope that the user has lately needed their cash by."""
+
     tree: MinTree | None = None
+    asked: dict[Scope, Table] = field(default_factory=dict)
     shares: defaultdict[Component, _Share] | None = None
 
 
@@ -138,8 +144,13 @@ class Assets:
         partition = Partition(members, labels, sides + 1, maps)
         least = cached.tree.weigh(partition) if cached.tree else None
         if least is None and wager.is_linked():
-            tables = {wager.scope: (0,) * wager.cells, **account.tables}
-            least = self._build(cached, tables).weigh(partition)
+            self._follow_the_trees()
+            # In a small market the same scopes come up again, so they are worth keeping.
+            is_small = len(self._network.component_of) <= _SMALL_MARKET
+            if not is_small or sum(map(len, cached.asked.values())) > _ASKED_CELLS:
+                cached.asked.clear()
+            cached.asked[wager.scope] = (0,) * wager.cells
+            least = self._build(cached, cached.asked | account.tables).weigh(partition)
         if least is None:
             least = self._least_by_case(account, wager)
         account.floor = account.points + min(least)
@@ -237,11 +248,16 @@ class Assets:
             self._cached[account] = _Cached()
         return self._cached[account]
 
-    def _shares(self, account: Account) -> dict[Component, _Share]:
-        if self._version != self._network.version:  # Shares would keep retired trees alive.
+    def _follow_the_trees(self) -> None:
+        """Shares would keep retired trees alive, and a scope asked about may have lost its link."""
+        if self._version != self._network.version:
             self._version = self._network.version
-            for other in self._cached.values():
-                other.shares = None
+            for cached in self._cached.values():
+                cached.shares = None
+                cached.asked.clear()
+
+    def _shares(self, account: Account) -> dict[Component, _Share]:
+        self._follow_the_trees()
         cached = self._entry(account)
         if cached.shares is None:
             cached.shares = defaultdict(_Share)

@@ -52,7 +52,7 @@ def projected_limits(
 
     def is_allowed(to: list[float]) -> bool:
         payoffs = terms.projected_payoffs(wager, odds, to, projection)
-        terms.require_room(state.network, account, payoffs)
+        terms.require_room(state.network, account, payoffs, terms.span_of(payoffs))
         return terms.cash_with(state, account, payoffs) >= 2 * len(payoffs)
 
     outer = cash_limits(state, account, wager, odds)

@@ -5,6 +5,7 @@ Here `liquidity` is the paper's b in units.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
@@ -18,7 +19,8 @@ _ULPS = 1e-15
 _ENOUGH_MOVING = 0.01
 
 
-class Odds(NamedTuple):
+@dataclass(slots=True)
+class Odds:
     """The prices of the sides of a wager. A price can underflow, but its log cannot."""
 
     prices: list[float]
@@ -26,6 +28,9 @@ class Odds(NamedTuple):
 
     @classmethod
     def from_masses(cls, masses: list[float]) -> "Odds":
+        if len(masses) == 2 and all(masses):  # Most wagers are claims, and this is twice as fast.
+            price, opposite = masses[0] / (total := masses[0] + masses[1]), masses[1] / total
+            return cls([price, opposite], [math.log(price), math.log(opposite)])
         total = sum(masses) or 1.0
         prices = [mass / total for mass in masses]
         return cls(prices, [math.log(price) if price else -math.inf for price in prices])
@@ -73,11 +78,13 @@ def log_ratios(odds: Odds, to: Sequence[float]) -> list[float]:
 def claim_gains(odds: Odds, to: float, liquidity: float) -> list[int]:
     """What moving a claim to `to` pays if it holds, and if it does not."""
     price, opposite = odds.prices
-    if abs(to - price) <= NOISE * min(price, opposite) + _ULPS * price:
+    if abs(to - price) <= NOISE * (price if price < opposite else opposite) + _ULPS * price:
         return [0, 0]
     gain_if = payoff(math.log(to) - odds.logs[0], liquidity)
     gain_if_not = payoff(math.log1p(-to) - odds.logs[1], liquidity)
-    return [max(gain_if, 0), gain_if_not] if to > price else [gain_if, max(gain_if_not, 0)]
+    if to > price:
+        return [gain_if if gain_if > 0 else 0, gain_if_not]
+    return [gain_if, gain_if_not if gain_if_not > 0 else 0]
 
 
 def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> list[int]:

@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 from operator import add
+from typing import Any
 
 from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.fields import Claim, Price
+from oddstree.engine.messages.fields import Claim
 from oddstree.engine.messages.wording import describe_briefly
 from oddstree.engine.pricing import kelly, scenarios, scoring
 from oddstree.engine.pricing.assets import least_in, least_sum, min_tree
@@ -26,18 +27,26 @@ _MOST_UNITS = int(limits.POINTS) * UNITS
 
 @dataclass(slots=True)
 class Terms:
-    """Amounts are in units. `gains` has the least that each side pays."""
+    """Amounts are in units. `gains` has the least that each side pays.
+
+    The payoffs' tables together reach at most `span` from their least entries to their largest.
+    """
 
     payoffs: dict[Scope, Table]
     gains: list[int]
     stake: int
+    span: int
     after: list[float]
     projected: bool = False
 
-    def shown_gains(self, wager: Wager) -> tuple[Price, float | None]:
+    def figures(self, wager: Wager) -> dict[str, Any]:
+        """The terms in points, as a receipt and a quote show them."""
+        gains, stake = self.gains, self.stake / UNITS
         if wager.question is None:
-            return self.gains[0] / UNITS, self.gains[1] / UNITS
-        return wager.show([gain / UNITS for gain in self.gains]), None
+            gain_if, gain_if_not, after = gains[0] / UNITS, gains[1] / UNITS, self.after[0]
+            return {"after": after, "stake": stake, "gain_if": gain_if, "gain_if_not": gain_if_not}
+        each, prices = wager.show([gain / UNITS for gain in gains]), wager.show(self.after)
+        return {"after": prices, "stake": stake, "gain_if": each, "gain_if_not": None}
 
 
 def require_uncertain(wager: Wager, odds: Odds) -> None:
@@ -74,7 +83,9 @@ def require_possible(wager: Wager, odds: Odds, prices: list[float], field: str) 
 
 
 def exact(wager: Wager, odds: Odds, to: list[float]) -> Terms:
-    return _paying(wager, _gains(wager, odds, to), to)
+    if wager.question is None:
+        return _paying(wager, scoring.claim_gains(odds, to[0], wager.network.liquidity), to)
+    return _paying(wager, scoring.distribution_gains(odds, to, wager.network.liquidity), to)
 
 
 def forecast(
@@ -95,38 +106,42 @@ def forecast(
 def without_dust(wager: Wager, odds: Odds, deal: Terms, lean: float = 0) -> Terms:
     """A trade that pays no more than the rounding errors of two caches is no trade."""
     dust = 2 * scoring.audit_tolerance(wager.network.liquidity) + lean
-    if max(deal.gains) - min(deal.gains) > dust:
+    if deal.span > dust:
         return deal
-    return Terms({}, [0] * wager.sides, 0, odds.prices)
+    return Terms({}, [0] * wager.sides, 0, 0, odds.prices)
 
 
 def projected(wager: Wager, odds: Odds, to: list[float], projection: Projection) -> Terms:
     network = wager.network
     payoffs = projected_payoffs(wager, odds, to, projection)
-    require_room(network, Account(), payoffs)
+    require_room(network, Account(), payoffs, span_of(payoffs))
     tree = min_tree(network, payoffs, wager.named)
     scenarios.require_affordable(network, sum(map(len, wager.cases)) * tree.shape.cells)
     least = [least_in(network, tree, side) for side in wager.cases]
     gains = [0 if units == EXCLUDED else units for units in least]
     after = wager.unlinked_odds(payoffs).prices
-    return Terms(payoffs, gains, max(-tree.total(), 0), after, projected=True)
+    return Terms(payoffs, gains, max(-tree.total(), 0), span_of(payoffs), after, projected=True)
 
 
 def projected_payoffs(
     wager: Wager, odds: Odds, to: list[float], projection: Projection
 ) -> dict[Scope, Table]:
-    if not any(_gains(wager, odds, to)):
+    if not exact(wager, odds, to).span:
         return {}
     return projection.payoffs(scoring.log_ratios(odds, to))
 
 
-def require_room(network: Network, account: Account, payoffs: Tables) -> None:
+def span_of(payoffs: Tables) -> int:
+    return sum([max(payoff) - min(payoff) for payoff in payoffs.values()])
+
+
+def require_room(network: Network, account: Account, payoffs: Tables, span: int) -> None:
     """Tables that cancel each other cost nothing, so their size is limited outright."""
-    span, cells, most = 0, account.cells, network.rules.account_cells
-    for scope, payoff in payoffs.items():
-        span += max(payoff) - min(payoff)
-        cells += 0 if scope in account.tables else cells_counted(scope, payoff)
-    if cells > most:
+    cells = account.cells
+    for scope in payoffs:
+        if scope not in account.tables:
+            cells += cells_counted(scope, payoffs[scope])
+    if cells > (most := network.rules.account_cells):
         message = f"An account's tables may have {most:,} cells. Sell some first."
         raise Rejected("too_complex", message)
     if not has_room(network, account, span):
@@ -168,10 +183,6 @@ def cash_with(state: State, account: Account, payoffs: Tables) -> int:
 
 
 def _paying(wager: Wager, gains: list[int], after: list[float]) -> Terms:
-    return Terms({wager.scope: wager.table(gains)}, gains, max(-min(gains), 0), after)
-
-
-def _gains(wager: Wager, odds: Odds, to: list[float]) -> list[int]:
-    if wager.question is None:
-        return scoring.claim_gains(odds, to[0], wager.network.liquidity)
-    return scoring.distribution_gains(odds, to, wager.network.liquidity)
+    paid = [*gains, 0]
+    stake = -min(paid)
+    return Terms({wager.scope: wager.table(paid)}, gains, stake, stake + max(paid), after)

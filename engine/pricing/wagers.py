@@ -1,6 +1,6 @@
 """What an edit or a quote is about: its target and assumptions, sorted into sides."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from math import prod
 from operator import itemgetter
@@ -67,6 +67,10 @@ class Wager:
             self.work = self.cells * (rules.work_per_edit_cell + alternatives)
 
     def __str__(self) -> str:
+        return self._words
+
+    @cached_property
+    def _words(self) -> str:
         return describe_briefly(self.target, self.given)
 
     def _groups_told_apart(self, question: Question) -> tuple[int, ...]:
@@ -77,7 +81,8 @@ class Wager:
 
     def require_open(self, time: int) -> None:
         for question in self.questions:
-            question.require_open(time)
+            if question.closed or question.final or question.closes is not None:
+                question.require_open(time)
 
     def require_fit(self) -> None:
         if not self.fits:
@@ -111,8 +116,11 @@ class Wager:
         return labels
 
     @cached_property
-    def _spread(self) -> Callable[[list[int]], Table]:
-        """A wager that can be traded has two cells or more, so this gives a tuple."""
+    def table(self) -> Callable[[list[int]], Table]:
+        """Makes the table from a gain for each side, and last one for no side.
+
+        A wager that can be traded has two cells or more, so this gives a tuple.
+        """
         return itemgetter(*self.labels)
 
     @cached_property
@@ -138,9 +146,6 @@ class Wager:
     @cached_property
     def called_off(self) -> list[Case]:
         return claims.Splitter(self.network).without(claims.EVERYTHING, self._given)
-
-    def table(self, gains: list[int]) -> Table:
-        return self._spread([*gains, 0])
 
     def is_linked(self) -> bool:
         """Whether one clique of the market holds the wager."""
@@ -187,17 +192,21 @@ class Wagers:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._known: dict[str, Wager] = {}
+        self._known: dict[Hashable, Wager] = {}
         self._cells = 0
 
     def get(self, target: Claim | str, given: Claim | None) -> Wager:
-        key = f"{target!r}{given!r}"
-        wager = self._known.get(key)
+        key: Hashable
+        try:  # Most claims map questions to single outcomes, which can be hashed as they are.
+            key = (*target.items(), None, *given.items()) if given else (*target.items(),)  # type: ignore[union-attr]
+            wager = self._known.get(key)
+        except (AttributeError, TypeError):
+            wager = self._known.get(key := f"{target!r}{given!r}")
         if wager is None:
             wager = Wager(self._network, target, given)
             if self._cells >= _CACHED_CELLS:
                 self._known, self._cells = {}, 0
-            if wager.cells <= _CACHED_SIZE and len(key) <= _CACHED_SIZE:
+            if wager.cells <= _CACHED_SIZE and len(str(key)) <= _CACHED_SIZE:
                 self._known[key] = wager
                 self._cells += max(wager.cells, wager.sides, 4)
         return wager

@@ -245,7 +245,7 @@ def _accept(
 ) -> Accepted:
     account, needs_link = turn.state.accounts[user], bool(deal.payoffs) and not linked
     order = planning.auto_link(turn, account, wager.named) if needs_link else None
-    terms.require_room(wager.network, account, deal.payoffs)
+    terms.require_room(wager.network, account, deal.payoffs, deal.span)
     return trading.accept(kind, user, wager, odds, deal, "link" if needs_link else "exact", order)
 
 

@@ -37,7 +37,8 @@ def decide_edit(turn: Turn, edit: Edit) -> Accepted:
     wager.require_open(turn.time)
 
     odds, is_linked = price(turn, account, wager)
-    to = terms.normalized(wager, odds, to)
+    if wager.question is not None:
+        to = terms.normalized(wager, odds, to)
     if seen_prices is not None and _worsened(turn, odds, seen_prices, to, edit.tolerance):
         raise _terms_worsened(state, account, edit, wager, odds)
 
@@ -47,7 +48,7 @@ def decide_edit(turn: Turn, edit: Edit) -> Accepted:
         deal = terms.exact(wager, odds, to)
     else:
         deal, route, order = _across_cliques(turn, account, edit, wager, odds, to)
-    terms.require_room(state.network, account, deal.payoffs)
+    terms.require_room(state.network, account, deal.payoffs, deal.span)
     if edit.max_stake is not None:
         _require_stake(turn, account, edit, wager, odds, deal)
     if account.floor < deal.stake:  # The cheap bound may accept. Only the exact minimum refuses.
@@ -94,33 +95,30 @@ def accept(
 ) -> Accepted:
     payoffs = tuple(deal.payoffs.items())
     groups: tuple[tuple[Numbers, ...], ...] = ()
-    if isinstance(wager.scope, Grouped) and wager.scope in deal.payoffs:
+    if wager.scope is not wager.named and wager.scope in deal.payoffs:
         payoffs = ((wager.named, deal.payoffs[wager.scope]),)
         groups = tuple([tuple(map(outcomes_in, axis[:-1])) for axis in wager.groups])
-    gain_if, gain_if_not = deal.shown_gains(wager)
-    return Accepted(
-        kind(user, payoffs, order, groups),
-        before=wager.show(odds.prices),
-        after=wager.show(deal.after),
-        stake=deal.stake / UNITS,
-        gain_if=gain_if,
-        gain_if_not=gain_if_not,
-        route=route,
-    )
+    accepted = Accepted(kind(user, payoffs, order, groups))
+    accepted.figures = deal.figures(wager)
+    accepted.figures["before"], accepted.figures["route"] = wager.show(odds.prices), route
+    return accepted
 
 
 @applies(Traded, payoffs=as_an_amount)
 def trade(state: State, traded: Traded, event: Event) -> Users:
-    network, account = state.network, state.accounts[traded.user]
+    user, payoffs = traded.user, traded.payoffs
+    account, stake = state.accounts[user], 0
     if traded.order is not None:
-        planning.link_for(state, traded.user, traded.payoffs[0][0], traded.order)
-    for named, payoff in traded.payoffs:
-        scope = _grouped(network, named, traded.groups) if traded.groups else named
+        planning.link_for(state, user, payoffs[0][0], traded.order)
+    for named, payoff in payoffs:
+        scope = _grouped(state.network, named, traded.groups) if traded.groups else named
         if scope not in account.bases:
-            state.hold(traded.user, named)
+            state.hold(user, named)
         pay(state, account, scope, payoff)
-        state.note_trade(event.seq, named, max(-min(payoff), 0))
-    return (traded.user,)
+        stake -= worst if (worst := min(payoff)) < 0 else 0
+    questions = named if len(payoffs) == 1 else set().union(*dict(payoffs))
+    state.note_trade(event.seq, questions, stake)
+    return (user,)
 
 
 def pay(state: State, account: Account, scope: Scope, payoff: Table) -> None:
@@ -208,15 +206,16 @@ def _require_solvent(
     cash = terms.cash_after(turn.state, account, wager, deal)
     if cash + turn.lean >= 0:
         return
-    message = (
-        f"This edit of {wager} would leave you {-cash / UNITS:.6g} points short in the worst "
-        "case. Move the price less."
-    )
     figures = _figures(turn.state, account, edit, wager, odds)
     if isinstance(edit.to, float) and figures.get("low") is not None:
         side, limit = ("above", "high") if edit.to > odds.prices[0] else ("below", "low")
         shown = _rounded_inward(figures[limit], odds.prices[0])
         message = f"{edit.to} is {side} your limit of {shown} for {wager}."
+    else:
+        message = (
+            f"This edit of {wager} would leave you {-cash / UNITS:.6g} points short in the worst "
+            "case. Move the price less."
+        )
     raise Rejected("over_limit", message, cash_after=cash / UNITS, **figures)
 
 

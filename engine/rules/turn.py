@@ -123,19 +123,18 @@ def decide(
 
 
 def take(turn: Turn, command: Command, by: str | None = None) -> Event:
-    event = Event(turn.state.seq + 1, turn.time, command, seen=turn.seen, by=by)
+    seq = turn.state.seq + 1
     try:
         if command.since > 1 or command.arguments_since:
             _require_rules(turn, command)
         accepted = DECIDERS[type(command)](turn, command)
     except Rejected as rejected:
         rejected.__traceback__ = rejected.__context__ = None  # An event outlives these frames.
-        event.rejected = rejected
-    else:
-        event.effect = accepted.effect
-        event.receipt = command.receipt(id=command.key[1] or "", seq=event.seq, **accepted.figures)
-    event.work = turn.work
-    return event
+        return Event(seq, turn.time, command, None, None, rejected, turn.seen, turn.work, by)
+    figures = accepted.figures
+    figures["id"], figures["seq"] = command.key[1] or "", seq
+    receipt = command.receipt(**figures)
+    return Event(seq, turn.time, command, receipt, accepted.effect, None, turn.seen, turn.work, by)
 
 
 def refuse(

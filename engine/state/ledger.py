@@ -1,6 +1,7 @@
 """All that a market's events add up to. A checkpoint holds this, and nothing else."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
@@ -99,12 +100,11 @@ class Ledger:
         for question in scope:
             self.holders[question].add(user)
 
-    def note_trade(self, seq: int, scope: Scope, stake: int) -> None:
-        for question in scope:
+    def note_trade(self, seq: int, questions: Iterable[int], stake: int) -> None:
+        for question in questions:
             activity = self.activity[question]
             activity.volume += stake
-            if not activity.recent or activity.recent[-1] != seq:
-                activity.recent.append(seq)
+            activity.recent.append(seq)
 
     def winnings(self) -> int:
         """All users' points, less all that they were granted and lent. The book comes on top."""

@@ -13,6 +13,7 @@ from oddstree.engine.trees.kernels import EXCLUDED
 from oddstree.engine.trees.tables import Scope
 
 _REMEMBERED_CELLS = 2**22
+_REMEMBERED_SETS = 256
 
 
 class Pattern:
@@ -37,6 +38,7 @@ class Zeros:
             Pattern(scope, cells) for scope, cells in allowed.items() if not cells.all()
         ]
         self._derived: dict[tuple[Pattern, int | Pattern], Pattern | None] = {}
+        self._reached: dict[frozenset[int], list[Pattern]] = {}
         self._cells = 0
         self._needs = self._what_each_question_needs()
 
@@ -45,6 +47,14 @@ class Zeros:
 
         Of the other questions in `held`, every outcome is possible with each of those.
         """
+        key = frozenset(held)
+        if key not in self._reached:
+            if len(self._reached) >= _REMEMBERED_SETS:
+                self._reached.clear()
+            self._reached[key] = self._search(key)
+        return self._reached[key]
+
+    def _search(self, held: Collection[int]) -> list[Pattern]:
         pending = [number for number in held if number in self._needs]
         seen, found = set(pending), dict[Pattern, None]()
         while pending:

@@ -385,6 +385,33 @@ def absorb(
 
 
 @kernel
+def evidence(payoff: Cells, top: int, liquidity: float, log: bool) -> Floats:
+    """An edit as soft evidence: `exp(payoff / liquidity)`, scaled so that its `top` is 1."""
+    factor = np.empty(len(payoff))
+    for i in range(len(payoff)):
+        nats = (payoff[i] - top) / liquidity
+        factor[i] = nats if log else math.exp(nats)
+    return factor
+
+
+@kernel
+def shift(
+    cliques: Ints,
+    axes: Ints,
+    homes: Ints,
+    cells: Floats,
+    focus: int,
+    log: bool,
+    scope: Ints,
+    payoff: Cells,
+    top: int,
+    liquidity: float,
+) -> int:
+    factor = evidence(payoff, top, liquidity, log)
+    return absorb(cliques, axes, homes, cells, focus, log, scope, factor)
+
+
+@kernel
 def fill(
     cliques: Ints,
     axes: Ints,

@@ -54,6 +54,7 @@ class Tree:
         """The sum of tables that lie end to end in `values`: integers, or logs of factors."""
         self.shape = shape
         self.cells = np.zeros(shape.length, values.dtype)
+        self._pair = np.empty(2, values.dtype)  # Most answers have two parts.
         self.focus = ROOT
         self.log = values.dtype == np.float64
         kernels.fill(shape.cliques, shape.axes, shape.homes, self.cells, self.log, *scopes, values)
@@ -66,7 +67,7 @@ class Tree:
     def weigh(self, partition: Partition) -> list[Any] | None:
         """The mass, or the minimum, of each part. `None` if no clique covers the scope."""
         shape, (scope, labels, parts, maps) = self.shape, partition
-        out = np.empty(parts, self.cells.dtype)
+        out = self._pair if parts == 2 else np.empty(parts, self.cells.dtype)
         if maps is not None:
             if (found := self._seek_groups(scope, maps)) is None:
                 return None
@@ -176,11 +177,17 @@ class PriceTree(Tree):
             self._measure(span)
         self._headroom -= span
         self._log_scale += top / liquidity
-        if self.log:
-            factor = [(units - top) / liquidity for units in payoff]
+        shape, units = self.shape, np.array(payoff)
+        if maps is None:
+            focus = kernels.shift(
+                shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log,
+                scope, units, top, liquidity,
+            )  # fmt: skip
+            if is_covered := focus != kernels.UNCOVERED:
+                self.focus = focus
         else:
-            factor = [math.exp((units - top) / liquidity) for units in payoff]
-        if not self.absorb(scope, np.array(factor), maps):
+            is_covered = self.absorb(scope, kernels.evidence(units, top, liquidity, self.log), maps)
+        if not is_covered:
             raise ValueError("No clique holds the table's questions.")
 
     def log_mass(self) -> float:

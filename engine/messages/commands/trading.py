@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from oddstree.engine.messages import limits, results
+from oddstree.engine.messages import results
 from oddstree.engine.messages.commands.base import BaseCommand, check_sum
 from oddstree.engine.messages.fields import (
     Amount,
@@ -18,6 +18,7 @@ from oddstree.engine.messages.fields import (
     Points,
     Probability,
 )
+from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
 from oddstree.engine.messages.roles import ENROLLING, TRADING
 from oddstree.engine.messages.wording import amount, describe, percentages
 
@@ -166,9 +167,11 @@ class Sell(BaseCommand):
 
 def check_to(target: object, to: float | dict[str, float]) -> None:
     """Raises `ValueError` unless `to` is a price that `target` can be given."""
+    if isinstance(to, float) and MIN_PRICE <= to <= MAX_PRICE and not isinstance(target, str):
+        return
     check_shape("to", target, to)
     for price in filter(None, to.values()) if isinstance(to, dict) else (to,):
-        if not limits.MIN_PRICE <= price <= limits.MAX_PRICE:
+        if not MIN_PRICE <= price <= MAX_PRICE:
             raise ValueError(f"to must lie between 1e-9 and 1 - 1e-9, and {price} does not")
 
 
