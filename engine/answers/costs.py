@@ -158,6 +158,10 @@ class Estimator:
         bets = self._total(_BET * _bets(each) for each in self._state.accounts.values())
         return bets + _REBUILD * self._network.cells
 
+    def _house(self, _: object) -> float:
+        """It reads the book, which has everyone's bets added up."""
+        return _ACCOUNT * len(self._state.accounts) + _REBUILD * self._network.cells
+
     def _leaderboard(self, query: queries.LeaderboardQuery) -> float:
         """Without a tag it comes from a cache that all readers share, so it is never costly."""
         return 0.0 if query.tag is None else self._everyone(query)
@@ -284,6 +288,7 @@ _ESTIMATES: dict[type, Callable[[Estimator, Any], float]] = {
     queries.ProfitsQuery: Estimator._profits,
     queries.ScoresQuery: Estimator._scores,
     queries.LeaderboardQuery: Estimator._leaderboard,
+    queries.HouseQuery: Estimator._house,
     queries.PreviewQuery: Estimator._preview,
     queries.ConsensusQuery: Estimator._consensus,
 }

@@ -9,7 +9,7 @@ import pytest
 
 from oddstree import Market
 from oddstree.engine.answers.costs import Estimator
-from oddstree.engine.messages.queries import LeaderboardQuery, ProfitsQuery, ScoresQuery
+from oddstree.engine.messages.queries import HouseQuery, LeaderboardQuery, ProfitsQuery, ScoresQuery
 from oddstree.journal import settings
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
@@ -155,6 +155,7 @@ def test_the_cost_of_a_ranking_follows_the_bets_and_not_only_the_users():
         for name in names:
             market.forecast(user, {name: "yes"}, 0.2 + number % 2 * 0.6, max_stake=1)
     assert are_costly() == [True, True, False]
+    assert not Estimator(market._state).of(HouseQuery()).is_costly
 
     for name in names:
         market.resolve(name, "yes")
