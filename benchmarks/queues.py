@@ -15,12 +15,15 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
 from oddstree.journal.log.chain import seal
+from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
 from oddstree.journal.queue.writer import Commit, Writer
 from oddstree.worker import settings
 from oddstree.worker.main import run_worker
 
 _DISTINCT_EDITS = 20_000
+_WRITTEN_AT_ONCE = 512
 
 
 def real_worker(url: str, market: str) -> None:
@@ -57,6 +60,22 @@ class Feed:
     def queue(self, count: int) -> None:
         """Queues that many edits in one step."""
         self._submit(list(islice(self._edits, count)))
+
+    def write(self, count: int) -> None:
+        """Logs that many edits as a worker would, but sooner, and then a checkpoint."""
+        market, writer = recover(self.journal), Writer(self.journal.store)
+        state, head = market.state, market.head
+        while count:
+            batch, now = Commit(head), time.time_ns() // 1_000_000
+            for edit in islice(self._edits, min(count, _WRITTEN_AT_ONCE)):
+                event = machine.decide(state, edit.with_id(uuid.uuid4().hex), now)
+                machine.apply(state, event)
+                batch.add(seal(event.content(), batch.head.hash), event)
+                count -= 1
+            writer.commit(batch)
+            head = batch.head
+        self.last_seq = head.seq
+        self.journal.checkpoints.save(Checkpoint(head, machine.dump_state(state)))
 
     def drained(self) -> bool:
         return self.journal.log.head().seq == self.last_seq

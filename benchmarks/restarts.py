@@ -12,7 +12,6 @@ from benchmarks.queues import Feed, real_worker
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.log.recovery import recover
 from oddstree.worker import settings
-from oddstree.worker.jobs import tasks
 
 _SHORT, _LONG = 100_000, 1_000_000
 _TAIL = settings.CHECKPOINT_EVENTS
@@ -57,13 +56,14 @@ def written_log(content: Content, events: int) -> Iterator["Log"]:
 
 
 class Log:
-    """A log that the real worker wrote, in a Redis of its own. Measurements are in seconds."""
+    """A log of edits, in a Redis of its own. Measurements are in seconds."""
 
     def __init__(self, redis: RedisServer, feed: Feed, events: int) -> None:
         self.redis, self._feed, self.journal = redis, feed, feed.journal
         with self.working():
-            self.grow_to(events - _TAIL)
-            tasks.checkpoint(self.journal)
+            self.grow_to(_TAIL)
+        feed.write(events - 2 * _TAIL)
+        with self.working():
             self.grow_to(events)
         wait_until(lambda: feed.journal.store.info("persistence")["aof_rewrite_in_progress"] == "0")
 
