@@ -10,7 +10,7 @@ from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.queries import ConsensusQuery
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.engine.pricing.state import State
-from oddstree.engine.state.network import Component
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.shape import cells_of

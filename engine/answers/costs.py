@@ -15,7 +15,7 @@ from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.queries import Query
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.accounts import Account
-from oddstree.engine.state.network import Component
+from oddstree.engine.state.components import Component
 
 ORDINARY_SECONDS = 0.05
 """What any request may take, besides a few passes over the market's trees."""

@@ -15,7 +15,8 @@ from oddstree.engine.messages.results import (
     TreeSize,
 )
 from oddstree.engine.pricing.state import State
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.components import Component
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.shape import cells_of
 from oddstree.engine.trees.tables import UNITS

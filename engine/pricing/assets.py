@@ -15,7 +15,8 @@ from oddstree.engine.pricing.scenarios import Scenario, Tables
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.claims import Case
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.components import Component
+from oddstree.engine.state.network import Network
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.kernels import EXCLUDED
 from oddstree.engine.trees.shape import Scopes, pack

@@ -8,8 +8,8 @@ import numpy as np
 from oddstree.engine.messages.results import House
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import SUMMABLE, Factors
-from oddstree.engine.state.network import Component
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.kernels import EXCLUDED
 from oddstree.engine.trees.shape import Shape, pack

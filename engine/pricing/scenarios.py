@@ -10,8 +10,9 @@ import numpy as np
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.pricing.scoring import log_sum
 from oddstree.engine.state.claims import Case
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import outcomes_in
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.shape import Hopeless

@@ -14,8 +14,9 @@ from oddstree.engine.rules import endings, planning, rebooking, settling
 from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state import obstacles
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.tables import UNITS, Order
 

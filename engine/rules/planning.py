@@ -10,8 +10,9 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.turn import Turn
 from oddstree.engine.state.accounts import Account
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.network import Network
 from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
 from oddstree.engine.trees.tables import Order, Scope
 from oddstree.engine.trees.triangulation import triangulate

@@ -11,10 +11,11 @@ from itertools import chain
 from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.state.layouts import Bets, negated, summed
 from oddstree.engine.state.ledger import Paid
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.tables import Scope, Table
 

@@ -10,8 +10,8 @@ from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning, trading
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.network import Component
 from oddstree.engine.trees.tables import UNITS, Order
 
 

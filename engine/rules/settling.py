@@ -16,9 +16,10 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import averaging, planning, rebooking
 from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors, drop, spread
 from oddstree.engine.state.layouts import Bets, Piece, negated, summed
-from oddstree.engine.state.network import Component, Network
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, singly
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.tables import Scope

@@ -11,125 +11,15 @@ import numpy as np
 from oddstree.engine.messages.errors import misnamed
 from oddstree.engine.messages.rulebook import Rules
 from oddstree.engine.messages.wording import folded
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors, share_out
 from oddstree.engine.state.layouts import Layouts, Piece
 from oddstree.engine.state.questions import Question, mask_of
-from oddstree.engine.state.zeros import Zeros
 from oddstree.engine.trees import kernels
 from oddstree.engine.trees.jit import Cells, Floats
-from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
-from oddstree.engine.trees.tables import Order, Scope, Table
-from oddstree.engine.trees.tree import MinTree, PriceTree
-from oddstree.engine.trees.triangulation import Triangulation
-
-_EDITS_BETWEEN_REBUILDS = 100_000
-_WEAR_IN_LOGS = 100
-"""A large log has a larger rounding error than a plain float, so such trees are rebuilt sooner."""
-
-
-class Component:
-    """Questions that depend on each other. Its tree is a cache, built when first read."""
-
-    __slots__ = (
-        "_possible", "_prices", "_shape", "_tree", "_wear", "_zeros",
-        "cells", "edits", "factors", "network", "order", "surprise",
-    )  # fmt: skip
-
-    def __init__(self, network: "Network", order: Order, factors: Factors) -> None:
-        self.network = network
-        self.order = order
-        self.factors = factors
-        self.edits = 0
-        """Counts changes of price, so that what was computed from the tree can be reused."""
-        self._forget()
-        self.cells = self.shape.cells
-
-    def _forget(self) -> None:
-        self.surprise: float | None = None
-        """Of the prior's least likely state, once the house's figures have needed it."""
-        self._shape: Shape | None = None
-        self._tree: PriceTree | None = None
-        self._zeros: Zeros | None = None
-        self._possible: dict[int, int] | None = None
-        self._wear = 0
-        self._prices: tuple[int, dict[int, list[float]]] = (-1, {})
-
-    @property
-    def shape(self) -> Shape:
-        if self._shape is None:
-            scopes = self.factors.links.union(self.factors.prior)
-            self._shape = Shape(pack(scopes), self.order, self.network.sizes)
-        return self._shape
-
-    @property
-    def tree(self) -> PriceTree:
-        if self._tree is None:
-            self._tree, self._wear = self.network.price_tree(self.factors, self.shape), 0
-        return self._tree
-
-    @property
-    def zeros(self) -> Zeros:
-        if self._zeros is None:
-            self._zeros = Zeros(self.factors.prior if self.network.has_zeros else {})
-        return self._zeros
-
-    @property
-    def possible(self) -> dict[int, int]:
-        """Each question's possible outcomes, as a mask. No trade changes them."""
-        if self._possible is None:
-            questions = self.network.questions
-            self._possible = {number: questions[number].live_mask for number in self.order}
-            if self.zeros.patterns:
-                self._possible = self.network.possible_in(self.tree)
-        return self._possible
-
-    def has_a_state(self) -> bool:
-        """Whether the zeros leave anything possible. Only a rehearsal can find that they do not."""
-        patterns, network = self.zeros.patterns, self.network
-        if not patterns:
-            return True
-        costs = np.concatenate([pattern.costs for pattern in patterns])
-        tree = MinTree.of([each.scope for each in patterns], costs, network.ranks, network.sizes)
-        return bool(tree.total() == 0)
-
-    def grow(self, number: int, family: Scope, logs: Floats) -> None:
-        """Takes in a question with one parent. It hangs on in a clique of its own."""
-        self.order = (number, *self.order)
-        self.factors.add_prior(family, logs)
-        self.cells += logs.size
-        self._forget()
-
-    def rebuild_work(self) -> int:
-        rules, tables = self.network.rules, len(self.factors.book) + len(self.factors.links)
-        return (
-            self.cells + rules.work_per_question * len(self.order) + rules.work_per_table * tables
-        )
-
-    def hidden_first(self, most_cells: int) -> Triangulation | None:
-        """Another tree, in which settled questions are eliminated first, unless it is too large."""
-        order = tuple(dict.fromkeys([*self.network.hidden(self), *self.order]))
-        try:
-            shape = Shape(pack(self.factors.scopes()), order, self.network.sizes)
-        except Hopeless:
-            return None
-        return Triangulation(order, shape) if shape.cells <= most_cells else None
-
-    def prices(self) -> dict[int, list[float]]:
-        """Each question's probabilities, by live outcome. Only a change makes this a full sweep."""
-        if self._prices[0] != self.edits:
-            self._prices = self.edits, self.tree.prices(self.network.sizes)
-        return self._prices[1]
-
-    def trade(self, scope: Scope, change: Table) -> None:
-        """Adds a table to the book, and moves the prices by just that."""
-        self.factors.add_to_book(scope, change)
-        self.edits += 1
-        if (tree := self._tree) is not None:
-            members, maps, _ = self.network.layouts.of(scope)
-            tree.shift(members, change, self.network.liquidity, maps)
-            self._wear += _WEAR_IN_LOGS if tree.log else 1
-            if self._wear > _EDITS_BETWEEN_REBUILDS:
-                self._tree = None
+from oddstree.engine.trees.shape import Shape, cells_of, pack
+from oddstree.engine.trees.tables import Scope, Table
+from oddstree.engine.trees.tree import PriceTree
 
 
 class Network:

@@ -98,6 +98,16 @@ def test_an_edit_that_pays_nothing_links_nothing_and_a_link_goes_with_its_last_b
     assert amy.info().tree == before
 
 
+def test_at_the_largest_liquidity_every_quoted_limit_can_be_traded(stack):
+    names = [f"q{n}" for n in range(6)]
+    content = {"questions": [{"id": n} for n in names], "liquidity": 1e7, "starting_points": 1e9}
+    operator = with_traders(stack.open(content)).operator
+    for target in ({name: "yes"} for name in names):
+        high = operator.quote("amy", target).high
+        assert operator.edit("amy", target, high).after == high
+    assert high < 0.999, "The account's room did not draw the last limit in."
+
+
 def test_a_page_ends_at_its_bytes_and_a_client_goes_on_to_the_next(market):
     market.operator.edit_many(wordy(f"u{n}", "x", 3) for n in range(4))
     page = market.http.get("events")

@@ -1,5 +1,6 @@
 """Impossible states, constraints, splits and scales, by example."""
 
+import json
 from datetime import UTC, date, datetime
 
 import pytest
@@ -24,6 +25,15 @@ def test_backing_both_finalists_costs_nothing():
     position = market.position("amy")
     assert position.cash == pytest.approx(1000, abs=ROUNDING)
     assert position.worst_case.get("cup-2-1", "Ash") in ("Ash", "Fir")
+
+
+def test_a_bet_on_two_teams_of_64_is_small_in_the_log_and_in_the_account():
+    market = opened({"brackets": [{"id": "cup", "teams": [f"t{n}" for n in range(64)]}]}, Logged)
+    before = len(machine.dump_state(market.state))
+    market.edit("amy", {"cup-6-1": "t0"}, 0.7, given={"cup-5-1": "t0", "cup-5-2": "t63"})
+    assert len(json.dumps(market.events[-1].content())) < 1000
+    assert len(machine.dump_state(market.state)) - before < 1000
+    assert [len(table) for table in market.state.accounts["amy"].tables.values()] == [8]
 
 
 def test_a_resolution_lists_what_it_decides_by_logic():
