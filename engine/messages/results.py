@@ -42,6 +42,39 @@ class EditReceipt(Receipt):
     route: EditRoute
 
 
+class _DraftReceipt(EditReceipt):
+    """Lies in memory as an `EditReceipt` does, but is not frozen."""
+
+    __slots__ = ()
+    __init__ = object.__init__
+    __setattr__ = object.__setattr__
+    __delattr__ = object.__delattr__
+
+
+_draft_receipt: Any = _DraftReceipt
+
+
+def edit_receipt(
+    id: str,
+    seq: int,
+    before: Price,
+    after: Price,
+    stake: float,
+    gain_if: Price,
+    gain_if_not: float | None,
+    route: EditRoute,
+) -> EditReceipt:
+    """A receipt with no hash or warnings. A frozen class's constructor takes four times as long."""
+    draft = _draft_receipt()
+    draft.id, draft.seq, draft.hash = id, seq, None
+    draft.before, draft.after, draft.stake = before, after, stake
+    draft.gain_if, draft.gain_if_not = gain_if, gain_if_not
+    draft.route, draft.warnings = route, []
+    draft.__class__ = EditReceipt
+    receipt: EditReceipt = draft
+    return receipt
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SaleReceipt(Receipt):
     """`cash` is the user's cash after the sale."""

@@ -15,6 +15,7 @@ import msgpack
 from pydantic_core import from_json
 
 from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.ordinary_events import StoredTrade, pack_trade, unpack_trade
 from oddstree.journal.errors import BrokenChain
 
 
@@ -67,7 +68,14 @@ class Sealed:
             raise BrokenChain(self.seq, "cannot be decoded") from error
         return content
 
+    def trade(self) -> StoredTrade | None:
+        """The body of an accepted, ordinary edit, which is quick to read. Else ask for `event`."""
+        trade = unpack_trade(self.body)
+        return trade if trade is not None and trade.seq == self.seq else None
+
     def event(self) -> Event:
+        if (trade := self.trade()) is not None:
+            return trade.event()
         try:
             event = Event.parse(self.content())
         except ValueError as error:
@@ -122,6 +130,13 @@ def seal(content: Mapping[str, Any], prev: str) -> Sealed:
     """Chains `Event.content()` to the event whose hash is `prev`."""
     body = msgpack.packb({**content, "prev": prev})
     return Sealed(content["seq"], sha256(body).hexdigest(), body)
+
+
+def seal_event(event: Event, prev: str) -> Sealed:
+    """The same as `seal(event.content(), prev)`, and much quicker for an accepted edit."""
+    if (body := pack_trade(event, prev)) is None:
+        return seal(event.content(), prev)
+    return Sealed(event.seq, sha256(body).hexdigest(), body)
 
 
 def chained(events: Iterable[Sealed], head: Head = START) -> Iterator[Sealed]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import get_args
 
+import msgspec
+
 from oddstree.engine.messages.commands.base import BaseCommand
 from oddstree.engine.messages.commands.endings import (
     Annul,
@@ -13,6 +15,7 @@ from oddstree.engine.messages.commands.endings import (
     Settle,
     Unresolve,
 )
+from oddstree.engine.messages.commands.ordinary import StoredEdit
 from oddstree.engine.messages.commands.shaping import (
     AddQuestion,
     Amend,
@@ -38,7 +41,7 @@ __all__ = [
     "COMMANDS", "AddQuestion", "Amend", "Annul", "BaseCommand", "Close", "Command", "Constrain",
     "Edit", "Forecast", "Grant", "Join", "Link", "Previewable", "Renew", "RenewForecasts", "Reopen",
     "Resolve", "RuleOut", "Sell", "Settle", "Split", "Unlink", "Unresolve", "Upgrade", "Withdraw",
-    "id_conflict", "parse_command", "parse_logged",
+    "id_conflict", "parse_command", "parse_logged", "unpack_edit",
 ]  # fmt: skip
 
 Previewable = (
@@ -52,11 +55,14 @@ Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew
 _LOGGED: dict[str, type[Command]] = {kind.name: kind for kind in get_args(Command)}
 COMMANDS = {name: kind for name, kind in _LOGGED.items() if kind.roles}
 """The commands that someone may send."""
+_MAPPINGS = dict, Mapping
+"""A `dict` is recognized far sooner by its own class."""
+_decode_edit = msgspec.msgpack.Decoder(StoredEdit).decode
 
 
 def parse_command(content: object, kinds: Mapping[str, type[Command]] = COMMANDS) -> Command:
     """Reads `{"type": "edit", ...}`, or raises `Rejected` with the reason `invalid`."""
-    name = content.get("type") if isinstance(content, Mapping) else None
+    name = content.get("type") if isinstance(content, _MAPPINGS) else None
     if not isinstance(name, str) or name not in kinds:
         raise Rejected("invalid", f"A command is an object whose type is {', '.join(kinds)}.")
     return kinds[name].parse(content)
@@ -65,6 +71,14 @@ def parse_command(content: object, kinds: Mapping[str, type[Command]] = COMMANDS
 def parse_logged(content: object) -> Command:
     """Reads the command of an event or a history, which may be one that the market made."""
     return parse_command(content, _LOGGED)
+
+
+def unpack_edit(packed: bytes) -> Edit | None:
+    """The ordinary edit in this msgpack. For anything else it is `None`: ask `parse_command`."""
+    try:
+        return Edit.from_checked(_decode_edit(packed).fields())
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return None
 
 
 def id_conflict(command: Command) -> Rejected:

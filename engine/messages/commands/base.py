@@ -2,13 +2,18 @@
 
 import json
 from hashlib import blake2b
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import msgspec
+from pydantic import BaseModel
 
 from oddstree.engine.messages import limits, results
 from oddstree.engine.messages.fields import Model, Note, time_slips
 from oddstree.engine.messages.roles import OPERATING, Roles
 
 _canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+_new = object.__new__
+_set_fields = vars(BaseModel)["__dict__"].__set__
 
 
 class BaseCommand(Model):
@@ -35,6 +40,23 @@ class BaseCommand(Model):
             cls.name = cls.model_fields["type"].default
         cls._has_times = any("datetime" in str(f.annotation) for f in cls.model_fields.values())
 
+    @classmethod
+    def from_checked(cls, fields: dict[str, Any]) -> Self:
+        """The command that has these fields: all of them, valid, and in their order."""
+        command = _new(cls)
+        _set_fields(command, fields)
+        return command
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Supplies pydantic's own records, which `from_checked` spends no time on."""
+            if name in ("__pydantic_extra__", "__pydantic_private__"):
+                return None
+            if name == "__pydantic_fields_set__":
+                return set(vars(self))
+            return super().__getattr__(name)
+
     def wording(self) -> str:
         """What is asked, as a phrase: `resolve launch as Q2`."""
         raise NotImplementedError(f"{type(self).__name__} has no wording.")
@@ -46,10 +68,11 @@ class BaseCommand(Model):
     @property
     def key(self) -> tuple[str, str | None]:
         """Whose command this is (`""` for the operator's), and its id."""
-        return self.__dict__.get("user", ""), self.__dict__[self.id_field]
+        fields = self.__dict__
+        return fields.get("user", ""), fields[self.id_field]
 
     def with_id(self, command_id: str) -> Self:
-        return self.model_copy(update={self.id_field: command_id})
+        return self.from_checked(self.__dict__ | {self.id_field: command_id})
 
     def content(self) -> dict[str, Any]:
         """The command as plain JSON values, without its defaults."""
@@ -57,6 +80,10 @@ class BaseCommand(Model):
             self, mode="json", exclude_defaults=True
         )
         return {"type": self.name, **content}
+
+    def packed(self) -> bytes:
+        """The msgpack of `content`, as the queue and the command's event hold it."""
+        return msgspec.msgpack.encode(self.content())
 
     def fingerprint(self) -> bytes:
         """Equal for the same command, however its mappings order their keys."""

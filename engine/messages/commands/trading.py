@@ -1,11 +1,13 @@
 """What users ask for: an account, edits, forecasts and sales."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
+import msgspec
 from pydantic import Field, model_validator
 
 from oddstree.engine.messages import results
 from oddstree.engine.messages.commands.base import BaseCommand, check_sum
+from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit, ordinary_fields
 from oddstree.engine.messages.fields import (
     Amount,
     Claim,
@@ -74,6 +76,31 @@ class Edit(BaseCommand):
             if isinstance(self.seen, dict):
                 check_sum("seen", self.seen, tolerance=0.02)  # A screen shows rounded prices.
         return self
+
+    @classmethod
+    def parse(cls, content: object) -> Self:
+        if type(content) is dict and (fields := ordinary_fields(content)):
+            return cls.from_checked(fields)
+        return super().parse(content)
+
+    def stored(self) -> StoredEdit | None:
+        """The edit as msgspec writes it, unless it has a note."""
+        note, _, user, target, to, given, seen, tolerance, max_stake, approximate, id = (
+            self.__dict__.values()
+        )
+        if note is not None:
+            return None
+        tolerance = tolerance or NO_TOLERANCE
+        return StoredEdit(
+            "edit", user, target, to, given, seen, tolerance, max_stake, approximate, id
+        )
+
+    def content(self) -> dict[str, Any]:
+        stored = self.stored()
+        return super().content() if stored is None else msgspec.to_builtins(stored)
+
+    def packed(self) -> bytes:
+        return msgspec.msgpack.encode(self.stored() or self.content())
 
     def wording(self) -> str:
         return f"set {describe(self.target, self.given)} to {percentages(self.to)}"
