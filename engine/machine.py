@@ -2,6 +2,7 @@
 
 event = decide(state, command, time)    # every check, and no change
 apply(state, event)                     # every change, and no check
+event = perform(state, command, time)   # both
 result = answer(state, query, time)
 """
 
@@ -23,7 +24,7 @@ from oddstree.engine.answers.positions import payouts
 from oddstree.engine.answers.prices import price_seen
 from oddstree.engine.answers.rankings import leaderboard_since, profit_by_user
 from oddstree.engine.messages import queries
-from oddstree.engine.messages.commands import Forecast, Join
+from oddstree.engine.messages.commands import Edit, Forecast, Join
 from oddstree.engine.messages.errors import Rejected, with_suggestion
 from oddstree.engine.messages.queries import Query
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
@@ -31,7 +32,7 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.forecasting import renew, standing_forecasts
 from oddstree.engine.rules.opening import open_market
-from oddstree.engine.rules.turn import apply, decide, refuse
+from oddstree.engine.rules.turn import apply, decide, perform, refuse
 from oddstree.engine.state import checkpoint
 from oddstree.engine.state.checkpoint import dump as dump_state
 from oddstree.engine.verification import (
@@ -44,9 +45,10 @@ from oddstree.engine.verification import (
 
 __all__ = [
     "Discrepancy", "State", "answer", "apply", "copy_state", "decide", "dump_state",
-    "is_checkpoint", "leaderboard_since", "load_state", "open_market", "payouts", "price_seen",
-    "profit_by_user", "recent_trades", "refuse", "renew", "require_user", "standing_forecasts",
-    "suggest", "verify", "verify_books", "verify_checkpoint", "verify_opening", "warm_up",
+    "is_checkpoint", "leaderboard_since", "load_state", "open_market", "payouts", "perform",
+    "price_seen", "profit_by_user", "recent_trades", "refuse", "renew", "require_user",
+    "standing_forecasts", "suggest", "verify", "verify_books", "verify_checkpoint",
+    "verify_opening", "warm_up",
 ]  # fmt: skip
 
 ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {
@@ -124,10 +126,11 @@ def warm_up() -> None:
     """Loads every kernel, compiling it if need be, by running a tiny market."""
     question = QuestionSpec(id="q", outcomes=list(map(str, range(20))))
     state = State(open_market(MarketSpec(questions=[question, QuestionSpec(id="r")]), 0))
-    apply(state, decide(state, Join(user="u"), 0))
+    perform(state, Join(user="u"), 0)
+    perform(state, Edit(user="u", target={"r": "yes"}, to=0.4), 0)
     targets: list[Any] = [{"q": "0"}, {"r": "yes"}]
     for target in targets * 2:
-        apply(state, decide(state, Forecast(user="u", target=target, belief=0.6), 0))
+        perform(state, Forecast(user="u", target=target, belief=0.6), 0)
         answer(state, queries.QuoteQuery(user="u", target=target), 0)
         answer(state, queries.PositionQuery(user="u", given=target), 0)
     answer(state, queries.HoldingsQuery(user="u"), 0)

@@ -1,19 +1,21 @@
 """The engine's half of an audit: deciding a logged event again, and checking the books."""
 
 import math
-from operator import eq
+from operator import attrgetter, eq
 from typing import Any
 
 import numpy as np
 
+from oddstree.engine.messages.commands import Edit
 from oddstree.engine.messages.effects import Opened
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event, stored_values
+from oddstree.engine.messages.results import EditReceipt
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import opening
+from oddstree.engine.rules import opening, ordinary
 from oddstree.engine.rules.turn import APPLICATIONS, Turn, apply, take
 from oddstree.engine.state import checkpoint
 from oddstree.engine.state.factors import Factors
@@ -21,6 +23,7 @@ from oddstree.engine.trees.tables import UNITS
 
 _PRICE_TOLERANCE = 1e-8
 _AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after", "loans", "bound"}
+_PAID = attrgetter("after", "stake", "gain_if", "gain_if_not", "route")
 _COURTESIES = {"suggestion", "unknown", "outcome_of", "clique", "warnings"}
 """These help a reader and decide nothing, so a later release may word them otherwise."""
 
@@ -116,6 +119,10 @@ def _decide_again(state: State, event: Event) -> None:
     """Within the tolerance of a threshold, a decision to either side stands."""
     assert event.command is not None
     recorded, first = getattr(event.effect, "order", None) or (), None
+    if type(event.command) is Edit:
+        again = ordinary.accept(state, event.command, event.time, event.seen, None, False)
+        if again is not None and _is_same_edit(event, again):
+            return None
     for leeway in 0, 1, -1:
         turn = Turn(state, event.time, event.seen, leeway=leeway, recorded=recorded)
         try:
@@ -124,6 +131,15 @@ def _decide_again(state: State, event: Event) -> None:
             first = first or discrepancy
     assert first is not None
     raise first
+
+
+def _is_same_edit(logged: Event, again: Event) -> bool:
+    """The usual case: the same units are paid, and the prices differ at most in their last bits."""
+    was, now = logged.receipt, again.receipt
+    if type(was) is not EditReceipt or type(now) is not EditReceipt or logged.work:
+        return False
+    same_figures = logged.effect == again.effect and _PAID(was) == _PAID(now)
+    return same_figures and _close(was.before, now.before, _PRICE_TOLERANCE)
 
 
 def _compare_events(state: State, logged: Event, again: Event) -> None:

@@ -113,12 +113,12 @@ class Market(Methods):
         if command_id not in by_id:
             if isinstance(command, RenewForecasts):
                 self._renew(command)
-            event = machine.decide(state, command, _now())
+            event = machine.perform(state, command, _now())
             by_id[command_id] = self._append(event, user)
         elif not command.same_as((event := by_id[command_id].event()).command):
-            self._append(
-                event := machine.refuse(state, id_conflict(command), _now(), command), user
-            )
+            event = machine.refuse(state, id_conflict(command), _now(), command)
+            machine.apply(state, event)
+            self._append(event, user)
         try:
             receipt = event.outcome()
         except Rejected as rejected:
@@ -129,10 +129,10 @@ class Market(Methods):
     def _renew(self, request: RenewForecasts) -> None:
         for renewal in machine.standing_forecasts(self._state, _now(), request.id):
             if event := machine.renew(self._state, renewal, _now()):
+                machine.apply(self._state, event)
                 self._append(event, renewal.user)
 
     def _append(self, event: Event, user: str) -> _Line:
-        machine.apply(self._state, event)
         command = event.command
         assert command is not None
         arguments = tuple(command.__dict__.values())

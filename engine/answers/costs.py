@@ -243,7 +243,7 @@ class Estimator:
 
     def _scopes(self, user: str) -> Sequence[tuple[int, ...]]:
         account = self._state.accounts.get(user)
-        return list(account.tables) if account else ()
+        return list(account.places) if account else ()
 
     def _tables(self, user: str) -> float:
         scopes = self._scopes(user)
@@ -314,7 +314,7 @@ def _outcomes_named(terms: Terms) -> int:
 
 
 def _bets(account: Account) -> int:
-    return len(account.bases) + len(account.older_bets)
+    return len(account.places) + len(account.older_bets)
 
 
 def _cells(trees: Iterable[Component]) -> int:

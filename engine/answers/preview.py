@@ -60,7 +60,7 @@ def _changes(state: State, trial: State, limit: int) -> tuple[list[Change], list
         for user, account in state.accounts.items()
         if abs(after[user] - before[user]) > _UNMOVED_POINTS
         or loans[user]
-        or account.tables != trial.accounts[user].tables
+        or (account is not trial.accounts[user] and account.tables != trial.accounts[user].tables)
     ]
     moved.sort(key=lambda user: (-loans[user], -abs(after[user] - before[user])))
     changes = [

@@ -62,7 +62,7 @@ def quote_sale(state: State, query: QuoteSaleQuery, now: int) -> SaleQuote:
     account, question = state.account(query.user), state.network.question(query.question)
     sales.require_sellable(state, account, question, now)
     sale = sales.price_sale(state, account, question, sales.kept_share(query.fraction))
-    left = {s: summed(account.tables[s], negated(table)) for s, table in sale.tables.items()}
+    left = {s: summed(account.table(s), negated(table)) for s, table in sale.tables.items()}
     expected = account.points + sale.units + sale.after.expect(account.tables | left)
     return SaleQuote(
         cash_before=state.assets.cash(account) / UNITS,

@@ -119,7 +119,7 @@ class Assets:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._cached: OrderedDict[Account, _Cached] = OrderedDict()
+        self.cached: OrderedDict[Account, _Cached] = OrderedDict()
         self._cells = 0
         self._version = network.version
 
@@ -202,7 +202,7 @@ class Assets:
 
     def follow(self, account: Account, scope: Scope, change: Table) -> None:
         """Brings the caches up to date with a change in one of the user's tables."""
-        cached = self._cached.get(account)
+        cached = self.cached.get(account)
         if cached is None:
             return
         if cached.tree is not None:
@@ -211,14 +211,14 @@ class Assets:
                 self._drop_tree(cached)
         if cached.shares is not None and self._version == self._network.version:
             component = self._network.component_of[scope[0]]
-            cached.shares[component].put(scope, account.tables.get(scope))
+            cached.shares[component].put(scope, account.table(scope))
 
     def _build(self, cached: _Cached, tables: Tables) -> MinTree:
         """A clique of the market covers every scope here, so this is no larger than its trees."""
         self._drop_tree(cached)
         tree = cached.tree = min_tree(self._network, tables)
         self._cells += tree.shape.length
-        while self._cells > _CACHED_CELLS and len(self._cached) > 1:
+        while self._cells > _CACHED_CELLS and len(self.cached) > 1:
             self._forget_oldest()
         return tree
 
@@ -228,7 +228,7 @@ class Assets:
             cached.tree = None
 
     def _forget_oldest(self) -> None:
-        self._drop_tree(self._cached.popitem(last=False)[1])
+        self._drop_tree(self.cached.popitem(last=False)[1])
 
     def _least_by_case(self, account: Account, wager: Wager) -> list[int]:
         """Conditions only the components that the wager touches, as pricing it does."""
@@ -241,19 +241,19 @@ class Assets:
         return [elsewhere + least_in(network, tree, side) for side in sides]
 
     def _entry(self, account: Account) -> _Cached:
-        if account in self._cached:
-            self._cached.move_to_end(account)
+        if account in self.cached:
+            self.cached.move_to_end(account)
         else:
-            if len(self._cached) >= _CACHED_USERS:
+            if len(self.cached) >= _CACHED_USERS:
                 self._forget_oldest()
-            self._cached[account] = _Cached()
-        return self._cached[account]
+            self.cached[account] = _Cached()
+        return self.cached[account]
 
     def _follow_the_trees(self) -> None:
         """Shares would keep retired trees alive, and a scope asked about may have lost its link."""
         if self._version != self._network.version:
             self._version = self._network.version
-            for cached in self._cached.values():
+            for cached in self.cached.values():
                 cached.shares = None
                 cached.asked.clear()
 

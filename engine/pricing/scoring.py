@@ -1,6 +1,6 @@
 """The logarithmic market scoring rule in whole units, always rounded against the trader.
 
-Here `liquidity` is the paper's b in units.
+Here `liquidity` is the paper's b in units. What is `shared` also runs inside the compiled edit.
 """
 
 import math
@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
+from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE, POINTS
+from oddstree.engine.trees.jit import shared
 from oddstree.engine.trees.tables import UNITS
 
 NOISE = 1e-12
@@ -17,6 +18,8 @@ _MARGIN = 1e-13
 """Taken off every log ratio before it is rounded down, to cover the error in computing it."""
 _ULPS = 1e-15
 _ENOUGH_MOVING = 0.01
+_PRICE_ROUNDING = 1e-7
+MOST_UNITS = int(POINTS) * UNITS
 
 
 @dataclass(slots=True)
@@ -66,6 +69,7 @@ def audit_tolerance(liquidity: float) -> float:
     return 10 + 1e-9 * liquidity
 
 
+@shared
 def payoff(log_ratio: float, liquidity: float) -> int:
     """What a state pays when the log of its probability moves by `log_ratio` (section 4)."""
     return math.floor(liquidity * (log_ratio - _MARGIN - _ULPS * abs(log_ratio)))
@@ -75,16 +79,21 @@ def log_ratios(odds: Odds, to: Sequence[float]) -> list[float]:
     return [math.log(new) - old if new else 0.0 for new, old in zip(to, odds.logs, strict=True)]
 
 
-def claim_gains(odds: Odds, to: float, liquidity: float) -> list[int]:
-    """What moving a claim to `to` pays if it holds, and if it does not."""
-    price, opposite = odds.prices
-    if abs(to - price) <= NOISE * (price if price < opposite else opposite) + _ULPS * price:
-        return [0, 0]
-    gain_if = payoff(math.log(to) - odds.logs[0], liquidity)
-    gain_if_not = payoff(math.log1p(-to) - odds.logs[1], liquidity)
-    if to > price:
-        return [gain_if if gain_if > 0 else 0, gain_if_not]
-    return [gain_if, gain_if_not if gain_if_not > 0 else 0]
+@shared
+def claim_gains(
+    price: float,
+    opposite: float,
+    log_price: float,
+    log_opposite: float,
+    to: float,
+    liquidity: float,
+) -> tuple[int, int]:
+    """What moving a claim to `to` pays if it holds, and if it does not (section 4)."""
+    if abs(to - price) <= NOISE * min(price, opposite) + _ULPS * price:
+        return 0, 0
+    gain_if = payoff(math.log(to) - log_price, liquidity)
+    gain_if_not = payoff(math.log1p(-to) - log_opposite, liquidity)
+    return (max(gain_if, 0), gain_if_not) if to > price else (gain_if, max(gain_if_not, 0))
 
 
 def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> list[int]:
@@ -104,6 +113,25 @@ def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> lis
         ratios = [ratio - forgiven if abs(ratio) > NOISE else 0.0 for ratio in ratios]
     gains = [payoff(ratio, liquidity) for ratio in ratios]
     return [max(gain, 0) if ratio >= 0 else gain for gain, ratio in zip(gains, ratios, strict=True)]
+
+
+@shared
+def has_worsened(now: float, seen: float, to: float, tolerance: float, leeway: float) -> bool:
+    """Whether an edit buys a side whose price has risen by more than `tolerance`, or past `to`."""
+    slack = _PRICE_ROUNDING + leeway * 1e-9
+    return tolerance < 1 and to > seen and now > min(seen + tolerance, to) + slack
+
+
+@shared
+def allowed_stake(max_stake: float, tables: int, liquidity: float, lean: float) -> float:
+    """A stake quoted by a replica may differ from the worker's by rounding, and still stands."""
+    return max(max_stake * UNITS + tables * (2 + 2 * NOISE * liquidity) + lean, 0.0)
+
+
+@shared
+def has_room(points: int, span: float, widest: int) -> bool:
+    """Whether tables that span so much together are surely within an account's limits."""
+    return span <= widest and span + points <= MOST_UNITS
 
 
 class Limits(NamedTuple):

@@ -90,10 +90,11 @@ class Standings:
             for scope, table in component.factors.book.items():
                 self._starts[scope] = self._length
                 self._length += len(table)
-        tables = [table for each in accounts for table in each.tables.values()]
-        firsts = np.array([self._starts[scope] for each in accounts for scope in each.tables], int)
+        held = [each.tables for each in accounts]
+        tables = [table for each in held for table in each.values()]
+        firsts = np.array([self._starts[scope] for each in held for scope in each], int)
         lengths = np.fromiter(map(len, tables), int, len(tables))
-        owners = np.repeat(np.arange(len(accounts)), [len(each.tables) for each in accounts])
+        owners = np.repeat(np.arange(len(accounts)), list(map(len, held)))
         self._amounts = np.fromiter(chain.from_iterable(tables), np.float64)
         self._owners = np.repeat(owners, lengths)
         shifts = firsts - (lengths.cumsum() - lengths)

@@ -13,7 +13,7 @@ from oddstree.engine.pricing import kelly, scenarios, scoring
 from oddstree.engine.pricing.assets import least_in, least_sum, min_tree
 from oddstree.engine.pricing.projection import Projection
 from oddstree.engine.pricing.scenarios import Tables
-from oddstree.engine.pricing.scoring import Odds
+from oddstree.engine.pricing.scoring import MOST_UNITS, Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.state.accounts import Account, cells_counted
@@ -21,8 +21,6 @@ from oddstree.engine.state.layouts import summed
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.kernels import EXCLUDED
 from oddstree.engine.trees.tables import UNITS, Scope, Table
-
-_MOST_UNITS = int(limits.POINTS) * UNITS
 
 
 @dataclass(slots=True)
@@ -84,7 +82,10 @@ def require_possible(wager: Wager, odds: Odds, prices: list[float], field: str) 
 
 def exact(wager: Wager, odds: Odds, to: list[float]) -> Terms:
     if wager.question is None:
-        return _paying(wager, scoring.claim_gains(odds, to[0], wager.network.liquidity), to)
+        (price, opposite), (log_price, log_opposite) = odds.prices, odds.logs
+        liquidity = wager.network.liquidity
+        gains = scoring.claim_gains(price, opposite, log_price, log_opposite, to[0], liquidity)
+        return _paying(wager, list(gains), to)
     return _paying(wager, scoring.distribution_gains(odds, to, wager.network.liquidity), to)
 
 
@@ -139,7 +140,7 @@ def require_room(network: Network, account: Account, payoffs: Tables, span: int)
     """Tables that cancel each other cost nothing, so their size is limited outright."""
     cells = account.cells
     for scope in payoffs:
-        if scope not in account.tables:
+        if account.table(scope) is None:
             cells += cells_counted(scope, payoffs[scope])
     if cells > (most := network.rules.account_cells):
         message = f"An account's tables may have {most:,} cells. Sell some first."
@@ -150,19 +151,17 @@ def require_room(network: Network, account: Account, payoffs: Tables, span: int)
 
 def has_room(network: Network, account: Account, span: float) -> bool:
     """Whether any payoffs that span so much would surely pass `require_span`."""
-    span += account.span
-    widest = network.rules.entry_liquidities * network.liquidity
-    return span <= widest and span + account.points <= _MOST_UNITS
+    return scoring.has_room(account.points, account.span + span, network.widest)
 
 
 def require_span(network: Network, account: Account, payoffs: Tables) -> None:
     span, points = account.span, account.points
-    widest = network.rules.entry_liquidities * network.liquidity
+    widest = network.widest
     for scope, payoff in payoffs.items():
-        held = account.tables.get(scope, [0] * len(payoff))
+        held = account.table(scope) or (0,) * len(payoff)
         total = list(map(add, held, payoff))
         span, points = span + max(total) - min(total) - max(held), points + min(total)
-        if max(total) - min(total) > widest or span > _MOST_UNITS or points > 4 * _MOST_UNITS:
+        if max(total) - min(total) > widest or span > MOST_UNITS or points > 4 * MOST_UNITS:
             raise Rejected(
                 "too_complex",
                 f"One table may span {widest / UNITS:,.0f} points, and all of an account's "
@@ -178,7 +177,7 @@ def cash_after(state: State, account: Account, wager: Wager, terms: Terms) -> in
 
 
 def cash_with(state: State, account: Account, payoffs: Tables) -> int:
-    changed = {scope: summed(account.tables.get(scope), each) for scope, each in payoffs.items()}
+    changed = {scope: summed(account.table(scope), each) for scope, each in payoffs.items()}
     return account.points + least_sum(state.network, account.tables | changed)
 
 

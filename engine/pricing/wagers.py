@@ -65,6 +65,9 @@ class Wager:
         if self.fits and self.cells > rules.free_edit_cells:
             alternatives = len(self._target) + len(self._given)
             self.work = self.cells * (rules.work_per_edit_cell + alternatives)
+        is_claim, is_ungrouped = self.question is None, self.scope is self.named
+        self.is_ordinary = is_claim and is_ungrouped and self.fits and not self.work
+        """Whether the compiled edit can trade it, where one clique holds it."""
 
     def __str__(self) -> str:
         return self._words
@@ -188,12 +191,13 @@ class Wager:
 
 
 class Wagers:
-    """Remembers small wagers, by how they were written."""
+    """Remembers small wagers and the latest large one, by how they were written."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
         self._known: dict[Hashable, Wager] = {}
         self._cells = 0
+        self._large: tuple[Hashable, Wager] | None = None
 
     def get(self, target: Claim | str, given: Claim | None) -> Wager:
         key: Hashable
@@ -203,10 +207,14 @@ class Wagers:
         except (AttributeError, TypeError):
             wager = self._known.get(key := f"{target!r}{given!r}")
         if wager is None:
+            if self._large and self._large[0] == key:
+                return self._large[1]
             wager = Wager(self._network, target, given)
             if self._cells >= _CACHED_CELLS:
                 self._known, self._cells = {}, 0
             if wager.cells <= _CACHED_SIZE and len(str(key)) <= _CACHED_SIZE:
                 self._known[key] = wager
                 self._cells += max(wager.cells, wager.sides, 4)
+            else:
+                self._large = key, wager
         return wager

@@ -104,7 +104,8 @@ def _has_idle_links(network: Network, factors: Factors) -> bool:
 
 @applies(Upgraded)
 def upgrade(state: State, upgraded: Upgraded, event: Event) -> Users:
-    cells, state.network.rules = state.network.cells, rules_of(upgraded.rules)
+    cells = state.network.cells
+    state.network.follow(rules_of(upgraded.rules))
     if upgraded.order:
         planning.reshape(state.network, upgraded.order)
         planning.refund_links(state, cells)

@@ -74,7 +74,7 @@ def sell(state: State, sold: Sold, event: Event) -> Users:
     network, account, number = state.network, state.accounts[sold.user], sold.question
     parts, proceeds = sales.tables_sold(account, number, sold.kept), sold.units
     for scope, part in parts.items():
-        base = sales.sold_part(account.bases[scope], sold.kept)
+        base = sales.sold_part(account.base(scope), sold.kept)
         trading.pay(state, account, scope, tuple([-units - base for units in part]))
         proceeds += base
     if parts:

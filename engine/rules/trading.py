@@ -1,4 +1,4 @@
-"""Edits (Algorithm 1), and the steps that forecasts share with them."""
+"""The edits that `ordinary` does not accept, and the steps that forecasts share with them."""
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any
@@ -10,7 +10,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.results import EditRoute
 from oddstree.engine.pricing import limits, scenarios, terms
 from oddstree.engine.pricing.projection import Projection
-from oddstree.engine.pricing.scoring import NOISE, Odds
+from oddstree.engine.pricing.scoring import Odds, allowed_stake, has_worsened
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.terms import Terms
 from oddstree.engine.pricing.wagers import Wager
@@ -21,8 +21,6 @@ from oddstree.engine.state.layouts import Grouped
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import mask_of, outcomes_in
 from oddstree.engine.trees.tables import UNITS, Order, Scope, Table
-
-_PRICE_ROUNDING = 1e-7
 
 
 @decides(Edit)
@@ -112,7 +110,7 @@ def trade(state: State, traded: Traded, event: Event) -> Users:
         planning.link_for(state, user, payoffs[0][0], traded.order)
     for named, payoff in payoffs:
         scope = _grouped(state.network, named, traded.groups) if traded.groups else named
-        if scope not in account.bases:
+        if not account.has_bets(scope):
             state.hold(user, named)
         pay(state, account, scope, payoff)
         stake -= worst if (worst := min(payoff)) < 0 else 0
@@ -163,14 +161,8 @@ def _charge_unlinked(turn: Turn, account: Account, wager: Wager, most: int) -> N
 
 
 def _worsened(turn: Turn, odds: Odds, seen: list[float], to: list[float], tolerance: float) -> bool:
-    """Whether anything that the edit buys has risen by more than `tolerance`, or past `to`."""
-    if tolerance >= 1:
-        return False
-    slack = _PRICE_ROUNDING + turn.leeway * 1e-9
-    for now, then, goal in zip(odds.prices, seen, to, strict=True):
-        if goal > then and now > min(then + tolerance, goal) + slack:
-            return True
-    return False
+    sides = zip(odds.prices, seen, to, strict=True)
+    return any(has_worsened(*side, tolerance, turn.leeway) for side in sides)
 
 
 def _terms_worsened(
@@ -188,9 +180,8 @@ def _terms_worsened(
 def _require_stake(
     turn: Turn, account: Account, edit: Edit, wager: Wager, odds: Odds, deal: Terms
 ) -> None:
-    """A stake quoted by a replica may differ from the worker's by rounding, and still stands."""
-    rounding = len(deal.payoffs) * (2 + 2 * NOISE * wager.network.liquidity)
-    if deal.stake > max((edit.max_stake or 0.0) * UNITS + rounding + turn.lean, 0):
+    liquidity = wager.network.liquidity
+    if deal.stake > allowed_stake(edit.max_stake or 0.0, len(deal.payoffs), liquidity, turn.lean):
         raise Rejected(
             "stake_exceeded",
             f"The edit would now stake {deal.stake / UNITS:.6g} points, above your max_stake of "

@@ -1,16 +1,22 @@
 """One user's part of the ledger. Everything here is an exact integer."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import prod
-from operator import add
 from typing import Self
 
+import numpy as np
+
 from oddstree.engine.messages.rulebook import Rules
+from oddstree.engine.state import account_array
+from oddstree.engine.state.account_array import BASE, ENTRIES, FIRST_PLACE, SIZE
 from oddstree.engine.state.layouts import Bets, Layouts, negated, summed
+from oddstree.engine.trees.jit import Cells
 from oddstree.engine.trees.tables import Scope, Table
 
 _MINUTE = 60_000
 _LEAST_GROUPED_CELLS = 64
+_SPARE = 32
 
 
 def cells_counted(scope: Scope, table: Table) -> int:
@@ -25,7 +31,7 @@ class Account:
     Each table is stored with a least entry of 0, so `points` is a lower bound on cash. `floor` is
     another, at least as good: the last exact cash, less all that was staked since.
 
-    `bases` has what each table has given to `points` in this way, so a table plus its base is what
+    A table's *base* is what it has given to `points` in this way, so a table plus its base is what
     the bets on its scope pay. The rest of `points` was `granted`, or lent as `debt`.
 
     Corrections need each bet as it was made. A bet is the same as its live table until the facts
@@ -33,57 +39,146 @@ class Account:
     """
 
     granted: int = 0
-    points: int = 0
-    tables: dict[Scope, Table] = field(default_factory=dict)
-    bases: dict[Scope, int] = field(default_factory=dict)
+    array: Cells = field(default_factory=lambda: np.zeros(FIRST_PLACE, np.int64))
+    """Laid out as `account_array` says. It holds Python's integers while one is past 64 bits."""
+    places: dict[Scope, int] = field(default_factory=dict)
+    end: int = FIRST_PLACE
     older_bets: Bets = field(default_factory=dict)
     debt: int = 0
     linked_cells: int = 0
     """How much this user's automatic links have added to the market's trees."""
     work: int = 0
     worked_at: int = 0
-    floor: int = 0
-    span: int = 0
-    """The sum of the tables' largest entries."""
-    cells: int = 0
     changes: int = 0
     """Counts changes in the assets, so that what was computed from them can be reused."""
 
+    @property
+    def points(self) -> int:
+        return self.array.item(account_array.POINTS)  # type: ignore[no-any-return]
+
+    @property
+    def floor(self) -> int:
+        return self.array.item(account_array.FLOOR)  # type: ignore[no-any-return]
+
+    @floor.setter
+    def floor(self, units: int) -> None:
+        self._put(account_array.FLOOR, units)
+
+    @property
+    def span(self) -> int:
+        """The sum of the tables' largest entries."""
+        return self.array.item(account_array.SPAN)  # type: ignore[no-any-return]
+
+    @property
+    def cells(self) -> int:
+        return self.array.item(account_array.CELLS)  # type: ignore[no-any-return]
+
+    @property
+    def tables(self) -> dict[Scope, Table]:
+        """A copy of those that are not zero. Where one will do, `table` is quicker."""
+        values = self.array[: self.end].tolist()
+        return {
+            scope: table
+            for scope, place in self.places.items()
+            if any(table := tuple(values[place + ENTRIES : place + ENTRIES + values[place + SIZE]]))
+        }
+
+    @property
+    def bases(self) -> dict[Scope, int]:
+        """Of each scope on which the bets pay anything."""
+        return {scope: self.base(scope) for scope in self.places if self.has_bets(scope)}
+
+    def table(self, scope: Scope) -> Table | None:
+        """`None` if it is zero."""
+        if (place := self.places.get(scope)) is None:
+            return None
+        start = place + ENTRIES
+        table = tuple(self.array[start : start + self.array.item(place + SIZE)].tolist())
+        return table if any(table) else None
+
+    def base(self, scope: Scope) -> int:
+        place = self.places.get(scope)
+        return 0 if place is None else self.array.item(place + BASE)
+
+    def has_bets(self, scope: Scope) -> bool:
+        return bool(self.base(scope) or self.table(scope))
+
     def copy(self) -> Self:
         return replace(
-            self, tables={**self.tables}, bases={**self.bases}, older_bets={**self.older_bets}
+            self, array=self.array.copy(), places={**self.places}, older_bets={**self.older_bets}
         )
 
     def credit(self, units: int) -> None:
-        self.points += units
+        self._put(account_array.POINTS, self.points + units)
         self.floor += units
         self.changes += 1
 
+    def place(self, scope: Scope, size: int) -> int:
+        """Where the scope's table lies. Asking may move the others, and the array itself.
+
+        A scope's size changes with its questions' outcomes, but only while its table is zero.
+        """
+        place = self.places.get(scope)
+        if place is not None and self.array.item(place + SIZE) == size:
+            return place
+        base = 0 if place is None else self.array.item(place + BASE)
+        if self.end + ENTRIES + size > len(self.array):
+            self._make_room(ENTRIES + size)
+        self.places[scope] = place = self.end
+        self.end += ENTRIES + size
+        self.array[place + SIZE] = size
+        if base:
+            self.array[place + BASE] = base
+        return place
+
     def add(self, scope: Scope, payoff: Table) -> Table:
         """Adds a payoff to the assets, and returns the change in the stored table."""
-        held, least = self.tables.get(scope), min(payoff)
-        floor = self.floor + least
-        if held is None:
-            table = change = tuple([units - least for units in payoff])
-            self.cells += cells_counted(scope, table)
-        else:
-            least = min(map(add, held, payoff))
-            change = tuple([units - least for units in payoff])
-            table = tuple(map(add, held, change))
-            self.span -= max(held)
-        self.bases[scope] = base = self.bases.get(scope, 0) + least
-        if most := max(table):
-            self.tables[scope] = table
-            self.span += most
-        else:
-            self.tables.pop(scope, None)
-            self.cells -= cells_counted(scope, table)
-            if not base:
-                del self.bases[scope]
-        self.points = points = self.points + least
-        self.floor = floor if floor > points else points
+        place, room = self.place(scope, len(payoff)), cells_counted(scope, payoff)
         self.changes += 1
-        return change
+        try:
+            change = np.array(payoff, np.int64)
+            if not self.is_huge and account_array.add_if_safe(self.array, place, change, room):
+                return tuple(change.tolist())
+        except OverflowError:
+            pass
+        self.array, change = self.array.astype(object), np.array(payoff, object)
+        account_array.add_payoff(self.array, place, change, room)
+        with suppress(OverflowError):
+            self.array = self.array.astype(np.int64)
+        return tuple(change.tolist())
+
+    def restore(self, tables: dict[Scope, Table], bases: dict[Scope, int]) -> None:
+        """Puts tables and bases into an account that has none. Its points stay as they are."""
+        values = self.array[:FIRST_PLACE].tolist()
+        for scope in tables | bases:
+            self.places[scope], table = len(values), tables.get(scope, ())
+            values += bases.get(scope, 0), len(table), *table
+        values[account_array.SPAN] = sum(map(max, tables.values()))
+        values[account_array.CELLS] = sum(map(cells_counted, tables, tables.values()))
+        self.array, self.end = np.array(values, object), len(values)
+        with suppress(OverflowError):
+            self.array = self.array.astype(np.int64)
+
+    @property
+    def is_huge(self) -> bool:
+        """Whether the array holds Python's integers, which no kernel can read."""
+        return self.array.dtype.hasobject
+
+    def _put(self, index: int, units: int) -> None:
+        try:
+            self.array[index] = units
+        except OverflowError:
+            self.array = self.array.astype(object)
+            self.array[index] = units
+
+    def _make_room(self, needed: int) -> None:
+        """Grows the array by half, after clearing out tables of zeros if they fill much of it."""
+        if self.end > 3 * self.cells + _SPARE:
+            tables, bases, self.places = self.tables, self.bases, {}
+            self.restore(tables, bases)
+        wider = np.zeros(self.end * 3 // 2 + needed + _SPARE, self.array.dtype)
+        wider[: self.end] = self.array[: self.end]
+        self.array = wider
 
     def bets(self, layouts: Layouts, question: int | None = None) -> Bets:
         """The bets as they were made: all, or those that name or depend on one question."""
@@ -93,10 +188,13 @@ class Account:
             if question is None or question in key.scope or question in key.named
         }
         older = layouts.live_tables(found.items())
-        for scope in self.bases | older:
+        for scope in self.places | older:
             if scope and (question is None or question in scope):
-                key, base = layouts.of(scope).bet, self.bases.get(scope, 0)
-                table = self.tables.get(scope) or (0,) * prod(map(len, key.groups))
+                base, table = self.base(scope), self.table(scope)
+                if not (base or table or scope in older):
+                    continue
+                key = layouts.of(scope).bet
+                table = table or (0,) * prod(map(len, key.groups))
                 newer = tuple([units + base for units in table])
                 if scope in older:
                     newer = summed(newer, negated(older[scope]))

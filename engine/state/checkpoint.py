@@ -148,9 +148,9 @@ def _restore_accounts(saved: dict[str, Any], ledger: Ledger, factors: Factors) -
         account = ledger.enrol(user, Account(granted, debt=debt, linked_cells=linked_cells))
         account.work, account.worked_at = work, worked_at
         account.credit(points)
-        for scope, table in _scoped(tables, shared).items():
-            factors.add_to_book(scope, account.add(scope, table))
-        account.bases = _scoped(bases, shared)
+        account.restore(tables := _scoped(tables, shared), _scoped(bases, shared))
+        for scope, table in tables.items():
+            factors.add_to_book(scope, table)
         for plain, payoffs in bets:
             account.older_bets[keys.setdefault(plain, BetKey(*plain))] = payoffs
     users = list(ledger.accounts)

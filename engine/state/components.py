@@ -6,7 +6,7 @@ import numpy as np
 
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.zeros import Zeros
-from oddstree.engine.trees.jit import Floats
+from oddstree.engine.trees.jit import Floats, Ints
 from oddstree.engine.trees.shape import Hopeless, Shape, pack
 from oddstree.engine.trees.tables import Order, Scope, Table
 from oddstree.engine.trees.tree import MinTree, PriceTree
@@ -24,14 +24,16 @@ class Component:
     """Questions that depend on each other. Its tree is a cache, built when first read."""
 
     __slots__ = (
-        "_possible", "_prices", "_shape", "_tree", "_wear", "_zeros",
-        "cells", "edits", "factors", "network", "order", "surprise",
+        "_factors", "_possible", "_prices", "_shape", "_tree", "_wear", "_zeros",
+        "cells", "edits", "network", "order", "surprise", "unbooked",
     )  # fmt: skip
 
     def __init__(self, network: "Network", order: Order, factors: Factors) -> None:
         self.network = network
         self.order = order
-        self.factors = factors
+        self._factors = factors
+        self.unbooked: dict[Scope, Ints] = {}
+        """What compiled edits have added to the book since `factors` was last read."""
         self.edits = 0
         """Counts changes of price, so that what was computed from the tree can be reused."""
         self._forget()
@@ -46,6 +48,18 @@ class Component:
         self._possible: dict[int, int] | None = None
         self._wear = 0
         self._prices: tuple[int, dict[int, list[float]]] = (-1, {})
+
+    @property
+    def factors(self) -> Factors:
+        if self.unbooked:
+            self.sum_up()
+        return self._factors
+
+    def sum_up(self) -> None:
+        """Moves what is unbooked into the book, where a sum may pass 64 bits."""
+        for scope, change in self.unbooked.items():
+            self._factors.add_to_book(scope, tuple(change.tolist()))
+        self.unbooked.clear()
 
     @property
     def shape(self) -> Shape:
@@ -115,11 +129,15 @@ class Component:
 
     def trade(self, scope: Scope, change: Table) -> None:
         """Adds a table to the book, and moves the prices by just that."""
-        self.factors.add_to_book(scope, change)
-        self.edits += 1
+        self._factors.add_to_book(scope, change)
         if (tree := self._tree) is not None:
             members, maps, _ = self.network.layouts.of(scope)
             tree.shift(members, change, self.network.liquidity, maps)
+        self.count_edit()
+
+    def count_edit(self) -> None:
+        self.edits += 1
+        if (tree := self._tree) is not None:
             self._wear += _WEAR_IN_LOGS if tree.log else 1
             if self._wear > _EDITS_BETWEEN_REBUILDS:
                 self._tree = None

@@ -30,7 +30,7 @@ class Network:
 
     def __init__(self, liquidity: float, rules: Rules) -> None:
         self.liquidity = liquidity
-        self.rules = rules
+        self.follow(rules)
         self.questions: list[Question] = []
         self.layouts = Layouts(self.questions)
         self.by_id: dict[str, Question] = {}
@@ -50,6 +50,11 @@ class Network:
         self.locks: dict[int, int] = {}
         """For each question whose result is final, the settled question that made it so."""
         self._next_rank = count(1)
+
+    def follow(self, rules: Rules) -> None:
+        self.rules = rules
+        self.widest = min(int(rules.entry_liquidities * self.liquidity), 2**62)
+        """The most units that one table may span."""
 
     def fork(self, number: int | None) -> Self:
         """A copy in which one question may change, and components may be replaced."""

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Ints = NDArray[np.int64]
@@ -37,6 +38,11 @@ def subroutine(function: Function) -> Function:
     """A part of a kernel. It may not allocate, and in return counts no references."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def shared(function: Function) -> Function:
+    """Plain Python that kernels can call too, so that a rule is written once."""
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 def inlined(function: Function) -> Function:

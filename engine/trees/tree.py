@@ -165,7 +165,7 @@ class PriceTree(Tree):
 
     def __init__(self, shape: Shape, scopes: Scopes, logs: Floats) -> None:
         super().__init__(shape, scopes, logs)
-        self._log_scale = 0.0
+        self.log_scale = 0.0
         """The log of all that the cells have been divided by, to keep them in range."""
         self._measure(0.0)
 
@@ -173,10 +173,10 @@ class PriceTree(Tree):
         """Multiplies each state by `exp(payoff / liquidity)`: an edit, as soft evidence."""
         top = max(payoff)
         span = (top - min(payoff)) / liquidity
-        if span > self._headroom:
+        if span > self.headroom:
             self._measure(span)
-        self._headroom -= span
-        self._log_scale += top / liquidity
+        self.headroom -= span
+        self.log_scale += top / liquidity
         shape, units = self.shape, np.array(payoff)
         if maps is None:
             focus = kernels.shift(
@@ -192,7 +192,7 @@ class PriceTree(Tree):
 
     def log_mass(self) -> float:
         """The log of the sum of the factors' product. Each edit adds a rounding error to it."""
-        return float(self._log_scale + (self.total() if self.log else math.log(self.total())))
+        return float(self.log_scale + (self.total() if self.log else math.log(self.total())))
 
     def in_logs(self) -> Self:
         """A copy that can absorb any logs, however far they take it."""
@@ -205,7 +205,7 @@ class PriceTree(Tree):
 
         Plain cells are many times as fast as logs, so they are tried first.
         """
-        if not self.log and self._headroom < self._RANGE - self._SHALLOW / 2:
+        if not self.log and self.headroom < self._RANGE - self._SHALLOW / 2:
             self._measure(0.0)
         if not self.log and (found := self._times_in_plain_cells(factors)):
             return found
@@ -314,7 +314,7 @@ class PriceTree(Tree):
     def _use_logs(self) -> None:
         if not self.log:
             tables, total = self._tables(), self.total()
-            self._log_scale += math.log(total)
+            self.log_scale += math.log(total)
             with np.errstate(divide="ignore"):
                 np.log(tables / total, out=tables)
             self.log = True
@@ -323,17 +323,17 @@ class PriceTree(Tree):
         """Normalizes, and chooses between plain cells and logs for a factor that spans `needed`."""
         self._calibrate()
         tables = self._tables()
-        self._log_scale += float(self.cells[ROOT] if self.log else math.log(self.cells[ROOT]))
+        self.log_scale += float(self.cells[ROOT] if self.log else math.log(self.cells[ROOT]))
         if self.log:
             tables -= self.cells[ROOT]
             depth = -kernels.smallest_above(tables, -math.inf)
         else:
             tables *= 1 / self.cells[ROOT]
             depth = -math.log(kernels.smallest_above(tables, 0.0))
-        self._headroom = self._RANGE - depth
-        if self._headroom - needed < self._WORTHWHILE:
+        self.headroom = self._RANGE - depth
+        if self.headroom - needed < self._WORTHWHILE:
             self._use_logs()
-            self._headroom = self._RANGE
+            self.headroom = self._RANGE
         elif self.log:
             np.exp(tables, out=tables)
             self.log = False

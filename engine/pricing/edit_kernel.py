@@ -1,0 +1,87 @@
+"""Algorithm 1 of the paper in one compiled call: an edit of a claim that one clique holds."""
+
+import math
+
+import numpy as np
+
+from oddstree.engine.pricing.scoring import allowed_stake, claim_gains, has_room, has_worsened
+from oddstree.engine.state.account_array import (
+    CELLS,
+    FLOOR,
+    POINTS,
+    SAFE,
+    SPAN,
+    add_payoff,
+    is_empty,
+    is_safe,
+    least_with,
+)
+from oddstree.engine.trees.jit import Floats, Ints, kernel
+from oddstree.engine.trees.kernels import UNCOVERED, shift, weigh
+
+UNUSUAL, SHORT, ACCEPTED, FIRST_BET, BOOK_FULL = 0, 1, 2, 4, 8
+"""The verdicts. `SHORT` passed every check but that of cash. The last two add to `ACCEPTED`."""
+
+
+@kernel
+def edit_claim(
+    # The price tree, in plain cells, and how far they may still shrink.
+    cliques: Ints, axes: Ints, homes: Ints, cells: Floats, focus: int, headroom: float,
+    # The claim: its questions, and the side of each cell of their table.
+    scope: Ints, labels: Ints,
+    # The ledger, and its limits.
+    account: Ints, place: int, book: Ints, liquidity: float, widest: int, most_cells: int,
+    # The edit. `seen` is -1 if there is none.
+    to: float, seen: float, tolerance: float, max_stake: float, is_solvent: bool, applying: bool,
+) -> tuple[int, int, float, int, int, int]:  # fmt: skip
+    """Returns the verdict, the tree's focus, the price before, the gains if the claim holds and if
+    not, and what the table's base gains. Nothing changes unless it accepts and is `applying`.
+    """
+    in_logs = headroom < 0  # Never. A literal flag would compile the tree's kernels once more.
+    masses = np.empty(2)
+    found = weigh(cliques, axes, homes, cells, focus, in_logs, scope, labels, masses)
+    if found == UNCOVERED:
+        return UNUSUAL, focus, 0.0, 0, 0, 0
+    focus, total = found, masses[0] + masses[1]
+    price, opposite = masses[0] / total, masses[1] / total
+    unusual = UNUSUAL, focus, price, 0, 0, 0
+    if not (price > 0 and opposite > 0 and is_safe(account, place)):
+        return unusual
+    if seen >= 0 and (
+        has_worsened(price, seen, to, tolerance, 0.0)
+        or has_worsened(opposite, 1 - seen, 1 - to, tolerance, 0.0)
+    ):
+        return unusual
+
+    # The market scoring rule (section 4), and the limits that the edit must keep to.
+    log_price, log_opposite = math.log(price), math.log(opposite)
+    gain_if, gain_if_not = claim_gains(price, opposite, log_price, log_opposite, to, liquidity)
+    stake, top = max(-gain_if, -gain_if_not, 0), max(gain_if, gain_if_not, 0)
+    if top >= SAFE or (stake + top) / liquidity > headroom:
+        return unusual
+    if not has_room(account[POINTS], account[SPAN] + stake + top, widest):
+        return unusual
+    if account[CELLS] + len(labels) > most_cells:
+        return unusual
+    if stake > allowed_stake(max_stake, 1, liquidity, 0.0):
+        return unusual
+
+    # No one goes negative (equation 7). Either cheap bound on cash may accept.
+    payoff = np.empty(len(labels), np.int64)
+    for cell in range(len(labels)):
+        payoff[cell] = gain_if if labels[cell] == 0 else gain_if_not if labels[cell] == 1 else 0
+    least = least_with(account, place, payoff)
+    if not (is_solvent or account[FLOOR] >= stake or account[POINTS] + least >= 0):
+        return SHORT, focus, price, gain_if, gain_if_not, least
+
+    verdict = ACCEPTED
+    if (
+        applying
+    ):  # The assets (equation 11), the book, and the prices as soft evidence (equation 6).
+        verdict |= FIRST_BET if is_empty(account, place) else 0
+        add_payoff(account, place, payoff, len(payoff))
+        for cell in range(len(payoff)):
+            book[cell] += payoff[cell]
+            verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
+        shift(cliques, axes, homes, cells, focus, in_logs, scope, payoff, top - least, liquidity)
+    return verdict, focus, price, gain_if, gain_if_not, least

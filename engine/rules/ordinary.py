@@ -1,0 +1,92 @@
+"""An ordinary edit: of a claim whose small table one clique holds. A kernel decides and applies it.
+
+Whatever the kernel does not accept goes to `trading`, which explains a refusal and handles all
+that is unusual: whole questions, links, projections, grouped tables and trees in logs.
+"""
+
+import math
+
+import numpy as np
+
+from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.effects import Traded
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import Price
+from oddstree.engine.messages.results import EditReceipt
+from oddstree.engine.pricing.edit_kernel import (
+    ACCEPTED,
+    BOOK_FULL,
+    FIRST_BET,
+    SHORT,
+    edit_claim,
+)
+from oddstree.engine.pricing.state import State
+from oddstree.engine.trees.tables import UNITS
+
+
+def accept(
+    state: State, edit: Edit, time: int, recorded: Price | None, by: str | None, applying: bool
+) -> Event | None:
+    """The edit's event if it is ordinary and acceptable. With `applying`, the state is past it."""
+    user, to, network = edit.user, edit.to, state.network
+    seen = recorded if edit.seen is None else edit.seen
+    account = state.accounts.get(user)
+    if account is None or type(to) is not float or isinstance(seen, dict) or account.is_huge:
+        return None
+    try:
+        wager = state.wagers.get(edit.target, edit.given)
+        wager.require_open(time)
+    except Rejected:
+        return None
+    if not wager.is_ordinary:
+        return None
+    scope = wager.scope
+    component = network.component_of[scope[0]]
+    tree = component.tree
+    if tree.log:
+        return None
+
+    shape, (members, labels, _, _) = tree.shape, wager.partition
+    place, book = account.place(scope, wager.cells), component.unbooked.get(scope)
+    if book is None:
+        book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
+    max_stake, is_solvent = math.inf if edit.max_stake is None else edit.max_stake, False
+    while True:
+        verdict, tree.focus, price, gain_if, gain_if_not, least = edit_claim(
+            shape.cliques, shape.axes, shape.homes, tree.cells, tree.focus, tree.headroom,
+            members, labels,
+            account.array, place, book, network.liquidity, network.widest,
+            network.rules.account_cells,
+            to, -1.0 if seen is None else seen, edit.tolerance, max_stake, is_solvent, applying,
+        )  # fmt: skip
+        if verdict & ACCEPTED:
+            break
+        if verdict != SHORT:
+            return None
+        cash_if, cash_if_not, cash_otherwise = state.assets.cash_by_side(account, wager)
+        if min(cash_if + gain_if, cash_if_not + gain_if_not, cash_otherwise) < 0:
+            return None
+        is_solvent = True
+
+    seq, payoff = state.seq + 1, wager.table([gain_if, gain_if_not, 0])
+    stake, top = (-gain_if, gain_if_not) if gain_if < gain_if_not else (-gain_if_not, gain_if)
+    if applying:
+        tree.headroom -= (stake + top) / network.liquidity
+        tree.log_scale += (top - least) / network.liquidity
+        component.count_edit()
+        account.changes += 1
+        if verdict & FIRST_BET:
+            state.hold(user, scope)
+        if verdict & BOOK_FULL:
+            component.sum_up()
+        if account in state.assets.cached:
+            state.assets.follow(account, scope, tuple([units - least for units in payoff]))
+        state.note_trade(seq, scope, stake)
+        state.seq, state.time = seq, time
+    receipt = EditReceipt(
+        id=edit.id or "", seq=seq, before=price, after=to, stake=stake / UNITS,
+        gain_if=gain_if / UNITS, gain_if_not=gain_if_not / UNITS, route="exact",
+    )  # fmt: skip
+    effect = Traded(user, ((scope, payoff),))
+    return Event(seq, time, edit, receipt, effect, None, recorded, 0, by)
