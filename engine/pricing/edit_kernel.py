@@ -75,9 +75,7 @@ def edit_claim(
         return SHORT, focus, price, gain_if, gain_if_not, least
 
     verdict = ACCEPTED
-    if (
-        applying
-    ):  # The assets (equation 11), the book, and the prices as soft evidence (equation 6).
+    if applying:  # The assets (equation 11), the book, and the prices (equation 6).
         verdict |= FIRST_BET if is_empty(account, place) else 0
         add_payoff(account, place, payoff, len(payoff))
         for cell in range(len(payoff)):

@@ -89,7 +89,7 @@ def decide_upgrade(turn: Turn, upgrade: Upgrade) -> Accepted:
     order: Order = ()
     if turn.state.rules.version < LATEST_RULES:
         network = turn.state.network.fork(None)
-        network.rules = rules_of(LATEST_RULES)
+        network.follow(rules_of(LATEST_RULES))
         old = [part for part in network.components if _has_idle_links(network, part.factors)]
         if start := planning.order_of(old):
             scopes = network.needed_scopes(Factors.of(part.factors for part in old), start)

@@ -1,0 +1,101 @@
+"""The compiled edit agrees with the general one, and large sums stay exact."""
+
+import random
+
+import pytest
+
+from oddstree.engine import machine
+from oddstree.engine.messages.commands import Edit, Join, Sell
+from oddstree.engine.messages.spec import MarketSpec
+from oddstree.engine.rules import ordinary
+from oddstree.engine.rules.turn import Turn, take
+from oddstree.engine.state.accounts import Account
+
+CHAIN = [
+    {"id": "a", "outcomes": ["x", "y", "z"]},
+    {"id": "b", "parents": ["a"], "prior": [[0.5, 0.5], [1, 0], [0.2, 0.8]]},
+    {"id": "c", "parents": ["b"], "prior": [[0.9, 0.1], [0.3, 0.7]]},
+]
+CLAIMS = [
+    ({"a": "x"}, None), ({"a": ["x", "y"]}, None), ({"b": "yes"}, None), ({"c": "no"}, None),
+    ({"b": "no"}, {"a": "z"}), ({"b": "no"}, {"a": "y"}), ({"c": "yes"}, {"b": "yes"}),
+    ([{"b": "yes"}, {"c": "yes"}], None),
+]  # fmt: skip
+
+
+def opened(users, **settings):
+    state = machine.State(
+        machine.open_market(MarketSpec.parse({"questions": CHAIN, **settings}), 0)
+    )
+    for user in users:
+        machine.perform(state, Join(user=user), 0)
+    return state
+
+
+def random_edit(chance):
+    target, given = chance.choice(CLAIMS)
+    return Edit(
+        user=chance.choice("uvw"),
+        target=target,
+        given=given,
+        to=chance.uniform(0.02, 0.98),
+        seen=chance.choice([None, None, chance.random()]),
+        tolerance=chance.choice([0.0, 0.2, 1.0]),
+        max_stake=chance.choice([None, None, 200 * chance.random()]),
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_kernel_accepts_just_what_the_general_rules_do_and_on_their_terms(seed):
+    chance, reasons = random.Random(seed), set()
+    compiled, general = (opened("uvw", liquidity=100, starting_points=400) for _ in range(2))
+    for time in range(400):
+        edit, recorded = random_edit(chance), chance.choice([None, chance.random()])
+        if time % 40 == 39:
+            edit = Sell(user=edit.user, question="b")
+        expected = take(Turn(general, time, recorded), edit)
+        machine.apply(general, expected)
+        if isinstance(edit, Edit):
+            decided = ordinary.accept(compiled, edit, time, recorded, None, False)
+            assert (decided is None) == (expected.rejected is not None)
+        assert machine.perform(compiled, edit, time, recorded).content() == expected.content()
+        reasons.add(expected.rejected and expected.rejected.reason)
+    assert reasons >= {None, "over_limit", "terms_worsened", "stake_exceeded", "impossible"}
+    assert machine.dump_state(compiled) == machine.dump_state(general)
+    machine.verify_books(compiled)
+
+
+def test_a_book_past_64_bits_stays_exact():
+    users = [f"u{number}" for number in range(80)]
+    state = opened(users, liquidity=1e7, starting_points=1e9)
+    for pair in zip(users[::2], users[1::2], strict=True):
+        # Each pair's bets cancel in the price, and lie in different tables of the book.
+        claims = {"a": "x"}, {"a": "x", "b": ["yes", "no"]}
+        for user, target, to in zip(pair, claims, (1 - 1e-8, 1e-8), strict=True):
+            assert machine.perform(state, Edit(user=user, target=target, to=to), 0).receipt
+    assert max(state.network.component_of[0].factors.book[0,]) > 2**63
+    machine.verify_books(state)
+
+
+def test_an_account_past_64_bits_stays_exact_and_returns_to_them():
+    account = Account()
+    for _ in range(10):
+        account.add((0,), (10**18, 10**18))
+        account.add((1,), (-(10**18), 5 - 10**18))
+    assert account.is_huge
+    assert (account.points, account.tables) == (0, {(1,): (0, 50)})
+    assert account.bases == {(0,): 10**19, (1,): -(10**19)}
+    account.add((0,), (-(10**19),) * 2)
+    account.add((1,), (10**19,) * 2)
+    assert not account.is_huge
+    assert (account.points, account.bases) == (0, {(1,): 0})
+
+
+def test_tables_of_zeros_take_no_lasting_room():
+    account = Account()
+    account.add((0,), (3, 10))
+    for number in range(1, 2000):
+        account.add((number,), (0, 7))
+        account.add((number,), (0, -7))
+    assert (account.tables, account.bases) == ({(0,): (0, 7)}, {(0,): 3})
+    assert len(account.array) < 200
