@@ -13,7 +13,7 @@ from oddstree.engine.messages.effects import Traded
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
-from oddstree.engine.messages.results import EditReceipt
+from oddstree.engine.messages.results import edit_receipt
 from oddstree.engine.pricing.edit_kernel import (
     ACCEPTED,
     BOOK_FULL,
@@ -84,9 +84,7 @@ def accept(
             state.assets.follow(account, scope, tuple([units - least for units in payoff]))
         state.note_trade(seq, scope, stake)
         state.seq, state.time = seq, time
-    receipt = EditReceipt(
-        id=edit.id or "", seq=seq, before=price, after=to, stake=stake / UNITS,
-        gain_if=gain_if / UNITS, gain_if_not=gain_if_not / UNITS, route="exact",
-    )  # fmt: skip
+    in_points = stake / UNITS, gain_if / UNITS, gain_if_not / UNITS
+    receipt = edit_receipt(edit.id or "", seq, price, to, *in_points, "exact")
     effect = Traded(user, ((scope, payoff),))
     return Event(seq, time, edit, receipt, effect, None, recorded, 0, by)
