@@ -76,10 +76,9 @@ class Market(Methods):
         return cls(MarketSpec.parse(content).override(settings))
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
+        command = kind.parse(arguments)
         with self._lock:
-            if arguments[kind.id_field] is None:
-                arguments[kind.id_field] = self._new_id()
-            return self._run(kind.parse(arguments))
+            return self._run(command)
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         outcomes: list[Receipt | Rejected] = []
@@ -87,8 +86,7 @@ class Market(Methods):
             try:
                 command = parse_command(content)
                 with self._lock:
-                    named = command if command.key[1] else command.with_id(self._new_id())
-                    outcomes.append(self._run(named))
+                    outcomes.append(self._run(command))
             except Rejected as rejected:
                 outcomes.append(rejected)
         return outcomes
@@ -104,23 +102,23 @@ class Market(Methods):
                 result.trades.extend(self._lines[seq - 1].event().trade() for seq in seqs)
             return result
 
-    def _new_id(self) -> str:
-        return f"{self._id_prefix}-{self._state.seq + 1}"
-
     def _run(self, command: Command) -> Receipt:
-        user, command_id = command.key
-        state, by_id = self._state, self._by_id[user]
+        state, fields = self._state, command.__dict__
+        user, command_id = fields.get("user", ""), fields[command.id_field]
+        if command_id is None:  # No one else holds this command yet, so it may still change.
+            command_id = fields[command.id_field] = f"{self._id_prefix}-{state.seq + 1}"
+        by_id = self._by_id[user]
         if command_id not in by_id:
-            if isinstance(command, RenewForecasts):
+            if type(command) is RenewForecasts:
                 self._renew(command)
             event = machine.perform(state, command, _now())
-            by_id[command_id] = self._append(event, user)
+            by_id[command_id] = self._append(event, command, user)
         elif not command.same_as((event := by_id[command_id].event()).command):
             event = machine.refuse(state, id_conflict(command), _now(), command)
             machine.apply(state, event)
-            self._append(event, user)
+            self._append(event, command, user)
         try:
-            receipt = event.outcome()
+            receipt = event.receipt or event.outcome()
         except Rejected as rejected:
             raise machine.suggest(state, rejected) from None
         slips = command.slips()
@@ -130,11 +128,9 @@ class Market(Methods):
         for renewal in machine.standing_forecasts(self._state, _now(), request.id):
             if event := machine.renew(self._state, renewal, _now()):
                 machine.apply(self._state, event)
-                self._append(event, renewal.user)
+                self._append(event, renewal, renewal.user)
 
-    def _append(self, event: Event, user: str) -> _Line:
-        command = event.command
-        assert command is not None
+    def _append(self, event: Event, command: Command, user: str) -> _Line:
         arguments = tuple(command.__dict__.values())
         line = _Line(event.seq, event.time, type(command), arguments, event.receipt, event.rejected)
         self._lines.append(line)

@@ -243,7 +243,7 @@ class Estimator:
 
     def _scopes(self, user: str) -> Sequence[tuple[int, ...]]:
         account = self._state.accounts.get(user)
-        return list(account.places) if account else ()
+        return list(account.tables) if account else ()
 
     def _tables(self, user: str) -> float:
         scopes = self._scopes(user)

@@ -33,18 +33,19 @@ def edit_claim(
     account: Ints, place: int, book: Ints, liquidity: float, widest: int, most_cells: int,
     # The edit. `seen` is -1 if there is none.
     to: float, seen: float, tolerance: float, max_stake: float, is_solvent: bool, applying: bool,
-) -> tuple[int, int, float, int, int, int]:  # fmt: skip
+) -> tuple[int, int, float, int, int, int, int]:  # fmt: skip
     """Returns the verdict, the tree's focus, the price before, the gains if the claim holds and if
-    not, and what the table's base gains. Nothing changes unless it accepts and is `applying`.
+    not, the stake, and what the table's base gains. The ledger and the prices change only if it
+    accepts and is `applying`.
     """
     in_logs = headroom < 0  # Never. A literal flag would compile the tree's kernels once more.
     masses = np.empty(2)
     found = weigh(cliques, axes, homes, cells, focus, in_logs, scope, labels, masses)
     if found == UNCOVERED:
-        return UNUSUAL, focus, 0.0, 0, 0, 0
+        return UNUSUAL, focus, 0.0, 0, 0, 0, 0
     focus, total = found, masses[0] + masses[1]
     price, opposite = masses[0] / total, masses[1] / total
-    unusual = UNUSUAL, focus, price, 0, 0, 0
+    unusual = UNUSUAL, focus, price, 0, 0, 0, 0
     if not (price > 0 and opposite > 0 and is_safe(account, place)):
         return unusual
     if seen >= 0 and (
@@ -72,7 +73,7 @@ def edit_claim(
         payoff[cell] = gain_if if labels[cell] == 0 else gain_if_not if labels[cell] == 1 else 0
     least = least_with(account, place, payoff)
     if not (is_solvent or account[FLOOR] >= stake or account[POINTS] + least >= 0):
-        return SHORT, focus, price, gain_if, gain_if_not, least
+        return SHORT, focus, price, gain_if, gain_if_not, stake, least
 
     verdict = ACCEPTED
     if applying:  # The assets (equation 11), the book, and the prices (equation 6).
@@ -82,4 +83,4 @@ def edit_claim(
             book[cell] += payoff[cell]
             verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
         shift(cliques, axes, homes, cells, focus, in_logs, scope, payoff, top - least, liquidity)
-    return verdict, focus, price, gain_if, gain_if_not, least
+    return verdict, focus, price, gain_if, gain_if_not, stake, least

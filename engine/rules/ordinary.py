@@ -53,7 +53,7 @@ def accept(
         book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
     max_stake, is_solvent = math.inf if edit.max_stake is None else edit.max_stake, False
     while True:
-        verdict, tree.focus, price, gain_if, gain_if_not, least = edit_claim(
+        verdict, tree.focus, price, gain_if, gain_if_not, stake, least = edit_claim(
             shape.cliques, shape.axes, shape.homes, tree.cells, tree.focus, tree.headroom,
             members, labels,
             account.array, place, book, network.liquidity, network.widest,
@@ -70,8 +70,8 @@ def accept(
         is_solvent = True
 
     seq, payoff = state.seq + 1, wager.table([gain_if, gain_if_not, 0])
-    stake, top = (-gain_if, gain_if_not) if gain_if < gain_if_not else (-gain_if_not, gain_if)
     if applying:
+        top = gain_if if gain_if > gain_if_not else gain_if_not
         tree.headroom -= (stake + top) / network.liquidity
         tree.log_scale += (top - least) / network.liquidity
         component.count_edit()
