@@ -12,6 +12,7 @@ from hashlib import sha256
 from typing import Any, NamedTuple, Self
 
 import msgpack
+import msgspec
 from pydantic_core import from_json
 
 from oddstree.engine.messages.events import Event
@@ -36,6 +37,8 @@ class Head(NamedTuple):
 
 START = Head(-1, "0" * 64)
 """The point before the opening."""
+_new_tuple = tuple.__new__
+"""Makes a `Head` in half the time of its constructor."""
 
 
 @dataclass(slots=True)
@@ -52,7 +55,7 @@ class Sealed:
 
     @property
     def head(self) -> Head:
-        return Head(self.seq, self.hash)
+        return _new_tuple(Head, (self.seq, self.hash))
 
     @property
     def prev(self) -> str:
@@ -84,6 +87,13 @@ class Sealed:
             raise BrokenChain(self.seq, f"calls itself event {event.seq}")
         return event
 
+    def event_to_apply(self) -> Event:
+        """Checks all that `event` does, but may leave out what `apply` does not read."""
+        trade = unpack_trade(self.body)
+        if trade is None or trade.seq != self.seq:
+            return self.event()
+        return trade.event_to_apply()
+
     def line(self) -> str:
         """A line of an exported log, in ASCII and without its newline."""
         return json.dumps(self.content(), separators=(",", ":"))
@@ -95,7 +105,7 @@ class Sealed:
             seq, claimed = content["seq"], content["hash"]
             hashed = {**content}
             del hashed["hash"]
-            body = msgpack.packb(hashed)
+            body = _pack_json(hashed)
         except (KeyError, TypeError, OverflowError) as error:
             raise ValueError(f"Not a sealed event: {error!r}") from error
         if type(seq) is not int or not isinstance(claimed, str):
@@ -105,25 +115,30 @@ class Sealed:
     @classmethod
     def from_line(cls, line: str | bytes) -> Self:
         """The inverse of `line`. Raises `ValueError` if this is no sealed event."""
-        return cls.from_content(from_json(line))
+        return cls.from_content(from_json(line, cache_strings="keys"))
 
     def intact(self) -> Self:
         """The event, or `BrokenChain` if it does not match its hash."""
         if sha256(self.body).hexdigest() != self.hash:
-            raise BrokenChain(self.seq, "does not match its hash")
+            raise BrokenChain(self.seq, _ALTERED)
         return self
 
     def check(self, after: Head) -> Head:
         """Returns the new head, or raises `BrokenChain` unless this event follows `after`."""
-        seq = after.seq + 1
+        seq, body = after.seq + 1, self.body
         if self.seq != seq:
             raise BrokenChain(seq, f"is missing: event {self.seq} stands in its place")
-        if not self.intact().body.endswith(_PREV + after.hash.encode()):
+        if sha256(body).hexdigest() != self.hash:
+            raise BrokenChain(seq, _ALTERED)
+        if not body.endswith(_PREV + after.hash.encode()):
             raise BrokenChain(seq, "does not hold the hash of the event before it")
-        return self.head
+        return _new_tuple(Head, (seq, self.hash))
 
 
 _PREV = msgpack.packb("prev") + msgpack.packb(START.hash)[:-64]
+_ALTERED = "does not match its hash"
+_pack_json = msgspec.msgpack.Encoder().encode
+"""Gives the values of JSON the same bytes as `msgpack.packb` does, and sooner."""
 
 
 def seal(content: Mapping[str, Any], prev: str) -> Sealed:
@@ -137,6 +152,11 @@ def seal_event(event: Event, prev: str) -> Sealed:
     if (body := pack_trade(event, prev)) is None:
         return seal(event.content(), prev)
     return Sealed(event.seq, sha256(body).hexdigest(), body)
+
+
+def body_of(event: Event, prev: str) -> bytes:
+    """The body that `seal_event` would give the event."""
+    return pack_trade(event, prev) or seal(event.content(), prev).body
 
 
 def chained(events: Iterable[Sealed], head: Head = START) -> Iterator[Sealed]:

@@ -21,8 +21,14 @@ class Replayed:
     head: Head
 
     def catch_up(self, journal: Journal, until: int | None = None) -> None:
-        for event in self.events(journal, until):
-            apply(self.state, event)
+        state, applied = self.state, None
+        try:
+            for sealed in journal.log.read(self.head, until):
+                apply(state, sealed.event_to_apply())
+                applied = sealed
+        finally:
+            if applied is not None:
+                self.head = applied.head
 
     def events(self, journal: Journal, until: int | None = None) -> Iterator[Event]:
         """The next events, for the caller to apply. `head` passes each as the next is asked for."""

@@ -8,6 +8,7 @@ from collections import Counter
 from dataclasses import FrozenInstanceError, replace
 from decimal import Decimal
 from enum import StrEnum
+from itertools import product
 from types import MappingProxyType
 
 import msgpack
@@ -64,7 +65,7 @@ def variations(content: dict, keys: list[str]) -> list[dict]:
 def edits() -> list[dict]:
     chance = random.Random(17)
     found = [ordinary(chance) for _ in range(200)]
-    found.append({"type": "edit", "user": "ann", "target": "q", "to": {"a": 1, "b": 0}})
+    found.append({"type": "edit", "user": "ann", "target": "q", "to": {"a": 0.5, "b": 0.5, "c": 0}})
     return found + [
         varied for each in found[-4:] for varied in variations(each, [*Edit.model_fields, "other"])
     ]
@@ -142,6 +143,19 @@ def test_an_edit_is_written_as_pydantic_and_msgpack_would():
 
 def valid_edits() -> list[Edit]:
     return [Edit.parse(each) for each in edits() if verdict(by_pydantic, each)[0] != "invalid"]
+
+
+def test_edits_are_the_same_just_where_their_fingerprints_are():
+    least = {"user": "ann", "target": {"q": "a", "r": "b"}, "to": 0.5}
+    changes = [{}, {"target": {"r": "b", "q": "a"}}, {"note": ""}, {"id": "x"}]
+    for zero in 0, 0.0, -0.0:
+        changes += [{"seen": zero}, {"tolerance": zero}, {"max_stake": zero}]
+        changes += [{"target": "q", "to": {"a": 0.5, "b": 0.5, "c": zero}}]
+        changes += [{"given": {"g": {"from": zero}}}]
+    for one, other in product([Edit.parse(least | change) for change in changes], repeat=2):
+        is_same = one.fingerprint() == other.fingerprint()
+        assert one.same_as(other) is is_same
+        assert (one.canonical() == other.canonical()) is is_same
 
 
 def test_an_edit_shares_no_claim_with_its_caller():

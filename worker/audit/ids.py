@@ -39,4 +39,4 @@ class Ids:
         return int.from_bytes(blake2b(self._pack(command.key), digest_size=15).digest())
 
     def _fingerprint(self, command: Command) -> int:
-        return int.from_bytes(command.fingerprint()[:7])  # A smaller integer takes less memory.
+        return hash(command.canonical()) >> 8  # A smaller integer takes less memory.

@@ -11,7 +11,9 @@ from oddstree.engine.messages import limits, results
 from oddstree.engine.messages.fields import Model, Note, time_slips
 from oddstree.engine.messages.roles import OPERATING, Roles
 
-_canonical = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+_sorted_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
+_pack = msgspec.msgpack.Encoder().encode
+_pack_in_order = msgspec.msgpack.Encoder(order="deterministic").encode
 _new = object.__new__
 _set_fields = vars(BaseModel)["__dict__"].__set__
 
@@ -83,14 +85,21 @@ class BaseCommand(Model):
 
     def packed(self) -> bytes:
         """The msgpack of `content`, as the queue and the command's event hold it."""
-        return msgspec.msgpack.encode(self.content())
+        return _pack(self._packable())
+
+    def canonical(self) -> bytes:
+        """Equal for the same command, however its mappings order their keys."""
+        return _pack_in_order(self._packable())
+
+    def _packable(self) -> object:
+        return self.content()
 
     def fingerprint(self) -> bytes:
-        """Equal for the same command, however its mappings order their keys."""
-        return blake2b(_canonical(self.content()).encode(), digest_size=16).digest()
+        """A digest that is equal where `canonical` is. Archives store it, so it may not change."""
+        return blake2b(_sorted_json(self.content()).encode(), digest_size=16).digest()
 
     def same_as(self, other: "BaseCommand | None") -> bool:
-        return other is not None and self.fingerprint() == other.fingerprint()
+        return other is not None and self.canonical() == other.canonical()
 
 
 def check_sum(

@@ -99,8 +99,15 @@ class Edit(BaseCommand):
         stored = self.stored()
         return super().content() if stored is None else msgspec.to_builtins(stored)
 
-    def packed(self) -> bytes:
-        return msgspec.msgpack.encode(self.stored() or self.content())
+    def _packable(self) -> object:
+        return self.stored() or self.content()
+
+    def same_as(self, other: BaseCommand | None) -> bool:
+        fields = self.__dict__
+        # Equal fields make the same command, except that 0.0 equals -0.0.
+        has_no_zero = type(fields["to"]) is float and fields["seen"] != 0 != fields["max_stake"]
+        is_equal = type(other) is Edit and fields == other.__dict__
+        return (has_no_zero and is_equal) or super().same_as(other)
 
     def wording(self) -> str:
         return f"set {describe(self.target, self.given)} to {percentages(self.to)}"
