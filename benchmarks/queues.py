@@ -14,7 +14,7 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
-from oddstree.journal.log.chain import seal
+from oddstree.journal.log.chain import seal_event
 from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
@@ -38,10 +38,10 @@ def null_worker(url: str, market: str) -> None:
         if not (entries := writer.read(settings.POLL)):
             continue
         batch = Commit(head, entries)
-        for entry in entries:
-            assert not isinstance(entry.command, Rejected)
-            event = Event(batch.head.seq + 1, entry.time, entry.command)
-            batch.add(seal(event.content(), batch.head.hash), event)
+        for queued in entries:
+            assert not isinstance(queued.command, Rejected)
+            event = Event(batch.head.seq + 1, queued.entry.time, queued.command)
+            batch.add(seal_event(event, batch.head.hash), event)
         writer.commit(batch)
         head = batch.head
 
@@ -70,7 +70,7 @@ class Feed:
             for edit in islice(self._edits, min(count, _WRITTEN_AT_ONCE)):
                 event = machine.decide(state, edit.with_id(uuid.uuid4().hex), now)
                 machine.apply(state, event)
-                batch.add(seal(event.content(), batch.head.hash), event)
+                batch.add(seal_event(event, batch.head.hash), event)
                 count -= 1
             writer.commit(batch)
             head = batch.head

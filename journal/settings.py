@@ -12,7 +12,10 @@ CONNECTIONS: Final = 1_000
 # The queue
 COMMAND_SIZE: Final = 4 * 2**20
 SUBMIT_COMMANDS: Final = 10_000
-BATCH_COMMANDS: Final = 512
+PACK_COMMANDS: Final = 256
+PACK_SIZE: Final = 256 * 2**10
+"""An entry holds this many commands or bytes at most, or else one command."""
+BATCH_COMMANDS: Final = 1_024
 BATCH_SIZE: Final = 16 * 2**20
 DECODING_TIME: Final = 0.05
 """The worker stops decoding entries after this long, and decides those that it has."""
@@ -25,6 +28,10 @@ CLOCK_SETTLING: Final = 60.0
 """How long the worker's own clock must keep to a step before the market follows it."""
 
 # The log
+ENTRY_EVENTS: Final = 32
+ENTRY_SIZE: Final = 16 * 2**10
+"""The same for the log. They are small, because one event cannot be read without the others."""
+ENTRIES_AT_ONCE: Final = 64
 PAGE_EVENTS: Final = 1_000
 PAGE_SIZE: Final = 2 * 2**20
 """The bodies of one page for a caller of the API. Its first event may be larger."""

@@ -1,4 +1,4 @@
-"""From entries of the queue to sealed events. Nothing here touches Redis."""
+"""From the commands of the queue to sealed events. Nothing here touches Redis."""
 
 import logging
 from time import perf_counter, thread_time
@@ -9,9 +9,9 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.journal import settings as journal_settings
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.chain import Sealed, seal
+from oddstree.journal.log.chain import Sealed, seal_event
 from oddstree.journal.log.recovery import Replayed
-from oddstree.journal.queue.intake import QueueEntry
+from oddstree.journal.queue.intake import Queued
 from oddstree.journal.queue.writer import Commit
 from oddstree.worker import settings
 
@@ -62,29 +62,29 @@ class Spoiled(Exception):
 
 
 class Decider:
-    """Gives every entry its outcome. No entry can stop it for good."""
+    """Gives every command its outcome. None can stop it for good."""
 
     def __init__(self) -> None:
         self._spoilers: list[Command | Rejected] = []
 
-    def process(self, market: Replayed, entries: list[QueueEntry]) -> tuple[Commit, list[float]]:
-        """Decides and applies the entries that fit in a batch. Also returns each one's seconds."""
+    def process(self, market: Replayed, commands: list[Queued]) -> tuple[Commit, list[float]]:
+        """Decides and applies the commands that fit in a batch. Also returns each one's seconds."""
         batch, lock_times = Commit(market.head), []
-        firsts: dict[tuple[str, str | None], Command] = {}
+        state, prev, firsts = market.state, market.head.hash, batch.firsts
         stopwatch, started = Stopwatch(), perf_counter()
         deadline = started + settings.BATCH_TIME
-        for entry in entries:
-            batch.taken.append(entry)
-            command, first = entry.command, None
+        for queued in commands:
+            batch.taken.append(queued)
+            command, first = queued.command, None
             if not isinstance(command, Rejected):
-                first = entry.first or firsts.get(command.key)
+                first = queued.first or firsts.get(queued.id_field)
                 if first is None:
-                    firsts[command.key] = command
+                    firsts[queued.id_field] = command
                 elif not isinstance(first, BrokenChain) and first.same_as(command):
                     continue
-            sealed, event = self._decide(market.state, entry, first is not None, batch.head.hash)
-            self._apply(market.state, command, event)
-            ended = perf_counter()
+            sealed, event = self._decide(state, queued, first is not None, prev)
+            self._apply(state, command, event)
+            ended, prev = perf_counter(), sealed.hash
             sealed.spent = stopwatch.spent(ended - started)
             batch.add(sealed, event)
             lock_times.append(ended - started)
@@ -100,7 +100,7 @@ class Decider:
         try:
             if (event := renew(market.state, renewal, max(time, market.state.time))) is None:
                 return
-            sealed = seal(event.content(), batch.head.hash)
+            sealed = seal_event(event, batch.head.hash)
         except Exception:
             logger.exception("a renewal failed", extra={"seq": market.state.seq + 1})
             self._spoilers.append(renewal)
@@ -110,24 +110,25 @@ class Decider:
         market.head = batch.head
 
     def _decide(
-        self, state: State, entry: QueueEntry, reused: bool, prev: str
+        self, state: State, queued: Queued, reused: bool, prev: str
     ) -> tuple[Sealed, Event]:
-        command, time = entry.command, max(entry.time, state.time)
+        command, entry = queued.command, queued.entry
+        time = max(entry.time, state.time)
         if isinstance(command, Rejected):
             event = refuse(state, command, time, by=entry.by)
-        elif isinstance(entry.first, BrokenChain):
-            event = refuse(state, _hidden_outcome(entry.first), time, command, entry.by)
+        elif isinstance(queued.first, BrokenChain):
+            event = refuse(state, _hidden_outcome(queued.first), time, command, entry.by)
         elif reused:
             event = refuse(state, id_conflict(command), time, command, entry.by)
         else:
             if command not in self._spoilers:
                 try:
-                    event = decide(state, command, time, entry.seen, entry.by)
-                    return seal(event.content(), prev), event
+                    event = decide(state, command, time, queued.seen, entry.by)
+                    return seal_event(event, prev), event
                 except Exception:
                     logger.exception("a command failed", extra={"seq": state.seq + 1})
             event = refuse(state, failure(), time, command, entry.by)
-        return seal(event.content(), prev), event
+        return seal_event(event, prev), event
 
     def _apply(self, state: State, command: Command | Rejected, event: Event) -> None:
         try:

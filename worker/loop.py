@@ -3,8 +3,10 @@
 import logging
 from threading import Event
 from time import monotonic
+from typing import NamedTuple
 
 from oddstree.journal import Journal
+from oddstree.journal.connection.store import Exchange
 from oddstree.journal.errors import (
     ArchiveUnavailable,
     BrokenChain,
@@ -14,6 +16,7 @@ from oddstree.journal.errors import (
 )
 from oddstree.journal.log.chain import START
 from oddstree.journal.log.recovery import Replayed, recover
+from oddstree.journal.queue.intake import Queued
 from oddstree.journal.queue.writer import Commit, Writer
 from oddstree.worker import settings
 from oddstree.worker.deciding import Decider
@@ -23,6 +26,15 @@ from oddstree.worker.renewals import Renewals
 from oddstree.worker.reporting import Reporter
 
 logger = logging.getLogger(__name__)
+
+
+class _Sent(NamedTuple):
+    """A commit on its way. `read` is when its commands were read."""
+
+    batch: Commit
+    exchange: Exchange
+    lock_times: list[float]
+    read: float
 
 
 class Worker:
@@ -38,6 +50,7 @@ class Worker:
         self._outage = Outage(journal.market)
         self._market: Replayed | None = None
         self._durable = START
+        self._sent: _Sent | None = None
         self._who = {"market": journal.market, "worker": self._writer.name}
 
     def run(self, stop: Event) -> None:
@@ -66,42 +79,66 @@ class Worker:
             self._await_replicas(term, stop)  # The last leader may have left before they answered.
             market = self._catch_up()
             logger.info("leading", extra=self._who | {"seq": market.head.seq})
-            self._lead(market, term, stop)
+            try:
+                self._lead(market, term, stop)
+            finally:
+                if self._sent is not None:
+                    self._sent.exchange.abandon()
+                    self._sent = None
         logger.info("handed over", extra=self._who | {"seq": market.head.seq})
 
     def _lead(self, market: Replayed, term: Term, stop: Event) -> None:
-        """Read, decide, apply, renew, commit, publish."""
-        reporter, renewals = Reporter(self._writer), Renewals(self._journal, self._decider, market)
+        """Read, decide, apply, renew, commit, publish.
+
+        Under load the next commands are read before a batch is sent, and decided while Redis
+        writes it. If that commit fails, the state is ahead of the log, and is loaded again.
+        """
+        writer = self._writer
+        reporter, renewals = Reporter(writer), Renewals(self._journal, self._decider, market)
         reporter.publish(market, idle=True)
-        drain_by = float("inf")
-        while monotonic() < drain_by:
+        drain_by, read = float("inf"), 0.0
+        commands: list[Queued] = []
+        while commands or monotonic() < drain_by:
             term.check()
             if stopping := stop.is_set():
                 drain_by = min(drain_by, monotonic() + settings.DRAIN)
             wait = min(
                 settings.SNAPSHOT_GAP if reporter.behind else settings.POLL, renewals.delay()
             )
-            entries = self._writer.read(0 if stopping else wait, skip=renewals.held)
-            read = monotonic()
-            batch, lock_times = self._decider.process(market, renewals.admit(entries))
+            if not commands:
+                commands, read = writer.read(0 if stopping else wait, renewals.held), monotonic()
+            is_drained, batch_read = stopping and not commands, read
+            batch, lock_times = self._decider.process(market, renewals.admit(commands))
             if not stopping:
-                renewals.add_to(batch, self._writer.read_at)
+                renewals.add_to(batch, writer.read_at)
+            self._confirm(reporter, term, stop)
+            commands, decided = [], monotonic()
+            if len(batch.taken) >= settings.OVERLAP_COMMANDS and decided < drain_by:
+                commands, read = writer.read(0, renewals.held, past=batch), monotonic()
             if batch:
-                decided = monotonic()
-                self._commit(batch, term, stop)
+                self._sent = _Sent(batch, writer.send(batch), lock_times, batch_read)
+            if commands:
+                reporter.prepare(market)
+            else:
+                self._confirm(reporter, term, stop)
                 renewals.pay_for(batch, monotonic() - decided)
-                reporter.observe(batch, lock_times, monotonic() - read)
-            reporter.publish(market, idle=not batch and (stopping or wait >= settings.SNAPSHOT_GAP))
+                idle = not batch and (stopping or wait >= settings.SNAPSHOT_GAP)
+                reporter.publish(market, idle=idle)
             self._heartbeat.beat(self._journal.market)
-            if stopping and not entries:
+            if is_drained:
                 return
 
-    def _commit(self, batch: Commit, term: Term, stop: Event) -> None:
-        if not self._writer.commit(batch):
+    def _confirm(self, reporter: Reporter, term: Term, stop: Event) -> None:
+        """Waits until the batch that was sent, if any, is durable."""
+        if self._sent is None:
+            return
+        (batch, exchange, lock_times, read), self._sent = self._sent, None
+        if not self._writer.confirm(batch, exchange):
             self._await_replicas(term, stop)
         self._durable = batch.head
-        if damage := next((e.first for e in batch.taken if isinstance(e.first, BrokenChain)), None):
-            self._journal.alarms.sound("damaged event", f"{damage} Its id was sent again.")
+        if damage := [it.first for it in batch.taken if isinstance(it.first, BrokenChain)]:
+            self._journal.alarms.sound("damaged event", f"{damage[0]} Its id was sent again.")
+        reporter.observe(batch, lock_times, monotonic() - read)
 
     def _await_replicas(self, term: Term, stop: Event) -> None:
         while not self._writer.replicate():

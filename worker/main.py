@@ -36,6 +36,7 @@ def run_worker(
             _require_safe(journal)
     warm_up()
     gc.freeze()  # Full collections need not walk the libraries.
+    gc.set_threshold(settings.YOUNG_OBJECTS)
     stop = stop_on_signals()  # Until now there was nothing to hand over.
     workers = [Worker(journal, replicas, heartbeat) for journal in journals]
     threads = [Thread(target=worker.run, args=[stop]) for worker in workers]

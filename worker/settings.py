@@ -13,6 +13,10 @@ STALL: Final = 120.0
 """A leader that spends this long on one batch lets its lease lapse."""
 BATCH_TIME: Final = 0.05
 """Slow commands are committed after this long, so that they hold back few receipts."""
+OVERLAP_COMMANDS: Final = 64
+"""From this many commands on, a batch is written while the next is decided."""
+YOUNG_OBJECTS: Final = 100_000
+"""A batch frees what it makes, so the garbage collector waits for more objects than one has."""
 DRAIN: Final = 3.0
 RETRY: Final = 0.2
 RETRY_AFTER_FAULT: Final = 2.0

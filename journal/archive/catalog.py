@@ -10,7 +10,7 @@ from oddstree.engine.messages.commands import Command
 from oddstree.journal.archive.segments import Segment
 from oddstree.journal.connection.store import Argument, Store, pairs, script
 from oddstree.journal.log.chain import Sealed
-from oddstree.journal.log.entries import entry_id, index_fields
+from oddstree.journal.log.entries import entry_id, index_fields, stored_size
 
 _FINGERPRINT_BYTES = 4
 _MOST_AT_ONCE = 128
@@ -98,7 +98,7 @@ class Catalog:
         """Lists the segment, if it follows the newest one and ends in an event of the log."""
         arguments = (
             entry_id(segment.first - 1) if segment.first else "",
-            entry_id(segment.last),
+            segment.last,
             bytes.fromhex(last_hash),
             segment.name,
             b"".join(map(_mark, users)),
@@ -112,7 +112,7 @@ class Catalog:
             events[0].seq - 1,
             events[-1].seq,
             bytes.fromhex(events[-1].hash),
-            sum(len(sealed.body) + len(sealed.hash) // 2 for sealed in events),
+            stored_size(events),
             secrets.token_hex(8),
         ]
         for sealed in events:

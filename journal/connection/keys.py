@@ -22,6 +22,8 @@ class Keys:
         self.prefix = prefix = f"oddstree:{{{market}}}:"
         self.commands = prefix + "commands"
         self.urgent = prefix + "urgent"
+        self.command_packs = prefix + "command-packs"
+        self.urgent_packs = prefix + "urgent-packs"
         self.events = prefix + "events"
         self.head = prefix + "head"
         self.durable = prefix + "durable"
@@ -55,6 +57,16 @@ class Keys:
 
     def job(self, job_id: str) -> str:
         return f"{self.prefix}job:{job_id}"
+
+
+def lane_keys(keys: Keys, *, urgent: bool) -> list[str]:
+    """A lane's stream, and the hash that says how many commands are left in its packs."""
+    return [keys.urgent, keys.urgent_packs] if urgent else [keys.commands, keys.command_packs]
+
+
+def queue_keys(keys: Keys) -> list[str]:
+    """Those of both lanes, in the order in which the worker takes them."""
+    return lane_keys(keys, urgent=True) + lane_keys(keys, urgent=False)
 
 
 def market_of(key: str) -> str:

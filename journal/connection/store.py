@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from functools import cache
 from importlib.resources import files
-from typing import Any
+from typing import Any, NoReturn
 
 from hiredis import pack_command
 from redis.crc import key_slot
@@ -102,26 +102,25 @@ class Store:
 
     def pipeline(self, requests: Sequence[Request]) -> list[Any]:
         """Sends the requests on one connection, in one round trip."""
-        try:
-            return self._exchange(requests) if requests else []
-        except OutOfMemoryError as error:
-            raise RedisFull("Redis is full. Raise its maxmemory, then try again.") from error
-        except (RedisError, OSError) as error:
-            self.reconnect()
-            if _is_refusal(error):
-                raise RedisRefused(f"Redis refused a request: {str(error)[:300]}") from error
-            raise RedisUnavailable(f"Redis at {self.address} is unavailable: {error}") from error
+        return self.send(requests).replies() if requests else []
 
-    def _exchange(self, requests: Sequence[Request]) -> list[Any]:
-        connection = self._pool.get_connection()
+    def send(self, requests: Sequence[Request]) -> "Exchange":
+        """The first half of `pipeline`. Redis works on the requests while the caller goes on."""
         try:
-            connection.send_packed_command([b"".join(map(_pack, requests))])
-            return [connection.read_response() for _ in requests]
-        except BaseException:
-            connection.disconnect()  # Unread replies must not reach the next caller.
-            raise
-        finally:
-            self._pool.release(connection)
+            exchange = Exchange(self, self._pool, len(requests))
+        except (RedisError, OSError) as error:
+            raise self.failure(error) from error
+        exchange.send(requests)
+        return exchange
+
+    def failure(self, error: Exception) -> RedisUnavailable:
+        """An error of redis-py or of the socket, in the journal's terms."""
+        if isinstance(error, OutOfMemoryError):
+            return RedisFull("Redis is full. Raise its maxmemory, then try again.")
+        self.reconnect()
+        if _is_refusal(error):
+            return RedisRefused(f"Redis refused a request: {str(error)[:300]}")
+        return RedisUnavailable(f"Redis at {self.address} is unavailable: {error}")
 
     def info(self, *sections: str) -> dict[str, str]:
         """Empty where INFO is withheld."""
@@ -182,6 +181,39 @@ class Store:
 
     def close(self) -> None:
         self._pool.disconnect()
+
+
+class Exchange:
+    """Requests on their way. It holds a connection until `replies` or `abandon` is called."""
+
+    def __init__(self, store: Store, pool: Any, count: int) -> None:
+        self._store, self._pool, self._count = store, pool, count
+        self._connection = pool.get_connection()
+
+    def send(self, requests: Sequence[Request]) -> None:
+        try:
+            self._connection.send_packed_command([b"".join(map(_pack, requests))])
+        except BaseException as error:
+            self._fail(error)
+
+    def replies(self) -> list[Any]:
+        try:
+            replies = [self._connection.read_response() for _ in range(self._count)]
+        except BaseException as error:
+            self._fail(error)
+        self._pool.release(self._connection)
+        return replies
+
+    def abandon(self) -> None:
+        """Redis may or may not carry out the requests."""
+        self._connection.disconnect()  # Unread replies must not reach the next caller.
+        self._pool.release(self._connection)
+
+    def _fail(self, error: BaseException) -> NoReturn:
+        self.abandon()
+        if isinstance(error, RedisError | OSError):
+            raise self._store.failure(error) from error
+        raise error
 
 
 def list_markets(url: str) -> list[str]:

@@ -1,11 +1,24 @@
-"""How an event lies in Redis: its entry in the stream, and its fields in the indexes."""
+"""How events lie in Redis: their entries in the stream, and their fields in the indexes.
 
+An entry holds one event or a run of them, and has the id of its last. So the first entry from an
+event's own id on is the one that holds it.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+import msgspec
+
 from oddstree.engine.messages.events import Event
+from oddstree.journal import settings
 from oddstree.journal.connection.keys import Keys, of_user
 from oddstree.journal.connection.store import Argument, pairs
 from oddstree.journal.log.chain import Head, Sealed
+
+_HASH_BYTES = 32
+_pack_bodies = msgspec.msgpack.encode
+_unpack_bodies = msgspec.msgpack.Decoder(list[bytes]).decode
 
 
 def entry_id(seq: int) -> str:
@@ -13,11 +26,26 @@ def entry_id(seq: int) -> str:
     return f"{seq}-1"
 
 
-def unpack_entry(entry: list[Any]) -> Sealed:
-    fields = pairs(entry[1])
-    seq = int(entry[0].partition(b"-")[0])
-    spent = int(fields.get(b"spent", 0)) / 1e6
-    return Sealed(seq, fields.get(b"hash", b"").hex(), fields.get(b"body", b""), spent)
+def unpack_entry(entry: list[Any]) -> list[Sealed]:
+    """Those of a damaged entry have empty bodies, so that a check of the chain names them."""
+    fields, last = pairs(entry[1]), int(entry[0].partition(b"-")[0])
+    if b"hashes" in fields:
+        hashes = fields[b"hashes"].hex(" ", _HASH_BYTES).split() or [""]
+        bodies = _bodies(fields.get(b"bodies", b""), len(hashes))
+    else:
+        hashes, bodies = [fields.get(b"hash", b"").hex()], [fields.get(b"body", b"")]
+    events = list(map(Sealed, range(last + 1 - len(hashes), last + 1), hashes, bodies))
+    for sealed, microseconds in zip(events, fields.get(b"spent", b"").split(), strict=False):
+        sealed.spent = int(microseconds) / 1e6
+    return events
+
+
+def _bodies(packed: bytes, count: int) -> list[bytes]:
+    try:
+        bodies = _unpack_bodies(packed)
+    except msgspec.DecodeError:
+        bodies = []
+    return bodies if len(bodies) == count else [b""] * count
 
 
 def durable_head(entries: list[Any]) -> Head:
@@ -29,30 +57,71 @@ def log_keys(keys: Keys) -> list[str]:
     return [keys.events, keys.head, keys.durable, keys.ids, keys.history, keys.outcomes, keys.size]
 
 
-def lanes(keys: Keys) -> list[str]:
-    """The queue's two streams, in the order in which the worker takes them."""
-    return [keys.urgent, keys.commands]
+def with_lengths(*lists: Sequence[Argument]) -> list[Argument]:
+    """The lists as `lists_from` in lua/log/append.lua takes them."""
+    arguments: list[Argument] = []
+    for each in lists:
+        arguments.append(len(each))
+        arguments += each
+    return arguments
 
 
-def event_arguments(sealed: Sealed, event: Event) -> tuple[Argument, ...]:
-    """One event's arguments to lua/log/append.lua."""
+def append_arguments(stored: Sequence[Sealed], events: Iterable[Event]) -> list[Argument]:
+    """What `append_events` in lua/log/append.lua takes, from both forms of the same events."""
+    entries: list[Argument] = []
+    for run in _runs(stored):
+        entries += _entry_arguments(run)
+    ids: list[Argument] = []
+    lines: list[Argument] = []
+    reasons: list[str] = []
+    for event in events:
+        id_field, line = index_fields(event)
+        if id_field:
+            ids += id_field, event.seq
+        if line:
+            lines += "0", line
+        if event.seq:
+            reasons.append("accepted" if event.rejected is None else event.rejected.reason)
+    outcomes = [part for counted in Counter(reasons).items() for part in counted]
+    return with_lengths(entries, ids, lines, outcomes, [stored_size(stored)])
+
+
+def stored_size(events: Sequence[Sealed]) -> int:
+    """What the events add to the key `size`."""
+    return sum([len(sealed.body) for sealed in events]) + _HASH_BYTES * len(events)
+
+
+def _runs(events: Sequence[Sealed]) -> Iterator[Sequence[Sealed]]:
+    """The events of each entry. The opening never leaves Redis, so it has one to itself."""
+    sizes, start = [len(sealed.body) for sealed in events], 0
+    while start < len(events):
+        count = settings.ENTRY_EVENTS if events[start].seq else 1
+        while count > 1 and sum(sizes[start : start + count]) > settings.ENTRY_SIZE:
+            count -= 1 + count // 8
+        yield events[start : start + count]
+        start += count
+
+
+def _entry_arguments(run: Sequence[Sealed]) -> tuple[Argument, ...]:
+    bodies, times = [sealed.body for sealed in run], [sealed.spent for sealed in run]
     return (
-        entry_id(sealed.seq),
-        sealed.body,
-        bytes.fromhex(sealed.hash),
-        *index_fields(event),
-        event.rejected.reason if event.rejected else "accepted" if event.seq else "",
-        round(sealed.spent * 1e6) or "",
+        entry_id(run[-1].seq),
+        _pack_bodies(bodies) if len(run) > 1 else bodies[0],
+        bytes.fromhex("".join([sealed.hash for sealed in run])),
+        " ".join(str(round(seconds * 1e6)) for seconds in times) if any(times) else "",
     )
 
 
 def index_fields(event: Event) -> tuple[str, str]:
     """The event's field in `ids` and its line in `history`. Either is empty if it has none."""
-    user, command_id = event.command.key if event.command else ("", None)
+    if event.command is None:
+        return "", ""
+    user, command_id = event.command.key
+    own = of_user(user, "")
     is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
     return (
-        of_user(user, command_id) if command_id and not is_conflict else "",
-        history_line(user, event.seq) if user else "",
+        own + command_id if command_id and not is_conflict else "",
+        own + str(event.seq).zfill(12) if user else "",
     )
 
 

@@ -13,7 +13,8 @@ from oddstree.engine.messages.queries import HistoryQuery
 from oddstree.engine.messages.results import Record
 from oddstree.journal import settings
 from oddstree.journal.archive.reading import Archive
-from oddstree.journal.connection.store import Argument, Request, Store, blocking, script
+from oddstree.journal.connection.keys import queue_keys
+from oddstree.journal.connection.store import Request, Store, blocking, script
 from oddstree.journal.errors import (
     ArchiveUnavailable,
     BrokenChain,
@@ -22,18 +23,18 @@ from oddstree.journal.errors import (
     NoSuchMarket,
     RedisUnavailable,
 )
-from oddstree.journal.log.chain import START, Head, Sealed, chained, seal
+from oddstree.journal.log.chain import START, Head, Sealed, chained, seal_event
 from oddstree.journal.log.entries import (
+    append_arguments,
     durable_head,
     entry_id,
-    event_arguments,
     history_line,
-    lanes,
     log_keys,
     unpack_entry,
 )
 from oddstree.journal.log.filters import EventFilter
 from oddstree.journal.log.pages import Page
+from oddstree.journal.log.picking import pick
 from oddstree.journal.records.alarms import Alarms
 
 
@@ -68,7 +69,7 @@ class EventStream:
 
     def open(self, opening: Event) -> Head:
         """Opens the market with its event 0, in one step. Raises `MarketExists`."""
-        return self.restore([seal(opening.content(), START.hash)])
+        return self.restore([seal_event(opening, START.hash)])
 
     def opening(self) -> Sealed:
         """Event 0. Raises `NoSuchMarket`."""
@@ -110,14 +111,15 @@ class EventStream:
         moved, entries = self._store.pipeline(
             [
                 ("XREAD", *blocking(wait), "STREAMS", self._keys.durable, known),
-                self._range(after.seq + 1, limit),
+                self._range(after.seq + 1, min(limit, settings.ENTRIES_AT_ONCE // 2)),
             ]
         )
         if not moved:
             if after != START and not self.holds(after):
                 raise BrokenChain(after.seq, "is no longer in the log")
             return []
-        events = _unbroken(entries, after.seq + 1, durable_head(moved[0][1]).seq)
+        last = min(durable_head(moved[0][1]).seq, after.seq + limit)
+        events = _unbroken(entries, after.seq + 1, last)
         if not events:
             events = self._among(self._archived_after(after.seq), None, limit)
         if not events:
@@ -128,7 +130,8 @@ class EventStream:
         """Every event past `after`, checked, up to the `seq` `until` or else the present head."""
         last = self.head().seq if until is None else min(until, self.head().seq)
         while after.seq < last:
-            entries = self._store.call(*self._range(after.seq + 1, settings.PAGE_EVENTS))
+            count = min(last - after.seq, settings.ENTRIES_AT_ONCE)
+            entries = self._store.call(*self._range(after.seq + 1, count))
             start = after
             for sealed in _unbroken(entries, after.seq + 1, last) or self._read_gap(after, last):
                 after = sealed.check(after)
@@ -151,7 +154,9 @@ class EventStream:
 
     def holds(self, head: Head) -> bool:
         """Whether the log has an event of this `seq` and hash."""
-        stored = self._store.call(*script("log/hash_at", [self._keys.events], [entry_id(head.seq)]))
+        if head.seq < 0:
+            return False
+        stored = self._store.call(*script("log/hash_at", [self._keys.events], [head.seq]))
         if stored is not None:
             return bool(stored.hex() == head.hash)
         is_archived = 0 < head.seq <= self._archive.through()
@@ -163,10 +168,7 @@ class EventStream:
             return {}
         last = self.head().seq
         wanted = {seq for seq in seqs if 0 <= seq <= last}
-        replies = self._store.pipeline(
-            [("XRANGE", self._keys.events, entry_id(seq), entry_id(seq)) for seq in wanted]
-        )
-        found = {sealed.seq: sealed for entries in replies for sealed in map(unpack_entry, entries)}
+        found = {sealed.seq: sealed for sealed in pick(self._store, sorted(wanted))}
         if lacking := wanted - found.keys():
             through = self._archive.through()
             found |= self._archive.fetch([seq for seq in lacking if 0 < seq <= through])
@@ -235,19 +237,15 @@ class EventStream:
 
     def _fill(self, page: Page, span: range, user: str | None) -> None:
         """Adds to the page from Redis."""
-        spans = [span[: page.wanted]]
+        seqs: Sequence[int] = span[: page.wanted]
         if user is not None:
             ends = (f"[{history_line(user, seq)}" for seq in (span[0], span[-1]))
             order = ["REV"] if span.step < 0 else []
             lines = self._store.call(
                 "ZRANGE", self._keys.history, *ends, "BYLEX", *order, "LIMIT", 0, page.wanted
             )
-            spans = _single(lines)
-        bounds = [seq for each in spans for seq in (each[0], each[-1])]
-        request = script("log/page", [self._keys.events], [page.room, *bounds])
-        entries, is_cut_short = self._store.call(*request)
-        page.extend(map(unpack_entry, entries))
-        page.is_full |= bool(is_cut_short)
+            seqs = [int(line.rpartition(b":")[2]) for line in lines]
+        page.extend(pick(self._store, seqs))
 
     def restore(
         self, events: Iterable[Sealed], after_part: Callable[[Head], None] = lambda written: None
@@ -269,18 +267,19 @@ class EventStream:
         self, events: Iterable[Sealed], writer: str, after_part: Callable[[Head], None]
     ) -> Head:
         head, is_first = START, True
-        part: list[Argument] = []
+        part: list[Sealed] = []
         for sealed in chained(events):
             head = sealed.head
-            part += event_arguments(sealed, sealed.event())
-            if (head.seq + 1) % settings.PAGE_EVENTS == 0:
-                self._write_part([writer, int(is_first), "", *part])
+            part.append(sealed)
+            if len(part) == settings.PAGE_EVENTS:
+                self._write_part([writer, int(is_first), ""], part)
                 part, is_first = [], False
                 after_part(head)
-        self._write_part([writer, int(is_first), str(head), *part])
+        self._write_part([writer, int(is_first), str(head)], part)
         return head
 
-    def _write_part(self, arguments: Request) -> None:
+    def _write_part(self, marks: Request, part: list[Sealed]) -> None:
+        arguments = [*marks, *append_arguments(part, (sealed.event() for sealed in part))]
         request = script("log/restore", self._restored_keys(), arguments, when_full=False)
         verdict = self._store.call(*request)
         if verdict == b"exists":
@@ -291,19 +290,20 @@ class EventStream:
     def _restored_keys(self) -> list[str]:
         keys = self._keys
         archive = keys.archive, keys.segments, keys.old_ids
-        return [*log_keys(keys), keys.restoring, *lanes(keys), *archive]
+        return [*log_keys(keys), keys.restoring, *queue_keys(keys), *archive]
 
-    def _range(self, first: int, limit: int) -> Request:
-        return "XRANGE", self._keys.events, entry_id(first), "+", "COUNT", limit
+    def _range(self, first: int, entries: int) -> Request:
+        return "XRANGE", self._keys.events, entry_id(first), "+", "COUNT", entries
 
 
 def _unbroken(entries: list[Any], first: int, last: int) -> list[Sealed]:
     """The events from the `seq` `first` on, as far as a gap or `last`."""
-    events = []
-    for seq, sealed in zip(range(first, last + 1), map(unpack_entry, entries), strict=False):
-        if sealed.seq != seq:
+    events: list[Sealed] = []
+    for entry in entries:
+        run, wanted = unpack_entry(entry), first + len(events)
+        if wanted > last or run[0].seq > wanted:
             break
-        events.append(sealed)
+        events += run[wanted - run[0].seq : last + 1 - run[0].seq]
     return events
 
 
@@ -315,8 +315,3 @@ def _parts(span: range, through: int) -> list[tuple[range, bool]]:
     cuts = [low, *(cut for cut in (1, through + 1) if through and low < cut < end), end]
     parts = [(range(*ends)[:: span.step], 0 < ends[0] <= through) for ends in pairwise(cuts)]
     return parts[:: span.step]
-
-
-def _single(lines: list[bytes]) -> list[range]:
-    """The event of each line of history, as a span."""
-    return [range(seq, seq + 1) for seq in (int(line.rpartition(b":")[2]) for line in lines)]

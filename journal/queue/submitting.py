@@ -4,19 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import msgpack
+import msgspec
 
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
 from oddstree.journal import settings
 from oddstree.journal.archive.catalog import Catalog
-from oddstree.journal.connection.keys import of_user
+from oddstree.journal.connection.keys import lane_keys, of_user, queue_keys
 from oddstree.journal.connection.store import Argument, Store, script
 from oddstree.journal.errors import BrokenChain, NoSuchMarket, Overloaded
 from oddstree.journal.log.chain import Sealed
-from oddstree.journal.log.entries import lanes
 from oddstree.journal.log.event_stream import EventStream
+
+_pack = msgspec.msgpack.Encoder(enc_hook=float).encode  # A price may be NumPy's.
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,15 +36,36 @@ class Submission:
         user, command_id = command.key
         if command_id is None:
             raise ValueError("A command needs an id before it is queued.")
-        packed = msgpack.packb(command.content())
-        packed_seen = b"" if seen is None else msgpack.packb(seen)
+        packed = command.packed()
+        packed_seen = b"" if seen is None else _pack(seen)
         if len(packed) + len(packed_seen) > settings.COMMAND_SIZE:
             raise too_large()
         return cls(command, (of_user(user, command_id), packed, packed_seen, by or ""))
 
+    @property
+    def size(self) -> int:
+        """About the bytes that it takes in Redis."""
+        return sum(map(len, self.arguments))
+
 
 def too_large() -> Rejected:
     return Rejected("invalid", f"A command may take {settings.COMMAND_SIZE // 2**20} MiB at most.")
+
+
+def _entries(submissions: Sequence[Submission]) -> list[tuple[list[bytes], str]]:
+    """Each entry's commands, every one followed by its `seen`, and the sender of them all."""
+    entries: list[tuple[list[bytes], str]] = []
+    parts: list[bytes] = []
+    sender, room, most_parts = None, 0, 2 * settings.PACK_COMMANDS
+    for submission in submissions:
+        _, command, seen, by = submission.arguments
+        size = len(command) + len(seen)
+        if by != sender or size > room or len(parts) == most_parts:
+            parts, sender, room = [], by, settings.PACK_SIZE
+            entries.append((parts, by))
+        parts += command, seen
+        room -= size
+    return entries
 
 
 def _answers(first: Sealed, command: Command) -> bool:
@@ -88,10 +110,12 @@ class Queue:
         if len(submissions) > settings.SUBMIT_COMMANDS:
             raise Rejected("invalid", f"Send at most {settings.SUBMIT_COMMANDS} commands at once.")
         arguments: list[Argument] = ["" if urgent or max_depth is None else max_depth]
-        for submission in submissions:
-            arguments += submission.arguments
-        lane = self._keys.urgent if urgent else self._keys.commands
-        keys = [lane, self._keys.ids, self._keys.head, self._keys.old_ids]
+        arguments += len(submissions), *[submission.arguments[0] for submission in submissions]
+        for parts, by in _entries(submissions):
+            count = len(parts) // 2
+            arguments += (1, *parts, by) if count == 1 else (count, _pack(parts), "", by)
+        lane = lane_keys(self._keys, urgent=urgent)
+        keys = [*lane, self._keys.ids, self._keys.head, self._keys.old_ids]
         known = self._store.call(*script("queue/submit", keys, arguments, when_full=urgent))
         if isinstance(known, bytes):
             raise NoSuchMarket(self._keys.market)
@@ -124,4 +148,5 @@ class Queue:
         return self._log.fetch([int(seq)]).get(int(seq), "queued") if seq else "queued"
 
     def depth(self) -> int:
-        return sum(self._store.pipeline([("XLEN", lane) for lane in lanes(self._keys)]))
+        """How many commands wait."""
+        return int(self._store.call(*script("queue/depth", queue_keys(self._keys))))

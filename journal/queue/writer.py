@@ -10,35 +10,43 @@ from dataclasses import dataclass, field
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.events import Event
 from oddstree.journal import settings
-from oddstree.journal.connection.store import Argument, Request, Store, script
+from oddstree.journal.connection.keys import queue_keys
+from oddstree.journal.connection.store import Argument, Exchange, Request, Store, script
 from oddstree.journal.errors import Deposed, NoSuchMarket
 from oddstree.journal.log.chain import Head, Sealed
-from oddstree.journal.log.entries import event_arguments, lanes, log_keys
-from oddstree.journal.queue.intake import Intake, QueueEntry
+from oddstree.journal.log.entries import append_arguments, log_keys, with_lengths
+from oddstree.journal.queue.intake import Intake, Place, Queued
 from oddstree.journal.records.snapshots import Snapshot
 
 
 @dataclass(slots=True)
 class Commit:
-    """Events that follow `after`, and the entries of the queue that they answer."""
+    """Events that follow `after`, and the commands of the queue that they answer.
+
+    `firsts` has those that were the first to use their ids, by their fields in `ids`.
+    """
 
     after: Head
-    taken: list[QueueEntry] = field(default_factory=list)
-    arguments: list[Argument] = field(default_factory=list)
-    accepted: list[Command] = field(default_factory=list)
-    head: Head = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.head = self.after
+    taken: list[Queued] = field(default_factory=list)
+    firsts: dict[str, Command] = field(default_factory=dict)
+    sealed: list[Sealed] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
 
     def add(self, sealed: Sealed, event: Event) -> None:
-        self.arguments += event_arguments(sealed, event)
-        self.head = sealed.head
-        if event.command and event.receipt:
-            self.accepted.append(event.command)
+        self.sealed.append(sealed)
+        self.events.append(event)
+
+    @property
+    def head(self) -> Head:
+        return self.sealed[-1].head if self.sealed else self.after
+
+    def left(self) -> dict[Place, int]:
+        """How many commands it leaves in each entry that it takes from."""
+        behind = {queued.entry: queued.behind for queued in self.taken}
+        return {entry.place: count for entry, count in behind.items()}
 
     def __bool__(self) -> bool:
-        return bool(self.taken or self.arguments)
+        return bool(self.taken or self.sealed)
 
 
 class Writer:
@@ -48,7 +56,7 @@ class Writer:
         self._store, self._keys, self._replicas = store, store.keys, replicas
         self._wait = ("WAIT", replicas, int(settings.REPLICA_WAIT * 1000))
         self._limit = settings.BATCH_COMMANDS
-        self._offered = 0
+        self._offered: list[Queued] = []
         self._intake = Intake(store)
         self.name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
 
@@ -61,11 +69,25 @@ class Writer:
     def release_lease(self) -> None:
         self._lease("release")
 
-    def read(self, wait: float, skip: Collection[bytes] = ()) -> list[QueueEntry]:
-        """The front of the queue, less the ids `skip`. Waits `wait` seconds if it is empty."""
-        entries = self._intake.read(wait, self._limit, skip)
-        self._offered = len(entries)
-        return entries
+    def read(
+        self, wait: float, skip: Collection[Place] = (), past: Commit | None = None
+    ) -> list[Queued]:
+        """The front of the queue, less the entries `skip`. Waits `wait` seconds if it is empty.
+
+        With `past`, it is the front as it will be once that batch, which is not sent yet, is
+        committed. No other commit may be on its way.
+        """
+        left = dict.fromkeys(skip, 0)
+        if past is not None:
+            self._fit(past)
+            left = past.left() | left
+        commands = self._intake.read(wait, self._limit, left)
+        if past is not None:
+            for queued in commands:
+                if queued.id_field in past.firsts:
+                    queued.first = past.firsts[queued.id_field]
+        self._offered = commands
+        return commands
 
     @property
     def read_at(self) -> int:
@@ -73,20 +95,30 @@ class Writer:
         return self._intake.read_at
 
     def commit(self, batch: Commit) -> bool:
-        """Appends the events and removes the entries, in one step. Raises `Deposed`.
+        """Appends the events and removes their commands, in one step. Raises `Deposed`.
 
         Returns whether the batch is durable. If not, call `replicate` until it is.
         """
-        keys = [*log_keys(self._keys), self._keys.lease, *lanes(self._keys)]
-        heads = str(batch.after), str(batch.head), int(not self._replicas)
-        taken = [entry.id for entry in batch.taken]
-        # Entries that did not fit in the batch were decoded in vain, so the next read is shorter.
-        fitting = len(taken) if len(taken) < self._offered else self._limit + self._limit // 4 + 1
-        self._limit = max(1, min(fitting, settings.BATCH_COMMANDS))
-        urgent = sum(entry.urgent for entry in batch.taken)
-        counts = urgent, len(taken) - urgent
-        request = script("log/commit", keys, [self.name, *heads, *counts, *taken, *batch.arguments])
-        verdict, held = self._replicated(request)
+        return self.confirm(batch, self.send(batch))
+
+    def send(self, batch: Commit) -> Exchange:
+        """The first half of `commit`. Redis writes the batch while the caller goes on."""
+        self._fit(batch)
+        urgent: list[Argument] = []
+        others: list[Argument] = []
+        for (is_urgent, stream_id), count in batch.left().items():
+            (urgent if is_urgent else others).extend((stream_id, count))
+        arguments = [
+            *(self.name, str(batch.after), str(batch.head), int(not self._replicas)),
+            *append_arguments(batch.sealed, batch.events),
+            *with_lengths(urgent, others),
+        ]
+        keys = [*log_keys(self._keys), self._keys.lease, *queue_keys(self._keys)]
+        return self._send_replicated(script("log/commit", keys, arguments))
+
+    def confirm(self, batch: Commit, sent: Exchange) -> bool:
+        """The second half of `commit`."""
+        verdict, held = self._replicated(sent)
         _require_ok(verdict)
         if held and self._replicas:
             self._acknowledge(str(batch.head))
@@ -94,7 +126,7 @@ class Writer:
 
     def replicate(self) -> bool:
         """Makes the whole log durable, unless too few replicas answer in time."""
-        head, held = self._replicated(script("log/touch", [self._keys.head]))
+        head, held = self._replicated(self._send_replicated(script("log/touch", [self._keys.head])))
         if head is None:
             raise NoSuchMarket(self._keys.market)
         if held:
@@ -117,11 +149,21 @@ class Writer:
         arguments = action, self.name, int(settings.LEASE * 1000)
         return bool(self._store.call(*script("queue/lease", [self._keys.lease], arguments)))
 
-    def _replicated(self, write: Request) -> tuple[bytes, bool]:
+    def _fit(self, batch: Commit) -> None:
+        """What did not fit in the batch was decoded in vain, so the next read is shorter."""
+        if batch.taken and self._offered and batch.taken[0] is self._offered[0]:
+            taken, limit = len(batch.taken), self._limit
+            fitting = taken if taken < len(self._offered) else limit + limit // 4 + 1
+            self._limit, self._offered = min(fitting, settings.BATCH_COMMANDS), []
+
+    def _send_replicated(self, write: Request) -> Exchange:
+        return self._store.send([write, self._wait] if self._replicas else [write])
+
+    def _replicated(self, sent: Exchange) -> tuple[bytes, bool]:
         """The write's reply, and whether enough replicas hold it."""
         if not self._replicas:
-            return self._store.call(*write), True
-        reply, holding = self._store.pipeline([write, self._wait])
+            return sent.replies()[0], True
+        reply, holding = sent.replies()
         if holding < self._replicas:
             self._store.reconnect()  # The replicas may have left for a new primary.
         return reply, holding >= self._replicas

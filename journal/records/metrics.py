@@ -1,10 +1,9 @@
 """The worker's figures. They are kept in Redis, so that any API process can serve them."""
 
-from bisect import bisect_left
-from collections import Counter
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Literal
 
 from oddstree.journal.connection.store import Store, pairs
@@ -42,8 +41,10 @@ class WorkerMetrics:
 
 def increments(timing: Timing, seconds: Sequence[float]) -> dict[str, float]:
     """What these observations add to the fields of the `timings` hash."""
-    counts = Counter(bisect_left(BOUNDS, each) for each in seconds)
-    added: dict[str, float] = {f"{timing}:{bucket}": count for bucket, count in counts.items()}
+    rising = sorted(seconds)
+    within = [0, *(bisect_right(rising, bound) for bound in BOUNDS), len(rising)]
+    counts = (upper - lower for lower, upper in pairwise(within))
+    added: dict[str, float] = {f"{timing}:{n}": count for n, count in enumerate(counts) if count}
     return added | {f"{timing}:sum": sum(seconds)}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from oddstree.journal import settings
 from oddstree.journal.archive.catalog import ArchiveState
+from oddstree.journal.connection.keys import queue_keys
 from oddstree.journal.connection.store import Request, Store, milliseconds, script
 from oddstree.journal.errors import NoSuchMarket
 from oddstree.journal.log.chain import Head
@@ -86,8 +87,7 @@ def read_status(store: Store) -> StoredStatus:
     requests: dict[str, Request] = {
         "durable": ("XREVRANGE", keys.durable, "+", "-", "COUNT", 1),
         "head": ("GET", keys.head),
-        "urgent": ("XLEN", keys.urgent),
-        "commands": ("XLEN", keys.commands),
+        "depth": script("queue/depth", queue_keys(keys)),
         "oldest urgent": script("queue/oldest", [keys.urgent]),
         "oldest": script("queue/oldest", [keys.commands]),
         "now": ("TIME",),
@@ -117,7 +117,7 @@ def read_status(store: Store) -> StoredStatus:
     queued = min((int(front.partition(b"-")[0]) for front in fronts), default=now)
     if unreplicated:
         for entry in store.call("XRANGE", keys.events, entry_id(seq + 1), "+", "COUNT", 1):
-            queued = min(queued, unpack_entry(entry).content()["time"])
+            queued = min(queued, unpack_entry(entry)[0].content()["time"])
     # A lease taken while Redis's clock ran ahead outlasts its holder. A live leader would have
     # renewed it to the usual length, so one that is much longer means that no one leads.
     is_led = 0 <= found["lease left"] <= (settings.LEASE + settings.CLOCK_SKEW) * 1000
@@ -126,7 +126,7 @@ def read_status(store: Store) -> StoredStatus:
     memory, archive = store.info("memory"), ArchiveState.parse(found["archive"])
     return StoredStatus(
         market=keys.market,
-        depth=found["urgent"] + found["commands"],
+        depth=found["depth"],
         oldest_age=max(0, now - queued) / 1000,
         leader=found["lease"].decode() if found["lease"] and is_led else None,
         seq=seq,

@@ -8,10 +8,10 @@ import pytest
 
 from oddstree import Rejected, Unavailable
 from oddstree.journal.log import timeline
-from oddstree.journal.log.entries import entry_id
 from oddstree.journal.log.export_file import write_log
 from tests.api.conftest import BETA, edit
 from tests.api.test_parity import comparable
+from tests.journal.markets import lose
 from tests.waiting import wait_until
 
 
@@ -134,7 +134,7 @@ def test_a_downloaded_export_is_the_file_that_redis_gives_or_no_file_at_all(mark
     auditor, journal = market.client("auditor"), market.journal
     write_log(tmp_path / "direct.jsonl", journal.log.read())
     assert auditor.export_log(tmp_path / "log.jsonl") == 453
-    journal.store.call("XDEL", journal.store.keys.events, entry_id(400))
+    lose(journal, 400)
     with pytest.raises(Unavailable, match="broke off"):
         auditor.export_log(tmp_path / "log.jsonl")
     assert (tmp_path / "log.jsonl").read_bytes() == (tmp_path / "direct.jsonl").read_bytes()

@@ -14,7 +14,7 @@ from oddstree.journal.queue.submitting import Submission
 from oddstree.worker.audit.auditor import audit_market
 from oddstree.worker.jobs import tasks
 from tests.archive.logs import readings, segment_files, traded
-from tests.journal.markets import edit, edits, join, opened, reasons, submit, work
+from tests.journal.markets import edit, edits, join, opened, reasons, stored_seqs, submit, work
 from tests.worker.running import outcome, worker_thread
 
 pytestmark = pytest.mark.usefixtures("small_segments")
@@ -26,7 +26,9 @@ def test_every_read_gives_the_same_after_archiving(journal, redis_url, monkeypat
     traded(journal)
     before, past = readings(journal), dump_state(TimeMachine(journal).state_at(seq=77))
     assert tasks.archive(journal, keep_events=30)["archived"] == 140
-    assert journal.store.call("XLEN", journal.store.keys.events) == 31
+    opening, oldest, *rest = stored_seqs(journal)
+    assert (opening, rest) == (0, list(range(oldest + 1, 171)))
+    assert 141 - settings.ENTRY_EVENTS < oldest <= 141  # An entry leaves with its last event.
     with Journal(redis_url, journal.market) as other:  # It is told of no archive.
         assert readings(other) == before
         assert dump_state(TimeMachine(other).state_at(seq=77)) == past

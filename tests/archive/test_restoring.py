@@ -10,7 +10,7 @@ from oddstree.journal.log.export_file import write_log
 from oddstree.worker.jobs import tasks
 from tests.archive.logs import readings, segment_files, traded
 from tests.cli.running import run, run_json
-from tests.journal.markets import SPEC, edits, submit, work
+from tests.journal.markets import SPEC, edits, stored_seqs, submit, work
 
 pytestmark = pytest.mark.usefixtures("small_segments")
 
@@ -40,7 +40,7 @@ def test_a_restore_rebuilds_the_market_without_bringing_old_events_back_into_red
     said = run("restore", "--archive", folder, "--keep-events", 20, *into).stdout
     assert f"up to event {head}" in said
     assert "1 token" in said
-    assert (new.status().archived, new.store.call("XLEN", new.store.keys.events)) == (150, 21)
+    assert (new.status().archived, stored_seqs(new)) == (150, [0, *range(120, 171)])
     assert readings(new) == before
     assert submit(new, *commands) == before["all"][1:]
     assert (new.tokens.look_up(secret), new.tokens.look_up(revoked)) == (token, None)

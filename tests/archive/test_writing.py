@@ -7,12 +7,11 @@ import pytest
 from oddstree.journal import Journal
 from oddstree.journal.archive import catalog, storage
 from oddstree.journal.errors import ArchiveUnavailable, BadAddress, JournalError
-from oddstree.journal.log.entries import entry_id
 from oddstree.journal.log.recovery import starting_point
 from oddstree.worker import settings
 from oddstree.worker.jobs import schedule, tasks
 from tests.archive.logs import readings, segment_files, traded
-from tests.journal.markets import edit, edits, join, opened, reasons, submit, work
+from tests.journal.markets import edit, edits, join, lose, opened, reasons, submit, work
 from tests.waiting import wait_until
 from tests.worker.running import jobs_process
 
@@ -37,7 +36,7 @@ def test_what_leaves_is_covered_by_an_audit_and_a_checkpoint(journal):
     assert (starting_point(journal, None).head.seq, journal.status().archived) == (20, 15)
 
     work(journal, *edits(10))
-    journal.store.call("XDEL", journal.store.keys.events, entry_id(28))
+    lose(journal, 28)
     with pytest.raises(JournalError, match=r"failed its audit\. Event 28"):
         tasks.archive(journal, keep_events=5)
     assert journal.status().archived == 15

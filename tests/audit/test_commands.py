@@ -20,6 +20,7 @@ from tests.audit import sample
 from tests.cli.running import run, run_json
 from tests.engine.checks import yes
 from tests.engine.logged import Logged
+from tests.journal.markets import lose, stored_seqs
 from tests.stack import Stack
 
 
@@ -66,7 +67,7 @@ def test_an_auditors_token_exports_and_audits_through_the_api(redis_url, tmp_pat
         assert (report["seq"], report["hash"]) == (receipt.seq, receipt.hash)
         assert rows(run("statement", "u1", env=auditor).stdout)[-1]["after"] == "0.75"
 
-        market.journal.store.call("XDEL", market.journal.store.keys.events, "7-1")
+        lose(market.journal, 7)
         assert run_json("audit", env=auditor, status=1)["bad_seq"] == 7
 
 
@@ -162,7 +163,7 @@ class TestRestore:
             finally:
                 os._exit(1)
         assert os.waitpid(child, 0)[1] == 0
-        assert journal.store.call("XLEN", journal.store.keys.events) == 10
+        assert stored_seqs(journal) == list(range(10))
         assert "There is no market" in run("audit", *live, status=1).stderr
         run("restore", exported, *live)
         assert list(journal.log.read()) == log

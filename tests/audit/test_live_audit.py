@@ -12,6 +12,7 @@ from oddstree.worker.audit.auditor import Auditor, audit_market
 from oddstree.worker.jobs import tasks
 from tests.audit.sample import chain, fail_and_go_on, sealed_log
 from tests.engine.checks import yes
+from tests.journal.markets import lose
 
 
 def checkpoint(market, log, seq):
@@ -99,5 +100,5 @@ def test_an_unreadable_point_makes_the_audit_start_again(journal, log):
 
 def test_an_event_deleted_from_redis_is_named(journal, log):
     journal.log.restore(log)
-    journal.store.call("XDEL", journal.store.keys.events, "7-1")
+    lose(journal, 7)
     assert audit_market(journal).bad_seq == 7

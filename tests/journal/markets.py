@@ -4,6 +4,7 @@ from oddstree.engine.machine import open_market
 from oddstree.engine.messages.commands import Edit, Join
 from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.engine.messages.spec import MarketSpec
+from oddstree.journal.log.entries import entry_id, unpack_entry
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
 from oddstree.journal.queue.writer import Writer
@@ -59,6 +60,36 @@ def work(journal, *commands):
         assert leader(journal).commit(batch)
     journal.drop_lease()
     return [sealed.event() for sealed in journal.log.read(before)]
+
+
+def store_apart(journal, seqs, change=lambda body: body):
+    """Gives each of these events and its neighbours an entry of its own, as release 7321945 did.
+
+    `change` makes the new body of each of `seqs`, or None to lose it. A stream's entry cannot be
+    changed, so a copy takes the stream's place.
+    """
+    events, copy = journal.store.keys.events, []
+    for entry in journal.store.call("XRANGE", events, "-", "+"):
+        held = unpack_entry(entry)
+        if not any(sealed.seq in seqs for sealed in held):
+            copy.append([entry[0], *entry[1]])
+            continue
+        for sealed in held:
+            if body := change(sealed.body) if sealed.seq in seqs else sealed.body:
+                fields = "body", body, "hash", bytes.fromhex(sealed.hash)
+                copy.append([entry_id(sealed.seq), *fields])
+    added = [("XADD", events + "-copy", *entry) for entry in copy]
+    journal.store.pipeline([*added, ("RENAME", events + "-copy", events)])
+
+
+def lose(journal, *seqs):
+    """Removes just these events from Redis."""
+    store_apart(journal, seqs, lambda body: None)
+
+
+def stored_seqs(journal):
+    entries = journal.store.call("XRANGE", journal.store.keys.events, "-", "+")
+    return [sealed.seq for entry in entries for sealed in unpack_entry(entry)]
 
 
 def reasons(events):

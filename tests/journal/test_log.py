@@ -12,7 +12,7 @@ from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.entries import entry_id
 from oddstree.journal.log.recovery import recover
 from oddstree.worker.jobs import tasks
-from tests.journal.markets import SPEC, edit, edits, join, opened, reasons, submit, work
+from tests.journal.markets import SPEC, edit, edits, join, lose, opened, reasons, submit, work
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_follower_of_another_log_is_told_so(journal, seq):
 @pytest.mark.parametrize("seq", [2, 4])
 def test_reading_names_a_deleted_event(journal, seq):
     work(opened(journal), join("ann"), *edits(3))
-    journal.store.call("XDEL", journal.store.keys.events, entry_id(seq))
+    lose(journal, seq)
     with pytest.raises(BrokenChain, match=f"Event {seq} is missing"):
         list(journal.log.read())
 

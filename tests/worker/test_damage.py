@@ -9,13 +9,12 @@ from oddstree import Client
 from oddstree.engine.messages.commands import AddQuestion, Edit
 from oddstree.journal import Journal
 from oddstree.journal import settings as journal_settings
-from oddstree.journal.log.entries import entry_id
 from oddstree.journal.queue import clock
 from oddstree.journal.queue.writer import Writer
 from oddstree.worker.audit.auditor import audit_market
 from tests.cli.running import run
 from tests.faults.machines import DAY, FaultyRedis, supported
-from tests.journal.markets import edit, edits, join, opened, submit, work
+from tests.journal.markets import edit, edits, join, lose, opened, store_apart, submit, work
 from tests.stack import OPERATOR_TOKEN, PATIENCE, Api
 from tests.waiting import wait_until
 from tests.worker.running import outcome, worker_thread
@@ -60,14 +59,10 @@ def test_a_resent_id_of_a_damaged_event_is_refused_and_the_worker_goes_on(journa
     work(opened(journal), join("ann"), *edits(3))
     with worker_thread(journal):
         wait_until(journal.snapshot)
-        store, events = journal.store, journal.store.keys.events
         if damage == "missing":
-            store.call("XDEL", events, entry_id(3))
-        else:  # A stream's entry cannot be changed, so a changed copy takes the stream's place.
-            entries = store.call("XRANGE", events, "-", "+")
-            entries[3][1][1] = entries[3][1][1].replace(b"rain", b"ruin")
-            copy = [("XADD", events + "-copy", entry, *fields) for entry, fields in entries]
-            store.pipeline([*copy, ("RENAME", events + "-copy", events)])
+            lose(journal, 3)
+        else:
+            store_apart(journal, [3], lambda body: body.replace(b"rain", b"ruin"))
         assert submit(journal, edits(3)[1]) == [None]
         assert answered(journal, edit("next")).seq == 6
     refusal = journal.log.page(4, 1)[0].event().rejected

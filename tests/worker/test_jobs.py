@@ -8,7 +8,6 @@ from redis import Redis
 from oddstree.journal.connection.pools import make_pool
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import BadAddress
-from oddstree.journal.log.entries import entry_id
 from oddstree.journal.log.export_file import read_log
 from oddstree.journal.records.jobs import Verdict
 from oddstree.journal.settings import REPLY_TIMEOUT
@@ -17,7 +16,7 @@ from oddstree.worker.jobs import tasks
 from oddstree.worker.jobs.runner import Runner, _Worker, run_jobs
 from oddstree.worker.jobs.schedule import Schedule
 from oddstree.worker.process import Heartbeat
-from tests.journal.markets import edits, join, opened, work
+from tests.journal.markets import edits, join, lose, opened, work
 from tests.waiting import wait_until
 from tests.worker.running import ended, jobs_process
 
@@ -43,7 +42,7 @@ def test_jobs_run_on_their_own_redis_and_survive_its_restart(journal, redis_url,
         export = ended(journal, journal.jobs.request("export")).result
         assert list(read_log(Path(export["path"]))) == list(journal.log.read())
 
-        journal.store.call("XDEL", journal.store.keys.events, entry_id(3))
+        lose(journal, 3)
         assert "Event 3 is missing" in ended(journal, journal.jobs.request("export")).error
         jobs.terminate()
         assert jobs.wait() == 0
@@ -103,7 +102,7 @@ def test_audits_go_on_from_the_last_verified_point_and_a_failure_stays(journal):
     work(opened(journal), join("ann"), *edits(3))
     assert tasks.audit(journal)["ok"]
     work(journal, *edits(3, first=3))
-    journal.store.call("XDEL", journal.store.keys.events, entry_id(1), entry_id(6))
+    lose(journal, 1, 6)
     for _ in range(2):
         assert tasks.audit(journal).items() >= {"ok": False, "seq": 6}.items()
         assert journal.checkpoints.verified().head.seq == 4
@@ -114,7 +113,7 @@ def test_a_full_audit_finds_an_old_event_missing_and_says_what_it_covered(journa
     work(opened(journal), join("ann"), *edits(3))
     assert tasks.audit(journal, full=True)["message"] == "Verified events 0 to 4."
     work(journal, *edits(2, first=3))
-    journal.store.call("XDEL", journal.store.keys.events, entry_id(2))
+    lose(journal, 2)
     assert tasks.audit(journal)["message"] == "Verified events 5 to 6."
     assert tasks.audit(journal, full=True).items() >= {"ok": False, "seq": 2, "first": 0}.items()
     assert tasks.audit(journal)["ok"]

@@ -13,6 +13,7 @@ from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import UnsafeRedis
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
+from oddstree.journal.queue.writer import Writer
 from oddstree.worker import deciding, settings
 from oddstree.worker.audit.auditor import audit_market
 from oddstree.worker.loop import Worker
@@ -138,6 +139,46 @@ def test_a_commit_of_unknown_fate_is_applied_exactly_once(tmp_path_factory, capl
         assert reasons(logged(journal)) == [None] * 3
     assert cut.done.is_set()
     assert caplog.messages.count("loaded") == loads
+
+
+@pytest.mark.parametrize("lose", ["request", "reply"])
+def test_what_was_decided_past_a_failed_commit_is_decided_again(
+    tmp_path_factory, monkeypatch, caplog, lose
+):
+    caplog.set_level("INFO")
+    monkeypatch.setattr(journal_settings, "BATCH_COMMANDS", 4)
+    monkeypatch.setattr(settings, "OVERLAP_COMMANDS", 1)
+    folder, commands = tmp_path_factory.mktemp("link"), [join("ann"), *edits(20)]
+    with (
+        RedisServer(folder) as server,
+        lossy_link(str(folder / "proxy"), str(server.socket)) as link,
+    ):
+        link.cut(b"'XDEL'", lose)
+        journal = opened(Journal(server.url))
+        submit(journal, *commands, *commands, edit("last"))
+        with worker_thread(Journal(link.url)):
+            outcome(journal, edit("last"))
+        assert [event.command for event in logged(journal)] == [*commands, edit("last")]
+        assert audit_market(journal).ok
+    assert caplog.messages.count("loaded") == 2
+
+
+def test_no_snapshot_passes_the_log_while_commits_overlap(journal, monkeypatch):
+    monkeypatch.setattr(journal_settings, "BATCH_COMMANDS", 4)
+    for name, value in {"OVERLAP_COMMANDS": 1, "SNAPSHOT_GAP": 0, "SNAPSHOT_SHARE": 1e9}.items():
+        monkeypatch.setattr(settings, name, value)
+    report, published = Writer.report, {}
+
+    def noted(writer, snapshot, timings):
+        published[snapshot.seq] = journal.log.head().seq
+        report(writer, snapshot, timings)
+
+    monkeypatch.setattr(Writer, "report", noted)
+    submit(opened(journal), join("ann"), *edits(20))
+    with worker_thread(journal):
+        outcome(journal, edit(19))
+    assert len(published) > 5
+    assert list(published) == list(published.values())
 
 
 def test_no_receipt_is_lost_when_redis_is_killed(redis_server):

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from oddstree.journal import Journal
 from oddstree.journal.log.recovery import Replayed
-from oddstree.journal.queue.intake import QueueEntry
+from oddstree.journal.queue.intake import Place, Queued
 from oddstree.journal.queue.writer import Commit
 from oddstree.worker.deciding import Decider
 from oddstree.worker.renewals.automatic import AutomaticRenewals
@@ -20,16 +20,16 @@ class Renewals:
         self._requested = RequestedRenewals(journal, decider)
 
     @property
-    def held(self) -> Collection[bytes]:
-        """The stream ids of the queue's entries that wait for a request's renewals."""
+    def held(self) -> Collection[Place]:
+        """The places of the queue's entries that wait for a request's renewals."""
         return self._requested.held
 
     def delay(self) -> float:
         """How long the worker may wait for commands before renewals are due."""
         return 0 if self._requested.under_way else self._automatic.delay(self._market)
 
-    def admit(self, entries: list[QueueEntry]) -> list[QueueEntry]:
-        return self._requested.admit(entries, self._market)
+    def admit(self, commands: list[Queued]) -> list[Queued]:
+        return self._requested.admit(commands, self._market)
 
     def add_to(self, batch: Commit, now: int) -> None:
         # More commands may wait, and a later time would carry them past their questions' closing.
@@ -41,5 +41,5 @@ class Renewals:
 
     def pay_for(self, batch: Commit, seconds: float) -> None:
         """A commit that no command needed counts against the automatic renewals' share."""
-        if not batch.taken and not self._requested.under_way:
+        if batch and not batch.taken and not self._requested.under_way:
             self._automatic.pay(seconds)

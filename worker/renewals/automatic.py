@@ -32,9 +32,11 @@ class AutomaticRenewals:
 
     def notice(self, batch: Commit) -> None:
         """Notes trades and new standing forecasts. Ended ones stay until the next listing."""
-        for said in batch.accepted:
+        for event in batch.events:
+            if (said := event.command) is None or event.receipt is None:
+                continue
             self._rota.note_trade(said)
-            if isinstance(said, Forecast) and said.until:
+            if type(said) is Forecast and said.until:
                 renewal = Renew.model_construct(
                     user=said.user, target=said.target, given=said.given
                 )

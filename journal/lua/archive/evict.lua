@@ -1,13 +1,14 @@
 --include archive/old_ids
+--include log/hashes
 -- Removes the oldest events and their indexes, and keeps their ids in the compact form. From
 -- ARGV[6] on, each event has four arguments: its seq, its field in `ids`, its command's
 -- fingerprint, and its line in `history`. The last three may be empty.
+-- An entry leaves with its last event.
 local archive, events, ids, history, size, old_ids = unpack(KEYS)
 local through, last, last_hash, bytes, new_salt = unpack(ARGV, 1, 5)
 
-local event = redis.call('XRANGE', events, last .. '-1', last .. '-1')[1]
 if (redis.call('HGET', archive, 'through') or '0') ~= through then return 0 end
-if not event or event[2][4] ~= last_hash then return 0 end
+if hash_at(events, last) ~= last_hash then return 0 end
 
 local old, changed = open_old_ids(old_ids), {}
 old.salt = old.salt or new_salt

@@ -7,33 +7,39 @@ local function mark_durable(new_head)
   redis.call('XADD', durable, 'MAXLEN', 1, string.match(new_head, '^%d+') .. '-1', 'head', new_head)
 end
 
-local function add_pair(list, one, other)
-  local length = #list
-  list[length + 1], list[length + 2] = one, other
+-- The arguments from ARGV[start] on are lists, each after its length. Each call of the function
+-- that this returns gives the places of the next list's first and last value.
+local function lists_from(start)
+  return function()
+    local first, last = start + 1, start + tonumber(ARGV[start])
+    start = last + 1
+    return first, last
+  end
 end
 
--- From ARGV[first] on, each event has seven arguments: its stream id, body and hash, its fields in
--- `ids` and `history`, its outcome, and the worker's time. Any of the last four may be empty.
-local function append_events(first)
-  local counts, bytes, used, lines = {}, 0, {}, {}
-  for i = first, #ARGV, 7 do
-    local entry, body, hash, id, line, outcome, spent = unpack(ARGV, i, i + 6)
-    if spent == '' then
-      redis.call('XADD', events, entry, 'body', body, 'hash', hash)
-    else
-      redis.call('XADD', events, entry, 'body', body, 'hash', hash, 'spent', spent)
-    end
-    bytes = bytes + #body + #hash
-    if id ~= '' then add_pair(used, id, string.sub(entry, 1, -3)) end
-    if line ~= '' then add_pair(lines, '0', line) end
-    if outcome ~= '' then counts[outcome] = (counts[outcome] or 0) + 1 end
+-- A call costs more than the write that it makes, and unpack takes fewer than 8,000 values.
+local function call_in_parts(command, key, first, last)
+  for from = first, last, 4000 do
+    redis.call(command, key, unpack(ARGV, from, math.min(from + 3999, last)))
   end
-  -- A call costs more than the write that it makes. unpack takes the pairs of up to 3,999 events.
-  if used[1] then redis.call('HSET', ids, unpack(used)) end
-  if lines[1] then redis.call('ZADD', history, unpack(lines)) end
-  redis.call('INCRBY', size, bytes)
-  for outcome, count in pairs(counts) do
-    redis.call('HINCRBY', outcomes, outcome, count)
+end
+
+-- Takes five lists: the entries, the pairs for `ids`, those for `history`, each outcome with its
+-- count, and the bytes of the events. An entry has four values: its stream id, its body or bodies,
+-- their hashes, and the worker's times, which may be empty.
+local function append_events(next_list)
+  local first, last = next_list()
+  for i = first, last, 4 do
+    local entry, bodies, hashes, spent = unpack(ARGV, i, i + 3)
+    local fields = {'body', bodies, 'hash', hashes}
+    if #hashes > 32 then fields[1], fields[3] = 'bodies', 'hashes' end
+    if spent ~= '' then fields[5], fields[6] = 'spent', spent end
+    redis.call('XADD', events, entry, unpack(fields))
   end
+  call_in_parts('HSET', ids, next_list())
+  call_in_parts('ZADD', history, next_list())
+  first, last = next_list()
+  for i = first, last, 2 do redis.call('HINCRBY', outcomes, ARGV[i], ARGV[i + 1]) end
+  redis.call('INCRBY', size, ARGV[next_list()])
 end
 

@@ -1,4 +1,4 @@
 #!lua flags=no-writes
+--include log/hashes
 -- An event's hash without its body, which can be large.
-local entry = redis.call('XRANGE', KEYS[1], ARGV[1], ARGV[1])[1]
-return entry and entry[2][4] or false
+return hash_at(KEYS[1], ARGV[1])

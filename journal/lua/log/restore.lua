@@ -11,7 +11,7 @@ elseif redis.call('GET', restoring) ~= writer then
   return 'superseded'
 end
 
-append_events(4)
+append_events(lists_from(4))
 if last_head ~= '' then
   redis.call('SET', head, last_head)
   mark_durable(last_head)
