@@ -1,0 +1,139 @@
+"""This checkout beside the first release: the worker, HTTP, an audit and a replay, on ALARM.
+
+`python -m benchmarks.release 0.1` runs it at a tenth of its size.
+"""
+
+import argparse
+import asyncio
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import cycle, islice
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from benchmarks import networks
+from benchmarks.harness import against, report
+from benchmarks.networks import Content
+from benchmarks.processes import Up, scratch
+from benchmarks.traffic import closed_loop, encoded
+from oddstree import Market
+
+RELEASE = "7321945"
+_CHECKOUT = Path(__file__).resolve().parents[1]
+_ROUNDS = 3
+_EVENTS = 30_000
+_LEAST_EVENTS = 3_000
+"""A drain is timed from its first commit, so it needs several."""
+_SECONDS = 2.5
+_DISTINCT_EDITS = 20_000
+
+# For each measure: its row, and how many times as fast as the release it should be.
+_ROWS = {
+    "drain": ("The worker drains a full queue", 6),
+    "large batches": ("Batches of 1,000 over HTTP from 4 clients, to their receipts", 4),
+    "small batches": ("Batches of 100 over HTTP from 8 clients, to their receipts", 4),
+    "single edits": ("Single edits over HTTP from 128 clients", 2),
+    "audit": ("An audit of Redis", 4),
+    "audit of a file": ("An audit of an exported file", 4),
+    "replay": ("A replay from Redis", 6),
+    "replay of a file": ("A replay of an exported file", 6),
+}
+# The edits in a request, and the clients. Heavier loads come later, since they leave jobs running.
+_LOADS = {"single edits": (1, 128), "small batches": (100, 8), "large batches": (1_000, 4)}
+
+Rates = dict[str, float]
+"""Edits a second, for each measure."""
+
+
+def run(size: float = 1.0, rounds: int = _ROUNDS) -> None:
+    if not (content := networks.NETWORKS["ALARM"]()):
+        return
+    # Edits that take any price are all accepted, however many clients race.
+    drawn = islice(networks.random_edits(Market.from_dict(content)), _DISTINCT_EDITS)
+    edits = [{**edit._asdict(), "tolerance": 1} for edit in drawn]
+    found: dict[tuple[Path, str], list[float]] = defaultdict(list)
+    with scratch() as release:
+        if why := _extract(release):
+            print(f"Skipping the comparison with {RELEASE}: {why}")
+            return
+        for source in [release, _CHECKOUT] * rounds:
+            rates = _log_rates(source, size) | _http_rates(source, edits, size)
+            for name, rate in rates.items():
+                found[source, name].append(rate)
+
+    def row(name: str) -> list[str]:
+        then, now = median(found[release, name]), median(found[_CHECKOUT, name])
+        label, target = _ROWS[name]
+        return [label, f"{then:,.0f}", f"{now:,.0f}", against(now / then, at_least=target)]
+
+    header = ["Edits a second on ALARM", RELEASE, "Now", "Times as fast"]
+    report(f"Beside commit {RELEASE}, with `appendfsync always`", header, map(row, _ROWS))
+
+
+def _extract(folder: Path) -> str | None:
+    """Puts the release's source in the folder, or else says why it cannot."""
+    if not (shutil.which("git") and shutil.which("tar")):
+        return "it needs git and tar."
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=_CHECKOUT, capture_output=True)
+    if archive.returncode:
+        return "git does not have that commit here. In a shallow clone, `git fetch --unshallow`."
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    return None
+
+
+@contextmanager
+def _side(source: Path, *words: object) -> Iterator[Any]:
+    """Runs release_side.py on the code in `source`, and yields its answer while it still runs."""
+    script = Path(__file__).with_name("release_side.py")
+    with subprocess.Popen(
+        [sys.executable, "-P", script, networks.PUBLIC, *map(str, words)],
+        cwd=source,
+        env=os.environ | {"PYTHONPATH": str(source)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+    ) as process:
+        assert process.stdout is not None
+        if not (answer := process.stdout.readline()):
+            raise ChildProcessError(f"The code in {source} could not be measured.")
+        yield json.loads(answer)
+
+
+def _log_rates(source: Path, size: float) -> Rates:
+    with _side(source, "log", max(round(_EVENTS * size), _LEAST_EVENTS)) as rates:
+        return dict(rates)
+
+
+def _http_rates(source: Path, edits: list[Content], size: float) -> Rates:
+    """Each turn has a new system, so that no side's jobs run during the other's turn."""
+    with _side(source, "serve") as (url, token):
+        system = Up(url, token, source, ready_after=0)
+        _http_rate(system, edits, 100, 8, _SECONDS * size / 10)  # Warms every process up.
+        return {
+            name: _http_rate(system, edits, *load, _SECONDS * size) for name, load in _LOADS.items()
+        }
+
+
+def _http_rate(system: Up, edits: list[Content], size: int, clients: int, seconds: float) -> float:
+    """Bodies are encoded before the clock starts, and replies are read after it stops."""
+    batches = [{"commands": edits[n : n + size]} for n in range(0, len(edits), size)]
+    route, contents = ("edits", edits) if size == 1 else ("commands", batches)
+    bodies = cycle(list(encoded(contents)))
+    replies, taken = asyncio.run(closed_loop(system, route, bodies, clients, seconds))
+    for reply in replies:
+        if reply.status != 200 or reply.body.count(b'"gain_if_not"') != size:
+            raise AssertionError(f"An edit got no receipt: {reply.status} {reply.body[:500]!r}")
+    return size * len(replies) / taken
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.release", description=__doc__)
+    parser.add_argument("size", nargs="?", type=float, default=1.0, help="1 is the full size")
+    parser.add_argument("--rounds", type=int, default=_ROUNDS, help="the turns of each side")
+    run(**vars(parser.parse_args()))
