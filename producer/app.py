@@ -21,7 +21,7 @@ from oddstree.producer import openapi
 from oddstree.producer.contract.admission import Identity
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, NEXT_HEADER, PREFIX, ROUTES, SEQ_HEADER
-from oddstree.producer.dispatch import endpoint
+from oddstree.producer.dispatch import Endpoint
 from oddstree.producer.http.access import bearer
 from oddstree.producer.http.call import refusal, reply
 from oddstree.producer.http.failures import as_problem
@@ -30,6 +30,8 @@ from oddstree.producer.serving.markets import Markets, Served
 
 _HERE = Path(__file__).parent
 _PROBES = ["GET", "HEAD"]
+_BUSIEST = "edit", "submit", "quote", "prices"
+"""The router tries each route in turn, so these stand first."""
 _POLICY = (
     "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; "
     "form-action 'self'; frame-ancestors 'none'"
@@ -54,9 +56,9 @@ def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
     app = FastAPI(lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False)
     app.openapi = cache(openapi.document)  # type: ignore[method-assign]
     metrics = Metrics()
-    for route in ROUTES.values():
+    for route in sorted(ROUTES.values(), key=lambda route: route.name not in _BUSIEST):
         # FastAPI's own routes would look for dependencies on each request, and these have none.
-        plain = Route(PREFIX + route.path, endpoint(route, markets, metrics))
+        plain = Route(PREFIX + route.path, Endpoint(route, markets, metrics))
         plain.methods = set(route.methods)  # The constructor would add HEAD to GET.
         app.router.routes.append(plain)
     _add_process_routes(app, markets, metrics)

@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from fastapi import Request, Response
+from starlette.types import Receive, Scope, Send
 
 from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.fields import Model
@@ -47,38 +48,49 @@ _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
     },
 }
 """A function in `handlers/` that has a route's name is that route's handler."""
+_SEQ_HEADER = SEQ_HEADER.lower().encode()
 
 
-def endpoint(
-    route: Route, markets: Markets, metrics: Metrics
-) -> Callable[[Request], Awaitable[Response]]:
-    handle = _HANDLERS[route.name]
+class Endpoint:
+    """A route as an ASGI application."""
 
-    async def respond(request: Request) -> Response:
-        began, market = time.perf_counter(), None
+    def __init__(self, route: Route, markets: Markets, metrics: Metrics) -> None:
+        self._route, self._markets, self._metrics = route, markets, metrics
+        self._handle = _HANDLERS[route.name]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        route, request = self._route, Request(scope, receive, send)
+        began, market, reception = time.perf_counter(), None, None
         try:
             secret, path = bearer(request), read_path(request)
-            market, caller = await markets.admit(path.pop("market"), secret)
-            async with _Reception(route, request, market, caller) as reception:
-                response = await handle(*await reception.receive(path))
+            market, caller = await self._markets.admit(path.pop("market"), secret)
+            reception = _Reception(route, request, market, caller)
+            response = await self._handle(*await reception.receive(path))
         except Exception as error:
             response = refusal(as_problem(error))
+        finally:
+            if reception is not None and reception.turn is not None:
+                await reception.turn.aclose()
         if market is not None and market.replica.seq >= 0:
-            response.headers.setdefault(SEQ_HEADER, str(market.replica.seq))
-        seconds = time.perf_counter() - began
-        metrics.observe(market.name if market else "", route.name, response.status_code, seconds)
-        return response
-
-    return respond
+            _stamp(response, market.replica.seq)
+        name, seconds = market.name if market else "", time.perf_counter() - began
+        self._metrics.observe(name, route.name, response.status_code, seconds)
+        await response(scope, receive, send)
 
 
-class _Reception(AsyncExitStack):
-    """Reads one request, and charges for it. A large body keeps its turn until it is answered."""
+def _stamp(response: Response, seq: int) -> None:
+    """Says which event the answer reflects, unless its handler has."""
+    if _SEQ_HEADER not in dict(response.raw_headers):
+        response.raw_headers.append((_SEQ_HEADER, b"%d" % seq))
+
+
+class _Reception:
+    """Reads one request, and charges for it. A large body keeps its `turn` until it is answered."""
 
     def __init__(self, route: Route, request: Request, market: Served, caller: Caller) -> None:
-        super().__init__()
+        self.turn: AsyncExitStack | None = None
         self._route, self._request, self._market, self._caller = route, request, market, caller
-        self._token = self._sender(None)._replace(user=None)
+        self._token = self._sender(None).whole_token
         self._size = 0
 
     async def receive(self, path: dict[str, str]) -> tuple[Call, Model]:
@@ -90,17 +102,17 @@ class _Reception(AsyncExitStack):
         try:
             caller.require_role(route.name, route.roles)
             query = read_query(request, route.arguments, Options)
-            options = _take_options(route, query)
-            named = options.on_behalf_of
+            wait, named = _take_options(route, query)
             arguments = caller.acting(route, path | query | await self._body())
         except Exception:
             culprit = self._sender(named) if caller.role == "frontend" else self._token
             requests.charge(culprit, 1 + self._size // limits.BYTES_A_REQUEST)
             raise
         sender = self._sender(named or _sole_user(arguments))
-        call = Call(route, request, self._market, caller, sender, options.wait, self._size)
-        requests.require(call.requester, 1)
-        requests.charge(call.requester, 1 + self._size // limits.BYTES_A_REQUEST)
+        call = Call(route, request, self._market, caller, sender, wait, self._size)
+        requester = call.requester
+        requests.require(requester, 1)
+        requests.charge(requester, 1 + self._size // limits.BYTES_A_REQUEST)
         return call, await call.parse(lambda: route.arguments.parse(arguments))
 
     def _sender(self, user: str | None) -> Sender:
@@ -116,20 +128,25 @@ class _Reception(AsyncExitStack):
         return await self._market.parse(self._token, self._size, lambda: decode_body(body))
 
     async def _wait_for_turn(self) -> None:
-        await self.enter_async_context(self._market.large_bodies.take(self._token))
+        self.turn = AsyncExitStack()
+        await self.turn.enter_async_context(self._market.large_bodies.take(self._token))
         self._market.allowances.parsing.require(self._token)
 
 
-def _take_options(route: Route, query: dict[str, Any]) -> Options:
+def _take_options(route: Route, query: dict[str, Any]) -> tuple[float, str | None]:
+    """How long the request may wait, and on whose behalf it is made."""
+    if not query:
+        return route.wait or 0, None
     wait = query.pop("wait", route.wait) if route.waits else 0
-    return Options.parse({"wait": wait, "on_behalf_of": query.pop("on_behalf_of", None)})
+    options = Options.parse({"wait": wait, "on_behalf_of": query.pop("on_behalf_of", None)})
+    return options.wait, options.on_behalf_of
 
 
 def _sole_user(arguments: dict[str, Any]) -> str | None:
     """The one user whom a request or its whole batch names. Nothing is validated yet."""
     batch = arguments.get("commands")
     parts = batch[: limits.BATCH] if isinstance(batch, list) and batch else [arguments]
-    first, *others = (part.get("user") if isinstance(part, dict) else None for part in parts)
+    first, *others = [part.get("user") if isinstance(part, dict) else None for part in parts]
     if isinstance(first, str) and len(first) <= market_limits.NAME_LENGTH:
         return first if others.count(first) == len(others) else None
     return None

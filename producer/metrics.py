@@ -68,10 +68,15 @@ class Metrics:
             registry=None,
             buckets=_BUCKETS,
         )
+        self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
 
     def observe(self, market: str, route: str, status: int, seconds: float) -> None:
-        self._requests.labels(market, route, status).inc()
-        self._durations.labels(market, route).observe(seconds)
+        if (labels := (market, route, status)) not in self._series:
+            series = self._requests.labels(*labels), self._durations.labels(market, route)
+            self._series[labels] = series
+        requests, durations = self._series[labels]
+        requests.inc()
+        durations.observe(seconds)
 
     async def render(self, markets: list[Served]) -> bytes:
         found = await asyncio.gather(*map(_read, markets))

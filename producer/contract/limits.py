@@ -63,7 +63,14 @@ USER_BACKLOG_SECONDS: Final = 0.25
 """The worker's time that one user's commands in the queue may be expected to take."""
 TOKEN_BACKLOG_SECONDS: Final = 1.0
 BACKLOG_MEMORY_SECONDS: Final = 600.0
+BACKLOG_SWEEP_SECONDS: Final = 30.0
 WORKER_SECONDS_A_BYTE: Final = 1e-7
+BRIEF_SECONDS: Final = 0.0005
+"""Pricing a command that is expected to take less than this is done on the event loop."""
+OVERRUN_SHARE: Final = 0.1
+"""Seconds a second in which such work may turn out longer. Past that, it goes to a thread."""
+APPLYING_SECONDS: Final = 0.002
+"""How long the event loop applies events to a copy of the state. Its thread applies the rest."""
 TURNS_PER_USER: Final = 2
 """How many of a user's reads may stand before another user's, on a thread that all share."""
 TURNS_PER_TOKEN: Final = 8

@@ -24,6 +24,10 @@ class Sender(NamedTuple):
     trusted: bool = False
 
     @property
+    def whole_token(self) -> "Sender":
+        return Sender(self.token, None, self.trusted)
+
+    @property
     def account(self) -> Hashable:
         """A user has the same allowances through every token."""
         return self.user or self
@@ -38,11 +42,15 @@ class _Buckets:
         self._prune_at = _LEAST_PRUNED
 
     def level(self, name: Hashable) -> float:
-        return max(self._empty_at.get(name, 0.0) - time.monotonic(), 0.0) * self._rate
+        seconds = self._empty_at.get(name, 0.0) - time.monotonic()
+        return seconds * self._rate if seconds > 0 else 0.0
 
     def wait(self, name: Hashable, amount: float) -> float:
         """Seconds until `amount` fits. What is larger than the bucket fits once that is empty."""
-        return (self.level(name) - max(self.burst - amount, 0.0)) / self._rate
+        if name not in self._empty_at:
+            return 0.0
+        room = self.burst - amount if amount < self.burst else 0.0
+        return self._empty_at[name] - time.monotonic() - room / self._rate
 
     def add(self, name: Hashable, amount: float) -> None:
         now = time.monotonic()
@@ -73,9 +81,17 @@ class Allowance:
                 raise self._refusal(
                     f"The user {sender.user!r}" if sender.user else "This token", wait
                 )
-            amount = min(amount, self._users.burst)
+            if amount > self._users.burst:
+                amount = self._users.burst
         if (wait := self._tokens.wait(sender.token, amount)) > 0:
             raise self._refusal("This token", wait)
+
+    def allows(self, sender: Sender) -> bool:
+        try:
+            self.require(sender)
+        except Problem:
+            return False
+        return True
 
     def charge(self, sender: Sender, amount: float) -> None:
         """A negative amount gives back what was charged beforehand and not spent."""
@@ -119,6 +135,9 @@ class Allowances:
             scale * limits.SLOW_BURST,
             limits.USER_SHARE,
             "has made too many long reads. Wait, or ask for less at a time.",
+        )
+        self.overruns = Allowance(
+            limits.OVERRUN_SHARE, limits.OVERRUN_SHARE, limits.USER_SHARE, "has held up the API."
         )
         per_minute = scale * limits.LOG_BYTES_A_MINUTE * limits.LOG_USERS
         self.log_bytes = Allowance(

@@ -1,6 +1,7 @@
-"""Where a read of the state runs: on the state's thread if it is ordinary, or else in a child."""
+"""Where a read of the state runs: on the event loop, on the state's thread, or in a child."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
@@ -21,12 +22,31 @@ class CostlyWork:
 
     def __init__(self, allowances: Allowances) -> None:
         self._allowance, self._long_reads = allowances.slow_work, allowances.long_reads
+        self._overruns = allowances.overruns
         self._turns = Turns(
             "costly reads", limits.WAITING_CHILDREN, per_user=1, per_token=limits.CHILDREN // 2
         )
         self._places = asyncio.Semaphore(limits.CHILDREN)
         self._collectors = ThreadPoolExecutor(limits.CHILDREN, thread_name_prefix="children")
         self._children: set[Child[Any]] = set()
+
+    def at_once(self, sender: Sender, thread: WorkThread, work: Callable[[], T | None]) -> T | None:
+        """Does an idle thread's brief work on the event loop, or returns `None`.
+
+        Going to the thread and back takes several times as long as pricing an edit. A sender whose
+        work keeps turning out longer must go there, where senders take turns.
+        """
+        if not (
+            thread.is_idle and self._overruns.allows(sender) and self._long_reads.allows(sender)
+        ):
+            return None
+        began = time.thread_time()
+        try:
+            return work()
+        finally:
+            if (seconds := time.thread_time() - began) > limits.BRIEF_SECONDS:
+                self._overruns.charge(sender, seconds)
+                self._long_reads.charge(sender, max(seconds - ORDINARY_SECONDS, 0.0))
 
     async def read(
         self,

@@ -3,8 +3,8 @@
 import asyncio
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import ParamSpec, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, ParamSpec, TypeVar
 
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
@@ -22,9 +22,15 @@ class WorkThread:
         self._executor = ThreadPoolExecutor(1, thread_name_prefix=name)
         self._name = name
         self._room = capacity
+        self._unfinished: set[Future[Any]] = set()
         self._turns = Turns(
             name, capacity, per_user=limits.TURNS_PER_USER, per_token=limits.TURNS_PER_TOKEN
         )
+
+    @property
+    def is_idle(self) -> bool:
+        """Only the event loop gives it work, so it stays idle until the caller next awaits."""
+        return not self._unfinished
 
     async def run(self, work: Callable[[], T]) -> T:
         """For the process's own work, which waits for nobody's turn."""
@@ -32,7 +38,7 @@ class WorkThread:
             raise Problem("busy", f"Too many {self._name} are waiting. Try again shortly.")
         self._room -= 1
         try:
-            return await asyncio.wrap_future(self._executor.submit(work))
+            return await asyncio.wrap_future(self.post(work))
         finally:
             self._room += 1
 
@@ -64,9 +70,12 @@ class WorkThread:
             finally:
                 allowance.charge(sender, max(seconds - free(), 0.0))
 
-    def post(self, work: Callable[P, None], *args: P.args, **kwargs: P.kwargs) -> None:
-        """Queues work that nobody waits for, and that is never refused."""
-        self._executor.submit(work, *args, **kwargs)
+    def post(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        """Queues work, and never refuses it."""
+        future = self._executor.submit(work, *args, **kwargs)
+        self._unfinished.add(future)
+        future.add_done_callback(self._unfinished.discard)
+        return future
 
     def close(self) -> None:
         self._executor.shutdown(wait=False, cancel_futures=True)

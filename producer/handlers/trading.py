@@ -1,58 +1,46 @@
 """The handlers that send commands and report their outcomes."""
 
 import asyncio
-import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urlencode
 
 from fastapi import Response
+from pydantic_core import to_json
 
 from oddstree.engine import machine
 from oddstree.engine.answers.costs import Cost
 from oddstree.engine.messages.commands import COMMANDS, Command, Edit, parse_command
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.fields import Price
-from oddstree.engine.messages.results import Receipt
 from oddstree.engine.messages.roles import AUDITING, OPERATING
 from oddstree.journal.errors import RedisUnavailable
 from oddstree.journal.queue.submitting import Submission
 from oddstree.producer.contract import limits
+from oddstree.producer.contract.ids import new_ids
 from oddstree.producer.contract.messages import Batch, Lookup, Queued
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import PREFIX, ROUTE_OF, segment
 from oddstree.producer.fairness.backlog import Load
 from oddstree.producer.http.access import Caller
-from oddstree.producer.http.call import Call, reply
+from oddstree.producer.http.call import Call, encoded_reply, reply
 from oddstree.producer.http.failures import as_problem
-from oddstree.producer.serving.replica import LoggedEvent
+from oddstree.producer.serving.logged import LoggedEvent
 
 _FREE = Cost(0.0, is_costly=False)
 """An operator's own command is never held back, so nothing needs its cost."""
-
-
-class _Packed(NamedTuple):
-    """A command as the queue will hold it. Making one takes time in proportion to its size."""
-
-    submission: Submission
-    fingerprint: bytes
-
-    @classmethod
-    def of(cls, caller: Caller, command: Command, seen: Price | None = None) -> "_Packed":
-        return cls(Submission.of(command, seen, by=caller.token), command.fingerprint())
-
-    def load(self, caller: Caller, cost: Cost) -> Load:
-        command, size = self.submission.command, sum(map(len, self.submission.arguments))
-        return Load(self.fingerprint, caller.sender(command.roles, command.key[0]), cost, size)
+_ROUTE_OF_TYPE = {name: ROUTE_OF[kind] for name, kind in COMMANDS.items()}
+_ids = new_ids()
+"""For the event loop alone. A batch may be parsed on a thread, so it has its own."""
 
 
 async def send(call: Call, command: Command) -> Response:
-    named = _with_id(command)
-    return await _answer(call, await run_command(call, named), _queued(named), command.slips())
+    if not command.key[1]:
+        command = command.with_id(next(_ids))
+    if (entry := await run_command(call, command)) is None:
+        return _pending(call, _queued(command))
+    return await _answer(call, entry, command.slips())
 
 
 async def run_command(call: Call, command: Command) -> LoggedEvent | None:
@@ -76,10 +64,10 @@ async def _run_one(call: Call, command: Command) -> LoggedEvent | None:
     if isinstance(command, Edit) and command.seen is None:
         seen, cost = await replica.price_seen(call.sender, command)
     elif not call.sender.trusted:
-        (cost,) = await replica.costs(call.sender, [command])
-    packed = await call.parse(lambda: _Packed.of(call.caller, command, seen))
-    loads = [packed.load(call.caller, cost)]
-    (entry,) = await call.market.submitter.run([packed.submission], loads, call.wait)
+        cost = await replica.cost(call.sender, command)
+    submission = await call.parse(lambda: Submission.of(command, seen, by=call.caller.token))
+    load = Load(submission, call.caller.sender(command.roles, command.key[0]), cost)
+    (entry,) = await call.market.submitter.run([load], call.wait)
     assert not isinstance(entry, Problem)  # Only the later commands of a batch get one.
     return entry
 
@@ -91,7 +79,7 @@ async def _earlier_attempt(call: Call, command: Command, refusal: Problem) -> Lo
         entry = await call.market.submitter.outcome([user], str(command_id), call.wait)
     except Problem:
         raise refusal from None
-    if entry is not None and not await call.parse(lambda: command.same_as(entry.event.command)):
+    if entry is not None and not await call.parse(lambda: entry.answers(command)):
         raise refusal
     return entry
 
@@ -100,36 +88,39 @@ async def submit(call: Call, batch: Batch) -> Response:
     await call.catch_up()
     market, caller = call.market, call.caller
     market.allowances.requests.charge(call.requester, limits.BATCH_COST * len(batch.commands))
-    checked = await call.parse(lambda: [_checked(caller, each) for each in batch.commands])
-    packed = [each for each in checked if isinstance(each, _Packed)]
-    commands = [each.submission.command for each in packed]
-    if all(command.roles == OPERATING for command in commands):
-        costs = [_FREE] * len(commands)
-    else:
-        costs = await market.replica.costs(call.sender, commands)
-    loads = [each.load(caller, cost) for each, cost in zip(packed, costs, strict=True)]
-    entries = await market.submitter.run([each.submission for each in packed], loads, call.wait)
+    ids = new_ids()
+    checked = await call.parse(lambda: [_checked(caller, each, ids) for each in batch.commands])
+    loads = [each for each in checked if isinstance(each, Load)]
+    commands = [load.submission.command for load in loads]
+    if any(command.roles != OPERATING for command in commands):
+        for load, cost in zip(
+            loads, await market.replica.costs(call.sender, commands), strict=True
+        ):
+            load.cost = cost
+    entries = await market.submitter.run(loads, call.wait)
 
     answers = iter(await _in_place(call, commands, entries))
-    outcomes = [each.document() if isinstance(each, Problem) else next(answers) for each in checked]
+    parts = [next(answers) if isinstance(it, Load) else to_json(it.document()) for it in checked]
+    body = b"[%b]" % b",".join(parts)
     if all(isinstance(entry, LoggedEvent) for entry in entries):
-        return reply(outcomes)
+        return encoded_reply(body)
     pause = entries[-1].retry_after if isinstance(entries[-1], Problem) else 1
-    return reply(outcomes, 202, {"Retry-After": str(pause)})
+    return encoded_reply(body, 202, {"Retry-After": str(pause)})
 
 
 async def outcome(call: Call, lookup: Lookup) -> Response:
     await call.catch_up()
     users = await _candidates(call, lookup)
-    entry = await call.market.submitter.outcome(users, lookup.id, call.wait)
-    return await _answer(call, entry, Queued(id=lookup.id, user=lookup.user))
+    if (entry := await call.market.submitter.outcome(users, lookup.id, call.wait)) is None:
+        return _pending(call, Queued(id=lookup.id, user=lookup.user))
+    return await _answer(call, entry)
 
 
 async def _candidates(call: Call, lookup: Lookup) -> list[str]:
     """Whose id this may be. The operator's own commands belong to the user ""."""
     if lookup.user is not None:
         return [lookup.user]
-    owners = await call.market.submitter.owners(lookup.id)
+    owners = await call.market.submitter.owners.of(lookup.id)
     if call.caller.role in AUDITING:
         own = await asyncio.to_thread(call.market.journal.queue.outcome, "", lookup.id)
         if own is not None:
@@ -139,22 +130,22 @@ async def _candidates(call: Call, lookup: Lookup) -> list[str]:
     return list(owners)
 
 
-def _checked(caller: Caller, content: Any) -> _Packed | Problem:
-    """One command of a batch. Without a `type` it is an edit."""
+def _checked(caller: Caller, content: Any, ids: Iterator[str]) -> Load | Problem:
+    """One command of a batch, with no cost yet. Without a `type` it is an edit."""
     try:
         if isinstance(content, dict):
-            content = {"type": "edit", **content}
-            if isinstance(content["type"], str) and content["type"] in COMMANDS:
-                route = ROUTE_OF[COMMANDS[content["type"]]]
+            name = content.setdefault("type", "edit")
+            if isinstance(name, str) and (route := _ROUTE_OF_TYPE.get(name)):
                 caller.require_role(route.name, route.roles)
                 content = caller.acting(route, content)
-        return _Packed.of(caller, _with_id(parse_command(content)))
+        command = parse_command(content)
+        user, command_id = command.key
+        if not command_id:
+            command = command.with_id(next(ids))
+        submission = Submission.of(command, by=caller.token)
+        return Load(submission, caller.sender(command.roles, user), _FREE)
     except (Rejected, Problem) as error:
         return Problem.of(error)
-
-
-def _with_id(command: Command) -> Command:
-    return command if command.key[1] else command.with_id(uuid.uuid4().hex)
 
 
 def _queued(command: Command) -> Queued:
@@ -162,55 +153,48 @@ def _queued(command: Command) -> Queued:
     return Queued(id=str(command_id), user=user or None)
 
 
-async def _answer(
-    call: Call, entry: LoggedEvent | None, queued: Queued, slips: Sequence[str] = ()
-) -> Response:
-    """The receipt or the rejection, or else where to ask for it."""
-    if entry is not None:
-        (outcome,) = await _suggested(call, [_outcome(entry, slips)])
-        if isinstance(outcome, Rejected):
-            raise outcome
-        return reply(outcome)
+def _pending(call: Call, queued: Queued) -> Response:
+    """Says where to ask for the outcome."""
     query = f"?{urlencode({'user': queued.user})}" if queued.user else ""
     location = f"{PREFIX.format(market=call.market.name)}edits/{segment(queued.id)}{query}"
     return reply(queued, 202, {"Location": location, "Retry-After": "1"})
 
 
+async def _answer(call: Call, entry: LoggedEvent, slips: Sequence[str] = ()) -> Response:
+    try:
+        return encoded_reply(entry.receipt_json(slips))
+    except Rejected as rejected:
+        raise await _suggested(call, rejected) from None
+
+
 async def _in_place(
     call: Call, commands: list[Command], entries: list[LoggedEvent | Problem | None]
-) -> list[object]:
-    """What a batch's answer says of each command."""
-    outcomes: list[object] = []
+) -> list[bytes]:
+    """What a batch's answer says of each command, as JSON."""
+    answers, suggestions = [], limits.SUGGESTIONS
     for command, entry in zip(commands, entries, strict=True):
         if isinstance(entry, LoggedEvent):
-            outcomes.append(_outcome(entry, command.slips()))
+            try:
+                answers.append(entry.receipt_json(command.slips()))
+            except Rejected as rejected:
+                if suggestions and _names_the_unknown(rejected):
+                    rejected, suggestions = await _suggested(call, rejected), suggestions - 1
+                answers.append(to_json(Problem.of(rejected).document()))
         elif entry is None:
-            outcomes.append(_queued(command))
+            answers.append(to_json(_queued(command)))
         else:
-            outcomes.append(entry.document() | {"id": command.key[1]})
-    return [
-        Problem.of(each).document() if isinstance(each, Rejected) else each
-        for each in await _suggested(call, outcomes)
-    ]
+            answers.append(to_json(entry.document() | {"id": command.key[1]}))
+    return answers
 
 
-def _outcome(entry: LoggedEvent, slips: Sequence[str]) -> Receipt | Rejected:
-    try:
-        receipt = entry.event.outcome(entry.hash)
-    except Rejected as rejected:
-        return rejected
-    return replace(receipt, warnings=[*slips, *receipt.warnings]) if slips else receipt
+def _names_the_unknown(rejected: Rejected) -> bool:
+    return rejected.reason.startswith("unknown_")
 
 
-async def _suggested(call: Call, outcomes: list[object]) -> list[object]:
-    """Adds "Did you mean" to the first few unknown names. The worker spends no time on that."""
-    unknown = (
-        (place, each)
-        for place, each in enumerate(outcomes)
-        if isinstance(each, Rejected) and each.reason.startswith("unknown_")
-    )
-    for place, rejected in list(islice(unknown, limits.SUGGESTIONS)):
+async def _suggested(call: Call, rejected: Rejected) -> Rejected:
+    """Adds "Did you mean" to an unknown name. The worker spends no time on that."""
+    if _names_the_unknown(rejected):
         with suppress(Problem):  # A logged rejection is never replaced by a refusal of the read.
             suggest = partial(machine.suggest, rejected=rejected)
-            outcomes[place] = await call.market.replica.read(call.sender, suggest)
-    return outcomes
+            return await call.market.replica.read(call.sender, suggest)
+    return rejected

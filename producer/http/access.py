@@ -86,7 +86,8 @@ class Gate:
             self.forget()
         if secret not in self._recent:
             self._recent[secret] = asyncio.create_task(self._look_up(secret))
-        return await asyncio.shield(self._recent[secret])
+        look_up = self._recent[secret]
+        return look_up.result() if look_up.done() else await asyncio.shield(look_up)
 
     def forget(self) -> None:
         self._recent.clear()

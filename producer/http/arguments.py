@@ -43,6 +43,8 @@ def decode_body(body: bytes) -> dict[str, Any]:
 
 def read_query(request: Request, *models: type[Model]) -> dict[str, Any]:
     """The query string. A value is JSON, unless its field takes only text."""
+    if not request.scope["query_string"]:
+        return {}
     try:
         query = request.scope["query_string"].decode()
         pairs = parse_qsl(query, keep_blank_values=True, errors="strict", max_num_fields=32)

@@ -22,7 +22,7 @@ T = TypeVar("T")
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Call:
     """A request that has been admitted.
 
@@ -41,7 +41,7 @@ class Call:
     def requester(self) -> Sender:
         """Whose rate of requests this is. Only a front-end's rate is shared out among users."""
         is_shared = self.caller.role == "frontend" and self.sender.user
-        return self.sender if is_shared else self.sender._replace(user=None)
+        return self.sender if is_shared else self.sender.whole_token
 
     def note(self, what: str, **about: object) -> None:
         """Logs an act that leaves no event."""
@@ -49,7 +49,7 @@ class Call:
 
     async def parse(self, work: Callable[[], T]) -> T:
         """Runs work that takes the longer, the larger the body is."""
-        return await self.market.parse(self.sender._replace(user=None), self.size, work)
+        return await self.market.parse(self.sender.whole_token, self.size, work)
 
     async def catch_up(self) -> None:
         """Waits until the replica reflects all that the caller has seen."""
@@ -64,10 +64,14 @@ class Call:
 
 def reply(result: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
     if isinstance(result, Answer):
-        body, headers = result.json, {SEQ_HEADER: str(result.seq)}
-    else:
-        body = to_json(result)
-    return Response(body, status, headers, media_type="application/json")
+        return encoded_reply(result.json, status, {SEQ_HEADER: str(result.seq)})
+    return encoded_reply(to_json(result), status, headers)
+
+
+def encoded_reply(
+    json: bytes, status: int = 200, headers: Mapping[str, str] | None = None
+) -> Response:
+    return Response(json, status, headers, media_type="application/json")
 
 
 def refusal(problem: problems.Problem) -> Response:

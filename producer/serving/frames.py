@@ -9,7 +9,8 @@ from pydantic_core import to_json
 
 from oddstree.engine.messages.results import Prices, Record
 from oddstree.producer.contract.messages import Notice
-from oddstree.producer.serving.replica import Answer, LoggedEvent
+from oddstree.producer.serving.logged import LoggedEvent
+from oddstree.producer.serving.replica import Answer
 
 _DIGITS = 9
 """A price has changed if it differs in this many places. Rounding nudges those beyond."""
@@ -24,9 +25,9 @@ class Frame:
     @classmethod
     def receipt(cls, entry: LoggedEvent) -> "Frame":
         def data() -> object:
-            return {"id": entry.key[1], "hash": entry.hash, **asdict(entry.event.record())}
+            return {"id": entry.key[1], "hash": entry.sealed.hash, **asdict(entry.event.record())}
 
-        return cls(entry.event.seq, b"receipt", data)
+        return cls(entry.sealed.seq, b"receipt", data)
 
     @classmethod
     def payout(cls, record: Record) -> "Frame":

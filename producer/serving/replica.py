@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol, TypeVar
 
 from pydantic_core import to_json
@@ -16,12 +15,11 @@ from oddstree.engine import machine
 from oddstree.engine.answers.costs import Cost, Estimator
 from oddstree.engine.messages.commands import Command, Edit
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.queries import PricesQuery, Query
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain, JournalError, NoSuchMarket, RedisUnavailable
-from oddstree.journal.log.chain import Head, Sealed
+from oddstree.journal.log.chain import Head
 from oddstree.journal.log.recovery import recover
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
@@ -29,33 +27,12 @@ from oddstree.producer.fairness.allowances import Sender
 from oddstree.producer.fairness.costly import CostlyWork
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.http.failures import as_problem
+from oddstree.producer.serving.logged import LoggedEvent
 
 T = TypeVar("T")
 logger = logging.getLogger(__name__)
 _LOADING = "The market is loading. Try again shortly."
 _ALL_PRICES = PricesQuery()
-
-
-@dataclass
-class LoggedEvent:
-    """An event of the log, with its hash, its bytes, and the seconds that the worker took."""
-
-    event: Event
-    hash: str
-    size: int
-    spent: float
-
-    @classmethod
-    def of(cls, sealed: Sealed) -> "LoggedEvent":
-        return cls(sealed.event(), sealed.hash, len(sealed.body), sealed.spent)
-
-    @cached_property
-    def key(self) -> tuple[str, str | None]:
-        return self.event.command.key if self.event.command else ("", None)
-
-    @cached_property
-    def fingerprint(self) -> bytes | None:
-        return self.event.command.fingerprint() if self.event.command else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +52,10 @@ class Listener(Protocol):
 
 
 class _Copy:
-    """A state, and the only thread that touches it. Events and reads take turns in one order."""
+    """A state and its thread. Events and reads take turns in one order.
+
+    The event loop may touch the state too, but only while the thread is idle.
+    """
 
     def __init__(self, name: str, diverged: threading.Event) -> None:
         self.thread = WorkThread(name, limits.WAITING_READS)
@@ -85,12 +65,28 @@ class _Copy:
     def adopt(self, state: machine.State) -> None:
         self._state = state
 
-    def apply(self, entries: list[LoggedEvent]) -> None:
+    def hear(self, entries: list[LoggedEvent]) -> None:
+        """Applies quick events at once, and leaves the rest to the thread."""
+        done = 0
+        if self.thread.is_idle:
+            deadline = time.perf_counter() + limits.APPLYING_SECONDS
+            for entry in entries:
+                if entry.sealed.spent or time.perf_counter() > deadline:
+                    break
+                self._apply(entry)
+                done += 1
+        if done < len(entries):
+            self.thread.post(self._apply_all, entries[done:])
+
+    def _apply_all(self, entries: list[LoggedEvent]) -> None:
+        for entry in entries:
+            self._apply(entry)
+
+    def _apply(self, entry: LoggedEvent) -> None:
         if self._state is None:
             return
         try:
-            for entry in entries:
-                machine.apply(self._state, entry.event)
+            machine.apply(self._state, entry.to_apply)
         except Exception:
             logger.exception("replica cannot apply an event")
             self._state = None
@@ -154,7 +150,8 @@ class Replica:
     async def settled(self) -> None:
         """Waits until both copies have applied the events that were heard so far."""
         for copy in self._for_edits, self._for_reads:
-            await copy.thread.run(lambda: None)
+            if not copy.thread.is_idle:
+                await copy.thread.run(lambda: None)
 
     async def rules(self) -> int:
         """The version of the rules in force. It is asked of the copy that no query holds up."""
@@ -165,8 +162,25 @@ class Replica:
             sender, lambda state: list(map(Estimator(state).of, commands))
         )
 
+    async def cost(self, sender: Sender, command: Command) -> Cost:
+        copy = self._for_edits
+        cost = self._costly.at_once(
+            sender, copy.thread, lambda: Estimator(copy.current()).of(command)
+        )
+        return cost or (await self.costs(sender, [command]))[0]
+
     async def price_seen(self, sender: Sender, edit: Edit) -> tuple[Price | None, Cost]:
         """The price of an edit's target now, and what the edit will cost the worker."""
+
+        def if_brief() -> tuple[Price | None, Cost] | None:
+            state = self._for_edits.current()
+            estimator = Estimator(state)
+            cost, most = estimator.of(edit), limits.BRIEF_SECONDS
+            is_brief = cost.seconds <= most or estimator.of_price(edit).seconds <= most
+            return (machine.price_seen(state, edit), cost) if is_brief else None
+
+        if found := self._costly.at_once(sender, self._for_edits.thread, if_brief):
+            return found
         return await self._costly.read(
             sender,
             self._for_edits.thread,
@@ -240,7 +254,7 @@ class Replica:
         events = self._journal.log.follow(head, wait)
         if not events:
             return head
-        self._post(self._deliver, [LoggedEvent.of(sealed) for sealed in events])
+        self._post(self._deliver, list(map(LoggedEvent, events)))
         return events[-1].head
 
     def _post(self, work: Callable[..., None], *arguments: Any) -> None:
@@ -263,8 +277,8 @@ class Replica:
 
     def _deliver(self, entries: list[LoggedEvent]) -> None:
         for copy in self._for_edits, self._for_reads:
-            copy.thread.post(copy.apply, entries)
-        self.seq = entries[-1].event.seq
+            copy.hear(entries)
+        self.seq = entries[-1].sealed.seq
         for listener in self.listeners:
             listener.heard(entries)
 

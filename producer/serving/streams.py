@@ -20,8 +20,9 @@ from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowance, Sender
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.serving.frames import Frame, Snapshot, encode
+from oddstree.producer.serving.logged import LoggedEvent
 from oddstree.producer.serving.notices import RecentNotices, notice_of
-from oddstree.producer.serving.replica import Answer, LoggedEvent, Replica
+from oddstree.producer.serving.replica import Answer, Replica
 
 _NO_PRICES = Snapshot(Answer(-1, b"{}"))
 _by_seq = attrgetter("seq")
@@ -109,14 +110,15 @@ class Streams:
     def heard(self, entries: list[LoggedEvent]) -> None:
         everyones = self._readers.get(None, ())
         for entry in entries:
-            if notice := notice_of(entry.event):
+            user = entry.key[0]
+            if not user and (notice := notice_of(entry.event)):
                 self._notices.add(notice)
                 frame = Frame.notice(notice)
                 for reader in chain(*self._readers.values()):
                     reader.add(frame)
-            if readers := (*everyones, *self._readers.get(entry.key[0], ())):
+            if everyones or user in self._readers:
                 frame = Frame.receipt(entry)
-                for reader in readers:
+                for reader in chain(everyones, self._readers.get(user, ())):
                     reader.add(frame)
         self._moved.set()
 
@@ -212,7 +214,7 @@ class Streams:
         found = self._journal.log.search(
             after, limits.STREAM_RECEIPTS + 1, before=until + 1, newest_first=True, user=user
         )
-        return [Frame.receipt(LoggedEvent.of(sealed)) for sealed in found.events], not found.done
+        return [Frame.receipt(LoggedEvent(sealed)) for sealed in found.events], not found.done
 
 
 def _count_down(counts: Counter[Any], key: object) -> None:

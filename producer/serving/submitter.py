@@ -1,12 +1,9 @@
 """Where commands go into the queue, and wait for their events."""
 
 import asyncio
+import math
 import time
-from collections import OrderedDict, deque
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
 
 from oddstree.journal import Journal
 from oddstree.journal.errors import Overloaded, RedisFull
@@ -14,124 +11,88 @@ from oddstree.journal.log.chain import Sealed
 from oddstree.journal.queue.submitting import Submission
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.fairness.allowances import Sender
 from oddstree.producer.fairness.backlog import Backlog, Load
-from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.http.failures import as_problem
-from oddstree.producer.serving.replica import LoggedEvent, Replica
+from oddstree.producer.serving.appender import Appender
+from oddstree.producer.serving.logged import Key, LoggedEvent
+from oddstree.producer.serving.owners import Owners
+from oddstree.producer.serving.replica import Replica
 
-Key = tuple[str, str | None]
-Topic = Key | bytes
-"""What a request waits for: the first outcome of an id, or the event of one exact command."""
-Waiter = asyncio.Future[LoggedEvent | None]
 _NOT_YET_QUEUED = (
     "The commands before this one took all the time that the request could wait, so it was not "
     "queued. Send the batch again with the same ids."
 )
 
 
-def _topics(entry: LoggedEvent) -> Iterator[Topic]:
-    if entry.fingerprint is not None:
-        yield entry.fingerprint
-        rejected = entry.event.rejected
-        if rejected is None or rejected.reason != "id_conflict":
-            yield entry.key
+class _Outcomes:
+    """The events that one request waits for. It is woken once, when the last has come."""
 
+    __slots__ = "_missing", "_woken", "entries", "last_seq", "since"
 
-def _wake(waiters: Iterable[Waiter], entry: LoggedEvent | None) -> None:
-    for waiter in waiters:
-        if not waiter.done():
-            waiter.set_result(entry)
+    def __init__(self, count: int) -> None:
+        self.entries: list[LoggedEvent | None] = [None] * count
+        self.last_seq = -1
+        self.since = time.monotonic()
+        self._missing = count
+        self._woken = asyncio.get_running_loop().create_future()
 
+    def put(self, place: int, entry: LoggedEvent) -> None:
+        if self.entries[place] is None:
+            self.entries[place] = entry
+            if entry.sealed.seq > self.last_seq:
+                self.last_seq = entry.sealed.seq
+            self._missing -= 1
+            if not self._missing:
+                self.wake()
 
-@dataclass(frozen=True, slots=True)
-class _Parcel:
-    """One request's commands. `seqs` gets the event that has used each one's id, if any has."""
+    def wake(self) -> None:
+        if not self._woken.done():
+            self._woken.set_result(None)
 
-    submissions: Sequence[Submission]
-    seqs: asyncio.Future[list[int | None]]
-
-    @property
-    def size(self) -> int:
-        return sum(len(part) for each in self.submissions for part in each.arguments)
-
-
-class _Appender:
-    """Parcels that arrive during one append share the next, and so share its fsync."""
-
-    def __init__(self, journal: Journal, *, urgent: bool, max_depth: int) -> None:
-        self.thread = WorkThread("appends", capacity=1)
-        self._journal, self._urgent, self._max_depth = journal, urgent, max_depth
-        self._parcels: deque[_Parcel] = deque()
-        self._task: asyncio.Task[None] | None = None
-
-    async def append(self, submissions: Sequence[Submission]) -> list[LoggedEvent | None]:
-        """Queues the commands, and returns the earlier outcome of each that is a repeat."""
-        parcel = _Parcel(submissions, asyncio.get_running_loop().create_future())
-        self._parcels.append(parcel)
-        if self._task is None or self._task.done():
-            self._task = asyncio.create_task(self._drain())
-        seqs = await asyncio.shield(parcel.seqs)
-        if not any(seqs):
-            return [None] * len(seqs)
-        # These may have to be read from the archive, which must not hold up the next append.
-        return await asyncio.to_thread(self._first_outcomes, submissions, seqs)
-
-    async def _drain(self) -> None:
-        while self._parcels:
-            load = self._next_load()
+    async def wait(self, seconds: float) -> None:
+        if seconds > 0 and not self._woken.done():
+            timer = self._woken.get_loop().call_later(seconds, self.wake)
             try:
-                seqs = iter(await self.thread.run(partial(self._enqueue, load)))
-            except Exception as error:
-                for parcel in load:
-                    parcel.seqs.set_exception(error)
-            else:
-                for parcel in load:
-                    parcel.seqs.set_result([next(seqs) for _ in parcel.submissions])
+                await self._woken
+            finally:
+                timer.cancel()
 
-    def _next_load(self) -> list[_Parcel]:
-        load: list[_Parcel] = []
-        count = size = 0
-        while self._parcels and count < limits.BATCH and size < limits.BODY_BYTES:
-            load.append(self._parcels.popleft())
-            count, size = count + len(load[-1].submissions), size + load[-1].size
-        return load
 
-    def _enqueue(self, load: list[_Parcel]) -> list[int | None]:
-        joined = [each for parcel in load for each in parcel.submissions]
-        return self._journal.queue.enqueue(joined, urgent=self._urgent, max_depth=self._max_depth)
-
-    def _first_outcomes(
-        self, submissions: Sequence[Submission], seqs: list[int | None]
-    ) -> list[LoggedEvent | None]:
-        firsts = self._journal.queue.first_outcomes(submissions, seqs)
-        return [LoggedEvent.of(first) if first else None for first in firsts]
+_Sent = tuple[Load, _Outcomes, int]
+"""A command whose event has not come, and the place among a request's outcomes where it goes."""
 
 
 class Submitter:
-    """An outcome of `None` means that the command is still queued."""
+    """An outcome of `None` means that the command is still queued.
+
+    It listens for an event before it asks Redis, or the event could slip between.
+    """
 
     def __init__(
         self, journal: Journal, replica: Replica, backlog: Backlog, max_depth: int
     ) -> None:
+        self.owners = Owners(journal, replica)
         self._journal, self._replica, self._backlog = journal, replica, backlog
         self._appenders = {
-            urgent: _Appender(journal, urgent=urgent, max_depth=max_depth)
+            urgent: Appender(journal, urgent=urgent, max_depth=max_depth)
             for urgent in (False, True)
         }
-        self._waiters: dict[Topic, set[Waiter]] = {}
-        self._owners: OrderedDict[str | None, tuple[str, ...]] = OrderedDict()
-        self._recalled: asyncio.Task[None] | None = None
+        self._sent: dict[Key, list[_Sent]] = {}
+        self._lookups: dict[Key, set[_Outcomes]] = {}
+        self._swept = time.monotonic()
 
-    async def run(
-        self, submissions: Sequence[Submission], loads: Sequence[Load], wait: float
-    ) -> list[LoggedEvent | Problem | None]:
+    async def run(self, loads: Sequence[Load], wait: float) -> list[LoggedEvent | Problem | None]:
         """Queues the commands in order, and waits up to `wait` seconds for their events.
 
         They go in as many at a time as the backlog admits. If none can go, this raises the reason.
         If only some can, each of the rest has a problem for its outcome.
         """
-        deadline = time.monotonic() + wait
+        now = time.monotonic()
+        if now - self._swept > limits.BACKLOG_SWEEP_SECONDS:
+            # A command that was taken out of the queue by hand must not count for ever.
+            self._swept = now
+            self._forget_before(now - limits.BACKLOG_MEMORY_SECONDS)
+        deadline = now + wait
         urgent = all(load.sender.trusted for load in loads)
         outcomes: list[LoggedEvent | Problem | None] = []
         try:
@@ -141,132 +102,149 @@ class Submitter:
                         raise Problem("rate_limited", _NOT_YET_QUEUED)
                     await self._replica.settled()  # Or others' reads would queue behind events.
                 end = done + self._backlog.admit(loads[done:])
-                part = submissions[done:end], loads[done:end]
-                outcomes += await self._run_admitted(*part, urgent, deadline)
+                outcomes += await self._run_admitted(loads[done:end], urgent, deadline)
         except (Problem, Overloaded, RedisFull) as refusal:
             if not outcomes:
                 raise
             outcomes += [as_problem(refusal)] * (len(loads) - len(outcomes))
         return outcomes
 
-    async def _run_admitted(
-        self,
-        submissions: Sequence[Submission],
-        loads: Sequence[Load],
-        urgent: bool,
-        deadline: float,
-    ) -> list[LoggedEvent | None]:
-        with self._listening([load.fingerprint for load in loads]) as waiters:
-            try:
-                firsts = await self._appenders[urgent].append(submissions)
-            except Exception:
-                for load in loads:
-                    self._backlog.withdraw(load)
-                raise
-            for each, load, waiter, first in zip(submissions, loads, waiters, firsts, strict=True):
-                self._note_owner(each.command.key)
-                if first is not None:
-                    self._backlog.withdraw(load)
-                    _wake([waiter], first)
-            return await self._collect(waiters, max(deadline - time.monotonic(), 0))
-
     async def outcome(
         self, users: Sequence[str], command_id: str, wait: float
     ) -> LoggedEvent | None:
         """The first outcome of an id, for the first of `users` who has sent it."""
         for user in users:
-            with self._listening([(user, command_id)]) as waiters:
+            key, outcomes = (user, command_id), _Outcomes(1)
+            self._lookups.setdefault(key, set()).add(outcomes)
+            try:
                 found = await asyncio.to_thread(self._journal.queue.outcome, user, command_id)
                 if isinstance(found, Sealed):
-                    _wake(waiters, LoggedEvent.of(found))
+                    outcomes.put(0, LoggedEvent(found))
                 if found is not None:
-                    return (await self._collect(waiters, wait))[0]
+                    return (await self._collect(outcomes, wait))[0]
+            finally:
+                self._lookups[key].remove(outcomes)
+                if not self._lookups[key]:
+                    del self._lookups[key]
         raise Problem(
             "not_found",
             f"No command has the id {command_id!r}. An id belongs to its user: check ?user=.",
         )
 
-    async def owners(self, command_id: str) -> tuple[str, ...]:
-        """Up to two users who have lately sent this id."""
-        if self._recalled is None:
-            self._recalled = asyncio.create_task(self._recall())
-        await asyncio.shield(self._recalled)
-        return self._owners.get(command_id, ())
-
     def heard(self, entries: list[LoggedEvent]) -> None:
+        from_elsewhere = []
         for entry in entries:
-            self._note_owner(entry.key)
-            self._settle(entry)
-            if self._waiters:
-                for topic in _topics(entry):
-                    _wake(self._waiters.get(topic, ()), entry)
+            paid = 0
+            if (sent := self._sent.pop(entry.key, None)) is None:
+                from_elsewhere.append(entry.key)
+            else:
+                paid = self._answer(sent, entry)
+            self._settle(entry, paid)
+        self.owners.note(from_elsewhere)
+        if self._lookups:
+            for entry in entries:
+                self._answer_lookups(entry)
 
     def interrupted(self) -> None:
-        """Whoever waits is told "queued" at once, and so asks again."""
-        self._backlog.clear()
-        for waiters in self._waiters.values():
-            _wake(waiters, None)
+        """Events may have been missed. Whoever waits is told "queued" at once, and asks again."""
+        self._forget_before(math.inf)
+        for lookups in self._lookups.values():
+            for outcomes in lookups:
+                outcomes.wake()
 
     def close(self) -> None:
         for appender in self._appenders.values():
-            appender.thread.close()
+            appender.close()
 
-    def _settle(self, entry: LoggedEvent) -> None:
-        """Charges an event to its sender. What the operator or the market itself did is free."""
-        event = entry.event
-        paid = self._backlog.release(entry.fingerprint) if self._backlog else 0
-        if event.by is not None and event.command and "frontend" in event.command.roles:
-            free = 0 if event.rejected else limits.ORDINARY_EVENT_BYTES
-            long_note = len((event.command.note or "").encode()) - limits.ORDINARY_NOTE_BYTES
-            unpaid = max(entry.size - free - paid, long_note - paid, 0)
-            self._backlog.settle(Sender(event.by, entry.key[0]), unpaid, entry.spent)
-
-    @contextmanager
-    def _listening(self, topics: Sequence[Topic]) -> Iterator[list[Waiter]]:
-        """Waits for these topics. Enter it before asking Redis, or an event could slip between."""
-        waiters = [Waiter() for _ in topics]
-        for topic, waiter in zip(topics, waiters, strict=True):
-            self._waiters.setdefault(topic, set()).add(waiter)
+    async def _run_admitted(
+        self, loads: Sequence[Load], urgent: bool, deadline: float
+    ) -> list[LoggedEvent | None]:
+        outcomes = _Outcomes(len(loads))
+        submissions = [load.submission for load in loads]
+        keys = [each.command.key for each in submissions]
+        for place, key in enumerate(keys):
+            self._sent.setdefault(key, []).append((loads[place], outcomes, place))
         try:
-            yield waiters
-        finally:
-            for topic, waiter in zip(topics, waiters, strict=True):
-                self._waiters[topic].remove(waiter)
-                if not self._waiters[topic]:
-                    del self._waiters[topic]
+            seqs = await self._appenders[urgent].append(submissions)
+            repeats = await self._repeats(submissions, seqs) if any(seqs) else {}
+        except Exception:
+            for load in loads:
+                self._withdraw(load)
+            raise
+        self.owners.note(keys)
+        for place, first in repeats.items():
+            self._withdraw(loads[place])
+            outcomes.put(place, first)
+        return await self._collect(outcomes, deadline - time.monotonic())
 
-    async def _collect(self, waiters: list[Waiter], wait: float) -> list[LoggedEvent | None]:
-        if wait and (pending := [waiter for waiter in waiters if not waiter.done()]):
-            await asyncio.wait(pending, timeout=wait)
-        entries = [waiter.result() if waiter.done() else None for waiter in waiters]
+    async def _repeats(
+        self, submissions: Sequence[Submission], seqs: list[int | None]
+    ) -> dict[int, LoggedEvent]:
+        """The earlier outcome of each command that is a repeat, by its place.
+
+        These may have to be read from the archive, which must not hold up the next append.
+        """
+
+        def read() -> dict[int, LoggedEvent]:
+            firsts = self._journal.queue.first_outcomes(submissions, seqs)
+            return {place: LoggedEvent(first) for place, first in enumerate(firsts) if first}
+
+        return await asyncio.to_thread(read)
+
+    async def _collect(self, outcomes: _Outcomes, wait: float) -> list[LoggedEvent | None]:
+        await outcomes.wait(wait)
+        entries = outcomes.entries.copy()
         # A repeat is answered from Redis, which may be ahead of the caller's next read.
-        last = max((entry.event.seq for entry in entries if entry), default=-1)
-        if last > self._replica.seq:
-            await self._replica.reach(last)
+        if outcomes.last_seq > self._replica.seq:
+            await self._replica.reach(outcomes.last_seq)
         return entries
 
-    def _note_owner(self, key: Key) -> None:
-        user, command_id = key
-        known = self._owners.get(command_id, ())
-        if user and user not in known:
-            self._owners[command_id] = (*known[:1], user)
-            if len(self._owners) > limits.RECENT_IDS:
-                self._owners.popitem(last=False)
+    def _answer(self, sent: list[_Sent], entry: LoggedEvent) -> int:
+        """Gives the event to each sending of its command. Returns the bytes paid beforehand.
 
-    async def _recall(self) -> None:
-        """Learns the owners of ids from before this process began."""
+        A different command with the same id goes on waiting, for an event of its own.
+        """
+        paid = 0
+        for each in sent:
+            load, outcomes, place = each
+            if entry.answers(load.submission.command):
+                paid = self._backlog.release(load) or paid
+                outcomes.put(place, entry)
+            else:
+                self._sent.setdefault(entry.key, []).append(each)
+        return paid
 
-        def keys() -> list[Key]:
-            log, found = self._journal.log, list[Key]()
-            after = max(0, (last := self._replica.seq) - limits.RECENT_IDS)
-            while after < last and (page := log.page(after, last - after)):
-                found += [LoggedEvent.of(each).key for each in page]
-                after = page[-1].seq
-            return found
+    def _answer_lookups(self, entry: LoggedEvent) -> None:
+        for outcomes in self._lookups.get(entry.key, ()):
+            rejected = entry.event.rejected
+            if rejected is None or rejected.reason != "id_conflict":
+                outcomes.put(0, entry)
 
-        try:
-            for key in await asyncio.to_thread(keys):
-                self._note_owner(key)
-        except Exception:
-            self._recalled = None
-            raise
+    def _settle(self, entry: LoggedEvent, paid: int) -> None:
+        """Charges an event to its sender. What the operator or the market itself did is free."""
+        by, owed = None, len(entry.sealed.body) - limits.ORDINARY_EVENT_BYTES
+        if entry.trade is not None:
+            by = entry.trade.by
+        elif (command := (event := entry.event).command) and "frontend" in command.roles:
+            long_note = len((command.note or "").encode()) - limits.ORDINARY_NOTE_BYTES
+            by, owed = event.by, len(entry.sealed.body) if event.rejected else max(owed, long_note)
+        if by is not None:
+            self._backlog.settle(by, entry.key[0], owed - paid, entry.sealed.spent)
+
+    def _withdraw(self, load: Load) -> None:
+        """Stops waiting for a command that will add no event."""
+        self._backlog.withdraw(load)
+        key = load.submission.command.key
+        if others := [each for each in self._sent.pop(key, ()) if each[0] is not load]:
+            self._sent[key] = others
+
+    def _forget_before(self, moment: float) -> None:
+        sent, self._sent = self._sent, {}
+        for key, sendings in sent.items():
+            for each in sendings:
+                load, outcomes, _ = each
+                if outcomes.since < moment:
+                    self._backlog.release(load)
+                    outcomes.wake()
+                else:
+                    self._sent.setdefault(key, []).append(each)

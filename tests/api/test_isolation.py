@@ -23,8 +23,8 @@ AMY = Sender("token", "amy")
 
 
 async def send(served, command, seen, wait):
-    load = Load(command.fingerprint(), AMY, Cost(0, is_costly=False), size=0)
-    return await served.submitter.run([Submission.of(command, seen)], [load], wait)
+    load = Load(Submission.of(command, seen), AMY, Cost(0, is_costly=False))
+    return await served.submitter.run([load], wait)
 
 
 def on_served(journal, scenario):
