@@ -3,15 +3,15 @@
 import logging
 from time import perf_counter, thread_time
 
-from oddstree.engine.machine import State, apply, decide, refuse, renew
-from oddstree.engine.messages.commands import Command, Renew, id_conflict
+from oddstree.engine.machine import State, apply, decide, perform, refuse, renew
+from oddstree.engine.messages.commands import Command, Edit, Renew, id_conflict
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.journal import settings as journal_settings
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.log.chain import Sealed, seal_event
 from oddstree.journal.log.recovery import Replayed
-from oddstree.journal.queue.intake import Queued
+from oddstree.journal.queue.intake import First, Queued
 from oddstree.journal.queue.writer import Commit
 from oddstree.worker import settings
 
@@ -41,6 +41,12 @@ def _hidden_outcome(damage: BrokenChain) -> Rejected:
     return Rejected("id_conflict", message)
 
 
+def _is_repeat(command: Command | Rejected, first: First | None) -> bool:
+    if first is None or isinstance(first, BrokenChain) or isinstance(command, Rejected):
+        return False
+    return first.same_as(command)
+
+
 class Stopwatch:
     """Measures the processor's time, so that a busy machine makes no command look costly."""
 
@@ -62,10 +68,15 @@ class Spoiled(Exception):
 
 
 class Decider:
-    """Gives every command its outcome. None can stop it for good."""
+    """Gives every command its outcome. None can stop it for good.
+
+    An edit is decided and applied in one step, whose failure may leave the state half changed.
+    After one such failure it takes two steps, so that no one can make it load again and again.
+    """
 
     def __init__(self) -> None:
         self._spoilers: list[Command | Rejected] = []
+        self._is_wary = False
 
     def process(self, market: Replayed, commands: list[Queued]) -> tuple[Commit, list[float]]:
         """Decides and applies the commands that fit in a batch. Also returns each one's seconds."""
@@ -75,15 +86,23 @@ class Decider:
         deadline = started + settings.BATCH_TIME
         for queued in commands:
             batch.taken.append(queued)
-            command, first = queued.command, None
-            if not isinstance(command, Rejected):
-                first = queued.first or firsts.get(queued.id_field)
-                if first is None:
+            command, first = queued.command, queued.first or firsts.get(queued.id_field)
+            if first is None and type(command) is Edit and not self._is_wary:
+                firsts[queued.id_field], entry = command, queued.entry
+                time = entry.time if entry.time > state.time else state.time
+                try:
+                    event = perform(state, command, time, queued.seen, entry.by)
+                    sealed = seal_event(event, prev)
+                except Exception as error:
+                    self._is_wary = True
+                    raise Spoiled(f"The edit {command.id!r} failed half way.") from error
+            elif _is_repeat(command, first):
+                continue
+            else:
+                if first is None and not isinstance(command, Rejected):
                     firsts[queued.id_field] = command
-                elif not isinstance(first, BrokenChain) and first.same_as(command):
-                    continue
-            sealed, event = self._decide(state, queued, first is not None, prev)
-            self._apply(state, command, event)
+                sealed, event = self._decide(state, queued, first is not None, prev)
+                self._apply(state, command, event)
             ended, prev = perf_counter(), sealed.hash
             sealed.spent = stopwatch.spent(ended - started)
             batch.add(sealed, event)

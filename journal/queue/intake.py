@@ -58,6 +58,7 @@ class QueueEntry:
 
 Place = tuple[bool, bytes]
 """An entry's lane and stream id."""
+First = Command | ArchivedCommand | BrokenChain
 
 
 @dataclass(slots=True)
@@ -73,7 +74,7 @@ class Queued:
     command: Command | Rejected
     id_field: str = ""
     seen: Price | None = None
-    first: Command | ArchivedCommand | BrokenChain | None = None
+    first: First | None = None
 
 
 class Intake:

@@ -54,7 +54,12 @@ def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
             raise ZeroDivisionError
         return result
 
+    def perform(state, *rest):
+        deciding.apply(state, event := deciding.decide(state, *rest))
+        return event
+
     monkeypatch.setattr(deciding, step, faulty)
+    monkeypatch.setattr(deciding, "perform", perform)
     monkeypatch.setattr(settings, "RETRY_AFTER_FAULT", 0)
     submit(opened(journal), join("ann"), edit("poison", 0.9), edit("next"))
     with worker_thread(journal):
