@@ -7,12 +7,12 @@ from oddstree.engine.machine import State, apply, decide, perform, refuse, renew
 from oddstree.engine.messages.commands import Command, Edit, Renew, id_conflict
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
-from oddstree.journal import settings as journal_settings
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.log.chain import Sealed, seal_event
 from oddstree.journal.log.recovery import Replayed
 from oddstree.journal.queue.intake import First, Queued
 from oddstree.journal.queue.writer import Commit
+from oddstree.journal.settings import NOTED_TIME
 from oddstree.worker import settings
 
 logger = logging.getLogger(__name__)
@@ -51,16 +51,17 @@ class Stopwatch:
     """Measures the processor's time, so that a busy machine makes no command look costly."""
 
     def __init__(self) -> None:
-        self._read = thread_time()
+        self._wall, self._ran = perf_counter(), thread_time()
 
-    def spent(self, elapsed: float) -> float:
-        """The part of the last `elapsed` seconds that this thread ran, or 0 if it is small."""
-        if elapsed < journal_settings.NOTED_TIME:  # Reading that clock costs a system call.
-            self._read += elapsed
-            return 0.0
-        before, self._read = self._read, thread_time()
-        spent = min(elapsed, self._read - before)
-        return spent if spent >= journal_settings.NOTED_TIME else 0.0
+    def spent(self, started: float, ended: float) -> float:
+        """How long this thread ran between the two, or 0 if that is short.
+
+        It is taken to have run all the time from the last call until `started`.
+        """
+        before = self._ran + started - self._wall
+        self._wall, self._ran = ended, thread_time()
+        spent = min(ended - started, self._ran - before)
+        return spent if spent >= NOTED_TIME else 0.0
 
 
 class Spoiled(Exception):
@@ -104,7 +105,8 @@ class Decider:
                 sealed, event = self._decide(state, queued, first is not None, prev)
                 self._apply(state, command, event)
             ended, prev = perf_counter(), sealed.hash
-            sealed.spent = stopwatch.spent(ended - started)
+            if ended - started >= NOTED_TIME:  # The stopwatch costs a system call.
+                sealed.spent = stopwatch.spent(started, ended)
             batch.add(sealed, event)
             lock_times.append(ended - started)
             if (started := ended) > deadline:

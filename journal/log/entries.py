@@ -17,7 +17,7 @@ from oddstree.journal.connection.store import Argument, pairs
 from oddstree.journal.log.chain import Head, Sealed
 
 _HASH_BYTES = 32
-_pack_bodies = msgspec.msgpack.encode
+_pack = msgspec.msgpack.encode
 _unpack_bodies = msgspec.msgpack.Decoder(list[bytes]).decode
 
 
@@ -71,8 +71,8 @@ def append_arguments(stored: Sequence[Sealed], events: Iterable[Event]) -> list[
     entries: list[Argument] = []
     for run in _runs(stored):
         entries += _entry_arguments(run)
-    ids: list[Argument] = []
-    lines: list[Argument] = []
+    ids: list[str | int] = []
+    lines: list[str] = []
     reasons: list[str] = []
     for event in events:
         id_field, line = index_fields(event)
@@ -82,8 +82,8 @@ def append_arguments(stored: Sequence[Sealed], events: Iterable[Event]) -> list[
             lines += "0", line
         if event.seq:
             reasons.append("accepted" if event.rejected is None else event.rejected.reason)
-    outcomes = [part for counted in Counter(reasons).items() for part in counted]
-    return with_lengths(entries, ids, lines, outcomes, [stored_size(stored)])
+    indexes = _pack([ids, lines, Counter(reasons)])
+    return with_lengths(entries, [indexes, stored_size(stored)])
 
 
 def stored_size(events: Sequence[Sealed]) -> int:
@@ -106,7 +106,7 @@ def _entry_arguments(run: Sequence[Sealed]) -> tuple[Argument, ...]:
     bodies, times = [sealed.body for sealed in run], [sealed.spent for sealed in run]
     return (
         entry_id(run[-1].seq),
-        _pack_bodies(bodies) if len(run) > 1 else bodies[0],
+        _pack(bodies) if len(run) > 1 else bodies[0],
         bytes.fromhex("".join([sealed.hash for sealed in run])),
         " ".join(str(round(seconds * 1e6)) for seconds in times) if any(times) else "",
     )

@@ -1,13 +1,15 @@
 """The worker's end of the queue. Anything at all may have been written to it."""
 
+import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from math import isfinite
 from time import perf_counter
 from typing import Any
 
 import msgpack
+from msgspec import Struct
 from pydantic import FiniteFloat, TypeAdapter
 
 from oddstree.engine.messages.commands import Command, Edit, parse_command, unpack_edit
@@ -30,6 +32,8 @@ from oddstree.journal.queue.clock import MarketClock
 from oddstree.journal.queue.submitting import too_large
 
 _SEEN: TypeAdapter[Price] = TypeAdapter(FiniteFloat | dict[Name, FiniteFloat])
+_FLOAT, _FLOAT_MARKER = struct.Struct(">Bd"), 0xCB
+"""A float in msgpack."""
 _LONGEST_LIST = settings.COMMAND_SIZE // 8
 
 
@@ -61,8 +65,7 @@ Place = tuple[bool, bytes]
 First = Command | ArchivedCommand | BrokenChain
 
 
-@dataclass(slots=True)
-class Queued:
+class Queued(Struct, gc=False):
     """A command in the queue, or the reason why it is none. `behind` more follow in its entry.
 
     `id_field` is its field in `ids`, which is empty for what is no command. `first` is the command
@@ -104,7 +107,7 @@ class Intake:
             stamp = _stamp(stream_id)
             return stamp if believed and earliest <= stamp <= latest else latest
 
-        def decoded() -> Iterator[Queued]:
+        def decoded() -> Iterator[Iterator[Queued]]:
             # Time never goes back, so a later one would carry the others past their closing times.
             bound = queued_at(others[0][0]) if others else latest
             for is_urgent, lane in (True, urgent), (False, others):
@@ -112,10 +115,10 @@ class Intake:
                     time = queued_at(stream_id)
                     counted = min(time, bound) if is_urgent else time
                     entry = QueueEntry(is_urgent, stream_id, counted, latest - time)
-                    yield from _commands(entry, fields, count)
+                    yield _commands(entry, fields, count)
 
         commands, deadline = [], perf_counter() + settings.DECODING_TIME
-        for queued in islice(decoded(), limit):
+        for queued in islice(chain.from_iterable(decoded()), limit):
             commands.append(queued)
             if perf_counter() > deadline:
                 break
@@ -183,12 +186,18 @@ def _decode(entry: QueueEntry, behind: int, packed: bytes, seen: bytes) -> Queue
         raise _garbage("has no id")
     price = None
     if seen and type(command) is Edit and command.seen is None:
-        price = _unpack(seen)
-        if type(price) is not float or not isfinite(price):
-            price = _SEEN.validate_python(price, strict=True)
+        price = _price(seen)
         if isinstance(price, dict) != isinstance(command.to, dict):
             raise _garbage("has a seen of another shape than its to")
     return Queued(entry, behind, command, of_user(user, command_id), price)
+
+
+def _price(packed: bytes) -> Price:
+    if len(packed) == _FLOAT.size:
+        marker, number = _FLOAT.unpack(packed)
+        if marker == _FLOAT_MARKER and isfinite(number):
+            return float(number)
+    return _SEEN.validate_python(_unpack(packed), strict=True)
 
 
 def _unpack(packed: bytes) -> Any:

@@ -18,17 +18,19 @@ local function lists_from(start)
 end
 
 -- A call costs more than the write that it makes, and unpack takes fewer than 8,000 values.
-local function call_in_parts(command, key, first, last)
-  for from = first, last, 4000 do
-    redis.call(command, key, unpack(ARGV, from, math.min(from + 3999, last)))
+local function call_in_parts(command, key, values)
+  for from = 1, #values, 4000 do
+    redis.call(command, key, unpack(values, from, math.min(from + 3999, #values)))
   end
 end
 
--- Takes five lists: the entries, the pairs for `ids`, those for `history`, each outcome with its
--- count, and the bytes of the events. An entry has four values: its stream id, its body or bodies,
--- their hashes, and the worker's times, which may be empty.
+-- Takes two lists. The first has four values for each entry: its stream id, its body or bodies,
+-- their hashes, and the worker's times, which may be empty. The second has the msgpack of the
+-- pairs for `ids`, those for `history` and the counts of outcomes, and then the events' bytes.
 local function append_events(next_list)
   local first, last = next_list()
+  local indexes, bytes = unpack(ARGV, next_list())
+  local used, lines, counts = unpack(cmsgpack.unpack(indexes))
   for i = first, last, 4 do
     local entry, bodies, hashes, spent = unpack(ARGV, i, i + 3)
     local fields = {'body', bodies, 'hash', hashes}
@@ -36,10 +38,9 @@ local function append_events(next_list)
     if spent ~= '' then fields[5], fields[6] = 'spent', spent end
     redis.call('XADD', events, entry, unpack(fields))
   end
-  call_in_parts('HSET', ids, next_list())
-  call_in_parts('ZADD', history, next_list())
-  first, last = next_list()
-  for i = first, last, 2 do redis.call('HINCRBY', outcomes, ARGV[i], ARGV[i + 1]) end
-  redis.call('INCRBY', size, ARGV[next_list()])
+  call_in_parts('HSET', ids, used)
+  call_in_parts('ZADD', history, lines)
+  for outcome, count in pairs(counts) do redis.call('HINCRBY', outcomes, outcome, count) end
+  redis.call('INCRBY', size, bytes)
 end
 
