@@ -9,7 +9,7 @@ from typing import Any, Literal
 import msgspec
 from msgspec import Struct
 
-from oddstree.engine.messages.commands.ordinary import StoredEdit
+from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit
 from oddstree.engine.messages.commands.trading import Edit
 from oddstree.engine.messages.effects import Numbers, Traded
 from oddstree.engine.messages.events import Event
@@ -71,6 +71,11 @@ class StoredTrade(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fal
         traded = Traded(effect.user, effect.payoffs, effect.order, effect.groups)
         return Event(self.seq, self.time, None, None, traded)
 
+    def is_written_as(self, body: bytes) -> bool:
+        """Whether `pack_trade` would give this body, in which no default is spelled out."""
+        tolerance = self.command.tolerance
+        return (tolerance > 0 or tolerance is NO_TOLERANCE) and _encode(self) == body
+
     def receipt_json(self, event_hash: str) -> bytes:
         """The JSON of `event().outcome(event_hash)`."""
         result = self.result
@@ -92,7 +97,7 @@ def unpack_trade(body: bytes) -> StoredTrade | None:
         trade = _decode(body)
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
-    return None if trade.result is None or trade.effect is None else trade
+    return None if trade.result is None or trade.effect is None or trade.prev is None else trade
 
 
 def pack_trade(event: Event, prev: str) -> bytes | None:

@@ -37,8 +37,6 @@ class Head(NamedTuple):
 
 START = Head(-1, "0" * 64)
 """The point before the opening."""
-_new_tuple = tuple.__new__
-"""Makes a `Head` in half the time of its constructor."""
 
 
 @dataclass(slots=True)
@@ -55,7 +53,7 @@ class Sealed:
 
     @property
     def head(self) -> Head:
-        return _new_tuple(Head, (self.seq, self.hash))
+        return Head(self.seq, self.hash)
 
     @property
     def prev(self) -> str:
@@ -94,6 +92,18 @@ class Sealed:
             return self.event()
         return trade.event_to_apply()
 
+    def event_as_written(self) -> Event:
+        """The event, or `BrokenChain` unless a worker would give it just this body.
+
+        `event` forgives a number written as a string, and skips a key that it does not know.
+        """
+        if (trade := self.trade()) is not None and trade.is_written_as(self.body):
+            return trade.event()
+        event = self.event()
+        if seal(event.content(), self.prev).body != self.body:
+            raise BrokenChain(self.seq, "has a key or a form of value that no worker writes")
+        return event
+
     def line(self) -> str:
         """A line of an exported log, in ASCII and without its newline."""
         return json.dumps(self.content(), separators=(",", ":"))
@@ -125,14 +135,7 @@ class Sealed:
 
     def check(self, after: Head) -> Head:
         """Returns the new head, or raises `BrokenChain` unless this event follows `after`."""
-        seq, body = after.seq + 1, self.body
-        if self.seq != seq:
-            raise BrokenChain(seq, f"is missing: event {self.seq} stands in its place")
-        if sha256(body).hexdigest() != self.hash:
-            raise BrokenChain(seq, _ALTERED)
-        if not body.endswith(_PREV + after.hash.encode()):
-            raise BrokenChain(seq, "does not hold the hash of the event before it")
-        return _new_tuple(Head, (seq, self.hash))
+        return next(linked([self], after)).head
 
 
 _PREV = msgpack.packb("prev") + msgpack.packb(START.hash)[:-64]
@@ -154,15 +157,27 @@ def seal_event(event: Event, prev: str) -> Sealed:
     return Sealed(event.seq, sha256(body).hexdigest(), body)
 
 
-def body_of(event: Event, prev: str) -> bytes:
-    """The body that `seal_event` would give the event."""
-    return pack_trade(event, prev) or seal(event.content(), prev).body
+def linked(events: Iterable[Sealed], head: Head) -> Iterator[Sealed]:
+    """The events, each checked to follow the one before. Raises `BrokenChain`."""
+    seq, prev = head
+    for sealed in events:
+        seq, body = seq + 1, sealed.body
+        if sealed.seq != seq:
+            raise BrokenChain(seq, f"is missing: event {sealed.seq} stands in its place")
+        if sha256(body).hexdigest() != sealed.hash:
+            raise BrokenChain(seq, _ALTERED)
+        if not body.endswith(_PREV + prev.encode()):
+            raise BrokenChain(seq, "does not hold the hash of the event before it")
+        prev = sealed.hash
+        yield sealed
 
 
 def chained(events: Iterable[Sealed], head: Head = START) -> Iterator[Sealed]:
-    """The events, each checked to follow the one before. A log has its opening at least."""
-    for sealed in events:
-        head = sealed.check(head)
-        yield sealed
+    """As `linked`, but a log has its opening at least."""
+    checked = linked(events, head)
     if head == START:
-        raise BrokenChain(0, "is missing: the log is empty")
+        opening = next(checked, None)
+        if opening is None:
+            raise BrokenChain(0, "is missing: the log is empty")
+        yield opening
+    yield from checked

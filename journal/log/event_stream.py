@@ -23,7 +23,7 @@ from oddstree.journal.errors import (
     NoSuchMarket,
     RedisUnavailable,
 )
-from oddstree.journal.log.chain import START, Head, Sealed, chained, seal_event
+from oddstree.journal.log.chain import START, Head, Sealed, chained, linked, seal_event
 from oddstree.journal.log.entries import (
     append_arguments,
     durable_head,
@@ -132,12 +132,13 @@ class EventStream:
         while after.seq < last:
             count = min(last - after.seq, settings.ENTRIES_AT_ONCE)
             entries = self._store.call(*self._range(after.seq + 1, count))
-            start = after
-            for sealed in _unbroken(entries, after.seq + 1, last) or self._read_gap(after, last):
-                after = sealed.check(after)
+            page = _unbroken(entries, after.seq + 1, last) or self._read_gap(after, last)
+            sealed = None
+            for sealed in linked(page, after):
                 yield sealed
-            if after == start:
+            if sealed is None:
                 raise BrokenChain(after.seq + 1, "is missing")
+            after = sealed.head
 
     def read_with_copies(self, until: int | None = None) -> Iterator[Sealed]:
         """The whole log, and then a check of the segments that reading it had no need of."""

@@ -210,9 +210,11 @@ def test_a_body_is_read_as_pydantic_would_or_left_to_it():
     assert all(unpack_trade(packed(content)) for content in contents)
     for content in contents[:2]:
         contents += variations(content, [*content, "by", "seen", "work", "rejected", "other"])
-        for part, more in ("command", "note"), ("result", "warnings"), ("effect", "groups"):
-            varied = variations(content[part], [*content[part], more, "other"])
-            contents += [shuffled(content | {part: each}, chance) for each in varied]
+        optional = {"command": Edit.model_fields, "result": ["warnings"], "effect": ["groups"]}
+        for part, more in optional.items():
+            varied = variations(content[part], [*content[part], *more, "other"])
+            contents += [content | {part: each} for each in varied]
+        contents.append(shuffled(content, chance))
     for body in filter(None, map(packed, contents)):
         trade = unpack_trade(body)
         read[trade is not None] += 1
@@ -220,6 +222,8 @@ def test_a_body_is_read_as_pydantic_would_or_left_to_it():
             continue
         event = Event.parse(msgpack.unpackb(body))
         assert repr(trade.event()) == repr(event)
+        written = msgpack.packb(event.content() | {"prev": trade.prev})
+        assert trade.is_written_as(body) is (body == written)
         assert json.loads(trade.receipt_json(PREV)) == json.loads(
             to_json(event.outcome(PREV), inf_nan_mode="null")
         )

@@ -11,7 +11,7 @@ from oddstree.engine.messages.commands import COMMANDS, Command, Renew
 from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.chain import START, Head, Sealed, body_of, chained
+from oddstree.journal.log.chain import START, Head, Sealed, chained
 from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.recovery import load_checkpoint
 from oddstree.worker.audit.ids import FirstUse, Ids
@@ -113,8 +113,7 @@ class Auditor:
 
     def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
         for sealed in chained(events, self._head):
-            event = sealed.event()
-            _verify_form(sealed, event)
+            event = sealed.event_as_written()
             self._verify_id(event)
             yield sealed, event
 
@@ -185,12 +184,6 @@ class Auditor:
             excused=self._excused,
             **verdict,
         )
-
-
-def _verify_form(sealed: Sealed, event: Event) -> None:
-    """Parsing forgives a number written as a string, and skips a key that it does not know."""
-    if body_of(event, sealed.prev) != sealed.body:
-        raise BrokenChain(sealed.seq, "has a key or a form of value that no worker writes")
 
 
 def _in_pages(items: Iterable[Item]) -> Iterator[Item]:
