@@ -1,5 +1,6 @@
 """A market's queue, filled directly, and the two workers that can drain it."""
 
+import os
 import time
 import uuid
 from itertools import cycle, islice
@@ -14,6 +15,7 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
+from oddstree.journal.connection.store import Exchange
 from oddstree.journal.log.chain import seal_event
 from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.recovery import recover
@@ -21,9 +23,10 @@ from oddstree.journal.queue.submitting import Submission
 from oddstree.journal.queue.writer import Commit, Writer
 from oddstree.worker import settings
 from oddstree.worker.main import run_worker
+from oddstree.worker.process import collect_seldom
 
 _DISTINCT_EDITS = 20_000
-_WRITTEN_AT_ONCE = 512
+_WRITTEN_AT_ONCE = 2_048
 
 
 def real_worker(url: str, market: str) -> None:
@@ -31,17 +34,20 @@ def real_worker(url: str, market: str) -> None:
 
 
 def null_worker(url: str, market: str) -> None:
-    """Reads, decodes and commits as the worker does. Its events hold the command and no more."""
+    """Reads, decodes and commits, one after the other. Its events hold the command and no more."""
+    collect_seldom()
     journal = Journal(url, market)
     writer, head = Writer(journal.store), journal.log.head()
     while True:
         if not (entries := writer.read(settings.POLL)):
             continue
         batch = Commit(head, entries)
+        seq, prev = head
         for queued in entries:
             assert not isinstance(queued.command, Rejected)
-            event = Event(batch.head.seq + 1, queued.entry.time, queued.command)
-            batch.add(seal_event(event, batch.head.hash), event)
+            event = Event(seq := seq + 1, queued.entry.time, queued.command)
+            batch.add(sealed := seal_event(event, prev), event)
+            prev = sealed.hash
         writer.commit(batch)
         head = batch.head
 
@@ -65,15 +71,19 @@ class Feed:
         """Logs that many edits as a worker would, but sooner, and then a checkpoint."""
         market, writer = recover(self.journal), Writer(self.journal.store)
         state, head = market.state, market.head
+        sent: tuple[Commit, Exchange] | None = None
         while count:
-            batch, now = Commit(head), time.time_ns() // 1_000_000
-            for edit in islice(self._edits, min(count, _WRITTEN_AT_ONCE)):
-                event = machine.decide(state, edit.with_id(uuid.uuid4().hex), now)
-                machine.apply(state, event)
-                batch.add(seal_event(event, batch.head.hash), event)
-                count -= 1
-            writer.commit(batch)
-            head = batch.head
+            batch, now, prev = Commit(head), time.time_ns() // 1_000_000, head.hash
+            ids = os.urandom(16 * min(count, _WRITTEN_AT_ONCE)).hex(" ", 16).split()
+            for edit_id, edit in zip(ids, self._edits, strict=False):
+                event = machine.perform(state, edit.with_id(edit_id), now)
+                batch.add(sealed := seal_event(event, prev), event)
+                prev = sealed.hash
+            if sent:
+                writer.confirm(*sent)
+            sent, head, count = (batch, writer.send(batch)), batch.head, count - len(ids)
+        if sent:
+            writer.confirm(*sent)
         self.last_seq = head.seq
         self.journal.checkpoints.save(Checkpoint(head, machine.dump_state(state)))
 

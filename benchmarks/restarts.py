@@ -12,6 +12,7 @@ from benchmarks.queues import Feed, real_worker
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.log.recovery import recover
 from oddstree.worker import settings
+from oddstree.worker.process import collect_seldom
 
 _SHORT, _LONG = 100_000, 1_000_000
 _TAIL = settings.CHECKPOINT_EVENTS
@@ -49,6 +50,7 @@ def _row(label: str, seconds: list[float], write: Callable[[float], str]) -> lis
 
 @contextmanager
 def written_log(content: Content, events: int) -> Iterator["Log"]:
+    collect_seldom()  # As the worker and the jobs do, whose work is done in this process.
     with private_redis() as redis:
         feed = Feed(redis.url, "main", content)
         with closing(feed.journal):

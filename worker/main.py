@@ -1,6 +1,5 @@
 """The worker as a process."""
 
-import gc
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ from oddstree.journal.errors import RedisUnavailable
 from oddstree.journal.json_logging import configure_logging
 from oddstree.worker import settings
 from oddstree.worker.loop import Worker
-from oddstree.worker.process import Heartbeat, Outage, stop_on_signals
+from oddstree.worker.process import Heartbeat, Outage, collect_seldom, stop_on_signals
 
 
 def run_worker(
@@ -35,8 +34,7 @@ def run_worker(
         for journal in journals:
             _require_safe(journal)
     warm_up()
-    gc.freeze()  # Full collections need not walk the libraries.
-    gc.set_threshold(settings.YOUNG_OBJECTS)
+    collect_seldom()
     stop = stop_on_signals()  # Until now there was nothing to hand over.
     workers = [Worker(journal, replicas, heartbeat) for journal in journals]
     threads = [Thread(target=worker.run, args=[stop]) for worker in workers]

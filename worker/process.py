@@ -1,5 +1,6 @@
 """What the worker and the jobs share as long-running processes."""
 
+import gc
 import logging
 import os
 import signal
@@ -12,6 +13,12 @@ from time import monotonic
 from oddstree.worker import settings
 
 logger = logging.getLogger(__name__)
+
+
+def collect_seldom() -> None:
+    """Call it once the libraries are loaded, which the garbage collector then need not walk."""
+    gc.freeze()
+    gc.set_threshold(settings.YOUNG_OBJECTS)
 
 
 def stop_on_signals(also: Callable[[], None] = lambda: None) -> Event:

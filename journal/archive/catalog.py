@@ -8,7 +8,7 @@ from typing import Any
 
 from oddstree.engine.messages.commands import Command
 from oddstree.journal.archive.segments import Segment
-from oddstree.journal.connection.store import Argument, Store, pairs, script
+from oddstree.journal.connection.store import Argument, Request, Store, pairs, script
 from oddstree.journal.log.chain import Sealed
 from oddstree.journal.log.entries import entry_id, index_fields, stored_size
 
@@ -106,8 +106,8 @@ class Catalog:
         keys = [self._keys.segments, self._keys.events]
         return bool(self._store.call(*script("archive/add", keys, arguments)))
 
-    def evict(self, events: Sequence[Sealed]) -> bool:
-        """Removes the events from Redis in one step, if they are its oldest but the opening."""
+    def eviction(self, events: Sequence[Sealed]) -> Request:
+        """The request to remove the events in one step, if they are the oldest but the opening."""
         arguments: list[Argument] = [
             events[0].seq - 1,
             events[-1].seq,
@@ -122,7 +122,7 @@ class Catalog:
             arguments += sealed.seq, id_field, fingerprint[:_FINGERPRINT_BYTES], history_line
         keys = self._keys
         written = [keys.archive, keys.events, keys.ids, keys.history, keys.size, keys.old_ids]
-        return bool(self._store.call(*script("archive/evict", written, arguments)))
+        return script("archive/evict", written, arguments)
 
     def commands(self, id_fields: Sequence[str]) -> list[ArchivedCommand | None]:
         """For each field of `ids`, the archived command that used it, if one did."""

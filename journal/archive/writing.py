@@ -12,6 +12,7 @@ from itertools import takewhile
 
 from oddstree.journal import Journal, settings
 from oddstree.journal.archive.segments import Segment, pack, runs
+from oddstree.journal.connection.store import Exchange
 from oddstree.journal.errors import ArchiveUnavailable, BrokenChain, JournalError
 from oddstree.journal.log.chain import START, Head, Sealed
 from oddstree.journal.records.token_backups import TokenBackup
@@ -141,8 +142,15 @@ class Archiver:
 def evict(journal: Journal, events: Iterable[Sealed], until: int) -> None:
     """Removes the events up to the `seq` `until`, a few at a time, so that trading goes on."""
     leaving = takewhile(lambda sealed: sealed.seq <= until, events)
-    for run in runs(leaving, settings.EVICTED_EVENTS, settings.PAGE_SIZE):
-        _require(journal.archive.catalog.evict(run))
+    sent: Exchange | None = None
+    try:
+        for run in runs(leaving, settings.EVICTED_EVENTS, settings.PAGE_SIZE):
+            request = journal.archive.catalog.eviction(run)  # While Redis removes the last run.
+            previous, sent = sent, None
+            _require(previous is None or previous.replies()[0])
+            sent = journal.store.send([request])
+    finally:
+        _require(sent is None or sent.replies()[0])
 
 
 def _require(accepted: bool) -> None:

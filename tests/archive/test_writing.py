@@ -52,7 +52,9 @@ def test_nothing_leaves_if_the_archive_does_not_keep_what_it_is_given(journal, m
 
 
 @pytest.mark.usefixtures("small_segments")
-@pytest.mark.parametrize(("step", "survived"), [("add", 0), ("add", 2), ("evict", 0), ("evict", 4)])
+@pytest.mark.parametrize(
+    ("step", "survived"), [("add", 0), ("add", 2), ("eviction", 0), ("eviction", 4)]
+)
 def test_a_job_that_is_cut_off_is_finished_by_the_next(journal, monkeypatch, step, survived):
     traded(journal)
     before, calls = readings(journal), iter(range(survived))

@@ -31,7 +31,7 @@ from oddstree.journal.settings import JOBS_WAITING, KEPT_EVENTS
 from oddstree.worker import settings
 from oddstree.worker.jobs import perform, tasks
 from oddstree.worker.jobs.schedule import Schedule
-from oddstree.worker.process import Heartbeat, Outage, stop_on_signals
+from oddstree.worker.process import Heartbeat, Outage, collect_seldom, stop_on_signals
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +66,7 @@ def run_jobs(
 
     os.nice(_NICENESS)  # Trading comes first.
     warm_up()  # Or each fork would load the kernels again.
+    collect_seldom()
     stop = stop_on_signals(interrupt)
     while not stop.is_set():
         if not any([runner.step() for runner in runners]):  # noqa: C419 - each market gets a turn
