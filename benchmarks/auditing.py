@@ -8,7 +8,7 @@ import uuid
 from pathlib import Path
 
 from benchmarks.harness import against, interleaved, report
-from benchmarks.processes import private_redis
+from benchmarks.processes import private_redis, wait_until
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Command, Edit, Join
 from oddstree.engine.messages.spec import MarketSpec
@@ -47,8 +47,7 @@ def measure(url: str, file: Path) -> dict[str, float]:
             stop, start = threading.Event(), time.perf_counter()
             worker = threading.Thread(target=Worker(journal).run, args=[stop])
             worker.start()
-            while journal.queue.depth():
-                time.sleep(0.02)
+            wait_until(lambda: journal.log.head().seq == EVENTS)
             seconds = time.perf_counter() - start
             stop.set()
             worker.join()

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit
-from oddstree.engine.messages.commands.trading import Edit
+from oddstree.engine.messages.commands.trading import Edit, checked_edit
 from oddstree.engine.messages.effects import Numbers, Traded
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
@@ -58,7 +58,7 @@ class StoredTrade(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fal
             result.stake, result.gain_if, result.gain_if_not, result.route,
         )  # fmt: skip
         traded = Traded(effect.user, effect.payoffs, effect.order, effect.groups)
-        edit = Edit.from_checked(command.fields())
+        edit = checked_edit(command.fields())
         return Event(
             self.seq, self.time, edit, receipt, traded, None, self.seen, self.work, self.by
         )

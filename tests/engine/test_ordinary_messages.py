@@ -4,7 +4,7 @@ import copy
 import json
 import pickle
 import random
-from collections import Counter
+from collections import Counter, OrderedDict
 from dataclasses import FrozenInstanceError, replace
 from decimal import Decimal
 from enum import StrEnum
@@ -119,7 +119,9 @@ def test_the_stored_edit_has_the_fields_and_defaults_of_the_model():
 
 def test_an_edit_is_parsed_or_refused_as_pydantic_would():
     for content in edits():
-        assert verdict(Edit.parse, content) == verdict(by_pydantic, content), content
+        expected = verdict(by_pydantic, content)
+        assert verdict(Edit.parse, content) == expected, content
+        assert verdict(parse_command, content) == verdict(parse_command, OrderedDict(content))
     assert all(map(ordinary_fields, edits()[:200]))
 
 

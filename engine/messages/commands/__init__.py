@@ -15,7 +15,7 @@ from oddstree.engine.messages.commands.endings import (
     Settle,
     Unresolve,
 )
-from oddstree.engine.messages.commands.ordinary import StoredEdit
+from oddstree.engine.messages.commands.ordinary import StoredEdit, ordinary_fields
 from oddstree.engine.messages.commands.shaping import (
     AddQuestion,
     Amend,
@@ -34,6 +34,7 @@ from oddstree.engine.messages.commands.trading import (
     RenewForecasts,
     Sell,
     Withdraw,
+    checked_edit,
 )
 from oddstree.engine.messages.errors import Rejected
 
@@ -55,14 +56,14 @@ Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew
 _LOGGED: dict[str, type[Command]] = {kind.name: kind for kind in get_args(Command)}
 COMMANDS = {name: kind for name, kind in _LOGGED.items() if kind.roles}
 """The commands that someone may send."""
-_MAPPINGS = dict, Mapping
-"""A `dict` is recognized far sooner by its own class."""
 _decode_edit = msgspec.msgpack.Decoder(StoredEdit).decode
 
 
 def parse_command(content: object, kinds: Mapping[str, type[Command]] = COMMANDS) -> Command:
     """Reads `{"type": "edit", ...}`, or raises `Rejected` with the reason `invalid`."""
-    name = content.get("type") if isinstance(content, _MAPPINGS) else None
+    if type(content) is dict and "type" in content and (fields := ordinary_fields(content)):
+        return checked_edit(fields)
+    name = content.get("type") if isinstance(content, Mapping) else None
     if not isinstance(name, str) or name not in kinds:
         raise Rejected("invalid", f"A command is an object whose type is {', '.join(kinds)}.")
     return kinds[name].parse(content)
@@ -76,7 +77,7 @@ def parse_logged(content: object) -> Command:
 def unpack_edit(packed: bytes) -> Edit | None:
     """The ordinary edit in this msgpack. For anything else it is `None`: ask `parse_command`."""
     try:
-        return Edit.from_checked(_decode_edit(packed).fields())
+        return checked_edit(_decode_edit(packed).fields())
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
 

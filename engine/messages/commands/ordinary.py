@@ -49,6 +49,7 @@ _DEFAULTS: dict[str, Any] = {
     "note": None, "type": "edit", "user": None, "target": None, "to": None, "given": None,
     "seen": None, "tolerance": NO_TOLERANCE, "max_stake": None, "approximate": False, "id": None,
 }  # fmt: skip
+_FIELDS = len(_DEFAULTS)
 
 
 def ordinary_fields(content: dict[str, Any]) -> dict[str, Any] | None:
@@ -57,8 +58,7 @@ def ordinary_fields(content: dict[str, Any]) -> dict[str, Any] | None:
     msgspec cannot do this for a caller's own objects, because it lets subclasses and surrogates
     through. So types must be exact here, and names in ASCII.
     """
-    fields = _DEFAULTS | content
-    if len(fields) != len(_DEFAULTS):
+    if len(content) > _FIELDS or len(fields := _DEFAULTS | content) > _FIELDS:
         return None
     note, kind, user, target, to, given, seen, tolerance, max_stake, approximate, id = (
         fields.values()

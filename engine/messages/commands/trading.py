@@ -1,6 +1,6 @@
 """What users ask for: an account, edits, forecasts and sales."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, final
 
 import msgspec
 from pydantic import Field, model_validator
@@ -52,6 +52,7 @@ class Grant(BaseCommand):
         return f"grant {amount(self.points)} points to {self.user}"
 
 
+@final
 class Edit(BaseCommand):
     """Sets the probability of `target`, assuming `given`, to `to`."""
 
@@ -78,9 +79,9 @@ class Edit(BaseCommand):
         return self
 
     @classmethod
-    def parse(cls, content: object) -> Self:
+    def parse(cls, content: object) -> "Edit":
         if type(content) is dict and (fields := ordinary_fields(content)):
-            return cls.from_checked(fields)
+            return checked_edit(fields)
         return super().parse(content)
 
     def stored(self) -> StoredEdit | None:
@@ -111,6 +112,10 @@ class Edit(BaseCommand):
 
     def wording(self) -> str:
         return f"set {describe(self.target, self.given)} to {percentages(self.to)}"
+
+
+checked_edit = Edit.from_checked
+"""Looking a method up on a pydantic class takes as long as calling this one."""
 
 
 class Forecast(BaseCommand):
