@@ -9,6 +9,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.reading_ahead import read_ahead
 
 logger = logging.getLogger(__name__)
 
@@ -22,9 +23,10 @@ class Replayed:
 
     def catch_up(self, journal: Journal, until: int | None = None) -> None:
         state, applied = self.state, None
+        stored = read_ahead(journal.log.read(self.head, until))
         try:
-            for sealed in journal.log.read(self.head, until):
-                apply(state, sealed.event_to_apply())
+            for sealed, event in read_ahead((each, each.event_to_apply()) for each in stored):
+                apply(state, event)
                 applied = sealed
         finally:
             if applied is not None:

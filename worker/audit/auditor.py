@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import COMMANDS, Command, Renew
@@ -13,6 +12,7 @@ from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.log.chain import START, Head, Sealed, chained
 from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.reading_ahead import read_ahead
 from oddstree.journal.log.recovery import load_checkpoint
 from oddstree.worker.audit.ids import FirstUse, Ids
 from oddstree.worker.deciding import is_failure
@@ -23,8 +23,6 @@ _UNEXCUSED = (
 )
 _FIGURES = {figure.name for kind in COMMANDS.values() for figure in fields(kind.receipt)}
 _PAGE = 128
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +102,7 @@ class Auditor:
     def run(self, events: Iterable[Sealed]) -> Report:
         try:
             self._compare_checkpoint(self._head.seq)
-            for sealed, event in _in_pages(self._decode(_in_pages(events))):
+            for sealed, event in read_ahead(self._decode(events), _PAGE):
                 self._verify(sealed, event)
             point = self._conclude()
         except BrokenChain as fault:
@@ -112,8 +110,10 @@ class Auditor:
         return self._report(point=point)
 
     def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
-        for sealed in chained(events, self._head):
-            event = sealed.event_as_written()
+        """Every check that needs no state. Each stage runs a page ahead of the next."""
+        stored = read_ahead(chained(read_ahead(events, _PAGE), self._head), _PAGE)
+        decoded = ((sealed, sealed.event_as_written()) for sealed in stored)
+        for sealed, event in read_ahead(decoded, _PAGE):
             self._verify_id(event)
             yield sealed, event
 
@@ -150,12 +150,12 @@ class Auditor:
         is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
         if is_conflict and not (command and self._ids.conflicts(command)):
             raise BrokenChain(event.seq, "claims a conflict, but no other command has used its id")
-        if command is None or is_conflict or isinstance(command, Renew):
+        if command is None or is_conflict or type(command) is Renew:
             return
-        if command.key[1] is None:
+        if (command_id := command.key[1]) is None:
             raise BrokenChain(event.seq, "has a command without an id")
         if not self._ids.use(command):
-            raise BrokenChain(event.seq, f"decides the id {command.key[1]!r} a second time")
+            raise BrokenChain(event.seq, f"decides the id {command_id!r} a second time")
 
     def _compare_checkpoint(self, seq: int) -> None:
         """One that no release can load does no harm, because recovery skips it."""
@@ -184,25 +184,6 @@ class Auditor:
             excused=self._excused,
             **verdict,
         )
-
-
-def _in_pages(items: Iterable[Item]) -> Iterator[Item]:
-    """Draws a page ahead, because a stage that runs for longer stays in the processor's caches.
-
-    An error waits for the items before it, so the first fault in the log is the one reported.
-    """
-    remaining = iter(items)
-    while True:
-        page: list[Item] = []
-        try:
-            for item in islice(remaining, _PAGE):
-                page.append(item)
-        except Exception:
-            yield from page
-            raise
-        if not page:
-            return
-        yield from page
 
 
 def _compare_witness(witness: Witness, sealed: Sealed, event: Event) -> None:
