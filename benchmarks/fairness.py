@@ -152,7 +152,8 @@ def _refused_bytes(site: Site) -> Iterator[list[object]]:
         before = site.operator.status().log_bytes
         time.sleep(3 * SECONDS)
         added = site.operator.status().log_bytes - before
-    page = site.http.get(f"users/{_GREEDY}/history", params={"limit": 1_000})
+    asked = {"limit": "1000", "on_behalf_of": _OTHER}  # The greedy user has no requests left.
+    page = site.http.get(f"users/{_GREEDY}/history", params=asked)
     rate = against(added / 1e6 * 60 / (3 * SECONDS), at_most=1.3)
     yield [f"{len(body) / 1e6:.2f} MB", rate, f"{len(page.raise_for_status().content) / 1e6:.1f}"]
 

@@ -1,7 +1,7 @@
 """The FastAPI application: the markets' routes, and those of the process beside them."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
 from pathlib import Path
@@ -53,7 +53,14 @@ def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
         yield
         await markets.close()
 
-    app = FastAPI(lifespan=lifespan, docs_url=None, redoc_url=None, redirect_slashes=False)
+    app = FastAPI(
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        # Or each request would search the environment for OpenTelemetry's providers.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+    )
     app.openapi = cache(openapi.document)  # type: ignore[method-assign]
     metrics = Metrics()
     for route in sorted(ROUTES.values(), key=lambda route: route.name not in _BUSIEST):
@@ -146,10 +153,10 @@ class _Border:
         if is_api:
             scope["path"] = scope["raw_path"].decode(errors="replace")
 
-        async def send_guarded(message: Message) -> None:
+        def send_guarded(message: Message) -> Awaitable[None]:
             if message["type"] == "http.response.start":
                 added = _API_HEADERS if is_api else _PAGE_HEADERS
                 message["headers"] = [*message["headers"], *added]
-            await send(message)
+            return send(message)
 
         await self._app(scope, receive, send_guarded)

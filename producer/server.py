@@ -20,6 +20,8 @@ from oddstree.producer.settings import ApiSettings
 logger = logging.getLogger(__name__)
 _SWITCH_SECONDS = 0.001
 """How long a busy thread keeps the interpreter. A receipt needs it back several times."""
+_YOUNG_OBJECTS = 20_000
+"""Between collections. With Python's 700, each batch in flight is walked again and again."""
 
 
 def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
@@ -47,6 +49,7 @@ def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
     )
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # Full collections need not walk the libraries.
+    gc.set_threshold(_YOUNG_OBJECTS)
     server = _Server(config, markets)
     for stop in signal.SIGINT, signal.SIGTERM:
         # uvicorn raises the signal again once it has stopped, which would end the process there.

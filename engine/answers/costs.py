@@ -65,8 +65,11 @@ class Estimator:
         self._ordinary = ORDINARY_SECONDS + _ORDINARY_PASSES * _PASS * self._network.cells
         self._places: dict[tuple[str, ...], _Place] = {}
         self._asset_cells: dict[str, int] = {}
+        self._edits: dict[tuple[object, ...], Cost] = {}
 
     def of(self, request: Query | Command) -> Cost:
+        if type(request) is commands.Edit:
+            return self._edit(request)
         return self._cost(_ESTIMATES.get(type(request), Estimator._by_fields)(self, request))
 
     def of_price(self, edit: commands.Edit) -> Cost:
@@ -88,6 +91,18 @@ class Estimator:
         return self._everyone(request)
 
     # The kinds of request
+
+    def _edit(self, edit: commands.Edit) -> Cost:
+        """Edits that name one outcome of each of the same questions differ only by their users."""
+        target, given = edit.target, edit.given or {}
+        if not (type(target) is type(given) is dict) or list in map(
+            type, (*target.values(), *given.values())
+        ):
+            return self._cost(self._trade(edit))
+        kind = (*target, self._assets(edit.user), *given)
+        if (cost := self._edits.get(kind)) is None:
+            cost = self._edits[kind] = self._cost(self._trade(edit))
+        return cost
 
     def _trade(self, trade: Any) -> float:
         seconds, place, cases = self._pricing(trade.target, trade.given)
@@ -226,20 +241,20 @@ class Estimator:
 
     def _place(self, names: tuple[str, ...]) -> "_Place":
         if names not in self._places:
-            network = self._network
+            network, most = self._network, self._rules.edit_cells
             scope = tuple({network.by_id[name].number for name in names if name in network.by_id})
             trees = network.touching(scope)
-            table_cells = _product(
-                (network.sizes[number] for number in scope), self._rules.edit_cells
-            )
+            table_cells = _product([network.sizes[number] for number in scope], most)
             is_linked = not trees or (
-                table_cells <= self._rules.edit_cells
-                and all(network.component_of.get(number) is trees[0] for number in scope)
-                and (len(scope) == 1 or trees[0].shape.covers(scope))
+                table_cells <= most and (len(scope) == 1 or self._covers(trees[0], scope))
             )
-            questions = sum(len(tree.order) for tree in trees)
+            questions = sum([len(tree.order) for tree in trees])
             self._places[names] = _Place(_cells(trees), questions, table_cells if is_linked else 0)
         return self._places[names]
+
+    def _covers(self, tree: Component, scope: tuple[int, ...]) -> bool:
+        found = self._network.component_of
+        return all(found.get(number) is tree for number in scope) and tree.shape.covers(scope)
 
     def _scopes(self, user: str) -> Sequence[tuple[int, ...]]:
         account = self._state.accounts.get(user)
@@ -255,7 +270,7 @@ class Estimator:
         if network.cells <= _SMALL_MARKET:
             return network.cells
         if user not in self._asset_cells:
-            joined = {number for scope in self._scopes(user) if len(scope) > 1 for number in scope}
+            joined = _joined(account) if (account := self._state.accounts.get(user)) else set()
             most = _cells(network.touching(joined))
             spanned = _product((network.sizes[number] for number in joined), most)
             self._asset_cells[user] = min(most, 2 * spanned)
@@ -310,7 +325,18 @@ def _pieces(terms: Terms) -> tuple[int, int]:
 
 
 def _outcomes_named(terms: Terms) -> int:
-    return sum([len(each) for term in terms for each in term.values() if isinstance(each, list)])
+    named = 0
+    for term in terms:
+        for outcomes in term.values():
+            if isinstance(outcomes, list):
+                named += len(outcomes)
+    return named
+
+
+def _joined(account: Account) -> set[int]:
+    """The questions that share one of the account's tables with another."""
+    wide = [scope for scope in account.places if len(scope) > 1]
+    return {number for scope in wide if account.table(scope) for number in scope}
 
 
 def _bets(account: Account) -> int:
@@ -318,7 +344,7 @@ def _bets(account: Account) -> int:
 
 
 def _cells(trees: Iterable[Component]) -> int:
-    return sum(tree.shape.cells for tree in trees)
+    return sum([tree.shape.cells for tree in trees])
 
 
 def _product(factors: Iterable[int], enough: int) -> int:

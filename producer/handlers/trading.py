@@ -1,7 +1,7 @@
 """The handlers that send commands and report their outcomes."""
 
 import asyncio
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -21,7 +21,8 @@ from oddstree.producer.contract import limits
 from oddstree.producer.contract.ids import new_ids
 from oddstree.producer.contract.messages import Batch, Lookup, Queued
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.contract.routes import PREFIX, ROUTE_OF, segment
+from oddstree.producer.contract.routes import PREFIX, ROUTE_OF, Route, segment
+from oddstree.producer.fairness.allowances import Sender
 from oddstree.producer.fairness.backlog import Load
 from oddstree.producer.http.access import Caller
 from oddstree.producer.http.call import Call, encoded_reply, reply
@@ -30,7 +31,6 @@ from oddstree.producer.serving.logged import LoggedEvent
 
 _FREE = Cost(0.0, is_costly=False)
 """An operator's own command is never held back, so nothing needs its cost."""
-_ROUTE_OF_TYPE = {name: ROUTE_OF[kind] for name, kind in COMMANDS.items()}
 _ids = new_ids()
 """For the event loop alone. A batch may be parsed on a thread, so it has its own."""
 
@@ -86,10 +86,9 @@ async def _earlier_attempt(call: Call, command: Command, refusal: Problem) -> Lo
 
 async def submit(call: Call, batch: Batch) -> Response:
     await call.catch_up()
-    market, caller = call.market, call.caller
+    market = call.market
     market.allowances.requests.charge(call.requester, limits.BATCH_COST * len(batch.commands))
-    ids = new_ids()
-    checked = await call.parse(lambda: [_checked(caller, each, ids) for each in batch.commands])
+    checked = await call.parse(lambda: list(map(_BatchReader(call.caller).read, batch.commands)))
     loads = [each for each in checked if isinstance(each, Load)]
     commands = [load.submission.command for load in loads]
     if any(command.roles != OPERATING for command in commands):
@@ -130,22 +129,38 @@ async def _candidates(call: Call, lookup: Lookup) -> list[str]:
     return list(owners)
 
 
-def _checked(caller: Caller, content: Any, ids: Iterator[str]) -> Load | Problem:
-    """One command of a batch, with no cost yet. Without a `type` it is an edit."""
-    try:
-        if isinstance(content, dict):
-            name = content.setdefault("type", "edit")
-            if isinstance(name, str) and (route := _ROUTE_OF_TYPE.get(name)):
-                caller.require_role(route.name, route.roles)
-                content = caller.acting(route, content)
-        command = parse_command(content)
-        user, command_id = command.key
-        if not command_id:
-            command = command.with_id(next(ids))
-        submission = Submission.of(command, by=caller.token)
-        return Load(submission, caller.sender(command.roles, user), _FREE)
-    except (Rejected, Problem) as error:
-        return Problem.of(error)
+class _BatchReader:
+    """Checks a batch's commands. It works out once what they have in common."""
+
+    def __init__(self, caller: Caller) -> None:
+        self._caller, self._ids = caller, new_ids()
+        self._allowed: dict[str, Route] = {}
+        self._senders: dict[tuple[Route, str], Sender] = {}
+
+    def read(self, content: Any) -> Load | Problem:
+        """One command, with no cost yet. Without a `type` it is an edit."""
+        caller = self._caller
+        try:
+            name: Any = content.setdefault("type", "edit") if isinstance(content, dict) else None
+            if not isinstance(name, str) or name not in COMMANDS:
+                parse_command(content)  # It says which types there are.
+            kind, route = COMMANDS[name], self._allowed.get(name) or self._allow(name)
+            if content.get(kind.id_field) is None:
+                content[kind.id_field] = next(self._ids)
+            command = kind.parse(caller.acting(route, content))
+            submission = Submission.of(command, None, caller.token)
+        except (Rejected, Problem) as error:
+            return Problem.of(error)
+        user = content.get("user", "")
+        if (sender := self._senders.get((route, user))) is None:
+            sender = self._senders[route, user] = caller.sender(route.roles, user)
+        return Load(submission, sender, _FREE)
+
+    def _allow(self, name: str) -> Route:
+        route = ROUTE_OF[COMMANDS[name]]
+        self._caller.require_role(route.name, route.roles)
+        self._allowed[name] = route
+        return route
 
 
 def _queued(command: Command) -> Queued:

@@ -1,5 +1,6 @@
 """HTTP/1.1 as uvicorn speaks it, with its gaps closed."""
 
+import asyncio
 from typing import Any
 
 import httptools
@@ -8,6 +9,43 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.http.call import refusal
+
+
+class _JoinedWrites:
+    """A transport that sends a response's head together with its body.
+
+    uvicorn writes them apart, which costs both ends a second packet. A head whose body does not
+    follow at once, as a stream's may not, goes out on the next turn of the event loop.
+    """
+
+    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
+        self._transport, self._loop = transport, loop
+        self._head = b""
+
+    def write(self, data: bytes) -> None:
+        if self._head:
+            head, self._head = self._head, b""
+            self._transport.writelines([head, data])
+        elif data.startswith(b"HTTP/1.1 200 "):
+            self._head = data
+            self._loop.call_soon(self._flush)
+        else:
+            self._transport.write(data)
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def is_closing(self) -> bool:
+        return self._transport.is_closing()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def _flush(self) -> None:
+        if self._head and not self._transport.is_closing():
+            self._transport.write(self._head)
+        self._head = b""
 
 
 class BoundedProtocol(HttpToolsProtocol):
@@ -20,6 +58,10 @@ class BoundedProtocol(HttpToolsProtocol):
     _held = 0
     _plain_head: bytes | None = None
     """The head of a request that offers an upgrade, without the offer."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        joined: Any = _JoinedWrites(transport, self.loop)
+        super().connection_made(joined)
 
     def data_received(self, data: bytes) -> None:
         self._unset_keepalive_if_required()

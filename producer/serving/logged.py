@@ -41,10 +41,7 @@ class LoggedEvent:
         """Whether this is the event of that very command, and not of another with its id."""
         if self.trade is not None:
             return type(command) is Edit and command.stored() == self.trade.command
-        logged = self.to_apply.command
-        return logged is not None and (
-            command.packed() == logged.packed() or command.same_as(logged)
-        )
+        return command.same_as(self.to_apply.command)
 
     def receipt_json(self, slips: Sequence[str]) -> bytes:
         """The receipt, with `slips` before its warnings. Raises the rejection, if it has none."""
