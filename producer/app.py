@@ -1,4 +1,4 @@
-"""The FastAPI application: the markets' routes, and those of the process beside them."""
+"""The application: the markets' routes, and those of the process beside them."""
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Sequence
@@ -11,13 +11,14 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.exceptions import HTTPException
-from starlette.routing import Route
+from starlette.routing import BaseRoute, Route, Router
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.roles import AUDITING
 from oddstree.journal.errors import JournalError
 from oddstree.producer import openapi
+from oddstree.producer.contract import routes
 from oddstree.producer.contract.admission import Identity
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, NEXT_HEADER, PREFIX, ROUTES, SEQ_HEADER
@@ -46,41 +47,51 @@ _EXPOSED_HEADERS = ["Content-Disposition", "Location", "Retry-After", SEQ_HEADER
 _API_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"cache-control", b"no-store")]
 
 
-def create_app(markets: Markets, cors_origins: Sequence[str]) -> FastAPI:
+def create_app(markets: Markets, cors_origins: Sequence[str]) -> ASGIApp:
+    """The markets' routes come first. They need none of FastAPI's layers, which take as long as
+    an edit does. What they do not match goes on to those of the process.
+    """
+
     @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+    async def lifespan(_: object) -> AsyncIterator[None]:
         markets.start()
         yield
         await markets.close()
 
-    app = FastAPI(
-        lifespan=lifespan,
-        docs_url=None,
-        redoc_url=None,
-        redirect_slashes=False,
-        # Or each request would search the environment for OpenTelemetry's providers.
-        telemetry={"tracing": False, "metrics": False, "logs": False},
-    )
-    app.openapi = cache(openapi.document)  # type: ignore[method-assign]
     metrics = Metrics()
-    for route in sorted(ROUTES.values(), key=lambda route: route.name not in _BUSIEST):
-        # FastAPI's own routes would look for dependencies on each request, and these have none.
-        plain = Route(PREFIX + route.path, Endpoint(route, markets, metrics))
-        plain.methods = set(route.methods)  # The constructor would add HEAD to GET.
-        app.router.routes.append(plain)
-    _add_process_routes(app, markets, metrics)
-    _add_pages(app)
-    for kind in Problem, Rejected, JournalError, HTTPException, Exception:
-        app.add_exception_handler(kind, _refuse)
+    ordered = sorted(ROUTES.values(), key=lambda route: route.name not in _BUSIEST)
+    served = [_MarketRoute(route, markets, metrics) for route in ordered]
+    others = _process_app(markets, metrics)
+    app: ASGIApp = Router(served, redirect_slashes=False, default=others, lifespan=lifespan)
     if cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
+        app = CORSMiddleware(
+            app,
             allow_origins=cors_origins,
             allow_methods=["GET", "POST", "DELETE"],
             allow_headers=["Authorization", "Content-Type", "Last-Event-ID", SEQ_HEADER],
             expose_headers=_EXPOSED_HEADERS,
         )
-    app.add_middleware(_Border)
+    return _Border(app)
+
+
+class _MarketRoute(Route):
+    def __init__(self, route: routes.Route, markets: Markets, metrics: Metrics) -> None:
+        super().__init__(PREFIX + route.path, Endpoint(route, markets, metrics))
+        self.methods: set[str] = set(route.methods)  # The constructor would add HEAD to GET.
+
+    async def handle(self, scope: Scope, receive: Receive, send: Send) -> None:
+        is_allowed = scope["method"] in self.methods
+        answer = self.app if is_allowed else _wrong_method(scope["path"], scope["router"].routes)
+        await answer(scope, receive, send)
+
+
+def _process_app(markets: Markets, metrics: Metrics) -> FastAPI:
+    app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False)
+    app.openapi = cache(openapi.document)  # type: ignore[method-assign]
+    _add_process_routes(app, markets, metrics)
+    _add_pages(app)
+    for kind in Problem, Rejected, JournalError, HTTPException, Exception:
+        app.add_exception_handler(kind, _refuse)
     return app
 
 
@@ -129,16 +140,19 @@ def _add_pages(app: FastAPI) -> None:
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
-    response = refusal(as_problem(error))
-    if response.status_code == 405:
-        path = request.scope["path"]
-        routes = (
-            r for r in request.app.routes if isinstance(r, Route) and r.path_regex.match(path)
-        )
-        allowed = {method for route in routes for method in route.methods or ()}
-        if not allowed:  # Only the static files matched, as they do any path.
-            return refusal(as_problem(HTTPException(404)))
-        response.headers["Allow"] = ", ".join(sorted(allowed))
+    problem = as_problem(error)
+    if problem.status == 405:
+        return _wrong_method(request.scope["path"], request.app.routes)
+    return refusal(problem)
+
+
+def _wrong_method(path: str, known: Sequence[BaseRoute]) -> Response:
+    matching = (each for each in known if isinstance(each, Route) and each.path_regex.match(path))
+    allowed = {method for route in matching for method in route.methods or ()}
+    if not allowed:  # Only the static files matched, as they do any path.
+        return refusal(as_problem(HTTPException(404)))
+    response = refusal(as_problem(HTTPException(405)))
+    response.headers["Allow"] = ", ".join(sorted(allowed))
     return response
 
 

@@ -144,9 +144,11 @@ def _take_options(route: Route, query: dict[str, Any]) -> tuple[float, str | Non
 
 def _sole_user(arguments: dict[str, Any]) -> str | None:
     """The one user whom a request or its whole batch names. Nothing is validated yet."""
-    batch = arguments.get("commands")
-    parts = batch[: limits.BATCH] if isinstance(batch, list) and batch else [arguments]
-    first, *others = [part.get("user") if isinstance(part, dict) else None for part in parts]
-    if isinstance(first, str) and len(first) <= market_limits.NAME_LENGTH:
-        return first if others.count(first) == len(others) else None
-    return None
+    user, batch = arguments.get("user"), arguments.get("commands")
+    if isinstance(batch, list) and batch:
+        parts = batch[: limits.BATCH]
+        users = [part.get("user") if isinstance(part, dict) else None for part in parts]
+        user = users[0]
+        if isinstance(user, str) and users.count(user) < len(users):
+            return None
+    return user if isinstance(user, str) and len(user) <= market_limits.NAME_LENGTH else None

@@ -8,7 +8,7 @@ It follows from what a request names, so a new kind of request has one without a
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate, chain
 from operator import mul
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from oddstree.engine.messages import commands, queries
 from oddstree.engine.messages.commands import Command
@@ -46,6 +46,8 @@ _PARTS = 3
 _BISECTIONS = 60
 _SMALL_MARKET = 2**11
 """With so few cells, a closer bound on an asset tree would cost more than it tells."""
+_PLAIN_QUESTIONS = 3
+_KNOWN_EDITS = 2**13
 
 Terms = Sequence[Mapping[str, Any]]
 
@@ -57,15 +59,22 @@ class Cost(NamedTuple):
     is_costly: bool
 
 
-class Estimator:
-    """Estimates for one state. It remembers what the commands of a batch have in common."""
+KnownEdits = dict[tuple[str | int, ...], Cost]
 
-    def __init__(self, state: State) -> None:
+
+class Estimator:
+    """Estimates for one state. It remembers what the commands of a batch have in common.
+
+    What it learns of plain edits goes into `edits`. Later estimators may be given the same, until
+    the market's trees or rules change.
+    """
+
+    def __init__(self, state: State, edits: KnownEdits | None = None) -> None:
         self._state, self._network, self._rules = state, state.network, state.rules
         self._ordinary = ORDINARY_SECONDS + _ORDINARY_PASSES * _PASS * self._network.cells
         self._places: dict[tuple[str, ...], _Place] = {}
         self._asset_cells: dict[str, int] = {}
-        self._edits: dict[tuple[object, ...], Cost] = {}
+        self._edits = {} if edits is None else edits
 
     def of(self, request: Query | Command) -> Cost:
         if type(request) is commands.Edit:
@@ -95,12 +104,12 @@ class Estimator:
     def _edit(self, edit: commands.Edit) -> Cost:
         """Edits that name one outcome of each of the same questions differ only by their users."""
         target, given = edit.target, edit.given or {}
-        if not (type(target) is type(given) is dict) or list in map(
-            type, (*target.values(), *given.values())
-        ):
+        if not _is_plain(target) or not _is_plain(given):
             return self._cost(self._trade(edit))
         kind = (*target, self._assets(edit.user), *given)
         if (cost := self._edits.get(kind)) is None:
+            if len(self._edits) >= _KNOWN_EDITS:
+                self._edits.clear()
             cost = self._edits[kind] = self._cost(self._trade(edit))
         return cost
 
@@ -307,6 +316,13 @@ _ESTIMATES: dict[type, Callable[[Estimator, Any], float]] = {
     queries.PreviewQuery: Estimator._preview,
     queries.ConsensusQuery: Estimator._consensus,
 }
+
+
+def _is_plain(claim: object) -> TypeGuard[dict[str, object]]:
+    """Whether it is one short *and*, with no list of outcomes."""
+    if type(claim) is not dict or len(claim) > _PLAIN_QUESTIONS:
+        return False
+    return list not in map(type, claim.values())
 
 
 def _terms(claim: Any) -> Terms:

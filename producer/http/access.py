@@ -17,6 +17,7 @@ from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, Route
 from oddstree.producer.fairness.allowances import NO_ONE, Sender
+from oddstree.producer.http.arguments import header
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +60,7 @@ OPERATOR = Caller("environment", "operator")
 
 
 def bearer(request: Request) -> str:
-    scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+    scheme, _, secret = header(request, "Authorization").partition(" ")
     if scheme.lower() != "bearer" or not secret.strip():
         raise Problem("unauthorized", "Send a token in the header `Authorization: Bearer TOKEN`.")
     return secret.strip()

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, unquote
 
 from fastapi import Request
 from jiter import from_json
+from starlette.requests import ClientDisconnect
 
 from oddstree.engine.messages.fields import Model, refuse_crowds
 from oddstree.producer.contract import limits
@@ -19,8 +20,12 @@ async def read_body(request: Request, when_large: Callable[[], Awaitable[None]])
     """The whole body. Reading a large one goes on only once `when_large` has returned."""
     if (header_number(request, "Content-Length") or 0) > limits.BODY_BYTES:
         raise _too_large()
-    chunks, size = [], 0
-    async for chunk in request.stream():
+    chunks, size, has_more = [], 0, True
+    while has_more:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        chunk, has_more = message.get("body", b""), message.get("more_body", False)
         chunks.append(chunk)
         if size <= limits.LARGE_BYTES < size + len(chunk):
             await when_large()
@@ -65,8 +70,17 @@ def read_path(request: Request) -> dict[str, str]:
         raise Problem("invalid", "The path is not escaped UTF-8.", status=400) from None
 
 
+def header(request: Request, name: str) -> str:
+    """The first header of this name, or else nothing. `request.headers` takes thrice as long."""
+    wanted = name.lower().encode()
+    for each, value in request.scope["headers"]:
+        if each == wanted:
+            return str(value, "latin-1")
+    return ""
+
+
 def header_number(request: Request, name: str) -> int | None:
-    text = request.headers.get(name)
+    text = header(request, name)
     if not text:
         return None
     if not (text.isascii() and text.isdecimal() and len(text) <= 18):

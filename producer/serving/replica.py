@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar
 from pydantic_core import to_json
 
 from oddstree.engine import machine
-from oddstree.engine.answers.costs import Cost, Estimator
+from oddstree.engine.answers.costs import Cost, Estimator, KnownEdits
 from oddstree.engine.messages.commands import Command, Edit
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
@@ -61,9 +61,11 @@ class _Copy:
         self.thread = WorkThread(name, limits.WAITING_READS)
         self._diverged = diverged
         self._state: machine.State | None = None
+        self._known_edits: KnownEdits = {}
 
     def adopt(self, state: machine.State) -> None:
         self._state = state
+        self._known_edits.clear()
 
     def hear(self, entries: list[LoggedEvent]) -> None:
         """Applies quick events at once, and leaves the rest to the thread."""
@@ -85,6 +87,8 @@ class _Copy:
     def _apply(self, entry: LoggedEvent) -> None:
         if self._state is None:
             return
+        if entry.trade is None or entry.trade.effect.order is not None:
+            self._known_edits.clear()  # The trees may change.
         try:
             machine.apply(self._state, entry.to_apply)
         except Exception:
@@ -97,6 +101,9 @@ class _Copy:
         if sender is None:
             return await self.thread.run(lambda: work(self.current()))
         return await self.thread.run_for(sender, lambda: work(self.current()))
+
+    def estimator(self) -> Estimator:
+        return Estimator(self.current(), self._known_edits)
 
     def current(self) -> machine.State:
         if self._state is None:
@@ -158,23 +165,19 @@ class Replica:
         return await self._for_edits.read(None, lambda state: state.rules.version)
 
     async def costs(self, sender: Sender, commands: Sequence[Command]) -> list[Cost]:
-        return await self._for_edits.read(
-            sender, lambda state: list(map(Estimator(state).of, commands))
-        )
+        copy = self._for_edits
+        return await copy.read(sender, lambda _: list(map(copy.estimator().of, commands)))
 
     async def cost(self, sender: Sender, command: Command) -> Cost:
         copy = self._for_edits
-        cost = self._costly.at_once(
-            sender, copy.thread, lambda: Estimator(copy.current()).of(command)
-        )
+        cost = self._costly.at_once(sender, copy.thread, lambda: copy.estimator().of(command))
         return cost or (await self.costs(sender, [command]))[0]
 
     async def price_seen(self, sender: Sender, edit: Edit) -> tuple[Price | None, Cost]:
         """The price of an edit's target now, and what the edit will cost the worker."""
 
         def if_brief() -> tuple[Price | None, Cost] | None:
-            state = self._for_edits.current()
-            estimator = Estimator(state)
+            state, estimator = self._for_edits.current(), self._for_edits.estimator()
             cost, most = estimator.of(edit), limits.BRIEF_SECONDS
             is_brief = cost.seconds <= most or estimator.of_price(edit).seconds <= most
             return (machine.price_seen(state, edit), cost) if is_brief else None

@@ -34,7 +34,7 @@ class _Outcomes:
         self.last_seq = -1
         self.since = time.monotonic()
         self._missing = count
-        self._woken = asyncio.get_running_loop().create_future()
+        self._woken: asyncio.Future[None] | None = None
 
     def put(self, place: int, entry: LoggedEvent) -> None:
         if self.entries[place] is None:
@@ -45,13 +45,19 @@ class _Outcomes:
             if not self._missing:
                 self.wake()
 
+    def give_up(self) -> None:
+        """Ends this wait and any later one."""
+        self._missing = 0
+        self.wake()
+
     def wake(self) -> None:
-        if not self._woken.done():
+        if self._woken is not None and not self._woken.done():
             self._woken.set_result(None)
 
-    async def wait(self, seconds: float) -> None:
-        if seconds > 0 and not self._woken.done():
-            timer = self._woken.get_loop().call_later(seconds, self.wake)
+    async def wait(self, deadline: float) -> None:
+        if self._missing > 0 and (seconds := deadline - time.monotonic()) > 0:
+            loop = asyncio.get_running_loop()
+            self._woken, timer = loop.create_future(), loop.call_later(seconds, self.give_up)
             try:
                 await self._woken
             finally:
@@ -121,7 +127,7 @@ class Submitter:
                 if isinstance(found, Sealed):
                     outcomes.put(0, LoggedEvent(found))
                 if found is not None:
-                    return (await self._collect(outcomes, wait))[0]
+                    return (await self._collect(outcomes, time.monotonic() + wait))[0]
             finally:
                 self._lookups[key].remove(outcomes)
                 if not self._lookups[key]:
@@ -150,7 +156,7 @@ class Submitter:
         self._forget_before(math.inf)
         for lookups in self._lookups.values():
             for outcomes in lookups:
-                outcomes.wake()
+                outcomes.give_up()
 
     def close(self) -> None:
         for appender in self._appenders.values():
@@ -164,18 +170,30 @@ class Submitter:
         keys = [each.command.key for each in submissions]
         for place, key in enumerate(keys):
             self._sent.setdefault(key, []).append((loads[place], outcomes, place))
+
+        def when_appended(appended: asyncio.Future[list[int | None]]) -> None:
+            """The request sleeps on, unless Redis has refused the commands or has seen some."""
+            if appended.cancelled() or appended.exception():
+                outcomes.wake()
+                return
+            self.owners.note(keys)
+            if any(appended.result()):
+                outcomes.wake()
+
+        appended = self._appenders[urgent].append(submissions)
+        appended.add_done_callback(when_appended)
         try:
-            seqs = await self._appenders[urgent].append(submissions)
+            await outcomes.wait(deadline)
+            seqs = await appended
             repeats = await self._repeats(submissions, seqs) if any(seqs) else {}
         except Exception:
             for load in loads:
                 self._withdraw(load)
             raise
-        self.owners.note(keys)
         for place, first in repeats.items():
             self._withdraw(loads[place])
             outcomes.put(place, first)
-        return await self._collect(outcomes, deadline - time.monotonic())
+        return await self._collect(outcomes, deadline)
 
     async def _repeats(
         self, submissions: Sequence[Submission], seqs: list[int | None]
@@ -191,8 +209,8 @@ class Submitter:
 
         return await asyncio.to_thread(read)
 
-    async def _collect(self, outcomes: _Outcomes, wait: float) -> list[LoggedEvent | None]:
-        await outcomes.wait(wait)
+    async def _collect(self, outcomes: _Outcomes, deadline: float) -> list[LoggedEvent | None]:
+        await outcomes.wait(deadline)
         entries = outcomes.entries.copy()
         # A repeat is answered from Redis, which may be ahead of the caller's next read.
         if outcomes.last_seq > self._replica.seq:
@@ -245,6 +263,6 @@ class Submitter:
                 load, outcomes, _ = each
                 if outcomes.since < moment:
                     self._backlog.release(load)
-                    outcomes.wake()
+                    outcomes.give_up()
                 else:
                     self._sent.setdefault(key, []).append(each)
