@@ -1,39 +1,41 @@
 """Commands on their way to a server, one by one or in batches."""
 
-import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
 from pydantic_core import to_json
 
-from oddstree.engine.messages.commands import COMMANDS, Command, parse_command
+from oddstree.engine.messages.commands import Command, parse_command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import Receipt
 from oddstree.producer.contract import bodies, limits, problems
+from oddstree.producer.contract.ids import new_ids
 from oddstree.producer.contract.routes import adapter
 
-_WRAPPER = b'{"commands":[]}'
+_WRAPPER = b'{"commands":[%b]}'
+_ROOM_FOR_BYTES = limits.BODY_BYTES - len(_WRAPPER % b"")
+_ROOM_FOR_VALUES = limits.BODY_VALUES - bodies.count_values(_WRAPPER % b"")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Outgoing:
-    """A command with its id. The server cannot see its `slips`, since `content` has tidied them."""
+    """A command with its id. The server cannot see its slips, since `json` has tidied them."""
 
-    content: dict[str, Any]
-    slips: list[str]
+    command: Command
+    json: bytes
 
     @classmethod
-    def of(cls, command: Command) -> Self:
-        named = command if command.key[1] else command.with_id(uuid.uuid4().hex)
-        return cls(named.content(), command.slips())
+    def of(cls, command: Command, ids: Iterator[str]) -> Self:
+        named = command if command.key[1] else command.with_id(next(ids))
+        return cls(named, to_json(named.content()))
 
     def outcome(self, reply: dict[str, Any]) -> Receipt | Rejected:
         """What a batch's answer says in this command's place."""
         if "reason" in reply:
             return problems.rejection(reply)
-        kind = COMMANDS[self.content["type"]].receipt
-        return cast(Receipt, warned(adapter(kind).validate_python(reply), self.slips))
+        receipt = adapter(self.command.receipt).validator.validate_python(reply)
+        return cast(Receipt, warned(receipt, self.command.slips()))
 
 
 def warned(result: Any, slips: list[str]) -> Any:
@@ -41,11 +43,17 @@ def warned(result: Any, slips: list[str]) -> Any:
     return replace(result, warnings=[*slips, *result.warnings]) if slips else result
 
 
-def checked(content: Mapping[str, Any]) -> Outgoing | Rejected:
-    try:
-        return Outgoing.of(parse_command(content))
-    except Rejected as rejected:
-        return rejected
+def checked(contents: Iterable[Mapping[str, Any]]) -> Iterator[Outgoing | Rejected]:
+    ids = new_ids()
+    for content in contents:
+        try:
+            yield Outgoing.of(parse_command(content), ids)
+        except Rejected as rejected:
+            yield rejected
+
+
+def body_of(batch: Iterable[Outgoing]) -> bytes:
+    return _WRAPPER % b",".join([each.json for each in batch])
 
 
 def in_batches(commands: Iterable[Outgoing | Rejected]) -> Iterator[list[Outgoing | Rejected]]:
@@ -66,8 +74,5 @@ def in_batches(commands: Iterable[Outgoing | Rejected]) -> Iterator[list[Outgoin
 
 
 def _share_of_a_body(command: Outgoing) -> float:
-    json = to_json(command.content) + b","
-    return max(
-        len(json) / (limits.BODY_BYTES - len(_WRAPPER)),
-        bodies.count_values(json) / (limits.BODY_VALUES - bodies.count_values(_WRAPPER)),
-    )
+    json = command.json + b","
+    return max(len(json) / _ROOM_FOR_BYTES, bodies.count_values(json) / _ROOM_FOR_VALUES)

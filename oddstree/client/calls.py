@@ -1,12 +1,13 @@
 """The market's methods as requests: how `Client` turns a route and arguments into a result."""
 
 import math
+import uuid
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import httpx
 
-from oddstree.client.batches import Outgoing, checked, in_batches, warned
+from oddstree.client.batches import body_of, checked, in_batches, warned
 from oddstree.client.transport import Transport, Unavailable
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.errors import Rejected
@@ -30,26 +31,32 @@ class Calls(Methods):
         self._prefix = PREFIX.format(market=segment(market))
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
-        sent = Outgoing.of(kind.parse(arguments))
+        command = kind.parse(arguments)
+        if not command.key[1]:
+            command = command.with_id(uuid.uuid4().hex)
+        content = command.content()
         try:
-            return warned(self._request(ROUTE_OF[kind], sent.content), sent.slips)
+            return warned(self._request(ROUTE_OF[kind], content), command.slips())
         except Unavailable as error:
-            error.commands = [sent.content]
+            error.commands = [content]
             raise
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         outcomes: list[Receipt | Rejected] = []
-        for batch in in_batches(map(checked, contents)):
-            sent = [each.content for each in batch if not isinstance(each, Rejected)]
+        path, _ = self._address(ROUTES["submit"], {})
+        for batch in in_batches(checked(contents)):
+            sent = [each for each in batch if not isinstance(each, Rejected)]
             try:
-                replies = iter(self._request(ROUTES["submit"], {"commands": sent}))
+                response = self._transport.request("POST", path, body_of(sent), waits=True)
             except (Unavailable, Rejected) as error:
                 if isinstance(error, Rejected) and not outcomes:
                     raise
                 # `Rejected` would say that nothing has changed, and lose the earlier receipts.
                 unfinished = Unavailable(str(error), error.reason)
-                unfinished.commands, unfinished.outcomes = sent, outcomes
+                unfinished.commands = [each.command.content() for each in sent]
+                unfinished.outcomes = outcomes
                 raise unfinished from None
+            replies = iter(adapter(ROUTES["submit"].result).validate_json(response.content))
             outcomes += [
                 each if isinstance(each, Rejected) else each.outcome(next(replies))
                 for each in batch

@@ -66,7 +66,7 @@ class Transport:
         self,
         method: str,
         path: str,
-        arguments: Mapping[str, Any],
+        arguments: Mapping[str, Any] | bytes,
         *,
         waits: bool = False,
         media: tuple[str, ...] = (JSON,),
@@ -74,8 +74,10 @@ class Transport:
         """Returns the answer, or raises `Rejected` or `Unavailable`.
 
         A request that `waits` for the queue is sent again after a 202, rather than polled: the
-        outcome stored under its id could be that of a different command.
+        outcome stored under its id could be that of a different command. `arguments` may be JSON.
         """
+        if isinstance(arguments, bytes):
+            return self._retry(method, path, {}, media, body=arguments, waits=waits)
         body, query = (to_json(arguments), {}) if method == "POST" else (None, dict(arguments))
         return self._retry(method, path, query, media, body=body, waits=waits)
 
