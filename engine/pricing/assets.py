@@ -18,7 +18,7 @@ from oddstree.engine.state.claims import Case
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.jit import Floats
-from oddstree.engine.trees.kernels import EXCLUDED
+from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import Scopes, pack
 from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import WHOLE, MinTree, Partition

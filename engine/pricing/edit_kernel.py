@@ -17,7 +17,8 @@ from oddstree.engine.state.account_array import (
     least_with,
 )
 from oddstree.engine.trees.jit import Floats, Ints, kernel
-from oddstree.engine.trees.kernels import UNCOVERED, shift, weigh
+from oddstree.engine.trees.kernels import shift, weigh
+from oddstree.engine.trees.routes import UNCOVERED
 
 UNUSUAL, SHORT, ACCEPTED, FIRST_BET, BOOK_FULL = 0, 1, 2, 4, 8
 """The verdicts. `SHORT` passed every check but that of cash. The last two add to `ACCEPTED`."""

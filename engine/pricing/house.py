@@ -11,7 +11,7 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.trees.jit import Floats
-from oddstree.engine.trees.kernels import EXCLUDED
+from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import Shape, pack
 from oddstree.engine.trees.tables import UNITS, Order, Scope
 from oddstree.engine.trees.tree import MinTree

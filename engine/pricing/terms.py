@@ -19,7 +19,7 @@ from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.state.accounts import Account, cells_counted
 from oddstree.engine.state.layouts import summed
 from oddstree.engine.state.network import Network
-from oddstree.engine.trees.kernels import EXCLUDED
+from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.tables import UNITS, Scope, Table
 
 

@@ -15,7 +15,7 @@ from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors, share_out
 from oddstree.engine.state.layouts import Layouts, Piece
 from oddstree.engine.state.questions import Question, mask_of
-from oddstree.engine.trees import kernels
+from oddstree.engine.trees.groups import absorb_groups
 from oddstree.engine.trees.jit import Cells, Floats
 from oddstree.engine.trees.shape import Shape, cells_of, pack
 from oddstree.engine.trees.tables import Scope, Table
@@ -194,7 +194,7 @@ class Network:
                 if scope not in spread:
                     spread[scope] = np.zeros(cells_of(scope, self.sizes), dtype)
                 extents = np.array([self.sizes[number] for number in scope])
-                kernels.absorb_groups(spread[scope], extents, maps, np.array(table, dtype), True)
+                absorb_groups(spread[scope], extents, maps, np.array(table, dtype), True)
         return [*plain, *spread], np.concatenate([values, *spread.values()])
 
     def arrays(self, tables: Mapping[Scope, Table]) -> dict[Scope, Floats]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from oddstree.engine.state.factors import drop, spread
 from oddstree.engine.trees.jit import Floats, Ints
-from oddstree.engine.trees.kernels import EXCLUDED
+from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.tables import Scope
 
 _REMEMBERED_CELLS = 2**22

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -17,7 +18,23 @@ Floats = NDArray[np.float64]
 Cells = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(rb"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+SUBROUTINE: dict[str, object] = {
+    "error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True
+}  # fmt: skip
+_IMPORT = re.compile(r"^(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+
+KERNELS: list[Any] = []
+"""Those of every module imported so far."""
+
+
+class _Compiled(CPUDispatcher):  # type: ignore[misc]
+    """As from `numba.njit`, which would compile a function anew for each literal passed to it."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
+        super().__init__(function, targetoptions={"nopython": True, **options})
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
 def kernel(function: Function) -> Function:
@@ -27,17 +44,17 @@ def kernel(function: Function) -> Function:
     run. numba's cache watches only a kernel's own file, though the kernels that it calls and the
     constants that it reads are compiled into it. So it is told to watch the file's imports too.
     """
-    compiled = numba.njit(cache=True, error_model="numpy")(function)
-    if not numba.config.DISABLE_JIT:
-        root = Path(function.__code__.co_filename).parents[function.__module__.count(".")]
-        compiled._cache._cache_file._source_stamp = _stamp(root, function.__module__)
+    compiled = _Compiled(function, {"error_model": "numpy", "no_cfunc_wrapper": True})
+    compiled.enable_caching()
+    root = Path(function.__code__.co_filename).parents[function.__module__.count(".")]
+    compiled._cache._cache_file._source_stamp = _stamp(root, function.__module__)
+    KERNELS.append(compiled)
     return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:
     """A part of a kernel. It may not allocate, and in return counts no references."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return cast(Function, _Compiled(function, SUBROUTINE))
 
 
 def shared(function: Function) -> Function:
@@ -46,22 +63,30 @@ def shared(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A subroutine that returns a view, which only works when it is pasted into its caller."""
+    """A part that is pasted into its caller, so that it may allocate, or return a view."""
     return cast(Function, numba.njit(inline="always")(function))
 
 
 @cache
 def _stamp(root: Path, module: str) -> bytes:
     """A hash of a module's source, and of all under `root` that it imports, directly or not."""
-    sources, pending = {}, [module]
+    digests, pending = {}, [module]
     while pending:
-        name = pending.pop()
-        path = root.joinpath(*name.split("."))
-        file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
-        if name not in sources and file.is_file():
-            sources[name] = file.read_bytes()
-            for package, names in _IMPORT.findall(sources[name]):
-                prefix = package + b"." if package else b""
-                found = [prefix + each for each in re.findall(rb"\w[\w.]*", names)]
-                pending += [each.decode() for each in (package, *found) if each]
-    return hashlib.sha256(b"".join(sources.values())).digest()
+        if (name := pending.pop()) not in digests:
+            digests[name], imports = _read(root, name)
+            pending += imports
+    return hashlib.sha256(b"".join(digests.values())).digest()
+
+
+@cache
+def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
+    """A module's hash, and the names that it imports. Nothing, if it is no module under `root`."""
+    path = root.joinpath(*module.split("."))
+    file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
+    if not file.is_file():
+        return b"", []
+    source, imports = file.read_text("utf-8"), list[str]()
+    for package, listed in _IMPORT.findall(source):
+        names = re.findall(r"\w[\w.]*", listed)
+        imports += [package, *(f"{package}.{name}" for name in names)] if package else names
+    return hashlib.sha256(source.encode()).digest(), imports

@@ -1,7 +1,7 @@
 """The cliques and separators that an elimination order gives, before any table is allocated."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import NamedTuple
 
@@ -17,6 +17,9 @@ PARENT, DEPTH, FIRST_AXIS, SHARED_AXIS, END_AXIS, START, SIZE, SHARED_START, SHA
 QUESTION, EXTENT, HOME = 0, 1, 1
 ROOT = 0
 """An empty clique above all others. Its separator's place is the buffer for messages."""
+
+ALIGNMENT = 8
+"""Cells in a cache line. A tree's array is placed so that its second cell begins one."""
 
 _COUNTABLE = 2**44
 _WIDEST = 256
@@ -46,19 +49,20 @@ class Shape:
     """A junction tree without its numbers. Each clique comes after its parent.
 
     `homes` lists the questions in ascending order, each with the highest clique that holds it.
+    `cells` counts the cliques' cells, `stored` the separators' too, and `length` the buffer too.
     """
 
-    __slots__ = ("axes", "cells", "cliques", "homes", "length")
+    __slots__ = ("axes", "cells", "cliques", "homes", "length", "stored")
 
-    def __init__(self, scopes: Scopes, order: Sequence[int], sizes: Sequence[int]) -> None:
+    def __init__(
+        self, scopes: Scopes, order: Sequence[int], sizes: Sequence[int] | Mapping[int, int]
+    ) -> None:
         questions = np.array([order, [sizes[question] for question in order]], np.int64)
         by_number = questions[QUESTION].argsort()
         self.cliques, self.axes, self.homes = _compile(*scopes, questions, by_number)
         if not len(self.cliques):
             raise Hopeless(self.axes[QUESTION].tolist())
-        root = self.cliques[ROOT]
-        self.length = int(root[SHARED_START] + root[SHARED_SIZE])
-        self.cells = int(self.cliques[-1, START] + self.cliques[-1, SIZE]) - 1
+        self.cells, self.stored, self.length = _place(self.cliques, self.axes)
 
     def members(self, clique: int) -> list[int]:
         """A clique's questions, in the order of their elimination."""
@@ -108,7 +112,6 @@ def _compile(starts: Ints, members: Ints, questions: Ints, by_number: Ints) -> t
     cliques, home_of_step = _join(bounds, eliminated)
     for i in range(count):
         homes[HOME, i] = home_of_step[by_number[i]]
-    _place(cliques, axes)
     return cliques, axes, homes
 
 
@@ -181,19 +184,26 @@ def _join(bounds: Ints, eliminated: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _place(cliques: Ints, axes: Ints) -> None:
-    """Lays out the cliques, then the separators, then the buffer. Hopeless sizes saturate."""
-    end = 0
+def _place(cliques: Ints, axes: Ints) -> tuple[int, int, int]:
+    """Lays out the tables, then the buffer. Returns a shape's counts; hopeless ones saturate.
+
+    After the root's one cell come the tables that fill whole cache lines, so that each begins one.
+    """
+    cells, buffer = -1, 0
     for row in cliques:
         size = shared = 1
         for axis in range(row[END_AXIS] - 1, row[FIRST_AXIS] - 1, -1):
             size = min(size * axes[EXTENT, axis], _COUNTABLE)
             if axis == row[SHARED_AXIS]:
                 shared = size
-        row[START], row[SIZE], row[SHARED_SIZE] = end, size, shared
-        end += size
-    for clique in range(1, len(cliques)):
-        cliques[clique, SHARED_START] = end
-        end += cliques[clique, SHARED_SIZE]
-        cliques[ROOT, SHARED_SIZE] = max(cliques[ROOT, SHARED_SIZE], cliques[clique, SHARED_SIZE])
-    cliques[ROOT, SHARED_START] = end
+        row[SIZE], row[SHARED_SIZE] = size, shared
+        cells, buffer = cells + size, max(buffer, shared)
+    end = 1
+    for fills_lines in True, False:
+        for row in cliques[1:]:
+            for start, size in (START, SIZE), (SHARED_START, SHARED_SIZE):
+                if (row[size] % ALIGNMENT == 0) == fills_lines:
+                    row[start], end = end, end + row[size]
+    gap = (1 - end) % ALIGNMENT if buffer >= ALIGNMENT else 0
+    cliques[ROOT, SHARED_START], cliques[ROOT, SHARED_SIZE] = end + gap, buffer
+    return cells, end, end + gap + buffer

@@ -2,21 +2,24 @@
 
 import copy
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from oddstree.engine.trees import kernels
+from oddstree.engine.trees import expectations, groups, kernels
+from oddstree.engine.trees.arranging import arranged
 from oddstree.engine.trees.jit import Cells, Floats, Ints
+from oddstree.engine.trees.routes import UNCOVERED, route_to, route_to_root
+from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import (
+    ALIGNMENT,
     END_AXIS,
     EXTENT,
     FIRST_AXIS,
     QUESTION,
     ROOT,
-    SHARED_START,
     SIZE,
     START,
     Scopes,
@@ -29,7 +32,7 @@ from oddstree.engine.trees.tables import Scope, Table
 class Partition(NamedTuple):
     """Sorts a scope's cells into `parts`. A label of `parts` or more means none of them.
 
-    With `maps`, the cells are combinations of groups of outcomes, as the kernels describe.
+    With `maps`, the cells are combinations of groups of outcomes, as `groups` describes.
     """
 
     scope: Ints
@@ -41,10 +44,11 @@ class Partition(NamedTuple):
         if self.maps is None:
             return self
         extents = np.array([sizes[question] for question in self.scope])
-        return Partition(self.scope, self.labels[kernels.offsets(extents, self.maps)], self.parts)
+        return Partition(self.scope, self.labels[groups.offsets(extents, self.maps)], self.parts)
 
 
 WHOLE = Partition(np.zeros(0, np.int64), np.zeros(1, np.int64), 1)
+_SHORT = 4096
 
 
 class Tree:
@@ -53,15 +57,17 @@ class Tree:
     def __init__(self, shape: Shape, scopes: Scopes, values: Cells) -> None:
         """The sum of tables that lie end to end in `values`: integers, or logs of factors."""
         self.shape = shape
-        self.cells = np.zeros(shape.length, values.dtype)
+        self.cells = _aligned(np.zeros, shape.length, values.dtype)
         self._pair = np.empty(2, values.dtype)  # Most answers have two parts.
         self.focus = ROOT
         self.log = values.dtype == np.float64
         kernels.fill(shape.cliques, shape.axes, shape.homes, self.cells, self.log, *scopes, values)
+        self._send(np.arange(1 - len(shape.cliques), 0))
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.cells = self.cells.copy()
+        twin.cells = _aligned(np.empty, len(self.cells), self.cells.dtype)
+        twin.cells[:] = self.cells
         return twin
 
     def weigh(self, partition: Partition) -> list[Any] | None:
@@ -71,13 +77,13 @@ class Tree:
         if maps is not None:
             if (found := self._seek_groups(scope, maps)) is None:
                 return None
-            kernels.weigh_groups(*found, labels, out, self.log)
+            groups.weigh_groups(*found, labels, out, self.log)
             return list(out.tolist())
         focus = kernels.weigh(
             shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log,
             scope, labels, out,
         )  # fmt: skip
-        if focus == kernels.UNCOVERED:
+        if focus == UNCOVERED:
             return None
         self.focus = focus
         weights: list[Any] = out.tolist()
@@ -88,12 +94,12 @@ class Tree:
         shape = self.shape
         if maps is not None:
             if found := self._seek_groups(scope, maps):
-                kernels.absorb_groups(*found, factor, self.log)
+                groups.absorb_groups(*found, factor, self.log)
             return found is not None
         focus = kernels.absorb(
             shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log, scope, factor
         )
-        if focus == kernels.UNCOVERED:
+        if focus == UNCOVERED:
             return False
         self.focus = focus
         return True
@@ -106,11 +112,11 @@ class Tree:
     def _seek_groups(self, scope: Ints, maps: Ints) -> tuple[Cells, Ints, Ints] | None:
         """The table of a clique that covers the scope, its extents, and a map for each axis."""
         shape = self.shape
-        focus = kernels.seek(
-            shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log, scope
-        )
-        if focus == kernels.UNCOVERED:
+        route, focus = route_to(shape.cliques, shape.axes, shape.homes, self.focus, scope)
+        if focus == UNCOVERED:
             return None
+        if len(route):
+            self._send(route)
         self.focus, row = focus, shape.cliques[focus].tolist()
         extents = shape.axes[EXTENT, row[FIRST_AXIS] : row[END_AXIS]]
         members = shape.members(focus)
@@ -120,8 +126,24 @@ class Tree:
         return self.cells[row[START] : row[START] + row[SIZE]], extents, by_axis
 
     def _collect(self) -> None:
-        kernels.collect(self.shape.cliques, self.shape.axes, self.cells, self.focus, self.log)
+        self._send(route_to_root(self.shape.cliques, self.focus))
         self.focus = ROOT
+
+    def _distribute(self) -> None:
+        """With the focus at the root, brings every clique up to date."""
+        self._send(np.arange(1, len(self.shape.cliques)))
+
+    def _send(self, route: Ints) -> None:
+        kernels.send(self.shape.cliques, self.shape.axes, self.cells, self.log, route)
+
+
+def _aligned(allocate: Callable[..., Cells], length: int, dtype: np.dtype[Any]) -> Cells:
+    """An array whose second cell begins a cache line, unless it is too short for that to matter."""
+    if length < _SHORT:
+        return allocate(length, dtype)
+    room = allocate(length + ALIGNMENT, dtype)
+    start = (-1 - room.ctypes.data // room.itemsize) % ALIGNMENT
+    return room[start : start + length]
 
 
 class MinTree(Tree):
@@ -138,7 +160,7 @@ class MinTree(Tree):
 
     def restrict(self, question: int, allowed: Sequence[bool]) -> None:
         """Excludes some outcomes of a question. One that the tree lacks makes no difference."""
-        factor = np.array([0 if fine else kernels.EXCLUDED for fine in allowed])
+        factor = np.array([0 if fine else EXCLUDED for fine in allowed])
         self.absorb(np.array([question]), factor)
 
     def lowest_state(self) -> dict[int, int]:
@@ -154,6 +176,8 @@ class PriceTree(Tree):
     Cells are plain floats while that is provably safe, and logs otherwise. A factor of at most 1
     whose logs span `s` shrinks no cell by more than `exp(-s)`, so the tree spends a headroom that
     it measured, and measures again when that runs out.
+
+    Its `shape` has the cliques of the one that it was given, but perhaps in another arrangement.
     """
 
     _RANGE = 640.0
@@ -164,7 +188,7 @@ class PriceTree(Tree):
     """With less headroom than this, measuring again would cost more than logs do."""
 
     def __init__(self, shape: Shape, scopes: Scopes, logs: Floats) -> None:
-        super().__init__(shape, scopes, logs)
+        super().__init__(arranged(shape), scopes, logs)
         self.log_scale = 0.0
         """The log of all that the cells have been divided by, to keep them in range."""
         self._measure(0.0)
@@ -177,17 +201,8 @@ class PriceTree(Tree):
             self._measure(span)
         self.headroom -= span
         self.log_scale += top / liquidity
-        shape, units = self.shape, np.array(payoff)
-        if maps is None:
-            focus = kernels.shift(
-                shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log,
-                scope, units, top, liquidity,
-            )  # fmt: skip
-            if is_covered := focus != kernels.UNCOVERED:
-                self.focus = focus
-        else:
-            is_covered = self.absorb(scope, kernels.evidence(units, top, liquidity, self.log), maps)
-        if not is_covered:
+        factor = kernels.evidence(np.array(payoff), top, liquidity, self.log)
+        if not self.absorb(scope, factor, maps):
             raise ValueError("No clique holds the table's questions.")
 
     def log_mass(self) -> float:
@@ -242,7 +257,7 @@ class PriceTree(Tree):
         twin._collect()
         if not is_shallow():
             return None
-        kernels.distribute(self.shape.cliques, self.shape.axes, twin.cells, False)
+        twin._distribute()
         mass = twin.cells[ROOT]
         return (twin, log_scale + math.log(mass) if mass else -math.inf) if is_shallow() else None
 
@@ -274,7 +289,7 @@ class PriceTree(Tree):
         """The expected sum of some tables in each part. Needs plain cells, and `weigh` first."""
         shape, (scope, labels, parts, _) = self.shape, partition
         out = np.empty(parts)
-        kernels.expect(
+        expectations.expect(
             shape.cliques, shape.axes, shape.homes, self.cells, self.focus,
             scope, labels, *scopes, values, out,
         )  # fmt: skip
@@ -285,11 +300,15 @@ class PriceTree(Tree):
         self, sizes: Sequence[int], scopes: Scopes, values: Floats
     ) -> dict[int, list[float]]:
         """The expected sum of some tables under each question's outcomes. Needs plain cells."""
-        shape, out = self.shape, np.empty_like(self._marginals(sizes))
-        kernels.expect_each(
-            shape.cliques, shape.axes, shape.homes, self.cells, *scopes, values, out
-        )
-        return self._by_question(sizes, out)
+        shape, masses, sums = self.shape, self._marginals(sizes), np.zeros(len(self.cells))
+        kernels.fill(shape.cliques, shape.axes, shape.homes, sums, True, *scopes, values)
+        room = np.empty(shape.cliques[:, SIZE].max())
+        expectations.spread_sums(shape.cliques, shape.axes, self.cells, sums, room)
+        sums[: shape.stored] *= self._tables()
+        paid = np.empty_like(masses)
+        kernels.marginals(shape.cliques, shape.axes, shape.homes, sums, False, paid)
+        expected = np.divide(paid, masses, out=np.zeros_like(paid), where=masses > 0)
+        return self._by_question(sizes, expected)
 
     def _marginals(self, sizes: Sequence[int]) -> Floats:
         """The mass of each outcome of each question, end to end."""
@@ -305,11 +324,11 @@ class PriceTree(Tree):
         return {q: flat[start:end] for q, (start, end) in zip(questions, bounds, strict=True)}
 
     def _tables(self) -> Floats:
-        return self.cells[: self.shape.cliques[ROOT, SHARED_START]]
+        return self.cells[: self.shape.stored]
 
     def _calibrate(self) -> None:
         self._collect()
-        kernels.distribute(self.shape.cliques, self.shape.axes, self.cells, self.log)
+        self._distribute()
 
     def _use_logs(self) -> None:
         if not self.log:

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import signal
 import socket
 import stat
@@ -215,6 +216,7 @@ def test_a_first_start_explains_its_wait_and_can_be_interrupted(tmp_path):
     up = Up(tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cold"))
     try:
         wait_until(lambda: "Compiling the market's kernels" in up.output())
+        wait_until(lambda: re.search(r"Compiled \d+ of \d+", up.output()))
         family = up.family()
     finally:
         assert up.stop() == 0

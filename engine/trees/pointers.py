@@ -1,0 +1,40 @@
+"""Pointers for the innermost loops. Only compiled code can call these.
+
+A slice of an array is seven words, and each index into it is tested for being negative. A pointer
+is one word, with no test and no bounds, so its loops are shorter and compile sooner.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Pointer = Any
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def at(_: Any, values: Any, start: Any) -> Any:
+    """Like `values[start:]`, of a pointer or a contiguous array. It keeps no array alive."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, offset = arguments
+        if isinstance(values, types.Array):
+            first = context.make_array(values)(context, builder, first).data
+        return builder.gep(first, [offset])
+
+    if isinstance(values, types.Array) and values.layout != "C":
+        return None
+    return types.CPointer(values.dtype)(values, types.intp), emit
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def scratch(_: Any, like: Any, length: Any) -> Any:
+    """Room on the stack for a constant number of values such as `like` holds."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = context.get_data_type(like.dtype)
+        with builder.goto_entry_block():
+            return builder.alloca(kind, cgutils.intp_t(length.literal_value))
+
+    return types.CPointer(like.dtype)(like, length), emit
