@@ -147,8 +147,9 @@ def _refused_bytes(site: Site) -> Iterator[list[object]]:
     """The rate is taken once the allowance that a quiet user has saved up is spent."""
     target = [{"nope": [f"{number:0250}" for number in range(1_000)]}]
     body = _encoded({"user": _GREEDY, "target": target, "to": 0.6})
+    saved_up = site.operator.status().log_bytes + limits.LOG_BYTES_A_MINUTE - len(body)
     with site.flooded(repeat(("edits", body))):
-        wait_until(lambda: site.http.post("edits", content=body).status_code == 429)
+        wait_until(lambda: site.operator.status().log_bytes > saved_up)
         before = site.operator.status().log_bytes
         time.sleep(3 * SECONDS)
         added = site.operator.status().log_bytes - before
@@ -202,6 +203,9 @@ def _loads(site: Site) -> Iterator[list[object]]:
         edits = [edit | {"to": to} for to, _ in zip(cycle(targets), range(limits.BATCH))]
         return repeat(("commands?wait=0", _encoded({"commands": edits})))
 
+    # Each process works out the tree's prices when first asked, whoever asks. That is no load.
+    site.operator.quote(_OTHER, edit["target"])
+    site.operator.edit(_OTHER, edit["target"], 0.5)
     cheap = repeat(("assumable", _encoded({"questions": clique[:1]})))
     yield _noticed(site, "A cheap read, for comparison", cheap)
     reads = repeat(("prices", _encoded({"given": any_of})))
