@@ -29,13 +29,14 @@ def accept(
     state: State, edit: Edit, time: int, recorded: Price | None, by: str | None, applying: bool
 ) -> Event | None:
     """The edit's event if it is ordinary and acceptable. With `applying`, the state is past it."""
-    user, to, network = edit.user, edit.to, state.network
-    seen = recorded if edit.seen is None else edit.seen
-    account = state.accounts.get(user)
-    if account is None or type(to) is not float or isinstance(seen, dict) or account.is_huge:
+    _, _, user, target, to, given, seen, tolerance, max_stake, _, edit_id = edit.__dict__.values()
+    if seen is None:
+        seen = -1.0 if recorded is None else recorded
+    account, network = state.accounts.get(user), state.network
+    if account is None or account.is_huge or not type(to) is type(seen) is float:
         return None
     try:
-        wager = state.wagers.get(edit.target, edit.given)
+        wager = state.wagers.get(target, given)
         wager.require_open(time)
     except Rejected:
         return None
@@ -51,14 +52,14 @@ def accept(
     place, book = account.place(scope, wager.cells), component.unbooked.get(scope)
     if book is None:
         book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
-    max_stake, is_solvent = math.inf if edit.max_stake is None else edit.max_stake, False
+    max_stake, is_solvent = math.inf if max_stake is None else max_stake, False
     while True:
         verdict, tree.focus, price, gain_if, gain_if_not, stake, least = edit_claim(
             shape.cliques, shape.axes, shape.homes, tree.cells, tree.focus, tree.headroom,
             members, labels,
             account.array, place, book, network.liquidity, network.widest,
             network.rules.account_cells,
-            to, -1.0 if seen is None else seen, edit.tolerance, max_stake, is_solvent, applying,
+            to, seen, tolerance, max_stake, is_solvent, applying,
         )  # fmt: skip
         if verdict & ACCEPTED:
             break
@@ -84,7 +85,8 @@ def accept(
             state.assets.follow(account, scope, tuple([units - least for units in payoff]))
         state.note_trade(seq, scope, stake)
         state.seq, state.time = seq, time
-    in_points = stake / UNITS, gain_if / UNITS, gain_if_not / UNITS
-    receipt = edit_receipt(edit.id or "", seq, price, to, *in_points, "exact")
+    receipt = edit_receipt(
+        edit_id or "", seq, price, to, stake / UNITS, gain_if / UNITS, gain_if_not / UNITS, "exact"
+    )
     effect = Traded(user, ((scope, payoff),))
     return Event(seq, time, edit, receipt, effect, None, recorded, 0, by)

@@ -1,6 +1,5 @@
 """One user's part of the ledger. Everything here is an exact integer."""
 
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Self
@@ -40,7 +39,9 @@ class Account:
 
     granted: int = 0
     array: Cells = field(default_factory=lambda: np.zeros(FIRST_PLACE, np.int64))
-    """Laid out as `account_array` says. It holds Python's integers while one is past 64 bits."""
+    """Laid out as `account_array` says."""
+    is_huge: bool = False
+    """While an amount is past 64 bits, the array holds Python's integers. No kernel can read it."""
     places: dict[Scope, int] = field(default_factory=dict)
     end: int = FIRST_PLACE
     older_bets: Bets = field(default_factory=dict)
@@ -141,10 +142,9 @@ class Account:
                 return tuple(change.tolist())
         except OverflowError:
             pass
-        self.array, change = self.array.astype(object), np.array(payoff, object)
-        account_array.add_payoff(self.array, place, change, room)
-        with suppress(OverflowError):
-            self.array = self.array.astype(np.int64)
+        array, change = self.array.astype(object), np.array(payoff, object)
+        account_array.add_payoff(array, place, change, room)
+        self._keep(array)
         return tuple(change.tolist())
 
     def restore(self, tables: dict[Scope, Table], bases: dict[Scope, int]) -> None:
@@ -155,20 +155,21 @@ class Account:
             values += bases.get(scope, 0), len(table), *table
         values[account_array.SPAN] = sum(map(max, tables.values()))
         values[account_array.CELLS] = sum(map(cells_counted, tables, tables.values()))
-        self.array, self.end = np.array(values, object), len(values)
-        with suppress(OverflowError):
-            self.array = self.array.astype(np.int64)
+        self.end = len(values)
+        self._keep(np.array(values, object))
 
-    @property
-    def is_huge(self) -> bool:
-        """Whether the array holds Python's integers, which no kernel can read."""
-        return self.array.dtype.hasobject
+    def _keep(self, array: Cells) -> None:
+        """Takes an array of Python's integers, in 64 bits if they fit."""
+        try:
+            self.array, self.is_huge = array.astype(np.int64), False
+        except OverflowError:
+            self.array, self.is_huge = array, True
 
     def _put(self, index: int, units: int) -> None:
         try:
             self.array[index] = units
         except OverflowError:
-            self.array = self.array.astype(object)
+            self.array, self.is_huge = self.array.astype(object), True
             self.array[index] = units
 
     def _make_room(self, needed: int) -> None:

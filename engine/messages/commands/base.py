@@ -32,7 +32,7 @@ class BaseCommand(Model):
     id_field: ClassVar[str] = "id"
     since: ClassVar[int] = 1
     arguments_since: ClassVar[dict[str, int]] = {}
-    _has_times: ClassVar[bool]
+    has_times: ClassVar[bool]
 
     note: Note | None = None
 
@@ -40,7 +40,7 @@ class BaseCommand(Model):
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         if "type" in cls.model_fields:
             cls.name = cls.model_fields["type"].default
-        cls._has_times = any("datetime" in str(f.annotation) for f in cls.model_fields.values())
+        cls.has_times = any("datetime" in str(f.annotation) for f in cls.model_fields.values())
 
     @classmethod
     def from_checked(cls, fields: dict[str, Any]) -> Self:
@@ -65,7 +65,7 @@ class BaseCommand(Model):
 
     def slips(self) -> list[str]:
         """Warnings on how the command was written. The log does not keep what they are about."""
-        return time_slips(self) if self._has_times else []
+        return time_slips(self) if self.has_times else []
 
     @property
     def key(self) -> tuple[str, str | None]:
