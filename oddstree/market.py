@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any, Self
 
 from oddstree.engine import machine
@@ -18,6 +19,9 @@ from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
 from oddstree.methods import Methods
+
+_BATCH = 64
+"""Commands that are parsed together and then run together, which the processor's caches like."""
 
 
 class Market(Methods):
@@ -58,17 +62,18 @@ class Market(Methods):
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
         command = kind.parse(arguments)
         with self._lock:
-            return self._run(command)
+            outcome = self._run(command)
+        if isinstance(outcome, Rejected):
+            raise outcome
+        return outcome
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
+        """Only a list is read ahead. A generator may look at the market between its commands."""
         outcomes: list[Receipt | Rejected] = []
-        for content in contents:
-            try:
-                command = parse_command(content)
-                with self._lock:
-                    outcomes.append(self._run(command))
-            except Rejected as rejected:
-                outcomes.append(rejected)
+        commands, ahead = map(_parsed, contents), _BATCH if isinstance(contents, list) else 1
+        while batch := list(islice(commands, ahead)):
+            with self._lock:
+                outcomes += [c if isinstance(c, Rejected) else self._run(c) for c in batch]
         return outcomes
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
@@ -82,7 +87,7 @@ class Market(Methods):
                 result.trades.extend(self._log.event(seq).trade() for seq in seqs)
             return result
 
-    def _run(self, command: Command) -> Receipt:
+    def _run(self, command: Command) -> Receipt | Rejected:
         state, log, kind, fields = self._state, self._log, type(command), command.__dict__
         user, command_id = fields.get("user", ""), fields[kind.id_field]
         if command_id is None:  # No one else holds this command yet, so it may still change.
@@ -101,7 +106,7 @@ class Market(Methods):
         try:
             receipt = event.receipt or event.outcome()
         except Rejected as rejected:
-            raise machine.suggest(state, rejected) from None
+            return machine.suggest(state, rejected).with_traceback(None)
         if kind.has_times and (slips := command.slips()):
             return replace(receipt, warnings=slips + receipt.warnings)
         return receipt
@@ -117,6 +122,13 @@ class Market(Methods):
         own = [event.record() for event in self._log.latest(query.user, query.before, query.limit)]
         paid = machine.payouts(self._state, query.user, before=query.before, limit=query.limit)
         return merge_history(own, paid, query.limit)
+
+
+def _parsed(content: Mapping[str, Any]) -> Command | Rejected:
+    try:
+        return parse_command(content)
+    except Rejected as rejected:
+        return rejected
 
 
 def _now() -> int:

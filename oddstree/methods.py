@@ -40,6 +40,7 @@ Value = float | str | date
 Conjunction = Mapping[str, str | Sequence[str] | Mapping[str, Value]]
 Claim = Conjunction | Sequence[Conjunction]
 Price = float | Mapping[str, float]
+_MAPPINGS = dict, Mapping
 
 
 class Methods(ABC):
@@ -88,15 +89,16 @@ class Methods(ABC):
         more than `max_stake`. With `approximate`, questions that cannot be linked are traded by
         projection.
         """
-        terms: dict[str, Any] = {"user": user, "target": target, "to": to, "id": id}
-        if given is not None:
-            terms["given"] = given
+        receipt: EditReceipt
         # Most edits have no other terms, and leaving those out saves validating them.
         is_plain = seen is None and max_stake is None and note is None and approximate is False
-        if not (is_plain and type(tolerance) is int and tolerance == 0):
-            terms |= {"seen": seen, "tolerance": tolerance, "max_stake": max_stake}
-            terms |= {"approximate": approximate, "note": note}
-        receipt: EditReceipt = self._send(commands.Edit, **terms)
+        if is_plain and type(tolerance) is int and tolerance == 0:
+            receipt = self._send(commands.Edit, user=user, target=target, to=to, given=given, id=id)
+        else:
+            receipt = self._send(
+                commands.Edit, user=user, target=target, to=to, given=given, id=id, seen=seen,
+                tolerance=tolerance, max_stake=max_stake, approximate=approximate, note=note,
+            )  # fmt: skip
         return receipt
 
     def forecast(
@@ -156,9 +158,8 @@ class Methods(ABC):
 
         A rejection is returned in its edit's place, not raised.
         """
-        outcomes = self._send_many(
-            {**edit, "type": "edit"} if isinstance(edit, Mapping) else edit for edit in edits
-        )
+        contents = ({**e, "type": "edit"} if isinstance(e, _MAPPINGS) else e for e in edits)
+        outcomes = self._send_many(list(contents) if isinstance(edits, list) else contents)
         return cast(list[EditReceipt | Rejected], outcomes)
 
     def submit(self, commands: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:

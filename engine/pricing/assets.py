@@ -6,7 +6,7 @@ Trees are caches, kept for the users who needed one lately and updated in place 
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from oddstree.engine.state.components import Component
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.semirings import EXCLUDED
-from oddstree.engine.trees.shape import Scopes, pack
+from oddstree.engine.trees.shape import QUESTION, Scopes, pack
 from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import WHOLE, MinTree, Partition
 
@@ -107,9 +107,14 @@ class _Share:
 
 @dataclass(slots=True)
 class _Cached:
-    """`asked` has a table of zeros for each scope that the user has lately needed their cash by."""
+    """`asked` has a table of zeros for each scope that the user has lately needed their cash by.
+
+    A new table that shares no question with any other, nor with a zero, changes no minimum but
+    its own. It stays out of the tree: `apart` gives its scope for each of its questions.
+    """
 
     tree: MinTree | None = None
+    apart: dict[int, Scope] = field(default_factory=dict)
     asked: dict[Scope, Table] = field(default_factory=dict)
     shares: defaultdict[Component, _Share] | None = None
 
@@ -122,6 +127,9 @@ class Assets:
         self.cached: OrderedDict[Account, _Cached] = OrderedDict()
         self._cells = 0
         self._version = network.version
+        self.last_asked: tuple[Account, int, Wager] | None = None
+        """A refusal needs the same cash by side for its verdict and for its limits."""
+        self._last_answer: list[int] = []
 
     def cash(self, account: Account) -> int:
         account.floor = account.points + int(self.tree(account).total())
@@ -141,9 +149,16 @@ class Assets:
         The value for an empty side is huge. This never refuses: whether it is asked at all, and by
         which path it answers, depends on the caches, and a verdict must not.
         """
-        cached, (members, labels, sides, maps) = self._entry(account), wager.partition
-        partition = Partition(members, labels, sides + 1, maps)
+        if self.last_asked == (asked := (account, account.changes, wager)):
+            return self._last_answer
+        cached, partition = self._entry(account), wager.partition_with_rest
         least = cached.tree.weigh(partition) if cached.tree else None
+        if least is None and cached.tree and self._is_apart(cached, wager.scope):
+            total, least = cached.tree.total(), [EXCLUDED] * partition.parts
+            for side, units in zip(
+                wager.labels, account.table(wager.scope) or repeat(0), strict=False
+            ):
+                least[side] = min(least[side], total + units)
         if least is None and wager.is_linked():
             self._follow_the_trees()
             # In a small market the same scopes come up again, so they are worth keeping.
@@ -154,8 +169,10 @@ class Assets:
             least = self._build(cached, cached.asked | account.tables).weigh(partition)
         if least is None:
             least = self._least_by_case(account, wager)
-        account.floor = account.points + min(least)
-        return [account.points + units for units in least]
+        points = account.points
+        account.floor = points + min(least)
+        self.last_asked, self._last_answer = asked, [points + units for units in least]
+        return self._last_answer
 
     def expected(self, account: Account, apart_from: Component | None = None) -> float:
         total = float(account.points)
@@ -198,7 +215,9 @@ class Assets:
     def tree(self, account: Account) -> MinTree:
         """The sum of the user's tables, without their points."""
         cached = self._entry(account)
-        return cached.tree or self._build(cached, account.tables)
+        if cached.tree is None or cached.apart:
+            return self._build(cached, account.tables)
+        return cached.tree
 
     def follow(self, account: Account, scope: Scope, change: Table) -> None:
         """Brings the caches up to date with a change in one of the user's tables."""
@@ -208,15 +227,33 @@ class Assets:
         if cached.tree is not None:
             members, maps, _ = self._network.layouts.of(scope)
             if not cached.tree.absorb(members, np.array(change), maps):
-                self._drop_tree(cached)
+                if self._is_apart(cached, scope):
+                    cached.apart.update(dict.fromkeys(scope, scope))
+                else:
+                    self._drop_tree(cached)
         if cached.shares is not None and self._version == self._network.version:
             component = self._network.component_of[scope[0]]
             cached.shares[component].put(scope, account.table(scope))
+
+    def _is_apart(self, cached: _Cached, scope: Scope) -> bool:
+        assert cached.tree is not None
+        component_of, spanned = self._network.component_of, cached.tree.shape.homes[QUESTION]
+        for number in scope:
+            at = spanned.searchsorted(number)
+            if (
+                spanned[at : at + 1].tolist() == [number]
+                or cached.apart.get(number, scope) != scope
+            ):
+                return False
+            if number in component_of[number].zeros.questions:
+                return False
+        return True
 
     def _build(self, cached: _Cached, tables: Tables) -> MinTree:
         """A clique of the market covers every scope here, so this is no larger than its trees."""
         self._drop_tree(cached)
         tree = cached.tree = min_tree(self._network, tables)
+        cached.apart.clear()
         self._cells += tree.shape.length
         while self._cells > _CACHED_CELLS and len(self.cached) > 1:
             self._forget_oldest()

@@ -16,7 +16,7 @@ from oddstree.engine.state.account_array import (
     is_safe,
     least_with,
 )
-from oddstree.engine.trees.jit import Floats, Ints, kernel
+from oddstree.engine.trees.jit import Floats, Ints, kernel, subroutine
 from oddstree.engine.trees.kernels import shift, weigh
 from oddstree.engine.trees.routes import UNCOVERED
 
@@ -24,12 +24,19 @@ UNUSUAL, SHORT, ACCEPTED, FIRST_BET, BOOK_FULL = 0, 1, 2, 4, 8
 """The verdicts. `SHORT` passed every check but that of cash. The last two add to `ACCEPTED`."""
 
 
+@subroutine
+def _spread(gain_if: int, gain_if_not: int, labels: Ints, payoff: Ints) -> None:
+    """Where the claim's assumption fails, the edit is called off and pays nothing."""
+    for cell in range(len(labels)):
+        payoff[cell] = gain_if if labels[cell] == 0 else gain_if_not if labels[cell] == 1 else 0
+
+
 @kernel
 def edit_claim(
     # The price tree, in plain cells, and how far they may still shrink.
     cliques: Ints, axes: Ints, homes: Ints, cells: Floats, focus: int, headroom: float,
-    # The claim: its questions, and the side of each cell of their table.
-    scope: Ints, labels: Ints,
+    # The claim, as `Wager.ordinary` describes it.
+    scope: Ints, joint_labels: Ints, labels: Ints, room: int,
     # The ledger, and its limits.
     account: Ints, place: int, book: Ints, liquidity: float, widest: int, most_cells: int,
     # The edit. `seen` is -1 if there is none.
@@ -41,7 +48,7 @@ def edit_claim(
     """
     in_logs = headroom < 0  # Never. A literal flag would compile the tree's kernels once more.
     masses = np.empty(2)
-    found = weigh(cliques, axes, homes, cells, focus, in_logs, scope, labels, masses)
+    found = weigh(cliques, axes, homes, cells, focus, in_logs, scope, joint_labels, masses)
     if found == UNCOVERED:
         return UNUSUAL, focus, 0.0, 0, 0, 0, 0
     focus, total = found, masses[0] + masses[1]
@@ -63,25 +70,26 @@ def edit_claim(
         return unusual
     if not has_room(account[POINTS], account[SPAN] + stake + top, widest):
         return unusual
-    if account[CELLS] + len(labels) > most_cells:
+    if account[CELLS] + room > most_cells:
         return unusual
     if stake > allowed_stake(max_stake, 1, liquidity, 0.0):
         return unusual
 
     # No one goes negative (equation 7). Either cheap bound on cash may accept.
-    payoff = np.empty(len(labels), np.int64)
-    for cell in range(len(labels)):
-        payoff[cell] = gain_if if labels[cell] == 0 else gain_if_not if labels[cell] == 1 else 0
-    least = least_with(account, place, payoff)
+    payoff = np.empty(len(joint_labels), np.int64)
+    _spread(gain_if, gain_if_not, labels, payoff)
+    change = payoff[: len(labels)]
+    least = least_with(account, place, change)
     if not (is_solvent or account[FLOOR] >= stake or account[POINTS] + least >= 0):
         return SHORT, focus, price, gain_if, gain_if_not, stake, least
 
     verdict = ACCEPTED
     if applying:  # The assets (equation 11), the book, and the prices (equation 6).
         verdict |= FIRST_BET if is_empty(account, place) else 0
-        add_payoff(account, place, payoff, len(payoff))
-        for cell in range(len(payoff)):
-            book[cell] += payoff[cell]
+        add_payoff(account, place, change, room)
+        for cell in range(len(change)):
+            book[cell] += change[cell]
             verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
-        shift(cliques, axes, homes, cells, focus, in_logs, scope, payoff, top - least, liquidity)
+        _spread(gain_if, gain_if_not, joint_labels, payoff)
+        shift(cliques, axes, homes, cells, focus, in_logs, scope, payoff, top, liquidity)
     return verdict, focus, price, gain_if, gain_if_not, stake, least

@@ -141,7 +141,7 @@ def require_room(network: Network, account: Account, payoffs: Tables, span: int)
     cells = account.cells
     for scope in payoffs:
         if account.table(scope) is None:
-            cells += cells_counted(scope, payoffs[scope])
+            cells += cells_counted(scope, len(payoffs[scope]))
     if cells > (most := network.rules.account_cells):
         message = f"An account's tables may have {most:,} cells. Sell some first."
         raise Rejected("too_complex", message)

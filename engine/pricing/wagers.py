@@ -8,16 +8,19 @@ from typing import TypeVar
 
 import numpy as np
 
+from oddstree.engine.messages.effects import Numbers
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Claim, Price
 from oddstree.engine.messages.wording import describe_briefly
 from oddstree.engine.pricing import scenarios
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.state import claims
+from oddstree.engine.state.accounts import cells_counted
 from oddstree.engine.state.claims import Case
 from oddstree.engine.state.forecasts import Subject, canonical
 from oddstree.engine.state.network import Network
-from oddstree.engine.state.questions import Question, singly
+from oddstree.engine.state.questions import Question, outcomes_in, singly
+from oddstree.engine.trees.jit import Ints
 from oddstree.engine.trees.tables import Table
 from oddstree.engine.trees.tree import Partition
 
@@ -65,9 +68,7 @@ class Wager:
         if self.fits and self.cells > rules.free_edit_cells:
             alternatives = len(self._target) + len(self._given)
             self.work = self.cells * (rules.work_per_edit_cell + alternatives)
-        is_claim, is_ungrouped = self.question is None, self.scope is self.named
-        self.is_ordinary = is_claim and is_ungrouped and self.fits and not self.work
-        """Whether the compiled edit can trade it, where one clique holds it."""
+        self.joint_cells = prod([len(question.live) for question in self.questions])
 
     def __str__(self) -> str:
         return self._words
@@ -130,6 +131,29 @@ class Wager:
     def partition(self) -> Partition:
         members, maps, _ = self.network.layouts.of(self.scope)
         return Partition(members, np.array(self.labels), self.sides, maps)
+
+    @cached_property
+    def logged_groups(self) -> tuple[tuple[Numbers, ...], ...]:
+        """The groups of its table as `Traded` lists them."""
+        if self.scope is self.named:
+            return ()
+        return tuple([tuple(map(outcomes_in, axis[:-1])) for axis in self.groups])
+
+    @cached_property
+    def ordinary(self) -> tuple[Ints, Ints, Ints, int] | None:
+        """For a small claim, what the compiled edit takes of it: its questions, the side of each
+        combination of their outcomes, the side of each cell of its table, and that table's room.
+        """
+        if self.question or self.work or not self.fits or self.joint_cells > _CACHED_SIZE:
+            return None
+        members, labels, _, _ = partition = self.partition
+        joint_labels = partition.ungrouped(self.network.sizes).labels
+        return members, joint_labels, labels, cells_counted(self.scope, self.cells)
+
+    @cached_property
+    def partition_with_rest(self) -> Partition:
+        """With one more part, where the wager is called off."""
+        return self.partition._replace(parts=self.sides + 1)
 
     @cached_property
     def cases(self) -> list[list[Case]]:
@@ -214,7 +238,9 @@ class Wagers:
                 self._known, self._cells = {}, 0
             if wager.cells <= _CACHED_SIZE and len(str(key)) <= _CACHED_SIZE:
                 self._known[key] = wager
-                self._cells += max(wager.cells, wager.sides, 4)
+                self._cells += max(
+                    wager.cells, wager.sides, min(wager.joint_cells, _CACHED_SIZE) // 8, 4
+                )
             else:
                 self._large = key, wager
         return wager

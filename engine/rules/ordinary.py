@@ -1,7 +1,7 @@
-"""An ordinary edit: of a claim whose small table one clique holds. A kernel decides and applies it.
+"""An ordinary edit: of a small claim that one clique holds. A kernel decides and applies it.
 
 Whatever the kernel does not accept goes to `trading`, which explains a refusal and handles all
-that is unusual: whole questions, links, projections, grouped tables and trees in logs.
+that is unusual: whole questions, links, projections, large claims and trees in logs.
 """
 
 import math
@@ -40,7 +40,7 @@ def accept(
         wager.require_open(time)
     except Rejected:
         return None
-    if not wager.is_ordinary:
+    if (claim := wager.ordinary) is None:
         return None
     scope = wager.scope
     component = network.component_of[scope[0]]
@@ -48,7 +48,7 @@ def accept(
     if tree.log:
         return None
 
-    shape, (members, labels, _, _) = tree.shape, wager.partition
+    shape, (members, joint_labels, labels, room) = tree.shape, claim
     place, book = account.place(scope, wager.cells), component.unbooked.get(scope)
     if book is None:
         book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
@@ -56,7 +56,7 @@ def accept(
     while True:
         verdict, tree.focus, price, gain_if, gain_if_not, stake, least = edit_claim(
             shape.cliques, shape.axes, shape.homes, tree.cells, tree.focus, tree.headroom,
-            members, labels,
+            members, joint_labels, labels, room,
             account.array, place, book, network.liquidity, network.widest,
             network.rules.account_cells,
             to, seen, tolerance, max_stake, is_solvent, applying,
@@ -88,5 +88,5 @@ def accept(
     receipt = edit_receipt(
         edit_id or "", seq, price, to, stake / UNITS, gain_if / UNITS, gain_if_not / UNITS, "exact"
     )
-    effect = Traded(user, ((scope, payoff),))
+    effect = Traded(user, ((wager.named, payoff),), None, wager.logged_groups)
     return Event(seq, time, edit, receipt, effect, None, recorded, 0, by)

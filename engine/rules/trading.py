@@ -19,8 +19,12 @@ from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amo
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.layouts import Grouped
 from oddstree.engine.state.network import Network
-from oddstree.engine.state.questions import mask_of, outcomes_in
+from oddstree.engine.state.questions import mask_of
 from oddstree.engine.trees.tables import UNITS, Order, Scope, Table
+
+_ROUNDINGS = {
+    way: [Context(digits, way) for digits in range(4, 17)] for way in (ROUND_FLOOR, ROUND_CEILING)
+}
 
 
 @decides(Edit)
@@ -95,7 +99,7 @@ def accept(
     groups: tuple[tuple[Numbers, ...], ...] = ()
     if wager.scope is not wager.named and wager.scope in deal.payoffs:
         payoffs = ((wager.named, deal.payoffs[wager.scope]),)
-        groups = tuple([tuple(map(outcomes_in, axis[:-1])) for axis in wager.groups])
+        groups = wager.logged_groups
     accepted = Accepted(kind(user, payoffs, order, groups))
     accepted.figures = deal.figures(wager)
     accepted.figures["before"], accepted.figures["route"] = wager.show(odds.prices), route
@@ -225,9 +229,8 @@ def _figures(
 
 def _rounded_inward(limit: float, now: float) -> str:
     """A limit in few digits that still lies between it and the price, so it can be typed back."""
-    rounding = ROUND_FLOOR if limit > now else ROUND_CEILING
-    for digits in range(4, 17):
-        shown = float(Context(digits, rounding).create_decimal(limit))
+    for context in _ROUNDINGS[ROUND_FLOOR if limit > now else ROUND_CEILING]:
+        shown = float(context.create_decimal(limit))
         if abs(shown - limit) <= min(abs(limit - now), 1 - limit) / 10:
             return repr(shown)
     return repr(limit)

@@ -18,9 +18,9 @@ _LEAST_GROUPED_CELLS = 64
 _SPARE = 32
 
 
-def cells_counted(scope: Scope, table: Table) -> int:
+def cells_counted(scope: Scope, cells: int) -> int:
     """What a table takes of its account's room. A grouped one is slow to put in a tree."""
-    return len(table) if type(scope) is tuple else max(len(table), _LEAST_GROUPED_CELLS)
+    return cells if type(scope) is tuple else max(cells, _LEAST_GROUPED_CELLS)
 
 
 @dataclass(slots=True, eq=False)
@@ -134,7 +134,7 @@ class Account:
 
     def add(self, scope: Scope, payoff: Table) -> Table:
         """Adds a payoff to the assets, and returns the change in the stored table."""
-        place, room = self.place(scope, len(payoff)), cells_counted(scope, payoff)
+        place, room = self.place(scope, len(payoff)), cells_counted(scope, len(payoff))
         self.changes += 1
         try:
             change = np.array(payoff, np.int64)
@@ -154,7 +154,7 @@ class Account:
             self.places[scope], table = len(values), tables.get(scope, ())
             values += bases.get(scope, 0), len(table), *table
         values[account_array.SPAN] = sum(map(max, tables.values()))
-        values[account_array.CELLS] = sum(map(cells_counted, tables, tables.values()))
+        values[account_array.CELLS] = sum(map(cells_counted, tables, map(len, tables.values())))
         self.end = len(values)
         self._keep(np.array(values, object))
 

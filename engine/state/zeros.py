@@ -37,6 +37,7 @@ class Zeros:
         self.patterns = [
             Pattern(scope, cells) for scope, cells in allowed.items() if not cells.all()
         ]
+        self.questions = {number for pattern in self.patterns for number in pattern.scope}
         self._derived: dict[tuple[Pattern, int | Pattern], Pattern | None] = {}
         self._reached: dict[frozenset[int], list[Pattern]] = {}
         self._cells = 0

@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, Join, Sell
 from oddstree.engine.messages.spec import MarketSpec
@@ -15,11 +16,12 @@ CHAIN = [
     {"id": "a", "outcomes": ["x", "y", "z"]},
     {"id": "b", "parents": ["a"], "prior": [[0.5, 0.5], [1, 0], [0.2, 0.8]]},
     {"id": "c", "parents": ["b"], "prior": [[0.9, 0.1], [0.3, 0.7]]},
+    {"id": "d", "outcomes": list("0123456789"), "parents": ["c"]},
 ]
 CLAIMS = [
     ({"a": "x"}, None), ({"a": ["x", "y"]}, None), ({"b": "yes"}, None), ({"c": "no"}, None),
     ({"b": "no"}, {"a": "z"}), ({"b": "no"}, {"a": "y"}), ({"c": "yes"}, {"b": "yes"}),
-    ([{"b": "yes"}, {"c": "yes"}], None),
+    ([{"b": "yes"}, {"c": "yes"}], None), ({"d": ["1", "7"]}, {"c": "no"}),
 ]  # fmt: skip
 
 
@@ -47,7 +49,7 @@ def random_edit(chance):
 
 def paid(event):
     ((scope, payoff),) = event.effect.payoffs
-    return [*(1000 * number for number in scope), *payoff]
+    return (scope, event.effect.groups), payoff
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -67,7 +69,9 @@ def test_the_kernel_accepts_just_what_the_general_rules_do_and_on_their_terms(se
             assert event.rejected.reason == expected.rejected.reason
         else:
             assert event.content()["result"] == pytest.approx(expected.content()["result"])
-            assert isinstance(edit, Sell) or paid(event) == pytest.approx(paid(expected), abs=1)
+            if isinstance(edit, Edit):
+                axes, payoff = paid(expected)
+                assert paid(event) == (axes, pytest.approx(payoff, abs=1))
         machine.apply(general, event)
         reasons.add(expected.rejected and expected.rejected.reason)
     assert reasons >= {None, "over_limit", "terms_worsened", "stake_exceeded", "impossible"}
@@ -109,3 +113,10 @@ def test_tables_of_zeros_take_no_lasting_room():
         account.add((number,), (0, -7))
     assert (account.tables, account.bases) == ({(0,): (0, 7)}, {(0,): 3})
     assert len(account.array) < 200
+
+
+def test_a_generator_of_edits_sees_the_market_that_its_last_edit_left():
+    market, target = Market.from_dict({"questions": CHAIN}), {"a": "x"}
+    market.join("u")
+    halving = ({"user": "u", "target": target, "to": market.probability(target) / 2} for _ in "ab")
+    assert [each.after for each in market.edit_many(halving)] == pytest.approx([1 / 6, 1 / 12])

@@ -10,7 +10,7 @@ from oddstree.engine.messages import commands, limits
 from oddstree.engine.messages.rulebook import LATEST_RULES, RULES
 from oddstree.engine.messages.spec import DEFAULT_LIQUIDITY, MarketSpec, QuestionSpec
 from oddstree.engine.pricing import kelly, scoring
-from oddstree.engine.rules import averaging, settling, trading
+from oddstree.engine.rules import averaging, settling
 from oddstree.engine.state import factors, layouts
 from oddstree.engine.trees import tables, triangulation
 from tests.engine.checks import chain, coins, opened, playoff, yes
@@ -46,9 +46,11 @@ CONSTANTS = {
         "CLAIM_ALTERNATIVES": 32, "MIN_PRICE": 1e-9, "MAX_PRICE": 1 - 1e-9, "POINTS": 1e9,
     },
     tables: {"UNITS": 10**9},
-    scoring: {"NOISE": 1e-12, "_MARGIN": 1e-13, "_ULPS": 1e-15, "_ENOUGH_MOVING": 0.01},
+    scoring: {
+        "NOISE": 1e-12, "_MARGIN": 1e-13, "_ULPS": 1e-15, "_ENOUGH_MOVING": 0.01,
+        "_PRICE_ROUNDING": 1e-7,
+    },
     kelly: {"NEAR_CERTAINTY": 1e-6, "_BISECTIONS": 50},
-    trading: {"_PRICE_ROUNDING": 1e-7},
     averaging: {"_TOTAL_WEIGHT": 10**15},
     settling: {"_BOUND_ROUNDING": 1e-6},
     factors: {"SUMMABLE": 32},
