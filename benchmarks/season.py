@@ -115,16 +115,15 @@ def _most_bytes(market: Market, edits: Iterator[Edit]) -> list[str]:
 def _editing(
     market: Market, edits: Iterator[Edit], *, exact: bool = False, method: str = "edit"
 ) -> Side:
-    """With `exact`, the cheap bound on cash is spoiled before each edit, so it never accepts."""
-    accounts = market._state.accounts
+    """With `exact`, each edit first asks for its user's exact minimum, as one near a limit does."""
+    state, plain = market._state, getattr(market, method)
+
+    def exactly(user: str, target: Any, to: float, given: Any) -> None:
+        state.assets.cash_by_side(state.accounts[user], state.wagers.get(target, given))
+        plain(user, target, to, given)
 
     def mean(_: int) -> float:
-        times = []
-        for edit in list(islice(edits, _EDITS)):
-            if exact:
-                accounts[edit.user].floor = -1
-            times += timed(getattr(market, method), [edit])
-        return fmean(times)
+        return fmean(timed(exactly if exact else plain, list(islice(edits, _EDITS))))
 
     return mean
 

@@ -33,14 +33,15 @@ def _compare(content: Content) -> list[str]:
     plain = networks.random_edits(ordinary)
     bot, exact = _holding_everything(content), []
     script = _at_the_limit(_holding_everything(content))
-    account = bot._state.accounts["u0"]
+    assets = bot._state.assets
 
     def bot_edits(_: int) -> float:
         times = []
-        for edit, stake in list(islice(script, _EDITS)):
+        for edit in list(islice(script, _EDITS)):
             bot.grant(edit.user, _ALLOWANCE)
-            exact.append(account.floor / 1e9 < stake)
+            assets.last_asked = None
             times += timed(bot.edit, [edit])
+            exact.append(assets.last_asked is not None)
         return fmean(times)
 
     median = interleaved(
@@ -78,7 +79,7 @@ def _holding_everything(content: Content) -> Market:
     return market
 
 
-def _at_the_limit(rehearsal: Market) -> Iterator[tuple[Edit, float]]:
+def _at_the_limit(rehearsal: Market) -> Iterator[Edit]:
     """Each edit goes to the limit that stakes more. A second market finds it, untimed."""
     for user, target, _, given in networks.random_edits(rehearsal, conditional=True, users=1):
         limits = rehearsal.quote(user, target, given)
@@ -90,7 +91,8 @@ def _at_the_limit(rehearsal: Market) -> Iterator[tuple[Edit, float]]:
         to = max(prices, key=lambda price: rehearsal.quote(user, target, given, price).stake or 0)
         # The two ledgers may differ by a few units, so stop a hair short.
         to += (rehearsal.probability(target, given) - to) * 1e-6
-        yield Edit(user, target, to, given), rehearsal.edit(user, target, to, given).stake
+        rehearsal.edit(user, target, to, given)
+        yield Edit(user, target, to, given)
 
 
 def _quotes(market: Market, number: int) -> float:

@@ -23,6 +23,7 @@ from oddstree.engine.trees.tables import UNITS
 
 _PRICE_TOLERANCE = 1e-8
 _AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after", "loans", "bound"}
+_BEFORE = attrgetter("before")
 _PAID = attrgetter("after", "stake", "gain_if", "gain_if_not", "route")
 _COURTESIES = {"suggestion", "unknown", "outcome_of", "clique", "warnings"}
 """These help a reader and decide nothing, so a later release may word them otherwise."""
@@ -59,12 +60,15 @@ def verify(state: State, event: Event) -> None:
     accepted = event.rejected is None
     if accepted != (event.receipt is not None) or accepted != (event.effect is not None):
         raise Discrepancy("It is neither just accepted nor just rejected.")
-    if event.command is None or _verdict(event) == "id_conflict":
+    if (command := event.command) is None or _verdict(event) == "id_conflict":
         if _verdict(event) != ("id_conflict" if event.command else "invalid") or event.work:
             raise Discrepancy("It has no command that could have had this outcome.")
+        affected = apply(state, event)
+    elif accepted and type(command) is Edit and _verify_ordinary(state, event, command):
+        affected = (command.user,)
     else:
         _decide_again(state, event)
-    affected = apply(state, event)
+        affected = apply(state, event)
     if state.network.cells > state.settings.max_cells:
         raise Discrepancy("Its tree is larger than the market's size budget.")
     for account in map(state.accounts.__getitem__, affected):
@@ -119,10 +123,6 @@ def _decide_again(state: State, event: Event) -> None:
     """Within the tolerance of a threshold, a decision to either side stands."""
     assert event.command is not None
     recorded, first = getattr(event.effect, "order", None) or (), None
-    if type(event.command) is Edit:
-        again = ordinary.accept(state, event.command, event.time, event.seen, None, False)
-        if again is not None and _is_same_edit(event, again):
-            return None
     for leeway in 0, 1, -1:
         turn = Turn(state, event.time, event.seen, leeway=leeway, recorded=recorded)
         try:
@@ -133,13 +133,16 @@ def _decide_again(state: State, event: Event) -> None:
     raise first
 
 
-def _is_same_edit(logged: Event, again: Event) -> bool:
-    """The usual case: the same units are paid, and the prices differ at most in their last bits."""
-    was, now = logged.receipt, again.receipt
-    if type(was) is not EditReceipt or type(now) is not EditReceipt or logged.work:
+def _verify_ordinary(state: State, logged: Event, edit: Edit) -> bool:
+    """The usual case: the compiled edit finds that the log has just its payoffs, and applies it."""
+    again = ordinary.accept(state, edit, logged.time, logged.seen, None, True, logged.effect)
+    if again is None:
         return False
-    same_figures = logged.effect == again.effect and _PAID(was) == _PAID(now)
-    return same_figures and _close(was.before, now.before, _PRICE_TOLERANCE)
+    was, now = logged.receipt, again.receipt
+    is_same = type(was) is type(now) is EditReceipt and _PAID(was) == _PAID(now) and not logged.work
+    if not (is_same and _close(_BEFORE(was), _BEFORE(now), _PRICE_TOLERANCE)):
+        _compare_events(state, logged, again)
+    return True
 
 
 def _compare_events(state: State, logged: Event, again: Event) -> None:

@@ -89,7 +89,6 @@ class Methods(ABC):
         more than `max_stake`. With `approximate`, questions that cannot be linked are traded by
         projection.
         """
-        receipt: EditReceipt
         # Most edits have no other terms, and leaving those out saves validating them.
         is_plain = seen is None and max_stake is None and note is None and approximate is False
         if is_plain and type(tolerance) is int and tolerance == 0:
@@ -99,7 +98,7 @@ class Methods(ABC):
                 commands.Edit, user=user, target=target, to=to, given=given, id=id, seen=seen,
                 tolerance=tolerance, max_stake=max_stake, approximate=approximate, note=note,
             )  # fmt: skip
-        return receipt
+        return receipt  # type: ignore[no-any-return]
 
     def forecast(
         self,

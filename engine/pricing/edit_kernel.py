@@ -40,7 +40,9 @@ def edit_claim(
     # The ledger, and its limits.
     account: Ints, place: int, book: Ints, liquidity: float, widest: int, most_cells: int,
     # The edit. `seen` is -1 if there is none.
-    to: float, seen: float, tolerance: float, max_stake: float, is_solvent: bool, applying: bool,
+    to: float, seen: float, tolerance: float, max_stake: float, is_solvent: bool,
+    # An audit has the gains that the log shows, and any others are no use to it.
+    applying: bool, is_logged: bool, logged_if: int, logged_if_not: int,
 ) -> tuple[int, int, float, int, int, int, int]:  # fmt: skip
     """Returns the verdict, the tree's focus, the price before, the gains if the claim holds and if
     not, the stake, and what the table's base gains. The ledger and the prices change only if it
@@ -66,6 +68,8 @@ def edit_claim(
     log_price, log_opposite = math.log(price), math.log(opposite)
     gain_if, gain_if_not = claim_gains(price, opposite, log_price, log_opposite, to, liquidity)
     stake, top = max(-gain_if, -gain_if_not, 0), max(gain_if, gain_if_not, 0)
+    if is_logged and (gain_if != logged_if or gain_if_not != logged_if_not):
+        return unusual
     if top >= SAFE or (stake + top) / liquidity > headroom:
         return unusual
     if not has_room(account[POINTS], account[SPAN] + stake + top, widest):

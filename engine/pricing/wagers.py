@@ -238,9 +238,8 @@ class Wagers:
                 self._known, self._cells = {}, 0
             if wager.cells <= _CACHED_SIZE and len(str(key)) <= _CACHED_SIZE:
                 self._known[key] = wager
-                self._cells += max(
-                    wager.cells, wager.sides, min(wager.joint_cells, _CACHED_SIZE) // 8, 4
-                )
+                joint_labels = min(wager.joint_cells, _CACHED_SIZE) // 8
+                self._cells += max(wager.cells, wager.sides, joint_labels, 4)
             else:
                 self._large = key, wager
         return wager

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from oddstree.engine.messages.commands import Edit
-from oddstree.engine.messages.effects import Traded
+from oddstree.engine.messages.effects import Effect, Traded
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
@@ -22,13 +22,24 @@ from oddstree.engine.pricing.edit_kernel import (
     edit_claim,
 )
 from oddstree.engine.pricing.state import State
+from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.state.account_array import SAFE
 from oddstree.engine.trees.tables import UNITS
 
 
 def accept(
-    state: State, edit: Edit, time: int, recorded: Price | None, by: str | None, applying: bool
+    state: State,
+    edit: Edit,
+    time: int,
+    recorded: Price | None,
+    by: str | None,
+    applying: bool,
+    logged: Effect | None = None,
 ) -> Event | None:
-    """The edit's event if it is ordinary and acceptable. With `applying`, the state is past it."""
+    """The edit's event if it is ordinary and acceptable, and has just the `logged` effect, if any.
+
+    With `applying`, the state is then past the event.
+    """
     _, _, user, target, to, given, seen, tolerance, max_stake, _, edit_id = edit.__dict__.values()
     if seen is None:
         seen = -1.0 if recorded is None else recorded
@@ -48,6 +59,12 @@ def accept(
     if tree.log:
         return None
 
+    gain_if = gain_if_not = 0
+    if logged is not None:
+        if (gains := _gains_of(logged, user, wager)) is None:
+            return None
+        gain_if, gain_if_not = gains
+
     shape, (members, joint_labels, labels, room) = tree.shape, claim
     place, book = account.place(scope, wager.cells), component.unbooked.get(scope)
     if book is None:
@@ -59,7 +76,8 @@ def accept(
             members, joint_labels, labels, room,
             account.array, place, book, network.liquidity, network.widest,
             network.rules.account_cells,
-            to, seen, tolerance, max_stake, is_solvent, applying,
+            to, seen, tolerance, max_stake, is_solvent,
+            applying, logged is not None, gain_if, gain_if_not,
         )  # fmt: skip
         if verdict & ACCEPTED:
             break
@@ -90,3 +108,17 @@ def accept(
     )
     effect = Traded(user, ((wager.named, payoff),), None, wager.logged_groups)
     return Event(seq, time, edit, receipt, effect, None, recorded, 0, by)
+
+
+def _gains_of(effect: Effect, user: str, wager: Wager) -> tuple[int, int] | None:
+    """What the effect pays if the claim holds and if not, unless it does anything else."""
+    if type(effect) is not Traded:
+        return None
+    try:
+        ((_, payoff),), labels = effect.payoffs, wager.labels
+        gain_if, gain_if_not = payoff[labels.index(0)], payoff[labels.index(1)]
+    except (ValueError, IndexError):
+        return None
+    payoffs = ((wager.named, wager.table([gain_if, gain_if_not, 0])),)
+    is_plain = effect == Traded(user, payoffs, None, wager.logged_groups)
+    return (gain_if, gain_if_not) if is_plain and abs(gain_if) + abs(gain_if_not) < SAFE else None
