@@ -48,9 +48,8 @@ def edit_claim(
     not, the stake, and what the table's base gains. The ledger and the prices change only if it
     accepts and is `applying`.
     """
-    in_logs = headroom < 0  # Never. A literal flag would compile the tree's kernels once more.
     masses = np.empty(2)
-    found = weigh(cliques, axes, homes, cells, focus, in_logs, scope, joint_labels, masses)
+    found = weigh(cliques, axes, homes, cells, focus, False, scope, joint_labels, masses)
     if found == UNCOVERED:
         return UNUSUAL, focus, 0.0, 0, 0, 0, 0
     focus, total = found, masses[0] + masses[1]
@@ -95,5 +94,5 @@ def edit_claim(
             book[cell] += change[cell]
             verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
         _spread(gain_if, gain_if_not, joint_labels, payoff)
-        shift(cliques, axes, homes, cells, focus, in_logs, scope, payoff, top, liquidity)
+        shift(cliques, axes, homes, cells, focus, False, scope, payoff, top, liquidity)
     return verdict, focus, price, gain_if, gain_if_not, stake, least
