@@ -4,6 +4,7 @@ An entry holds one event or a run of them, and has the id of its last. So the fi
 event's own id on is the one that holds it.
 """
 
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -26,18 +27,32 @@ def entry_id(seq: int) -> str:
     return f"{seq}-1"
 
 
-def unpack_entry(entry: list[Any]) -> list[Sealed]:
-    """Those of a damaged entry have empty bodies, so that a check of the chain names them."""
-    fields, last = pairs(entry[1]), int(entry[0].partition(b"-")[0])
-    if b"hashes" in fields:
-        hashes = fields[b"hashes"].hex(" ", _HASH_BYTES).split() or [""]
-        bodies = _bodies(fields.get(b"bodies", b""), len(hashes))
+def seqs_in(entry: list[Any]) -> range:
+    stream_id, fields = entry
+    last = int(stream_id.partition(b"-")[0])
+    count = len(fields[3]) // _HASH_BYTES if _is_run(fields) else 1
+    return range(last + 1 - count, last + 1)
+
+
+def unpack_entry(entry: list[Any], wanted: range = range(sys.maxsize)) -> list[Sealed]:
+    """Its events within a rising span. Those of a damaged entry fail the check of the chain."""
+    held, fields = seqs_in(entry), entry[1]
+    start, stop = max(wanted.start - held.start, 0), max(wanted.stop - held.start, 0)
+    if _is_run(fields):
+        bodies = _bodies(fields[1], len(held))[start:stop]
+        hashes = fields[3][start * _HASH_BYTES : stop * _HASH_BYTES].hex(" ", _HASH_BYTES).split()
     else:
-        hashes, bodies = [fields.get(b"hash", b"").hex()], [fields.get(b"body", b"")]
-    events = list(map(Sealed, range(last + 1 - len(hashes), last + 1), hashes, bodies))
-    for sealed, microseconds in zip(events, fields.get(b"spent", b"").split(), strict=False):
-        sealed.spent = int(microseconds) / 1e6
+        named = pairs(fields)
+        bodies, hashes = [named.get(b"body", b"")], [named.get(b"hash", b"").hex()]
+    events = list(map(Sealed, held[start:stop], hashes, bodies))
+    if len(fields) > 4:
+        for sealed, microseconds in zip(events, fields[5].split()[start:], strict=False):
+            sealed.spent = int(microseconds) / 1e6
     return events
+
+
+def _is_run(fields: list[bytes]) -> bool:
+    return fields[0] == b"bodies" and len(fields) > 2 and len(fields[3]) >= _HASH_BYTES
 
 
 def _bodies(packed: bytes, count: int) -> list[bytes]:

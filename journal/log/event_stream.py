@@ -34,7 +34,7 @@ from oddstree.journal.log.entries import (
 )
 from oddstree.journal.log.filters import EventFilter
 from oddstree.journal.log.pages import Page
-from oddstree.journal.log.picking import pick
+from oddstree.journal.log.picking import entries_from, pick
 from oddstree.journal.records.alarms import Alarms
 
 
@@ -111,7 +111,7 @@ class EventStream:
         moved, entries = self._store.pipeline(
             [
                 ("XREAD", *blocking(wait), "STREAMS", self._keys.durable, known),
-                self._range(after.seq + 1, min(limit, settings.ENTRIES_AT_ONCE // 2)),
+                entries_from(self._store, after.seq + 1, min(limit, settings.ENTRIES_AT_ONCE // 2)),
             ]
         )
         if not moved:
@@ -131,7 +131,7 @@ class EventStream:
         last = self.head().seq if until is None else min(until, self.head().seq)
         while after.seq < last:
             count = min(last - after.seq, settings.ENTRIES_AT_ONCE)
-            entries = self._store.call(*self._range(after.seq + 1, count))
+            entries = self._store.call(*entries_from(self._store, after.seq + 1, count))
             page = _unbroken(entries, after.seq + 1, last) or self._read_gap(after, last)
             sealed = None
             for sealed in linked(page, after):
@@ -293,18 +293,16 @@ class EventStream:
         archive = keys.archive, keys.segments, keys.old_ids
         return [*log_keys(keys), keys.restoring, *queue_keys(keys), *archive]
 
-    def _range(self, first: int, entries: int) -> Request:
-        return "XRANGE", self._keys.events, entry_id(first), "+", "COUNT", entries
-
 
 def _unbroken(entries: list[Any], first: int, last: int) -> list[Sealed]:
     """The events from the `seq` `first` on, as far as a gap or `last`."""
     events: list[Sealed] = []
     for entry in entries:
-        run, wanted = unpack_entry(entry), first + len(events)
-        if wanted > last or run[0].seq > wanted:
+        wanted = first + len(events)
+        run = unpack_entry(entry, range(wanted, last + 1))
+        if not run or run[0].seq != wanted:
             break
-        events += run[wanted - run[0].seq : last + 1 - run[0].seq]
+        events += run
     return events
 
 

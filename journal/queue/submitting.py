@@ -1,7 +1,6 @@
 """The producer's end of the queue of commands."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import msgspec
@@ -20,12 +19,12 @@ from oddstree.journal.log.event_stream import EventStream
 _pack = msgspec.msgpack.Encoder(enc_hook=float).encode  # A price may be NumPy's.
 
 
-@dataclass(frozen=True, slots=True)
-class Submission:
-    """A command as the queue holds it."""
+class Submission(msgspec.Struct, frozen=True, gc=False):
+    """A command as the queue holds it, and about how many bytes that takes."""
 
     command: Command
     arguments: tuple[str, bytes, bytes, str]
+    size: int
 
     @classmethod
     def of(cls, command: Command, seen: Price | None = None, by: str | None = None) -> "Submission":
@@ -38,14 +37,10 @@ class Submission:
             raise ValueError("A command needs an id before it is queued.")
         packed = command.packed()
         packed_seen = b"" if seen is None else _pack(seen)
-        if len(packed) + len(packed_seen) > settings.COMMAND_SIZE:
+        if (size := len(packed) + len(packed_seen)) > settings.COMMAND_SIZE:
             raise too_large()
-        return cls(command, (of_user(user, command_id), packed, packed_seen, by or ""))
-
-    @property
-    def size(self) -> int:
-        """About the bytes that it takes in Redis."""
-        return sum(map(len, self.arguments))
+        id_field, by = of_user(user, command_id), by or ""
+        return cls(command, (id_field, packed, packed_seen, by), size + len(id_field) + len(by))
 
 
 def too_large() -> Rejected:
@@ -59,12 +54,11 @@ def _entries(submissions: Sequence[Submission]) -> list[tuple[list[bytes], str]]
     sender, room, most_parts = None, 0, 2 * settings.PACK_COMMANDS
     for submission in submissions:
         _, command, seen, by = submission.arguments
-        size = len(command) + len(seen)
-        if by != sender or size > room or len(parts) == most_parts:
+        if by != sender or submission.size > room or len(parts) == most_parts:
             parts, sender, room = [], by, settings.PACK_SIZE
             entries.append((parts, by))
         parts += command, seen
-        room -= size
+        room -= submission.size
     return entries
 
 

@@ -95,10 +95,10 @@ def test_the_log_reads_the_same_whether_its_events_are_packed_or_not(journal):
     assert (length(journal, "events"), readings(journal)) == (171, packed)
 
 
-@pytest.mark.parametrize("page_size", [settings.PAGE_SIZE, 1])
-def test_picking_gives_what_is_there_in_the_order_asked(journal, monkeypatch, page_size):
+@pytest.mark.parametrize("at_once", [1, 2, 16])
+def test_picking_gives_what_is_there_in_the_order_asked(journal, monkeypatch, at_once):
     monkeypatch.setattr(settings, "ENTRY_EVENTS", 5)
-    monkeypatch.setattr(settings, "PAGE_SIZE", page_size)
+    monkeypatch.setattr("oddstree.journal.log.picking._AT_ONCE", at_once)
     traded(journal, 60)
     held, random = {sealed.seq: sealed for sealed in journal.log.read()}, Random(1)
     lose(journal, 12, 13, 60)
