@@ -32,6 +32,7 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.forecasting import renew, standing_forecasts
 from oddstree.engine.rules.opening import open_market
+from oddstree.engine.rules.replaying import apply_all
 from oddstree.engine.rules.turn import apply, decide, perform, refuse
 from oddstree.engine.state import checkpoint
 from oddstree.engine.state.checkpoint import dump as dump_state
@@ -44,7 +45,7 @@ from oddstree.engine.verification import (
 )
 
 __all__ = [
-    "Discrepancy", "State", "answer", "apply", "copy_state", "decide", "dump_state",
+    "Discrepancy", "State", "answer", "apply", "apply_all", "copy_state", "decide", "dump_state",
     "is_checkpoint", "leaderboard_since", "load_state", "open_market", "payouts", "perform",
     "price_seen", "profit_by_user", "recent_trades", "refuse", "renew", "require_user",
     "standing_forecasts", "suggest", "verify", "verify_books", "verify_checkpoint",
@@ -127,7 +128,8 @@ def warm_up() -> None:
     question = QuestionSpec(id="q", outcomes=list(map(str, range(20))))
     state = State(open_market(MarketSpec(questions=[question, QuestionSpec(id="r")]), 0))
     perform(state, Join(user="u"), 0)
-    perform(state, Edit(user="u", target={"r": "yes"}, to=0.4), 0)
+    edit = perform(state, Edit(user="u", target={"r": "yes"}, to=0.4), 0)
+    apply_all(state, [edit] * 3)  # Fewer would be paid one by one.
     targets: list[Any] = [{"q": "0"}, {"r": "yes"}]
     for target in targets * 2:
         perform(state, Forecast(user="u", target=target, belief=0.6), 0)

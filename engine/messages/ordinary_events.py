@@ -30,7 +30,7 @@ class _Result(Struct, forbid_unknown_fields=True, gc=False):
     route: EditRoute
 
 
-class _Effect(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+class StoredEffect(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
     kind: Literal["traded"]
     user: str
     payoffs: tuple[tuple[Scope, Table], ...]
@@ -48,7 +48,7 @@ class StoredTrade(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fal
     seen: Price = _ABSENT
     work: int = 0
     result: _Result = _ABSENT
-    effect: _Effect = _ABSENT
+    effect: StoredEffect = _ABSENT
     prev: str = _ABSENT
 
     def event(self) -> Event:
@@ -111,7 +111,7 @@ def pack_trade(event: Event, prev: str) -> bytes | None:
         receipt.before, receipt.after, receipt.stake,
         receipt.gain_if, receipt.gain_if_not, receipt.route,
     )  # fmt: skip
-    traded = _Effect("traded", effect.user, effect.payoffs, effect.order, effect.groups or ())
+    traded = StoredEffect("traded", effect.user, effect.payoffs, effect.order, effect.groups or ())
     by: Any = event.by
     seen: Any = event.seen
     try:

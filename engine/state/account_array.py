@@ -64,3 +64,25 @@ def add_if_safe(account: Cells, place: int, payoff: Cells, room: int) -> bool:
     if safe:
         add_payoff(account, place, payoff, room)
     return safe
+
+
+@kernel
+def add_in_turn(account: Cells, bets: Cells, book: Cells, is_first: Cells) -> int:
+    """Adds bets to an account and to a book as far as is safe, and returns how many.
+
+    They lie end to end: each has its place, where its table starts in the book, and its payoff.
+    `is_first` is set for each that finds no bets at its place.
+    """
+    end = 0
+    for number in range(len(is_first)):
+        place, start = bets[end], bets[end + 1]
+        size = account[place + SIZE]
+        payoff, end = bets[end + 2 : end + 2 + size], end + 2 + size
+        is_first[number], safe = is_empty(account, place), True
+        for cell in range(size):
+            safe &= abs(book[start + cell]) < SAFE
+        if not (safe and add_if_safe(account, place, payoff, size)):
+            return number
+        for cell in range(size):
+            book[start + cell] += payoff[cell]
+    return len(is_first)

@@ -85,13 +85,6 @@ class Sealed:
             raise BrokenChain(self.seq, f"calls itself event {event.seq}")
         return event
 
-    def event_to_apply(self) -> Event:
-        """Checks all that `event` does, but may leave out what `apply` does not read."""
-        trade = unpack_trade(self.body)
-        if trade is None or trade.seq != self.seq:
-            return self.event()
-        return trade.event_to_apply()
-
     def event_as_written(self) -> Event:
         """The event, or `BrokenChain` unless a worker would give it just this body.
 

@@ -4,8 +4,9 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from oddstree.engine.machine import State, apply, load_state
+from oddstree.engine.machine import State, apply_all, load_state
 from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import Journal
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
@@ -22,12 +23,16 @@ class Replayed:
     head: Head
 
     def catch_up(self, journal: Journal, until: int | None = None) -> None:
-        state, applied = self.state, None
-        stored = read_ahead(journal.log.read(self.head, until))
-        try:
-            for sealed, event in read_ahead((each, each.event_to_apply()) for each in stored):
-                apply(state, event)
+        applied = None
+
+        def decoded() -> Iterator[Event | StoredTrade]:
+            nonlocal applied
+            for sealed in read_ahead(journal.log.read(self.head, until)):
+                yield sealed.trade() or sealed.event()
                 applied = sealed
+
+        try:
+            apply_all(self.state, decoded())
         finally:
             if applied is not None:
                 self.head = applied.head

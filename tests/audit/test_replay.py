@@ -6,6 +6,7 @@ import pytest
 
 from oddstree.engine import machine
 from oddstree.journal.errors import BrokenChain
+from oddstree.journal.log import timeline
 from oddstree.journal.log.recovery import starting_point
 from tests.audit.sample import chain
 from tests.journal.markets import lose
@@ -15,9 +16,8 @@ FIRST_EDIT = 4
 
 def test_a_replay_reaches_the_ledger_of_the_market(market, log):
     state = machine.State(log[0].event())
-    for sealed in log[1:]:
-        machine.apply(state, sealed.event_to_apply())
-    assert log[FIRST_EDIT].event_to_apply().command is None
+    machine.apply_all(state, (sealed.trade() or sealed.event() for sealed in log[1:]))
+    assert log[FIRST_EDIT].trade()
     machine.verify_checkpoint(state, machine.dump_state(market.state))
 
 
@@ -28,13 +28,17 @@ def test_a_replay_reaches_the_ledger_of_the_market(market, log):
 def test_a_replay_refuses_a_fault_in_any_part_of_an_edit(log, part, key, value):
     contents = [sealed.content() for sealed in log]
     contents[FIRST_EDIT][part][key] = value
+    forged = chain(contents)[FIRST_EDIT]
+    assert forged.trade() is None
     with pytest.raises(BrokenChain, match=f"Event {FIRST_EDIT} is malformed"):
-        chain(contents)[FIRST_EDIT].event_to_apply()
+        forged.event()
 
 
 def test_a_replay_refuses_an_edit_that_gives_itself_another_seq(log):
+    moved = replace(log[FIRST_EDIT], seq=FIRST_EDIT + 1)
+    assert moved.trade() is None
     with pytest.raises(BrokenChain, match=f"calls itself event {FIRST_EDIT}"):
-        replace(log[FIRST_EDIT], seq=FIRST_EDIT + 1).event_to_apply()
+        moved.event()
 
 
 def test_a_replay_that_meets_damage_stands_just_before_it(journal, log):
@@ -43,4 +47,6 @@ def test_a_replay_that_meets_damage_stands_just_before_it(journal, log):
     replayed = starting_point(journal, None)
     with pytest.raises(BrokenChain, match="is missing"):
         replayed.catch_up(journal)
-    assert (replayed.head, replayed.state.seq) == (log[FIRST_EDIT + 1].head, FIRST_EDIT + 1)
+    assert replayed.head == log[FIRST_EDIT + 1].head
+    expected = timeline.state_at(sealed.event() for sealed in log[: FIRST_EDIT + 2])
+    assert machine.dump_state(replayed.state) == machine.dump_state(expected)

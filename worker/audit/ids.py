@@ -1,9 +1,6 @@
 """The audit's memory of ids: each is decided once, and a conflict needs a different command."""
 
 from collections.abc import Callable
-from hashlib import blake2b
-
-import msgpack
 
 from oddstree.engine.messages.commands import Command
 
@@ -18,7 +15,6 @@ class Ids:
         """`earlier` knows the ids that were used before the audit's first event."""
         self._earlier = earlier
         self._commands: dict[int, int] = {}
-        self._pack = msgpack.Packer().pack
 
     def use(self, command: Command) -> bool:
         """Notes the command's id, and returns whether it was free."""
@@ -36,7 +32,9 @@ class Ids:
         return first is not None and first != self._fingerprint(command)
 
     def _key(self, command: Command) -> int:
-        return int.from_bytes(blake2b(self._pack(command.key), digest_size=15).digest())
+        """Python hashes text with SipHash. Two hashes, since among many ids 64 bits could meet."""
+        user, command_id = key = command.key
+        return hash(key) << 56 ^ hash(f"{command_id} {user}")
 
     def _fingerprint(self, command: Command) -> int:
         return hash(command.canonical()) >> 8  # A smaller integer takes less memory.
