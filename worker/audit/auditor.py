@@ -118,25 +118,25 @@ class Auditor:
             yield sealed, event
 
     def _verify(self, sealed: Sealed, event: Event) -> None:
-        head = sealed.head
-        if self._state is not None and event.time < self._state.time:
-            raise BrokenChain(head.seq, "is dated before the event that it follows")
-        if is_failure(event) and self._state is not None:
-            self._excuse(self._state, event)
+        state, seq = self._state, sealed.seq
+        if state is None:
+            _check(seq, "breaks the rules", self._open, event)
+        elif event.time < state.time:
+            raise BrokenChain(seq, "is dated before the event that it follows")
+        elif event.rejected is not None and is_failure(event):
+            self._excuse(state, event)
         else:
-            _check(head.seq, "breaks the rules", self._replay, event)
-        for witness in self._witnesses.get(head.seq, ()):
-            _compare_witness(witness, sealed, event)
-        self._compare_checkpoint(head.seq)
-        self._head = head
+            _check(seq, "breaks the rules", machine.verify, state, event)
+        if seq in self._witnesses or seq in self._checkpoints:
+            for witness in self._witnesses.get(seq, ()):
+                _compare_witness(witness, sealed, event)
+            self._compare_checkpoint(seq)
+        self._head = sealed.head
         self._events += 1
 
-    def _replay(self, event: Event) -> None:
-        if self._state is None:
-            machine.verify_opening(event)
-            self._state = machine.State(event)
-        else:
-            machine.verify(self._state, event)
+    def _open(self, opening: Event) -> None:
+        machine.verify_opening(opening)
+        self._state = machine.State(opening)
 
     def _excuse(self, state: machine.State, event: Event) -> None:
         """Any command could be refused by claiming a failure, so the auditor must opt in."""
@@ -152,10 +152,10 @@ class Auditor:
             raise BrokenChain(event.seq, "claims a conflict, but no other command has used its id")
         if command is None or is_conflict or type(command) is Renew:
             return
-        if (command_id := command.key[1]) is None:
+        if (key := command.key)[1] is None:
             raise BrokenChain(event.seq, "has a command without an id")
         if not self._ids.use(command):
-            raise BrokenChain(event.seq, f"decides the id {command_id!r} a second time")
+            raise BrokenChain(event.seq, f"decides the id {key[1]!r} a second time")
 
     def _compare_checkpoint(self, seq: int) -> None:
         """One that no release can load does no harm, because recovery skips it."""
