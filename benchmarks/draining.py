@@ -37,7 +37,7 @@ def run() -> None:
     }
     report(
         "The worker drains a full queue",
-        ["Network", "Edits a second", "Null worker", "Ratio", "Deciding, applying and sealing"],
+        ["Network", "Edits a second", "Null worker", "Ratio", "Deciding and applying"],
         (
             [
                 name,

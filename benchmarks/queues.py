@@ -75,8 +75,8 @@ class Feed:
         while count:
             batch, now, prev = Commit(head), time.time_ns() // 1_000_000, head.hash
             ids = os.urandom(16 * min(count, _WRITTEN_AT_ONCE)).hex(" ", 16).split()
-            for edit_id, edit in zip(ids, self._edits, strict=False):
-                event = machine.perform(state, edit.with_id(edit_id), now)
+            edits = [edit.with_id(each) for each, edit in zip(ids, self._edits, strict=False)]
+            for event in [machine.perform(state, edit, now) for edit in edits]:
                 batch.add(sealed := seal_event(event, prev), event)
                 prev = sealed.hash
             if sent:

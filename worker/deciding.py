@@ -71,8 +71,8 @@ class Spoiled(Exception):
 class Decider:
     """Gives every command its outcome. None can stop it for good.
 
-    An edit is decided and applied in one step, whose failure may leave the state half changed.
-    After one such failure it takes two steps, so that no one can make it load again and again.
+    An edit is decided and applied in one step and sealed later, so a failure spoils the state.
+    From then on edits go as other commands do, and no one can make it load again and again.
     """
 
     def __init__(self) -> None:
@@ -82,7 +82,8 @@ class Decider:
     def process(self, market: Replayed, commands: list[Queued]) -> tuple[Commit, list[float]]:
         """Decides and applies the commands that fit in a batch. Also returns each one's seconds."""
         batch, lock_times = Commit(market.head), []
-        state, prev, firsts = market.state, market.head.hash, batch.firsts
+        state, firsts, events = market.state, batch.firsts, batch.events
+        slow: dict[int, float] = {}
         stopwatch, started = Stopwatch(), perf_counter()
         deadline = started + settings.BATCH_TIME
         for queued in commands:
@@ -92,25 +93,27 @@ class Decider:
                 firsts[queued.id_field], entry = command, queued.entry
                 time = entry.time if entry.time > state.time else state.time
                 try:
-                    event = perform(state, command, time, queued.seen, entry.by)
-                    sealed = seal_event(event, prev)
+                    events.append(perform(state, command, time, queued.seen, entry.by))
                 except Exception as error:
-                    self._is_wary = True
-                    raise Spoiled(f"The edit {command.id!r} failed half way.") from error
+                    raise self._edit_failed() from error
             elif _is_repeat(command, first):
                 continue
             else:
                 if first is None and not isinstance(command, Rejected):
                     firsts[queued.id_field] = command
+                prev, started = self._seal_edits(batch), perf_counter()
                 sealed, event = self._decide(state, queued, first is not None, prev)
                 self._apply(state, command, event)
-            ended, prev = perf_counter(), sealed.hash
+                batch.add(sealed, event)
+            ended = perf_counter()
             if ended - started >= NOTED_TIME:  # The stopwatch costs a system call.
-                sealed.spent = stopwatch.spent(started, ended)
-            batch.add(sealed, event)
+                slow[len(events) - 1] = stopwatch.spent(started, ended)
             lock_times.append(ended - started)
             if (started := ended) > deadline:
                 break
+        self._seal_edits(batch)
+        for index, seconds in slow.items():
+            batch.sealed[index].spent = seconds
         market.head = batch.head
         return batch, lock_times
 
@@ -129,6 +132,21 @@ class Decider:
         self._apply(market.state, renewal, event)
         batch.add(sealed, event)
         market.head = batch.head
+
+    def _seal_edits(self, batch: Commit) -> str:
+        """Seals the batch's last events, which is quicker in a run. Returns the newest hash."""
+        prev = batch.head.hash
+        try:
+            for event in batch.events[len(batch.sealed) :]:
+                batch.sealed.append(sealed := seal_event(event, prev))
+                prev = sealed.hash
+        except Exception as error:
+            raise self._edit_failed() from error
+        return prev
+
+    def _edit_failed(self) -> Spoiled:
+        self._is_wary = True
+        return Spoiled("An edit failed after it may have changed the state.")
 
     def _decide(
         self, state: State, queued: Queued, reused: bool, prev: str

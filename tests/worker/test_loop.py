@@ -11,6 +11,7 @@ from oddstree.journal import Journal
 from oddstree.journal import settings as journal_settings
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import UnsafeRedis
+from oddstree.journal.log.chain import seal_event
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
 from oddstree.journal.queue.writer import Writer
@@ -67,6 +68,20 @@ def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
     assert reasons(logged(journal)) == [None, "invalid", None]
     assert audit_market(journal).excused == [2]
     assert receipt.before == pytest.approx(0.5)
+
+
+def test_edits_that_cannot_be_sealed_are_refused_after_one_new_load(journal, monkeypatch, caplog):
+    def faulty(event, prev):
+        return 1 / 0 if event.receipt and "poison" in event.receipt.id else seal_event(event, prev)
+
+    caplog.set_level("INFO")
+    monkeypatch.setattr(deciding, "seal_event", faulty)
+    monkeypatch.setattr(settings, "RETRY_AFTER_FAULT", 0)
+    submit(opened(journal), join("ann"), edit("poison", 0.9), edit("more poison"), edit("next"))
+    with worker_thread(journal):
+        receipt = outcome(journal, edit("next")).event().receipt
+    assert reasons(logged(journal)) == [None, "invalid", "invalid", None]
+    assert (receipt.before, caplog.messages.count("loaded")) == (pytest.approx(0.5), 2)
 
 
 def test_the_lease_is_renewed_during_a_slow_command(journal, monkeypatch):
