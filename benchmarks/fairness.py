@@ -204,8 +204,8 @@ def _loads(site: Site) -> Iterator[list[object]]:
         return repeat(("commands?wait=0", _encoded({"commands": edits})))
 
     # Each process works out the tree's prices when first asked, whoever asks. That is no load.
-    site.operator.quote(_OTHER, edit["target"])
-    site.operator.edit(_OTHER, edit["target"], 0.5)
+    site.operator.quote(_OTHER, site.first(clique[0]))
+    site.operator.edit(_OTHER, site.first(clique[0]), 0.5)
     cheap = repeat(("assumable", _encoded({"questions": clique[:1]})))
     yield _noticed(site, "A cheap read, for comparison", cheap)
     reads = repeat(("prices", _encoded({"given": any_of})))

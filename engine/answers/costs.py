@@ -103,7 +103,8 @@ class Estimator:
 
     def _edit(self, edit: commands.Edit) -> Cost:
         """Edits that name one outcome of each of the same questions differ only by their users."""
-        target, given = edit.target, edit.given or {}
+        target: object = edit.target
+        given: object = edit.given or {}
         if not _is_plain(target) or not _is_plain(given):
             return self._cost(self._trade(edit))
         kind = (*target, self._assets(edit.user), *given)

@@ -71,6 +71,9 @@ OVERRUN_SHARE: Final = 0.1
 """Seconds a second in which such work may turn out longer. Past that, it goes to a thread."""
 APPLYING_SECONDS: Final = 0.002
 """How long the event loop applies events to a copy of the state. Its thread applies the rest."""
+APPLYING_STEP: Final = 16
+APPLYING_EVENTS: Final = 128
+"""When more come at once, the thread applies them all, which is quicker in one go."""
 TURNS_PER_USER: Final = 2
 """How many of a user's reads may stand before another user's, on a thread that all share."""
 TURNS_PER_TOKEN: Final = 8

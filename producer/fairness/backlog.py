@@ -1,7 +1,6 @@
 """What each sender has waiting for the worker, and what it turned out to cost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost
 from oddstree.journal.queue.submitting import Submission
@@ -15,18 +14,18 @@ _MEMORY = 0.75
 """How much of a user's last slow command is still expected of their next."""
 
 
-@dataclass(slots=True, eq=False)
 class Load:
-    """A command, whose it is, and its cost.
+    """A command, whose it is, and its cost. Making one takes time in proportion to its size.
 
     In the backlog it holds `seconds` of its sender's room and has paid `charged_bytes`.
     """
 
-    submission: Submission
-    sender: Sender
-    cost: Cost
-    seconds: float = 0.0
-    charged_bytes: int = 0
+    __slots__ = "canonical", "charged_bytes", "cost", "seconds", "sender", "submission"
+
+    def __init__(self, submission: Submission, sender: Sender, cost: Cost) -> None:
+        self.submission, self.sender, self.cost = submission, sender, cost
+        self.canonical = submission.command.canonical()
+        self.seconds, self.charged_bytes = 0.0, 0
 
 
 class Backlog:

@@ -65,8 +65,9 @@ async def _run_one(call: Call, command: Command) -> LoggedEvent | None:
         seen, cost = await replica.price_seen(call.sender, command)
     elif not call.sender.trusted:
         cost = await replica.cost(call.sender, command)
-    submission = await call.parse(lambda: Submission.of(command, seen, by=call.caller.token))
-    load = Load(submission, call.caller.sender(command.roles, command.key[0]), cost)
+    caller = call.caller
+    sender = caller.sender(command.roles, command.key[0])
+    load = await call.parse(lambda: Load(Submission.of(command, seen, caller.token), sender, cost))
     (entry,) = await call.market.submitter.run([load], call.wait)
     assert not isinstance(entry, Problem)  # Only the later commands of a batch get one.
     return entry
@@ -79,7 +80,7 @@ async def _earlier_attempt(call: Call, command: Command, refusal: Problem) -> Lo
         entry = await call.market.submitter.outcome([user], str(command_id), call.wait)
     except Problem:
         raise refusal from None
-    if entry is not None and not await call.parse(lambda: entry.answers(command)):
+    if entry is not None and await call.parse(command.canonical) != entry.canonical:
         raise refusal
     return entry
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from pydantic_core import to_json
 
-from oddstree.engine.messages.commands import Command, Edit
+from oddstree.engine.messages.commands.base import pack_in_order
 from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal.log.chain import Sealed
 
 Key = tuple[str, str | None]
@@ -16,36 +17,37 @@ Key = tuple[str, str | None]
 class LoggedEvent:
     """Decoded once for all who hear of it. Raises `BrokenChain` if it is malformed.
 
-    An accepted, ordinary edit has a `trade`, and is seldom needed whole. `to_apply` is as much of
-    any event as a replica needs.
+    An accepted, ordinary edit is `decoded` no further than a `StoredTrade`, which is all that a
+    replica and a receipt need. `canonical` is that of the command.
     """
 
-    __slots__ = "key", "sealed", "to_apply", "trade"
+    __slots__ = "canonical", "decoded", "key", "sealed"
+    canonical: bytes | None
+    decoded: Event | StoredTrade
     key: Key
 
     def __init__(self, sealed: Sealed) -> None:
         self.sealed = sealed
-        self.trade = trade = sealed.trade()
-        if trade is not None:
-            self.to_apply = trade.event_to_apply()
-            self.key = trade.command.user, trade.command.id
+        if (trade := sealed.trade()) is not None:
+            self.decoded, edit = trade, trade.command
+            self.key, self.canonical = (edit.user, edit.id), pack_in_order(edit)
         else:
-            self.to_apply = event = sealed.event()
+            self.decoded = event = sealed.event()
             self.key = event.command.key if event.command else ("", None)
+            self.canonical = event.command.canonical() if event.command else None
 
     @property
     def event(self) -> Event:
-        return self.to_apply if self.trade is None else self.trade.event()
+        return self.decoded if isinstance(self.decoded, Event) else self.decoded.event()
 
-    def answers(self, command: Command) -> bool:
-        """Whether this is the event of that very command, and not of another with its id."""
-        if self.trade is not None:
-            return type(command) is Edit and command.stored() == self.trade.command
-        return command.same_as(self.to_apply.command)
+    @property
+    def keeps_trees(self) -> bool:
+        """Whether it is known to leave the market's trees and rules as they are."""
+        return type(self.decoded) is StoredTrade and self.decoded.effect.order is None
 
     def receipt_json(self, slips: Sequence[str]) -> bytes:
         """The receipt, with `slips` before its warnings. Raises the rejection, if it has none."""
-        if self.trade is not None and not slips:
-            return self.trade.receipt_json(self.sealed.hash)
+        if type(self.decoded) is StoredTrade and not slips:
+            return self.decoded.receipt_json(self.sealed.hash)
         receipt = self.event.outcome(self.sealed.hash)
         return to_json(replace(receipt, warnings=[*slips, *receipt.warnings]) if slips else receipt)

@@ -68,29 +68,25 @@ class _Copy:
         self._known_edits.clear()
 
     def hear(self, entries: list[LoggedEvent]) -> None:
-        """Applies quick events at once, and leaves the rest to the thread."""
-        done = 0
-        if self.thread.is_idle:
+        """Applies a few quick events at once, and leaves the rest to the thread."""
+        done, step = 0, limits.APPLYING_STEP
+        if self.thread.is_idle and len(entries) <= limits.APPLYING_EVENTS:
             deadline = time.perf_counter() + limits.APPLYING_SECONDS
-            for entry in entries:
-                if entry.sealed.spent or time.perf_counter() > deadline:
+            while (few := entries[done : done + step]) and time.perf_counter() < deadline:
+                if any(entry.sealed.spent for entry in few):
                     break
-                self._apply(entry)
-                done += 1
-        if done < len(entries):
-            self.thread.post(self._apply_all, entries[done:])
+                self._apply(few)
+                done += step
+        if rest := entries[done:]:
+            self.thread.post(self._apply, rest)
 
-    def _apply_all(self, entries: list[LoggedEvent]) -> None:
-        for entry in entries:
-            self._apply(entry)
-
-    def _apply(self, entry: LoggedEvent) -> None:
+    def _apply(self, entries: list[LoggedEvent]) -> None:
         if self._state is None:
             return
-        if entry.trade is None or entry.trade.effect.order is not None:
-            self._known_edits.clear()  # The trees may change.
+        if self._known_edits and not all(entry.keeps_trees for entry in entries):
+            self._known_edits.clear()
         try:
-            machine.apply(self._state, entry.to_apply)
+            machine.apply_all(self._state, [entry.decoded for entry in entries])
         except Exception:
             logger.exception("replica cannot apply an event")
             self._state = None

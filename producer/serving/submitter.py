@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 
+from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.errors import Overloaded, RedisFull
 from oddstree.journal.log.chain import Sealed
@@ -64,8 +65,8 @@ class _Outcomes:
                 timer.cancel()
 
 
-_Sent = tuple[Load, _Outcomes, int]
-"""A command whose event has not come, and the place among a request's outcomes where it goes."""
+_Sendings = dict[Load, tuple[_Outcomes, int]]
+"""Each time that one command was sent, and the place among a request's outcomes for its event."""
 
 
 class Submitter:
@@ -83,7 +84,8 @@ class Submitter:
             urgent: Appender(journal, urgent=urgent, max_depth=max_depth)
             for urgent in (False, True)
         }
-        self._sent: dict[Key, list[_Sent]] = {}
+        self._sent: dict[bytes | None, _Sendings] = {}
+        """By the whole command, since another with the same id gets an event of its own."""
         self._lookups: dict[Key, set[_Outcomes]] = {}
         self._swept = time.monotonic()
 
@@ -141,10 +143,12 @@ class Submitter:
         from_elsewhere = []
         for entry in entries:
             paid = 0
-            if (sent := self._sent.pop(entry.key, None)) is None:
+            if (sendings := self._sent.pop(entry.canonical, None)) is None:
                 from_elsewhere.append(entry.key)
             else:
-                paid = self._answer(sent, entry)
+                for load, (outcomes, place) in sendings.items():
+                    paid = self._backlog.release(load) or paid
+                    outcomes.put(place, entry)
             self._settle(entry, paid)
         self.owners.note(from_elsewhere)
         if self._lookups:
@@ -167,16 +171,15 @@ class Submitter:
     ) -> list[LoggedEvent | None]:
         outcomes = _Outcomes(len(loads))
         submissions = [load.submission for load in loads]
-        keys = [each.command.key for each in submissions]
-        for place, key in enumerate(keys):
-            self._sent.setdefault(key, []).append((loads[place], outcomes, place))
+        for place, load in enumerate(loads):
+            self._sent.setdefault(load.canonical, {})[load] = outcomes, place
 
         def when_appended(appended: asyncio.Future[list[int | None]]) -> None:
             """The request sleeps on, unless Redis has refused the commands or has seen some."""
             if appended.cancelled() or appended.exception():
                 outcomes.wake()
                 return
-            self.owners.note(keys)
+            self.owners.note([each.command.key for each in submissions])
             if any(appended.result()):
                 outcomes.wake()
 
@@ -217,21 +220,6 @@ class Submitter:
             await self._replica.reach(outcomes.last_seq)
         return entries
 
-    def _answer(self, sent: list[_Sent], entry: LoggedEvent) -> int:
-        """Gives the event to each sending of its command. Returns the bytes paid beforehand.
-
-        A different command with the same id goes on waiting, for an event of its own.
-        """
-        paid = 0
-        for each in sent:
-            load, outcomes, place = each
-            if entry.answers(load.submission.command):
-                paid = self._backlog.release(load) or paid
-                outcomes.put(place, entry)
-            else:
-                self._sent.setdefault(entry.key, []).append(each)
-        return paid
-
     def _answer_lookups(self, entry: LoggedEvent) -> None:
         for outcomes in self._lookups.get(entry.key, ()):
             rejected = entry.event.rejected
@@ -240,29 +228,30 @@ class Submitter:
 
     def _settle(self, entry: LoggedEvent, paid: int) -> None:
         """Charges an event to its sender. What the operator or the market itself did is free."""
-        by, owed = None, len(entry.sealed.body) - limits.ORDINARY_EVENT_BYTES
-        if entry.trade is not None:
-            by = entry.trade.by
-        elif (command := (event := entry.event).command) and "frontend" in command.roles:
-            long_note = len((command.note or "").encode()) - limits.ORDINARY_NOTE_BYTES
-            by, owed = event.by, len(entry.sealed.body) if event.rejected else max(owed, long_note)
-        if by is not None:
-            self._backlog.settle(by, entry.key[0], owed - paid, entry.sealed.spent)
+        event, sealed = entry.decoded, entry.sealed
+        owed = len(sealed.body) - limits.ORDINARY_EVENT_BYTES
+        if isinstance(event, Event):
+            if event.command is None or "frontend" not in event.command.roles:
+                return
+            long_note = len((event.command.note or "").encode()) - limits.ORDINARY_NOTE_BYTES
+            owed = len(sealed.body) if event.rejected else max(owed, long_note)
+        if event.by is not None:
+            self._backlog.settle(event.by, entry.key[0], owed - paid, sealed.spent)
 
     def _withdraw(self, load: Load) -> None:
         """Stops waiting for a command that will add no event."""
         self._backlog.withdraw(load)
-        key = load.submission.command.key
-        if others := [each for each in self._sent.pop(key, ()) if each[0] is not load]:
-            self._sent[key] = others
+        self._drop(load)
 
     def _forget_before(self, moment: float) -> None:
-        sent, self._sent = self._sent, {}
-        for key, sendings in sent.items():
-            for each in sendings:
-                load, outcomes, _ = each
+        for sendings in list(self._sent.values()):
+            for load, (outcomes, _) in list(sendings.items()):
                 if outcomes.since < moment:
                     self._backlog.release(load)
+                    self._drop(load)
                     outcomes.give_up()
-                else:
-                    self._sent.setdefault(key, []).append(each)
+
+    def _drop(self, load: Load) -> None:
+        sendings = self._sent.get(load.canonical, {})
+        if sendings.pop(load, None) and not sendings:
+            del self._sent[load.canonical]

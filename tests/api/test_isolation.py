@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 
 import pytest
 
@@ -11,9 +12,11 @@ from oddstree.engine.messages.commands import Edit
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
 from oddstree.journal.queue.submitting import Submission
+from oddstree.producer.contract import limits
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.fairness.allowances import Sender
+from oddstree.producer.fairness.allowances import Allowances, Sender
 from oddstree.producer.fairness.backlog import Load
+from oddstree.producer.fairness.costly import CostlyWork
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.serving.markets import Served
 from oddstree.producer.settings import ApiSettings
@@ -56,6 +59,49 @@ def test_an_endless_read_does_not_hold_up_a_receipt(market):
         await read
 
     on_served(market.journal, scenario)
+
+
+def test_an_edit_is_priced_after_the_events_that_wait_for_a_busy_thread(market):
+    async def scenario(served):
+        replica, release = served.replica, threading.Event()
+        await replica.reach()
+        replica._for_edits.thread.post(release.wait, 120)
+        command = Edit.parse(edit("amy", 0.7, id="x"))
+        await send(served, command, None, wait=60)
+        pricing = asyncio.create_task(replica.price_seen(AMY, command))
+        await asyncio.sleep(0)
+        assert not pricing.done()
+        release.set()
+        assert (await pricing)[0] == pytest.approx(0.7)
+
+    on_served(market.journal, scenario)
+
+
+def test_an_edits_estimate_follows_the_link_that_it_makes_and_a_sale_takes_away(market):
+    async def scenario(served):
+        async def estimate_after(seq):
+            await served.replica.reach(seq)
+            return (await served.replica.cost(AMY, Edit.parse(across))).seconds
+
+        across = edit("amy", 0.7, given={"rain": "yes"})
+        unlinked = await estimate_after(2)
+        assert await estimate_after(market.operator.edit(**across).seq) < unlinked / 2
+        assert await estimate_after(market.operator.sell("amy", "rain").seq) == unlinked
+
+    on_served(market.journal, scenario)
+
+
+def test_a_user_whose_brief_work_runs_long_is_sent_to_the_thread_alone():
+    def long():
+        end = time.thread_time() + 2 * limits.OVERRUN_SHARE
+        while time.thread_time() < end:
+            pass
+        return "done"
+
+    costly, thread = CostlyWork(Allowances(limits.RATE)), WorkThread("edits", capacity=1)
+    assert costly.at_once(AMY, thread, long) == "done"
+    assert costly.at_once(AMY, thread, lambda: "done") is None
+    assert costly.at_once(Sender("token", "bob"), thread, lambda: "done") == "done"
 
 
 def test_concurrent_commands_share_one_append(redis_server):

@@ -13,7 +13,7 @@ from oddstree.engine.messages.roles import OPERATING, Roles
 
 _sorted_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 _pack = msgspec.msgpack.Encoder().encode
-_pack_in_order = msgspec.msgpack.Encoder(order="deterministic").encode
+pack_in_order = msgspec.msgpack.Encoder(order="deterministic").encode
 _new = object.__new__
 _set_fields = vars(BaseModel)["__dict__"].__set__
 
@@ -89,7 +89,7 @@ class BaseCommand(Model):
 
     def canonical(self) -> bytes:
         """Equal for the same command, however its mappings order their keys."""
-        return _pack_in_order(self._packable())
+        return pack_in_order(self._packable())
 
     def _packable(self) -> object:
         return self.content()
