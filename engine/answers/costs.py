@@ -59,7 +59,7 @@ class Cost(NamedTuple):
     is_costly: bool
 
 
-KnownEdits = dict[tuple[str | int, ...], Cost]
+KnownEdits = dict[tuple[object, ...], Cost]
 
 
 class Estimator:
@@ -103,8 +103,7 @@ class Estimator:
 
     def _edit(self, edit: commands.Edit) -> Cost:
         """Edits that name one outcome of each of the same questions differ only by their users."""
-        target: object = edit.target
-        given: object = edit.given or {}
+        target, given = edit.target, edit.given or {}
         if not _is_plain(target) or not _is_plain(given):
             return self._cost(self._trade(edit))
         kind = (*target, self._assets(edit.user), *given)

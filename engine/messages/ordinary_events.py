@@ -63,14 +63,6 @@ class StoredTrade(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fal
             self.seq, self.time, edit, receipt, traded, None, self.seen, self.work, self.by
         )
 
-    def event_to_apply(self) -> Event:
-        """Only what `apply` reads of the event. It reads the command only to charge for work."""
-        if self.work:
-            return self.event()
-        effect = self.effect
-        traded = Traded(effect.user, effect.payoffs, effect.order, effect.groups)
-        return Event(self.seq, self.time, None, None, traded)
-
     def is_written_as(self, body: bytes) -> bool:
         """Whether `pack_trade` would give this body, in which no default is spelled out."""
         tolerance = self.command.tolerance

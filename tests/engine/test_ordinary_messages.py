@@ -229,6 +229,4 @@ def test_a_body_is_read_as_pydantic_would_or_left_to_it():
         assert json.loads(trade.receipt_json(PREV)) == json.loads(
             to_json(event.outcome(PREV), inf_nan_mode="null")
         )
-        needed = event if event.work else Event(event.seq, event.time, effect=event.effect)
-        assert repr(trade.event_to_apply()) == repr(needed)
     assert min(read[True], read[False]) > 500
