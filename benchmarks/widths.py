@@ -65,6 +65,6 @@ def _daggre(content: networks.Content) -> list[str]:
     return [
         against(market.info().tree.cells / 1e6, at_most=5),
         against(median["compile"], at_most=2),
-        against(median["edit"] * 1e3, at_most=10),
+        against(median["edit"] * 1e3, at_most=2),
         millis(percentile(times, 0.99)),
     ]

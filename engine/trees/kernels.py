@@ -29,21 +29,27 @@ from oddstree.engine.trees.shape import (
 )
 from oddstree.engine.trees.sweeps import (
     PLAN,
+    can_relay,
     marginalize,
     multiply,
     plan_scope,
     plan_separator,
+    relay,
+    replace,
 )
 
 _FEW, _SMALL = 16, 256
 """The most cells in a separator, and in its cliques, for a message to go without sweeps."""
+_LARGE = 4096
+"""The fewest cells in a separator for it to go in pieces. A smaller one stays in the cache."""
 _CANDIDATES = 64
 
 
 @kernel
 def send(cliques: Ints, axes: Ints, cells: Cells, log: bool, route: Ints) -> None:
     """Passes messages. Each multiplies its receiver by the new separator over the old."""
-    plan, message = scratch(cliques, PLAN), at(cells, cliques[ROOT, SHARED_START])
+    plan, onward = scratch(cliques, PLAN), scratch(cliques, PLAN)
+    message = at(cells, cliques[ROOT, SHARED_START])
     for step in route:
         child = abs(step)
         parent, size = cliques[child, PARENT], cliques[child, SHARED_SIZE]
@@ -51,13 +57,16 @@ def send(cliques: Ints, axes: Ints, cells: Cells, log: bool, route: Ints) -> Non
         if size <= _FEW and max(cliques[child, SIZE], cliques[parent, SIZE]) <= _SMALL:
             _send_between_small(cliques, axes, cells, log, sender, receiver, child)
             continue
-        plan_separator(plan, cliques, axes, sender, child)
-        marginalize(plan, at(cells, cliques[sender, START]), message, size, log)
+        source, target = at(cells, cliques[sender, START]), at(cells, cliques[receiver, START])
         separator = at(cells, cliques[child, SHARED_START])
-        for i in range(size):
-            separator[i], message[i] = message[i], over(message[i], separator[i], log)
-        plan_separator(plan, cliques, axes, receiver, child)
-        multiply(plan, at(cells, cliques[receiver, START]), message, log)
+        plan_separator(plan, cliques, axes, sender, child)
+        plan_separator(onward, cliques, axes, receiver, child)
+        if size >= _LARGE and not log and can_relay(plan) and can_relay(onward):
+            relay(plan, source, onward, target, separator, size)
+            continue
+        marginalize(plan, source, message, size, log)
+        replace(separator, message, size, log)
+        multiply(onward, target, message, log)
 
 
 @subroutine
@@ -104,18 +113,8 @@ def _list_cells(
     return dropped
 
 
-@inlined
-def _seek(
-    cliques: Ints, axes: Ints, homes: Ints, cells: Cells, focus: int, log: bool, scope: Ints
-) -> int:
-    if not covers(cliques, axes, focus, scope):
-        route, focus = route_to(cliques, axes, homes, focus, scope)
-        send(cliques, axes, cells, log, route)
-    return focus
-
-
 @kernel
-def weigh(
+def visit(
     cliques: Ints,
     axes: Ints,
     homes: Ints,
@@ -123,18 +122,31 @@ def weigh(
     focus: int,
     log: bool,
     scope: Ints,
+    factor: Cells,
     labels: Ints,
     out: Cells,
 ) -> int:
-    """Sums the marginal of `scope` into `out` by each cell's label. Returns the new focus."""
-    focus = _seek(cliques, axes, homes, cells, focus, log, scope)
-    if focus != UNCOVERED:
-        plan = scratch(cliques, PLAN)
-        size = plan_scope(plan, cliques, axes, focus, scope)
-        if size != len(labels):
+    """Moves the focus to the nearest clique that covers `scope`, if any does, and returns it.
+
+    There it multiplies the joint table by `factor` (equation 6), and sums the scope's marginal into
+    `out` by each cell's label. An empty `factor` or `labels` skips that step. These are one kernel
+    because each kernel that sends messages takes seconds to compile.
+    """
+    if not covers(cliques, axes, focus, scope):
+        route, focus = route_to(cliques, axes, homes, focus, scope)
+        if focus == UNCOVERED:
+            return focus
+        send(cliques, axes, cells, log, route)
+    plan, table = scratch(cliques, PLAN), at(cells, cliques[focus, START])
+    if len(factor):
+        if plan_scope(plan, cliques, axes, focus, scope) != len(factor):
             raise ValueError("The table does not fit its questions.")
-        marginal = np.empty(size, cells.dtype)
-        marginalize(plan, at(cells, cliques[focus, START]), at(marginal, 0), size, log)
+        multiply(plan, table, at(factor, 0), log)
+    if len(labels):
+        if plan_scope(plan, cliques, axes, focus, scope) != len(labels):
+            raise ValueError("The table does not fit its questions.")
+        marginal = np.empty(len(labels), cells.dtype)
+        marginalize(plan, table, at(marginal, 0), len(marginal), log)
         sum_by_label(marginal, labels, out, log)
     return focus
 
@@ -147,8 +159,8 @@ def sum_by_label(values: Cells, labels: Ints, out: Cells, log: bool) -> None:
             out[labels[i]] = plus(out[labels[i]], values[i], log)
 
 
-@kernel
-def absorb(
+@inlined
+def weigh(
     cliques: Ints,
     axes: Ints,
     homes: Ints,
@@ -156,16 +168,11 @@ def absorb(
     focus: int,
     log: bool,
     scope: Ints,
-    factor: Cells,
+    labels: Ints,
+    out: Cells,
 ) -> int:
-    """Multiplies the joint table by a factor over `scope` (equation 6). Returns the new focus."""
-    focus = _seek(cliques, axes, homes, cells, focus, log, scope)
-    if focus != UNCOVERED:
-        plan = scratch(cliques, PLAN)
-        if plan_scope(plan, cliques, axes, focus, scope) != len(factor):
-            raise ValueError("The table does not fit its questions.")
-        multiply(plan, at(cells, cliques[focus, START]), at(factor, 0), log)
-    return focus
+    """A `visit` that only reads, for other kernels to call."""
+    return visit(cliques, axes, homes, cells, focus, log, scope, out[:0], labels, out)
 
 
 @kernel
@@ -191,9 +198,9 @@ def shift(
     top: int,
     liquidity: float,
 ) -> int:
-    """An edit, for other kernels to call. Returns the new focus."""
+    """A `visit` that makes an edit, for other kernels to call."""
     factor = evidence(payoff, top, liquidity, log)
-    return absorb(cliques, axes, homes, cells, focus, log, scope, factor)
+    return visit(cliques, axes, homes, cells, focus, log, scope, factor, scope[:0], factor[:0])
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""One sweep over a clique's table: multiplying it by a smaller table, or summing it into one.
+"""Sweeps over a clique's table: multiplying it by a smaller table, or summing it into one.
 
 A plan says how the two line up. Neighbouring axes that move together form a *run*, and a run is
 *dropped* if the small table lacks it. A sweep takes the table as rows, in one of these ways:
@@ -17,7 +17,7 @@ from typing import Any
 from oddstree.engine.trees.jit import Ints, subroutine
 from oddstree.engine.trees.pointers import Pointer, at, scratch
 from oddstree.engine.trees.routes import holds
-from oddstree.engine.trees.semirings import clear, plus, times, zero_like
+from oddstree.engine.trees.semirings import clear, over, plus, times, zero_like
 from oddstree.engine.trees.shape import END_AXIS, EXTENT, FIRST_AXIS, QUESTION, SHARED_AXIS
 
 _ALONG, _ACROSS, _PAIRS, _LINE, _CELLS = range(5)
@@ -26,6 +26,8 @@ _ROW, _USUAL_ROW = 96, 64
 """Cells in a row of short runs. The most leaves room for four axes of three outcomes."""
 _FEWEST_REPEATS, _ENOUGH_REPEATS = 3, 16
 """How many rows a line serves. They lie apart, and too many at once defeat the prefetcher."""
+_PIECE, _MOST_ROWS = 1024, 8
+"""In `relay`: the cells of a separator that go at once, and the rows that each piece may meet."""
 
 # A plan's parts begin at these places. The first four have an entry for each run, fastest first:
 # its length, how far it moves in the small table and in the large one, and its count so far.
@@ -225,3 +227,82 @@ def _total(values: Pointer, length: int, log: bool) -> Any:
     for i in range(4 * fours, length):
         a = plus(a, values[i], log)
     return a
+
+
+@subroutine
+def replace(separator: Pointer, message: Pointer, size: int, log: bool) -> None:
+    """Stores the message in the separator, and leaves in its place the new over the old.
+
+    Inside a longer function, the compiler makes no vectors of this loop.
+    """
+    for i in range(size):
+        separator[i], message[i] = message[i], over(message[i], separator[i], log)
+
+
+@subroutine
+def can_relay(plan: Pointer) -> bool:
+    """Whether the table is a few copies of the separator, in long runs."""
+    rows = 1
+    for run in range(plan[_RUNS]):
+        rows *= 1 if plan[_STRIDE + run] else plan[_LENGTH + run]
+    return bool(1 < rows <= _MOST_ROWS and plan[_STRIDE] and plan[_LENGTH] >= 2 * _LONG_RUN)
+
+
+@subroutine
+def relay(
+    plan: Pointer,
+    sender: Pointer,
+    onward: Pointer,
+    receiver: Pointer,
+    separator: Pointer,
+    size: int,
+) -> None:
+    """A whole message, not in logs, between tables that `can_relay`.
+
+    Each piece of the separator is summed, divided and multiplied in while it is in the cache.
+    """
+    summed, scaled = scratch(plan, _MOST_ROWS), scratch(plan, _MOST_ROWS)
+    terms, targets = _list_rows(plan, summed), _list_rows(onward, scaled)
+    line, run, start = scratch(sender, _PIECE), min(plan[_LENGTH], onward[_LENGTH]), 0
+    while start < size:
+        length = min(_PIECE, run - start % run)
+        first = at(sender, _first_under(plan, start))
+        second = at(first, summed[1])
+        for i in range(length):
+            line[i] = plus(first[i], second[i], False)
+        for term in range(2, terms):
+            row = at(first, summed[term])
+            for i in range(length):
+                line[i] = plus(line[i], row[i], False)
+        replace(at(separator, start), line, length, False)
+        first = at(receiver, _first_under(onward, start))
+        for target in range(targets):
+            row = at(first, scaled[target])
+            for i in range(length):
+                row[i] = times(row[i], line[i], False)
+        start += length
+
+
+@subroutine
+def _list_rows(plan: Pointer, rows: Pointer) -> int:
+    """Lists how far each cell under one of the small table lies from the first, and counts them."""
+    rows[0], count, step = 0, 1, 1
+    for run in range(plan[_RUNS]):
+        if plan[_STRIDE + run] == 0:
+            for i in range(count * (plan[_LENGTH + run] - 1)):
+                rows[count + i] = rows[i] + step
+            count *= plan[_LENGTH + run]
+        step *= plan[_LENGTH + run]
+    return count
+
+
+@subroutine
+def _first_under(plan: Pointer, cell: int) -> int:
+    """The table's first cell under a separator's."""
+    first, step = 0, 1
+    for run in range(plan[_RUNS]):
+        length = plan[_LENGTH + run]
+        if plan[_STRIDE + run]:
+            first, cell = first + cell % length * step, cell // length
+        step *= length
+    return first

@@ -11,7 +11,7 @@ import numpy as np
 from oddstree.engine.trees import expectations, groups, kernels
 from oddstree.engine.trees.arranging import arranged
 from oddstree.engine.trees.jit import Cells, Floats, Ints
-from oddstree.engine.trees.routes import UNCOVERED, route_to, route_to_root
+from oddstree.engine.trees.routes import UNCOVERED, route_to_root
 from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import (
     ALIGNMENT,
@@ -48,6 +48,7 @@ class Partition(NamedTuple):
 
 
 WHOLE = Partition(np.zeros(0, np.int64), np.zeros(1, np.int64), 1)
+_NO_LABELS = np.zeros(0, np.int64)
 _SHORT = 4096
 
 
@@ -59,6 +60,7 @@ class Tree:
         self.shape = shape
         self.cells = _aligned(np.zeros, shape.length, values.dtype)
         self._pair = np.empty(2, values.dtype)  # Most answers have two parts.
+        self._nothing = self._pair[:0]
         self.focus = ROOT
         self.log = values.dtype == np.float64
         kernels.fill(shape.cliques, shape.axes, shape.homes, self.cells, self.log, *scopes, values)
@@ -72,54 +74,48 @@ class Tree:
 
     def weigh(self, partition: Partition) -> list[Any] | None:
         """The mass, or the minimum, of each part. `None` if no clique covers the scope."""
-        shape, (scope, labels, parts, maps) = self.shape, partition
+        scope, labels, parts, maps = partition
         out = self._pair if parts == 2 else np.empty(parts, self.cells.dtype)
         if maps is not None:
             if (found := self._seek_groups(scope, maps)) is None:
                 return None
             groups.weigh_groups(*found, labels, out, self.log)
-            return list(out.tolist())
-        focus = kernels.weigh(
-            shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log,
-            scope, labels, out,
-        )  # fmt: skip
-        if focus == UNCOVERED:
+        elif not self._visit(scope, self._nothing, labels, out):
             return None
-        self.focus = focus
         weights: list[Any] = out.tolist()
         return weights
 
     def absorb(self, scope: Ints, factor: Cells, maps: Ints | None = None) -> bool:
         """Takes in one more table, unless no clique covers its scope."""
-        shape = self.shape
-        if maps is not None:
-            if found := self._seek_groups(scope, maps):
-                groups.absorb_groups(*found, factor, self.log)
-            return found is not None
-        focus = kernels.absorb(
-            shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log, scope, factor
-        )
-        if focus == UNCOVERED:
-            return False
-        self.focus = focus
-        return True
+        if maps is None:
+            return self._visit(scope, factor, _NO_LABELS, self._nothing)
+        if found := self._seek_groups(scope, maps):
+            groups.absorb_groups(*found, factor, self.log)
+        return found is not None
 
     def total(self) -> Any:
         weights = self.weigh(WHOLE)
         assert weights is not None
         return weights[0]
 
+    def _visit(self, scope: Ints, factor: Cells, labels: Ints, out: Cells) -> bool:
+        shape = self.shape
+        focus = kernels.visit(
+            shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log,
+            scope, factor, labels, out,
+        )  # fmt: skip
+        if focus == UNCOVERED:
+            return False
+        self.focus = focus
+        return True
+
     def _seek_groups(self, scope: Ints, maps: Ints) -> tuple[Cells, Ints, Ints] | None:
         """The table of a clique that covers the scope, its extents, and a map for each axis."""
-        shape = self.shape
-        route, focus = route_to(shape.cliques, shape.axes, shape.homes, self.focus, scope)
-        if focus == UNCOVERED:
+        if not self._visit(scope, self._nothing, _NO_LABELS, self._nothing):
             return None
-        if len(route):
-            self._send(route)
-        self.focus, row = focus, shape.cliques[focus].tolist()
+        shape, row = self.shape, self.shape.cliques[self.focus].tolist()
         extents = shape.axes[EXTENT, row[FIRST_AXIS] : row[END_AXIS]]
-        members = shape.members(focus)
+        members = shape.members(self.focus)
         by_axis = np.zeros((len(members), max(maps.shape[1], *extents.tolist())), np.int64)
         for question, places in zip(scope.tolist(), maps, strict=True):
             by_axis[members.index(question), : len(places)] = places

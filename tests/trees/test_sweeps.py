@@ -50,6 +50,33 @@ def test_a_table_meets_every_smaller_one_as_in_numpy(sizes, semiring, is_reverse
                 np.testing.assert_allclose(found, np.ravel(exact), rtol=0, atol=1e-10)
 
 
+@pytest.mark.parametrize("unshared", [(3,), (5,), (3, 5), (3, 4, 6), (3, 5, 7, 9), (10,)], ids=str)
+@pytest.mark.parametrize("sizes", [[2] * 17, [2, 3, 2, 3, 2, 3, 3, 5, 3, 7, 3, 5]], ids=len)
+def test_a_large_separator_carries_minima_and_masses_both_ways(unshared, sizes):
+    """The child alone has questions 0 and 1, and the parent alone has the `unshared` ones."""
+    questions = list(range(len(sizes)))
+    scopes = [tuple(q for q in questions if q not in unshared), tuple(questions[2:])]
+    shape = Shape(pack(scopes), questions, sizes)
+    chance = np.random.default_rng(0)
+    tables = [chance.integers(-99, 99, [sizes[q] for q in scope]) for scope in scopes]
+    flat = np.concatenate([table.ravel() for table in tables])
+    joint = sum(line_up(*each, questions) for each in zip(tables, scopes, strict=True))
+    least, prices = MinTree(shape, pack(scopes), flat), PriceTree(shape, pack(scopes), flat / 50)
+    for scope in scopes * 2:
+        members, dropped = np.array(scope), tuple(q for q in questions if q not in scope)
+        exact = joint.min(axis=dropped).ravel()
+        whole = Partition(members, np.arange(exact.size), exact.size)
+        assert least.weigh(whole) == exact.tolist()
+        masses = np.exp(joint / 50).sum(axis=dropped).ravel()
+        np.testing.assert_allclose(
+            np.exp(prices.log_marginal(scope, exact.size)), masses / masses.sum(), rtol=1e-11
+        )
+        change = chance.integers(-99, 99, [sizes[q] for q in scope])
+        least.absorb(members, change.ravel())
+        prices.absorb(members, np.exp(change.ravel() / 50))
+        joint = joint + line_up(change, scope, questions)
+
+
 def test_tables_that_fill_cache_lines_begin_one_in_a_tree_and_in_its_copy():
     scopes, sizes = (
         pack([tuple(range(12)), (11, 12), tuple(range(12, 19))]),
