@@ -1,8 +1,8 @@
 """A whole `Market.edit`, beside pyAgrum's price update alone."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, suppress
-from itertools import islice
+from contextlib import ExitStack
+from itertools import compress, islice
 from statistics import fmean
 
 from benchmarks import networks
@@ -11,66 +11,92 @@ from benchmarks.harness import ROUNDS, against, interleaved, micros, percentile,
 from benchmarks.networks import Content, Edit
 from oddstree import Market, Rejected
 
-# For each network: how many times faster we aim to be, and the edits in a round.
+# For each network: how many times faster `edit` and `edit_many` aim to be, and a round's edits.
+# The generated networks' targets are what the first release reached.
 TARGETS = {
-    "ALARM": (8, 2000),
-    "SciCast": (12, 2000),
-    "pigs": (8, 500),
-    "andes": (10, 500),
-    "960, treewidth 5": (30, 1000),
-    "960, treewidth 10": (40, 500),
-    "960, chain of 10": (30, 100),
-    "120, treewidth 15": (12, 150),
+    "ALARM": (15, 30, 2000),
+    "SciCast": (20, 40, 2000),
+    "pigs": (15, 15, 500),
+    "andes": (20, 20, 500),
+    "960, treewidth 5": (47.5, 47.5, 1000),
+    "960, treewidth 10": (85.2, 85.2, 500),
+    "960, chain of 10": (63.7, 63.7, 100),
+    "120, treewidth 15": (16.6, 16.6, 150),
 }
 _DEFAULT_POINTS = 1000
 
 
 def run() -> None:
-    header = ["Network", "Edit", "p99", "pyAgrum", "Times faster (target)", "Price gap"]
+    found = {
+        name: _compare(content, *targets)
+        for name, targets in TARGETS.items()
+        if (content := networks.NETWORKS[name]())
+    }
+    header = ["Network", "`edit`", "p99", "`edit_many`", "pyAgrum", "Times faster", "In batches"]
     report(
         "An edit beside pyAgrum's price update",
-        [*header, "Conditional", "With 1,000 points"],
-        (
-            [name, *_compare(content, *target)]
-            for name, target in TARGETS.items()
-            if (content := networks.NETWORKS[name]())
-        ),
+        [*header, "Price gap"],
+        ([name, *rows[0]] for name, rows in found.items()),
+    )
+    report(
+        "Other trades, in edits",
+        ["Network", "Conditional", "Forecast", "With 1,000 points", "Refused", "A refusal"],
+        ([name, *rows[1]] for name, rows in found.items()),
     )
 
 
-def _compare(content: Content, target: int, count: int) -> list[str]:
-    market, conditional = networks.with_users(content), networks.with_users(content)
+def _compare(
+    content: Content, target: float, batch_target: float, count: int
+) -> tuple[list[str], list[str]]:
+    market, batched, conditional, forecasting = (networks.with_users(content) for _ in range(4))
     modest = networks.with_users(content, points=_DEFAULT_POINTS)
     plain = _rounds(networks.random_edits(market), count)
     assuming = _rounds(networks.random_edits(conditional, conditional=True), count)
+    batches = [[edit._asdict() for edit in edits] for edits in plain]
     times: list[list[float]] = []
+    refusals: list[float] = []
 
     def ours(number: int) -> float:
         times.append(timed(market.edit, plain[number]))
         return fmean(times[-1])
 
+    def short_of_points(number: int) -> float:
+        refused: list[bool] = []
+        spent = timed(_trying(modest, refused), plain[number])
+        refusals.extend(compress(spent, refused) if number else ())
+        return fmean(spent)
+
     with ExitStack() as stack:
         peers = {engine: stack.enter_context(Agrum(content, engine)) for engine in ENGINES}
         sides: dict[str, Callable[[int], float]] = {
             "ours": ours,
+            "batched": lambda number: timed(batched.edit_many, [[batches[number]]])[0] / count,
             "conditional": lambda number: fmean(timed(conditional.edit, assuming[number])),
-            "modest": lambda number: fmean(timed(_trying(modest), plain[number])),
+            "forecast": lambda number: fmean(timed(forecasting.forecast, plain[number])),
+            "modest": short_of_points,
         }
         for engine, peer in peers.items():
             sides[engine] = lambda number, peer=peer: peer.mean_time(plain[number])  # type: ignore[misc]
         median = interleaved(sides)
         failed = [ENGINES[engine] for engine, peer in peers.items() if peer.failed]
         best = min(ENGINES, key=lambda engine: (peers[engine].failed, median[engine]))
-        gap = _price_gap(market, peers[best])
+        gap = max(_price_gap(each, peers[best]) for each in (market, batched))
     engines = "; ".join([ENGINES[best], *(f"{name} failed" for name in failed)])
+    edit = median["ours"]
     return [
-        micros(median["ours"]),
+        micros(edit),
         micros(percentile([time for part in times[1:] for time in part], 0.99)),
+        micros(median["batched"]),
         f"{micros(median[best])} ({engines})",
-        against(median[best] / median["ours"], at_least=target),
+        against(median[best] / edit, at_least=target),
+        against(median[best] / median["batched"], at_least=batch_target),
         f"{gap:.0e}",
-        micros(median["conditional"]),
-        micros(median["modest"]),
+    ], [
+        against(median["conditional"] / edit, at_most=1.2),
+        f"{median['forecast'] / edit:.2f}",
+        against(median["modest"] / edit, at_most=2),
+        f"{len(refusals) / (ROUNDS * count):.0%}",
+        micros(fmean(refusals)) if refusals else "",
     ]
 
 
@@ -78,10 +104,13 @@ def _rounds(edits: Iterator[Edit], count: int) -> list[list[Edit]]:
     return [list(islice(edits, count)) for _ in range(ROUNDS + 1)]
 
 
-def _trying(market: Market) -> Callable[..., None]:
+def _trying(market: Market, refused: list[bool]) -> Callable[..., None]:
     def edit(user: str, target: dict[str, str], to: float, given: None) -> None:
-        with suppress(Rejected):
+        try:
             market.edit(user, target, to, given)
+            refused.append(False)
+        except Rejected:
+            refused.append(True)
 
     return edit
 

@@ -55,7 +55,7 @@ def _compare(content: Content) -> list[str]:
     return [
         micros(median["ordinary"]),
         micros(median["bot"]),
-        against(median["bot"] / median["ordinary"], at_most=5),
+        against(median["bot"] / median["ordinary"], at_most=2),
         f"{fmean(exact):.0%}",
         micros(median["quote"]),
         against(median["quote"] / median["ordinary"], at_most=5),
