@@ -1,55 +1,78 @@
 """Where an edit's time goes on the narrow networks, on which the tree is the least of it."""
 
-from collections import Counter
+from collections.abc import Callable
 from itertools import islice
+from statistics import fmean
 from time import perf_counter
+from typing import Any
+from unittest.mock import patch
 
 from benchmarks import networks
-from benchmarks.harness import ROUNDS, report
+from benchmarks.harness import interleaved, report, timed
 from benchmarks.networks import Content
+from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.messages import commands
+from oddstree.engine.messages.commands import Edit
+from oddstree.engine.pricing.edit_kernel import edit_claim
+from oddstree.engine.rules import ordinary
 
 _EDITS = 2_000
 
 
 def run() -> None:
     found = {
-        name: _nanoseconds(content)
+        name: _stages(content)
         for name in ("ALARM", "SciCast")
         if (content := networks.NETWORKS[name]())
     }
     report(
-        "The stages of an edit",
+        "The stages of an edit in a batch",
         ["Stage", *found],
         (
-            [stage, *(f"{each[stage] / each.total():.0%}" for each in found.values())]
+            [stage, *(f"{each[stage] * 1e6:.1f} µs" for each in found.values())]
             for stage in next(iter(found.values()), ())
         ),
     )
 
 
-def _nanoseconds(content: Content) -> Counter[str]:
-    """Weighing comes first, so that the deciding finds the tree's focus already in place."""
-    market, nanoseconds = networks.with_users(content), Counter[str]()
-    state, last = market._state, 0.0
+def _stages(content: Content) -> dict[str, float]:
+    """Each layer is timed on a market of its own, and a stage is what one adds to the next."""
 
-    def lap(stage: str) -> None:
-        nonlocal last
-        nanoseconds[stage] += round((perf_counter() - last) * 1e9)
-        last = perf_counter()
+    def layer(measure: Callable[[Market, list[dict[str, Any]]], float]) -> Callable[[int], float]:
+        market = networks.with_users(content)
+        edits = networks.random_edits(market)
+        return lambda _: measure(market, [edit._asdict() for edit in islice(edits, _EDITS)])
 
-    for edit in islice(networks.random_edits(market), _EDITS * ROUNDS):
-        arguments, last = {**edit._asdict(), "id": "edit"}, perf_counter()
-        command = commands.Edit.parse(arguments)
-        lap("Validating the arguments")
-        wager = state.wagers.get(command.target, command.given)
-        tree, partition = state.network.component_of[wager.scope[0]].tree, wager.partition
-        lap("Looking up the claim")
-        tree.weigh(partition)
-        lap("Propagating along the path, and the kernel's call")
-        event = machine.decide(state, command, 0)
-        lap("Deciding: payoffs, checks and the receipt")
-        machine.apply(state, event)
-        lap("Applying: the account, the book and one clique")
-    return nanoseconds
+    median = interleaved(
+        {
+            "parse": layer(lambda _, edits: fmean(timed(Edit.parse, zip(edits)))),
+            "kernel": layer(_in_the_kernel),
+            "perform": layer(_performing),
+            "whole": layer(lambda market, edits: timed(market.edit_many, [[edits]])[0] / _EDITS),
+        }
+    )
+    parse, kernel, perform, whole = median.values()
+    return {
+        "Checking the arguments": parse,
+        "The kernel, with numba's call": kernel,
+        "Finding its arrays; making the receipt and the event": perform - kernel,
+        "The id, the history and the garbage collector": whole - perform - parse,
+    }
+
+
+def _performing(market: Market, edits: list[dict[str, Any]]) -> float:
+    return fmean(timed(machine.perform, [(market._state, Edit.parse(edit), 0) for edit in edits]))
+
+
+def _in_the_kernel(market: Market, edits: list[dict[str, Any]]) -> float:
+    seconds = []
+
+    def clocked(*arguments: Any) -> Any:
+        start = perf_counter()
+        result = edit_claim(*arguments)
+        seconds.append(perf_counter() - start)
+        return result
+
+    with patch.object(ordinary, "edit_claim", clocked):
+        _performing(market, edits)
+    return fmean(seconds)

@@ -33,15 +33,15 @@ def _compare(content: Content) -> list[str]:
     plain = networks.random_edits(ordinary)
     bot, exact = _holding_everything(content), []
     script = _at_the_limit(_holding_everything(content))
-    assets = bot._state.assets
+    account = bot._state.accounts["u0"]
 
     def bot_edits(_: int) -> float:
         times = []
-        for edit in list(islice(script, _EDITS)):
+        for edit, stake in list(islice(script, _EDITS)):
             bot.grant(edit.user, _ALLOWANCE)
-            assets.last_asked = None
+            is_short = account.floor / 1e9 < stake
             times += timed(bot.edit, [edit])
-            exact.append(assets.last_asked is not None)
+            exact.append(is_short and account.points < 0)  # Neither cheap bound could accept it.
         return fmean(times)
 
     median = interleaved(
@@ -79,7 +79,7 @@ def _holding_everything(content: Content) -> Market:
     return market
 
 
-def _at_the_limit(rehearsal: Market) -> Iterator[Edit]:
+def _at_the_limit(rehearsal: Market) -> Iterator[tuple[Edit, float]]:
     """Each edit goes to the limit that stakes more. A second market finds it, untimed."""
     for user, target, _, given in networks.random_edits(rehearsal, conditional=True, users=1):
         limits = rehearsal.quote(user, target, given)
@@ -91,8 +91,7 @@ def _at_the_limit(rehearsal: Market) -> Iterator[Edit]:
         to = max(prices, key=lambda price: rehearsal.quote(user, target, given, price).stake or 0)
         # The two ledgers may differ by a few units, so stop a hair short.
         to += (rehearsal.probability(target, given) - to) * 1e-6
-        rehearsal.edit(user, target, to, given)
-        yield Edit(user, target, to, given)
+        yield Edit(user, target, to, given), rehearsal.edit(user, target, to, given).stake
 
 
 def _quotes(market: Market, number: int) -> float:

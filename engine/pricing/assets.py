@@ -231,9 +231,19 @@ class Assets:
                     cached.apart.update(dict.fromkeys(scope, scope))
                 else:
                     self._drop_tree(cached)
-        if cached.shares is not None and self._version == self._network.version:
+        self.follow_in_shares(account, scope)
+
+    def follow_in_shares(self, account: Account, scope: Scope) -> None:
+        """The rest of `follow`, for a caller that has brought the user's tree up to date."""
+        cached = self.cached.get(account)
+        if cached and cached.shares is not None and self._version == self._network.version:
             component = self._network.component_of[scope[0]]
             cached.shares[component].put(scope, account.table(scope))
+
+    def kept_tree(self, account: Account) -> MinTree | None:
+        """The tree of a `cached` user, if they have one. It lacks the tables that lie apart."""
+        self.cached.move_to_end(account)
+        return self.cached[account].tree
 
     def _is_apart(self, cached: _Cached, scope: Scope) -> bool:
         assert cached.tree is not None

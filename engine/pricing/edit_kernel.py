@@ -17,24 +17,28 @@ from oddstree.engine.state.account_array import (
     least_with,
 )
 from oddstree.engine.trees.jit import Floats, Ints, kernel, subroutine
-from oddstree.engine.trees.kernels import shift, weigh
+from oddstree.engine.trees.kernels import absorb, shift, weigh
 from oddstree.engine.trees.routes import UNCOVERED
 
-UNUSUAL, SHORT, ACCEPTED, FIRST_BET, BOOK_FULL = 0, 1, 2, 4, 8
-"""The verdicts. `SHORT` passed every check but that of cash. The last two add to `ACCEPTED`."""
+UNUSUAL, SHORT, ACCEPTED = 0, 1, 2
+"""The verdicts. `SHORT` passed every check but that of cash, for which it has no asset tree."""
+FIRST_BET, BOOK_FULL, FOLLOWED = 4, 8, 16
+"""These add to `ACCEPTED`. With `FOLLOWED`, the asset tree has taken the change too."""
 
 
 @subroutine
-def _spread(gain_if: int, gain_if_not: int, labels: Ints, payoff: Ints) -> None:
-    """Where the claim's assumption fails, the edit is called off and pays nothing."""
+def _spread(holds: int, fails: int, called_off: int, labels: Ints, table: Ints) -> None:
+    """Fills a table from an amount for each side of the claim."""
     for cell in range(len(labels)):
-        payoff[cell] = gain_if if labels[cell] == 0 else gain_if_not if labels[cell] == 1 else 0
+        table[cell] = holds if labels[cell] == 0 else fails if labels[cell] == 1 else called_off
 
 
 @kernel
 def edit_claim(
     # The price tree, in plain cells, and how far they may still shrink.
     cliques: Ints, axes: Ints, homes: Ints, cells: Floats, focus: int, headroom: float,
+    # The user's asset tree. Its focus is `UNCOVERED` if there is none.
+    own_cliques: Ints, own_axes: Ints, own_homes: Ints, own_cells: Ints, own_focus: int,
     # The claim, as `Wager.ordinary` describes it.
     scope: Ints, joint_labels: Ints, labels: Ints, room: int,
     # The ledger, and its limits.
@@ -43,18 +47,18 @@ def edit_claim(
     to: float, seen: float, tolerance: float, max_stake: float, is_solvent: bool,
     # An audit has the gains that the log shows, and any others are no use to it.
     applying: bool, is_logged: bool, logged_if: int, logged_if_not: int,
-) -> tuple[int, int, float, int, int, int, int]:  # fmt: skip
-    """Returns the verdict, the tree's focus, the price before, the gains if the claim holds and if
+) -> tuple[int, int, int, float, int, int, int, int]:  # fmt: skip
+    """Returns the verdict, each tree's focus, the price before, the gains if the claim holds and if
     not, the stake, and what the table's base gains. The ledger and the prices change only if it
     accepts and is `applying`.
     """
     masses = np.empty(2)
     found = weigh(cliques, axes, homes, cells, focus, False, scope, joint_labels, masses)
     if found == UNCOVERED:
-        return UNUSUAL, focus, 0.0, 0, 0, 0, 0
+        return UNUSUAL, focus, own_focus, 0.0, 0, 0, 0, 0
     focus, total = found, masses[0] + masses[1]
     price, opposite = masses[0] / total, masses[1] / total
-    unusual = UNUSUAL, focus, price, 0, 0, 0, 0
+    unusual = UNUSUAL, focus, own_focus, price, 0, 0, 0, 0
     if not (price > 0 and opposite > 0 and is_safe(account, place)):
         return unusual
     if seen >= 0 and (
@@ -78,21 +82,36 @@ def edit_claim(
     if stake > allowed_stake(max_stake, 1, liquidity, 0.0):
         return unusual
 
-    # No one goes negative (equation 7). Either cheap bound on cash may accept.
-    payoff = np.empty(len(joint_labels), np.int64)
-    _spread(gain_if, gain_if_not, labels, payoff)
-    change = payoff[: len(labels)]
-    least = least_with(account, place, change)
-    if not (is_solvent or account[FLOOR] >= stake or account[POINTS] + least >= 0):
-        return SHORT, focus, price, gain_if, gain_if_not, stake, least
+    # No one goes negative (equation 7). A cheap bound may accept, and else the exact minimum.
+    payoff = np.empty(len(joint_labels) + 3, np.int64)
+    change, joint, cash = payoff[: len(labels)], payoff[:-3], payoff[-3:]
+    _spread(gain_if, gain_if_not, 0, labels, change)
+    least, points = least_with(account, place, change), account[POINTS]
+    if not (is_solvent or account[FLOOR] >= stake or points + least >= 0):
+        found = own_focus
+        if found != UNCOVERED:
+            found = weigh(
+                own_cliques, own_axes, own_homes, own_cells, found, False, scope, joint_labels, cash
+            )
+        if found == UNCOVERED:
+            return SHORT, focus, own_focus, price, gain_if, gain_if_not, stake, least
+        own_focus, account[FLOOR] = found, points + min(cash[0], cash[1], cash[2])
+        if points + min(cash[0] + gain_if, cash[1] + gain_if_not, cash[2]) < 0:
+            return UNUSUAL, focus, own_focus, price, 0, 0, 0, 0
 
     verdict = ACCEPTED
-    if applying:  # The assets (equation 11), the book, and the prices (equation 6).
+    if applying:  # The assets (equation 11), the book, the prices (equation 6), and the asset tree.
         verdict |= FIRST_BET if is_empty(account, place) else 0
         add_payoff(account, place, change, room)
         for cell in range(len(change)):
             book[cell] += change[cell]
             verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
-        _spread(gain_if, gain_if_not, joint_labels, payoff)
-        shift(cliques, axes, homes, cells, focus, False, scope, payoff, top, liquidity)
-    return verdict, focus, price, gain_if, gain_if_not, stake, least
+        _spread(gain_if - least, gain_if_not - least, -least, joint_labels, joint)
+        shift(cliques, axes, homes, cells, focus, False, scope, joint, top - least, liquidity)
+        if own_focus != UNCOVERED:
+            found = absorb(
+                own_cliques, own_axes, own_homes, own_cells, own_focus, False, scope, joint
+            )
+            if found != UNCOVERED:
+                verdict, own_focus = verdict | FOLLOWED, found
+    return verdict, focus, own_focus, price, gain_if, gain_if_not, stake, least

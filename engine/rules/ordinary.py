@@ -18,13 +18,20 @@ from oddstree.engine.pricing.edit_kernel import (
     ACCEPTED,
     BOOK_FULL,
     FIRST_BET,
+    FOLLOWED,
     SHORT,
     edit_claim,
 )
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.state.account_array import SAFE
+from oddstree.engine.trees.jit import Ints
+from oddstree.engine.trees.routes import UNCOVERED
 from oddstree.engine.trees.tables import UNITS
+from oddstree.engine.trees.tree import MinTree
+
+_NO_ROWS = np.zeros((0, 0), np.int64)
+_NO_TREE = _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, np.int64), UNCOVERED
 
 
 def accept(
@@ -43,7 +50,7 @@ def accept(
     _, _, user, target, to, given, seen, tolerance, max_stake, _, edit_id = edit.__dict__.values()
     if seen is None:
         seen = -1.0 if recorded is None else recorded
-    account, network = state.accounts.get(user), state.network
+    account, network, assets = state.accounts.get(user), state.network, state.assets
     if account is None or account.is_huge or not type(to) is type(seen) is float:
         return None
     try:
@@ -71,19 +78,24 @@ def accept(
         book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
     max_stake, is_solvent = math.inf if max_stake is None else max_stake, False
     while True:
-        verdict, tree.focus, price, gain_if, gain_if_not, stake, least = edit_claim(
+        own = assets.kept_tree(account) if account in assets.cached else None
+        own_cliques, own_axes, own_homes, own_cells, own_focus = _arrays(own) if own else _NO_TREE
+        verdict, tree.focus, own_focus, price, gain_if, gain_if_not, stake, least = edit_claim(
             shape.cliques, shape.axes, shape.homes, tree.cells, tree.focus, tree.headroom,
+            own_cliques, own_axes, own_homes, own_cells, own_focus,
             members, joint_labels, labels, room,
             account.array, place, book, network.liquidity, network.widest,
             network.rules.account_cells,
             to, seen, tolerance, max_stake, is_solvent,
             applying, logged is not None, gain_if, gain_if_not,
         )  # fmt: skip
+        if own:
+            own.focus = own_focus
         if verdict & ACCEPTED:
             break
         if verdict != SHORT:
             return None
-        cash_if, cash_if_not, cash_otherwise = state.assets.cash_by_side(account, wager)
+        cash_if, cash_if_not, cash_otherwise = assets.cash_by_side(account, wager)
         if min(cash_if + gain_if, cash_if_not + gain_if_not, cash_otherwise) < 0:
             return None
         is_solvent = True
@@ -99,8 +111,10 @@ def accept(
             state.hold(user, scope)
         if verdict & BOOK_FULL:
             component.sum_up()
-        if account in state.assets.cached:
-            state.assets.follow(account, scope, tuple([units - least for units in payoff]))
+        if verdict & FOLLOWED:
+            assets.follow_in_shares(account, scope)
+        elif account in assets.cached:
+            assets.follow(account, scope, tuple([units - least for units in payoff]))
         state.note_trade(seq, scope, stake)
         state.seq, state.time = seq, time
     receipt = edit_receipt(
@@ -108,6 +122,10 @@ def accept(
     )
     effect = Traded(user, ((wager.named, payoff),), None, wager.logged_groups)
     return Event(seq, time, edit, receipt, effect, None, recorded, 0, by)
+
+
+def _arrays(tree: MinTree) -> tuple[Ints, Ints, Ints, Ints, int]:
+    return tree.shape.cliques, tree.shape.axes, tree.shape.homes, tree.cells, tree.focus
 
 
 def _gains_of(effect: Effect, user: str, wager: Wager) -> tuple[int, int] | None:
