@@ -17,7 +17,7 @@ from oddstree.engine.state.account_array import (
     least_with,
 )
 from oddstree.engine.trees.jit import Floats, Ints, kernel, subroutine
-from oddstree.engine.trees.kernels import absorb, shift, weigh
+from oddstree.engine.trees.kernels import shift, visit, weigh
 from oddstree.engine.trees.routes import UNCOVERED
 
 UNUSUAL, SHORT, ACCEPTED = 0, 1, 2
@@ -109,9 +109,10 @@ def edit_claim(
         _spread(gain_if - least, gain_if_not - least, -least, joint_labels, joint)
         shift(cliques, axes, homes, cells, focus, False, scope, joint, top - least, liquidity)
         if own_focus != UNCOVERED:
-            found = absorb(
-                own_cliques, own_axes, own_homes, own_cells, own_focus, False, scope, joint
-            )
+            found = visit(
+                own_cliques, own_axes, own_homes, own_cells, own_focus, False,
+                scope, joint, scope[:0], joint[:0],
+            )  # fmt: skip
             if found != UNCOVERED:
                 verdict, own_focus = verdict | FOLLOWED, found
     return verdict, focus, own_focus, price, gain_if, gain_if_not, stake, least
