@@ -73,11 +73,11 @@ def accept(
         gain_if, gain_if_not = gains
 
     shape, (members, joint_labels, labels, room) = tree.shape, claim
-    place, book = account.place(scope, wager.cells), component.unbooked.get(scope)
-    if book is None:
-        book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
+    place = account.place(scope, wager.cells)
     max_stake, is_solvent = math.inf if max_stake is None else max_stake, False
-    while True:
+    while True:  # Finding the cash below may replace any of these arrays.
+        if (book := component.unbooked.get(scope)) is None:
+            book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
         own = assets.kept_tree(account) if account in assets.cached else None
         own_cliques, own_axes, own_homes, own_cells, own_focus = _arrays(own) if own else _NO_TREE
         verdict, tree.focus, own_focus, price, gain_if, gain_if_not, stake, least = edit_claim(

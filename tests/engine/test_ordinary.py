@@ -120,3 +120,14 @@ def test_a_generator_of_edits_sees_the_market_that_its_last_edit_left():
     market.join("u")
     halving = ({"user": "u", "target": target, "to": market.probability(target) / 2} for _ in "ab")
     assert [each.after for each in market.edit_many(halving)] == pytest.approx([1 / 6, 1 / 12])
+
+
+def test_an_edit_that_builds_the_first_asset_tree_is_in_the_book():
+    state = opened("u", liquidity=100, starting_points=150)
+    # The two bets cancel, which neither cheap bound on cash can see.
+    for target, to in ({"c": "yes"}, 0.2), ({"c": "yes", "b": ["yes", "no"]}, 0.5):
+        assert machine.perform(state, Edit(user="u", target=target, to=to), 0).receipt
+    state = machine.copy_state(state)
+    assert machine.perform(state, Edit(user="u", target={"a": "x"}, to=0.2), 0).receipt
+    assert state.assets.last_asked is not None
+    machine.verify_books(state)
