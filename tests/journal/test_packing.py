@@ -85,6 +85,14 @@ def test_a_pack_that_no_producer_queued_is_garbage(journal):
     assert reasons(work(journal, join("ann"), edit(1))) == ["invalid", None, None]
 
 
+def test_a_lane_that_someone_else_emptied_counts_as_empty(journal):
+    submit(opened(journal), *edits(5))
+    journal.store.call("DEL", journal.store.keys.commands)
+    assert journal.queue.depth() == 0
+    submit(journal, *edits(2), max_depth=3)
+    assert journal.queue.depth() == 2
+
+
 def test_the_log_reads_the_same_whether_its_events_are_packed_or_not(journal):
     traded(journal)
     packed = readings(journal)

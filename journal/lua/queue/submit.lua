@@ -1,4 +1,5 @@
 --include archive/old_ids
+--include queue/lanes
 -- Queues all of the commands or none. Returns what `ids` held for each: '' if it was unknown or
 -- queued, else the seq of its outcome. From ARGV[3] on come the commands' ids, and then four
 -- arguments for each entry: how many commands it has, their bytes, a lone one's seen, and by.
@@ -7,8 +8,9 @@ local old, max_depth, count = open_old_ids(KEYS[5]), tonumber(ARGV[1]), tonumber
 local IDS_AT_ONCE = 1000
 
 if redis.call('EXISTS', head) == 0 then return 'no market' end
-local depth = redis.call('XLEN', lane) + math.max(0, redis.call('HGET', packs, 'extra') or 0)
+local depth = depth_of(lane, packs)
 if max_depth and depth > 0 and depth + count > max_depth then return depth end
+if depth == 0 then redis.call('DEL', packs) end
 
 for i = count + 3, #ARGV, 4 do
   local held, bytes, seen, by = tonumber(ARGV[i]), unpack(ARGV, i + 1, i + 3)
