@@ -1,10 +1,13 @@
 """What `/metrics` says. The market's figures come from Redis, so they hold with no worker."""
 
 import asyncio
+from bisect import bisect_left
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import accumulate
 
-from prometheus_client import Counter, Histogram, Metric, generate_latest
+from prometheus_client import Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 
 from oddstree.journal.errors import JournalError
@@ -51,32 +54,26 @@ class _Scrape:
         return self.families
 
 
+@dataclass(slots=True)
+class _Traffic:
+    """One route's requests, by status and by the first of `_BUCKETS` that holds their time."""
+
+    statuses: Counter[int] = field(default_factory=Counter)
+    buckets: list[int] = field(default_factory=lambda: [0] * (len(_BUCKETS) + 1))
+    seconds: float = 0.0
+
+
 class Metrics:
     """Every label comes from the server's own names, so no caller can make them grow."""
 
     def __init__(self) -> None:
-        self._requests = Counter(
-            "oddstree_http_requests",
-            "Requests that this process answered.",
-            ["market", "route", "status"],
-            registry=None,
-        )
-        self._durations = Histogram(
-            "oddstree_http_request_seconds",
-            "From a request to its answer. For a command, that is the whole way to its receipt.",
-            ["market", "route"],
-            registry=None,
-            buckets=_BUCKETS,
-        )
-        self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
+        self._routes: defaultdict[tuple[str, str], _Traffic] = defaultdict(_Traffic)
 
     def observe(self, market: str, route: str, status: int, seconds: float) -> None:
-        if (labels := (market, route, status)) not in self._series:
-            series = self._requests.labels(*labels), self._durations.labels(market, route)
-            self._series[labels] = series
-        requests, durations = self._series[labels]
-        requests.inc()
-        durations.observe(seconds)
+        traffic = self._routes[market, route]
+        traffic.statuses[status] += 1
+        traffic.buckets[bisect_left(_BUCKETS, seconds)] += 1
+        traffic.seconds += seconds
 
     async def render(self, markets: list[Served]) -> bytes:
         found = await asyncio.gather(*map(_read, markets))
@@ -90,16 +87,27 @@ class Metrics:
         families = [up, *_gauges(statuses), *_labelled(statuses), *_timings(readings), streams]
         return generate_latest(_Scrape([*families, *self._traffic(markets)]))
 
-    def _traffic(self, markets: list[Served]) -> Iterator[Metric]:
+    def _traffic(self, markets: list[Served]) -> tuple[Metric, Metric]:
         """Requests to these markets, and those that were not admitted to any."""
         names = {"", *(market.name for market in markets)}
-        for family in (*self._requests.collect(), *self._durations.collect()):
-            family.samples = [
-                sample
-                for sample in family.samples
-                if sample.labels["market"] in names and not sample.name.endswith("_created")
-            ]
-            yield family
+        requests = CounterMetricFamily(
+            "oddstree_http_requests",
+            "Requests that this process answered.",
+            labels=["market", "route", "status"],
+        )
+        durations = HistogramMetricFamily(
+            "oddstree_http_request_seconds",
+            "From a request to its answer. For a command, that is the whole way to its receipt.",
+            labels=["market", "route"],
+        )
+        bounds = [*(str(float(bound)) for bound in _BUCKETS), "+Inf"]
+        for (market, route), traffic in self._routes.items():
+            if market in names:
+                for status, count in traffic.statuses.items():
+                    requests.add_metric([market, route, str(status)], count)
+                buckets = list(zip(bounds, accumulate(traffic.buckets), strict=True))
+                durations.add_metric([market, route], buckets, traffic.seconds)
+        return requests, durations
 
 
 async def _read(market: Served) -> tuple[Status, WorkerMetrics] | None:

@@ -74,6 +74,8 @@ APPLYING_SECONDS: Final = 0.002
 APPLYING_STEP: Final = 16
 APPLYING_EVENTS: Final = 128
 """When more come at once, the thread applies them all, which is quicker in one go."""
+GATHERED_REQUESTS: Final = 48
+"""With so many waiting to be queued, an append starts at once."""
 TURNS_PER_USER: Final = 2
 """How many of a user's reads may stand before another user's, on a thread that all share."""
 TURNS_PER_TOKEN: Final = 8

@@ -71,10 +71,11 @@ class Allowance:
         self._tokens = _Buckets(rate, burst)
         self._users = _Buckets(rate * share, burst * share)
         self._advice = advice
+        self._is_used = False
 
     def require(self, sender: Sender, amount: float = 0) -> None:
         """Raises `rate_limited` unless the sender can afford `amount` now."""
-        if sender.trusted:
+        if sender.trusted or not self._is_used:
             return
         if sender.user is not None:
             if (wait := self._users.wait(sender.account, amount)) > 0:
@@ -87,16 +88,17 @@ class Allowance:
             raise self._refusal("This token", wait)
 
     def allows(self, sender: Sender) -> bool:
-        try:
-            self.require(sender)
-        except Problem:
-            return False
-        return True
+        """Whether `require` would let the sender pass."""
+        if sender.trusted or not self._is_used:
+            return True
+        is_overdrawn = sender.user is not None and self._users.wait(sender.account, 0) > 0
+        return not is_overdrawn and self._tokens.wait(sender.token, 0) <= 0
 
     def charge(self, sender: Sender, amount: float) -> None:
         """A negative amount gives back what was charged beforehand and not spent."""
         if sender.trusted or not amount:
             return
+        self._is_used = True
         if sender.user is not None:
             before, most = self._users.level(sender.account), self._users.burst
             self._users.add(sender.account, amount)

@@ -20,11 +20,11 @@ class Load:
     In the backlog it holds `seconds` of its sender's room and has paid `charged_bytes`.
     """
 
-    __slots__ = "canonical", "charged_bytes", "cost", "seconds", "sender", "submission"
+    __slots__ = "canonical", "charged_bytes", "cost", "key", "seconds", "sender", "submission"
 
     def __init__(self, submission: Submission, sender: Sender, cost: Cost) -> None:
         self.submission, self.sender, self.cost = submission, sender, cost
-        self.canonical = submission.command.canonical()
+        self.key, self.canonical = submission.command.key, submission.command.canonical()
         self.seconds, self.charged_bytes = 0.0, 0
 
 

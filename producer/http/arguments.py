@@ -64,6 +64,8 @@ def read_query(request: Request, *models: type[Model]) -> dict[str, Any]:
 
 def read_path(request: Request) -> dict[str, str]:
     """The path's arguments. They are still escaped, because routing is done on the raw path."""
+    if "%" not in request.scope["path"]:
+        return dict(request.scope["path_params"])
     try:
         return {name: unquote(text, errors="strict") for name, text in request.path_params.items()}
     except UnicodeDecodeError:
@@ -72,11 +74,16 @@ def read_path(request: Request) -> dict[str, str]:
 
 def header(request: Request, name: str) -> str:
     """The first header of this name, or else nothing. `request.headers` takes thrice as long."""
-    wanted = name.lower().encode()
+    wanted = _as_sent(name)
     for each, value in request.scope["headers"]:
         if each == wanted:
             return str(value, "latin-1")
     return ""
+
+
+@cache
+def _as_sent(name: str) -> bytes:
+    return name.lower().encode()
 
 
 def header_number(request: Request, name: str) -> int | None:

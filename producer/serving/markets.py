@@ -72,6 +72,7 @@ class Served:
 class Markets:
     def __init__(self, settings: ApiSettings) -> None:
         self._settings = settings
+        self._operator_token = (settings.operator_token or "").strip().encode()
         self._served: dict[str, Served] = {}
         self._listed = -limits.LISTING_SECONDS
 
@@ -116,10 +117,12 @@ class Markets:
 
     async def admit(self, name: str, secret: str) -> tuple[Served, Caller]:
         """The market and its caller. Only the operator learns whether a market exists."""
-        market = await self.find(name)
-        if market is None and self._is_operator(secret):
-            raise Problem("not_found", f"This API serves no market {name[:80]!r}.")
-        if market is not None and (caller := await self._identify(market, secret)):
+        market = self._served.get(name) or await self.find(name)
+        if self._is_operator(secret):
+            if market is None:
+                raise Problem("not_found", f"This API serves no market {name[:80]!r}.")
+            return market, OPERATOR
+        if market is not None and (caller := await market.gate.identify(secret)):
             return market, caller
         raise unknown_token(secret)
 
@@ -134,12 +137,9 @@ class Markets:
                 return caller, [market]
         raise unknown_token(secret)
 
-    async def _identify(self, market: Served, secret: str) -> Caller | None:
-        return OPERATOR if self._is_operator(secret) else await market.gate.identify(secret)
-
     def _is_operator(self, secret: str) -> bool:
-        token = (self._settings.operator_token or "").strip()
-        return bool(token) and hmac.compare_digest(secret.encode(), token.encode())
+        token = self._operator_token
+        return bool(token) and hmac.compare_digest(secret.encode(), token)
 
     def _journal(self, name: str) -> Journal:
         return Journal(self._settings.redis_url, name, self._settings.archive)

@@ -1,7 +1,7 @@
 """Who has lately sent each id, so that an outcome can be looked up by its id alone."""
 
 import asyncio
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Iterable
 
 from oddstree.journal import Journal
@@ -14,6 +14,7 @@ class Owners:
     def __init__(self, journal: Journal, replica: Replica) -> None:
         self._journal, self._replica = journal, replica
         self._users: OrderedDict[str | None, tuple[str, ...]] = OrderedDict()
+        self._unsorted: deque[Key] = deque(maxlen=limits.RECENT_IDS)
         self._recalled: asyncio.Task[None] | None = None
 
     async def of(self, command_id: str) -> tuple[str, ...]:
@@ -21,11 +22,17 @@ class Owners:
         if self._recalled is None:
             self._recalled = asyncio.create_task(self._recall())
         await asyncio.shield(self._recalled)
+        self._sort()
         return self._users.get(command_id, ())
 
     def note(self, keys: Iterable[Key]) -> None:
+        """Few callers ask by id alone, so the work is left until one does."""
+        self._unsorted.extend(keys)
+
+    def _sort(self) -> None:
         users = self._users
-        for user, command_id in keys:
+        while self._unsorted:
+            user, command_id = self._unsorted.popleft()
             known = users.get(command_id, ())
             if user and user not in known:
                 users[command_id] = (known[0], user) if known else (user,)

@@ -164,7 +164,7 @@ class Submitter:
 
     def close(self) -> None:
         for appender in self._appenders.values():
-            appender.close()
+            appender.thread.close()
 
     async def _run_admitted(
         self, loads: Sequence[Load], urgent: bool, deadline: float
@@ -179,7 +179,7 @@ class Submitter:
             if appended.cancelled() or appended.exception():
                 outcomes.wake()
                 return
-            self.owners.note([each.command.key for each in submissions])
+            self.owners.note([load.key for load in loads])
             if any(appended.result()):
                 outcomes.wake()
 

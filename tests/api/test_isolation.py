@@ -104,17 +104,18 @@ def test_a_user_whose_brief_work_runs_long_is_sent_to_the_thread_alone():
     assert costly.at_once(Sender("token", "bob"), thread, lambda: "done") == "done"
 
 
-def test_concurrent_commands_share_one_append(redis_server):
+@pytest.mark.parametrize(("count", "appends"), [(limits.GATHERED_REQUESTS, 1), (200, 2)])
+def test_concurrent_commands_share_an_append(redis_server, count, appends):
     async def scenario(served):
-        commands = [Edit.parse(edit("amy", 0.6, id=str(number))) for number in range(200)]
+        commands = [Edit.parse(edit("amy", 0.6, id=str(number))) for number in range(count)]
         await asyncio.gather(*(send(served, each, None, wait=0) for each in commands))
 
     with Journal(redis_server.url) as journal:
         journal.log.open(open_market(MarketSpec.parse(LAUNCH), 0))
         journal.store.call("CONFIG", "RESETSTAT")
         on_served(journal, scenario)
-        assert journal.store.info("commandstats")["cmdstat_eval"].startswith("calls=1,")
-        assert journal.queue.depth() == 200
+        assert journal.store.info("commandstats")["cmdstat_eval"].startswith(f"calls={appends},")
+        assert journal.queue.depth() == count
 
 
 def test_a_thread_refuses_work_past_its_capacity():
