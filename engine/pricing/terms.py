@@ -156,7 +156,7 @@ def has_room(network: Network, account: Account, span: float) -> bool:
 
 def require_span(network: Network, account: Account, payoffs: Tables) -> None:
     span, points = account.span, account.points
-    widest = network.widest
+    widest = network.rules.entry_liquidities * network.liquidity
     for scope, payoff in payoffs.items():
         held = account.table(scope) or (0,) * len(payoff)
         total = list(map(add, held, payoff))

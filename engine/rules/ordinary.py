@@ -76,8 +76,8 @@ def accept(
     place = account.place(scope, wager.cells)
     max_stake, is_solvent = math.inf if max_stake is None else max_stake, False
     while True:  # Finding the cash below may replace any of these arrays.
-        if (book := component.unbooked.get(scope)) is None:
-            book = component.unbooked[scope] = np.zeros(wager.cells, np.int64)
+        unbooked = component.unbooked.get(scope)
+        book = np.zeros(wager.cells, np.int64) if unbooked is None else unbooked
         own = assets.kept_tree(account) if account in assets.cached else None
         own_cliques, own_axes, own_homes, own_cells, own_focus = _arrays(own) if own else _NO_TREE
         verdict, tree.focus, own_focus, price, gain_if, gain_if_not, stake, least = edit_claim(
@@ -107,6 +107,8 @@ def accept(
         tree.log_scale += (top - least) / network.liquidity
         component.count_edit()
         account.changes += 1
+        if unbooked is None:
+            component.book_later(scope, book)
         if verdict & FIRST_BET:
             state.hold(user, scope)
         if verdict & BOOK_FULL:

@@ -15,6 +15,7 @@ from oddstree.engine.trees.triangulation import Triangulation
 if TYPE_CHECKING:
     from oddstree.engine.state.network import Network
 
+_MOST_UNBOOKED = 4_096
 _EDITS_BETWEEN_REBUILDS = 100_000
 _WEAR_IN_LOGS = 100
 """A large log has a larger rounding error than a plain float, so such trees are rebuilt sooner."""
@@ -54,6 +55,12 @@ class Component:
         if self.unbooked:
             self.sum_up()
         return self._factors
+
+    def book_later(self, scope: Scope, change: Ints) -> None:
+        """Takes the first unbooked change of a scope. Further edits add to it in place."""
+        if len(self.unbooked) >= _MOST_UNBOOKED:
+            self.sum_up()
+        self.unbooked[scope] = change
 
     def sum_up(self) -> None:
         """Moves what is unbooked into the book, where a sum may pass 64 bits."""

@@ -1,6 +1,7 @@
 """The compiled edit agrees with the general one, and large sums stay exact."""
 
 import random
+from itertools import combinations
 
 import pytest
 
@@ -10,6 +11,7 @@ from oddstree.engine.messages.commands import Edit, Join, Sell
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.rules import ordinary
 from oddstree.engine.rules.turn import Turn, take
+from oddstree.engine.state import components
 from oddstree.engine.state.accounts import Account
 
 CHAIN = [
@@ -131,3 +133,24 @@ def test_an_edit_that_builds_the_first_asset_tree_is_in_the_book():
     assert machine.perform(state, Edit(user="u", target={"a": "x"}, to=0.2), 0).receipt
     assert state.assets.last_asked is not None
     machine.verify_books(state)
+
+
+def test_edits_of_ever_new_claims_leave_little_unbooked(monkeypatch):
+    monkeypatch.setattr(components, "_MOST_UNBOOKED", 10)
+    state = opened("u", liquidity=1, starting_points=1000)
+    unbooked = state.network.component_of[0].unbooked
+    targets = [{"c": "no", "d": list(pair)} for pair in combinations("0123456789", 2)]
+    for target in targets:
+        assert machine.perform(state, Edit(user="u", target=target, to=0.9, seen=0.0), 0).rejected
+    assert not unbooked
+    for target in targets:
+        assert machine.perform(state, Edit(user="u", target=target, to=0.2), 0).receipt
+    assert 0 < len(unbooked) <= 10
+    machine.verify_books(state)
+
+
+def test_a_refusal_gives_the_widest_table_of_the_largest_liquidity():
+    state = opened("u", liquidity=1e7, starting_points=1e9)
+    state.accounts["u"].add((3,), (0,) * 9 + (10**18,))
+    refused = machine.perform(state, Edit(user="u", target={"a": "x"}, to=0.5), 0).rejected
+    assert "One table may span 100,000,000,000 points" in refused.message
