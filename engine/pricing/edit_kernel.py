@@ -43,7 +43,7 @@ def edit_claim(
     scope: Ints, joint_labels: Ints, labels: Ints, room: int,
     # The ledger, and its limits.
     account: Ints, place: int, book: Ints, liquidity: float, widest: int, most_cells: int,
-    # The edit. `seen` is -1 if there is none.
+    # The edit. `seen` is NaN if there is none.
     to: float, seen: float, tolerance: float, max_stake: float, is_solvent: bool,
     # An audit has the gains that the log shows, and any others are no use to it.
     applying: bool, is_logged: bool, logged_if: int, logged_if_not: int,
@@ -61,7 +61,7 @@ def edit_claim(
     unusual = UNUSUAL, focus, own_focus, price, 0, 0, 0, 0
     if not (price > 0 and opposite > 0 and is_safe(account, place)):
         return unusual
-    if seen >= 0 and (
+    if not math.isnan(seen) and (
         has_worsened(price, seen, to, tolerance, 0.0)
         or has_worsened(opposite, 1 - seen, 1 - to, tolerance, 0.0)
     ):

@@ -49,7 +49,7 @@ def accept(
     """
     _, _, user, target, to, given, seen, tolerance, max_stake, _, edit_id = edit.__dict__.values()
     if seen is None:
-        seen = -1.0 if recorded is None else recorded
+        seen = math.nan if recorded is None else recorded
     account, network, assets = state.accounts.get(user), state.network, state.assets
     if account is None or account.is_huge or not type(to) is type(seen) is float:
         return None
