@@ -209,7 +209,8 @@ class Assets:
 
     def expected_in(self, account: Account, cases: Sequence[Case]) -> float | None:
         """Expected assets given one of the disjoint cases; `None` if none is possible."""
-        mean = scenarios.average(self._network, cases, lambda world: world.expect(account.tables))
+        tables = account.tables
+        mean = scenarios.average(self._network, cases, lambda world: world.expect(tables))
         return None if mean is None else account.points + float(mean)
 
     def tree(self, account: Account) -> MinTree:

@@ -153,9 +153,13 @@ class Account:
                 return tuple(change.tolist())
         except OverflowError:
             pass
-        array, change = self.array.astype(object), np.array(payoff, object)
-        account_array.add_payoff(array, place, change, room)
-        self._keep(array)
+        # In Python's integers, on an account that has only the figures and this table.
+        indexes = [*range(FIRST_PLACE), *range(place, place + ENTRIES + len(payoff))]
+        part, change = self.array[indexes].astype(object), np.array(payoff, object)
+        account_array.add_payoff(part, FIRST_PLACE, change, room)
+        self._put(indexes, part)
+        if self.is_huge:
+            self._keep(self.array)
         return tuple(change.tolist())
 
     def restore(self, tables: dict[Scope, Table], bases: dict[Scope, int]) -> None:
@@ -176,7 +180,7 @@ class Account:
         except OverflowError:
             self.array, self.is_huge = array, True
 
-    def _put(self, index: int, units: int) -> None:
+    def _put(self, index: int | list[int], units: int | Cells) -> None:
         try:
             self.array[index] = units
         except OverflowError:

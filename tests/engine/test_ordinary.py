@@ -1,6 +1,7 @@
 """The compiled edit agrees with the general one, and large sums stay exact."""
 
 import random
+import tracemalloc
 from itertools import combinations
 
 import pytest
@@ -154,3 +155,25 @@ def test_a_refusal_gives_the_widest_table_of_the_largest_liquidity():
     state.accounts["u"].add((3,), (0,) * 9 + (10**18,))
     refused = machine.perform(state, Edit(user="u", target={"a": "x"}, to=0.5), 0).rejected
     assert "One table may span 100,000,000,000 points" in refused.message
+
+
+def test_an_audit_holds_an_edit_to_a_recorded_price_below_zero():
+    state = opened("u")
+    event = machine.decide(state, Edit(user="u", target={"a": "x"}, to=0.5), 0)
+    event.seen = -1.0
+    with pytest.raises(machine.Discrepancy, match="terms_worsened"):
+        machine.verify(state, event)
+
+
+def test_a_payoff_too_large_for_the_kernel_copies_no_other_table():
+    account = Account()
+    account.add((0,), (0, 1) * 50_000)
+    account.add((1,), (2**61, 2**61))
+    tracemalloc.start()
+    try:
+        assert account.add((1,), (3, 10)) == (0, 7)
+        _, most_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert most_bytes < 50_000
+    assert (account.points, account.span, account.base((1,))) == (2**61 + 3, 8, 2**61 + 3)
