@@ -121,6 +121,7 @@ class Decider:
         """Adds the renewal's event to the batch, if it trades."""
         if renewal in self._spoilers:
             return
+        stopwatch, started = Stopwatch(), perf_counter()
         try:
             if (event := renew(market.state, renewal, max(time, market.state.time))) is None:
                 return
@@ -130,6 +131,7 @@ class Decider:
             self._spoilers.append(renewal)
             return
         self._apply(market.state, renewal, event)
+        sealed.spent = stopwatch.spent(started, perf_counter())
         batch.add(sealed, event)
         market.head = batch.head
 
