@@ -47,7 +47,8 @@ def unpack_entry(entry: list[Any], wanted: range = range(sys.maxsize)) -> list[S
     events = list(map(Sealed, held[start:stop], hashes, bodies))
     if len(fields) > 4:
         for sealed, microseconds in zip(events, fields[5].split()[start:], strict=False):
-            sealed.spent = int(microseconds) / 1e6
+            # No hash covers the times, so damage to them must not make the events unreadable.
+            sealed.spent = int(microseconds) / 1e6 if microseconds.isdigit() else 0.0
     return events
 
 

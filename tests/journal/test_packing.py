@@ -145,3 +145,12 @@ def test_a_damaged_entry_is_named_by_its_first_event(journal):
     journal.store.pipeline([("DEL", events), ("XADD", events, opening, *fields), cut])
     with pytest.raises(BrokenChain, match="Event 1 does not match its hash"):
         list(journal.log.read())
+
+
+def test_damage_to_the_workers_times_hides_no_event(journal):
+    work(opened(journal), join("ann"), *edits(2))
+    whole, events = list(journal.log.read()), journal.store.keys.events
+    (opening, fields), (last, packed) = journal.store.call("XRANGE", events, "-", "+")
+    damaged = "XADD", events, last, *packed[:4], "spent", "0 2x00 0"
+    journal.store.pipeline([("DEL", events), ("XADD", events, opening, *fields), damaged])
+    assert list(journal.log.read()) == whole
