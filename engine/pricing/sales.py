@@ -34,14 +34,13 @@ def sold_part(units: int, kept: int) -> int:
 def tables_sold(account: Account, number: int, kept: int) -> dict[Scope, Table]:
     return {
         scope: tuple([sold_part(units, kept) for units in table])
-        for scope, table in account.tables.items()
-        if number in scope
+        for scope, table in account.tables_on(number).items()
     }
 
 
 def require_sellable(state: State, account: Account, question: Question, time: int) -> None:
     question.require_open(time)
-    for number in sorted(set().union(*(s for s in account.tables if question.number in s))):
+    for number in sorted(set().union(*account.tables_on(question.number))):
         if (named := state.network.questions[number]).status(time) != "open":
             raise named.refusal(time, f"and your tables on {question.id!r} name it")
 

@@ -97,6 +97,11 @@ class Account:
         table = tuple(self.array[start : start + self.array.item(place + SIZE)].tolist())
         return table if any(table) else None
 
+    def tables_on(self, question: int) -> dict[Scope, Table]:
+        """Those of `tables` that name one question."""
+        named = [scope for scope in self.places if question in scope]
+        return {scope: table for scope in named if (table := self.table(scope))}
+
     def base(self, scope: Scope) -> int:
         place = self.places.get(scope)
         return 0 if place is None else self.array.item(place + BASE)
