@@ -22,25 +22,25 @@ class Owners:
         if self._recalled is None:
             self._recalled = asyncio.create_task(self._recall())
         await asyncio.shield(self._recalled)
-        self._sort()
+        self._sort(self._unsorted)
+        self._unsorted.clear()
         return self._users.get(command_id, ())
 
     def note(self, keys: Iterable[Key]) -> None:
         """Few callers ask by id alone, so the work is left until one does."""
-        self._unsorted.extend(keys)
+        self._unsorted.extend(filter(all, keys))  # Not the operator's, nor renewals.
 
-    def _sort(self) -> None:
+    def _sort(self, keys: Iterable[Key]) -> None:
         users = self._users
-        while self._unsorted:
-            user, command_id = self._unsorted.popleft()
+        for user, command_id in keys:
             known = users.get(command_id, ())
-            if user and user not in known:
+            if user not in known:
                 users[command_id] = (known[0], user) if known else (user,)
         for _ in range(len(users) - limits.RECENT_IDS):
             users.popitem(False)
 
     async def _recall(self) -> None:
-        """Learns the owners of ids from before this process began."""
+        """Learns the owners of ids from before this process began, which count as the oldest."""
 
         def keys() -> list[Key]:
             log, found = self._journal.log, list[Key]()
@@ -51,7 +51,7 @@ class Owners:
             return found
 
         try:
-            self.note(await asyncio.to_thread(keys))
+            self._sort(filter(all, await asyncio.to_thread(keys)))
         except Exception:
             self._recalled = None
             raise

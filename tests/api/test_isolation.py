@@ -118,6 +118,20 @@ def test_concurrent_commands_share_an_append(redis_server, count, appends):
         assert journal.queue.depth() == count
 
 
+def test_only_a_users_newer_id_takes_the_place_of_a_recent_one(market, monkeypatch):
+    async def scenario(served):
+        owners = served.submitter.owners
+        await served.replica.reach(2)
+        await send(served, Edit.parse(edit("amy", 0.6, id="x")), None, wait=0)
+        assert await owners.of("x") == ("amy",)  # The two joins are recalled now, and are older.
+        owners.note([("bob", "y"), ("amy", None), ("", "close"), ("", None)])
+        assert (await owners.of("x"), await owners.of("y")) == (("amy",), ("bob",))
+
+    monkeypatch.setattr(limits, "RECENT_IDS", 2)
+    market.stop_worker()
+    on_served(market.journal, scenario)
+
+
 def test_a_thread_refuses_work_past_its_capacity():
     async def scenario():
         thread, release = WorkThread("reads", capacity=1), threading.Event()
