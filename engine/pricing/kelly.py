@@ -21,7 +21,7 @@ def forecast_gains(
     """
     sides = [side for side, log in enumerate(odds.logs) if log > -math.inf]
     rounding = 2 + NOISE * liquidity
-    ratios = _best_log_ratios(
+    ratios = best_log_ratios(
         np.array([odds.logs[side] for side in sides]),
         np.array(_uncertain([belief[side] for side in sides])),
         np.array([cash[side] / liquidity for side in sides]),
@@ -45,7 +45,7 @@ def _uncertain(belief: list[float]) -> list[float]:
 
 
 @kernel
-def _best_log_ratios(
+def best_log_ratios(
     log_prices: Floats, belief: Floats, assets: Floats, most_lost: Floats, kelly: float
 ) -> Floats:
     """Bisects along p(t) ∝ p^(1-t) q^t for where the slope of expected utility turns negative.

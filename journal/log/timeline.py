@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from itertools import takewhile
+from itertools import islice, takewhile
 from time import thread_time
 
 from pydantic_core import to_json
@@ -70,8 +70,7 @@ def _travel(
         if time < (start_time := from_milliseconds(state.time)):
             raise Rejected("invalid", f"The log begins later, at {start_time.isoformat()}.")
         events = takewhile(lambda event: from_milliseconds(event.time) <= time, events)
-    while state.seq != seq and (event := next(events, None)) is not None:
-        machine.apply(state, event)
+    machine.apply_all(state, events if seq is None else islice(events, max(seq - state.seq, 0)))
 
 
 def _require_event(seq: int | None, last: int) -> None:

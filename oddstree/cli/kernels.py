@@ -1,5 +1,10 @@
 """Loads the compiled kernels, and explains the wait on the one occasion when there is one."""
 
+import gc
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
 from typing import Any
 
 from oddstree.cli.output import note
@@ -23,6 +28,7 @@ def load_kernels() -> None:
             if not self.announced:
                 self.announced = True
                 note("Compiling the market's kernels. This happens once, and takes up to 30 s.")
+                _hurry(stack)
 
         def on_end(self, _: Any) -> None:
             ready = sum(bool(kernel.signatures) for kernel in KERNELS)
@@ -30,8 +36,23 @@ def load_kernels() -> None:
                 self.lines = due
                 note(f"Compiled {ready} of {len(KERNELS)}.")
 
-    with event.install_listener("numba:compile", Announcer()):
+    with ExitStack() as stack, event.install_listener("numba:compile", announcer := Announcer()):
         warm_up()
+    if announcer.announced:
+        announcer.on_end(None)  # Those from the second core were only loaded.
+
+
+def _hurry(stack: ExitStack) -> None:
+    """Until the stack closes, collects no garbage, and has a second core compile the last kernels.
+
+    Whatever that process leaves undone, this one does in its turn.
+    """
+    gc.disable()
+    stack.callback(gc.enable)
+    if (os.cpu_count() or 1) > 1:
+        command = [sys.executable, "-P", "-m", "oddstree.engine.late_kernels"]
+        helper = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        stack.callback(helper.kill)
 
 
 if __name__ == "__main__":

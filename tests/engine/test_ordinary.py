@@ -7,7 +7,7 @@ from itertools import combinations
 import pytest
 
 from oddstree import Market
-from oddstree.engine import machine
+from oddstree.engine import late_kernels, machine
 from oddstree.engine.messages.commands import Edit, Join, Sell
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.rules import ordinary
@@ -177,3 +177,9 @@ def test_a_payoff_too_large_for_the_kernel_copies_no_other_table():
         tracemalloc.stop()
     assert most_bytes < 50_000
     assert (account.points, account.span, account.base((1,))) == (2**61 + 3, 8, 2**61 + 3)
+
+
+def test_the_kernels_compiled_on_a_second_core_are_those_that_a_market_uses():
+    machine.warm_up()
+    for kernel, signature in late_kernels.SIGNATURES:
+        assert signature in kernel.signatures, kernel
