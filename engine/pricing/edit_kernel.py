@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from oddstree.engine.pricing.scoring import allowed_stake, claim_gains, has_room, has_worsened
+from oddstree.engine.pricing.scoring import MOST_UNITS, allowed_stake, claim_gains, has_worsened
 from oddstree.engine.state.account_array import (
     CELLS,
     FLOOR,
@@ -15,6 +15,7 @@ from oddstree.engine.state.account_array import (
     is_empty,
     is_safe,
     least_with,
+    top_of,
 )
 from oddstree.engine.trees.jit import Floats, Ints, kernel, subroutine
 from oddstree.engine.trees.kernels import shift, visit, weigh
@@ -75,7 +76,7 @@ def edit_claim(
         return unusual
     if top >= SAFE or (stake + top) / liquidity > headroom:
         return unusual
-    if not has_room(account[POINTS], account[SPAN] + stake + top, widest):
+    if top_of(account, place) + stake + top > widest or account[SPAN] + stake + top > MOST_UNITS:
         return unusual
     if account[CELLS] + room > most_cells:
         return unusual

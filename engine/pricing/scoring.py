@@ -128,12 +128,6 @@ def allowed_stake(max_stake: float, tables: int, liquidity: float, lean: float) 
     return max(max_stake * UNITS + tables * (2 + 2 * NOISE * liquidity) + lean, 0.0)
 
 
-@shared
-def has_room(points: int, span: float, widest: int) -> bool:
-    """Whether tables that span so much together are surely within an account's limits."""
-    return span <= widest and span + points <= MOST_UNITS
-
-
 class Limits(NamedTuple):
     low: float | None
     high: float | None

@@ -151,7 +151,8 @@ def require_room(network: Network, account: Account, payoffs: Tables, span: int)
 
 def has_room(network: Network, account: Account, span: float) -> bool:
     """Whether any payoffs that span so much would surely pass `require_span`."""
-    return scoring.has_room(account.points, account.span + span, network.widest)
+    span += account.span
+    return span <= network.widest and span + account.points <= MOST_UNITS
 
 
 def require_span(network: Network, account: Account, payoffs: Tables) -> None:

@@ -22,6 +22,15 @@ def is_empty(account: Cells, place: int) -> bool:
 
 
 @shared
+def top_of(account: Cells, place: int) -> int:
+    """A table's largest entry, and so its span."""
+    top = 0
+    for cell in range(account[place + SIZE]):
+        top = max(top, account[place + ENTRIES + cell])
+    return top
+
+
+@shared
 def least_with(account: Cells, place: int, payoff: Cells) -> int:
     """The least entry of a table once it has taken a payoff."""
     least: int = account[place + ENTRIES] + payoff[0]

@@ -183,3 +183,18 @@ def test_the_kernels_compiled_on_a_second_core_are_those_that_a_market_uses():
     machine.warm_up()
     for kernel, signature in late_kernels.SIGNATURES:
         assert signature in kernel.signatures, kernel
+
+
+def test_the_limit_on_a_span_is_that_of_each_table_in_the_kernel_too():
+    state, reasons = opened("uv", liquidity=1, starting_points=1e6), []
+    for target in [{"a": "x"}] * 130 + [{"c": "yes"}] * 260:  # Each turn adds 41 to a span.
+        edit = Edit(user="u", target=target, to=1 - 1e-9)
+        expected = take(Turn(state, 0), edit).rejected
+        compiled = ordinary.accept(state, edit, 0, None, None, True)
+        reasons.append("compiled" if compiled else expected and expected.reason)
+        if not (compiled or expected):
+            machine.perform(state, edit, 0)
+        machine.perform(state, Edit(user="v", target=target, to=1e-9), 0)
+        assert not (compiled and expected)
+    assert "compiled" in reasons[300:]
+    assert reasons[-1] == "too_complex"
