@@ -12,6 +12,9 @@ from oddstree.cli.output import note
 _LINES = 6
 """At most this many lines of progress."""
 
+hurrying = ExitStack()
+"""Closing this ends the process that helps to compile. Do so before leaving by `os._exit`."""
+
 
 def load_kernels() -> None:
     from numba.core import event
@@ -28,7 +31,7 @@ def load_kernels() -> None:
             if not self.announced:
                 self.announced = True
                 note("Compiling the market's kernels. This happens once, and takes up to 30 s.")
-                _hurry(stack)
+                _hurry(hurrying)
 
         def on_end(self, _: Any) -> None:
             ready = sum(bool(kernel.signatures) for kernel in KERNELS)
@@ -36,7 +39,7 @@ def load_kernels() -> None:
                 self.lines = due
                 note(f"Compiled {ready} of {len(KERNELS)}.")
 
-    with ExitStack() as stack, event.install_listener("numba:compile", announcer := Announcer()):
+    with hurrying, event.install_listener("numba:compile", announcer := Announcer()):
         warm_up()
     if announcer.announced:
         announcer.on_end(None)  # Those from the second core were only loaded.
