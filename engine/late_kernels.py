@@ -1,6 +1,6 @@
 """The kernels that `warm_up` reaches last. Running this compiles them, on a second core.
 
-`warm_up` needs none of them before this is done, so the two never write the same cache file.
+This is usually done long before `warm_up` needs them. It compiles any that are still missing.
 """
 
 from typing import Any

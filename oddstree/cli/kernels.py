@@ -31,7 +31,7 @@ def load_kernels() -> None:
             if not self.announced:
                 self.announced = True
                 note("Compiling the market's kernels. This happens once, and takes up to 30 s.")
-                _hurry(hurrying)
+                _hurry()
 
         def on_end(self, _: Any) -> None:
             ready = sum(bool(kernel.signatures) for kernel in KERNELS)
@@ -45,17 +45,17 @@ def load_kernels() -> None:
         announcer.on_end(None)  # Those from the second core were only loaded.
 
 
-def _hurry(stack: ExitStack) -> None:
-    """Until the stack closes, collects no garbage, and has a second core compile the last kernels.
+def _hurry() -> None:
+    """Until `hurrying` closes, collects no garbage, and compiles the last kernels on another core.
 
     Whatever that process leaves undone, this one does in its turn.
     """
     gc.disable()
-    stack.callback(gc.enable)
+    hurrying.callback(gc.enable)
     if (os.cpu_count() or 1) > 1:
         command = [sys.executable, "-P", "-m", "oddstree.engine.late_kernels"]
-        helper = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-        stack.callback(helper.kill)
+        helper = hurrying.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        hurrying.callback(helper.kill)
 
 
 if __name__ == "__main__":
