@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median
 
 from benchmarks import networks
 from benchmarks.harness import against, hardware, interleaved, millis, report
@@ -64,7 +65,7 @@ class _Archived:
 
     def __init__(self, log: Log, folder: Path, keep: int) -> None:
         self._log, journal = log, log.journal
-        self.restart_before, self.memory_before = self._restart()
+        self.restart_before, self.memory_before = self._restart(1)
         events = journal.log.head().seq
 
         # The audit has a benchmark of its own, so the log is taken as audited.
@@ -76,7 +77,7 @@ class _Archived:
         self.stored = sum(path.stat().st_size for path in folder.rglob("*.*")) / events
         self._await_rewrite()
         journal.store.shrink_aof()  # The job's own request is void if a rewrite was under way.
-        self.restart, self.memory = self._restart()
+        self.restart, self.memory = self._restart(_RESTARTS)
 
         keys = journal.store.keys
         lasting = keys.old_ids, keys.segments, keys.archive
@@ -85,9 +86,10 @@ class _Archived:
         with log.working():  # A restart replays at most this many events.
             log.grow_to(events + settings.CHECKPOINT_EVENTS)
 
-    def _restart(self) -> tuple[float, int]:
+    def _restart(self, times: int) -> tuple[float, int]:
         self._await_rewrite()
-        return self._log.restart_redis(), self._log.journal.status().used_memory
+        seconds = median(self._log.restart_redis() for _ in range(times))
+        return seconds, self._log.journal.status().used_memory
 
     def _await_rewrite(self) -> None:
         store, signs = self._log.journal.store, ("aof_rewrite_in_progress", "aof_rewrite_scheduled")

@@ -13,7 +13,7 @@ from benchmarks.networks import Content
 from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit
-from oddstree.engine.pricing.edit_kernel import edit_claim
+from oddstree.engine.pricing.edit_kernel import trade_claim
 from oddstree.engine.rules import ordinary
 
 _EDITS = 2_000
@@ -69,10 +69,10 @@ def _in_the_kernel(market: Market, edits: list[dict[str, Any]]) -> float:
 
     def clocked(*arguments: Any) -> Any:
         start = perf_counter()
-        result = edit_claim(*arguments)
+        result = trade_claim(*arguments)
         seconds.append(perf_counter() - start)
         return result
 
-    with patch.object(ordinary, "edit_claim", clocked):
+    with patch.object(ordinary, "trade_claim", clocked):
         _performing(market, edits)
     return fmean(seconds)

@@ -1,28 +1,32 @@
-"""The kernels that `warm_up` reaches last. Running this compiles them, on a second core.
+"""The kernels that `warm_up` reaches late. Running this compiles them, on a second core.
 
-This is usually done long before `warm_up` needs them. It compiles any that are still missing.
+They stand in the order in which it needs them, and it compiles any that are still missing.
 """
 
 from typing import Any
 
 from numba.types import boolean, float64, int64
 
-from oddstree.engine.pricing.kelly import best_log_ratios
-from oddstree.engine.state.account_array import add_in_turn
+from oddstree.engine.pricing.kelly import find_log_ratios
+from oddstree.engine.state.account_array import add_if_safe
 from oddstree.engine.trees.expectations import expect, spread_sums
 from oddstree.engine.trees.groups import absorb_groups, weigh_groups
-from oddstree.engine.trees.kernels import marginals
+from oddstree.engine.trees.kernels import fill, lowest_state, marginals, send, visit
 
 _INTS, _FLOATS, _ROWS = int64[::1], float64[::1], int64[:, ::1]
-_TREE = _ROWS, _ROWS, _ROWS, _FLOATS
+_PRICES, _ASSETS = (_ROWS, _ROWS, _ROWS, _FLOATS), (_ROWS, _ROWS, _ROWS, _INTS)
 
 SIGNATURES: list[tuple[Any, tuple[Any, ...]]] = [
-    (add_in_turn, (_INTS, _INTS, _INTS, boolean[::1])),
+    (lowest_state, _ASSETS),
+    (fill, (*_ASSETS, boolean, _INTS, _INTS, _INTS)),
+    (send, (_ROWS, _ROWS, _INTS, boolean, _INTS)),
+    (visit, (*_ASSETS, int64, boolean, _INTS, _INTS, _INTS, _INTS)),
+    (find_log_ratios, (float64[:, ::1], float64, float64, float64)),
+    (add_if_safe, (_INTS, int64, _INTS, int64)),
     *((weigh_groups, (cells, _INTS, _ROWS, _INTS, cells, boolean)) for cells in (_INTS, _FLOATS)),
     *((absorb_groups, (cells, _INTS, _ROWS, cells, boolean)) for cells in (_INTS, _FLOATS)),
-    (best_log_ratios, (_FLOATS, _FLOATS, _FLOATS, _FLOATS, float64)),
-    (expect, (*_TREE, int64, _INTS, _INTS, _INTS, _INTS, _FLOATS, _FLOATS)),
-    (marginals, (*_TREE, boolean, _FLOATS)),
+    (expect, (*_PRICES, int64, _INTS, _INTS, _INTS, _INTS, _FLOATS, _FLOATS)),
+    (marginals, (*_PRICES, boolean, _FLOATS)),
     (spread_sums, (_ROWS, _ROWS, _FLOATS, _FLOATS, _FLOATS)),
 ]
 

@@ -32,8 +32,9 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.forecasting import renew, standing_forecasts
 from oddstree.engine.rules.opening import open_market
+from oddstree.engine.rules.ordinary import decide, perform
 from oddstree.engine.rules.replaying import apply_all
-from oddstree.engine.rules.turn import apply, decide, perform, refuse
+from oddstree.engine.rules.turn import apply, refuse
 from oddstree.engine.state import checkpoint
 from oddstree.engine.state.checkpoint import dump as dump_state
 from oddstree.engine.verification import (
@@ -129,10 +130,11 @@ def warm_up() -> None:
     state = State(open_market(MarketSpec(questions=[question, QuestionSpec(id="r")]), 0))
     perform(state, Join(user="u"), 0)
     edit = perform(state, Edit(user="u", target={"r": "yes"}, to=0.4), 0)
-    apply_all(state, [edit] * 3)  # Fewer would be paid one by one.
+    apply_all(state, [edit])
+    perform(state, Forecast(user="u", target="r", belief={"yes": 0.3, "no": 0.7}), 0)
     targets: list[Any] = [{"q": "0"}, {"r": "yes"}]
     for target in targets * 2:
-        perform(state, Forecast(user="u", target=target, belief=0.6), 0)
+        apply(state, decide(state, Forecast(user="u", target=target, belief=0.6), 0))
         answer(state, queries.QuoteQuery(user="u", target=target), 0)
         answer(state, queries.PositionQuery(user="u", given=target), 0)
     answer(state, queries.HoldingsQuery(user="u"), 0)

@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.commands import Edit, StoredEdit
 from oddstree.engine.messages.effects import Opened
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event, stored_values
+from oddstree.engine.messages.ordinary_events import StoredResult, StoredTrade
 from oddstree.engine.messages.results import EditReceipt
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import opening, ordinary
-from oddstree.engine.rules.turn import APPLICATIONS, Turn, apply, take
+from oddstree.engine.rules.turn import APPLICATIONS, Turn, Users, apply, take
 from oddstree.engine.state import checkpoint
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.trees.tables import UNITS
 
 _PRICE_TOLERANCE = 1e-8
 _AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after", "loans", "bound"}
-_BEFORE = attrgetter("before")
 _PAID = attrgetter("after", "stake", "gain_if", "gain_if_not", "route")
 _COURTESIES = {"suggestion", "unknown", "outcome_of", "clique", "warnings"}
 """These help a reader and decide nothing, so a later release may word them otherwise."""
@@ -50,29 +50,23 @@ def verify_opening(event: Event) -> None:
     _compare("order", sorted(opened.order), sorted(again.order), 0)
 
 
-def verify(state: State, event: Event) -> None:
+def verify(state: State, event: Event | StoredTrade) -> None:
     """Decides the event's command again, compares, applies the event, and checks solvency.
 
     Only the log can tell whether an `id_conflict` was one, so the caller checks that.
     """
     if event.seq != state.seq + 1:
         raise Discrepancy(f"Its seq is {event.seq}, and {state.seq + 1} comes next.")
-    accepted = event.rejected is None
-    if accepted != (event.receipt is not None) or accepted != (event.effect is not None):
-        raise Discrepancy("It is neither just accepted nor just rejected.")
-    if (command := event.command) is None or _verdict(event) == "id_conflict":
-        if _verdict(event) != ("id_conflict" if event.command else "invalid") or event.work:
-            raise Discrepancy("It has no command that could have had this outcome.")
-        affected = apply(state, event)
-    elif accepted and type(command) is Edit and _verify_ordinary(state, event, command):
-        affected = (command.user,)
+    if type(event) is not StoredTrade:
+        affected = _verify_in_full(state, event)
+    elif _verify_ordinary(state, event, event.command, event.result):
+        affected = (event.command.user,)
     else:
-        _decide_again(state, event)
-        affected = apply(state, event)
+        affected = _verify_in_full(state, event.event())
     if state.network.cells > state.settings.max_cells:
         raise Discrepancy("Its tree is larger than the market's size budget.")
-    for account in map(state.accounts.__getitem__, affected):
-        if account.floor < 0 and state.assets.cash(account) < 0:
+    for user in affected:
+        if (account := state.accounts[user]).floor < 0 and state.assets.cash(account) < 0:
             raise Discrepancy("It leaves a user with negative assets in some state.")
 
 
@@ -133,15 +127,36 @@ def _decide_again(state: State, event: Event) -> None:
     raise first
 
 
-def _verify_ordinary(state: State, logged: Event, edit: Edit) -> bool:
+def _verify_in_full(state: State, event: Event) -> Users:
+    accepted, command, receipt = event.rejected is None, event.command, event.receipt
+    if accepted != (receipt is not None) or accepted != (event.effect is not None):
+        raise Discrepancy("It is neither just accepted nor just rejected.")
+    if command is None or _verdict(event) == "id_conflict":
+        if _verdict(event) != ("id_conflict" if command else "invalid") or event.work:
+            raise Discrepancy("It has no command that could have had this outcome.")
+    elif (
+        type(command) is Edit
+        and type(receipt) is EditReceipt
+        and _verify_ordinary(state, event, command, receipt)
+    ):
+        return (command.user,)
+    else:
+        _decide_again(state, event)
+    return apply(state, event)
+
+
+def _verify_ordinary(
+    state: State,
+    logged: Event | StoredTrade,
+    edit: Edit | StoredEdit,
+    was: EditReceipt | StoredResult,
+) -> bool:
     """The usual case: the compiled edit finds that the log has just its payoffs, and applies it."""
-    again = ordinary.accept(state, edit, logged.time, logged.seen, None, True, logged.effect)
-    if again is None:
+    if logged.work or (now := ordinary.redo(state, logged, edit)) is None:
         return False
-    was, now = logged.receipt, again.receipt
-    is_same = type(was) is type(now) is EditReceipt and _PAID(was) == _PAID(now) and not logged.work
-    if not (is_same and _close(_BEFORE(was), _BEFORE(now), _PRICE_TOLERANCE)):
-        _compare_events(state, logged, again)
+    if not (_PAID(was) == _PAID(now) and _close(was.before, now.before, _PRICE_TOLERANCE)):
+        told, found = ({n: getattr(it, n) for n in now.__struct_fields__} for it in (was, now))
+        _compare_figures(told, found, audit_tolerance(state.network.liquidity))
     return True
 
 

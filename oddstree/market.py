@@ -3,25 +3,36 @@
 import os
 import secrets
 import threading
-import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
+from time import time_ns
 from typing import Any, Self
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Command, RenewForecasts, id_conflict, parse_command
+from oddstree.engine.messages.commands import (
+    Command,
+    Edit,
+    RenewForecasts,
+    StoredEdit,
+    id_conflict,
+    in_full,
+    ordinary_edit,
+    parse_command,
+)
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import merge_history
+from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
 from oddstree.engine.messages.results import Receipt, Record
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
-from oddstree.methods import Methods
+from oddstree.methods import Methods, as_edit
 
 _BATCH = 64
 """Commands that are parsed together and then run together, which the processor's caches like."""
+_Parsed = Command | StoredEdit | Rejected
 
 
 class Market(Methods):
@@ -60,7 +71,7 @@ class Market(Methods):
         return cls(MarketSpec.parse(content).override(settings))
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
-        command = kind.parse(arguments)
+        command = (kind is Edit and ordinary_edit(arguments)) or kind.parse(arguments)
         with self._lock:
             outcome = self._run(command)
         if isinstance(outcome, Rejected):
@@ -68,12 +79,20 @@ class Market(Methods):
         return outcome
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
+        return self._run_all(contents, _parsed)
+
+    def _edit_many(self, edits: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
+        return self._run_all(edits, _parsed_edit)
+
+    def _run_all(
+        self, contents: Iterable[Mapping[str, Any]], parse: Callable[[Any], _Parsed]
+    ) -> list[Receipt | Rejected]:
         """Only a list is read ahead. A generator may look at the market between its commands."""
         outcomes: list[Receipt | Rejected] = []
-        commands, ahead = map(_parsed, contents), _BATCH if isinstance(contents, list) else 1
+        commands, ahead = map(parse, contents), _BATCH if isinstance(contents, list) else 1
         while batch := list(islice(commands, ahead)):
             with self._lock:
-                outcomes += [c if isinstance(c, Rejected) else self._run(c) for c in batch]
+                outcomes += map(self._run, batch)
         return outcomes
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
@@ -87,35 +106,37 @@ class Market(Methods):
                 result.trades.extend(self._log.event(seq).trade() for seq in seqs)
             return result
 
-    def _run(self, command: Command) -> Receipt | Rejected:
-        state, log, kind, fields = self._state, self._log, type(command), command.__dict__
-        user, command_id = fields.get("user", ""), fields[kind.id_field]
-        if command_id is None:  # No one else holds this command yet, so it may still change.
-            command_id = fields[kind.id_field] = f"{self._id_prefix}-{state.seq + 1}"
+    def _run(self, command: _Parsed) -> Receipt | Rejected:
+        if type(command) is not StoredEdit and isinstance(command, Rejected):
+            return command
+        state, log = self._state, self._log
+        user, command_id = command.key
+        if command_id is None:
+            command = command.with_id(command_id := f"{self._id_prefix}-{state.seq + 1}")
         first_uses = log.first_uses[user]
         if command_id not in first_uses:
             if type(command) is RenewForecasts:
                 self._renew(command)
-            event = machine.perform(state, command, _now())
+            event = machine.perform(state, command, time_ns() // 1_000_000)
             first_uses[command_id] = event.seq
-            log.append(event, command, user)
+            log.append(event, user)
         elif not command.same_as((event := log.event(first_uses[command_id])).command):
-            event = machine.refuse(state, id_conflict(command), _now(), command)
+            event = machine.refuse(state, id_conflict(command), _now(), in_full(command))
             machine.apply(state, event)
-            log.append(event, command, user)
-        try:
-            receipt = event.receipt or event.outcome()
-        except Rejected as rejected:
-            return machine.suggest(state, rejected).with_traceback(None)
-        if kind.has_times and (slips := command.slips()):
-            return replace(receipt, warnings=slips + receipt.warnings)
-        return receipt
+            log.append(event, user)
+        if type(event) is StoredTrade:
+            return event.receipt
+        if event.receipt is None:
+            return machine.suggest(state, event.rejection())
+        if slips := command.slips():
+            return replace(event.receipt, warnings=slips + event.receipt.warnings)
+        return event.receipt
 
     def _renew(self, request: RenewForecasts) -> None:
         for renewal in machine.standing_forecasts(self._state, _now(), request.id):
             if event := machine.renew(self._state, renewal, _now()):
                 machine.apply(self._state, event)
-                self._log.append(event, renewal, renewal.user)
+                self._log.append(event, renewal.user)
 
     def _records(self, query: HistoryQuery) -> list[Record]:
         machine.require_user(self._state, query.user)
@@ -124,7 +145,13 @@ class Market(Methods):
         return merge_history(own, paid, query.limit)
 
 
-def _parsed(content: Mapping[str, Any]) -> Command | Rejected:
+def _parsed_edit(content: Mapping[str, Any]) -> _Parsed:
+    return (type(content) is dict and ordinary_edit(content)) or _parsed(as_edit(content))
+
+
+def _parsed(content: Mapping[str, Any]) -> _Parsed:
+    if type(content) is dict and "type" in content and (edit := ordinary_edit(content)):
+        return edit
     try:
         return parse_command(content)
     except Rejected as rejected:
@@ -132,4 +159,4 @@ def _parsed(content: Mapping[str, Any]) -> Command | Rejected:
 
 
 def _now() -> int:
-    return time.time_ns() // 1_000_000
+    return time_ns() // 1_000_000

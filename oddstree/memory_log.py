@@ -4,9 +4,10 @@ from bisect import bisect_left
 from collections import defaultdict
 from typing import Any
 
-from oddstree.engine.messages.commands import Command
+from oddstree.engine.messages.commands import StoredEdit, in_full
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.ordinary_events import StoredTrade
 
 
 class MemoryLog:
@@ -22,17 +23,23 @@ class MemoryLog:
         self.first_uses: defaultdict[str, dict[str, int]] = defaultdict(dict)
         """For each user and id, the `seq` of the first event with it."""
 
-    def append(self, event: Event, command: Command, user: str) -> None:
+    def append(self, event: Event | StoredTrade, user: str) -> None:
         values = self._values
         self._starts.append(len(values))
         self._seqs[user].append(event.seq)
-        values += event.time, event.receipt or event.rejected, type(command)
-        values += command.__dict__.values()
+        if type(event) is StoredTrade:
+            values += event.time, event.result, event.command
+        else:
+            values += event.time, event.receipt or event.rejected, type(event.command)
+            values += vars(event.command).values()
 
     def event(self, seq: int) -> Event:
         """The event, without its effect."""
         start = self._starts[seq] + 3
         time, outcome, kind = self._values[start - 3 : start]
+        if type(kind) is StoredEdit:
+            receipt = StoredTrade(seq, time, kind, result=outcome).receipt
+            return Event(seq, time, in_full(kind), receipt)
         names = kind.model_fields
         fields = dict(zip(names, self._values[start : start + len(names)], strict=True))
         if isinstance(outcome, Rejected):

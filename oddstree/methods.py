@@ -40,7 +40,10 @@ Value = float | str | date
 Conjunction = Mapping[str, str | Sequence[str] | Mapping[str, Value]]
 Claim = Conjunction | Sequence[Conjunction]
 Price = float | Mapping[str, float]
-_MAPPINGS = dict, Mapping
+
+
+def as_edit(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
+    return {**arguments, "type": "edit"} if isinstance(arguments, Mapping) else arguments
 
 
 class Methods(ABC):
@@ -61,6 +64,10 @@ class Methods(ABC):
     @abstractmethod
     def _read(self, kind: type[queries.Query], **arguments: Any) -> Any:
         """Answers one query."""
+
+    def _edit_many(self, edits: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
+        contents = map(as_edit, edits)
+        return self._send_many(list(contents) if isinstance(edits, list) else contents)
 
     # Trading
 
@@ -157,9 +164,7 @@ class Methods(ABC):
 
         A rejection is returned in its edit's place, not raised.
         """
-        contents = ({**e, "type": "edit"} if isinstance(e, _MAPPINGS) else e for e in edits)
-        outcomes = self._send_many(list(contents) if isinstance(edits, list) else contents)
-        return cast(list[EditReceipt | Rejected], outcomes)
+        return cast(list[EditReceipt | Rejected], self._edit_many(edits))
 
     def submit(self, commands: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         """Like `edit_many`, for any commands: `{"type": "join", "user": "amy"}`."""

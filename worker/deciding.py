@@ -4,7 +4,15 @@ import logging
 from time import perf_counter, thread_time
 
 from oddstree.engine.machine import State, apply, decide, perform, refuse, renew
-from oddstree.engine.messages.commands import Command, Edit, Renew, id_conflict
+from oddstree.engine.messages.commands import (
+    Command,
+    Edit,
+    Forecast,
+    Renew,
+    StoredEdit,
+    id_conflict,
+    in_full,
+)
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.journal.errors import BrokenChain
@@ -16,6 +24,7 @@ from oddstree.journal.settings import NOTED_TIME
 from oddstree.worker import settings
 
 logger = logging.getLogger(__name__)
+_TRADES = StoredEdit, Edit, Forecast
 
 
 def failure() -> Rejected:
@@ -41,7 +50,7 @@ def _hidden_outcome(damage: BrokenChain) -> Rejected:
     return Rejected("id_conflict", message)
 
 
-def _is_repeat(command: Command | Rejected, first: First | None) -> bool:
+def _is_repeat(command: Command | StoredEdit | Rejected, first: First | None) -> bool:
     if first is None or isinstance(first, BrokenChain) or isinstance(command, Rejected):
         return False
     return first.same_as(command)
@@ -71,8 +80,8 @@ class Spoiled(Exception):
 class Decider:
     """Gives every command its outcome. None can stop it for good.
 
-    An edit is decided and applied in one step and sealed later, so a failure spoils the state.
-    From then on edits go as other commands do, and no one can make it load again and again.
+    An edit or a forecast is decided and applied in one step and sealed later, so a failure spoils
+    the state. From then on they go as other commands do, and no one can make it load again and again.
     """
 
     def __init__(self) -> None:
@@ -89,7 +98,7 @@ class Decider:
         for queued in commands:
             batch.taken.append(queued)
             command, first = queued.command, queued.first or firsts.get(queued.id_field)
-            if first is None and type(command) is Edit and not self._is_wary:
+            if first is None and isinstance(command, _TRADES) and not self._is_wary:
                 firsts[queued.id_field], entry = command, queued.entry
                 time = entry.time if entry.time > state.time else state.time
                 try:
@@ -102,8 +111,9 @@ class Decider:
                 if first is None and not isinstance(command, Rejected):
                     firsts[queued.id_field] = command
                 prev, started = self._seal_edits(batch), perf_counter()
-                sealed, event = self._decide(state, queued, first is not None, prev)
-                self._apply(state, command, event)
+                whole = command if isinstance(command, Rejected) else in_full(command)
+                sealed, event = self._decide(state, queued, whole, first is not None, prev)
+                self._apply(state, whole, event)
                 batch.add(sealed, event)
             ended = perf_counter()
             if ended - started >= NOTED_TIME:  # The stopwatch costs a system call.
@@ -151,9 +161,9 @@ class Decider:
         return Spoiled("An edit failed after it may have changed the state.")
 
     def _decide(
-        self, state: State, queued: Queued, reused: bool, prev: str
+        self, state: State, queued: Queued, command: Command | Rejected, reused: bool, prev: str
     ) -> tuple[Sealed, Event]:
-        command, entry = queued.command, queued.entry
+        entry = queued.entry
         time = max(entry.time, state.time)
         if isinstance(command, Rejected):
             event = refuse(state, command, time, by=entry.by)

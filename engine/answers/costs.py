@@ -11,7 +11,7 @@ from operator import mul
 from typing import Any, NamedTuple, TypeGuard
 
 from oddstree.engine.messages import commands, queries
-from oddstree.engine.messages.commands import Command
+from oddstree.engine.messages.commands import Command, StoredEdit
 from oddstree.engine.messages.queries import Query
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.accounts import Account
@@ -76,8 +76,8 @@ class Estimator:
         self._asset_cells: dict[str, int] = {}
         self._edits = {} if edits is None else edits
 
-    def of(self, request: Query | Command) -> Cost:
-        if type(request) is commands.Edit:
+    def of(self, request: Query | Command | StoredEdit) -> Cost:
+        if type(request) is StoredEdit or type(request) is commands.Edit:
             return self._edit(request)
         return self._cost(_ESTIMATES.get(type(request), Estimator._by_fields)(self, request))
 
@@ -101,10 +101,10 @@ class Estimator:
 
     # The kinds of request
 
-    def _edit(self, edit: commands.Edit) -> Cost:
+    def _edit(self, edit: commands.Edit | StoredEdit) -> Cost:
         """Edits that name one outcome of each of the same questions differ only by their users."""
         target, given = edit.target, edit.given or {}
-        if not _is_plain(target) or not _is_plain(given):
+        if not _is_plain(target) or (given and not _is_plain(given)):
             return self._cost(self._trade(edit))
         kind = (*target, self._assets(edit.user), *given)
         if (cost := self._edits.get(kind)) is None:

@@ -8,7 +8,8 @@ from oddstree.engine.messages.results import Change, Preview, PriceMove
 from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import forecasting
-from oddstree.engine.rules.turn import apply, decide
+from oddstree.engine.rules.ordinary import decide
+from oddstree.engine.rules.turn import apply
 from oddstree.engine.state import checkpoint
 from oddstree.engine.trees.tables import UNITS
 

@@ -45,10 +45,14 @@ class Event:
         """Returns the receipt, or raises the rejection. Either carries `seq` and the hash."""
         if self.receipt is not None:
             return self.receipt if event_hash is None else replace(self.receipt, hash=event_hash)
-        if self.rejected is None:
+        raise self.rejection(event_hash)
+
+    def rejection(self, event_hash: str | None = None) -> Rejected:
+        if (why := self.rejected) is None:
             raise ValueError("The opening answers no command.")
-        proof = {**self.stamp(), "hash": event_hash}
-        raise Rejected(self.rejected.reason, self.rejected.message, **self.rejected.details | proof)
+        return Rejected(
+            why.reason, why.message, **why.details | self.stamp() | {"hash": event_hash}
+        )
 
     def content(self) -> dict[str, Any]:
         """The event as plain values that both msgpack and JSON keep exactly."""

@@ -4,13 +4,14 @@ Nearly all of a log is such events. Nothing here refuses: any other body is left
 and any other event to `Event.content`. tests/engine/test_ordinary_messages.py holds them equal.
 """
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, final
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import astuple
 
+from oddstree.engine.messages.commands import in_full
 from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit
-from oddstree.engine.messages.commands.trading import Edit, checked_edit
 from oddstree.engine.messages.effects import Numbers, Traded
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
@@ -21,7 +22,7 @@ _ABSENT: Any = None
 """The default of a key that may be left out, but may not be null."""
 
 
-class _Result(Struct, forbid_unknown_fields=True, gc=False):
+class StoredResult(Struct, forbid_unknown_fields=True, gc=False):
     before: Price
     after: Price
     stake: float
@@ -38,8 +39,12 @@ class StoredEffect(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fa
     groups: tuple[tuple[Numbers, ...], ...] = ()
 
 
+@final
 class StoredTrade(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
-    """The body of an accepted edit's event. Its keys stand in the order that is hashed."""
+    """An accepted edit's event as the log has it. Its keys stand in the order that is hashed.
+
+    It has the attributes of an `Event`, so that most readers need not tell the two apart.
+    """
 
     seq: int
     time: int
@@ -47,24 +52,29 @@ class StoredTrade(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fal
     by: str = _ABSENT
     seen: Price = _ABSENT
     work: int = 0
-    result: _Result = _ABSENT
+    result: StoredResult = _ABSENT
     effect: StoredEffect = _ABSENT
     prev: str = _ABSENT
 
+    rejected: ClassVar[None] = None
+
+    @property
+    def receipt(self) -> EditReceipt:
+        return edit_receipt(self.command.id or "", self.seq, *astuple(self.result))
+
     def event(self) -> Event:
-        command, result, effect = self.command, self.result, self.effect
-        receipt = edit_receipt(
-            command.id or "", self.seq, result.before, result.after,
-            result.stake, result.gain_if, result.gain_if_not, result.route,
-        )  # fmt: skip
+        effect, edit = self.effect, in_full(self.command)
         traded = Traded(effect.user, effect.payoffs, effect.order, effect.groups)
-        edit = checked_edit(command.fields())
         return Event(
-            self.seq, self.time, edit, receipt, traded, None, self.seen, self.work, self.by
+            self.seq, self.time, edit, self.receipt, traded, None, self.seen, self.work, self.by
         )
 
+    def body(self, prev: str) -> bytes:
+        self.prev = prev
+        return _encode(self)
+
     def is_written_as(self, body: bytes) -> bool:
-        """Whether `pack_trade` would give this body, in which no default is spelled out."""
+        """Whether a worker would write this body, in which no default is spelled out."""
         tolerance = self.command.tolerance
         return (tolerance > 0 or tolerance is NO_TOLERANCE) and _encode(self) == body
 
@@ -90,25 +100,3 @@ def unpack_trade(body: bytes) -> StoredTrade | None:
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
     return None if trade.result is None or trade.effect is None or trade.prev is None else trade
-
-
-def pack_trade(event: Event, prev: str) -> bytes | None:
-    """The event's body, or `None` unless it is that of an accepted edit with no note or warning."""
-    command, receipt, effect = event.command, event.receipt, event.effect
-    if type(command) is not Edit or type(receipt) is not EditReceipt or type(effect) is not Traded:
-        return None
-    if receipt.warnings or event.rejected or (edit := command.stored()) is None:
-        return None
-    result = _Result(
-        receipt.before, receipt.after, receipt.stake,
-        receipt.gain_if, receipt.gain_if_not, receipt.route,
-    )  # fmt: skip
-    traded = StoredEffect("traded", effect.user, effect.payoffs, effect.order, effect.groups or ())
-    by: Any = event.by
-    seen: Any = event.seen
-    try:
-        return _encode(
-            StoredTrade(event.seq, event.time, edit, by, seen, event.work, result, traded, prev)
-        )
-    except TypeError:  # msgspec writes no subclass of float, such as NumPy's.
-        return None

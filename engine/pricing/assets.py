@@ -110,11 +110,12 @@ class _Cached:
     """`asked` has a table of zeros for each scope that the user has lately needed their cash by.
 
     A new table that shares no question with any other, nor with a zero, changes no minimum but
-    its own. It stays out of the tree: `apart` gives its scope for each of its questions.
+    its own. It lies `apart` from the tree. `named` has the questions of those and of the tree.
     """
 
     tree: MinTree | None = None
-    apart: dict[int, Scope] = field(default_factory=dict)
+    apart: set[Scope] = field(default_factory=set)
+    named: set[int] = field(default_factory=set)
     asked: dict[Scope, Table] = field(default_factory=dict)
     shares: defaultdict[Component, _Share] | None = None
 
@@ -130,6 +131,8 @@ class Assets:
         self.last_asked: tuple[Account, int, Wager] | None = None
         """A refusal needs the same cash by side for its verdict and for its limits."""
         self._last_answer: list[int] = []
+        self.by_side = np.zeros(3, np.int64)
+        """Where the compiled trade keeps its user's least assets on each side."""
 
     def cash(self, account: Account) -> int:
         account.floor = account.points + int(self.tree(account).total())
@@ -225,13 +228,13 @@ class Assets:
         cached = self.cached.get(account)
         if cached is None:
             return
-        if cached.tree is not None:
+        if cached.tree is not None and self._is_apart(cached, scope):
+            cached.apart.add(scope)
+            cached.named.update(scope)
+        elif cached.tree is not None:
             members, maps, _ = self._network.layouts.of(scope)
             if not cached.tree.absorb(members, np.array(change), maps):
-                if self._is_apart(cached, scope):
-                    cached.apart.update(dict.fromkeys(scope, scope))
-                else:
-                    self._drop_tree(cached)
+                self._drop_tree(cached)
         self.follow_in_shares(account, scope)
 
     def follow_in_shares(self, account: Account, scope: Scope) -> None:
@@ -241,30 +244,26 @@ class Assets:
             component = self._network.component_of[scope[0]]
             cached.shares[component].put(scope, account.table(scope))
 
-    def kept_tree(self, account: Account) -> MinTree | None:
-        """The tree of a `cached` user, if they have one. It lacks the tables that lie apart."""
+    def kept_tree(self, account: Account, scope: Scope) -> tuple[MinTree | None, bool]:
+        """A `cached` user's tree, if they have one, and whether the scope lies apart from it."""
         self.cached.move_to_end(account)
-        return self.cached[account].tree
+        cached = self.cached[account]
+        return cached.tree, self._is_apart(cached, scope)
 
     def _is_apart(self, cached: _Cached, scope: Scope) -> bool:
-        assert cached.tree is not None
-        component_of, spanned = self._network.component_of, cached.tree.shape.homes[QUESTION]
-        for number in scope:
-            at = spanned.searchsorted(number)
-            if (
-                spanned[at : at + 1].tolist() == [number]
-                or cached.apart.get(number, scope) != scope
-            ):
-                return False
-            if number in component_of[number].zeros.questions:
-                return False
-        return True
+        if not cached.named.isdisjoint(scope):
+            return scope in cached.apart
+        component_of = self._network.component_of
+        return not self._network.has_zeros or not any(
+            [number in component_of[number].zeros.questions for number in scope]
+        )
 
     def _build(self, cached: _Cached, tables: Tables) -> MinTree:
         """A clique of the market covers every scope here, so this is no larger than its trees."""
         self._drop_tree(cached)
         tree = cached.tree = min_tree(self._network, tables)
         cached.apart.clear()
+        cached.named = set(tree.shape.homes[QUESTION].tolist())
         self._cells += tree.shape.length
         while self._cells > _CACHED_CELLS and len(self.cached) > 1:
             self._forget_oldest()

@@ -1,12 +1,20 @@
-"""Algorithm 1 of the paper in one compiled call: an edit of a claim that one clique holds."""
+"""Algorithm 1 of the paper in one compiled call: a trade on a claim that one clique holds."""
 
 import math
 
-import numpy as np
+from numba.types import Tuple, boolean, float64, int64
 
-from oddstree.engine.pricing.scoring import MOST_UNITS, allowed_stake, claim_gains, has_worsened
+from oddstree.engine.pricing import kelly
+from oddstree.engine.pricing.scoring import (
+    MOST_UNITS,
+    allowed_stake,
+    claim_gains,
+    dust,
+    has_worsened,
+)
 from oddstree.engine.state.account_array import (
     CELLS,
+    ENTRIES,
     FLOOR,
     POINTS,
     SAFE,
@@ -17,14 +25,125 @@ from oddstree.engine.state.account_array import (
     least_with,
     top_of,
 )
-from oddstree.engine.trees.jit import Floats, Ints, kernel, subroutine
-from oddstree.engine.trees.kernels import shift, visit, weigh
+from oddstree.engine.trees.jit import Arrays, Ints, inlined, subroutine, unchecked_kernel
+from oddstree.engine.trees.kernels import evidence, visit
+from oddstree.engine.trees.pointers import as_array, scratch
 from oddstree.engine.trees.routes import UNCOVERED
+from oddstree.engine.trees.semirings import EXCLUDED
 
-UNUSUAL, SHORT, ACCEPTED = 0, 1, 2
-"""The verdicts. `SHORT` passed every check but that of cash, for which it has no asset tree."""
-FIRST_BET, BOOK_FULL, FOLLOWED = 4, 8, 16
+UNUSUAL, NEEDS_CASH, OVER_LIMIT, ACCEPTED = 0, 1, 2, 4
+"""The verdicts. `NEEDS_CASH` asks for the exact minimum, which the asset tree could not give."""
+FIRST_BET, BOOK_FULL, FOLLOWED = 8, 16, 32
 """These add to `ACCEPTED`. With `FOLLOWED`, the asset tree has taken the change too."""
+MOST_CELLS = 2**8
+"""The combinations of outcomes that an ordinary claim's questions may have."""
+
+Claim = tuple[Ints, Ints, Ints, int]
+"""Its questions, the side of each combination of their outcomes, the side of each cell of its
+table, and that table's room in an account. The sides are: it holds, it fails, it is called off."""
+Bounds = tuple[float, int, int]
+"""The liquidity, the widest table, and the most cells in an account."""
+Order = tuple[float, float, float, float, float]
+"""`to`, `kelly`, `seen` or NaN, `tolerance` and `max_stake`. With a `kelly`, `to` is a belief."""
+Outcome = tuple[int, int, int, float, float, float, int, int, int, int]
+"""The verdict, each tree's focus, the prices for and against, the price after, the gains if the
+claim holds and if not, the stake, and what the table's base gains."""
+
+_INTS, _ROWS = int64[::1], int64[:, ::1]
+SIGNATURE = (
+    *(Tuple([_ROWS, _ROWS, _ROWS, float64[::1]]), int64, float64),
+    *(Tuple([_ROWS, _ROWS, _ROWS, _INTS]), int64, boolean, _INTS, boolean),
+    *(_INTS, int64, _INTS, Tuple([float64, int64, int64])),
+    *(Tuple([_INTS, _INTS, _INTS, int64]), Tuple([float64] * 5)),
+    *(boolean, Tuple([boolean, int64, int64])),
+)
+
+
+@unchecked_kernel(SIGNATURE)
+def trade_claim(
+    # The price tree, in plain cells, and how far they may still shrink.
+    prices: Arrays, focus: int, headroom: float,
+    # The user's asset tree, whose focus is `UNCOVERED` if there is none, and whether the claim's
+    # table lies apart from it. Their least assets on each side are put in `cash`, unless known.
+    assets: Arrays, own_focus: int, is_apart: bool, cash: Ints, knows_cash: bool,
+    account: Ints, place: int, book: Ints, bounds: Bounds,
+    claim: Claim, order: Order,
+    # An audit has the gains that the log shows, and any others are no use to it.
+    applying: bool, logged: tuple[bool, int, int],
+) -> Outcome:  # fmt: skip
+    """The ledger and the prices change only if it accepts and is `applying`."""
+    scope, joint_labels, labels, room = claim
+    to, fraction, seen, tolerance, max_stake = order
+    liquidity, widest, most_cells = bounds
+    masses = as_array(scratch(prices[3], 2), 2)
+    found = visit(*prices, focus, False, scope, masses[:0], joint_labels, masses)
+    if found == UNCOVERED:
+        return UNUSUAL, focus, own_focus, 0.0, 0.0, 0.0, 0, 0, 0, 0
+    focus, total = found, masses[0] + masses[1]
+    price, opposite = masses[0] / total, masses[1] / total
+    verdict, gain_if, gain_if_not, stake, least = UNUSUAL, 0, 0, 0, 0
+    change = as_array(scratch(account, MOST_CELLS), len(labels))
+
+    is_usual = price > 0 and opposite > 0 and is_safe(account, place)
+    if not math.isnan(seen):
+        is_usual &= not has_worsened(price, seen, to, tolerance, 0.0)
+        is_usual &= not has_worsened(opposite, 1 - seen, 1 - to, tolerance, 0.0)
+    needs_cash = fraction > 0
+    while is_usual:  # A second time only if the cheap bounds on cash cannot accept an edit.
+        if needs_cash and not knows_cash:
+            found = _find_cash(assets, own_focus, is_apart, account, place, claim, cash)
+            if found == UNCOVERED:
+                verdict = NEEDS_CASH
+                break
+            own_focus, knows_cash = found, True
+
+        # The market scoring rule (section 4), and the limits that the trade must keep to.
+        logs = math.log(price), math.log(opposite)
+        if fraction > 0:
+            gain_if, gain_if_not, to = kelly.claim_gains(
+                logs, to, cash, fraction, max_stake, liquidity
+            )
+        else:
+            gain_if, gain_if_not = claim_gains(price, opposite, logs[0], logs[1], to, liquidity)
+        stake, top = max(-gain_if, -gain_if_not, 0), max(gain_if, gain_if_not, 0)
+        span = stake + top
+        if (
+            (logged[0] and logged[1:] != (gain_if, gain_if_not))
+            or (top >= SAFE or span / liquidity > headroom)
+            or (top_of(account, place) + span > widest or account[SPAN] + span > MOST_UNITS)
+            or account[CELLS] + room > most_cells
+            or stake > allowed_stake(max_stake, 1, liquidity, 0.0)
+            or (fraction > 0 and span <= dust(liquidity))
+        ):
+            break
+
+        # No one goes negative (equation 7). A cheap bound may accept, and else the exact minimum.
+        _spread(gain_if, gain_if_not, 0, labels, change)
+        least = least_with(account, place, change)
+        if knows_cash:
+            worst = min(cash[0] + gain_if, cash[1] + gain_if_not, cash[2])
+            verdict = OVER_LIMIT if worst < 0 else ACCEPTED
+        elif account[FLOOR] >= stake or account[POINTS] + least >= 0:
+            verdict = ACCEPTED
+        needs_cash = is_usual = verdict == UNUSUAL
+
+    if verdict == ACCEPTED and applying:
+        # The assets (equation 11), the book, the prices (equation 6), and the asset tree.
+        verdict |= FIRST_BET if is_empty(account, place) else 0
+        add_payoff(account, place, change, room)
+        for cell in range(len(change)):
+            book[cell] += change[cell]
+            verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
+        joint = as_array(scratch(account, MOST_CELLS), len(joint_labels))
+        factor = as_array(scratch(masses, MOST_CELLS), len(joint_labels))
+        _spread(gain_if - least, gain_if_not - least, -least, joint_labels, joint)
+        evidence(joint, max(gain_if, gain_if_not, 0) - least, liquidity, False, factor)
+        visit(*prices, focus, False, scope, factor, scope[:0], factor[:0])
+        if own_focus != UNCOVERED and not is_apart:
+            found = visit(*assets, own_focus, False, scope, joint, scope[:0], joint[:0])
+            if found != UNCOVERED:
+                verdict, own_focus = verdict | FOLLOWED, found
+    return verdict, focus, own_focus, price, opposite, to, gain_if, gain_if_not, stake, least
 
 
 @subroutine
@@ -34,86 +153,24 @@ def _spread(holds: int, fails: int, called_off: int, labels: Ints, table: Ints) 
         table[cell] = holds if labels[cell] == 0 else fails if labels[cell] == 1 else called_off
 
 
-@kernel
-def edit_claim(
-    # The price tree, in plain cells, and how far they may still shrink.
-    cliques: Ints, axes: Ints, homes: Ints, cells: Floats, focus: int, headroom: float,
-    # The user's asset tree. Its focus is `UNCOVERED` if there is none.
-    own_cliques: Ints, own_axes: Ints, own_homes: Ints, own_cells: Ints, own_focus: int,
-    # The claim, as `Wager.ordinary` describes it.
-    scope: Ints, joint_labels: Ints, labels: Ints, room: int,
-    # The ledger, and its limits.
-    account: Ints, place: int, book: Ints, liquidity: float, widest: int, most_cells: int,
-    # The edit. `seen` is NaN if there is none.
-    to: float, seen: float, tolerance: float, max_stake: float, is_solvent: bool,
-    # An audit has the gains that the log shows, and any others are no use to it.
-    applying: bool, is_logged: bool, logged_if: int, logged_if_not: int,
-) -> tuple[int, int, int, float, int, int, int, int]:  # fmt: skip
-    """Returns the verdict, each tree's focus, the price before, the gains if the claim holds and if
-    not, the stake, and what the table's base gains. The ledger and the prices change only if it
-    accepts and is `applying`.
-    """
-    masses = np.empty(2)
-    found = weigh(cliques, axes, homes, cells, focus, False, scope, joint_labels, masses)
-    if found == UNCOVERED:
-        return UNUSUAL, focus, own_focus, 0.0, 0, 0, 0, 0
-    focus, total = found, masses[0] + masses[1]
-    price, opposite = masses[0] / total, masses[1] / total
-    unusual = UNUSUAL, focus, own_focus, price, 0, 0, 0, 0
-    if not (price > 0 and opposite > 0 and is_safe(account, place)):
-        return unusual
-    if not math.isnan(seen) and (
-        has_worsened(price, seen, to, tolerance, 0.0)
-        or has_worsened(opposite, 1 - seen, 1 - to, tolerance, 0.0)
-    ):
-        return unusual
-
-    # The market scoring rule (section 4), and the limits that the edit must keep to.
-    log_price, log_opposite = math.log(price), math.log(opposite)
-    gain_if, gain_if_not = claim_gains(price, opposite, log_price, log_opposite, to, liquidity)
-    stake, top = max(-gain_if, -gain_if_not, 0), max(gain_if, gain_if_not, 0)
-    if is_logged and (gain_if != logged_if or gain_if_not != logged_if_not):
-        return unusual
-    if top >= SAFE or (stake + top) / liquidity > headroom:
-        return unusual
-    if top_of(account, place) + stake + top > widest or account[SPAN] + stake + top > MOST_UNITS:
-        return unusual
-    if account[CELLS] + room > most_cells:
-        return unusual
-    if stake > allowed_stake(max_stake, 1, liquidity, 0.0):
-        return unusual
-
-    # No one goes negative (equation 7). A cheap bound may accept, and else the exact minimum.
-    payoff = np.empty(len(joint_labels) + 3, np.int64)
-    change, joint, cash = payoff[: len(labels)], payoff[:-3], payoff[-3:]
-    _spread(gain_if, gain_if_not, 0, labels, change)
-    least, points = least_with(account, place, change), account[POINTS]
-    if not (is_solvent or account[FLOOR] >= stake or points + least >= 0):
-        found = own_focus
-        if found != UNCOVERED:
-            found = weigh(
-                own_cliques, own_axes, own_homes, own_cells, found, False, scope, joint_labels, cash
-            )
-        if found == UNCOVERED:
-            return SHORT, focus, own_focus, price, gain_if, gain_if_not, stake, least
-        own_focus, account[FLOOR] = found, points + min(cash[0], cash[1], cash[2])
-        if points + min(cash[0] + gain_if, cash[1] + gain_if_not, cash[2]) < 0:
-            return UNUSUAL, focus, own_focus, price, 0, 0, 0, 0
-
-    verdict = ACCEPTED
-    if applying:  # The assets (equation 11), the book, the prices (equation 6), and the asset tree.
-        verdict |= FIRST_BET if is_empty(account, place) else 0
-        add_payoff(account, place, change, room)
-        for cell in range(len(change)):
-            book[cell] += change[cell]
-            verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
-        _spread(gain_if - least, gain_if_not - least, -least, joint_labels, joint)
-        shift(cliques, axes, homes, cells, focus, False, scope, joint, top - least, liquidity)
-        if own_focus != UNCOVERED:
-            found = visit(
-                own_cliques, own_axes, own_homes, own_cells, own_focus, False,
-                scope, joint, scope[:0], joint[:0],
-            )  # fmt: skip
-            if found != UNCOVERED:
-                verdict, own_focus = verdict | FOLLOWED, found
-    return verdict, focus, own_focus, price, gain_if, gain_if_not, stake, least
+@inlined
+def _find_cash(
+    assets: Arrays, focus: int, is_apart: bool, account: Ints, place: int, claim: Claim, cash: Ints
+) -> int:
+    """Puts the least assets on each side in `cash` (section 4.1), and returns the tree's focus."""
+    scope, asked_labels, labels, _ = claim
+    if is_apart:  # The tree's minimum is the same on every side.
+        scope, asked_labels = scope[:0], as_array(scratch(labels, 1), 1)
+        asked_labels[0] = 0
+    if focus != UNCOVERED:
+        focus = visit(*assets, focus, False, scope, cash[:0], asked_labels, cash)
+    if focus != UNCOVERED:
+        if is_apart:
+            others, cash[0] = cash[0], EXCLUDED
+            for cell in range(len(labels)):
+                side = labels[cell]
+                cash[side] = min(cash[side], others + account[place + ENTRIES + cell])
+        for side in range(len(cash)):
+            cash[side] += account[POINTS]
+        account[FLOOR] = min(cash[0], cash[1], cash[2])
+    return focus

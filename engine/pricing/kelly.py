@@ -5,11 +5,16 @@ import math
 import numpy as np
 
 from oddstree.engine.pricing.scoring import NOISE, Odds, payoff
-from oddstree.engine.trees.jit import Floats, kernel
+from oddstree.engine.trees.jit import Floats, Ints, kernel, shared, subroutine
+from oddstree.engine.trees.pointers import as_array, scratch
+from oddstree.engine.trees.tables import UNITS
 
 NEAR_CERTAINTY = 1e-6
 """A belief of 0 or 1 in what is possible counts as this far from that end."""
 _BISECTIONS = 50
+# The rows of the table that `find_log_ratios` works in. It has a column for each possible side.
+_LOG_PRICE, _BELIEF, _CASH, _BEST, _DIRECTION, _RATIO, _MOST_LOST, _ROWS = range(8)
+_CLAIM_CELLS = 2 * _ROWS
 
 
 def forecast_gains(
@@ -20,42 +25,67 @@ def forecast_gains(
     `cash` has the user's least assets on each side, and `most` is the most that may be staked.
     """
     sides = [side for side, log in enumerate(odds.logs) if log > -math.inf]
-    rounding = 2 + NOISE * liquidity
-    ratios = best_log_ratios(
-        np.array([odds.logs[side] for side in sides]),
-        np.array(_uncertain([belief[side] for side in sides])),
-        np.array([cash[side] / liquidity for side in sides]),
-        np.array([(min(cash[side], most) - rounding) / liquidity for side in sides]),
-        kelly,
-    )
+    table = np.empty((_ROWS, len(sides)))
+    table[:_BEST] = [[row[side] for side in sides] for row in (odds.logs, belief, cash)]
+    find_log_ratios(table, kelly, float(most), liquidity)
     gains, after = [0] * len(belief), [0.0] * len(belief)
-    for side, ratio in zip(sides, ratios.tolist(), strict=True):
-        gain = payoff(ratio, liquidity)
-        gains[side] = gain if ratio < 0 else max(gain, 0)
-        after[side] = math.exp(odds.logs[side] + ratio)
+    for side, ratio in zip(sides, table[_BEST].tolist(), strict=True):
+        gains[side], after[side] = _gain(ratio, liquidity), math.exp(odds.logs[side] + ratio)
     return gains, after
 
 
-def _uncertain(belief: list[float]) -> list[float]:
-    total = sum(belief) or 1.0
-    ends = {0.0: NEAR_CERTAINTY, 1.0: 1 - NEAR_CERTAINTY}
-    inward = [ends.get(share / total, share / total) for share in belief]
-    total = sum(inward)
-    return [share / total for share in inward]
+@subroutine
+def claim_gains(
+    logs: tuple[float, float],
+    belief: float,
+    cash: Ints,
+    kelly: float,
+    max_stake: float,
+    liquidity: float,
+) -> tuple[int, int, float]:
+    """`forecast_gains` for a kernel: the gains if a claim holds and if not, and its price after."""
+    table = as_array(scratch(logs, _CLAIM_CELLS), (_ROWS, 2))
+    for side in range(2):
+        table[_LOG_PRICE, side], table[_CASH, side] = logs[side], cash[side]
+    table[_BELIEF, 0], table[_BELIEF, 1] = belief, 1 - belief
+    find_log_ratios(table, kelly, max_stake * UNITS, liquidity)
+    holds, fails = table[_BEST, 0], table[_BEST, 1]
+    return _gain(holds, liquidity), _gain(fails, liquidity), math.exp(logs[0] + holds)
+
+
+@shared
+def _gain(log_ratio: float, liquidity: float) -> int:
+    gain = payoff(log_ratio, liquidity)
+    return gain if log_ratio < 0 else max(gain, 0)
+
+
+@subroutine
+def _normalize(shares: Floats) -> None:
+    total = 0.0
+    for share in shares:
+        total += share
+    for i in range(len(shares)):
+        shares[i] /= total if total else 1.0
 
 
 @kernel
-def best_log_ratios(
-    log_prices: Floats, belief: Floats, assets: Floats, most_lost: Floats, kelly: float
-) -> Floats:
+def find_log_ratios(table: Floats, kelly: float, most: float, liquidity: float) -> None:
     """Bisects along p(t) ∝ p^(1-t) q^t for where the slope of expected utility turns negative.
 
-    Amounts are in multiples of the liquidity, so a side gains just the log ratio of its price.
+    It turns amounts into multiples of the liquidity, so a side gains the log ratio of its price.
     """
-    sides = len(belief)
-    direction, ratios, best = np.empty(sides), np.empty(sides), np.zeros(sides)
+    log_prices, belief, assets = table[_LOG_PRICE], table[_BELIEF], table[_CASH]
+    best, direction, ratios = table[_BEST], table[_DIRECTION], table[_RATIO]
+    most_lost, sides = table[_MOST_LOST], len(belief)
+    _normalize(belief)
     for i in range(sides):
-        direction[i] = math.log(belief[i]) - log_prices[i]
+        if belief[i] == 0 or belief[i] == 1:
+            belief[i] = abs(belief[i] - NEAR_CERTAINTY)
+    _normalize(belief)
+    for i in range(sides):
+        direction[i], best[i] = math.log(belief[i]) - log_prices[i], 0.0
+        most_lost[i] = max((min(assets[i], most) - (2 + NOISE * liquidity)) / liquidity, 0.0)
+        assets[i] /= liquidity
     low, high = 0.0, 1.0
     for _ in range(_BISECTIONS):
         t = (low + high) / 2
@@ -63,17 +93,19 @@ def best_log_ratios(
         for i in range(sides):
             top = max(top, log_prices[i] + t * direction[i])
         for i in range(sides):
-            weight = math.exp(log_prices[i] + t * direction[i] - top)
+            below = log_prices[i] + t * direction[i] - top
+            weight = math.exp(below) if below else 1.0
             mass, drift = mass + weight, drift + weight * direction[i]
         log_mass, poorest, is_allowed = top + math.log(mass), np.inf, True
         for i in range(sides):
             ratios[i] = t * direction[i] - log_mass
             poorest = min(poorest, assets[i] + ratios[i])
-            is_allowed &= -ratios[i] <= max(most_lost[i], 0.0)
+            is_allowed &= -ratios[i] <= most_lost[i]
         slope = 0.0
         if is_allowed and poorest > 0:
             for i in range(sides):
-                marginal_utility = (poorest / (assets[i] + ratios[i])) ** (1 / kelly)
+                poverty = poorest / (assets[i] + ratios[i])
+                marginal_utility = poverty ** (1 / kelly) if poverty != 1 else 1.0
                 slope += belief[i] * marginal_utility * (direction[i] - drift / mass)
         if slope > 0:
             low = t
@@ -81,4 +113,3 @@ def best_log_ratios(
                 best[i] = ratios[i]
         else:
             high = t
-    return best

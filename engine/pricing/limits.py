@@ -17,23 +17,29 @@ _WIDEST_MOVE = 21
 """The log odds of the highest price that an edit may set."""
 
 
-def cash_limits(state: State, account: Account, wager: Wager, odds: Odds) -> list[Limits]:
-    """For a claim, its limits. For a question, each outcome's, the others moving in proportion."""
-    cash = state.assets.cash_by_side(account, wager)
+def cash_limits(wager: Wager, odds: Odds, cash: list[int]) -> list[Limits]:
+    """For a claim, its limits. For a question, each outcome's, the others moving in proportion.
+
+    `cash` has the user's least assets on each side.
+    """
+    liquidity = wager.network.liquidity
+    if wager.question is None:
+        return [scoring.edit_limits(odds, cash[0], cash[1], liquidity)]
     possible = [side for side, log in enumerate(odds.logs) if log > -math.inf]
     poorest, next_poorest = sorted(possible, key=cash.__getitem__)[:2]
-    found = [Limits(None, None)] * (1 if wager.question is None else wager.sides)
-    for side in possible[: len(found)]:
+    found = [Limits(None, None)] * wager.sides
+    for side in possible:
         cash_if_not = cash[next_poorest if side == poorest else poorest]
-        found[side] = scoring.edit_limits(
-            odds.of_side(side), cash[side], cash_if_not, state.network.liquidity
-        )
+        found[side] = scoring.edit_limits(odds.of_side(side), cash[side], cash_if_not, liquidity)
     return found
 
 
 def exact_limits(state: State, account: Account, wager: Wager, odds: Odds) -> list[Limits]:
     """Equation 7, drawn in where the account has no room for so large a table."""
-    outer, network = cash_limits(state, account, wager, odds), state.network
+    outer, network = (
+        cash_limits(wager, odds, state.assets.cash_by_side(account, wager)),
+        state.network,
+    )
     widest = _WIDEST_MOVE - min(log for log in odds.logs if log > -math.inf)
     if terms.has_room(network, account, widest * network.liquidity):
         return outer
@@ -55,11 +61,13 @@ def projected_limits(
         terms.require_room(state.network, account, payoffs, terms.span_of(payoffs))
         return terms.cash_with(state, account, payoffs) >= 2 * len(payoffs)
 
-    outer = cash_limits(state, account, wager, odds)
+    outer = cash_limits(wager, odds, state.assets.cash_by_side(account, wager))
     return _drawn_in(wager, odds, outer, is_allowed, projection.cells * wager.sides + account.cells)
 
 
 def shown_limits(wager: Wager, found: list[Limits]) -> dict[str, Any]:
+    if wager.question is None:
+        return {"low": found[0].low, "high": found[0].high}
     lows, highs = zip(*found, strict=True)
     return {"low": wager.show(lows), "high": wager.show(highs)}
 

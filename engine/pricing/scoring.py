@@ -30,10 +30,13 @@ class Odds:
     logs: list[float]
 
     @classmethod
+    def of_claim(cls, price: float, opposite: float) -> "Odds":
+        return cls([price, opposite], [math.log(price), math.log(opposite)])
+
+    @classmethod
     def from_masses(cls, masses: list[float]) -> "Odds":
         if len(masses) == 2 and all(masses):  # Most wagers are claims, and this is twice as fast.
-            price, opposite = masses[0] / (total := masses[0] + masses[1]), masses[1] / total
-            return cls([price, opposite], [math.log(price), math.log(opposite)])
+            return cls.of_claim(masses[0] / (total := masses[0] + masses[1]), masses[1] / total)
         total = sum(masses) or 1.0
         prices = [mass / total for mass in masses]
         return cls(prices, [math.log(price) if price else -math.inf for price in prices])
@@ -64,9 +67,16 @@ def to_units(points: float) -> int:
     return round(points * UNITS)
 
 
+@shared
 def audit_tolerance(liquidity: float) -> float:
     """The units by which an audit's payoff may differ from the log's, since caches differ."""
     return 10 + 1e-9 * liquidity
+
+
+@shared
+def dust(liquidity: float) -> float:
+    """A trade that spans no more units than the rounding errors of two caches is no trade."""
+    return 2 * audit_tolerance(liquidity)
 
 
 @shared

@@ -105,9 +105,7 @@ def forecast(
 
 
 def without_dust(wager: Wager, odds: Odds, deal: Terms, lean: float = 0) -> Terms:
-    """A trade that pays no more than the rounding errors of two caches is no trade."""
-    dust = 2 * scoring.audit_tolerance(wager.network.liquidity) + lean
-    if deal.span > dust:
+    if deal.span > scoring.dust(wager.network.liquidity) + lean:
         return deal
     return Terms({}, [0] * wager.sides, 0, 0, odds.prices)
 

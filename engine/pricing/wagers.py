@@ -12,7 +12,7 @@ from oddstree.engine.messages.effects import Numbers
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Claim, Price
 from oddstree.engine.messages.wording import describe_briefly
-from oddstree.engine.pricing import scenarios
+from oddstree.engine.pricing import edit_kernel, scenarios
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.state import claims
 from oddstree.engine.state.accounts import cells_counted
@@ -20,7 +20,6 @@ from oddstree.engine.state.claims import Case
 from oddstree.engine.state.forecasts import Subject, canonical
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, outcomes_in, singly
-from oddstree.engine.trees.jit import Ints
 from oddstree.engine.trees.tables import Table
 from oddstree.engine.trees.tree import Partition
 
@@ -69,6 +68,8 @@ class Wager:
             alternatives = len(self._target) + len(self._given)
             self.work = self.cells * (rules.work_per_edit_cell + alternatives)
         self.joint_cells = prod([len(question.live) for question in self.questions])
+        is_small = self.fits and not self.work and self.joint_cells <= edit_kernel.MOST_CELLS
+        self.is_ordinary = is_small and self.question is None
 
     def __str__(self) -> str:
         return self._words
@@ -120,7 +121,7 @@ class Wager:
         return labels
 
     @cached_property
-    def table(self) -> Callable[[list[int]], Table]:
+    def table(self) -> Callable[[Sequence[int]], Table]:
         """Makes the table from a gain for each side, and last one for no side.
 
         A wager that can be traded has two cells or more, so this gives a tuple.
@@ -140,15 +141,21 @@ class Wager:
         return tuple([tuple(map(outcomes_in, axis[:-1])) for axis in self.groups])
 
     @cached_property
-    def ordinary(self) -> tuple[Ints, Ints, Ints, int] | None:
-        """For a small claim, what the compiled edit takes of it: its questions, the side of each
-        combination of their outcomes, the side of each cell of its table, and that table's room.
-        """
-        if self.question or self.work or not self.fits or self.joint_cells > _CACHED_SIZE:
-            return None
+    def claim(self) -> edit_kernel.Claim:
+        """An ordinary wager, as the kernel takes it."""
         members, labels, _, _ = partition = self.partition
         joint_labels = partition.ungrouped(self.network.sizes).labels
         return members, joint_labels, labels, cells_counted(self.scope, self.cells)
+
+    @cached_property
+    def first_cells(self) -> tuple[int, int]:
+        """A cell of the table where the claim holds, and one where it fails, or `ValueError`."""
+        return self.labels.index(0), self.labels.index(1)
+
+    @cached_property
+    def forecast_terms(self) -> int:
+        """What a belief about it takes of its user's room."""
+        return len(self.subject.terms()) + self.sides
 
     @cached_property
     def partition_with_rest(self) -> Partition:
@@ -222,6 +229,14 @@ class Wagers:
         self._known: dict[Hashable, Wager] = {}
         self._cells = 0
         self._large: tuple[Hashable, Wager] | None = None
+
+    def ordinary(self, target: Claim | str, given: Claim | None, time: int) -> Wager | None:
+        """The wager, if it is a small claim about open questions."""
+        try:
+            (wager := self.get(target, given)).require_open(time)
+        except Rejected:
+            return None
+        return wager if wager.is_ordinary else None
 
     def get(self, target: Claim | str, given: Claim | None) -> Wager:
         key: Hashable

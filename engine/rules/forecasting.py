@@ -21,8 +21,8 @@ from oddstree.engine.rules.turn import (
     Users,
     applies,
     as_an_amount,
-    decide,
     decides,
+    take,
     within,
 )
 from oddstree.engine.state.accounts import Account
@@ -40,9 +40,7 @@ from oddstree.engine.trees.tables import UNITS
 @decides(Forecast)
 def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     state = turn.state
-    if forecast.until is not None and to_milliseconds(forecast.until) <= turn.time:
-        until = f"{forecast.until:%Y-%m-%d %H:%M} UTC"
-        raise Rejected("invalid", f"until is {until}, which has passed. Give a later time.")
+    require_future(forecast, turn.time)
     account = state.account(forecast.user)
     wager = state.wagers.get(forecast.target, forecast.given)
     belief = wager.read(forecast.belief)
@@ -50,14 +48,15 @@ def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     odds, is_linked = trading.price(turn, account, wager)
     terms.require_possible(wager, odds, belief, "belief")
     wager.require_fit()
-    _require_room(turn, forecast, wager)
+    require_room(state, forecast, wager, turn.time)
     if not is_linked:
         planning.require_auto_link(state, wager.named)
     deal = sized(turn, account, wager, odds, belief, forecast.kelly, forecast.max_stake)
     accepted = _accept(turn, Forecasted, forecast.user, wager, odds, deal, is_linked)
     assert isinstance(accepted.effect, Forecasted)
     accepted.effect.met = tuple(odds.prices)
-    accepted.figures["warnings"] = _left_out(forecast, wager, odds) + _rivals(turn, forecast, wager)
+    warnings = _left_out(forecast, wager, odds) + rivals(state, forecast, wager, turn.time)
+    accepted.figures["warnings"] = warnings
     return accepted
 
 
@@ -81,23 +80,34 @@ def sized(
 def forecast(state: State, forecasted: Forecasted, event: Event) -> Users:
     said = event.command
     assert isinstance(said, Forecast)
-    wager, forecaster = state.wagers.get(said.target, said.given), state.forecasters[said.user]
-    subject, belief = wager.subject, wager.read(said.belief)
+    wager = state.wagers.get(said.target, said.given)
+    note_belief(state, said, wager, forecasted, event.time, state.commands_sent + 1)
+    return trading.trade(state, forecasted, event)
+
+
+def note_belief(
+    state: State, said: Forecast, wager: Wager, forecasted: Forecasted, time: int, sent: int
+) -> None:
+    """All of a forecast's effect but its trade. It is the last of `sent` commands."""
+    forecaster, subject, belief = (
+        state.forecasters[said.user],
+        wager.subject,
+        wager.read(said.belief),
+    )
     if subject not in forecaster.beliefs:
-        forecaster.terms += _terms_of(wager)
+        forecaster.terms += wager.forecast_terms
         state.hold(said.user, wager.named)
     sides = singly(wager.question.all_outcomes) if wager.question else ()
     total = math.fsum(belief)
     forecaster.beliefs[subject] = Belief(tuple([q / total for q in belief]), forecasted.met, sides)
-    forecaster.standing.pop(subject, None)
+    if forecaster.standing:
+        forecaster.standing.pop(subject, None)
     if said.until is not None:
         if len(forecaster.standing) >= state.rules.standing_forecasts:
-            forecaster.standing = forecaster.standing_at(event.time)
+            forecaster.standing = forecaster.standing_at(time)
         words = said.target, said.given, said.belief, said.kelly, said.max_stake
-        until = to_milliseconds(said.until)
-        counts = _stake(forecasted), state.rules.renewals_in_a_row, state.commands_sent + 1
-        forecaster.standing[subject] = RunningForecast(*words, until, *counts)
-    return trading.trade(state, forecasted, event)
+        counts = _stake(forecasted), state.rules.renewals_in_a_row, sent
+        forecaster.standing[subject] = RunningForecast(*words, to_milliseconds(said.until), *counts)
 
 
 @decides(Withdraw)
@@ -134,7 +144,7 @@ def standing_forecasts(state: State, time: int, request: str | None = None) -> l
 
 def renew(state: State, renewal: Renew, time: int) -> Event | None:
     """The renewal's event, or `None` if it would not trade. That leaves no trace in the log."""
-    event = decide(state, renewal, time)
+    event = take(Turn(state, time), renewal)
     return None if event.rejected else event
 
 
@@ -200,9 +210,8 @@ def _left_out(forecast: Forecast, wager: Wager, odds: Odds) -> list[str]:
     return [f"The belief leaves out {words}, and so gives that no chance."]
 
 
-def _rivals(turn: Turn, forecast: Forecast, wager: Wager) -> list[str]:
+def rivals(state: State, forecast: Forecast, wager: Wager, time: int) -> list[str]:
     """A warning if the user has a standing forecast that says the same thing in other words."""
-    state = turn.state
     own, (target, given) = state.forecasters.get(forecast.user), wager.subject
     if not (own and own.standing):
         return []
@@ -221,7 +230,7 @@ def _rivals(turn: Turn, forecast: Forecast, wager: Wager) -> list[str]:
         "may trade against this one. Withdraw it if you have changed your mind."
         for other in others
         if other != wager.subject and (standing := own.standing.get(other))
-        if standing.until > turn.time
+        if standing.until > time
     ]
 
 
@@ -249,9 +258,15 @@ def _accept(
     return trading.accept(kind, user, wager, odds, deal, "link" if needs_link else "exact", order)
 
 
-def _require_room(turn: Turn, forecast: Forecast, wager: Wager) -> None:
-    rules, own = turn.state.rules, turn.state.forecasters.get(forecast.user) or Forecaster()
-    if wager.subject not in own.beliefs and own.terms + _terms_of(wager) > rules.forecast_terms:
+def require_future(forecast: Forecast, time: int) -> None:
+    if forecast.until is not None and to_milliseconds(forecast.until) <= time:
+        until = f"{forecast.until:%Y-%m-%d %H:%M} UTC"
+        raise Rejected("invalid", f"until is {until}, which has passed. Give a later time.")
+
+
+def require_room(state: State, forecast: Forecast, wager: Wager, time: int) -> None:
+    rules, own = state.rules, state.forecasters.get(forecast.user) or Forecaster()
+    if own.terms + wager.forecast_terms > rules.forecast_terms and wager.subject not in own.beliefs:
         message = f"One user's forecasts may name {rules.forecast_terms:,} outcomes in all."
         raise Rejected("too_complex", f"{message} Edit the price instead.")
     if forecast.until is None:
@@ -260,15 +275,8 @@ def _require_room(turn: Turn, forecast: Forecast, wager: Wager) -> None:
         message = f"A standing forecast may take {rules.standing_length:,} characters to write."
         raise Rejected("too_complex", f"{message} Use a shorter claim, or leave out until.")
     most = rules.standing_forecasts
-    if (
-        len(own.standing) >= most
-        and len(own.standing_at(turn.time).keys() - {wager.subject}) >= most
-    ):
+    if len(own.standing) >= most and len(own.standing_at(time).keys() - {wager.subject}) >= most:
         raise Rejected("too_complex", f"A user may have {most:,} standing forecasts. Withdraw one.")
-
-
-def _terms_of(wager: Wager) -> int:
-    return len(wager.subject.terms()) + wager.sides
 
 
 def _length(forecast: Forecast | RunningForecast) -> int:

@@ -1,110 +1,224 @@
-"""An ordinary edit: of a small claim that one clique holds. A kernel decides and applies it.
+"""A command's way through the rules. A kernel takes the ordinary edits and forecasts.
 
-Whatever the kernel does not accept goes to `trading`, which explains a refusal and handles all
-that is unusual: whole questions, links, projections, large claims and trees in logs.
+Those are on a small claim that one clique holds. Whatever the kernel leaves goes to `turn.take`,
+which explains refusals and handles all that is unusual: whole questions, links, projections, large
+claims and trees in logs.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, overload
 
 import numpy as np
+from msgspec.structs import astuple
 
-from oddstree.engine.messages.commands import Edit
-from oddstree.engine.messages.effects import Effect, Traded
+from oddstree.engine.messages.commands import Command, Edit, Forecast, StoredEdit, in_full
+from oddstree.engine.messages.effects import Forecasted
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
+from oddstree.engine.messages.ordinary_events import StoredEffect, StoredResult, StoredTrade
 from oddstree.engine.messages.results import edit_receipt
 from oddstree.engine.pricing.edit_kernel import (
     ACCEPTED,
     BOOK_FULL,
     FIRST_BET,
     FOLLOWED,
-    SHORT,
-    edit_claim,
+    NEEDS_CASH,
+    OVER_LIMIT,
+    Order,
+    trade_claim,
 )
+from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.rules import forecasting, trading
+from oddstree.engine.rules.turn import Turn, apply, take
 from oddstree.engine.state.account_array import SAFE
-from oddstree.engine.trees.jit import Ints
 from oddstree.engine.trees.routes import UNCOVERED
-from oddstree.engine.trees.tables import UNITS
-from oddstree.engine.trees.tree import MinTree
+from oddstree.engine.trees.tables import UNITS, Table
 
 _NO_ROWS = np.zeros((0, 0), np.int64)
-_NO_TREE = _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, np.int64), UNCOVERED
+_NO_TREE = _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, np.int64)
+_UNLOGGED = False, 0, 0
+
+_Deal = tuple[StoredResult, Table, tuple[float, float]]
+"""The figures of a receipt, the payoff, and the prices for and against that the trade met."""
 
 
-def accept(
-    state: State,
-    edit: Edit,
-    time: int,
-    recorded: Price | None,
-    by: str | None,
-    applying: bool,
-    logged: Effect | None = None,
-) -> Event | None:
-    """The edit's event if it is ordinary and acceptable, and has just the `logged` effect, if any.
+def decide(
+    state: State, command: Command, time: int, seen: Price | None = None, by: str | None = None
+) -> Event:
+    """The next event: the command accepted with its effect, or rejected with its reason."""
+    compiled = _COMPILED.get(type(command))
+    event: Event | None = compiled and compiled(state, command, time, seen, by, False)
+    return event or take(Turn(state, time, seen), command, by)
 
-    With `applying`, the state is then past the event.
-    """
-    _, _, user, target, to, given, seen, tolerance, max_stake, _, edit_id = edit.__dict__.values()
-    if seen is None:
-        seen = math.nan if recorded is None else recorded
-    account, network, assets = state.accounts.get(user), state.network, state.assets
-    if account is None or account.is_huge or not type(to) is type(seen) is float:
+
+@overload
+def perform(
+    state: State, command: Command, time: int, seen: Price | None = None, by: str | None = None
+) -> Event: ...
+@overload
+def perform(
+    state: State, command: StoredEdit, time: int, seen: Price | None = None, by: str | None = None
+) -> Event | StoredTrade: ...
+def perform(
+    state: State, command: Any, time: int, seen: Price | None = None, by: str | None = None
+) -> Event | StoredTrade:
+    """`decide` and then `apply`. For an ordinary trade that is one compiled call."""
+    compiled = _COMPILED.get(type(command))
+    event: Event | StoredTrade | None = compiled and compiled(state, command, time, seen, by, True)
+    if event is None:
+        apply(state, event := take(Turn(state, time, seen), in_full(command), by))
+    return event
+
+
+def redo(state: State, logged: Event | StoredTrade, edit: Any) -> StoredResult | None:
+    """Applies an edit that the kernel gives just the logged effect, and returns its figures."""
+    effect: Any = logged.effect
+    wager = state.wagers.ordinary(edit.target, edit.given, logged.time)
+    if wager is None or (order := _order_of(edit, logged.seen)) is None:
         return None
     try:
-        wager = state.wagers.get(target, given)
-        wager.require_open(time)
+        ((named, payoff),), (holds, fails) = effect.payoffs, wager.first_cells
+        gain_if, gain_if_not = payoff[holds], payoff[fails]
+    except (AttributeError, ValueError, IndexError):
+        return None
+    found = effect.kind, effect.user, named, payoff, effect.order, effect.groups
+    plain = wager.table((gain_if, gain_if_not, 0))
+    if found != ("traded", edit.user, wager.named, plain, None, wager.logged_groups):
+        return None
+    if not (-SAFE < gain_if < SAFE and -SAFE < gain_if_not < SAFE):
+        return None
+    deal = _trade(state, edit.user, wager, order, logged.time, True, (True, gain_if, gain_if_not))
+    return deal[0] if type(deal) is tuple else None
+
+
+def _stored_edit(
+    state: State, edit: Any, time: int, seen: Any, by: Any, applying: bool
+) -> StoredTrade | Event | None:
+    wager = state.wagers.ordinary(edit.target, edit.given, time)
+    if wager is None or (order := _order_of(edit, seen)) is None:
+        return None
+    seq = state.seq + 1
+    deal = _trade(state, edit.user, wager, order, time, applying)
+    if type(deal) is tuple:
+        effect = StoredEffect("traded", edit.user, ((wager.named, deal[1]),), None)
+        if wager.logged_groups:
+            effect.groups = wager.logged_groups
+        return StoredTrade(seq, time, edit, by, seen, 0, deal[0], effect)
+    if not isinstance(deal, Rejected):
+        return None
+    event = Event(seq, time, in_full(edit), None, None, deal, seen, 0, by)
+    if applying:
+        apply(state, event)
+    return event
+
+
+def _edit(
+    state: State, edit: Edit, time: int, seen: Price | None, by: str | None, applying: bool
+) -> Event | None:
+    event = _stored_edit(state, edit, time, seen, by, applying)
+    return event.event() if isinstance(event, StoredTrade) else event
+
+
+def _forecast(
+    state: State, said: Forecast, time: int, seen: Price | None, by: str | None, applying: bool
+) -> Event | None:
+    _, _, user, target, belief, given, kelly, max_stake, _, forecast_id = said.__dict__.values()
+    wager = state.wagers.ordinary(target, given, time)
+    if wager is None or state.rules.version < Forecast.since:
+        return None
+    try:
+        forecasting.require_future(said, time)
+        forecasting.require_room(state, said, wager, time)
     except Rejected:
         return None
-    if (claim := wager.ordinary) is None:
+    order = belief, kelly, math.nan, 0.0, math.inf if max_stake is None else max_stake
+    seq, commands_sent = state.seq + 1, state.commands_sent + 1
+    deal = _trade(state, user, wager, order, time, applying)
+    if type(deal) is not tuple:
         return None
-    scope = wager.scope
+    result, payoff, met = deal
+    receipt = edit_receipt(forecast_id or "", seq, *astuple(result))
+    receipt.warnings.extend(forecasting.rivals(state, said, wager, time))
+    effect = Forecasted(user, ((wager.named, payoff),), None, wager.logged_groups, met)
+    if applying:
+        forecasting.note_belief(state, said, wager, effect, time, commands_sent)
+    return Event(seq, time, said, receipt, effect, None, seen, 0, by)
+
+
+_COMPILED: dict[type, Callable[..., Any]] = {
+    StoredEdit: _stored_edit,
+    Edit: _edit,
+    Forecast: _forecast,
+}
+"""Each gives the command's event, or `None` if it is unusual. With `applying`, it applies that."""
+
+
+def _order_of(edit: Edit | StoredEdit, recorded: Price | None) -> Order | None:
+    to, seen, max_stake = edit.to, edit.seen, edit.max_stake
+    if seen is None:
+        seen = math.nan if recorded is None else recorded
+    if type(to) is float and type(seen) is float:
+        return to, 0.0, seen, edit.tolerance, math.inf if max_stake is None else max_stake
+    return None
+
+
+def _trade(
+    state: State,
+    user: str,
+    wager: Wager,
+    order: Order,
+    time: int,
+    applying: bool,
+    logged: tuple[bool, int, int] = _UNLOGGED,
+) -> _Deal | Rejected | None:
+    """Runs the kernel. If it is `applying` and accepts, the state is then past the trade."""
+    account, network, assets, scope = (
+        state.accounts.get(user),
+        state.network,
+        state.assets,
+        wager.scope,
+    )
     component = network.component_of[scope[0]]
     tree = component.tree
-    if tree.log:
+    if account is None or account.is_huge or tree.log:
         return None
-
-    gain_if = gain_if_not = 0
-    if logged is not None:
-        if (gains := _gains_of(logged, user, wager)) is None:
-            return None
-        gain_if, gain_if_not = gains
-
-    shape, (members, joint_labels, labels, room) = tree.shape, claim
-    place = account.place(scope, wager.cells)
-    max_stake, is_solvent = math.inf if max_stake is None else max_stake, False
+    place, knows_cash = account.place(scope, wager.cells), False
     while True:  # Finding the cash below may replace any of these arrays.
         unbooked = component.unbooked.get(scope)
         book = np.zeros(wager.cells, np.int64) if unbooked is None else unbooked
-        own = assets.kept_tree(account) if account in assets.cached else None
-        own_cliques, own_axes, own_homes, own_cells, own_focus = _arrays(own) if own else _NO_TREE
-        verdict, tree.focus, own_focus, price, gain_if, gain_if_not, stake, least = edit_claim(
-            shape.cliques, shape.axes, shape.homes, tree.cells, tree.focus, tree.headroom,
-            own_cliques, own_axes, own_homes, own_cells, own_focus,
-            members, joint_labels, labels, room,
-            account.array, place, book, network.liquidity, network.widest,
-            network.rules.account_cells,
-            to, seen, tolerance, max_stake, is_solvent,
-            applying, logged is not None, gain_if, gain_if_not,
+        own, is_apart = (
+            assets.kept_tree(account, scope) if account in assets.cached else (None, False)
+        )
+        verdict, tree.focus, own_focus, price, opposite, after, gain_if, gain_if_not, stake, least = (
+            trade_claim()(
+                tree.arrays, tree.focus, tree.headroom,
+                own.arrays if own else _NO_TREE, own.focus if own else UNCOVERED, is_apart,
+                assets.by_side, knows_cash,
+                account.array, place, book, network.bounds,
+                wager.claim, order, applying, logged,
+            )
         )  # fmt: skip
         if own:
             own.focus = own_focus
         if verdict & ACCEPTED:
             break
-        if verdict != SHORT:
+        if verdict == OVER_LIMIT:
+            odds, cash = Odds.of_claim(price, opposite), assets.by_side.tolist()
+            cash_after = min(cash[0] + gain_if, cash[1] + gain_if_not, cash[2])
+            return trading.over_limit(wager, after, odds, cash, cash_after)
+        if verdict != NEEDS_CASH:
             return None
-        cash_if, cash_if_not, cash_otherwise = assets.cash_by_side(account, wager)
-        if min(cash_if + gain_if, cash_if_not + gain_if_not, cash_otherwise) < 0:
-            return None
-        is_solvent = True
+        assets.by_side[:], knows_cash = assets.cash_by_side(account, wager), True
 
-    seq, payoff = state.seq + 1, wager.table([gain_if, gain_if_not, 0])
+    payoff = wager.table((gain_if, gain_if_not, 0))
     if applying:
-        top = gain_if if gain_if > gain_if_not else gain_if_not
-        tree.headroom -= (stake + top) / network.liquidity
-        tree.log_scale += (top - least) / network.liquidity
+        top, liquidity = gain_if if gain_if > gain_if_not else gain_if_not, network.liquidity
+        tree.headroom -= (stake + top) / liquidity
+        tree.log_scale += (top - least) / liquidity
         component.count_edit()
         account.changes += 1
         if unbooked is None:
@@ -117,28 +231,10 @@ def accept(
             assets.follow_in_shares(account, scope)
         elif account in assets.cached:
             assets.follow(account, scope, tuple([units - least for units in payoff]))
+        state.seq = seq = state.seq + 1
+        state.time = time
         state.note_trade(seq, scope, stake)
-        state.seq, state.time = seq, time
-    receipt = edit_receipt(
-        edit_id or "", seq, price, to, stake / UNITS, gain_if / UNITS, gain_if_not / UNITS, "exact"
+    result = StoredResult(
+        price, after, stake / UNITS, gain_if / UNITS, gain_if_not / UNITS, "exact"
     )
-    effect = Traded(user, ((wager.named, payoff),), None, wager.logged_groups)
-    return Event(seq, time, edit, receipt, effect, None, recorded, 0, by)
-
-
-def _arrays(tree: MinTree) -> tuple[Ints, Ints, Ints, Ints, int]:
-    return tree.shape.cliques, tree.shape.axes, tree.shape.homes, tree.cells, tree.focus
-
-
-def _gains_of(effect: Effect, user: str, wager: Wager) -> tuple[int, int] | None:
-    """What the effect pays if the claim holds and if not, unless it does anything else."""
-    if type(effect) is not Traded:
-        return None
-    try:
-        ((_, payoff),), labels = effect.payoffs, wager.labels
-        gain_if, gain_if_not = payoff[labels.index(0)], payoff[labels.index(1)]
-    except (ValueError, IndexError):
-        return None
-    payoffs = ((wager.named, wager.table([gain_if, gain_if_not, 0])),)
-    is_plain = effect == Traded(user, payoffs, None, wager.logged_groups)
-    return (gain_if, gain_if_not) if is_plain and abs(gain_if) + abs(gain_if_not) < SAFE else None
+    return result, payoff, (price, opposite)

@@ -1,10 +1,7 @@
-"""Applies many events at once. In a run of plain trades, only each user's own order matters.
+"""Applies many events at once. In a run of plain trades, each scope's prices move once."""
 
-So a user's payoffs are added in one compiled call, and each scope's prices move once, by the sum.
-"""
-
-from collections import defaultdict
 from collections.abc import Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -14,92 +11,64 @@ from oddstree.engine.messages.ordinary_events import StoredEffect, StoredTrade
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.trading import pay
 from oddstree.engine.rules.turn import apply
-from oddstree.engine.state.account_array import add_in_turn
-from oddstree.engine.trees.jit import Ints
+from oddstree.engine.state.account_array import FIRST_BET, UNSAFE, add_to_both
 from oddstree.engine.trees.tables import Scope, Table
 
-_LONGEST_RUN = 16_384
+_LONGEST_RUN = 4_096
 _MOST_CELLS = 64
-_LEAST_BETS = 3
-"""A user with fewer in the run is quicker to pay one by one."""
-
-_Bet = tuple[Scope, Table]
 
 
 def apply_all(state: State, events: Iterable[Event | StoredTrade]) -> None:
     """The same as `apply` for each event. If applying one raises, the state is spoiled."""
-    run, note_trade = _Run(state), state.note_trade
+    run: list[tuple[int, StoredEffect | Traded]] = []
     try:
         for event in events:
-            effect, seq = event.effect, event.seq
-            if seq % _LONGEST_RUN == 0:
-                run.pay()
+            effect = event.effect
             if (
                 (type(effect) is StoredEffect or type(effect) is Traded)
                 and not (event.work or effect.groups or effect.order is not None)
                 and len(effect.payoffs) == 1
+                and len(effect.payoffs[0][1]) <= _MOST_CELLS
             ):
-                scope, payoff = bet = effect.payoffs[0]
-                if run.sizes.setdefault(scope, len(payoff)) == len(payoff) <= _MOST_CELLS:
-                    run.bets[effect.user].append(bet)
-                    note_trade(seq, scope, -worst if (worst := min(payoff)) < 0 else 0)
-                    state.seq, state.time = seq, event.time
-                    continue
+                run.append((event.seq, effect))
+                state.seq, state.time = event.seq, event.time
+                if len(run) >= _LONGEST_RUN:
+                    _pay_all(state, run)
+                continue
             if effect is not None:
-                run.pay()
+                _pay_all(state, run)
             apply(state, event if isinstance(event, Event) else event.event())
     finally:  # Should `events` raise, the state is still just past the last that it gave.
-        run.pay()
+        _pay_all(state, run)
 
 
-class _Run:
-    """Bets that are yet to be paid, by user, and the size of each scope's table."""
-
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self.bets: defaultdict[str, list[_Bet]] = defaultdict(list)
-        self.sizes: dict[Scope, int] = {}
-
-    def pay(self) -> None:
-        state, bets_by_user, sizes = self._state, self.bets, self.sizes
-        self.bets, self.sizes = defaultdict(list), {}
-        if not bets_by_user:
-            return
-        starts, end = {}, 0
-        for scope, size in sizes.items():
-            starts[scope], end = end, end + size
-        book = np.zeros(end, np.int64)
-        for user, bets in bets_by_user.items():
-            added = self._add(user, bets, book, starts) if len(bets) >= _LEAST_BETS else 0
-            for scope, payoff in bets[added:]:
-                if not state.accounts[user].has_bets(scope):
-                    state.hold(user, scope)
-                pay(state, state.accounts[user], scope, payoff)
-        changes = tuple(book.tolist())
-        for scope, start in starts.items():
-            if any(change := changes[start : start + sizes[scope]]):
-                state.network.component_of[scope[0]].trade(scope, change)
-
-    def _add(self, user: str, bets: list[_Bet], book: Ints, starts: dict[Scope, int]) -> int:
-        """Adds the bets to the account and to `book` as far as a kernel can, and says how far."""
-        state = self._state
-        account = state.accounts[user]
-        if account in state.assets.cached:
-            return 0
-        places = account.places_for(dict(bets))
-        rows: list[int] = []
-        for scope, payoff in bets:
-            rows += places[scope], starts[scope]
-            rows += payoff
-        try:
-            packed = np.array(rows, np.int64)
-        except OverflowError:
-            return 0
-        if account.is_huge:
-            return 0
-        is_first = np.zeros(len(bets), np.bool_)
-        added = add_in_turn(account.array, packed, book, is_first)
-        account.changes += added
-        for number in is_first[:added].nonzero()[0].tolist():
-            state.hold(user, bets[number][0])
-        return added
+def _pay_all(state: State, run: list[tuple[int, StoredEffect | Traded]]) -> None:
+    """Empties the run. A kernel adds each bet to its account, and to its scope's sum in `book`."""
+    if not run:
+        return
+    trades, run[:] = run.copy(), ()
+    try:
+        amounts = np.array([*chain.from_iterable([it.payoffs[0][1] for _, it in trades])], np.int64)
+    except OverflowError:
+        amounts = np.zeros(0, np.int64)
+    book, sums, end = np.zeros(len(amounts), np.int64), dict[Scope, tuple[int, int]](), 0
+    accounts, cached, add, is_small = state.accounts, state.assets.cached, add_to_both(), len(book)
+    for seq, effect in trades:
+        user, ((scope, payoff),) = effect.user, effect.payoffs
+        account, size, verdict = accounts[user], len(payoff), UNSAFE
+        state.note_trade(seq, scope, -worst if (worst := min(payoff)) < 0 else 0)
+        if (found := sums.get(scope)) is None:
+            found = sums[scope] = end, size
+        if is_small and found[1] == size and not (account.is_huge or account in cached):
+            place = account.place(scope, size)
+            verdict = add(account.array, place, amounts, end, book, found[0])
+            account.changes += 1
+        if verdict == FIRST_BET or (verdict == UNSAFE and not account.has_bets(scope)):
+            state.hold(user, scope)
+        if verdict == UNSAFE:
+            pay(state, account, scope, payoff)
+        end += size
+    for scope, (start, size) in sums.items():
+        change: Table = tuple(book[start : start + size].tolist())
+        if any(change):
+            state.network.component_of[scope[0]].trade(scope, change)

@@ -7,6 +7,7 @@ from oddstree.engine.messages.commands import Edit
 from oddstree.engine.messages.effects import Numbers, Traded
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.results import EditRoute
 from oddstree.engine.pricing import limits, scenarios, terms
 from oddstree.engine.pricing.projection import Projection
@@ -177,7 +178,7 @@ def _terms_worsened(
         "terms_worsened",
         f"The price of {wager} {now}, which is worse than you saw. "
         "Get a new quote, or allow more tolerance.",
-        **_figures(state, account, edit, wager, odds),
+        **_figures(wager, odds, _cash(state, account, edit, wager)),
     )
 
 
@@ -191,40 +192,48 @@ def _require_stake(
             f"The edit would now stake {deal.stake / UNITS:.6g} points, above your max_stake of "
             f"{edit.max_stake:.6g}. Move the price less, or allow more.",
             stake=deal.stake / UNITS,
-            **_figures(turn.state, account, edit, wager, odds),
+            **_figures(wager, odds, _cash(turn.state, account, edit, wager)),
         )
 
 
 def _require_solvent(
     turn: Turn, account: Account, edit: Edit, wager: Wager, odds: Odds, deal: Terms
 ) -> None:
-    cash = terms.cash_after(turn.state, account, wager, deal)
-    if cash + turn.lean >= 0:
-        return
-    figures = _figures(turn.state, account, edit, wager, odds)
-    if isinstance(edit.to, float) and figures.get("low") is not None:
-        side, limit = ("above", "high") if edit.to > odds.prices[0] else ("below", "low")
-        shown = _rounded_inward(figures[limit], odds.prices[0])
-        message = f"{edit.to} is {side} your limit of {shown} for {wager}."
+    cash_after = terms.cash_after(turn.state, account, wager, deal)
+    if cash_after + turn.lean < 0:
+        raise over_limit(wager, edit.to, odds, _cash(turn.state, account, edit, wager), cash_after)
+
+
+def over_limit(
+    wager: Wager, to: Price, odds: Odds, cash: list[int] | None, cash_after: int
+) -> Rejected:
+    figures, now = _figures(wager, odds, cash), odds.prices[0]
+    if isinstance(to, float) and figures.get("low") is not None:
+        side, limit = ("above", "high") if to > now else ("below", "low")
+        message = (
+            f"{to} is {side} your limit of {_rounded_inward(figures[limit], now)} for {wager}."
+        )
     else:
         message = (
-            f"This edit of {wager} would leave you {-cash / UNITS:.6g} points short in the worst "
-            "case. Move the price less."
+            f"This edit of {wager} would leave you {-cash_after / UNITS:.6g} points short in the "
+            "worst case. Move the price less."
         )
-    raise Rejected("over_limit", message, cash_after=cash / UNITS, **figures)
+    return Rejected("over_limit", message, cash_after=cash_after / UNITS, **figures)
 
 
-def _figures(
-    state: State, account: Account, edit: Edit, wager: Wager, odds: Odds
-) -> dict[str, Any]:
-    """The price now and the new limits, so that a refused trader can try again at once.
-
-    The limits of an edit that may be projected take a search, which is left to `quote`.
-    """
-    figures = {"probability": wager.show(odds.prices)}
+def _cash(state: State, account: Account, edit: Edit, wager: Wager) -> list[int] | None:
+    """The limits of an edit that may be projected take a search, which is left to `quote`."""
     if not wager.fits or (edit.approximate and not wager.is_linked()):
-        return figures
-    return figures | limits.shown_limits(wager, limits.cash_limits(state, account, wager, odds))
+        return None
+    return state.assets.cash_by_side(account, wager)
+
+
+def _figures(wager: Wager, odds: Odds, cash: list[int] | None) -> dict[str, Any]:
+    """The price now and the new limits, so that a refused trader can try again at once."""
+    figures = {"probability": wager.show(odds.prices)}
+    if cash is not None:
+        figures |= limits.shown_limits(wager, limits.cash_limits(wager, odds, cash))
+    return figures
 
 
 def _rounded_inward(limit: float, now: float) -> str:

@@ -9,14 +9,13 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from oddstree.engine.messages.commands import Command, Edit
+from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.effects import Effect
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import ordinary
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.trees.tables import Order
 
@@ -116,27 +115,8 @@ def within(difference: float) -> Tolerance:
     return lambda units: difference
 
 
-def decide(
-    state: State, command: Command, time: int, seen: Price | None = None, by: str | None = None
-) -> Event:
-    """The next event: the command accepted with its effect, or rejected with its reason."""
-    if type(command) is Edit and (event := ordinary.accept(state, command, time, seen, by, False)):
-        return event
-    return take(Turn(state, time, seen), command, by)
-
-
-def perform(
-    state: State, command: Command, time: int, seen: Price | None = None, by: str | None = None
-) -> Event:
-    """`decide` and then `apply`. For an ordinary edit that is one compiled call."""
-    if type(command) is Edit and (event := ordinary.accept(state, command, time, seen, by, True)):
-        return event
-    event = take(Turn(state, time, seen), command, by)
-    apply(state, event)
-    return event
-
-
 def take(turn: Turn, command: Command, by: str | None = None) -> Event:
+    """The next event, by the general rules."""
     seq = turn.state.seq + 1
     try:
         if command.since > 1 or command.arguments_since:

@@ -3,10 +3,13 @@
 The figures come first. Each table follows at its *place*: its base, its size, and its entries.
 """
 
-from oddstree.engine.trees.jit import Cells, kernel, shared
+from numba.types import int64
+
+from oddstree.engine.trees.jit import Cells, kernel, shared, unchecked_kernel
 
 POINTS, FLOOR, SPAN, CELLS, FIRST_PLACE = range(5)
 BASE, SIZE, ENTRIES = range(3)
+UNSAFE, FIRST_BET, LATER_BET = range(3)
 
 SAFE = 2**60
 """No sum that `add_payoff` makes can overflow, if it starts from amounts below this."""
@@ -65,33 +68,35 @@ def is_safe(account: Cells, place: int) -> bool:
     return bool(largest < SAFE and account[SPAN] < SAFE)
 
 
-@kernel
-def add_if_safe(account: Cells, place: int, payoff: Cells, room: int) -> bool:
+@shared
+def _can_add(account: Cells, place: int, payoff: Cells) -> bool:
     safe = is_safe(account, place)
     for units in payoff:
         safe &= -SAFE < units < SAFE
+    return safe
+
+
+@kernel
+def add_if_safe(account: Cells, place: int, payoff: Cells, room: int) -> bool:
+    safe = _can_add(account, place, payoff)
     if safe:
         add_payoff(account, place, payoff, room)
     return safe
 
 
-@kernel
-def add_in_turn(account: Cells, bets: Cells, book: Cells, is_first: Cells) -> int:
-    """Adds bets to an account and to a book as far as is safe, and returns how many.
-
-    They lie end to end: each has its place, where its table starts in the book, and its payoff.
-    `is_first` is set for each that finds no bets at its place.
-    """
-    end = 0
-    for number in range(len(is_first)):
-        place, start = bets[end], bets[end + 1]
-        size = account[place + SIZE]
-        payoff, end = bets[end + 2 : end + 2 + size], end + 2 + size
-        is_first[number], safe = is_empty(account, place), True
-        for cell in range(size):
-            safe &= abs(book[start + cell]) < SAFE
-        if not (safe and add_if_safe(account, place, payoff, size)):
-            return number
-        for cell in range(size):
-            book[start + cell] += payoff[cell]
-    return len(is_first)
+@unchecked_kernel((int64[::1], int64) * 3)
+def add_to_both(
+    account: Cells, place: int, amounts: Cells, at: int, book: Cells, start: int
+) -> int:
+    """Adds the payoff `at` a place in `amounts` to an account, and to a table of a book."""
+    size = account[place + SIZE]
+    payoff, safe = amounts[at : at + size], True
+    for cell in range(size):
+        safe &= abs(book[start + cell]) < SAFE
+    if not (safe and _can_add(account, place, payoff)):
+        return UNSAFE
+    verdict = FIRST_BET if is_empty(account, place) else LATER_BET
+    add_payoff(account, place, payoff, size)
+    for cell in range(size):
+        book[start + cell] += payoff[cell]
+    return verdict

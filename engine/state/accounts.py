@@ -137,17 +137,6 @@ class Account:
             self.array[place + BASE] = base
         return place
 
-    def places_for(self, tables: dict[Scope, Table]) -> dict[Scope, int]:
-        """`places`, once it has a place for each of these tables at the same time."""
-        needed = sum(map(len, tables.values())) + ENTRIES * len(tables)
-        if self.end + needed > len(self.array):
-            self._make_room(needed)
-        places, read = self.places, self.array.item
-        for scope, table in tables.items():
-            if scope not in places or read(places[scope] + SIZE) != len(table):
-                self.place(scope, len(table))
-        return places
-
     def add(self, scope: Scope, payoff: Table) -> Table:
         """Adds a payoff to the assets, and returns the change in the stored table."""
         place, room = self.place(scope, len(payoff)), cells_counted(scope, len(payoff))

@@ -55,6 +55,7 @@ class Network:
         self.rules = rules
         self.widest = min(int(rules.entry_liquidities * self.liquidity), 2**62)
         """The most units that one table may span, or as near to that as a kernel can count."""
+        self.bounds = self.liquidity, self.widest, rules.account_cells
 
     def fork(self, number: int | None) -> Self:
         """A copy in which one question may change, and components may be replaced."""

@@ -2,13 +2,15 @@
 
 import hashlib
 import re
+import zlib
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import IndexDataCacheFile
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 from numpy.typing import NDArray
@@ -16,6 +18,8 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Cells = NDArray[Any]
+Arrays = tuple[Ints, Ints, Ints, Cells]
+"""A tree: its cliques, axes, homes and cells."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 SUBROUTINE: dict[str, object] = {
@@ -37,6 +41,18 @@ class _Compiled(CPUDispatcher):  # type: ignore[misc]
         return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
+class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """numba numbers a kernel's files as they come, so two processes may give two versions one name.
+
+    Here the name follows from the version, and the index lists it only once it is written.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(zlib.crc32(str(key[:2]).encode()))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
+
 def kernel(function: Function) -> Function:
     """Compiles on first use and caches on disk. No fastmath: it would break zeros and infinities.
 
@@ -44,12 +60,31 @@ def kernel(function: Function) -> Function:
     run. numba's cache watches only a kernel's own file, though the kernels that it calls and the
     constants that it reads are compiled into it. So it is told to watch the file's imports too.
     """
-    compiled = _Compiled(function, {"error_model": "numpy", "no_cfunc_wrapper": True})
+    return cast(Function, _cached(function, allocates=True))
+
+
+def unchecked_kernel(signature: tuple[Any, ...]) -> Callable[[Function], Callable[[], Function]]:
+    """A kernel for the hottest call: `name()(arguments)`. It may not allocate.
+
+    numba then neither looks at the arguments' types nor counts references to them, which for many
+    arrays takes longer than a small edit. An array of another type would be read as garbage.
+    """
+
+    def wrap(function: Function) -> Callable[[], Function]:
+        return cache(partial(_cached(function, allocates=False).compile, signature))
+
+    return wrap
+
+
+def _cached(function: Callable[..., Any], *, allocates: bool) -> _Compiled:
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
+    compiled = _Compiled(function, options)
     compiled.enable_caching()
     root = Path(function.__code__.co_filename).parents[function.__module__.count(".")]
-    compiled._cache._cache_file._source_stamp = _stamp(root, function.__module__)
+    files = compiled._cache._cache_file
+    files.__class__, files._source_stamp = _CacheFiles, _stamp(root, function.__module__)
     KERNELS.append(compiled)
-    return cast(Function, compiled)
+    return compiled
 
 
 def subroutine(function: Function) -> Function:
@@ -63,7 +98,7 @@ def shared(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part that is pasted into its caller, so that it may allocate, or return a view."""
+    """A part that is pasted into its caller. What it calls is then optimized once, not twice."""
     return cast(Function, numba.njit(inline="always")(function))
 
 

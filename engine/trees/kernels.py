@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Cells, Floats, Ints, inlined, kernel, subroutine
+from oddstree.engine.trees.jit import Cells, Floats, Ints, kernel, subroutine
 from oddstree.engine.trees.pointers import Pointer, at, scratch
 from oddstree.engine.trees.routes import UNCOVERED, covers, home, place_of, route_to
 from oddstree.engine.trees.semirings import clear, over, plus, times
@@ -159,48 +159,12 @@ def sum_by_label(values: Cells, labels: Ints, out: Cells, log: bool) -> None:
             out[labels[i]] = plus(out[labels[i]], values[i], log)
 
 
-@inlined
-def weigh(
-    cliques: Ints,
-    axes: Ints,
-    homes: Ints,
-    cells: Cells,
-    focus: int,
-    log: bool,
-    scope: Ints,
-    labels: Ints,
-    out: Cells,
-) -> int:
-    """A `visit` that only reads, for other kernels to call."""
-    return visit(cliques, axes, homes, cells, focus, log, scope, out[:0], labels, out)
-
-
 @kernel
-def evidence(payoff: Cells, top: int, liquidity: float, log: bool) -> Floats:
+def evidence(payoff: Cells, top: int, liquidity: float, log: bool, factor: Floats) -> None:
     """An edit as soft evidence: `exp(payoff / liquidity)`, scaled so that its `top` is 1."""
-    factor = np.empty(len(payoff))
     for i in range(len(payoff)):
         nats = (payoff[i] - top) / liquidity
         factor[i] = nats if log else math.exp(nats)
-    return factor
-
-
-@inlined
-def shift(
-    cliques: Ints,
-    axes: Ints,
-    homes: Ints,
-    cells: Floats,
-    focus: int,
-    log: bool,
-    scope: Ints,
-    payoff: Cells,
-    top: int,
-    liquidity: float,
-) -> int:
-    """A `visit` that makes an edit, for other kernels to call."""
-    factor = evidence(payoff, top, liquidity, log)
-    return visit(cliques, axes, homes, cells, focus, log, scope, factor, scope[:0], factor[:0])
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np.arrayobj import np_cfarray
 
 Pointer = Any
 
@@ -30,7 +31,7 @@ def at(_: Any, values: Any, start: Any) -> Any:
 
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def scratch(_: Any, like: Any, length: Any) -> Any:
-    """Room on the stack for a constant number of values such as `like` holds."""
+    """Room on the stack for a constant number of values such as the array or tuple `like` has."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = context.get_data_type(like.dtype)
@@ -38,3 +39,9 @@ def scratch(_: Any, like: Any, length: Any) -> Any:
             return builder.alloca(kind, cgutils.intp_t(length.literal_value))
 
     return types.CPointer(like.dtype)(like, length), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def as_array(_: Any, pointer: Any, shape: Any) -> Any:
+    """`numba.carray`, which itself cannot be called from code that counts no references."""
+    return types.Array(pointer.dtype, getattr(shape, "count", 1), "C")(pointer, shape), np_cfarray

@@ -10,7 +10,7 @@ import numpy as np
 
 from oddstree.engine.trees import expectations, groups, kernels
 from oddstree.engine.trees.arranging import arranged
-from oddstree.engine.trees.jit import Cells, Floats, Ints
+from oddstree.engine.trees.jit import Arrays, Cells, Floats, Ints
 from oddstree.engine.trees.routes import UNCOVERED, route_to_root
 from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import (
@@ -58,17 +58,17 @@ class Tree:
     def __init__(self, shape: Shape, scopes: Scopes, values: Cells) -> None:
         """The sum of tables that lie end to end in `values`: integers, or logs of factors."""
         self.shape = shape
-        self.cells = _aligned(np.zeros, shape.length, values.dtype)
+        self._use_cells(_aligned(np.zeros, shape.length, values.dtype))
         self._pair = np.empty(2, values.dtype)  # Most answers have two parts.
         self._nothing = self._pair[:0]
         self.focus = ROOT
         self.log = values.dtype == np.float64
-        kernels.fill(shape.cliques, shape.axes, shape.homes, self.cells, self.log, *scopes, values)
+        kernels.fill(*self.arrays, self.log, *scopes, values)
         self._send(np.arange(1 - len(shape.cliques), 0))
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.cells = _aligned(np.empty, len(self.cells), self.cells.dtype)
+        twin._use_cells(_aligned(np.empty, len(self.cells), self.cells.dtype))
         twin.cells[:] = self.cells
         return twin
 
@@ -98,12 +98,12 @@ class Tree:
         assert weights is not None
         return weights[0]
 
+    def _use_cells(self, cells: Cells) -> None:
+        self.cells = cells
+        self.arrays: Arrays = self.shape.cliques, self.shape.axes, self.shape.homes, cells
+
     def _visit(self, scope: Ints, factor: Cells, labels: Ints, out: Cells) -> bool:
-        shape = self.shape
-        focus = kernels.visit(
-            shape.cliques, shape.axes, shape.homes, self.cells, self.focus, self.log,
-            scope, factor, labels, out,
-        )  # fmt: skip
+        focus = kernels.visit(*self.arrays, self.focus, self.log, scope, factor, labels, out)
         if focus == UNCOVERED:
             return False
         self.focus = focus
@@ -161,9 +161,8 @@ class MinTree(Tree):
 
     def lowest_state(self) -> dict[int, int]:
         self._collect()
-        shape = self.shape
-        state = kernels.lowest_state(shape.cliques, shape.axes, shape.homes, self.cells)
-        return dict(zip(shape.homes[QUESTION].tolist(), state.tolist(), strict=True))
+        state = kernels.lowest_state(*self.arrays)
+        return dict(zip(self.shape.homes[QUESTION].tolist(), state.tolist(), strict=True))
 
 
 class PriceTree(Tree):
@@ -197,7 +196,8 @@ class PriceTree(Tree):
             self._measure(span)
         self.headroom -= span
         self.log_scale += top / liquidity
-        factor = kernels.evidence(np.array(payoff), top, liquidity, self.log)
+        factor = np.empty(len(payoff))
+        kernels.evidence(np.array(payoff), top, liquidity, self.log, factor)
         if not self.absorb(scope, factor, maps):
             raise ValueError("No clique holds the table's questions.")
 
@@ -283,12 +283,9 @@ class PriceTree(Tree):
 
     def expect(self, partition: Partition, scopes: Scopes, values: Floats) -> list[float]:
         """The expected sum of some tables in each part. Needs plain cells, and `weigh` first."""
-        shape, (scope, labels, parts, _) = self.shape, partition
+        scope, labels, parts, _ = partition
         out = np.empty(parts)
-        expectations.expect(
-            shape.cliques, shape.axes, shape.homes, self.cells, self.focus,
-            scope, labels, *scopes, values, out,
-        )  # fmt: skip
+        expectations.expect(*self.arrays, self.focus, scope, labels, *scopes, values, out)
         expected: list[float] = out.tolist()
         return expected
 
@@ -311,7 +308,7 @@ class PriceTree(Tree):
         self._calibrate()
         shape = self.shape
         out = np.empty(sum([sizes[question] for question in shape.homes[QUESTION].tolist()]))
-        kernels.marginals(shape.cliques, shape.axes, shape.homes, self.cells, self.log, out)
+        kernels.marginals(*self.arrays, self.log, out)
         return out
 
     def _by_question(self, sizes: Sequence[int], figures: Cells) -> dict[int, list[Any]]:

@@ -135,10 +135,15 @@ class Store:
         return False
 
     def shrink_aof(self) -> None:
-        """Redis rewrites its AOF once that has doubled, however much has been deleted meanwhile."""
+        """Redis rewrites its AOF once that has doubled, however much has been deleted meanwhile.
+
+        The commands at its end are also many times as slow to load as the snapshot at its start.
+        """
         info = self.info("memory", "persistence")
-        worthwhile = max(2 * int(info.get("used_memory", 0)), settings.SMALL_AOF)
-        if int(info.get("aof_current_size", 0)) > worthwhile:
+        memory, snapshot, whole = (
+            int(info.get(name, 0)) for name in ("used_memory", "aof_base_size", "aof_current_size")
+        )
+        if whole - min(snapshot, memory) > max(memory // 4, settings.SMALL_AOF):
             self._if_allowed([("BGREWRITEAOF",)])
 
     def require_safe(self) -> None:

@@ -16,7 +16,7 @@ import msgspec
 from pydantic_core import from_json
 
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade, pack_trade, unpack_trade
+from oddstree.engine.messages.ordinary_events import StoredTrade, unpack_trade
 from oddstree.journal.errors import BrokenChain
 
 
@@ -74,6 +74,9 @@ class Sealed:
         trade = unpack_trade(self.body)
         return trade if trade is not None and trade.seq == self.seq else None
 
+    def decoded(self) -> Event | StoredTrade:
+        return self.trade() or self.event()
+
     def event(self) -> Event:
         if (trade := self.trade()) is not None:
             return trade.event()
@@ -85,13 +88,13 @@ class Sealed:
             raise BrokenChain(self.seq, f"calls itself event {event.seq}")
         return event
 
-    def event_as_written(self) -> Event:
+    def event_as_written(self) -> Event | StoredTrade:
         """The event, or `BrokenChain` unless a worker would give it just this body.
 
         `event` forgives a number written as a string, and skips a key that it does not know.
         """
         if (trade := self.trade()) is not None and trade.is_written_as(self.body):
-            return trade.event()
+            return trade
         event = self.event()
         if seal(event.content(), self.prev).body != self.body:
             raise BrokenChain(self.seq, "has a key or a form of value that no worker writes")
@@ -143,10 +146,10 @@ def seal(content: Mapping[str, Any], prev: str) -> Sealed:
     return Sealed(content["seq"], sha256(body).hexdigest(), body)
 
 
-def seal_event(event: Event, prev: str) -> Sealed:
-    """The same as `seal(event.content(), prev)`, and much quicker for an accepted edit."""
-    if (body := pack_trade(event, prev)) is None:
+def seal_event(event: Event | StoredTrade, prev: str) -> Sealed:
+    if type(event) is not StoredTrade:
         return seal(event.content(), prev)
+    body = event.body(prev)
     return Sealed(event.seq, sha256(body).hexdigest(), body)
 
 

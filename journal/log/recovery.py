@@ -28,7 +28,7 @@ class Replayed:
         def decoded() -> Iterator[Event | StoredTrade]:
             nonlocal applied
             for sealed in read_ahead(journal.log.read(self.head, until)):
-                yield sealed.trade() or sealed.event()
+                yield sealed.decoded()
                 applied = sealed
 
         try:

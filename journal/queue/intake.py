@@ -12,7 +12,7 @@ import msgpack
 from msgspec import Struct
 from pydantic import FiniteFloat, TypeAdapter
 
-from oddstree.engine.messages.commands import Command, Edit, parse_command, unpack_edit
+from oddstree.engine.messages.commands import Command, Edit, StoredEdit, parse_command, unpack_edit
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Name, Price
 from oddstree.journal import settings
@@ -62,7 +62,7 @@ class QueueEntry:
 
 Place = tuple[bool, bytes]
 """An entry's lane and stream id."""
-First = Command | ArchivedCommand | BrokenChain
+First = Command | StoredEdit | ArchivedCommand | BrokenChain
 
 
 class Queued(Struct, gc=False):
@@ -74,7 +74,7 @@ class Queued(Struct, gc=False):
 
     entry: QueueEntry
     behind: int
-    command: Command | Rejected
+    command: Command | StoredEdit | Rejected
     id_field: str = ""
     seen: Price | None = None
     first: First | None = None
@@ -120,7 +120,7 @@ class Intake:
         commands, deadline = [], perf_counter() + settings.DECODING_TIME
         for queued in islice(chain.from_iterable(decoded()), limit):
             commands.append(queued)
-            if perf_counter() > deadline:
+            if type(queued.command) is not StoredEdit and perf_counter() > deadline:
                 break
         _look_up_ids(self._store, commands, now)
         return commands
@@ -185,7 +185,7 @@ def _decode(entry: QueueEntry, behind: int, packed: bytes, seen: bytes) -> Queue
     if command_id is None:
         raise _garbage("has no id")
     price = None
-    if seen and type(command) is Edit and command.seen is None:
+    if seen and isinstance(command, StoredEdit | Edit) and command.seen is None:
         price = _price(seen)
         if isinstance(price, dict) != isinstance(command.to, dict):
             raise _garbage("has a seen of another shape than its to")

@@ -12,7 +12,14 @@ from pydantic_core import to_json
 
 from oddstree.engine import machine
 from oddstree.engine.answers.costs import Cost
-from oddstree.engine.messages.commands import COMMANDS, Command, Edit, parse_command
+from oddstree.engine.messages.commands import (
+    COMMANDS,
+    Command,
+    Edit,
+    StoredEdit,
+    ordinary_edit,
+    parse_command,
+)
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.roles import AUDITING, OPERATING
 from oddstree.journal.errors import RedisUnavailable
@@ -148,7 +155,8 @@ class _BatchReader:
             kind, route = COMMANDS[name], self._allowed.get(name) or self._allow(name)
             if content.get(kind.id_field) is None:
                 content[kind.id_field] = next(self._ids)
-            command = kind.parse(caller.acting(route, content))
+            arguments = caller.acting(route, content)
+            command = (kind is Edit and ordinary_edit(arguments)) or kind.parse(arguments)
             submission = Submission.of(command, None, caller.token)
         except (Rejected, Problem) as error:
             return Problem.of(error)
@@ -164,7 +172,7 @@ class _BatchReader:
         return route
 
 
-def _queued(command: Command) -> Queued:
+def _queued(command: Command | StoredEdit) -> Queued:
     user, command_id = command.key
     return Queued(id=str(command_id), user=user or None)
 
@@ -184,7 +192,7 @@ async def _answer(call: Call, entry: LoggedEvent, slips: Sequence[str] = ()) -> 
 
 
 async def _in_place(
-    call: Call, commands: list[Command], entries: list[LoggedEvent | Problem | None]
+    call: Call, commands: list[Command | StoredEdit], entries: list[LoggedEvent | Problem | None]
 ) -> list[bytes]:
     """What a batch's answer says of each command, as JSON."""
     answers, suggestions = [], limits.SUGGESTIONS

@@ -13,7 +13,7 @@ from pydantic_core import to_json
 
 from oddstree.engine import machine
 from oddstree.engine.answers.costs import Cost, Estimator, KnownEdits
-from oddstree.engine.messages.commands import Command, Edit
+from oddstree.engine.messages.commands import Command, Edit, StoredEdit
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.queries import PricesQuery, Query
@@ -160,7 +160,7 @@ class Replica:
         """The version of the rules in force. It is asked of the copy that no query holds up."""
         return await self._for_edits.read(None, lambda state: state.rules.version)
 
-    async def costs(self, sender: Sender, commands: Sequence[Command]) -> list[Cost]:
+    async def costs(self, sender: Sender, commands: Sequence[Command | StoredEdit]) -> list[Cost]:
         copy = self._for_edits
         return await copy.read(sender, lambda _: list(map(copy.estimator().of, commands)))
 

@@ -165,6 +165,15 @@ def test_redis_rewrites_its_aof_once_most_of_that_has_been_archived(
         wait_until(lambda: int(journal.store.info("persistence")["aof_current_size"]) < 1e6)
 
 
+def test_redis_rewrites_an_aof_that_is_small_but_slow_to_load(redis_server, monkeypatch):
+    monkeypatch.setattr("oddstree.journal.settings.SMALL_AOF", 0)
+    with Journal(redis_server.url) as journal:
+        store = journal.store
+        store.call("SET", "kept", bytes(5_000_000))
+        store.shrink_aof()
+        wait_until(lambda: int(store.info("persistence")["aof_current_size"]) < 1e6)
+
+
 @pytest.mark.parametrize(
     "address", ["", "gs://bucket", "s3://", "s3://key:hush@bucket", "s3://b?x=hush"]
 )

@@ -4,12 +4,14 @@ import random
 import tracemalloc
 from itertools import combinations
 
+import numba
 import pytest
 
 from oddstree import Market
 from oddstree.engine import late_kernels, machine
-from oddstree.engine.messages.commands import Edit, Join, Sell
+from oddstree.engine.messages.commands import Edit, Forecast, Join, Sell
 from oddstree.engine.messages.spec import MarketSpec
+from oddstree.engine.pricing import edit_kernel
 from oddstree.engine.rules import ordinary
 from oddstree.engine.rules.turn import Turn, take
 from oddstree.engine.state import components
@@ -50,36 +52,110 @@ def random_edit(chance):
     )
 
 
-def paid(event):
-    ((scope, payoff),) = event.effect.payoffs
-    return (scope, event.effect.groups), payoff
+def random_forecast(chance):
+    target, given = chance.choice(CLAIMS)
+    return Forecast(
+        user=chance.choice("uvw"),
+        target=target,
+        given=given,
+        belief=chance.choice([0.0, 1.0, chance.random(), chance.random()]),
+        kelly=chance.choice([0.25, 1.0, 0.01]),
+        max_stake=chance.choice([None, None, 0.0, 20 * chance.random()]),
+        until=chance.choice([None, None, "1970-01-01T00:00:00.200Z"]),
+    )
+
+
+@pytest.fixture
+def left_over(monkeypatch):
+    """The commands that the kernel has left to the general rules."""
+    commands = []
+
+    def noting(turn, command, by):
+        commands.append(command)
+        return take(turn, command, by)
+
+    monkeypatch.setattr(ordinary, "take", noting)
+    return commands
+
+
+def assert_alike(event, expected):
+    """Amounts may differ by a unit, since each market has its own trees."""
+    found, wanted = event.content(), expected.content()
+    assert found.keys() == wanted.keys()
+    if expected.rejected:
+        assert found["rejected"].pop("details") == pytest.approx(wanted["rejected"].pop("details"))
+    else:
+        assert found.pop("result") == pytest.approx(wanted.pop("result"), abs=1e-8)
+        for part in found["effect"], wanted["effect"]:
+            part["payoffs"] = dict(part.get("payoffs", ()))
+            part["met"] = part.get("met", ())
+        tables = wanted["effect"]["payoffs"]
+        wanted["effect"]["payoffs"] = {key: pytest.approx(tables[key], abs=1) for key in tables}
+        wanted["effect"]["met"] = pytest.approx(wanted["effect"]["met"])
+    assert found == wanted
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_kernel_accepts_just_what_the_general_rules_do_and_on_their_terms(seed):
-    chance, reasons = random.Random(seed), set()
+def test_the_kernel_decides_as_the_general_rules_do_and_on_their_terms(seed, left_over):
+    chance, seen = random.Random(seed), set()
     compiled, general = (opened("uvw", liquidity=100, starting_points=400) for _ in range(2))
-    for time in range(400):
-        edit, recorded = random_edit(chance), chance.choice([None, chance.random()])
+    for time in range(500):
+        command, recorded = random_edit(chance), chance.choice([None, chance.random()])
         if time % 40 == 39:
-            edit = Sell(user=edit.user, question="b")
-        expected = take(Turn(general, time, recorded), edit)
-        if isinstance(edit, Edit):
-            decided = ordinary.accept(compiled, edit, time, recorded, None, False)
-            assert (decided is None) == (expected.rejected is not None)
-        event = machine.perform(compiled, edit, time, recorded)
-        if expected.rejected:
-            assert event.rejected.reason == expected.rejected.reason
-        else:
-            assert event.content()["result"] == pytest.approx(expected.content()["result"])
-            if isinstance(edit, Edit):
-                axes, payoff = paid(expected)
-                assert paid(event) == (axes, pytest.approx(payoff, abs=1))
+            command = Sell(user=command.user, question="b")
+        elif time % 4 == 0:
+            command = random_forecast(chance)
+        expected = take(Turn(general, time, recorded), command)
+        assert_alike(machine.decide(compiled, command, time, recorded), expected)
+        left_over.clear()
+        assert_alike(event := machine.perform(compiled, command, time, recorded), expected)
         machine.apply(general, event)
-        reasons.add(expected.rejected and expected.rejected.reason)
-    assert reasons >= {None, "over_limit", "terms_worsened", "stake_exceeded", "impossible"}
+        verdict = expected.rejected.reason if expected.rejected else "accepted"
+        if command.name == "edit":
+            assert (not left_over) == (verdict in ("accepted", "over_limit"))
+        elif command.name == "forecast":
+            assert (not left_over) == bool(expected.effect and expected.effect.payoffs)
+        seen.add((command.name, verdict))
+    refusals = "over_limit", "terms_worsened", "stake_exceeded", "impossible"
+    assert seen >= {("edit", verdict) for verdict in ("accepted", *refusals)}
+    assert seen >= {("forecast", verdict) for verdict in ("accepted", "invalid", "impossible")}
     assert machine.dump_state(compiled) == machine.dump_state(general)
     machine.verify_books(compiled)
+
+
+def test_tables_that_lie_apart_from_the_asset_tree_give_the_exact_cash():
+    questions = [{"id": f"q{number}", "outcomes": list("xyz")} for number in range(12)]
+    chance, most_apart = random.Random(0), 0
+    state = opened("u", questions=questions, liquidity=100, starting_points=500)
+    for time in range(300):
+        target = {f"q{chance.randrange(12)}": chance.choice("xyz")}
+        given = {"q0": "x"} if time % 50 == 49 and "q0" not in target else None
+        command = Edit(user="u", target=target, given=given, to=chance.uniform(0.02, 0.98))
+        if time % 3 == 0:
+            command = Forecast(user="u", target=target, given=given, belief=command.to)
+        expected = take(Turn(machine.copy_state(state), time), command)
+        assert_alike(machine.perform(state, command, time), expected)
+        most_apart = max(most_apart, len(state.assets.cached[state.accounts["u"]].apart))
+    assert most_apart > 3
+    machine.verify_books(state)
+
+
+def test_the_unchecked_kernel_is_given_just_the_types_of_its_signature(monkeypatch):
+    kinds, compiled = set(), ordinary.trade_claim()
+
+    def noting(*arguments):
+        kinds.add(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    monkeypatch.setattr(ordinary, "trade_claim", lambda: noting)
+    state = opened("uvw", liquidity=100, starting_points=400)
+    wide = [{"id": f"q{n}", "parents": [f"q{m}" for m in range(n)][-12:]} for n in range(16)]
+    arranged, chance = opened("u", questions=wide), random.Random(0)
+    for time in range(30):
+        machine.perform(state, random_edit(chance), time)
+        machine.perform(state, random_forecast(chance), time)
+        machine.perform(arranged, Forecast(user="u", target={f"q{time % 16}": "no"}, belief=0.3), 0)
+    assert kinds == {edit_kernel.SIGNATURE}
 
 
 def test_a_book_past_64_bits_stays_exact():
@@ -185,16 +261,14 @@ def test_the_kernels_compiled_on_a_second_core_are_those_that_a_market_uses():
         assert signature in kernel.signatures, kernel
 
 
-def test_the_limit_on_a_span_is_that_of_each_table_in_the_kernel_too():
+def test_the_limit_on_a_span_is_that_of_each_table_in_the_kernel_too(left_over):
     state, reasons = opened("uv", liquidity=1, starting_points=1e6), []
     for target in [{"a": "x"}] * 130 + [{"c": "yes"}] * 260:  # Each turn adds 41 to a span.
         edit = Edit(user="u", target=target, to=1 - 1e-9)
         expected = take(Turn(state, 0), edit).rejected
-        compiled = ordinary.accept(state, edit, 0, None, None, True)
-        reasons.append("compiled" if compiled else expected and expected.reason)
-        if not (compiled or expected):
-            machine.perform(state, edit, 0)
+        left_over.clear()
+        assert bool(machine.perform(state, edit, 0).rejected) == bool(expected)
+        reasons.append(expected and expected.reason if left_over else "compiled")
         machine.perform(state, Edit(user="v", target=target, to=1e-9), 0)
-        assert not (compiled and expected)
     assert "compiled" in reasons[300:]
     assert reasons[-1] == "too_complex"

@@ -5,7 +5,7 @@ import json
 import pickle
 import random
 from collections import Counter, OrderedDict
-from dataclasses import FrozenInstanceError, replace
+from dataclasses import FrozenInstanceError
 from decimal import Decimal
 from enum import StrEnum
 from itertools import product
@@ -16,13 +16,16 @@ import numpy as np
 import pytest
 from pydantic_core import to_json
 
-from oddstree.engine.messages.commands import BaseCommand, Edit, parse_command, unpack_edit
-from oddstree.engine.messages.commands.ordinary import StoredEdit, ordinary_fields
-from oddstree.engine.messages.effects import Renewed, Traded
+from oddstree.engine import machine
+from oddstree.engine.messages.commands import BaseCommand, Edit, in_full, parse_command, unpack_edit
+from oddstree.engine.messages.commands.base import fingerprint_of
+from oddstree.engine.messages.commands.ordinary import StoredEdit, ordinary_edit
+from oddstree.engine.messages.effects import Traded
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import pack_trade, unpack_trade
+from oddstree.engine.messages.ordinary_events import StoredTrade, unpack_trade
 from oddstree.engine.messages.results import EditReceipt, edit_receipt
+from tests.engine.test_ordinary import opened, random_edit
 
 PREV = "ab" * 32
 
@@ -122,7 +125,23 @@ def test_an_edit_is_parsed_or_refused_as_pydantic_would():
         expected = verdict(by_pydantic, content)
         assert verdict(Edit.parse, content) == expected, content
         assert verdict(parse_command, content) == verdict(parse_command, OrderedDict(content))
-    assert all(map(ordinary_fields, edits()[:200]))
+    assert all(map(ordinary_edit, edits()[:200]))
+
+
+def assert_written_alike(stored, edit):
+    content = BaseCommand.content(edit)
+    assert (stored.key, stored.roles, stored.slips()) == (edit.key, edit.roles, edit.slips())
+    assert (stored.packed(), stored.canonical()) == (msgpack.packb(content), edit.canonical())
+    assert stored.fingerprint() == fingerprint_of(content)
+    assert stored.same_as(edit)
+    assert edit.same_as(stored)
+    assert not stored.with_id("another").same_as(edit)
+
+
+def test_an_ordinary_edit_stands_in_for_the_model():
+    for content in edits():
+        if (stored := ordinary_edit(content)) is not None:
+            assert_written_alike(stored, by_pydantic(content))
 
 
 def test_an_edit_from_bytes_is_the_one_that_pydantic_reads():
@@ -130,7 +149,8 @@ def test_an_edit_from_bytes_is_the_one_that_pydantic_reads():
         if (edit := unpack_edit(body)) is not None:
             content = msgpack.unpackb(body)
             assert content["type"] == "edit"
-            assert described(vars(edit)) == verdict(by_pydantic, content)
+            assert described(vars(in_full(edit))) == verdict(by_pydantic, content)
+            assert_written_alike(edit, by_pydantic(content))
     for body in map(packed, edits()[:200]):
         assert unpack_edit(body)
         assert unpack_edit(body + b"\0") is unpack_edit(body[:-1]) is None
@@ -187,23 +207,15 @@ def test_a_receipt_made_by_position_is_the_frozen_dataclass():
         receipt.stake = 0
 
 
-def test_an_event_has_the_body_that_msgpack_gives_its_content():
-    chance = random.Random(17)
-    for edit in valid_edits():
-        event = accepted(edit, chance)
-        body = None if edit.note is not None else msgpack.packb(event.content() | {"prev": PREV})
-        assert pack_trade(event, PREV) == body
-
-
-def test_an_unusual_event_is_left_to_msgpack():
-    event = accepted(valid_edits()[0], random.Random(17))
-    for change in (
-        {"receipt": replace(event.receipt, warnings=["Careful."])},
-        {"receipt": replace(event.receipt, stake=np.float64(1))},
-        {"effect": Renewed("ann", ())},
-        {"rejected": Rejected("invalid", "No.")},
-    ):
-        assert pack_trade(replace(event, **change), PREV) is None
+def test_a_compiled_edit_has_the_body_that_msgpack_gives_its_content():
+    state, chance, trades = opened("uvw", liquidity=100), random.Random(17), 0
+    for time in range(200):
+        if edit := ordinary_edit(random_edit(chance).content()):
+            seen, by = chance.choice([None, 0.0, 0.5]), chance.choice([None, "token"])
+            if type(trade := machine.perform(state, edit, time, seen, by)) is StoredTrade:
+                assert trade.body(PREV) == msgpack.packb(trade.event().content() | {"prev": PREV})
+                trades += 1
+    assert trades > 20
 
 
 def test_a_body_is_read_as_pydantic_would_or_left_to_it():

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, NoReturn
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import COMMANDS, Command, Renew
+from oddstree.engine.messages.commands import COMMANDS, Command, Renew, StoredEdit
 from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.log.chain import START, Head, Sealed, chained
@@ -92,12 +93,12 @@ class Auditor:
         self._checkpoints = {checkpoint.head.seq: checkpoint for checkpoint in checkpoints}
         self._state: machine.State | None = None
         self._ids = Ids()
-        self._head = START
+        self._last = Sealed(*START, b"")
         self._events = self._compared = 0
 
     def resume(self, state: machine.State, head: Head, earlier: FirstUse) -> None:
         """Takes the log up to `head` as proved."""
-        self._state, self._head, self._ids = state, head, Ids(earlier)
+        self._state, self._last, self._ids = state, Sealed(*head, b""), Ids(earlier)
 
     def run(self, events: Iterable[Sealed]) -> Report:
         try:
@@ -109,30 +110,36 @@ class Auditor:
             return self._report(bad_seq=fault.seq, why=str(fault))
         return self._report(point=point)
 
-    def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
+    def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event | StoredTrade]]:
         """Every check that needs no state. Each stage runs a page ahead of the next."""
         stored = read_ahead(chained(read_ahead(events, _PAGE), self._head), _PAGE)
-        decoded = ((sealed, sealed.event_as_written()) for sealed in stored)
-        for sealed, event in read_ahead(decoded, _PAGE):
-            self._verify_id(event)
+        for sealed in stored:
+            self._verify_id(event := sealed.event_as_written())
             yield sealed, event
 
-    def _verify(self, sealed: Sealed, event: Event) -> None:
+    def _verify(self, sealed: Sealed, event: Event | StoredTrade) -> None:
         state, seq = self._state, sealed.seq
         if state is None:
-            _check(seq, "breaks the rules", self._open, event)
+            _check(seq, "breaks the rules", self._open, sealed.event())
         elif event.time < state.time:
             raise BrokenChain(seq, "is dated before the event that it follows")
         elif event.rejected is not None and is_failure(event):
             self._excuse(state, event)
         else:
-            _check(seq, "breaks the rules", machine.verify, state, event)
+            try:
+                machine.verify(state, event)
+            except Exception as error:
+                _blame(seq, "breaks the rules", error)
         if seq in self._witnesses or seq in self._checkpoints:
             for witness in self._witnesses.get(seq, ()):
-                _compare_witness(witness, sealed, event)
+                _compare_witness(witness, sealed)
             self._compare_checkpoint(seq)
-        self._head = sealed.head
+        self._last = sealed
         self._events += 1
+
+    @property
+    def _head(self) -> Head:
+        return self._last.head
 
     def _open(self, opening: Event) -> None:
         machine.verify_opening(opening)
@@ -145,7 +152,7 @@ class Auditor:
         machine.apply(state, event)
         self._excused.append(event.seq)
 
-    def _verify_id(self, event: Event) -> None:
+    def _verify_id(self, event: Event | StoredTrade) -> None:
         command = event.command
         is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
         if is_conflict and not (command and self._ids.conflicts(command)):
@@ -186,12 +193,12 @@ class Auditor:
         )
 
 
-def _compare_witness(witness: Witness, sealed: Sealed, event: Event) -> None:
+def _compare_witness(witness: Witness, sealed: Sealed) -> None:
     """The figures are compared too, since a forged receipt could copy any event's hash."""
     if witness.head != sealed.head:
         why = "does not have its known hash: the log was rewritten here or earlier"
         raise BrokenChain(sealed.seq, why)
-    told, logged = _outcome(witness.figures), _outcome(sealed.content() | event.stamp())
+    told, logged = _outcome(witness.figures), _outcome(sealed.content() | sealed.event().stamp())
     for name, figure in told.items():
         if name in logged and logged[name] != figure:
             why = f"has {name} {logged[name]!r}, but its receipt has {figure!r}"
@@ -218,16 +225,21 @@ def _check(seq: int, fault: str, check: Callable[..., None], *arguments: object)
     """Runs one of the engine's checks, and lays its failure on the event `seq`."""
     try:
         check(*arguments)
-    except machine.Discrepancy as discrepancy:
-        raise BrokenChain(seq, f"{fault}. {str(discrepancy).rstrip('.')}") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # Applying makes no checks, so a forged event can raise anything.
-        raise BrokenChain(seq, f"cannot be replayed: {error!r:.300}") from error
+    except Exception as error:
+        _blame(seq, fault, error)
+
+
+def _blame(seq: int, fault: str, error: Exception) -> NoReturn:
+    """Applying makes no checks, so a forged event can raise anything."""
+    if isinstance(error, MemoryError):
+        raise error
+    if isinstance(error, machine.Discrepancy):
+        raise BrokenChain(seq, f"{fault}. {str(error).rstrip('.')}") from None
+    raise BrokenChain(seq, f"cannot be replayed: {error!r:.300}") from error
 
 
 def _first_use(journal: Journal, until: Head) -> FirstUse:
-    def find(command: Command) -> Command | None:
+    def find(command: Command | StoredEdit) -> Command | None:
         user, command_id = command.key
         first = journal.queue.outcome(user, command_id or "")
         if not isinstance(first, Sealed) or first.seq > until.seq:

@@ -33,7 +33,7 @@ class AutomaticRenewals:
     def notice(self, batch: Commit) -> None:
         """Notes trades and new standing forecasts. Ended ones stay until the next listing."""
         for event in batch.events:
-            if (said := event.command) is None or event.receipt is None:
+            if (said := event.command) is None or event.rejected is not None:
                 continue
             self._rota.note_trade(said)
             if type(said) is Forecast and said.until:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from oddstree.engine.messages.commands import Command, Renew
+from oddstree.engine.messages.commands import Command, Renew, StoredEdit, in_full
 from oddstree.journal.log.filters import questions_named
 
 
@@ -77,10 +77,10 @@ class Rota:
         self._users[renewal.user].renewals[key := subject(renewal)] = renewal
         self._watch(renewal, key)
 
-    def note_trade(self, command: Command) -> None:
+    def note_trade(self, command: Command | StoredEdit) -> None:
         """The forecasts on its questions go ahead of their users' others, which it moves less."""
         if self._watchers:
-            for question in questions_named(vars(command)):
+            for question in questions_named(vars(in_full(command))):
                 for user, key in self._watchers.pop(question, ()):
                     self._users[user].pressing[key] = None
 

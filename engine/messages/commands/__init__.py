@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import get_args
 
-import msgspec
-
 from oddstree.engine.messages.commands.base import BaseCommand
 from oddstree.engine.messages.commands.endings import (
     Annul,
@@ -15,7 +13,7 @@ from oddstree.engine.messages.commands.endings import (
     Settle,
     Unresolve,
 )
-from oddstree.engine.messages.commands.ordinary import StoredEdit, ordinary_fields
+from oddstree.engine.messages.commands.ordinary import StoredEdit, ordinary_edit, unpack_edit
 from oddstree.engine.messages.commands.shaping import (
     AddQuestion,
     Amend,
@@ -41,8 +39,8 @@ from oddstree.engine.messages.errors import Rejected
 __all__ = [
     "COMMANDS", "AddQuestion", "Amend", "Annul", "BaseCommand", "Close", "Command", "Constrain",
     "Edit", "Forecast", "Grant", "Join", "Link", "Previewable", "Renew", "RenewForecasts", "Reopen",
-    "Resolve", "RuleOut", "Sell", "Settle", "Split", "Unlink", "Unresolve", "Upgrade", "Withdraw",
-    "id_conflict", "parse_command", "parse_logged", "unpack_edit",
+    "Resolve", "RuleOut", "Sell", "Settle", "Split", "StoredEdit", "Unlink", "Unresolve", "Upgrade",
+    "Withdraw", "id_conflict", "in_full", "ordinary_edit", "parse_command", "parse_logged", "unpack_edit",
 ]  # fmt: skip
 
 Previewable = (
@@ -56,13 +54,10 @@ Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew
 _LOGGED: dict[str, type[Command]] = {kind.name: kind for kind in get_args(Command)}
 COMMANDS = {name: kind for name, kind in _LOGGED.items() if kind.roles}
 """The commands that someone may send."""
-_decode_edit = msgspec.msgpack.Decoder(StoredEdit).decode
 
 
 def parse_command(content: object, kinds: Mapping[str, type[Command]] = COMMANDS) -> Command:
     """Reads `{"type": "edit", ...}`, or raises `Rejected` with the reason `invalid`."""
-    if type(content) is dict and "type" in content and (fields := ordinary_fields(content)):
-        return checked_edit(fields)
     name = content.get("type") if isinstance(content, Mapping) else None
     if not isinstance(name, str) or name not in kinds:
         raise Rejected("invalid", f"A command is an object whose type is {', '.join(kinds)}.")
@@ -74,15 +69,11 @@ def parse_logged(content: object) -> Command:
     return parse_command(content, _LOGGED)
 
 
-def unpack_edit(packed: bytes) -> Edit | None:
-    """The ordinary edit in this msgpack. For anything else it is `None`: ask `parse_command`."""
-    try:
-        return checked_edit(_decode_edit(packed).fields())
-    except (msgspec.DecodeError, UnicodeDecodeError):
-        return None
+def in_full(command: Command | StoredEdit) -> Command:
+    return checked_edit(command.fields()) if type(command) is StoredEdit else command
 
 
-def id_conflict(command: Command) -> Rejected:
+def id_conflict(command: Command | StoredEdit) -> Rejected:
     return Rejected(
         "id_conflict", f"The id {command.key[1]!r} was used for a different command. Use a new id."
     )

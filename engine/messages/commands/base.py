@@ -11,8 +11,11 @@ from oddstree.engine.messages import limits, results
 from oddstree.engine.messages.fields import Model, Note, time_slips
 from oddstree.engine.messages.roles import OPERATING, Roles
 
+if TYPE_CHECKING:
+    from oddstree.engine.messages.commands.ordinary import StoredEdit
+
 _sorted_json = json.JSONEncoder(sort_keys=True, check_circular=False).encode
-_pack = msgspec.msgpack.Encoder().encode
+pack = msgspec.msgpack.Encoder().encode
 pack_in_order = msgspec.msgpack.Encoder(order="deterministic").encode
 _new = object.__new__
 _set_fields = vars(BaseModel)["__dict__"].__set__
@@ -85,7 +88,7 @@ class BaseCommand(Model):
 
     def packed(self) -> bytes:
         """The msgpack of `content`, as the queue and the command's event hold it."""
-        return _pack(self._packable())
+        return pack(self._packable())
 
     def canonical(self) -> bytes:
         """Equal for the same command, however its mappings order their keys."""
@@ -96,10 +99,14 @@ class BaseCommand(Model):
 
     def fingerprint(self) -> bytes:
         """A digest that is equal where `canonical` is. Archives store it, so it may not change."""
-        return blake2b(_sorted_json(self.content()).encode(), digest_size=16).digest()
+        return fingerprint_of(self.content())
 
-    def same_as(self, other: "BaseCommand | None") -> bool:
+    def same_as(self, other: "BaseCommand | StoredEdit | None") -> bool:
         return other is not None and self.canonical() == other.canonical()
+
+
+def fingerprint_of(content: dict[str, Any]) -> bytes:
+    return blake2b(_sorted_json(content).encode(), digest_size=16).digest()
 
 
 def check_sum(

@@ -6,11 +6,14 @@ error. tests/engine/test_ordinary_messages.py holds the two descriptions equal.
 """
 
 import sys
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal, final
 
+import msgspec
 from msgspec import Meta, Struct
 
+from oddstree.engine.messages.commands.base import BaseCommand, fingerprint_of, pack, pack_in_order
 from oddstree.engine.messages.limits import CLAIM_QUESTIONS, MAX_PRICE, MIN_PRICE, NAME_LENGTH
+from oddstree.engine.messages.roles import TRADING
 
 NO_TOLERANCE = 0.0
 """msgspec leaves out a default only if it is given this very object."""
@@ -21,8 +24,12 @@ _Claim = Annotated[dict[_Name, _Name], Meta(min_length=1, max_length=CLAIM_QUEST
 _Amount = Annotated[float, Meta(ge=0, le=_LARGEST)]
 
 
+@final
 class StoredEdit(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
-    """An edit on the queue or in the log. It reads an ordinary one, and writes any with no note."""
+    """An ordinary edit on its way from the API to the log. `Edit` writes itself through this too.
+
+    It has those methods of `BaseCommand` that the queue and the log call.
+    """
 
     type: Literal["edit"]
     user: _Name
@@ -35,25 +42,59 @@ class StoredEdit(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fals
     approximate: bool = False
     id: _Name | None = None
 
+    name: ClassVar = "edit"
+    roles: ClassVar = TRADING
+
+    @property
+    def key(self) -> tuple[str, str | None]:
+        return self.user, self.id
+
+    def with_id(self, command_id: str) -> "StoredEdit":
+        return msgspec.structs.replace(self, id=command_id)
+
+    def slips(self) -> list[str]:
+        return []
+
+    def packed(self) -> bytes:
+        return pack(self)
+
+    def canonical(self) -> bytes:
+        return pack_in_order(self)
+
+    def same_as(self, other: "BaseCommand | StoredEdit | None") -> bool:
+        return other is not None and pack_in_order(self) == other.canonical()
+
+    def content(self) -> dict[str, Any]:
+        content: dict[str, Any] = msgspec.to_builtins(self)
+        return content
+
+    def fingerprint(self) -> bytes:
+        return fingerprint_of(self.content())
+
     def fields(self) -> dict[str, Any]:
         """All the fields of the `Edit`, in their order."""
-        fields = _DEFAULTS.copy()
-        fields["user"], fields["target"], fields["to"] = self.user, self.target, self.to
-        fields["given"], fields["seen"], fields["id"] = self.given, self.seen, self.id
-        fields["tolerance"], fields["max_stake"] = self.tolerance, self.max_stake
-        fields["approximate"] = self.approximate
-        return fields
+        return {
+            "note": None, "type": "edit", "user": self.user, "target": self.target, "to": self.to,
+            "given": self.given, "seen": self.seen, "tolerance": self.tolerance or NO_TOLERANCE,
+            "max_stake": self.max_stake, "approximate": self.approximate, "id": self.id,
+        }  # fmt: skip
 
 
-_DEFAULTS: dict[str, Any] = {
-    "note": None, "type": "edit", "user": None, "target": None, "to": None, "given": None,
-    "seen": None, "tolerance": NO_TOLERANCE, "max_stake": None, "approximate": False, "id": None,
-}  # fmt: skip
-_FIELDS = len(_DEFAULTS)
+_decode = msgspec.msgpack.Decoder(StoredEdit).decode
 
 
-def ordinary_fields(content: dict[str, Any]) -> dict[str, Any] | None:
-    """All the fields of the `Edit`, in their order, or `None` unless it is an ordinary one.
+def unpack_edit(packed: bytes) -> StoredEdit | None:
+    """The ordinary edit in this msgpack. For anything else it is `None`: ask `parse_command`."""
+    try:
+        edit = _decode(packed)
+    except (msgspec.DecodeError, UnicodeDecodeError):
+        return None
+    edit.tolerance = edit.tolerance or NO_TOLERANCE
+    return edit
+
+
+def ordinary_edit(content: dict[str, Any]) -> StoredEdit | None:
+    """The edit with these arguments, or `None` unless it is an ordinary one.
 
     msgspec cannot do this for a caller's own objects, because it lets subclasses and surrogates
     through. So types must be exact here, and names in ASCII.
@@ -76,14 +117,15 @@ def ordinary_fields(content: dict[str, Any]) -> dict[str, Any] | None:
         and (max_stake is None or _is_amount(max_stake))
     ):
         return None
-    fields["target"] = target.copy()  # The caller may go on to change its own.
-    if given is not None:
-        fields["given"] = given.copy()
-    if tolerance is not NO_TOLERANCE:
-        fields["tolerance"] = float(tolerance)
-    if max_stake is not None:
-        fields["max_stake"] = float(max_stake)
-    return fields
+    return StoredEdit(  # The caller may go on to change its own claims.
+        "edit", user, target.copy(), to, given and given.copy(), seen,
+        float(tolerance) if tolerance else NO_TOLERANCE,
+        None if max_stake is None else float(max_stake), approximate, id,
+    )  # fmt: skip
+
+
+_DEFAULTS = StoredEdit("edit", "", {}, 0.0).fields()
+_FIELDS = len(_DEFAULTS)
 
 
 def _is_claim(claim: Any) -> bool:

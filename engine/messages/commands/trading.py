@@ -2,12 +2,11 @@
 
 from typing import Annotated, Any, ClassVar, Literal, Self, final
 
-import msgspec
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from oddstree.engine.messages import results
 from oddstree.engine.messages.commands.base import BaseCommand, check_sum
-from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit, ordinary_fields
+from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit, ordinary_edit
 from oddstree.engine.messages.fields import (
     Amount,
     Claim,
@@ -63,7 +62,7 @@ class Edit(BaseCommand):
     to: Probability | Distribution
     given: Given = None
     seen: Probability | Distribution | None = None
-    tolerance: Amount = 0.0
+    tolerance: Annotated[Amount, AfterValidator(lambda amount: amount or 0.0)] = 0.0  # Not -0.0
     max_stake: Amount | None = None
     approximate: Flag = False
     id: Name | None = None
@@ -80,8 +79,8 @@ class Edit(BaseCommand):
 
     @classmethod
     def parse(cls, content: object) -> "Edit":
-        if type(content) is dict and (fields := ordinary_fields(content)):
-            return checked_edit(fields)
+        if type(content) is dict and (edit := ordinary_edit(content)):
+            return checked_edit(edit.fields())
         return super().parse(content)
 
     def stored(self) -> StoredEdit | None:
@@ -98,17 +97,10 @@ class Edit(BaseCommand):
 
     def content(self) -> dict[str, Any]:
         stored = self.stored()
-        return super().content() if stored is None else msgspec.to_builtins(stored)
+        return super().content() if stored is None else stored.content()
 
     def _packable(self) -> object:
         return self.stored() or self.content()
-
-    def same_as(self, other: BaseCommand | None) -> bool:
-        fields = self.__dict__
-        # Equal fields make the same command, except that 0.0 equals -0.0.
-        has_no_zero = type(fields["to"]) is float and fields["seen"] != 0 != fields["max_stake"]
-        is_equal = type(other) is Edit and fields == other.__dict__
-        return (has_no_zero and is_equal) or super().same_as(other)
 
     def wording(self) -> str:
         return f"set {describe(self.target, self.given)} to {percentages(self.to)}"
