@@ -12,7 +12,7 @@ from benchmarks.harness import interleaved, report, timed
 from benchmarks.networks import Content
 from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.commands import ordinary_edit
 from oddstree.engine.pricing.edit_kernel import trade_claim
 from oddstree.engine.rules import ordinary
 
@@ -45,7 +45,7 @@ def _stages(content: Content) -> dict[str, float]:
 
     median = interleaved(
         {
-            "parse": layer(lambda _, edits: fmean(timed(Edit.parse, zip(edits)))),
+            "parse": layer(lambda _, edits: fmean(timed(ordinary_edit, zip(edits)))),
             "kernel": layer(_in_the_kernel),
             "perform": layer(_performing),
             "whole": layer(lambda market, edits: timed(market.edit_many, [[edits]])[0] / _EDITS),
@@ -55,24 +55,26 @@ def _stages(content: Content) -> dict[str, float]:
     return {
         "Checking the arguments": parse,
         "The kernel, with numba's call": kernel,
-        "Finding its arrays; making the receipt and the event": perform - kernel,
-        "The id, the history and the garbage collector": whole - perform - parse,
+        "Finding its arrays; making the event": perform - kernel,
+        "The receipt, the id, the history and the garbage collector": whole - perform - parse,
     }
 
 
 def _performing(market: Market, edits: list[dict[str, Any]]) -> float:
-    return fmean(timed(machine.perform, [(market._state, Edit.parse(edit), 0) for edit in edits]))
+    return fmean(
+        timed(machine.perform, [(market._state, ordinary_edit(edit), 0) for edit in edits])
+    )
 
 
 def _in_the_kernel(market: Market, edits: list[dict[str, Any]]) -> float:
-    seconds = []
+    seconds, kernel = [], trade_claim()
 
     def clocked(*arguments: Any) -> Any:
         start = perf_counter()
-        result = trade_claim(*arguments)
+        result = kernel(*arguments)
         seconds.append(perf_counter() - start)
         return result
 
-    with patch.object(ordinary, "trade_claim", clocked):
+    with patch.object(ordinary, "trade_claim", lambda: clocked):
         _performing(market, edits)
     return fmean(seconds)

@@ -24,6 +24,7 @@ from oddstree.engine.trees.tables import UNITS
 
 _PRICE_TOLERANCE = 1e-8
 _AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after", "loans", "bound"}
+_BEFORE = attrgetter("before")
 _PAID = attrgetter("after", "stake", "gain_if", "gain_if_not", "route")
 _COURTESIES = {"suggestion", "unknown", "outcome_of", "clique", "warnings"}
 """These help a reader and decide nothing, so a later release may word them otherwise."""
@@ -154,7 +155,9 @@ def _verify_ordinary(
     """The usual case: the compiled edit finds that the log has just its payoffs, and applies it."""
     if logged.work or (now := ordinary.redo(state, logged, edit)) is None:
         return False
-    if not (_PAID(was) == _PAID(now) and _close(was.before, now.before, _PRICE_TOLERANCE)):
+    logged_price, price = _BEFORE(was), _BEFORE(now)
+    is_close = type(logged_price) is float and abs(logged_price - price) <= _PRICE_TOLERANCE
+    if not is_close or _PAID(was) != _PAID(now):
         told, found = ({n: getattr(it, n) for n in now.__struct_fields__} for it in (was, now))
         _compare_figures(told, found, audit_tolerance(state.network.liquidity))
     return True

@@ -81,7 +81,7 @@ class Decider:
     """Gives every command its outcome. None can stop it for good.
 
     An edit or a forecast is decided and applied in one step and sealed later, so a failure spoils
-    the state. From then on they go as other commands do, and no one can make it load again and again.
+    the state. They then go as other commands do, so no one can make it load again and again.
     """
 
     def __init__(self) -> None:

@@ -50,9 +50,8 @@ class Event:
     def rejection(self, event_hash: str | None = None) -> Rejected:
         if (why := self.rejected) is None:
             raise ValueError("The opening answers no command.")
-        return Rejected(
-            why.reason, why.message, **why.details | self.stamp() | {"hash": event_hash}
-        )
+        details = {**why.details, **self.stamp(), "hash": event_hash}
+        return Rejected(why.reason, why.message, **details)
 
     def content(self) -> dict[str, Any]:
         """The event as plain values that both msgpack and JSON keep exactly."""

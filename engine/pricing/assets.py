@@ -253,10 +253,11 @@ class Assets:
     def _is_apart(self, cached: _Cached, scope: Scope) -> bool:
         if not cached.named.isdisjoint(scope):
             return scope in cached.apart
-        component_of = self._network.component_of
-        return not self._network.has_zeros or not any(
-            [number in component_of[number].zeros.questions for number in scope]
-        )
+        if self._network.has_zeros:
+            for number in scope:
+                if number in self._network.component_of[number].zeros.questions:
+                    return False
+        return True
 
     def _build(self, cached: _Cached, tables: Tables) -> MinTree:
         """A clique of the market covers every scope here, so this is no larger than its trees."""

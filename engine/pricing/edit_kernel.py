@@ -18,6 +18,7 @@ from oddstree.engine.state.account_array import (
     FLOOR,
     POINTS,
     SAFE,
+    SIZE,
     SPAN,
     add_payoff,
     is_empty,
@@ -84,7 +85,8 @@ def trade_claim(
     verdict, gain_if, gain_if_not, stake, least = UNUSUAL, 0, 0, 0, 0
     change = as_array(scratch(account, MOST_CELLS), len(labels))
 
-    is_usual = price > 0 and opposite > 0 and is_safe(account, place)
+    is_usual = price > 0 and opposite > 0
+    is_usual &= is_safe(account, place) and account[place + SIZE] == len(labels)
     if not math.isnan(seen):
         is_usual &= not has_worsened(price, seen, to, tolerance, 0.0)
         is_usual &= not has_worsened(opposite, 1 - seen, 1 - to, tolerance, 0.0)

@@ -1,10 +1,9 @@
 """What an edit or a quote is about: its target and assumptions, sorted into sides."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
 from math import prod
 from operator import itemgetter
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from oddstree.engine.messages.effects import Numbers
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Claim, Price
 from oddstree.engine.messages.wording import describe_briefly
-from oddstree.engine.pricing import edit_kernel, scenarios
+from oddstree.engine.pricing import scenarios
+from oddstree.engine.pricing.edit_kernel import MOST_CELLS
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.state import claims
 from oddstree.engine.state.accounts import cells_counted
@@ -27,6 +27,20 @@ _CACHED_CELLS = 2**18
 _CACHED_SIZE = 2**8
 
 Figure = TypeVar("Figure")
+
+if TYPE_CHECKING:
+    from functools import cached_property
+else:
+
+    class cached_property:
+        """As in `functools`, which in Python 3.11 takes a lock that costs more than most here."""
+
+        def __init__(self, compute):
+            self._compute = compute
+
+        def __get__(self, wager, kind):
+            setattr(wager, self._compute.__name__, value := self._compute(wager))
+            return value
 
 
 class Wager:
@@ -68,8 +82,7 @@ class Wager:
             alternatives = len(self._target) + len(self._given)
             self.work = self.cells * (rules.work_per_edit_cell + alternatives)
         self.joint_cells = prod([len(question.live) for question in self.questions])
-        is_small = self.fits and not self.work and self.joint_cells <= edit_kernel.MOST_CELLS
-        self.is_ordinary = is_small and self.question is None
+        self.small: SmallClaim | None = None
 
     def __str__(self) -> str:
         return self._words
@@ -141,18 +154,6 @@ class Wager:
         return tuple([tuple(map(outcomes_in, axis[:-1])) for axis in self.groups])
 
     @cached_property
-    def claim(self) -> edit_kernel.Claim:
-        """An ordinary wager, as the kernel takes it."""
-        members, labels, _, _ = partition = self.partition
-        joint_labels = partition.ungrouped(self.network.sizes).labels
-        return members, joint_labels, labels, cells_counted(self.scope, self.cells)
-
-    @cached_property
-    def first_cells(self) -> tuple[int, int]:
-        """A cell of the table where the claim holds, and one where it fails, or `ValueError`."""
-        return self.labels.index(0), self.labels.index(1)
-
-    @cached_property
     def forecast_terms(self) -> int:
         """What a belief about it takes of its user's room."""
         return len(self.subject.terms()) + self.sides
@@ -221,6 +222,43 @@ class Wager:
         raise Rejected("invalid", "The price does not have the shape of its target.")
 
 
+class SmallClaim:
+    """What a compiled trade reads of its wager. It is all in one place, and worked out at once.
+
+    `first_cells` has a cell of the table where the claim holds, and one where it fails.
+    """
+
+    __slots__ = (
+        "arrays",
+        "cells",
+        "first_cells",
+        "logged_groups",
+        "named",
+        "scope",
+        "table",
+        "wager",
+    )
+
+    def __init__(self, wager: Wager) -> None:
+        self.wager, self.named, self.scope, self.cells = (
+            wager,
+            wager.named,
+            wager.scope,
+            wager.cells,
+        )
+        self.table, self.logged_groups = wager.table, wager.logged_groups
+        self.first_cells = wager.labels.index(0), wager.labels.index(1)
+        members, labels, _, _ = partition = wager.partition
+        joint_labels = partition.ungrouped(wager.network.sizes).labels
+        self.arrays = members, joint_labels, labels, cells_counted(self.scope, self.cells)
+
+    @classmethod
+    def of(cls, wager: Wager) -> "SmallClaim | None":
+        if wager.question or wager.work or not wager.fits or wager.joint_cells > MOST_CELLS:
+            return None
+        return cls(wager) if 0 in wager.labels and 1 in wager.labels else None
+
+
 class Wagers:
     """Remembers small wagers and the latest large one, by how they were written."""
 
@@ -230,13 +268,15 @@ class Wagers:
         self._cells = 0
         self._large: tuple[Hashable, Wager] | None = None
 
-    def ordinary(self, target: Claim | str, given: Claim | None, time: int) -> Wager | None:
-        """The wager, if it is a small claim about open questions."""
+    def small_claim(self, target: Claim | str, given: Claim | None, time: int) -> SmallClaim | None:
+        """`None` unless the wager is one, and its questions are open."""
         try:
             (wager := self.get(target, given)).require_open(time)
         except Rejected:
             return None
-        return wager if wager.is_ordinary else None
+        if wager.small is None:
+            wager.small = SmallClaim.of(wager)
+        return wager.small
 
     def get(self, target: Claim | str, given: Claim | None) -> Wager:
         key: Hashable

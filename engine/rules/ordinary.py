@@ -31,7 +31,7 @@ from oddstree.engine.pricing.edit_kernel import (
 )
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
-from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.pricing.wagers import SmallClaim
 from oddstree.engine.rules import forecasting, trading
 from oddstree.engine.rules.turn import Turn, apply, take
 from oddstree.engine.state.account_array import SAFE
@@ -77,36 +77,35 @@ def perform(
 def redo(state: State, logged: Event | StoredTrade, edit: Any) -> StoredResult | None:
     """Applies an edit that the kernel gives just the logged effect, and returns its figures."""
     effect: Any = logged.effect
-    wager = state.wagers.ordinary(edit.target, edit.given, logged.time)
-    if wager is None or (order := _order_of(edit, logged.seen)) is None:
+    claim = state.wagers.small_claim(edit.target, edit.given, logged.time)
+    if claim is None or (order := _order_of(edit, logged.seen)) is None:
         return None
     try:
-        ((named, payoff),), (holds, fails) = effect.payoffs, wager.first_cells
+        ((named, payoff),), (holds, fails) = effect.payoffs, claim.first_cells
         gain_if, gain_if_not = payoff[holds], payoff[fails]
     except (AttributeError, ValueError, IndexError):
         return None
     found = effect.kind, effect.user, named, payoff, effect.order, effect.groups
-    plain = wager.table((gain_if, gain_if_not, 0))
-    if found != ("traded", edit.user, wager.named, plain, None, wager.logged_groups):
+    plain = claim.table((gain_if, gain_if_not, 0))
+    if found != ("traded", edit.user, claim.named, plain, None, claim.logged_groups):
         return None
     if not (-SAFE < gain_if < SAFE and -SAFE < gain_if_not < SAFE):
         return None
-    deal = _trade(state, edit.user, wager, order, logged.time, True, (True, gain_if, gain_if_not))
+    deal = _trade(state, edit.user, claim, order, logged.time, True, (True, gain_if, gain_if_not))
     return deal[0] if type(deal) is tuple else None
 
 
 def _stored_edit(
     state: State, edit: Any, time: int, seen: Any, by: Any, applying: bool
 ) -> StoredTrade | Event | None:
-    wager = state.wagers.ordinary(edit.target, edit.given, time)
-    if wager is None or (order := _order_of(edit, seen)) is None:
+    claim = state.wagers.small_claim(edit.target, edit.given, time)
+    if claim is None or (order := _order_of(edit, seen)) is None:
         return None
     seq = state.seq + 1
-    deal = _trade(state, edit.user, wager, order, time, applying)
+    deal = _trade(state, edit.user, claim, order, time, applying)
     if type(deal) is tuple:
-        effect = StoredEffect("traded", edit.user, ((wager.named, deal[1]),), None)
-        if wager.logged_groups:
-            effect.groups = wager.logged_groups
+        payoffs = ((claim.named, deal[1]),)
+        effect = StoredEffect("traded", edit.user, payoffs, None, claim.logged_groups)
         return StoredTrade(seq, time, edit, by, seen, 0, deal[0], effect)
     if not isinstance(deal, Rejected):
         return None
@@ -127,25 +126,25 @@ def _forecast(
     state: State, said: Forecast, time: int, seen: Price | None, by: str | None, applying: bool
 ) -> Event | None:
     _, _, user, target, belief, given, kelly, max_stake, _, forecast_id = said.__dict__.values()
-    wager = state.wagers.ordinary(target, given, time)
-    if wager is None or state.rules.version < Forecast.since:
+    claim = state.wagers.small_claim(target, given, time)
+    if claim is None or state.rules.version < Forecast.since:
         return None
     try:
         forecasting.require_future(said, time)
-        forecasting.require_room(state, said, wager, time)
+        forecasting.require_room(state, said, claim.wager, time)
     except Rejected:
         return None
     order = belief, kelly, math.nan, 0.0, math.inf if max_stake is None else max_stake
     seq, commands_sent = state.seq + 1, state.commands_sent + 1
-    deal = _trade(state, user, wager, order, time, applying)
+    deal = _trade(state, user, claim, order, time, applying)
     if type(deal) is not tuple:
         return None
     result, payoff, met = deal
     receipt = edit_receipt(forecast_id or "", seq, *astuple(result))
-    receipt.warnings.extend(forecasting.rivals(state, said, wager, time))
-    effect = Forecasted(user, ((wager.named, payoff),), None, wager.logged_groups, met)
+    receipt.warnings.extend(forecasting.rivals(state, said, claim.wager, time))
+    effect = Forecasted(user, ((claim.named, payoff),), None, claim.logged_groups, met)
     if applying:
-        forecasting.note_belief(state, said, wager, effect, time, commands_sent)
+        forecasting.note_belief(state, said, claim.wager, effect, time, commands_sent)
     return Event(seq, time, said, receipt, effect, None, seen, 0, by)
 
 
@@ -169,38 +168,34 @@ def _order_of(edit: Edit | StoredEdit, recorded: Price | None) -> Order | None:
 def _trade(
     state: State,
     user: str,
-    wager: Wager,
+    claim: SmallClaim,
     order: Order,
     time: int,
     applying: bool,
     logged: tuple[bool, int, int] = _UNLOGGED,
 ) -> _Deal | Rejected | None:
     """Runs the kernel. If it is `applying` and accepts, the state is then past the trade."""
-    account, network, assets, scope = (
-        state.accounts.get(user),
-        state.network,
-        state.assets,
-        wager.scope,
-    )
-    component = network.component_of[scope[0]]
+    account, network, assets = state.accounts.get(user), state.network, state.assets
+    component = network.component_of[(scope := claim.scope)[0]]
     tree = component.tree
     if account is None or account.is_huge or tree.log:
         return None
-    place, knows_cash = account.place(scope, wager.cells), False
+    place, knows_cash = account.places.get(scope) or account.place(scope, claim.cells), False
     while True:  # Finding the cash below may replace any of these arrays.
         unbooked = component.unbooked.get(scope)
-        book = np.zeros(wager.cells, np.int64) if unbooked is None else unbooked
-        own, is_apart = (
-            assets.kept_tree(account, scope) if account in assets.cached else (None, False)
-        )
-        verdict, tree.focus, own_focus, price, opposite, after, gain_if, gain_if_not, stake, least = (
-            trade_claim()(
-                tree.arrays, tree.focus, tree.headroom,
-                own.arrays if own else _NO_TREE, own.focus if own else UNCOVERED, is_apart,
-                assets.by_side, knows_cash,
-                account.array, place, book, network.bounds,
-                wager.claim, order, applying, logged,
-            )
+        book = np.zeros(claim.cells, np.int64) if unbooked is None else unbooked
+        own, own_arrays, own_focus, is_apart = None, _NO_TREE, UNCOVERED, False
+        if account in assets.cached:
+            own, is_apart = assets.kept_tree(account, scope)
+            if own:
+                own_arrays, own_focus = own.arrays, own.focus
+        (
+            verdict, tree.focus, own_focus, price, opposite, after,
+            gain_if, gain_if_not, stake, least,
+        ) = trade_claim()(
+            tree.arrays, tree.focus, tree.headroom,
+            own_arrays, own_focus, is_apart, assets.by_side, knows_cash,
+            account.array, place, book, network.bounds, claim.arrays, order, applying, logged,
         )  # fmt: skip
         if own:
             own.focus = own_focus
@@ -209,12 +204,12 @@ def _trade(
         if verdict == OVER_LIMIT:
             odds, cash = Odds.of_claim(price, opposite), assets.by_side.tolist()
             cash_after = min(cash[0] + gain_if, cash[1] + gain_if_not, cash[2])
-            return trading.over_limit(wager, after, odds, cash, cash_after)
+            return trading.over_limit(claim.wager, after, odds, cash, cash_after)
         if verdict != NEEDS_CASH:
             return None
-        assets.by_side[:], knows_cash = assets.cash_by_side(account, wager), True
+        assets.by_side[:], knows_cash = assets.cash_by_side(account, claim.wager), True
 
-    payoff = wager.table((gain_if, gain_if_not, 0))
+    payoff = claim.table((gain_if, gain_if_not, 0))
     if applying:
         top, liquidity = gain_if if gain_if > gain_if_not else gain_if_not, network.liquidity
         tree.headroom -= (stake + top) / liquidity

@@ -1,6 +1,6 @@
 """The edits that `ordinary` does not accept, and the steps that forecasts share with them."""
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+import math
 from typing import Any
 
 from oddstree.engine.messages.commands import Edit
@@ -22,10 +22,6 @@ from oddstree.engine.state.layouts import Grouped
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import mask_of
 from oddstree.engine.trees.tables import UNITS, Order, Scope, Table
-
-_ROUNDINGS = {
-    way: [Context(digits, way) for digits in range(4, 17)] for way in (ROUND_FLOOR, ROUND_CEILING)
-}
 
 
 @decides(Edit)
@@ -238,8 +234,11 @@ def _figures(wager: Wager, odds: Odds, cash: list[int] | None) -> dict[str, Any]
 
 def _rounded_inward(limit: float, now: float) -> str:
     """A limit in few digits that still lies between it and the price, so it can be typed back."""
-    for context in _ROUNDINGS[ROUND_FLOOR if limit > now else ROUND_CEILING]:
-        shown = float(context.create_decimal(limit))
-        if abs(shown - limit) <= min(abs(limit - now), 1 - limit) / 10:
+    inward, near = math.floor if limit > now else math.ceil, min(abs(limit - now), 1 - limit) / 10
+    scale = 10 ** (3 - math.floor(math.log10(limit)))
+    while limit * scale < 2**53:
+        shown = inward(limit * scale) / scale
+        if 0 <= (limit - shown if limit > now else shown - limit) <= near:
             return repr(shown)
+        scale *= 10
     return repr(limit)

@@ -84,13 +84,12 @@ def add_if_safe(account: Cells, place: int, payoff: Cells, room: int) -> bool:
     return safe
 
 
-@unchecked_kernel((int64[::1], int64) * 3)
+@unchecked_kernel((*(int64[::1], int64) * 3, int64))
 def add_to_both(
-    account: Cells, place: int, amounts: Cells, at: int, book: Cells, start: int
+    account: Cells, place: int, amounts: Cells, at: int, book: Cells, start: int, size: int
 ) -> int:
     """Adds the payoff `at` a place in `amounts` to an account, and to a table of a book."""
-    size = account[place + SIZE]
-    payoff, safe = amounts[at : at + size], True
+    payoff, safe = amounts[at : at + size], account[place + SIZE] == size
     for cell in range(size):
         safe &= abs(book[start + cell]) < SAFE
     if not (safe and _can_add(account, place, payoff)):

@@ -16,7 +16,7 @@ import msgspec
 from pydantic_core import from_json
 
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade, unpack_trade
+from oddstree.engine.messages.ordinary_events import PlainBet, StoredTrade, unpack_bet, unpack_trade
 from oddstree.journal.errors import BrokenChain
 
 
@@ -77,6 +77,10 @@ class Sealed:
     def decoded(self) -> Event | StoredTrade:
         return self.trade() or self.event()
 
+    def for_replay(self) -> Event | PlainBet:
+        bet = unpack_bet(self.body)
+        return bet if bet is not None and bet.seq == self.seq else self.event()
+
     def event(self) -> Event:
         if (trade := self.trade()) is not None:
             return trade.event()
@@ -108,9 +112,8 @@ class Sealed:
     def from_content(cls, content: Mapping[str, Any]) -> Self:
         """The inverse of `content`. Raises `ValueError` if there is no `seq` or `hash`."""
         try:
-            seq, claimed = content["seq"], content["hash"]
             hashed = {**content}
-            del hashed["hash"]
+            seq, claimed = hashed["seq"], hashed.pop("hash")
             body = _pack_json(hashed)
         except (KeyError, TypeError, OverflowError) as error:
             raise ValueError(f"Not a sealed event: {error!r}") from error

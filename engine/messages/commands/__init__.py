@@ -40,7 +40,8 @@ __all__ = [
     "COMMANDS", "AddQuestion", "Amend", "Annul", "BaseCommand", "Close", "Command", "Constrain",
     "Edit", "Forecast", "Grant", "Join", "Link", "Previewable", "Renew", "RenewForecasts", "Reopen",
     "Resolve", "RuleOut", "Sell", "Settle", "Split", "StoredEdit", "Unlink", "Unresolve", "Upgrade",
-    "Withdraw", "id_conflict", "in_full", "ordinary_edit", "parse_command", "parse_logged", "unpack_edit",
+    "Withdraw", "id_conflict", "in_full", "ordinary_edit", "parse_command", "parse_logged",
+    "unpack_edit",
 ]  # fmt: skip
 
 Previewable = (

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, final
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from oddstree.engine.messages.commands.base import BaseCommand, fingerprint_of, pack, pack_in_order
 from oddstree.engine.messages.limits import CLAIM_QUESTIONS, MAX_PRICE, MIN_PRICE, NAME_LENGTH
@@ -50,7 +51,7 @@ class StoredEdit(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fals
         return self.user, self.id
 
     def with_id(self, command_id: str) -> "StoredEdit":
-        return msgspec.structs.replace(self, id=command_id)
+        return replace(self, id=command_id)
 
     def slips(self) -> list[str]:
         return []
