@@ -12,7 +12,6 @@ from typing import Any, Self
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import (
     Command,
-    Edit,
     RenewForecasts,
     StoredEdit,
     id_conflict,
@@ -20,11 +19,12 @@ from oddstree.engine.messages.commands import (
     ordinary_edit,
     parse_command,
 )
+from oddstree.engine.messages.commands.ordinary import edit_of
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import merge_history
 from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
-from oddstree.engine.messages.results import Receipt, Record
+from oddstree.engine.messages.results import EditReceipt, Receipt, Record
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
@@ -71,12 +71,18 @@ class Market(Methods):
         return cls(MarketSpec.parse(content).override(settings))
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
-        command = (kind is Edit and ordinary_edit(arguments)) or kind.parse(arguments)
+        return self._run_one(kind.parse(arguments))
+
+    def _edit(self, *arguments: Any) -> Any:
+        edit = edit_of(*arguments)
+        return super()._edit(*arguments) if edit is None else self._run_one(edit)
+
+    def _run_one(self, command: Command | StoredEdit) -> Receipt:
         with self._lock:
             outcome = self._run(command)
-        if isinstance(outcome, Rejected):
-            raise outcome
-        return outcome
+        if type(outcome) is EditReceipt or not isinstance(outcome, Rejected):
+            return outcome
+        raise outcome
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         return self._run_all(contents, _parsed)

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from typing import Any, Literal, cast
 
 from oddstree.engine.messages import commands, queries
+from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE
 from oddstree.engine.messages.commands.trading import DEFAULT_KELLY
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import (
@@ -40,6 +41,7 @@ Value = float | str | date
 Conjunction = Mapping[str, str | Sequence[str] | Mapping[str, Value]]
 Claim = Conjunction | Sequence[Conjunction]
 Price = float | Mapping[str, float]
+_EDIT_ARGUMENTS = *commands.StoredEdit.__struct_fields__[1:], "note"
 
 
 def as_edit(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -65,6 +67,11 @@ class Methods(ABC):
     def _read(self, kind: type[queries.Query], **arguments: Any) -> Any:
         """Answers one query."""
 
+    def _edit(self, *arguments: Any) -> EditReceipt:
+        """Takes the arguments of `edit` by position, since naming them is a tenth of its time."""
+        named = dict(zip(_EDIT_ARGUMENTS, arguments, strict=True))
+        return cast(EditReceipt, self._send(commands.Edit, **named))
+
     def _edit_many(self, edits: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         contents = map(as_edit, edits)
         return self._send_many(list(contents) if isinstance(edits, list) else contents)
@@ -82,7 +89,7 @@ class Methods(ABC):
         to: Price,
         given: Claim | None = None,
         seen: Price | None = None,
-        tolerance: float = 0,
+        tolerance: float = NO_TOLERANCE,
         max_stake: float | None = None,
         approximate: bool = False,
         id: str | None = None,
@@ -96,16 +103,9 @@ class Methods(ABC):
         more than `max_stake`. With `approximate`, questions that cannot be linked are traded by
         projection.
         """
-        # Most edits have no other terms, and leaving those out saves validating them.
-        is_plain = seen is None and max_stake is None and note is None and approximate is False
-        if is_plain and type(tolerance) is int and tolerance == 0:
-            receipt = self._send(commands.Edit, user=user, target=target, to=to, given=given, id=id)
-        else:
-            receipt = self._send(
-                commands.Edit, user=user, target=target, to=to, given=given, id=id, seen=seen,
-                tolerance=tolerance, max_stake=max_stake, approximate=approximate, note=note,
-            )  # fmt: skip
-        return receipt  # type: ignore[no-any-return]
+        return self._edit(
+            user, target, to, given, seen, tolerance, max_stake, approximate, id, note
+        )
 
     def forecast(
         self,

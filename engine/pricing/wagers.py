@@ -18,6 +18,7 @@ from oddstree.engine.state import claims
 from oddstree.engine.state.accounts import cells_counted
 from oddstree.engine.state.claims import Case
 from oddstree.engine.state.forecasts import Subject, canonical
+from oddstree.engine.state.layouts import UNGROUPED_CELLS
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, outcomes_in, singly
 from oddstree.engine.trees.tables import Table
@@ -68,7 +69,9 @@ class Wager:
         self.sides = len(self.question.outcomes) if self.question else 2
 
         rules, self.scope = network.rules, self.named
-        if rules.groups_outcomes and len(self.named) <= rules.edit_questions:
+        self.joint_cells = prod([len(question.live) for question in self.questions])
+        may_group = rules.groups_outcomes and self.joint_cells > UNGROUPED_CELLS
+        if may_group and len(self.named) <= rules.edit_questions:
             groups = tuple(map(self._groups_told_apart, self.questions))
             self.scope = network.layouts.scope_for(self.named, groups)
         self.groups = network.layouts.groups_of(self.scope)
@@ -81,7 +84,6 @@ class Wager:
         if self.fits and self.cells > rules.free_edit_cells:
             alternatives = len(self._target) + len(self._given)
             self.work = self.cells * (rules.work_per_edit_cell + alternatives)
-        self.joint_cells = prod([len(question.live) for question in self.questions])
         self.small: SmallClaim | None = None
 
     def __str__(self) -> str:

@@ -81,6 +81,8 @@ class StoredEdit(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fals
         }  # fmt: skip
 
 
+_KEYS = len(StoredEdit.__struct_fields__) + 1
+_type = type
 _decode = msgspec.msgpack.Decoder(StoredEdit).decode
 
 
@@ -95,23 +97,28 @@ def unpack_edit(packed: bytes) -> StoredEdit | None:
 
 
 def ordinary_edit(content: dict[str, Any]) -> StoredEdit | None:
-    """The edit with these arguments, or `None` unless it is an ordinary one.
+    """The edit with these keys, or `None` unless it is an ordinary one."""
+    try:
+        return edit_of(**content) if len(content) <= _KEYS else None
+    except TypeError:  # A key is missing or unknown.
+        return None
 
-    msgspec cannot do this for a caller's own objects, because it lets subclasses and surrogates
+
+def edit_of(
+    user: Any, target: Any, to: Any, given: Any = None, seen: Any = None,
+    tolerance: Any = NO_TOLERANCE, max_stake: Any = None, approximate: Any = False,
+    id: Any = None, note: Any = None, type: Any = "edit",
+) -> StoredEdit | None:  # fmt: skip
+    """msgspec cannot check a caller's own objects, because it lets subclasses and surrogates
     through. So types must be exact here, and names in ASCII.
     """
-    if len(content) > _FIELDS or len(fields := _DEFAULTS | content) > _FIELDS:
-        return None
-    note, kind, user, target, to, given, seen, tolerance, max_stake, approximate, id = (
-        fields.values()
-    )
     if not (
-        (type(kind) is type(user) is str and kind == "edit")
+        (_type(type) is _type(user) is str and type == "edit")
         and (0 < len(user) <= NAME_LENGTH and user.isascii())
-        and (id is None or (type(id) is str and 0 < len(id) <= NAME_LENGTH and id.isascii()))
-        and (type(to) is float and MIN_PRICE <= to <= MAX_PRICE)
-        and (seen is None or (type(seen) is float and 0.0 <= seen <= 1.0))
-        and (note is None and type(approximate) is bool)
+        and (id is None or (_type(id) is str and 0 < len(id) <= NAME_LENGTH and id.isascii()))
+        and (_type(to) is float and MIN_PRICE <= to <= MAX_PRICE)
+        and (seen is None or (_type(seen) is float and 0.0 <= seen <= 1.0))
+        and (note is None and _type(approximate) is bool)
         and _is_claim(target)
         and (given is None or _is_claim(given))
         and (tolerance is NO_TOLERANCE or _is_amount(tolerance))
@@ -123,10 +130,6 @@ def ordinary_edit(content: dict[str, Any]) -> StoredEdit | None:
         float(tolerance) if tolerance else NO_TOLERANCE,
         None if max_stake is None else float(max_stake), approximate, id,
     )  # fmt: skip
-
-
-_DEFAULTS = StoredEdit("edit", "", {}, 0.0).fields()
-_FIELDS = len(_DEFAULTS)
 
 
 def _is_claim(claim: Any) -> bool:
