@@ -12,16 +12,16 @@ from benchmarks.networks import Content, Edit
 from oddstree import Market, Rejected
 
 # For each network: how many times faster `edit` and `edit_many` aim to be, and a round's edits.
-# The generated networks' targets are what the first release reached.
-TARGETS = {
+# release.py holds the generated networks to the first release's speed, in one run.
+TARGETS: dict[str, tuple[float | None, float | None, int]] = {
     "ALARM": (15, 30, 2000),
     "SciCast": (20, 40, 2000),
     "pigs": (15, 15, 500),
     "andes": (20, 20, 500),
-    "960, treewidth 5": (47.5, 47.5, 1000),
-    "960, treewidth 10": (85.2, 85.2, 500),
-    "960, chain of 10": (63.7, 63.7, 100),
-    "120, treewidth 15": (16.6, 16.6, 150),
+    "960, treewidth 5": (None, None, 1000),
+    "960, treewidth 10": (None, None, 500),
+    "960, chain of 10": (None, None, 100),
+    "120, treewidth 15": (None, None, 150),
 }
 _DEFAULT_POINTS = 1000
 
@@ -46,7 +46,7 @@ def run() -> None:
 
 
 def _compare(
-    content: Content, target: float, batch_target: float, count: int
+    content: Content, target: float | None, batch_target: float | None, count: int
 ) -> tuple[list[str], list[str]]:
     market, batched, conditional, forecasting = (networks.with_users(content) for _ in range(4))
     modest = networks.with_users(content, points=_DEFAULT_POINTS)

@@ -50,7 +50,9 @@ def millis(seconds: float) -> str:
 
 
 def against(ratio: float, *, at_least: float | None = None, at_most: float | None = None) -> str:
-    """A ratio beside its target."""
+    """A ratio beside its target, if it has one."""
+    if at_least is None and at_most is None:
+        return f"{ratio:.2f}"
     met = (at_least is None or ratio >= at_least) and (at_most is None or ratio <= at_most)
     target = f"≥ {at_least:g}" if at_least is not None else f"≤ {at_most:g}"
     return f"{ratio:.2f} ({target}{'' if met else ', missed'})"

@@ -1,5 +1,6 @@
 """This checkout beside the first release: the worker, HTTP, an audit and a replay, on ALARM.
 
+It also compares edits on the generated networks, which must be no slower than they were.
 `python -m benchmarks.release 0.1` runs it at a tenth of its size.
 """
 
@@ -13,6 +14,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
@@ -44,6 +46,10 @@ _ROWS = {
     "audit of a file": ("An audit of an exported file", 4),
     "replay": ("A replay from Redis", 6),
     "replay of a file": ("A replay of an exported file", 6),
+    "960, treewidth 5": ("`Market.edit` on 960 questions, treewidth 5", 1),
+    "960, treewidth 10": ("On 960 questions, treewidth 10", 1),
+    "960, chain of 10": ("On 960 questions, each on the ten before it", 1),
+    "120, treewidth 15": ("On 120 questions, treewidth 15", 1),
 }
 # The edits in a request, and the clients. Heavier loads come later, since they leave jobs running.
 _LOADS = {"single edits": (1, 128), "small batches": (100, 8), "large batches": (1_000, 4)}
@@ -63,17 +69,17 @@ def run(size: float = 1.0, rounds: int = _ROUNDS) -> None:
         if why := _extract(release):
             print(f"Skipping the comparison with {RELEASE}: {why}")
             return
-        for source in [release, _CHECKOUT] * rounds:
-            rates = _log_rates(source, size) | _http_rates(source, edits, size)
-            for name, rate in rates.items():
-                found[source, name].append(rate)
+        for measure in _log_rates, partial(_http_rates, edits), _edit_rates:
+            for source in [release, _CHECKOUT] * rounds:
+                for name, rate in measure(source, size).items():
+                    found[source, name].append(rate)
 
     def row(name: str) -> list[str]:
         then, now = median(found[release, name]), median(found[_CHECKOUT, name])
         label, target = _ROWS[name]
         return [label, f"{then:,.0f}", f"{now:,.0f}", against(now / then, at_least=target)]
 
-    header = ["Edits a second on ALARM", RELEASE, "Now", "Times as fast"]
+    header = ["Edits a second", RELEASE, "Now", "Times as fast"]
     report(f"Beside commit {RELEASE}, with `appendfsync always`", header, map(row, _ROWS))
 
 
@@ -110,7 +116,12 @@ def _log_rates(source: Path, size: float) -> Rates:
         return dict(rates)
 
 
-def _http_rates(source: Path, edits: list[Content], size: float) -> Rates:
+def _edit_rates(source: Path, size: float) -> Rates:
+    with _side(source, "edits", size) as rates:
+        return dict(rates)
+
+
+def _http_rates(edits: list[Content], source: Path, size: float) -> Rates:
     """Each turn has a new system, so that no side's jobs run during the other's turn."""
     with _side(source, "serve") as (url, token):
         system = Up(url, token, source, ready_after=0)

@@ -11,12 +11,14 @@ from collections.abc import Callable
 from contextlib import closing
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from time import perf_counter
 from typing import Any
 
 from benchmarks import networks
+from benchmarks.harness import timed
 from benchmarks.processes import forked, private_redis, up, wait_until
 from benchmarks.queues import Feed, real_worker
 from oddstree.engine.machine import warm_up
@@ -25,6 +27,14 @@ _IS_RELEASE = find_spec("oddstree.journal.recovery") is not None
 _REQUEST = 1_000
 """The queue is filled as the API would fill it, with its largest batches."""
 _REPLAYS = 3
+_ROUNDS = 5
+_GENERATED = {
+    "960, treewidth 5": 1000,
+    "960, treewidth 10": 500,
+    "960, chain of 10": 100,
+    "120, treewidth 15": 150,
+}
+"""The edits in a round."""
 
 
 def _module(then: str, now: str) -> Any:
@@ -80,6 +90,20 @@ def measure_log(content: networks.Content, edits: int) -> dict[str, float]:
         }
 
 
+def measure_edits(size: float) -> dict[str, float]:
+    """`Market.edit`s a second on each generated network, in the median of several rounds."""
+    warm_up()
+    gc.freeze()
+    rates = {}
+    for name, count in _GENERATED.items():
+        content = networks.NETWORKS[name]()
+        assert content is not None
+        edits = networks.random_edits(market := networks.with_users(content))
+        rounds = (list(islice(edits, max(round(count * size), 1))) for _ in range(_ROUNDS))
+        rates[name] = 1 / median(fmean(timed(market.edit, each)) for each in rounds)
+    return rates
+
+
 def _drain(feed: Feed, edits: int) -> float:
     """The queue is full before the worker starts, and the clock starts at its first commit."""
     journal: Any = feed.journal
@@ -102,14 +126,16 @@ def _sound(report: Any) -> int:
     return int(report.seq)
 
 
-def main(public: str, job: str, edits: str = "0") -> None:
+def main(public: str, job: str, size: str = "0") -> None:
     networks.PUBLIC = Path(public)
     content = networks.public("alarm.bif")
     assert content is not None
     if job == "serve":
         serve(content)
+    elif job == "edits":
+        print(json.dumps(measure_edits(float(size))), flush=True)
     else:
-        print(json.dumps(measure_log(content, int(edits))), flush=True)
+        print(json.dumps(measure_log(content, int(size))), flush=True)
 
 
 if __name__ == "__main__":
