@@ -1,14 +1,14 @@
 """The event of an accepted edit, which is read and written without pydantic.
 
 Nearly all of a log is such events. Nothing here refuses: any other body is left to `Event.parse`.
- tests/engine/test_ordinary_messages.py holds them equal.
+tests/engine/test_ordinary_messages.py holds both ways of reading and writing equal.
 """
 
 from dataclasses import fields
-from typing import Annotated, Any, ClassVar, Literal, final
+from typing import Any, ClassVar, Literal, final
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 from msgspec.structs import astuple
 
 from oddstree.engine.messages.commands import in_full
@@ -19,7 +19,6 @@ from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.results import EditReceipt, EditRoute, edit_receipt
 from oddstree.engine.trees.tables import Order, Scope, Table
 
-PLAIN_CELLS = 64
 _ABSENT: Any = None
 """The default of a key that may be left out, but may not be null."""
 
@@ -89,25 +88,7 @@ class StoredTrade(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fal
 _Receipt = msgspec.defstruct("_Receipt", [field.name for field in fields(EditReceipt)], gc=False)
 
 
-class _PlainEffect(Struct, forbid_unknown_fields=True, gc=False):
-    kind: Literal["traded"]
-    user: str
-    payoffs: tuple[tuple[Scope, Annotated[Table, Meta(max_length=PLAIN_CELLS)]]]
-    order: None
-
-
-@final
-class PlainBet(Struct, gc=False):
-    """All that a replay needs of an event whose effect is one small table. It skips the rest."""
-
-    seq: int
-    time: int
-    effect: _PlainEffect
-    work: Literal[0] = 0
-
-
 _to_json = msgspec.json.Encoder().encode
-_decode_bet = msgspec.msgpack.Decoder(PlainBet).decode
 _decode = msgspec.msgpack.Decoder(StoredTrade).decode
 _encode = msgspec.msgpack.Encoder().encode
 
@@ -119,10 +100,3 @@ def unpack_trade(body: bytes) -> StoredTrade | None:
     except (msgspec.DecodeError, UnicodeDecodeError):
         return None
     return None if trade.result is None or trade.effect is None or trade.prev is None else trade
-
-
-def unpack_bet(body: bytes) -> PlainBet | None:
-    try:
-        return _decode_bet(body)
-    except (msgspec.DecodeError, UnicodeDecodeError):
-        return None

@@ -84,7 +84,10 @@ def add_if_safe(account: Cells, place: int, payoff: Cells, room: int) -> bool:
     return safe
 
 
-@unchecked_kernel((*(int64[::1], int64) * 3, int64))
+SIGNATURE = *(int64[::1], int64) * 3, int64
+
+
+@unchecked_kernel(SIGNATURE)
 def add_to_both(
     account: Cells, place: int, amounts: Cells, at: int, book: Cells, start: int, size: int
 ) -> int:

@@ -16,7 +16,7 @@ import msgspec
 from pydantic_core import from_json
 
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import PlainBet, StoredTrade, unpack_bet, unpack_trade
+from oddstree.engine.messages.ordinary_events import StoredTrade, unpack_trade
 from oddstree.journal.errors import BrokenChain
 
 
@@ -76,10 +76,6 @@ class Sealed:
 
     def decoded(self) -> Event | StoredTrade:
         return self.trade() or self.event()
-
-    def for_replay(self) -> Event | PlainBet:
-        bet = unpack_bet(self.body)
-        return bet if bet is not None and bet.seq == self.seq else self.event()
 
     def event(self) -> Event:
         if (trade := self.trade()) is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from oddstree.engine.machine import State, apply_all, load_state
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import PlainBet
+from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import Journal
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
@@ -25,10 +25,10 @@ class Replayed:
     def catch_up(self, journal: Journal, until: int | None = None) -> None:
         applied = None
 
-        def decoded() -> Iterator[Event | PlainBet]:
+        def decoded() -> Iterator[Event | StoredTrade]:
             nonlocal applied
             for sealed in read_ahead(journal.log.read(self.head, until)):
-                yield sealed.for_replay()
+                yield sealed.decoded()
                 applied = sealed
 
         try:

@@ -16,7 +16,7 @@ FIRST_EDIT = 4
 
 def test_a_replay_reaches_the_ledger_of_the_market(market, log):
     state = machine.State(log[0].event())
-    machine.apply_all(state, (sealed.trade() or sealed.event() for sealed in log[1:]))
+    machine.apply_all(state, (sealed.decoded() for sealed in log[1:]))
     assert log[FIRST_EDIT].trade()
     machine.verify_checkpoint(state, machine.dump_state(market.state))
 

@@ -12,9 +12,9 @@ from oddstree.engine import late_kernels, machine
 from oddstree.engine.messages.commands import Edit, Forecast, Join, Sell
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.pricing import edit_kernel
-from oddstree.engine.rules import ordinary
+from oddstree.engine.rules import ordinary, replaying
 from oddstree.engine.rules.turn import Turn, take
-from oddstree.engine.state import components
+from oddstree.engine.state import account_array, components
 from oddstree.engine.state.accounts import Account
 
 CHAIN = [
@@ -140,22 +140,29 @@ def test_tables_that_lie_apart_from_the_asset_tree_give_the_exact_cash():
     machine.verify_books(state)
 
 
-def test_the_unchecked_kernel_is_given_just_the_types_of_its_signature(monkeypatch):
-    kinds, compiled = set(), ordinary.trade_claim()
+@pytest.mark.parametrize(
+    ("caller", "name", "signature"),
+    [
+        (ordinary, "trade_claim", edit_kernel.SIGNATURE),
+        (replaying, "add_to_both", account_array.SIGNATURE),
+    ],
+)
+def test_an_unchecked_kernel_is_given_just_its_types(monkeypatch, caller, name, signature):
+    kinds, compiled = set(), getattr(caller, name)()
 
     def noting(*arguments):
         kinds.add(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
-    monkeypatch.setattr(ordinary, "trade_claim", lambda: noting)
-    state = opened("uvw", liquidity=100, starting_points=400)
+    monkeypatch.setattr(caller, name, lambda: noting)
+    state, replica = (opened("uvw", liquidity=100, starting_points=400) for _ in range(2))
     wide = [{"id": f"q{n}", "parents": [f"q{m}" for m in range(n)][-12:]} for n in range(16)]
     arranged, chance = opened("u", questions=wide), random.Random(0)
     for time in range(30):
-        machine.perform(state, random_edit(chance), time)
-        machine.perform(state, random_forecast(chance), time)
+        commands = random_edit(chance), random_forecast(chance)
+        machine.apply_all(replica, [machine.perform(state, each, time) for each in commands])
         machine.perform(arranged, Forecast(user="u", target={f"q{time % 16}": "no"}, belief=0.3), 0)
-    assert kinds == {edit_kernel.SIGNATURE}
+    assert kinds == {signature}
 
 
 def test_a_book_past_64_bits_stays_exact():
