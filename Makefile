@@ -3,7 +3,8 @@
 BIN := .venv/bin
 SETUP := sh scripts/setup.sh
 LOWEST := $(CURDIR)/.tools/lowest
-JOBS ?= 2
+# Many tests wait for other processes, so three keep two cores busy.
+JOBS ?= 3
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
 
 .PHONY: help run test test-lowest lint bench faults kernels
@@ -17,7 +18,7 @@ run: ## Start the example market (ARGS="--demo" adds simulated traders)
 
 test: kernels ## Run the tests (ARGS go to pytest, JOBS sets the processes)
 	@$(SETUP) redis browser clients deploy
-	$(BIN)/pytest -n $(JOBS) $(ARGS)
+	$(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
 
 test-lowest: ## Run the tests on the lowest versions that pyproject.toml allows the product
 	@$(SETUP) tools redis browser clients deploy

@@ -123,7 +123,7 @@ class Market(Methods):
         if command_id not in first_uses:
             if type(command) is RenewForecasts:
                 self._renew(command)
-            event = machine.perform(state, command, time_ns() // 1_000_000)
+            event = machine.perform(state, command, _now())
             first_uses[command_id] = event.seq
             log.append(event, user)
         elif not command.same_as((event := log.event(first_uses[command_id])).command):

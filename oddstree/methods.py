@@ -6,7 +6,6 @@ from datetime import date, datetime
 from typing import Any, Literal, cast
 
 from oddstree.engine.messages import commands, queries
-from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE
 from oddstree.engine.messages.commands.trading import DEFAULT_KELLY
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import (
@@ -89,7 +88,7 @@ class Methods(ABC):
         to: Price,
         given: Claim | None = None,
         seen: Price | None = None,
-        tolerance: float = NO_TOLERANCE,
+        tolerance: float = 0,
         max_stake: float | None = None,
         approximate: bool = False,
         id: str | None = None,

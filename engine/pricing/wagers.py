@@ -145,8 +145,11 @@ class Wager:
 
     @cached_property
     def partition(self) -> Partition:
+        """A small one has no groups. It is then summed as the kernel sums it, to the last digit."""
         members, maps, _ = self.network.layouts.of(self.scope)
-        return Partition(members, np.array(self.labels), self.sides, maps)
+        partition = Partition(members, np.array(self.labels), self.sides, maps)
+        is_small = self.joint_cells <= MOST_CELLS
+        return partition.ungrouped(self.network.sizes) if is_small else partition
 
     @cached_property
     def logged_groups(self) -> tuple[tuple[Numbers, ...], ...]:
@@ -250,8 +253,8 @@ class SmallClaim:
         )
         self.table, self.logged_groups = wager.table, wager.logged_groups
         self.first_cells = wager.labels.index(0), wager.labels.index(1)
-        members, labels, _, _ = partition = wager.partition
-        joint_labels = partition.ungrouped(wager.network.sizes).labels
+        members, joint_labels, _, _ = wager.partition
+        labels = joint_labels if self.scope is self.named else np.array(wager.labels)
         self.arrays = members, joint_labels, labels, cells_counted(self.scope, self.cells)
 
     @classmethod
