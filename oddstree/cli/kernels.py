@@ -30,7 +30,7 @@ def load_kernels() -> None:
         def on_start(self, _: Any) -> None:
             if not self.announced:
                 self.announced = True
-                note("Compiling the market's kernels. This happens once, and takes up to 30 s.")
+                note("Compiling the market's kernels. This happens once, and takes about 30 s.")
                 _hurry()
 
         def on_end(self, _: Any) -> None:
