@@ -36,10 +36,8 @@ def cash_limits(wager: Wager, odds: Odds, cash: list[int]) -> list[Limits]:
 
 def exact_limits(state: State, account: Account, wager: Wager, odds: Odds) -> list[Limits]:
     """Equation 7, drawn in where the account has no room for so large a table."""
-    outer, network = (
-        cash_limits(wager, odds, state.assets.cash_by_side(account, wager)),
-        state.network,
-    )
+    network = state.network
+    outer = cash_limits(wager, odds, state.assets.cash_by_side(account, wager))
     widest = _WIDEST_MOVE - min(log for log in odds.logs if log > -math.inf)
     if terms.has_room(network, account, widest * network.liquidity):
         return outer

@@ -1,9 +1,10 @@
 """What an edit or a quote is about: its target and assumptions, sorted into sides."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
 from math import prod
 from operator import itemgetter
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,20 +29,6 @@ _CACHED_CELLS = 2**18
 _CACHED_SIZE = 2**8
 
 Figure = TypeVar("Figure")
-
-if TYPE_CHECKING:
-    from functools import cached_property
-else:
-
-    class cached_property:
-        """As in `functools`, which in Python 3.11 takes a lock that costs more than most here."""
-
-        def __init__(self, compute):
-            self._compute = compute
-
-        def __get__(self, wager, kind):
-            setattr(wager, self._compute.__name__, value := self._compute(wager))
-            return value
 
 
 class Wager:

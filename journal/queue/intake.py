@@ -120,7 +120,7 @@ class Intake:
         commands, deadline = [], perf_counter() + settings.DECODING_TIME
         for queued in islice(chain.from_iterable(decoded()), limit):
             commands.append(queued)
-            if type(queued.command) is not StoredEdit and perf_counter() > deadline:
+            if perf_counter() > deadline:
                 break
         _look_up_ids(self._store, commands, now)
         return commands

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from pydantic_core import to_json
 
-from oddstree.engine.messages.commands.base import pack_in_order
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal.log.chain import Sealed
@@ -28,13 +27,10 @@ class LoggedEvent:
 
     def __init__(self, sealed: Sealed) -> None:
         self.sealed = sealed
-        if (trade := sealed.trade()) is not None:
-            self.decoded, edit = trade, trade.command
-            self.key, self.canonical = (edit.user, edit.id), pack_in_order(edit)
-        else:
-            self.decoded = event = sealed.event()
-            self.key = event.command.key if event.command else ("", None)
-            self.canonical = event.command.canonical() if event.command else None
+        self.decoded = sealed.decoded()
+        command = self.decoded.command
+        self.key = command.key if command else ("", None)
+        self.canonical = command.canonical() if command else None
 
     @property
     def event(self) -> Event:

@@ -43,7 +43,6 @@ class StoredEdit(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=Fals
     approximate: bool = False
     id: _Name | None = None
 
-    name: ClassVar = "edit"
     roles: ClassVar = TRADING
 
     @property
