@@ -126,16 +126,17 @@ def copy_state(state: State) -> State:
 @cache
 def warm_up() -> None:
     """Loads every kernel, compiling it if need be, by running a tiny market."""
-    question = QuestionSpec(id="q", outcomes=list(map(str, range(20))))
-    state = State(open_market(MarketSpec(questions=[question, QuestionSpec(id="r")]), 0))
+    many = list(map(str, range(20)))
+    wide = [QuestionSpec(id="p", outcomes=many), QuestionSpec(id="q", outcomes=many, parents=["p"])]
+    state = State(open_market(MarketSpec(questions=[*wide, QuestionSpec(id="r")]), 0))
     perform(state, Join(user="u"), 0)
     edit = perform(state, Edit(user="u", target={"r": "yes"}, to=0.4), 0)
     apply_all(state, [edit])
-    perform(state, Forecast(user="u", target="r", belief={"yes": 0.3, "no": 0.7}), 0)
-    targets: list[Any] = [{"q": "0"}, {"r": "yes"}]
+    targets: list[Any] = [{"p": "0", "q": "0"}, {"r": "yes"}]  # The first is summed by groups.
     for target in targets * 2:
         apply(state, decide(state, Forecast(user="u", target=target, belief=0.6), 0))
         answer(state, queries.QuoteQuery(user="u", target=target), 0)
         answer(state, queries.PositionQuery(user="u", given=target), 0)
+    perform(state, Forecast(user="u", target="r", belief={"yes": 0.3, "no": 0.7}), 0)
     answer(state, queries.HoldingsQuery(user="u"), 0)
     answer(state, queries.PricesQuery(), 0)

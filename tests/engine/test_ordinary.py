@@ -1,6 +1,8 @@
 """The compiled edit agrees with the general one, and large sums stay exact."""
 
 import random
+import subprocess
+import sys
 import tracemalloc
 from itertools import combinations
 
@@ -8,7 +10,7 @@ import numba
 import pytest
 
 from oddstree import Market
-from oddstree.engine import late_kernels, machine
+from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, Forecast, Join, Sell
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.pricing import edit_kernel
@@ -263,9 +265,14 @@ def test_a_payoff_too_large_for_the_kernel_copies_no_other_table():
 
 
 def test_the_kernels_compiled_on_a_second_core_are_those_that_a_market_uses():
-    machine.warm_up()
-    for kernel, signature in late_kernels.SIGNATURES:
-        assert signature in kernel.signatures, kernel
+    """In a process of its own, since here other tests have loaded kernels."""
+    check = """
+from oddstree.engine import late_kernels, machine
+machine.warm_up()
+for kernel, signature in late_kernels.SIGNATURES:
+    assert signature in kernel.signatures, kernel
+"""
+    subprocess.run([sys.executable, "-c", check], check=True)
 
 
 def test_the_limit_on_a_span_is_that_of_each_table_in_the_kernel_too(left_over):
