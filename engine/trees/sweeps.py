@@ -14,7 +14,7 @@ A plan says how the two line up. Neighbouring axes that move together form a *ru
 
 from typing import Any
 
-from oddstree.engine.trees.jit import Ints, subroutine
+from oddstree.engine.trees.jit import Ints, large_subroutine, subroutine
 from oddstree.engine.trees.pointers import Pointer, at, scratch
 from oddstree.engine.trees.routes import holds
 from oddstree.engine.trees.semirings import clear, over, plus, times, zero_like
@@ -59,7 +59,7 @@ def plan_separator(plan: Pointer, cliques: Ints, axes: Ints, clique: int, child:
         _add_run(plan, extents[axis], stride)
 
 
-@subroutine
+@large_subroutine
 def plan_scope(plan: Pointer, cliques: Ints, axes: Ints, clique: int, scope: Ints) -> int:
     """Lines up `clique` with a table over the ascending `scope`, and returns that table's size."""
     questions, extents = at(axes[QUESTION], 0), at(axes[EXTENT], 0)
@@ -76,7 +76,7 @@ def plan_scope(plan: Pointer, cliques: Ints, axes: Ints, clique: int, scope: Int
     return size
 
 
-@subroutine
+@large_subroutine
 def _rows(plan: Pointer) -> tuple[int, int, int, int]:
     """The way, a row's length, the first run outside a row, and how many rows a line serves."""
     runs, step, repeats = plan[_RUNS], 1, 1  # For now, the repeats are an estimate.
@@ -149,7 +149,7 @@ def _advance(plan: Pointer, run: int, start: int, offset: int) -> tuple[int, int
     return start, offset
 
 
-@subroutine
+@large_subroutine
 def multiply(plan: Pointer, table: Pointer, small: Pointer, log: bool) -> None:
     way, length, outer, repeats = _rows(plan)
     places, line = at(plan, _PLACE), scratch(table, _ROW)
@@ -182,7 +182,7 @@ def multiply(plan: Pointer, table: Pointer, small: Pointer, log: bool) -> None:
             return
 
 
-@subroutine
+@large_subroutine
 def marginalize(plan: Pointer, table: Pointer, small: Pointer, size: int, log: bool) -> None:
     """Overwrites the `size` cells of the small table."""
     way, length, outer, repeats = _rows(plan)
@@ -248,7 +248,7 @@ def can_relay(plan: Pointer) -> bool:
     return bool(1 < rows <= _MOST_ROWS and plan[_STRIDE] and plan[_LENGTH] >= 2 * _LONG_RUN)
 
 
-@subroutine
+@large_subroutine
 def relay(
     plan: Pointer,
     sender: Pointer,

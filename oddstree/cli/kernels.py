@@ -20,7 +20,7 @@ def load_kernels() -> None:
     from numba.core import event
 
     from oddstree.engine.machine import warm_up
-    from oddstree.engine.trees.jit import KERNELS
+    from oddstree.engine.trees.dispatchers import KERNELS
 
     class Announcer(event.Listener):  # type: ignore[misc]
         """It prints lines, not a bar: a log shows them too, and Ctrl-C leaves nothing to undo."""
@@ -34,7 +34,7 @@ def load_kernels() -> None:
                 _hurry()
 
         def on_end(self, _: Any) -> None:
-            ready = sum(bool(kernel.signatures) for kernel in KERNELS)
+            ready = sum(bool(kernel.signatures) for kernel in KERNELS.values())
             if (due := ready * _LINES // len(KERNELS)) > self.lines:
                 self.lines = due
                 note(f"Compiled {ready} of {len(KERNELS)}.")

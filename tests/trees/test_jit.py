@@ -22,3 +22,6 @@ def test_a_kernel_stays_cached_until_a_file_that_it_imports_changes(tmp_path):
     assert answer_and_cache_hits(1) == ["3", "0"]
     assert answer_and_cache_hits(1) == ["3", "1"]
     assert answer_and_cache_hits(2) == ["5", "0"]
+    (called,) = (tmp_path / "cache").rglob("inner.once*.nbi")
+    called.unlink()
+    assert answer_and_cache_hits(2) == ["5", "1"]  # What it calls is compiled again.
