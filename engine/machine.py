@@ -32,7 +32,7 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.forecasting import renew, standing_forecasts
 from oddstree.engine.rules.opening import open_market
-from oddstree.engine.rules.ordinary import decide, perform
+from oddstree.engine.rules.ordinary import decide, perform, perform_edit
 from oddstree.engine.rules.replaying import apply_all
 from oddstree.engine.rules.turn import apply, refuse
 from oddstree.engine.state import checkpoint
@@ -48,8 +48,8 @@ from oddstree.engine.verification import (
 __all__ = [
     "Discrepancy", "State", "answer", "apply", "apply_all", "copy_state", "decide", "dump_state",
     "is_checkpoint", "leaderboard_since", "load_state", "open_market", "payouts", "perform",
-    "price_seen", "profit_by_user", "recent_trades", "refuse", "renew", "require_user",
-    "standing_forecasts", "suggest", "verify", "verify_books", "verify_checkpoint",
+    "perform_edit", "price_seen", "profit_by_user", "recent_trades", "refuse", "renew",
+    "require_user", "standing_forecasts", "suggest", "verify", "verify_books", "verify_checkpoint",
     "verify_opening", "warm_up",
 ]  # fmt: skip
 

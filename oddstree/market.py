@@ -5,9 +5,11 @@ import secrets
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice
 from time import time_ns
 from typing import Any, Self
+
+from msgspec.structs import astuple
 
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import (
@@ -20,11 +22,11 @@ from oddstree.engine.messages.commands import (
     parse_command,
 )
 from oddstree.engine.messages.commands.ordinary import edit_of
-from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.errors import Rejected, stamped
 from oddstree.engine.messages.events import merge_history
-from oddstree.engine.messages.ordinary_events import StoredTrade
+from oddstree.engine.messages.ordinary_events import EditOutcome, StoredResult
 from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
-from oddstree.engine.messages.results import EditReceipt, Receipt, Record
+from oddstree.engine.messages.results import EditReceipt, Receipt, Record, edit_receipt
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
@@ -98,8 +100,21 @@ class Market(Methods):
         commands, ahead = map(parse, contents), _BATCH if isinstance(contents, list) else 1
         while batch := list(islice(commands, ahead)):
             with self._lock:
-                outcomes += map(self._run, batch)
+                edits = self._new_edits(batch)
+                outcomes += self._run_edits(edits) if edits else map(self._run, batch)
         return outcomes
+
+    def _new_edits(self, batch: list[Any]) -> list[StoredEdit] | None:
+        """The batch, if it is all ordinary edits and repeats no id."""
+        keys, first_uses = set(), self._log.first_uses
+        for edit in batch:
+            if type(edit) is not StoredEdit:
+                return None
+            if edit.id is not None:
+                if edit.key in keys or edit.id in first_uses[edit.user]:
+                    return None
+                keys.add(edit.key)
+        return batch
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
         query = kind.parse(arguments)
@@ -112,10 +127,34 @@ class Market(Methods):
                 result.trades.extend(self._log.event(seq).trade() for seq in seqs)
             return result
 
+    def _run_edits(self, edits: list[StoredEdit]) -> list[Receipt | Rejected]:
+        """Takes new edits through each stage together, which the processor's caches like."""
+        state, time, first, prefix = self._state, _now(), self._state.seq + 1, self._id_prefix
+        outcomes: list[EditOutcome] = []
+        try:
+            for seq, edit in enumerate(edits, first):
+                edit.id = edit.id or f"{prefix}-{seq}"
+                outcomes.append(machine.perform_edit(state, edit, time))
+        finally:
+            self._log.append_edits(time, edits, outcomes)
+        answers: list[Receipt | Rejected] = []
+        for seq, edit, outcome in zip(count(first), edits, outcomes):
+            if isinstance(outcome, StoredResult):
+                answers.append(edit_receipt(edit.id or "", seq, *astuple(outcome)))
+            elif isinstance(outcome, Rejected):
+                answers.append(machine.suggest(state, stamped(outcome, edit.id, seq, None)))
+            else:
+                answers.append(outcome)
+        return answers
+
     def _run(self, command: _Parsed) -> Receipt | Rejected:
-        if type(command) is not StoredEdit and isinstance(command, Rejected):
-            return command
         state, log = self._state, self._log
+        if type(command) is StoredEdit:
+            if command.id is None or command.id not in log.first_uses[command.user]:
+                return self._run_edits([command])[0]
+            command = in_full(command)
+        elif isinstance(command, Rejected):
+            return command
         user, command_id = command.key
         if command_id is None:
             command = command.with_id(command_id := f"{self._id_prefix}-{state.seq + 1}")
@@ -127,11 +166,9 @@ class Market(Methods):
             first_uses[command_id] = event.seq
             log.append(event, user)
         elif not command.same_as((event := log.event(first_uses[command_id])).command):
-            event = machine.refuse(state, id_conflict(command), _now(), in_full(command))
+            event = machine.refuse(state, id_conflict(command), _now(), command)
             machine.apply(state, event)
             log.append(event, user)
-        if type(event) is StoredTrade:
-            return event.receipt
         if event.receipt is None:
             return machine.suggest(state, event.rejection())
         if slips := command.slips():

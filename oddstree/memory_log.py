@@ -4,10 +4,13 @@ from bisect import bisect_left
 from collections import defaultdict
 from typing import Any
 
-from oddstree.engine.messages.commands import StoredEdit, in_full
+from msgspec.structs import astuple
+
+from oddstree.engine.messages.commands import Command, StoredEdit, in_full
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade
+from oddstree.engine.messages.ordinary_events import EditOutcome, StoredResult
+from oddstree.engine.messages.results import edit_receipt
 
 
 class MemoryLog:
@@ -23,28 +26,36 @@ class MemoryLog:
         self.first_uses: defaultdict[str, dict[str, int]] = defaultdict(dict)
         """For each user and id, the `seq` of the first event with it."""
 
-    def append(self, event: Event | StoredTrade, user: str) -> None:
+    def append(self, event: Event, user: str) -> None:
         values = self._values
         self._starts.append(len(values))
         self._seqs[user].append(event.seq)
-        if type(event) is StoredTrade:
-            values += event.time, event.result, event.command
-        else:
-            values += event.time, event.receipt or event.rejected, type(event.command)
-            values += vars(event.command).values()
+        values += event.time, event.receipt or event.rejected, type(event.command)
+        values += vars(event.command).values()
+
+    def append_edits(self, time: int, edits: list[StoredEdit], outcomes: list[EditOutcome]) -> None:
+        """Each edit is the first with its id. Those beyond the outcomes were not run."""
+        values, starts, seqs, first_uses = self._values, self._starts, self._seqs, self.first_uses
+        for edit, outcome in zip(edits, outcomes, strict=False):
+            first_uses[edit.user][edit.id or ""] = seq = len(starts)
+            seqs[edit.user].append(seq)
+            starts.append(len(values))
+            values += time, outcome, edit
 
     def event(self, seq: int) -> Event:
         """The event, without its effect."""
         start = self._starts[seq] + 3
         time, outcome, kind = self._values[start - 3 : start]
         if type(kind) is StoredEdit:
-            receipt = StoredTrade(seq, time, kind, result=outcome).receipt
-            return Event(seq, time, in_full(kind), receipt)
-        names = kind.model_fields
-        fields = dict(zip(names, self._values[start : start + len(names)], strict=True))
+            command: Command = in_full(kind)
+        else:
+            values = self._values[start : start + len(kind.model_fields)]
+            command = kind.from_checked(dict(zip(kind.model_fields, values, strict=True)))
         if isinstance(outcome, Rejected):
-            return Event(seq, time, kind.from_checked(fields), rejected=outcome)
-        return Event(seq, time, kind.from_checked(fields), outcome)
+            return Event(seq, time, command, rejected=outcome)
+        if type(outcome) is StoredResult:
+            outcome = edit_receipt(kind.id, seq, *astuple(outcome))
+        return Event(seq, time, command, outcome)
 
     def latest(self, user: str, before: int | None, limit: int) -> list[Event]:
         """The user's last events before a `seq`."""

@@ -58,6 +58,12 @@ class Rejected(Exception):
             raise AttributeError(name) from None
 
 
+def stamped(why: Rejected, command_id: str | None, seq: int, event_hash: str | None) -> Rejected:
+    """The refusal as its sender gets it, with what identifies its event."""
+    stamp = {"id": command_id, "seq": seq, "hash": event_hash}
+    return Rejected(why.reason, why.message, **why.details | stamp)
+
+
 def misnamed(reason: Reason, name: str, **details: str) -> Rejected:
     """The refusal of an unknown name. It looks for no near match, so the worker can afford it."""
     where = f" of {details['outcome_of']!r}" if details else ""

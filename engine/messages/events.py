@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from oddstree.engine.messages.commands import Command, parse_logged
 from oddstree.engine.messages.effects import EFFECTS, Effect, Opened
-from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.errors import Rejected, stamped
 from oddstree.engine.messages.fields import Price, from_milliseconds
 from oddstree.engine.messages.results import Receipt, Record, Trade
 
@@ -50,8 +50,7 @@ class Event:
     def rejection(self, event_hash: str | None = None) -> Rejected:
         if (why := self.rejected) is None:
             raise ValueError("The opening answers no command.")
-        details = {**why.details, **self.stamp(), "hash": event_hash}
-        return Rejected(why.reason, why.message, **details)
+        return stamped(why, self.stamp()["id"], self.seq, event_hash)
 
     def content(self) -> dict[str, Any]:
         """The event as plain values that both msgpack and JSON keep exactly."""

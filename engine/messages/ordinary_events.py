@@ -14,9 +14,10 @@ from msgspec.structs import astuple
 from oddstree.engine.messages.commands import in_full
 from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit
 from oddstree.engine.messages.effects import Numbers, Traded
+from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
-from oddstree.engine.messages.results import EditReceipt, EditRoute, edit_receipt
+from oddstree.engine.messages.results import EditReceipt, EditRoute, Receipt, edit_receipt
 from oddstree.engine.trees.tables import Order, Scope, Table
 
 _ABSENT: Any = None
@@ -30,6 +31,9 @@ class StoredResult(Struct, forbid_unknown_fields=True, gc=False):
     gain_if: Price
     gain_if_not: float | None
     route: EditRoute
+
+
+EditOutcome = StoredResult | Receipt | Rejected
 
 
 class StoredEffect(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):

@@ -32,8 +32,9 @@ from oddstree.engine.trees.pointers import as_array, scratch
 from oddstree.engine.trees.routes import UNCOVERED
 from oddstree.engine.trees.semirings import EXCLUDED
 
-UNUSUAL, NEEDS_CASH, OVER_LIMIT, ACCEPTED = 0, 1, 2, 4
-"""The verdicts. `NEEDS_CASH` asks for the exact minimum, which the asset tree could not give."""
+UNUSUAL, NEEDS_CASH, NEEDS_HEADROOM, OVER_LIMIT, ACCEPTED = range(5)
+"""The verdicts. Two ask for another try: with the exact minimum, which the asset tree could not
+give, or with prices that have been normalized."""
 FIRST_BET, BOOK_FULL, FOLLOWED = 8, 16, 32
 """These add to `ACCEPTED`. With `FOLLOWED`, the asset tree has taken the change too."""
 MOST_CELLS = 2**8
@@ -46,13 +47,14 @@ Bounds = tuple[float, int, int]
 """The liquidity, the widest table, and the most cells in an account."""
 Order = tuple[float, float, float, float, float]
 """`to`, `kelly`, `seen` or NaN, `tolerance` and `max_stake`. With a `kelly`, `to` is a belief."""
-Outcome = tuple[int, int, int, float, float, float, int, int, int, int]
-"""The verdict, each tree's focus, the prices for and against, the price after, the gains if the
-claim holds and if not, the stake, and what the table's base gains."""
+Outcome = tuple[int, int, float, float, int, float, float, float, int, int, int]
+"""The verdict; the price tree's focus, headroom and log scale; the asset tree's focus; the prices
+for and against, and the price after; the gains if the claim holds and if not; and what the table's
+base gains."""
 
 _INTS, _ROWS = int64[::1], int64[:, ::1]
 SIGNATURE = (
-    *(Tuple([_ROWS, _ROWS, _ROWS, float64[::1]]), int64, float64),
+    *(Tuple([_ROWS, _ROWS, _ROWS, float64[::1]]), int64, float64, float64),
     *(Tuple([_ROWS, _ROWS, _ROWS, _INTS]), int64, boolean, _INTS, boolean),
     *(_INTS, int64, _INTS, Tuple([float64, int64, int64])),
     *(Tuple([_INTS, _INTS, _INTS, int64]), Tuple([float64] * 5)),
@@ -62,8 +64,8 @@ SIGNATURE = (
 
 @unchecked_kernel(SIGNATURE)
 def trade_claim(
-    # The price tree, in plain cells, and how far they may still shrink.
-    prices: Arrays, focus: int, headroom: float,
+    # The price tree, in plain cells. `PriceTree` explains its last two figures.
+    prices: Arrays, focus: int, headroom: float, log_scale: float,
     # The user's asset tree, whose focus is `UNCOVERED` if there is none, and whether the claim's
     # table lies apart from it. Their least assets on each side are put in `cash`, unless known.
     assets: Arrays, own_focus: int, is_apart: bool, cash: Ints, knows_cash: bool,
@@ -79,10 +81,10 @@ def trade_claim(
     masses = as_array(scratch(prices[3], 2), 2)
     found = visit(*prices, focus, False, scope, masses[:0], joint_labels, masses)
     if found == UNCOVERED:
-        return UNUSUAL, focus, own_focus, 0.0, 0.0, 0.0, 0, 0, 0, 0
+        return UNUSUAL, focus, headroom, log_scale, own_focus, 0.0, 0.0, 0.0, 0, 0, 0
     focus, total = found, masses[0] + masses[1]
     price, opposite = masses[0] / total, masses[1] / total
-    verdict, gain_if, gain_if_not, stake, least = UNUSUAL, 0, 0, 0, 0
+    verdict, gain_if, gain_if_not, top, span, least = UNUSUAL, 0, 0, 0, 0, 0
     change = as_array(scratch(account, MOST_CELLS), len(labels))
 
     is_usual = price > 0 and opposite > 0
@@ -111,7 +113,7 @@ def trade_claim(
         span = stake + top
         if (
             (logged[0] and logged[1:] != (gain_if, gain_if_not))
-            or (top >= SAFE or span / liquidity > headroom)
+            or top >= SAFE
             or (top_of(account, place) + span > widest or account[SPAN] + span > MOST_UNITS)
             or account[CELLS] + room > most_cells
             or stake > allowed_stake(max_stake, 1, liquidity, 0.0)
@@ -129,6 +131,8 @@ def trade_claim(
             verdict = ACCEPTED
         needs_cash = is_usual = verdict == UNUSUAL
 
+    if verdict == ACCEPTED and applying and span / liquidity > headroom:
+        verdict = NEEDS_HEADROOM
     if verdict == ACCEPTED and applying:
         # The assets (equation 11), the book, the prices (equation 6), and the asset tree.
         verdict |= FIRST_BET if is_empty(account, place) else 0
@@ -139,13 +143,17 @@ def trade_claim(
         joint = as_array(scratch(account, MOST_CELLS), len(joint_labels))
         factor = as_array(scratch(masses, MOST_CELLS), len(joint_labels))
         _spread(gain_if - least, gain_if_not - least, -least, joint_labels, joint)
-        evidence(joint, max(gain_if, gain_if_not, 0) - least, liquidity, False, factor)
+        evidence(joint, top - least, liquidity, False, factor)
         visit(*prices, focus, False, scope, factor, scope[:0], factor[:0])
+        headroom, log_scale = headroom - span / liquidity, log_scale + (top - least) / liquidity
         if own_focus != UNCOVERED and not is_apart:
             found = visit(*assets, own_focus, False, scope, joint, scope[:0], joint[:0])
             if found != UNCOVERED:
                 verdict, own_focus = verdict | FOLLOWED, found
-    return verdict, focus, own_focus, price, opposite, to, gain_if, gain_if_not, stake, least
+    return (
+        verdict, focus, headroom, log_scale, own_focus,
+        price, opposite, to, gain_if, gain_if_not, least,
+    )  # fmt: skip
 
 
 @subroutine

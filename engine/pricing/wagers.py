@@ -1,11 +1,12 @@
 """What an edit or a quote is about: its target and assumptions, sorted into sides."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from math import prod
 from operator import itemgetter
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from oddstree.engine.messages.effects import Numbers
@@ -27,6 +28,7 @@ from oddstree.engine.trees.tree import Partition
 
 _CACHED_CELLS = 2**18
 _CACHED_SIZE = 2**8
+_key = msgspec.msgpack.Encoder().encode
 
 Figure = TypeVar("Figure")
 
@@ -71,7 +73,6 @@ class Wager:
         if self.fits and self.cells > rules.free_edit_cells:
             alternatives = len(self._target) + len(self._given)
             self.work = self.cells * (rules.work_per_edit_cell + alternatives)
-        self.small: SmallClaim | None = None
 
     def __str__(self) -> str:
         return self._words
@@ -221,23 +222,13 @@ class SmallClaim:
     """
 
     __slots__ = (
-        "arrays",
-        "cells",
-        "first_cells",
-        "logged_groups",
-        "named",
-        "scope",
-        "table",
+        "arrays", "cells", "first_cells", "logged_groups", "named", "questions", "scope", "table",
         "wager",
-    )
+    )  # fmt: skip
 
     def __init__(self, wager: Wager) -> None:
-        self.wager, self.named, self.scope, self.cells = (
-            wager,
-            wager.named,
-            wager.scope,
-            wager.cells,
-        )
+        self.wager, self.questions = wager, tuple(wager.questions)
+        self.named, self.scope, self.cells = wager.named, wager.scope, wager.cells
         self.table, self.logged_groups = wager.table, wager.logged_groups
         self.first_cells = wager.labels.index(0), wager.labels.index(1)
         members, joint_labels, _, _ = wager.partition
@@ -256,34 +247,38 @@ class Wagers:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._known: dict[Hashable, Wager] = {}
+        self._known: dict[bytes, Wager] = {}
+        self._small: dict[bytes, SmallClaim] = {}
         self._cells = 0
-        self._large: tuple[Hashable, Wager] | None = None
+        self._large: tuple[bytes, Wager] | None = None
 
-    def small_claim(self, target: Claim | str, given: Claim | None, time: int) -> SmallClaim | None:
+    def small_claim(self, target: Any, given: Any, time: int) -> SmallClaim | None:
         """`None` unless the wager is one, and its questions are open."""
-        try:
-            (wager := self.get(target, given)).require_open(time)
-        except Rejected:
-            return None
-        if wager.small is None:
-            wager.small = SmallClaim.of(wager)
-        return wager.small
+        claim = self._small.get(key := _key((target, given)))
+        if claim is None:
+            try:
+                claim = SmallClaim.of(self.get(target, given))
+            except Rejected:
+                return None
+            if claim is None:
+                return None
+            if key in self._known:
+                self._small[key] = claim
+        for question in claim.questions:
+            may_be_shut = question.closed or question.final or question.closes is not None
+            if may_be_shut and question.status(time) != "open":
+                return None
+        return claim
 
     def get(self, target: Claim | str, given: Claim | None) -> Wager:
-        key: Hashable
-        try:  # Most claims map questions to single outcomes, which can be hashed as they are.
-            key = (*target.items(), None, *given.items()) if given else (*target.items(),)  # type: ignore[union-attr]
-            wager = self._known.get(key)
-        except (AttributeError, TypeError):
-            wager = self._known.get(key := f"{target!r}{given!r}")
+        wager = self._known.get(key := _key((target, given)))
         if wager is None:
             if self._large and self._large[0] == key:
                 return self._large[1]
             wager = Wager(self._network, target, given)
             if self._cells >= _CACHED_CELLS:
-                self._known, self._cells = {}, 0
-            if wager.cells <= _CACHED_SIZE and len(str(key)) <= _CACHED_SIZE:
+                self._known, self._small, self._cells = {}, {}, 0
+            if wager.cells <= _CACHED_SIZE and len(key) <= _CACHED_SIZE:
                 self._known[key] = wager
                 joint_labels = min(wager.joint_cells, _CACHED_SIZE) // 8
                 self._cells += max(wager.cells, wager.sides, joint_labels, 4)

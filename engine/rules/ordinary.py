@@ -7,7 +7,8 @@ claims and trees in logs.
 
 import math
 from collections.abc import Callable
-from typing import Any, overload
+from operator import add
+from typing import Any, cast, overload
 
 import numpy as np
 from msgspec.structs import astuple
@@ -17,7 +18,12 @@ from oddstree.engine.messages.effects import Forecasted
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
-from oddstree.engine.messages.ordinary_events import StoredEffect, StoredResult, StoredTrade
+from oddstree.engine.messages.ordinary_events import (
+    EditOutcome,
+    StoredEffect,
+    StoredResult,
+    StoredTrade,
+)
 from oddstree.engine.messages.results import edit_receipt
 from oddstree.engine.pricing.edit_kernel import (
     ACCEPTED,
@@ -25,6 +31,7 @@ from oddstree.engine.pricing.edit_kernel import (
     FIRST_BET,
     FOLLOWED,
     NEEDS_CASH,
+    NEEDS_HEADROOM,
     OVER_LIMIT,
     Order,
     trade_claim,
@@ -36,14 +43,14 @@ from oddstree.engine.rules import forecasting, trading
 from oddstree.engine.rules.turn import Turn, apply, take
 from oddstree.engine.state.account_array import SAFE
 from oddstree.engine.trees.routes import UNCOVERED
-from oddstree.engine.trees.tables import UNITS, Table
+from oddstree.engine.trees.tables import UNITS
 
 _NO_ROWS = np.zeros((0, 0), np.int64)
 _NO_TREE = _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, np.int64)
 _UNLOGGED = False, 0, 0
 
-_Deal = tuple[StoredResult, Table, tuple[float, float]]
-"""The figures of a receipt, the payoff, and the prices for and against that the trade met."""
+_Deal = tuple[StoredResult, tuple[int, int, int], float]
+"""The figures of a receipt, the gain on each side of the claim, and the price against it."""
 
 
 def decide(
@@ -74,11 +81,24 @@ def perform(
     return event
 
 
+def perform_edit(state: State, edit: StoredEdit, time: int) -> EditOutcome:
+    """`perform` for a caller that keeps only the outcome. An ordinary trade gives its figures."""
+    claim = state.wagers.small_claim(edit.target, edit.given, time)
+    deal = claim and _trade(state, edit.user, claim, _order_of(edit, None), time, True)
+    if type(deal) is tuple:
+        return deal[0]
+    if isinstance(deal, Rejected):
+        state.seq, state.time = state.seq + 1, time
+        return deal
+    apply(state, event := take(Turn(state, time), in_full(edit)))
+    return event.rejected or event.outcome()
+
+
 def redo(state: State, logged: Event | StoredTrade, edit: Any) -> StoredResult | None:
     """Applies an edit that the kernel gives just the logged effect, and returns its figures."""
     effect: Any = logged.effect
     claim = state.wagers.small_claim(edit.target, edit.given, logged.time)
-    if claim is None or (order := _order_of(edit, logged.seen)) is None:
+    if claim is None:
         return None
     try:
         ((named, payoff),), (holds, fails) = effect.payoffs, claim.first_cells
@@ -91,6 +111,7 @@ def redo(state: State, logged: Event | StoredTrade, edit: Any) -> StoredResult |
         return None
     if not (-SAFE < gain_if < SAFE and -SAFE < gain_if_not < SAFE):
         return None
+    order = _order_of(edit, logged.seen)
     deal = _trade(state, edit.user, claim, order, logged.time, True, (True, gain_if, gain_if_not))
     return deal[0] if type(deal) is tuple else None
 
@@ -99,12 +120,12 @@ def _stored_edit(
     state: State, edit: Any, time: int, seen: Any, by: Any, applying: bool
 ) -> StoredTrade | Event | None:
     claim = state.wagers.small_claim(edit.target, edit.given, time)
-    if claim is None or (order := _order_of(edit, seen)) is None:
+    if claim is None:
         return None
     seq = state.seq + 1
-    deal = _trade(state, edit.user, claim, order, time, applying)
+    deal = _trade(state, edit.user, claim, _order_of(edit, seen), time, applying)
     if type(deal) is tuple:
-        payoffs = ((claim.named, deal[1]),)
+        payoffs = ((claim.named, claim.table(deal[1])),)
         effect = StoredEffect("traded", edit.user, payoffs, None, claim.logged_groups)
         return StoredTrade(seq, time, edit, by, seen, 0, deal[0], effect)
     if not isinstance(deal, Rejected):
@@ -139,7 +160,8 @@ def _forecast(
     deal = _trade(state, user, claim, order, time, applying)
     if type(deal) is not tuple:
         return None
-    result, payoff, met = deal
+    result, gains, opposite = deal
+    payoff, met = claim.table(gains), (cast(float, result.before), opposite)
     receipt = edit_receipt(forecast_id or "", seq, *astuple(result))
     receipt.warnings.extend(forecasting.rivals(state, said, claim.wager, time))
     effect = Forecasted(user, ((claim.named, payoff),), None, claim.logged_groups, met)
@@ -169,7 +191,7 @@ def _trade(
     state: State,
     user: str,
     claim: SmallClaim,
-    order: Order,
+    order: Order | None,
     time: int,
     applying: bool,
     logged: tuple[bool, int, int] = _UNLOGGED,
@@ -178,10 +200,12 @@ def _trade(
     account, network, assets = state.accounts.get(user), state.network, state.assets
     component = network.component_of[(scope := claim.scope)[0]]
     tree = component.tree
-    if account is None or account.is_huge or tree.log:
+    if account is None or account.is_huge or order is None:
         return None
     place, knows_cash = account.places.get(scope) or account.place(scope, claim.cells), False
     while True:  # Finding the cash below may replace any of these arrays.
+        if tree.log:
+            return None
         unbooked = component.unbooked.get(scope)
         book = np.zeros(claim.cells, np.int64) if unbooked is None else unbooked
         own, own_arrays, own_focus, is_apart = None, _NO_TREE, UNCOVERED, False
@@ -190,31 +214,31 @@ def _trade(
             if own:
                 own_arrays, own_focus = own.arrays, own.focus
         (
-            verdict, tree.focus, own_focus, price, opposite, after,
-            gain_if, gain_if_not, stake, least,
+            verdict, tree.focus, tree.headroom, tree.log_scale, own_focus,
+            price, opposite, after, gain_if, gain_if_not, least,
         ) = trade_claim()(
-            tree.arrays, tree.focus, tree.headroom,
+            tree.arrays, tree.focus, tree.headroom, tree.log_scale,
             own_arrays, own_focus, is_apart, assets.by_side, knows_cash,
             account.array, place, book, network.bounds, claim.arrays, order, applying, logged,
         )  # fmt: skip
         if own:
             own.focus = own_focus
-        if verdict & ACCEPTED:
+        gains = gain_if, gain_if_not, 0
+        if verdict >= ACCEPTED:
             break
-        if verdict == OVER_LIMIT:
+        if verdict == NEEDS_CASH:
+            assets.by_side[:], knows_cash = assets.cash_by_side(account, claim.wager), True
+        elif verdict == NEEDS_HEADROOM:
+            tree.measure((max(gains) - min(gains)) / network.liquidity)
+        elif verdict == OVER_LIMIT:
             odds, cash = Odds.of_claim(price, opposite), assets.by_side.tolist()
-            cash_after = min(cash[0] + gain_if, cash[1] + gain_if_not, cash[2])
-            return trading.over_limit(claim.wager, after, odds, cash, cash_after)
-        if verdict != NEEDS_CASH:
+            return trading.over_limit(claim.wager, after, odds, cash, min(map(add, cash, gains)))
+        else:
             return None
-        assets.by_side[:], knows_cash = assets.cash_by_side(account, claim.wager), True
 
-    payoff = claim.table((gain_if, gain_if_not, 0))
+    stake = -min(gains)
     if applying:
-        top, liquidity = gain_if if gain_if > gain_if_not else gain_if_not, network.liquidity
-        tree.headroom -= (stake + top) / liquidity
-        tree.log_scale += (top - least) / liquidity
-        component.count_edit()
+        component.edits += 1
         account.changes += 1
         if unbooked is None:
             component.book_later(scope, book)
@@ -225,11 +249,11 @@ def _trade(
         if verdict & FOLLOWED:
             assets.follow_in_shares(account, scope)
         elif account in assets.cached:
-            assets.follow(account, scope, tuple([units - least for units in payoff]))
+            assets.follow(account, scope, tuple([units - least for units in claim.table(gains)]))
         state.seq = seq = state.seq + 1
         state.time = time
         state.note_trade(seq, scope, stake)
     result = StoredResult(
         price, after, stake / UNITS, gain_if / UNITS, gain_if_not / UNITS, "exact"
     )
-    return result, payoff, (price, opposite)
+    return result, gains, opposite

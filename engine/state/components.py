@@ -25,7 +25,7 @@ class Component:
     """Questions that depend on each other. Its tree is a cache, built when first read."""
 
     __slots__ = (
-        "_factors", "_possible", "_prices", "_shape", "_tree", "_wear", "_zeros",
+        "_factors", "_possible", "_prices", "_shape", "_tree", "_worn_after", "_zeros",
         "cells", "edits", "network", "order", "surprise", "unbooked",
     )  # fmt: skip
 
@@ -47,7 +47,7 @@ class Component:
         self._tree: PriceTree | None = None
         self._zeros: Zeros | None = None
         self._possible: dict[int, int] | None = None
-        self._wear = 0
+        self._worn_after = 0
         self._prices: tuple[int, dict[int, list[float]]] = (-1, {})
 
     @property
@@ -77,8 +77,10 @@ class Component:
 
     @property
     def tree(self) -> PriceTree:
-        if self._tree is None:
-            self._tree, self._wear = self.network.price_tree(self.factors, self.shape), 0
+        if self._tree is None or self.edits > self._worn_after:
+            self._tree = None  # The old one is freed first.
+            self._tree = self.network.price_tree(self.factors, self.shape)
+            self._worn_after = self.edits + _EDITS_BETWEEN_REBUILDS
         return self._tree
 
     @property
@@ -137,14 +139,10 @@ class Component:
     def trade(self, scope: Scope, change: Table) -> None:
         """Adds a table to the book, and moves the prices by just that."""
         self._factors.add_to_book(scope, change)
+        self.edits += 1
         if (tree := self._tree) is not None:
             members, maps, _ = self.network.layouts.of(scope)
             tree.shift(members, change, self.network.liquidity, maps)
-        self.count_edit()
-
-    def count_edit(self) -> None:
-        self.edits += 1
-        if (tree := self._tree) is not None:
-            self._wear += _WEAR_IN_LOGS if tree.log else 1
-            if self._wear > _EDITS_BETWEEN_REBUILDS:
+            self._worn_after -= _WEAR_IN_LOGS - 1 if tree.log else 0
+            if self.edits > self._worn_after:
                 self._tree = None

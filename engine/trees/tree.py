@@ -186,20 +186,39 @@ class PriceTree(Tree):
         super().__init__(arranged(shape), scopes, logs)
         self.log_scale = 0.0
         """The log of all that the cells have been divided by, to keep them in range."""
-        self._measure(0.0)
+        self.measure(0.0)
 
     def shift(self, scope: Ints, payoff: Table, liquidity: float, maps: Ints | None = None) -> None:
         """Multiplies each state by `exp(payoff / liquidity)`: an edit, as soft evidence."""
         top = max(payoff)
         span = (top - min(payoff)) / liquidity
         if span > self.headroom:
-            self._measure(span)
+            self.measure(span)
         self.headroom -= span
         self.log_scale += top / liquidity
         factor = np.empty(len(payoff))
         kernels.evidence(np.array(payoff), top, liquidity, self.log, factor)
         if not self.absorb(scope, factor, maps):
             raise ValueError("No clique holds the table's questions.")
+
+    def measure(self, needed: float) -> None:
+        """Normalizes, and chooses between plain cells and logs for a factor that spans `needed`."""
+        self._calibrate()
+        tables = self._tables()
+        self.log_scale += float(self.cells[ROOT] if self.log else math.log(self.cells[ROOT]))
+        if self.log:
+            tables -= self.cells[ROOT]
+            depth = -kernels.smallest_above(tables, -math.inf)
+        else:
+            tables *= 1 / self.cells[ROOT]
+            depth = -math.log(kernels.smallest_above(tables, 0.0))
+        self.headroom = self._RANGE - depth
+        if self.headroom - needed < self._WORTHWHILE:
+            self._use_logs()
+            self.headroom = self._RANGE
+        elif self.log:
+            np.exp(tables, out=tables)
+            self.log = False
 
     def log_mass(self) -> float:
         """The log of the sum of the factors' product. Each edit adds a rounding error to it."""
@@ -217,7 +236,7 @@ class PriceTree(Tree):
         Plain cells are many times as fast as logs, so they are tried first.
         """
         if not self.log and self.headroom < self._RANGE - self._SHALLOW / 2:
-            self._measure(0.0)
+            self.measure(0.0)
         if not self.log and (found := self._times_in_plain_cells(factors)):
             return found
         twin = self.in_logs()
@@ -330,22 +349,3 @@ class PriceTree(Tree):
             with np.errstate(divide="ignore"):
                 np.log(tables / total, out=tables)
             self.log = True
-
-    def _measure(self, needed: float) -> None:
-        """Normalizes, and chooses between plain cells and logs for a factor that spans `needed`."""
-        self._calibrate()
-        tables = self._tables()
-        self.log_scale += float(self.cells[ROOT] if self.log else math.log(self.cells[ROOT]))
-        if self.log:
-            tables -= self.cells[ROOT]
-            depth = -kernels.smallest_above(tables, -math.inf)
-        else:
-            tables *= 1 / self.cells[ROOT]
-            depth = -math.log(kernels.smallest_above(tables, 0.0))
-        self.headroom = self._RANGE - depth
-        if self.headroom - needed < self._WORTHWHILE:
-            self._use_logs()
-            self.headroom = self._RANGE
-        elif self.log:
-            np.exp(tables, out=tables)
-            self.log = False
