@@ -5,7 +5,7 @@ import secrets
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from itertools import count, islice
+from itertools import count, islice, repeat
 from time import time_ns
 from typing import Any, Self
 
@@ -33,7 +33,7 @@ from oddstree.memory_log import MemoryLog
 from oddstree.methods import Methods, as_edit
 
 _BATCH = 64
-"""Commands that are parsed together and then run together, which the processor's caches like."""
+"""Commands that are parsed together and then run together, under one hold of the lock."""
 _Parsed = Command | StoredEdit | Rejected
 
 
@@ -128,30 +128,35 @@ class Market(Methods):
             return result
 
     def _run_edits(self, edits: list[StoredEdit]) -> list[Receipt | Rejected]:
-        """Takes new edits through each stage together, which the processor's caches like."""
+        """As `_run`, but all take each step together, which the processor's caches like."""
         state, time, first, prefix = self._state, _now(), self._state.seq + 1, self._id_prefix
+        for seq, edit in enumerate(edits, first):
+            edit.id = edit.id or f"{prefix}-{seq}"
         outcomes: list[EditOutcome] = []
         try:
-            for seq, edit in enumerate(edits, first):
-                edit.id = edit.id or f"{prefix}-{seq}"
-                outcomes.append(machine.perform_edit(state, edit, time))
-        finally:
-            self._log.append_edits(time, edits, outcomes)
-        answers: list[Receipt | Rejected] = []
-        for seq, edit, outcome in zip(count(first), edits, outcomes):
-            if isinstance(outcome, StoredResult):
-                answers.append(edit_receipt(edit.id or "", seq, *astuple(outcome)))
-            elif isinstance(outcome, Rejected):
-                answers.append(machine.suggest(state, stamped(outcome, edit.id, seq, None)))
-            else:
-                answers.append(outcome)
-        return answers
+            outcomes += map(machine.perform_edit, repeat(state), edits, repeat(time))
+        finally:  # After Ctrl-C, the log still has those that were made.
+            for edit, outcome in zip(edits, outcomes, strict=False):
+                self._log.append_edit(time, edit, outcome)
+        return list(map(self._answer, count(first), edits, outcomes))
+
+    def _answer(self, seq: int, edit: StoredEdit, outcome: EditOutcome) -> Receipt | Rejected:
+        if isinstance(outcome, StoredResult):
+            return edit_receipt(edit.id or "", seq, *astuple(outcome))
+        if isinstance(outcome, Rejected):
+            return machine.suggest(self._state, stamped(outcome, edit.id, seq, None))
+        return outcome
 
     def _run(self, command: _Parsed) -> Receipt | Rejected:
         state, log = self._state, self._log
         if type(command) is StoredEdit:
             if command.id is None or command.id not in log.first_uses[command.user]:
-                return self._run_edits([command])[0]
+                time, seq = _now(), state.seq + 1
+                command.id = command.id or f"{self._id_prefix}-{seq}"
+                log.append_edit(
+                    time, command, outcome := machine.perform_edit(state, command, time)
+                )
+                return self._answer(seq, command, outcome)
             command = in_full(command)
         elif isinstance(command, Rejected):
             return command

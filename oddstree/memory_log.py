@@ -33,14 +33,12 @@ class MemoryLog:
         values += event.time, event.receipt or event.rejected, type(event.command)
         values += vars(event.command).values()
 
-    def append_edits(self, time: int, edits: list[StoredEdit], outcomes: list[EditOutcome]) -> None:
-        """Each edit is the first with its id. Those beyond the outcomes were not run."""
-        values, starts, seqs, first_uses = self._values, self._starts, self._seqs, self.first_uses
-        for edit, outcome in zip(edits, outcomes, strict=False):
-            first_uses[edit.user][edit.id or ""] = seq = len(starts)
-            seqs[edit.user].append(seq)
-            starts.append(len(values))
-            values += time, outcome, edit
+    def append_edit(self, time: int, edit: StoredEdit, outcome: EditOutcome) -> None:
+        """The edit is the first with its id."""
+        self.first_uses[edit.user][edit.id or ""] = seq = len(self._starts)
+        self._seqs[edit.user].append(seq)
+        self._starts.append(len(self._values))
+        self._values += time, outcome, edit
 
     def event(self, seq: int) -> Event:
         """The event, without its effect."""

@@ -35,6 +35,7 @@ def arranged(shape: Shape) -> Shape:
     sizes = dict(zip(*shape.axes.tolist(), strict=True))
     found = Shape(pack(old.members), _busiest_last(old), sizes)
     found.cliques[:, PARENT], found.cliques[:, DEPTH] = _parents_and_depths(_Cliques(found))
+    found.lay_out()
     return found
 
 

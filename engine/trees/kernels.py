@@ -9,15 +9,16 @@ import math
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Cells, Floats, Ints, kernel, subroutine
-from oddstree.engine.trees.pointers import Pointer, at, scratch
+from oddstree.engine.trees.jit import Cells, Floats, Ints, kernel, large_subroutine, subroutine
+from oddstree.engine.trees.pointers import Pointer, as_bytes, at, scratch
 from oddstree.engine.trees.routes import UNCOVERED, covers, home, place_of, route_to
-from oddstree.engine.trees.semirings import clear, over, plus, times
+from oddstree.engine.trees.semirings import clear, plus, times
 from oddstree.engine.trees.shape import (
     END_AXIS,
     EXTENT,
     FIRST_AXIS,
     HOME,
+    LISTS,
     PARENT,
     QUESTION,
     ROOT,
@@ -38,8 +39,6 @@ from oddstree.engine.trees.sweeps import (
     replace,
 )
 
-_FEW, _SMALL = 16, 256
-"""The most cells in a separator, and in its cliques, for a message to go without sweeps."""
 _LARGE = 4096
 """The fewest cells in a separator for it to go in pieces. A smaller one stays in the cache."""
 _CANDIDATES = 64
@@ -54,11 +53,23 @@ def send(cliques: Ints, axes: Ints, cells: Cells, log: bool, route: Ints) -> Non
         child = abs(step)
         parent, size = cliques[child, PARENT], cliques[child, SHARED_SIZE]
         sender, receiver = (child, parent) if step < 0 else (parent, child)
-        if size <= _FEW and max(cliques[child, SIZE], cliques[parent, SIZE]) <= _SMALL:
-            _send_between_small(cliques, axes, cells, log, sender, receiver, child)
-            continue
         source, target = at(cells, cliques[sender, START]), at(cells, cliques[receiver, START])
         separator = at(cells, cliques[child, SHARED_START])
+        if cliques[child, LISTS]:  # With so few cells, planning sweeps takes longer than they do.
+            is_listed = as_bytes(at(cells, cliques[child, LISTS]))
+            below, above = at(is_listed, 1), at(is_listed, 1 + cliques[child, SIZE])
+            if not is_listed[0]:
+                _list_places(cliques, axes, child, child, below)
+                _list_places(cliques, axes, parent, child, above)
+                is_listed[0] = 1
+            summed, scaled = (below, above) if step < 0 else (above, below)
+            clear(message, size, log)
+            for i in range(cliques[sender, SIZE]):
+                message[summed[i]] = plus(message[summed[i]], source[i], log)
+            replace(separator, message, size, log)
+            for i in range(cliques[receiver, SIZE]):
+                target[i] = times(target[i], message[scaled[i]], log)
+            continue
         plan_separator(plan, cliques, axes, sender, child)
         plan_separator(onward, cliques, axes, receiver, child)
         if size >= _LARGE and not log and can_relay(plan) and can_relay(onward):
@@ -69,48 +80,19 @@ def send(cliques: Ints, axes: Ints, cells: Cells, log: bool, route: Ints) -> Non
         multiply(onward, target, message, log)
 
 
-@subroutine
-def _send_between_small(
-    cliques: Ints, axes: Ints, cells: Cells, log: bool, sender: int, receiver: int, child: int
-) -> None:
-    """With so few cells, planning sweeps would take longer than making them."""
-    sent, summed = scratch(cliques, _FEW), scratch(cliques, _SMALL)
-    received, scaled = scratch(cliques, _FEW), scratch(cliques, _SMALL)
-    terms = _list_cells(cliques, axes, sender, child, sent, summed)
-    targets = _list_cells(cliques, axes, receiver, child, received, scaled)
-    separator = at(cells, cliques[child, SHARED_START])
-    for i in range(cliques[child, SHARED_SIZE]):
-        source = at(cells, sent[i])
-        total = source[0]
-        for j in range(1, terms):
-            total = plus(total, source[summed[j]], log)
-        ratio, separator[i] = over(total, separator[i], log), total
-        target = at(cells, received[i])
-        for j in range(targets):
-            target[scaled[j]] = times(target[scaled[j]], ratio, log)
-
-
-@subroutine
-def _list_cells(
-    cliques: Ints, axes: Ints, clique: int, child: int, firsts: Pointer, others: Pointer
-) -> int:
-    """Lists the clique's first cell under each of the separator above `child`, and the `others`.
-
-    The others are counted from a first one, and begin with it. Returns how many they are.
-    """
+@large_subroutine
+def _list_places(cliques: Ints, axes: Ints, clique: int, child: int, places: Pointer) -> None:
+    """For each cell of `clique`, its place in the separator above `child`."""
     questions, extents = at(axes[QUESTION], 0), at(axes[EXTENT], 0)
     shared, first_shared = cliques[child, END_AXIS] - 1, cliques[child, SHARED_AXIS]
-    firsts[0], others[0] = cliques[clique, START], 0
-    kept = dropped = 1
+    places[0], listed, size = 0, 1, 1
     for axis in range(cliques[clique, END_AXIS] - 1, cliques[clique, FIRST_AXIS] - 1, -1):
-        step, extent = kept * dropped, extents[axis]
+        stride = 0
         if shared >= first_shared and questions[shared] == questions[axis]:
-            places, count, kept, shared = firsts, kept, kept * extent, shared - 1
-        else:
-            places, count, dropped = others, dropped, dropped * extent
-        for i in range(count * (extent - 1)):
-            places[count + i] = places[i] + step
-    return dropped
+            shared, stride, size = shared - 1, size, size * extents[axis]
+        for i in range(listed * (extents[axis] - 1)):
+            places[listed + i] = places[i] + stride
+        listed *= extents[axis]
 
 
 @kernel

@@ -29,6 +29,14 @@ def at(_: Any, values: Any, start: Any) -> Any:
     return types.CPointer(values.dtype)(values, types.intp), emit
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def as_bytes(_: Any, pointer: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], cgutils.voidptr_t)
+
+    return types.CPointer(types.uint8)(pointer), emit
+
+
 @intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def scratch(_: Any, like: Any, length: Any) -> Any:
     """Room on the stack for a constant number of values such as the array or tuple `like` has."""

@@ -12,7 +12,9 @@ from oddstree.engine.trees.tables import Scope
 
 # The columns of `cliques`. A clique's axes are those from FIRST_AXIS up to END_AXIS, slowest first.
 # It shares those from SHARED_AXIS on with its parent: they are its separator.
-PARENT, DEPTH, FIRST_AXIS, SHARED_AXIS, END_AXIS, START, SIZE, SHARED_START, SHARED_SIZE = range(9)
+# If it and its parent are both small, LISTS is where their cells' places in the separator are kept.
+PARENT, DEPTH, FIRST_AXIS, SHARED_AXIS, END_AXIS = range(5)
+START, SIZE, SHARED_START, SHARED_SIZE, LISTS, _COLUMNS = range(5, 11)
 # The rows of `axes`, and of `homes`.
 QUESTION, EXTENT, HOME = 0, 1, 1
 ROOT = 0
@@ -21,6 +23,8 @@ ROOT = 0
 ALIGNMENT = 8
 """Cells in a cache line. A tree's array is placed so that its second cell begins one."""
 
+_SMALL = 256
+"""The most cells in a small clique. A place in its separator fits in a byte."""
 _COUNTABLE = 2**44
 _WIDEST = 256
 """The most questions in a clique. Only those with one outcome can take it past 28."""
@@ -49,7 +53,7 @@ class Shape:
     """A junction tree without its numbers. Each clique comes after its parent.
 
     `homes` lists the questions in ascending order, each with the highest clique that holds it.
-    `cells` counts the cliques' cells, `stored` the separators' too, and `length` the buffer too.
+    `cells` counts the cliques' cells, `stored` the separators' too, and `length` all the rest.
     """
 
     __slots__ = ("axes", "cells", "cliques", "homes", "length", "stored")
@@ -62,6 +66,10 @@ class Shape:
         self.cliques, self.axes, self.homes = _compile(*scopes, questions, by_number)
         if not len(self.cliques):
             raise Hopeless(self.axes[QUESTION].tolist())
+        self.lay_out()
+
+    def lay_out(self) -> None:
+        """Call this again after giving cliques other parents."""
         self.cells, self.stored, self.length = _place(self.cliques, self.axes)
 
     def members(self, clique: int) -> list[int]:
@@ -108,7 +116,7 @@ def _compile(starts: Ints, members: Ints, questions: Ints, by_number: Ints) -> t
         axes[QUESTION, i] = questions[QUESTION, eliminated[i]]
         axes[EXTENT, i] = questions[EXTENT, eliminated[i]]
     if len(bounds) <= count:
-        return np.empty((0, 9), np.int64), axes, homes
+        return np.empty((0, _COLUMNS), np.int64), axes, homes
     cliques, home_of_step = _join(bounds, eliminated)
     for i in range(count):
         homes[HOME, i] = home_of_step[by_number[i]]
@@ -167,7 +175,7 @@ def _eliminate(starts: Ints, steps: Ints, count: int) -> tuple[Ints, Ints]:
 def _join(bounds: Ints, eliminated: Ints) -> tuple[Ints, Ints]:
     """Takes the steps backwards. Each extends the clique of its neighbours, or hangs below it."""
     count = len(bounds) - 1
-    cliques = np.zeros((count + 1, 9), np.int64)
+    cliques = np.zeros((count + 1, _COLUMNS), np.int64)
     home = np.empty(count, np.int64)
     made = 1
     for step in range(count - 1, -1, -1):
@@ -185,7 +193,7 @@ def _join(bounds: Ints, eliminated: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _place(cliques: Ints, axes: Ints) -> tuple[int, int, int]:
-    """Lays out the tables, then the buffer. Returns a shape's counts; hopeless ones saturate.
+    """Lays out the tables, the buffer and the lists. Returns a shape's counts, which saturate.
 
     After the root's one cell come the tables that fill whole cache lines, so that each begins one.
     """
@@ -206,4 +214,9 @@ def _place(cliques: Ints, axes: Ints) -> tuple[int, int, int]:
                     row[start], end = end, end + row[size]
     gap = (1 - end) % ALIGNMENT if buffer >= ALIGNMENT else 0
     cliques[ROOT, SHARED_START], cliques[ROOT, SHARED_SIZE] = end + gap, buffer
-    return cells, end, end + gap + buffer
+    length = end + gap + buffer
+    for row in cliques[1:]:
+        size, above = row[SIZE], cliques[row[PARENT], SIZE]
+        row[LISTS] = length if max(size, above) <= _SMALL else 0
+        length += (size + above) // 8 + 1 if row[LISTS] else 0
+    return cells, end, length
