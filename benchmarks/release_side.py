@@ -80,7 +80,8 @@ def measure_log(content: networks.Content, edits: int) -> dict[str, float]:
         def replay_file() -> Any:
             """As `oddstree as-of --log` does it."""
             events = _chain.chained(_files.read_log(file))
-            return _timeline.state_at(sealed.event() for sealed in events).seq
+            decode = _chain.Sealed.event if _IS_RELEASE else _chain.Sealed.decoded
+            return _timeline.state_at(map(decode, events)).seq
 
         return rates | {
             "audit": rate(lambda: _sound(_audit.audit_market(journal))),

@@ -24,7 +24,6 @@ from oddstree.cli.options import Json, LogFile, Question, User
 from oddstree.cli.output import note, print_json, say
 from oddstree.engine.messages import limits
 from oddstree.engine.messages.commands import parse_logged
-from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Moment, from_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PositionQuery, PricesQuery
 from oddstree.engine.messages.results import QuestionInfo
@@ -34,6 +33,7 @@ from oddstree.formats.sheets.writing import csv_lines, write_csv
 
 if TYPE_CHECKING:
     from oddstree.engine.messages.results import StatementLine
+    from oddstree.journal.log.chain import Sealed
 
 CsvFile = Annotated[
     Path | None, typer.Option("--out", "-o", metavar="FILE.csv", help="Write here, not to stdout.")
@@ -59,19 +59,19 @@ class Replay(Remote):
         return bool(self.log or direct) or self.client.whoami().role in AUDITING
 
     @contextmanager
-    def events(self) -> Iterator[Iterator[Event]]:
+    def events(self) -> Iterator[Iterator["Sealed"]]:
         with replayed(self.log, self.redis, self) as events:
             yield events
 
 
 @contextmanager
-def replayed(log: Path | None, redis: str | None, remote: Remote) -> Iterator[Iterator[Event]]:
+def replayed(log: Path | None, redis: str | None, remote: Remote) -> Iterator[Iterator["Sealed"]]:
     """The events from the opening on. Each is checked against the hash chain."""
     from oddstree.journal.log.chain import chained
 
     load_kernels()
     with reading(log, redis, remote, "Replaying") as source:
-        yield (sealed.event() for sealed in chained(source.events))
+        yield chained(source.events)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _from_log(
     from oddstree.journal.log import timeline
 
     with replay.events() as events:
-        state = timeline.state_at(events, **point)
+        state = timeline.state_at((sealed.decoded() for sealed in events), **point)
     info = machine.answer(state, InfoQuery(), state.time)
     assumed = {"given": ClaimReader(lambda: info).claim(given)}
     query = (
@@ -145,7 +145,7 @@ def statement(replay: Replay, user: User, out: CsvFile = None) -> None:
         from oddstree.journal.log import timeline
 
         with replay.events() as events:
-            lines = list(timeline.statement(events, user))
+            lines = list(timeline.statement((sealed.event() for sealed in events), user))
     else:
         lines = replay.client.statement(user)
     _write(out, [STATEMENT_COLUMNS, *map(_statement_row, lines)])
@@ -157,7 +157,7 @@ def price_history(replay: Replay, question: Question, out: CsvFile = None) -> No
         from oddstree.journal.log import timeline
 
         with replay.events() as events:
-            points = timeline.price_series(events, question)
+            points = timeline.price_series((sealed.event() for sealed in events), question)
     else:
         points = replay.client.price_history(question, limit=limits.PAGE)
         note("A long history is sampled. With an auditor's token or a log, it has every move.")

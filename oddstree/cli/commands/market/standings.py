@@ -97,7 +97,7 @@ def _answer(log: Path, remote: Remote, query: Query) -> Any:
     from oddstree.journal.log import timeline
 
     with replayed(log, None, remote) as events:
-        state = timeline.state_at(events)
+        state = timeline.state_at(sealed.decoded() for sealed in events)
     return machine.answer(state, query, state.time)
 
 
@@ -109,7 +109,7 @@ def _ranked_since(
 
     earlier = None
     with replayed(log, None, remote) as events:
-        state, rest = timeline.begin(events)
+        state, rest = timeline.begin(sealed.event() for sealed in events)
         for event in rest:
             if earlier is None and from_milliseconds(event.time) > since:
                 earlier = machine.profit_by_user(state, query.tag)
