@@ -1,40 +1,32 @@
 """A market in the caller's own process."""
 
 import os
-import secrets
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from itertools import count, islice, repeat
+from itertools import islice
 from time import time_ns
 from typing import Any, Self
-
-from msgspec.structs import astuple
 
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import (
     Command,
-    RenewForecasts,
     StoredEdit,
-    id_conflict,
-    in_full,
     ordinary_edit,
     parse_command,
 )
 from oddstree.engine.messages.commands.ordinary import edit_of
-from oddstree.engine.messages.errors import Rejected, stamped
+from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import merge_history
-from oddstree.engine.messages.ordinary_events import EditOutcome, StoredResult
 from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
-from oddstree.engine.messages.results import EditReceipt, Receipt, Record, edit_receipt
+from oddstree.engine.messages.results import EditReceipt, Receipt, Record
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
+from oddstree.memory_worker import MemoryWorker, Parsed
 from oddstree.methods import Methods, as_edit
 
 _BATCH = 64
-"""Commands that are parsed together and then run together, under one hold of the lock."""
-_Parsed = Command | StoredEdit | Rejected
+"""Commands that are parsed together and then run together, at one time and under one lock."""
 
 
 class Market(Methods):
@@ -46,7 +38,7 @@ class Market(Methods):
     def __init__(self, spec: MarketSpec) -> None:
         self._state = machine.State(machine.open_market(spec, _now()))
         self._log = MemoryLog()
-        self._id_prefix = secrets.token_hex(6)
+        self._worker = MemoryWorker(self._state, self._log)
         self._lock = threading.Lock()
 
     @classmethod
@@ -81,7 +73,7 @@ class Market(Methods):
 
     def _run_one(self, command: Command | StoredEdit) -> Receipt:
         with self._lock:
-            outcome = self._run(command)
+            outcome = self._worker.run(command, _now())
         if type(outcome) is EditReceipt or not isinstance(outcome, Rejected):
             return outcome
         raise outcome
@@ -93,28 +85,15 @@ class Market(Methods):
         return self._run_all(edits, _parsed_edit)
 
     def _run_all(
-        self, contents: Iterable[Mapping[str, Any]], parse: Callable[[Any], _Parsed]
+        self, contents: Iterable[Mapping[str, Any]], parse: Callable[[Any], Parsed]
     ) -> list[Receipt | Rejected]:
         """Only a list is read ahead. A generator may look at the market between its commands."""
         outcomes: list[Receipt | Rejected] = []
         commands, ahead = map(parse, contents), _BATCH if isinstance(contents, list) else 1
         while batch := list(islice(commands, ahead)):
             with self._lock:
-                edits = self._new_edits(batch)
-                outcomes += self._run_edits(edits) if edits else map(self._run, batch)
+                outcomes += self._worker.run_all(batch, _now())
         return outcomes
-
-    def _new_edits(self, batch: list[Any]) -> list[StoredEdit] | None:
-        """The batch, if it is all ordinary edits and repeats no id."""
-        keys, first_uses = set(), self._log.first_uses
-        for edit in batch:
-            if type(edit) is not StoredEdit:
-                return None
-            if edit.id is not None:
-                if edit.key in keys or edit.id in first_uses[edit.user]:
-                    return None
-                keys.add(edit.key)
-        return batch
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
         query = kind.parse(arguments)
@@ -127,65 +106,6 @@ class Market(Methods):
                 result.trades.extend(self._log.event(seq).trade() for seq in seqs)
             return result
 
-    def _run_edits(self, edits: list[StoredEdit]) -> list[Receipt | Rejected]:
-        """As `_run`, but all take each step together, which the processor's caches like."""
-        state, time, first, prefix = self._state, _now(), self._state.seq + 1, self._id_prefix
-        for seq, edit in enumerate(edits, first):
-            edit.id = edit.id or f"{prefix}-{seq}"
-        outcomes: list[EditOutcome] = []
-        try:
-            outcomes += map(machine.perform_edit, repeat(state), edits, repeat(time))
-        finally:  # After Ctrl-C, the log still has those that were made.
-            for edit, outcome in zip(edits, outcomes, strict=False):
-                self._log.append_edit(time, edit, outcome)
-        return list(map(self._answer, count(first), edits, outcomes))
-
-    def _answer(self, seq: int, edit: StoredEdit, outcome: EditOutcome) -> Receipt | Rejected:
-        if isinstance(outcome, StoredResult):
-            return edit_receipt(edit.id or "", seq, *astuple(outcome))
-        if isinstance(outcome, Rejected):
-            return machine.suggest(self._state, stamped(outcome, edit.id, seq, None))
-        return outcome
-
-    def _run(self, command: _Parsed) -> Receipt | Rejected:
-        state, log = self._state, self._log
-        if type(command) is StoredEdit:
-            if command.id is None or command.id not in log.first_uses[command.user]:
-                time, seq = _now(), state.seq + 1
-                command.id = command.id or f"{self._id_prefix}-{seq}"
-                log.append_edit(
-                    time, command, outcome := machine.perform_edit(state, command, time)
-                )
-                return self._answer(seq, command, outcome)
-            command = in_full(command)
-        elif isinstance(command, Rejected):
-            return command
-        user, command_id = command.key
-        if command_id is None:
-            command = command.with_id(command_id := f"{self._id_prefix}-{state.seq + 1}")
-        first_uses = log.first_uses[user]
-        if command_id not in first_uses:
-            if type(command) is RenewForecasts:
-                self._renew(command)
-            event = machine.perform(state, command, _now())
-            first_uses[command_id] = event.seq
-            log.append(event, user)
-        elif not command.same_as((event := log.event(first_uses[command_id])).command):
-            event = machine.refuse(state, id_conflict(command), _now(), command)
-            machine.apply(state, event)
-            log.append(event, user)
-        if event.receipt is None:
-            return machine.suggest(state, event.rejection())
-        if slips := command.slips():
-            return replace(event.receipt, warnings=slips + event.receipt.warnings)
-        return event.receipt
-
-    def _renew(self, request: RenewForecasts) -> None:
-        for renewal in machine.standing_forecasts(self._state, _now(), request.id):
-            if event := machine.renew(self._state, renewal, _now()):
-                machine.apply(self._state, event)
-                self._log.append(event, renewal.user)
-
     def _records(self, query: HistoryQuery) -> list[Record]:
         machine.require_user(self._state, query.user)
         own = [event.record() for event in self._log.latest(query.user, query.before, query.limit)]
@@ -193,11 +113,11 @@ class Market(Methods):
         return merge_history(own, paid, query.limit)
 
 
-def _parsed_edit(content: Mapping[str, Any]) -> _Parsed:
+def _parsed_edit(content: Mapping[str, Any]) -> Parsed:
     return (type(content) is dict and ordinary_edit(content)) or _parsed(as_edit(content))
 
 
-def _parsed(content: Mapping[str, Any]) -> _Parsed:
+def _parsed(content: Mapping[str, Any]) -> Parsed:
     if type(content) is dict and "type" in content and (edit := ordinary_edit(content)):
         return edit
     try:

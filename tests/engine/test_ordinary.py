@@ -4,7 +4,7 @@ import random
 import subprocess
 import sys
 import tracemalloc
-from itertools import combinations
+from itertools import combinations, groupby
 
 import numba
 import pytest
@@ -286,3 +286,30 @@ def test_the_limit_on_a_span_is_that_of_each_table_in_the_kernel_too(left_over):
         machine.perform(state, Edit(user="v", target=target, to=1e-9), 0)
     assert "compiled" in reasons[300:]
     assert reasons[-1] == "too_complex"
+
+
+def test_edits_that_use_up_the_prices_headroom_stay_in_the_kernel(left_over):
+    state = opened("u", liquidity=1, starting_points=1000)
+    left_over.clear()
+    for to in [1e-6, 1 - 1e-6] * 100:  # Each uses 28 of at most 640.
+        receipt = machine.perform(state, Edit(user="u", target={"c": "yes"}, to=to), 0).receipt
+    assert receipt.before == pytest.approx(1e-6, rel=1e-7)
+    assert not left_over
+    machine.verify_books(state)
+
+
+def test_a_tree_is_built_again_once_compiled_edits_have_worn_it(monkeypatch):
+    monkeypatch.setattr(components, "_EDITS_BETWEEN_REBUILDS", 10)
+    state, trees = opened("u"), []
+    for to in [0.4, 0.6] * 12:
+        trees.append(state.network.component_of[0].tree)
+        receipt = machine.perform(state, Edit(user="u", target={"c": "yes"}, to=to), 0).receipt
+    assert receipt.before == pytest.approx(0.4)
+    assert [len(list(same)) for _, same in groupby(trees)] == [11, 11, 2]
+
+
+def test_a_claim_that_was_traded_is_refused_from_its_closing_time_on():
+    state = opened("u", questions=[{"id": "q", "closes": "1970-01-01T00:00:01Z"}])
+    edit = Edit(user="u", target={"q": "yes"}, to=0.4)
+    assert machine.perform(state, edit, 999).receipt
+    assert machine.perform(state, edit, 1000).rejected.reason == "question_closed"
