@@ -26,7 +26,7 @@ from oddstree.memory_worker import MemoryWorker, Parsed
 from oddstree.methods import Methods, as_edit
 
 _BATCH = 64
-"""Commands that are parsed together and then run together, at one time and under one lock."""
+"""Commands that are parsed together and then run together, which the processor's caches like."""
 
 
 class Market(Methods):
@@ -92,7 +92,7 @@ class Market(Methods):
         commands, ahead = map(parse, contents), _BATCH if isinstance(contents, list) else 1
         while batch := list(islice(commands, ahead)):
             with self._lock:
-                outcomes += self._worker.run_all(batch, _now())
+                outcomes += [self._worker.run(command, _now()) for command in batch]
         return outcomes
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:

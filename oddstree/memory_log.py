@@ -33,9 +33,7 @@ class MemoryLog:
         values += event.time, event.receipt or event.rejected, type(event.command)
         values += vars(event.command).values()
 
-    def append_edit(self, time: int, edit: StoredEdit, outcome: EditOutcome) -> None:
-        """The edit is the first with its id."""
-        self.first_uses[edit.user][edit.id or ""] = seq = len(self._starts)
+    def append_edit(self, seq: int, time: int, edit: StoredEdit, outcome: EditOutcome) -> None:
         self._seqs[edit.user].append(seq)
         self._starts.append(len(self._values))
         self._values += time, outcome, edit

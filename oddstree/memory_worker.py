@@ -2,8 +2,6 @@
 
 import secrets
 from dataclasses import replace
-from itertools import count, repeat
-from typing import Any
 
 from msgspec.structs import astuple
 
@@ -16,7 +14,7 @@ from oddstree.engine.messages.commands import (
     in_full,
 )
 from oddstree.engine.messages.errors import Rejected, stamped
-from oddstree.engine.messages.ordinary_events import EditOutcome, StoredResult
+from oddstree.engine.messages.ordinary_events import StoredResult
 from oddstree.engine.messages.results import Receipt, edit_receipt
 from oddstree.memory_log import MemoryLog
 
@@ -34,45 +32,18 @@ class MemoryWorker:
     def run(self, command: Parsed, time: int) -> Receipt | Rejected:
         if type(command) is not StoredEdit:
             return command if isinstance(command, Rejected) else self._run_in_full(command, time)
-        if command.id is not None and command.id in self._log.first_uses[command.user]:
+        state, log, seq = self._state, self._log, self._state.seq + 1
+        command.id = command_id = command.id or f"{self._id_prefix}-{seq}"
+        first_uses = log.first_uses[command.user]
+        if command_id in first_uses:
             return self._run_in_full(in_full(command), time)
-        seq = self._state.seq + 1
-        command.id = command.id or f"{self._id_prefix}-{seq}"
-        outcome = machine.perform_edit(self._state, command, time)
-        self._log.append_edit(time, command, outcome)
-        return self._answer(seq, command, outcome)
-
-    def run_all(self, batch: list[Any], time: int) -> list[Receipt | Rejected]:
-        """Ordinary edits take each step of `run` together, which the processor's caches like."""
-        if not self._are_new_edits(batch):
-            return [self.run(command, time) for command in batch]
-        first, prefix, log = self._state.seq + 1, self._id_prefix, self._log
-        for seq, edit in enumerate(batch, first):
-            edit.id = edit.id or f"{prefix}-{seq}"
-        outcomes: list[EditOutcome] = []
-        try:
-            outcomes += map(machine.perform_edit, repeat(self._state), batch, repeat(time))
-        finally:  # Should one raise, the log still has those that were made.
-            for edit, outcome in zip(batch, outcomes, strict=False):
-                log.append_edit(time, edit, outcome)
-        return list(map(self._answer, count(first), batch, outcomes))
-
-    def _are_new_edits(self, batch: list[Parsed]) -> bool:
-        keys, first_uses = set(), self._log.first_uses
-        for edit in batch:
-            if type(edit) is not StoredEdit:
-                return False
-            if edit.id is not None:
-                if edit.key in keys or edit.id in first_uses[edit.user]:
-                    return False
-                keys.add(edit.key)
-        return True
-
-    def _answer(self, seq: int, edit: StoredEdit, outcome: EditOutcome) -> Receipt | Rejected:
+        outcome = machine.perform_edit(state, command, time)
+        first_uses[command_id] = seq
+        log.append_edit(seq, time, command, outcome)
         if isinstance(outcome, StoredResult):
-            return edit_receipt(edit.id or "", seq, *astuple(outcome))
+            return edit_receipt(command_id, seq, *astuple(outcome))
         if isinstance(outcome, Rejected):
-            return machine.suggest(self._state, stamped(outcome, edit.id, seq, None))
+            return machine.suggest(state, stamped(outcome, command_id, seq, None))
         return outcome
 
     def _run_in_full(self, command: Command, time: int) -> Receipt | Rejected:

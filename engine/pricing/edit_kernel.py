@@ -26,7 +26,7 @@ from oddstree.engine.state.account_array import (
     least_with,
     top_of,
 )
-from oddstree.engine.trees.jit import Arrays, Ints, inlined, subroutine, unchecked_kernel
+from oddstree.engine.trees.jit import Arrays, Ints, subroutine, unchecked_kernel
 from oddstree.engine.trees.kernels import evidence, visit
 from oddstree.engine.trees.pointers import as_array, scratch
 from oddstree.engine.trees.routes import UNCOVERED
@@ -163,7 +163,7 @@ def _spread(holds: int, fails: int, called_off: int, labels: Ints, table: Ints) 
         table[cell] = holds if labels[cell] == 0 else fails if labels[cell] == 1 else called_off
 
 
-@inlined
+@subroutine
 def _find_cash(
     assets: Arrays, focus: int, is_apart: bool, account: Ints, place: int, claim: Claim, cash: Ints
 ) -> int:

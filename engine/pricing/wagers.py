@@ -140,6 +140,12 @@ class Wager:
         return partition.ungrouped(self.network.sizes) if is_small else partition
 
     @cached_property
+    def small(self) -> "SmallClaim | None":
+        if self.question or self.work or not self.fits or self.joint_cells > MOST_CELLS:
+            return None
+        return SmallClaim(self) if 0 in self.labels and 1 in self.labels else None
+
+    @cached_property
     def logged_groups(self) -> tuple[tuple[Numbers, ...], ...]:
         """The groups of its table as `Traded` lists them."""
         if self.scope is self.named:
@@ -235,12 +241,6 @@ class SmallClaim:
         labels = joint_labels if self.scope is self.named else np.array(wager.labels)
         self.arrays = members, joint_labels, labels, cells_counted(self.scope, self.cells)
 
-    @classmethod
-    def of(cls, wager: Wager) -> "SmallClaim | None":
-        if wager.question or wager.work or not wager.fits or wager.joint_cells > MOST_CELLS:
-            return None
-        return cls(wager) if 0 in wager.labels and 1 in wager.labels else None
-
 
 class Wagers:
     """Remembers small wagers and the latest large one, by how they were written."""
@@ -257,7 +257,7 @@ class Wagers:
         claim = self._small.get(key := _key((target, given)))
         if claim is None:
             try:
-                claim = SmallClaim.of(self.get(target, given))
+                claim = self.get(target, given).small
             except Rejected:
                 return None
             if claim is None:

@@ -50,12 +50,8 @@ class Cached(Compiled):
 
     def add_overload(self, version: Any) -> None:
         """numba calls this once it has loaded a version, or has compiled one and will save it."""
-        super().add_overload(version)
-        library, types, declared = (
-            version.library,
-            version.signature.args,
-            copy.copy(version.fndesc),
-        )
+        library, types = version.library, version.signature.args
+        declared = copy.copy(version.fndesc)
         symbol = declared.mangled_name = f"{self._name}.{zlib.crc32(str(types).encode())}"
         add_symbol(symbol, library.get_pointer_to_function(version.fndesc.mangled_name))
         self.targetctx.remove_user_function(version.entry_point)
@@ -63,6 +59,7 @@ class Cached(Compiled):
         _LOADERS[symbol] = partial(_load, self._name, types)
         called = (_LOADERS.get(function.name) for function in library._final_module.functions)
         version.reload_init.extend(filter(None, called))
+        super().add_overload(version)  # Last, or Ctrl-C could leave a version without its symbol.
 
 
 def _load(name: str, types: tuple[Any, ...]) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
@@ -57,8 +56,3 @@ def large_subroutine(function: Function) -> Function:
 def shared(function: Function) -> Function:
     """Plain Python that kernels can call too, so that a rule is written once."""
     return cast(Function, register_jitable(**SUBROUTINE)(function))
-
-
-def inlined(function: Function) -> Function:
-    """A part that is pasted into its caller. What it calls is then optimized once, not twice."""
-    return cast(Function, numba.njit(inline="always")(function))

@@ -111,8 +111,7 @@ def visit(
     """Moves the focus to the nearest clique that covers `scope`, if any does, and returns it.
 
     There it multiplies the joint table by `factor` (equation 6), and sums the scope's marginal into
-    `out` by each cell's label. An empty `factor` or `labels` skips that step. These are one kernel
-    because each kernel that sends messages takes seconds to compile.
+    `out` by each cell's label. An empty `factor` or `labels` skips that step.
     """
     if not covers(cliques, axes, focus, scope):
         route, focus = route_to(cliques, axes, homes, focus, scope)

@@ -53,7 +53,7 @@ class Shape:
     """A junction tree without its numbers. Each clique comes after its parent.
 
     `homes` lists the questions in ascending order, each with the highest clique that holds it.
-    `cells` counts the cliques' cells, `stored` the separators' too, and `length` all the rest.
+    `cells` counts the cliques' cells, `stored` the separators' too, and `length` the whole array.
     """
 
     __slots__ = ("axes", "cells", "cliques", "homes", "length", "stored")

@@ -7,6 +7,7 @@ exactly, so an exported line gives the same body again.
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from hashlib import sha256
 from typing import Any, NamedTuple, Self
 
@@ -38,7 +39,8 @@ START = Head(-1, "0" * 64)
 """The point before the opening."""
 
 
-class Sealed(msgspec.Struct, eq=False, gc=False):
+@dataclass(slots=True)
+class Sealed:
     """An event as it is stored. `hash` is what the store claims, until `check` has passed.
 
     `spent` is the worker's seconds on it, where they were many. It is neither hashed nor exported.
@@ -47,10 +49,7 @@ class Sealed(msgspec.Struct, eq=False, gc=False):
     seq: int
     hash: str
     body: bytes
-    spent: float = 0.0
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Sealed) and (self.head, self.body) == (other.head, other.body)
+    spent: float = field(default=0.0, compare=False)
 
     @property
     def head(self) -> Head:

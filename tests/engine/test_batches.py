@@ -1,13 +1,13 @@
-"""`edit_many` takes edits through each step together, and gives what `edit` would."""
+"""`edit_many` gives what `edit` would, for each edit in its turn."""
 
 import random
 from collections import Counter
 from dataclasses import asdict
+from itertools import count
 
 import pytest
 
 from oddstree import Market, Rejected
-from oddstree.engine import machine
 from tests.engine.test_ordinary import CHAIN
 
 USERS = "amy", "joe"
@@ -77,18 +77,17 @@ def test_the_ids_that_a_batch_was_given_can_be_sent_again():
     assert list(map(told, market.edit_many(again))) == list(map(told, first))
 
 
-def test_a_batch_that_is_interrupted_between_edits_can_be_sent_again(monkeypatch):
-    def until_the_third(state, edit, time):
-        if edit.id == "2":
-            raise KeyboardInterrupt
-        return perform_edit(state, edit, time)
+def test_an_id_that_the_market_makes_never_takes_the_place_of_a_callers():
+    market, edit = joined(), {"user": "amy", "target": {"a": "x"}, "to": 0.4}
+    made = market.edit(**edit).id
+    chosen = edit | {"id": made.removesuffix("3") + "5"}
+    first, _, again = market.edit_many([chosen, edit | {"to": 0.5}, chosen])
+    assert again == first
 
-    market, perform_edit = joined(), machine.perform_edit
-    edits = [
-        {"user": "amy", "target": {"a": "x"}, "to": 0.4 + n / 9, "id": str(n)} for n in range(4)
-    ]
-    with monkeypatch.context() as patch:
-        patch.setattr(machine, "perform_edit", until_the_third)
-        with pytest.raises(KeyboardInterrupt):
-            market.edit_many(edits)
-    assert [receipt.seq for receipt in market.edit_many(edits)] == [3, 4, 5, 6]
+
+def test_each_edit_of_a_batch_has_its_own_time(monkeypatch):
+    monkeypatch.setattr("oddstree.market._now", count(0, 1000).__next__)
+    market = Market.from_dict({"questions": [{"id": "q", "closes": "1970-01-01T00:00:04Z"}]})
+    market.join("amy")
+    outcomes = market.edit_many([{"user": "amy", "target": {"q": "yes"}, "to": 0.4}] * 3)
+    assert [told(each)[0] for each in outcomes] == ["accepted", "accepted", "question_closed"]
