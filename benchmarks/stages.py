@@ -55,14 +55,14 @@ def _stages(content: Content) -> dict[str, float]:
     return {
         "Checking the arguments": parse,
         "The kernel, with numba's call": kernel,
-        "Finding its arrays; making the event": perform - kernel,
+        "Finding its claim and its arrays; noting the trade": perform - kernel,
         "The receipt, the id, the history and the garbage collector": whole - perform - parse,
     }
 
 
 def _performing(market: Market, edits: list[dict[str, Any]]) -> float:
     return fmean(
-        timed(machine.perform, [(market._state, ordinary_edit(edit), 0) for edit in edits])
+        timed(machine.perform_edit, [(market._state, ordinary_edit(edit), 0) for edit in edits])
     )
 
 

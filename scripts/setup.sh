@@ -141,13 +141,15 @@ has_browser() {
         "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome"; do
         [ -x "$app" ] && return
     done
-    has chromium || has chromium-browser || has google-chrome
+    has chromium-headless-shell || has chromium || has chromium-browser || has google-chrome
 }
 
 need_browser() {
     has_browser && return
     say "Installing Chromium, for the console's tests"
-    install chromium || install chromium-browser ||
+    # Debian's build without windows runs the tests in much less time.
+    { has apt-get && install chromium-headless-shell; } ||
+        install chromium || install chromium-browser ||
         fail "Chromium could not be installed. Install the package chromium, then run this again."
 }
 

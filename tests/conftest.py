@@ -1,4 +1,4 @@
-"""Fixtures for tests that need a real Redis."""
+"""Fixtures for tests that need a real Redis, and less garbage collection for all."""
 
 import uuid
 
@@ -6,6 +6,11 @@ import pytest
 
 from oddstree.journal import Journal
 from oddstree.journal.connection.server import RedisServer
+from oddstree.worker.process import collect_seldom
+
+
+def pytest_collection_finish():
+    collect_seldom()
 
 
 @pytest.fixture(scope="session")

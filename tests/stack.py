@@ -27,6 +27,7 @@ from oddstree import Client
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
 from oddstree.journal.json_logging import configure_logging
+from oddstree.worker.process import collect_seldom
 from tests.waiting import wait_until
 
 OPERATOR_TOKEN = "operator-token-of-the-tests"
@@ -221,6 +222,7 @@ def _run_workers(redis_url):
 
 
 if __name__ == "__main__":
+    collect_seldom()
     configure_logging()
     role, *arguments = json.loads(sys.argv[1])
     {"api": _run_api, "workers": _run_workers}[role](*arguments)

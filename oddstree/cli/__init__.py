@@ -1,7 +1,15 @@
 """The `oddstree` command. `app` lists the commands; each imports its heavy parts when it runs."""
 
+import atexit
+import gc
+
+_YOUNG_OBJECTS = 20_000
+
 
 def main() -> None:
+    # Otherwise a fifth of a short command goes on searching the libraries for garbage.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     try:
         from oddstree.cli.app import app
     except KeyboardInterrupt:

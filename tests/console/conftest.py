@@ -11,6 +11,7 @@ from tests.console.page import Console
 from tests.stack import OPERATOR_TOKEN
 
 BROWSERS = (
+    "chromium-headless-shell",
     "chromium",
     "chromium-browser",
     "google-chrome",
