@@ -1,6 +1,6 @@
 """This checkout beside the first release: the worker, HTTP, an audit and a replay, on ALARM.
 
-It also compares edits on the generated networks, which must be no slower than they were.
+It also compares edits on the generated networks, which must be no slower, and on DAGGRE.
 `python -m benchmarks.release 0.1` runs it at a tenth of its size.
 """
 
@@ -12,8 +12,8 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
@@ -50,7 +50,17 @@ _ROWS = {
     "960, treewidth 10": ("On 960 questions, treewidth 10", 1),
     "960, chain of 10": ("On 960 questions, each on the ten before it", 1),
     "120, treewidth 15": ("On 120 questions, treewidth 15", 1),
+    "daggre-treewidth-20.net": ("On DAGGRE", 2),
 }
+# The edits in a turn. The sides take many short turns, because a shared host's speed drifts.
+_EDITS = {
+    "960, treewidth 5": 1000,
+    "960, treewidth 10": 300,
+    "960, chain of 10": 40,
+    "120, treewidth 15": 60,
+    "daggre-treewidth-20.net": 20,
+}
+_TURNS = 25
 # The edits in a request, and the clients. Heavier loads come later, since they leave jobs running.
 _LOADS = {"single edits": (1, 128), "small batches": (100, 8), "large batches": (1_000, 4)}
 
@@ -69,18 +79,20 @@ def run(size: float = 1.0, rounds: int = _ROUNDS) -> None:
         if why := _extract(release):
             print(f"Skipping the comparison with {RELEASE}: {why}")
             return
-        for measure in _log_rates, partial(_http_rates, edits), _edit_rates:
+        for measure in _log_rates, partial(_http_rates, edits):
             for source in [release, _CHECKOUT] * rounds:
                 for name, rate in measure(source, size).items():
                     found[source, name].append(rate)
+        found |= _edit_rates([release, _CHECKOUT], size)
 
     def row(name: str) -> list[str]:
         then, now = median(found[release, name]), median(found[_CHECKOUT, name])
         label, target = _ROWS[name]
         return [label, f"{then:,.0f}", f"{now:,.0f}", against(now / then, at_least=target)]
 
+    rows = [row(name) for name in _ROWS if found[release, name]]
     header = ["Edits a second", RELEASE, "Now", "Times as fast"]
-    report(f"Beside commit {RELEASE}, with `appendfsync always`", header, map(row, _ROWS))
+    report(f"Beside commit {RELEASE}, with `appendfsync always`", header, rows)
 
 
 def _extract(folder: Path) -> str | None:
@@ -95,8 +107,8 @@ def _extract(folder: Path) -> str | None:
 
 
 @contextmanager
-def _side(source: Path, *words: object) -> Iterator[Any]:
-    """Runs release_side.py on the code in `source`, and yields its answer while it still runs."""
+def _side(source: Path, *words: object) -> Iterator[Callable[..., Any]]:
+    """Runs release_side.py on the code in `source`. Yields what asks it for its next answer."""
     script = Path(__file__).with_name("release_side.py")
     with subprocess.Popen(
         [sys.executable, "-P", script, networks.PUBLIC, *map(str, words)],
@@ -104,26 +116,43 @@ def _side(source: Path, *words: object) -> Iterator[Any]:
         env=os.environ | {"PYTHONPATH": str(source)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
+        text=True,
     ) as process:
-        assert process.stdout is not None
-        if not (answer := process.stdout.readline()):
-            raise ChildProcessError(f"The code in {source} could not be measured.")
-        yield json.loads(answer)
+
+        def ask(*question: object) -> Any:
+            assert process.stdin is not None
+            assert process.stdout is not None
+            if question:
+                print(json.dumps(question), file=process.stdin, flush=True)
+            if not (answer := process.stdout.readline()):
+                raise ChildProcessError(f"The code in {source} could not be measured.")
+            return json.loads(answer)
+
+        yield ask
 
 
 def _log_rates(source: Path, size: float) -> Rates:
-    with _side(source, "log", max(round(_EVENTS * size), _LEAST_EVENTS)) as rates:
-        return dict(rates)
+    with _side(source, "log", max(round(_EVENTS * size), _LEAST_EVENTS)) as ask:
+        return dict(ask())
 
 
-def _edit_rates(source: Path, size: float) -> Rates:
-    with _side(source, "edits", size) as rates:
-        return dict(rates)
+def _edit_rates(sources: list[Path], size: float) -> dict[tuple[Path, str], list[float]]:
+    found = defaultdict(list)
+    with ExitStack() as stack:
+        sides = {source: stack.enter_context(_side(source, "edits")) for source in sources}
+        for ask in sides.values():
+            ask()
+        for name, count in _EDITS.items():
+            if name in networks.NETWORKS or (networks.PUBLIC / name).exists():
+                for source in sources * _TURNS:
+                    found[source, name].append(sides[source](name, max(round(count * size), 1)))
+    return found
 
 
 def _http_rates(edits: list[Content], source: Path, size: float) -> Rates:
     """Each turn has a new system, so that no side's jobs run during the other's turn."""
-    with _side(source, "serve") as (url, token):
+    with _side(source, "serve") as ask:
+        url, token = ask()
         system = Up(url, token, source, ready_after=0)
         _http_rate(system, edits, 100, 8, _SECONDS * size / 10)  # Warms every process up.
         return {

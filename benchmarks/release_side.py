@@ -1,14 +1,15 @@
 """One turn of one side in release.py, which runs this with that side's source on `PYTHONPATH`.
 
-So every import here is of the side's own code, and must work in the first release too. The answer
+So every import here is of the side's own code, and must work in the first release too. Each answer
 is a line of JSON.
 """
 
 import gc
 import json
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import lru_cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from itertools import islice
@@ -27,14 +28,6 @@ _IS_RELEASE = find_spec("oddstree.journal.recovery") is not None
 _REQUEST = 1_000
 """The queue is filled as the API would fill it, with its largest batches."""
 _REPLAYS = 3
-_ROUNDS = 5
-_GENERATED = {
-    "960, treewidth 5": 1000,
-    "960, treewidth 10": 500,
-    "960, chain of 10": 100,
-    "120, treewidth 15": 150,
-}
-"""The edits in a round."""
 
 
 def _module(then: str, now: str) -> Any:
@@ -91,18 +84,22 @@ def measure_log(content: networks.Content, edits: int) -> dict[str, float]:
         }
 
 
-def measure_edits(size: float) -> dict[str, float]:
-    """`Market.edit`s a second on each generated network, in the median of several rounds."""
+def measure_edits() -> None:
+    """For each line with a network and a count, answers with its `Market.edit`s a second."""
+
+    @lru_cache(maxsize=1)
+    def opened(name: str) -> tuple[Any, Iterator[networks.Edit]]:
+        content = networks.NETWORKS.get(name, partial(networks.public, name))()
+        assert content is not None
+        market = networks.with_users(content)
+        return market, networks.random_edits(market)
+
     warm_up()
     gc.freeze()
-    rates = {}
-    for name, count in _GENERATED.items():
-        content = networks.NETWORKS[name]()
-        assert content is not None
-        edits = networks.random_edits(market := networks.with_users(content))
-        rounds = (list(islice(edits, max(round(count * size), 1))) for _ in range(_ROUNDS))
-        rates[name] = 1 / median(fmean(timed(market.edit, each)) for each in rounds)
-    return rates
+    print(json.dumps("ready"), flush=True)
+    for name, count in map(json.loads, sys.stdin):
+        market, edits = opened(name)
+        print(1 / fmean(timed(market.edit, list(islice(edits, count)))), flush=True)
 
 
 def _drain(feed: Feed, edits: int) -> float:
@@ -134,7 +131,7 @@ def main(public: str, job: str, size: str = "0") -> None:
     if job == "serve":
         serve(content)
     elif job == "edits":
-        print(json.dumps(measure_edits(float(size))), flush=True)
+        measure_edits()
     else:
         print(json.dumps(measure_log(content, int(size))), flush=True)
 
