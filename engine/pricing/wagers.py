@@ -228,12 +228,11 @@ class SmallClaim:
     """
 
     __slots__ = (
-        "arrays", "cells", "first_cells", "logged_groups", "named", "questions", "scope", "table",
-        "wager",
+        "arrays", "cells", "first_cells", "logged_groups", "named", "scope", "table", "wager"
     )  # fmt: skip
 
     def __init__(self, wager: Wager) -> None:
-        self.wager, self.questions = wager, tuple(wager.questions)
+        self.wager = wager
         self.named, self.scope, self.cells = wager.named, wager.scope, wager.cells
         self.table, self.logged_groups = wager.table, wager.logged_groups
         self.first_cells = wager.labels.index(0), wager.labels.index(1)
@@ -248,27 +247,16 @@ class Wagers:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._known: dict[bytes, Wager] = {}
-        self._small: dict[bytes, SmallClaim] = {}
         self._cells = 0
         self._large: tuple[bytes, Wager] | None = None
 
     def small_claim(self, target: Any, given: Any, time: int) -> SmallClaim | None:
         """`None` unless the wager is one, and its questions are open."""
-        claim = self._small.get(key := _key((target, given)))
-        if claim is None:
-            try:
-                claim = self.get(target, given).small
-            except Rejected:
-                return None
-            if claim is None:
-                return None
-            if key in self._known:
-                self._small[key] = claim
-        for question in claim.questions:
-            may_be_shut = question.closed or question.final or question.closes is not None
-            if may_be_shut and question.status(time) != "open":
-                return None
-        return claim
+        try:
+            (wager := self.get(target, given)).require_open(time)
+        except Rejected:
+            return None
+        return wager.small
 
     def get(self, target: Claim | str, given: Claim | None) -> Wager:
         wager = self._known.get(key := _key((target, given)))
@@ -277,7 +265,7 @@ class Wagers:
                 return self._large[1]
             wager = Wager(self._network, target, given)
             if self._cells >= _CACHED_CELLS:
-                self._known, self._small, self._cells = {}, {}, 0
+                self._known, self._cells = {}, 0
             if wager.cells <= _CACHED_SIZE and len(key) <= _CACHED_SIZE:
                 self._known[key] = wager
                 joint_labels = min(wager.joint_cells, _CACHED_SIZE) // 8
