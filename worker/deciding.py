@@ -1,7 +1,7 @@
 """From the commands of the queue to sealed events. Nothing here touches Redis."""
 
 import logging
-from time import perf_counter, thread_time
+from time import perf_counter
 
 from oddstree.engine.machine import State, apply, decide, perform, refuse, renew
 from oddstree.engine.messages.commands import (
@@ -20,8 +20,8 @@ from oddstree.journal.log.chain import Sealed, seal_event
 from oddstree.journal.log.recovery import Replayed
 from oddstree.journal.queue.intake import First, Queued
 from oddstree.journal.queue.writer import Commit
-from oddstree.journal.settings import NOTED_TIME
 from oddstree.worker import settings
+from oddstree.worker.stopwatch import Stopwatch
 
 logger = logging.getLogger(__name__)
 _TRADES = StoredEdit, Edit, Forecast
@@ -54,23 +54,6 @@ def _is_repeat(command: Command | StoredEdit | Rejected, first: First | None) ->
     if first is None or isinstance(first, BrokenChain) or isinstance(command, Rejected):
         return False
     return first.same_as(command)
-
-
-class Stopwatch:
-    """Measures the processor's time, so that a busy machine makes no command look costly."""
-
-    def __init__(self) -> None:
-        self._wall, self._ran = perf_counter(), thread_time()
-
-    def spent(self, started: float, ended: float) -> float:
-        """How long this thread ran between the two, or 0 if that is short.
-
-        It is taken to have run all the time from the last call until `started`.
-        """
-        before = self._ran + started - self._wall
-        self._wall, self._ran = ended, thread_time()
-        spent = min(ended - started, self._ran - before)
-        return spent if spent >= NOTED_TIME else 0.0
 
 
 class Spoiled(Exception):
@@ -110,14 +93,15 @@ class Decider:
             else:
                 if first is None and not isinstance(command, Rejected):
                     firsts[queued.id_field] = command
-                prev, started = self._seal_edits(batch), perf_counter()
+                prev = self._seal_edits(batch)
+                stopwatch, started = Stopwatch(), perf_counter()
                 whole = command if isinstance(command, Rejected) else in_full(command)
                 sealed, event = self._decide(state, queued, whole, first is not None, prev)
                 self._apply(state, whole, event)
                 batch.add(sealed, event)
             ended = perf_counter()
-            if ended - started >= NOTED_TIME:  # The stopwatch costs a system call.
-                slow[len(events) - 1] = stopwatch.spent(started, ended)
+            if ended > stopwatch.due:
+                slow[len(events) - 1] = stopwatch.spent(ended - started)
             lock_times.append(ended - started)
             if (started := ended) > deadline:
                 break
@@ -141,7 +125,7 @@ class Decider:
             self._spoilers.append(renewal)
             return
         self._apply(market.state, renewal, event)
-        sealed.spent = stopwatch.spent(started, perf_counter())
+        sealed.spent = stopwatch.spent(perf_counter() - started)
         batch.add(sealed, event)
         market.head = batch.head
 

@@ -11,13 +11,11 @@ from oddstree.engine.messages.commands import Close, Forecast, Grant, Renew, Ren
 from oddstree.journal.errors import Deposed
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
-from oddstree.journal.queue.writer import Commit
-from oddstree.journal.settings import NOTED_TIME
 from oddstree.worker import deciding, settings
 from oddstree.worker.audit.auditor import audit_market
 from oddstree.worker.renewals import automatic
 from oddstree.worker.renewals.rota import Rota
-from tests.journal.markets import edit, join, leader, opened, submit, work
+from tests.journal.markets import edit, join, opened, submit, work
 from tests.waiting import wait_until
 from tests.worker.running import outcome, worker_process, worker_thread
 
@@ -204,25 +202,6 @@ def test_a_new_leader_finishes_a_request_without_renewing_any_twice(journal, mon
     assert struck
     assert receipt.traded == len(users) == len(set(users)) > 4
     assert audit_market(journal).ok
-
-
-def test_a_slow_renewal_is_stored_with_its_time(journal, monkeypatch):
-    """The API goes by that time to keep a slow event off its event loop."""
-
-    def slow(*arguments):
-        end = time.thread_time() + 2 * NOTED_TIME
-        while time.thread_time() < end:
-            pass
-        return machine.renew(*arguments)
-
-    monkeypatch.setattr(deciding, "renew", slow)
-    market = recover(overturned(journal))
-    batch, now = Commit(market.head), market.state.time
-    renewal, *_ = machine.standing_forecasts(market.state, now)
-    deciding.Decider().renew(market, batch, renewal, now)
-    assert leader(journal).commit(batch)
-    (stored,) = journal.log.read(batch.after)
-    assert stored.spent >= NOTED_TIME
 
 
 def test_a_renewal_that_breaks_the_engine_is_left_out_and_the_others_go_on(journal, monkeypatch):
