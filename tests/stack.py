@@ -10,93 +10,61 @@ Markets are cheap, so each test opens its own on the session's `stack`. A test t
 settings starts its own `Api` or `Stack`.
 """
 
-import json
-import os
 import socket
-import subprocess
-import sys
 import threading
 import time
 import uuid
 from contextlib import ExitStack
-from pathlib import Path
+from multiprocessing import Pipe
 
 import httpx
 
 from oddstree import Client
+from oddstree.engine.machine import open_market
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
 from oddstree.journal.json_logging import configure_logging
-from oddstree.worker.process import collect_seldom
+from oddstree.producer.server import serve
+from oddstree.producer.settings import ApiSettings
+from oddstree.worker.loop import Worker
+from tests.forks import Forked
 from tests.waiting import wait_until
 
 OPERATOR_TOKEN = "operator-token-of-the-tests"
 PATIENCE = 120
-_ENVIRONMENT = {
-    "ODDSTREE_OPERATOR_TOKEN": OPERATOR_TOKEN,
-    "PYTHONDONTWRITEBYTECODE": "",  # Or each process spends seconds compiling the libraries.
-}
 
 
-class Process:
-    """One of this module's functions in a process of its own. It ends when the tests do."""
+class Api(Forked):
+    """Serves every market in the Redis, unless `markets` names some. A restart keeps the port."""
 
-    def __init__(self, log, *arguments, pass_fds=()):
-        self.log, self._arguments, self._pass_fds = log, arguments, pass_fds
-        self.start()
-
-    def start(self):
-        with self.log.open("ab") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-m", __name__, json.dumps(self._arguments)],
-                cwd=Path(__file__).parents[1],
-                env=os.environ | _ENVIRONMENT,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                pass_fds=self._pass_fds,
-                text=True,
-            )
-
-    def kill(self):
-        self.process.kill()
-        self.process.communicate()
+    def __init__(self, redis_url, folder, *, prelude=None, **settings):
+        self._listener = socket.create_server(("127.0.0.1", 0), backlog=2048)
+        port = self._listener.getsockname()[1]
+        self.url, log = f"http://127.0.0.1:{port}", folder / f"api-{port}.log"
+        settings = ApiSettings(redis_url=redis_url, operator_token=OPERATOR_TOKEN, **settings)
+        super().__init__(_run_api, self._listener, settings, log=log, prelude=prelude)
 
     def close(self):
-        if not self.process.stdout.closed:
-            self.kill()
-
-    def __enter__(self):
-        return self
+        self.kill()
+        self._listener.close()
 
     def __exit__(self, *_):
         self.close()
 
 
-class Api(Process):
-    """Serves every market in the Redis, unless `markets` names some. A restart keeps the port."""
-
-    def __init__(self, redis_url, folder, *, limits=None, **settings):
-        self._listener = socket.create_server(("127.0.0.1", 0), backlog=2048)
-        port, fd = self._listener.getsockname()[1], self._listener.fileno()
-        self.url = f"http://127.0.0.1:{port}"
-        settings = {"redis_url": redis_url, **settings}
-        super().__init__(folder / f"api-{port}.log", "api", fd, settings, limits, pass_fds=[fd])
-
-    def close(self):
-        super().close()
-        self._listener.close()
-
-
-class Workers(Process):
+class Workers(Forked):
     """One process that works on whichever markets it is told to."""
 
     def __init__(self, redis_url, folder):
-        super().__init__(folder / f"workers-{uuid.uuid4().hex[:8]}.log", "workers", redis_url)
+        self._orders, theirs = Pipe()
+        log = folder / f"workers-{uuid.uuid4().hex[:8]}.log"
+        super().__init__(_run_workers, redis_url, theirs, log=log)
 
     def toggle(self, market):
-        print(market, file=self.process.stdin, flush=True)
-        assert self.process.stdout.readline(), self.log.read_text()
+        self._orders.send(market)
+        wait_until(lambda: self._orders.poll(1) or not self.is_alive())
+        assert self.is_alive(), self.log.read_text()
+        self._orders.recv()
 
 
 class Running:
@@ -154,8 +122,6 @@ class Stack:
 
     def open(self, content, *, name=None, **opening):
         """Opens a market from a market file's content, and returns once it can be traded."""
-        from oddstree.engine.machine import open_market
-
         market = Running(self, name or f"m-{uuid.uuid4().hex[:12]}")
         self.markets.append(market)
         now = int(time.time() * 1000)
@@ -183,33 +149,21 @@ class Stack:
 
     def __exit__(self, *_):
         self.api.close()
-        self.workers.close()
+        self.workers.kill()
         for market in self.markets:
             market.working = False
         self.close_markets()
 
 
-def _run_api(fd, settings, changed_limits):
-    from oddstree.journal import settings as journal_settings
-    from oddstree.producer.contract import limits
-    from oddstree.producer.settings import ApiSettings
-
-    for name, value in (changed_limits or {}).items():
-        (home,) = (each for each in (limits, journal_settings) if hasattr(each, name))
-        setattr(home, name, value)
-    from oddstree.producer.server import serve  # Only now: it takes some limits as defaults.
-
-    threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-    serve(ApiSettings(**settings), socket.socket(fileno=fd))
+def _run_api(listener, settings):
+    configure_logging()
+    serve(settings, listener)
 
 
-def _run_workers(redis_url):
-    from oddstree.engine.machine import warm_up
-    from oddstree.worker.loop import Worker
-
-    warm_up()
+def _run_workers(redis_url, orders):
+    configure_logging()
     running = {}
-    for name in map(str.strip, sys.stdin):
+    while name := orders.recv():
         if name in running:
             thread, stop = running.pop(name)
             stop.set()
@@ -218,11 +172,4 @@ def _run_workers(redis_url):
             worker, stop = Worker(Journal(redis_url, name)), threading.Event()
             running[name] = threading.Thread(target=worker.run, args=[stop], daemon=True), stop
             running[name][0].start()
-        print("done", flush=True)
-
-
-if __name__ == "__main__":
-    collect_seldom()
-    configure_logging()
-    role, *arguments = json.loads(sys.argv[1])
-    {"api": _run_api, "workers": _run_workers}[role](*arguments)
+        orders.send("done")

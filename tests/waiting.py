@@ -3,7 +3,7 @@
 import time
 
 
-def wait_until(condition, timeout=90, ignoring=()):
+def wait_until(condition, timeout=90, ignoring=(), every=0.01):
     """Returns the first true value of `condition()`. An error among `ignoring` counts as false."""
     deadline = time.monotonic() + timeout
     while True:
@@ -15,4 +15,4 @@ def wait_until(condition, timeout=90, ignoring=()):
             last = error
         if time.monotonic() > deadline:
             raise AssertionError(f"Still waiting after {timeout} s. The last result: {last!r}")
-        time.sleep(0.01)
+        time.sleep(every)

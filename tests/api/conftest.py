@@ -1,7 +1,10 @@
 """Fixtures for a running system. Other folders may import them into their own conftest."""
 
+from functools import partial
+
 import pytest
 
+from oddstree.producer.serving import markets
 from tests.stack import Api, Stack
 
 LAUNCH = {
@@ -32,12 +35,16 @@ def session_stack(redis_url, tmp_path_factory):
         yield stack
 
 
+def shorten_replays():
+    markets.TimeMachine = partial(markets.TimeMachine, step=100)
+    markets.Chronicle = partial(markets.Chronicle, step=100, reach=200, points=20)
+
+
 @pytest.fixture(scope="session")
 def strict_api(redis_url, tmp_path_factory):
     """A second API process on the same Redis, with limits that are easy to reach."""
-    limits = {"REPLAYED_EVENTS": 100, "HISTORY_EVENTS": 200, "HISTORY_POINTS": 20}
-    settings = {"max_depth": 3, "rate": 4, "cors_origins": [SITE]}
-    with Api(redis_url, tmp_path_factory.mktemp("strict"), limits=limits, **settings) as api:
+    settings = {"max_depth": 3, "rate": 4, "cors_origins": [SITE], "prelude": shorten_replays}
+    with Api(redis_url, tmp_path_factory.mktemp("strict"), **settings) as api:
         yield api
 
 

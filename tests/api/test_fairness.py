@@ -119,7 +119,7 @@ def test_a_page_ends_at_its_bytes_and_a_client_goes_on_to_the_next(market):
 @contextmanager
 def frozen_child(api):
     """Holds the process that answers a costly read, as if the read took for ever."""
-    (child,) = wait_until(psutil.Process(api.process.pid).children)
+    (child,) = wait_until(psutil.Process(api.pid).children)
     child.suspend()
     try:
         yield child

@@ -11,6 +11,7 @@ import pytest
 
 from oddstree.journal import Journal
 from oddstree.journal.connection.server import RedisServer
+from oddstree.producer.contract import limits
 from oddstree.worker.jobs import tasks
 from oddstree.worker.loop import Worker
 from tests.api.conftest import LAUNCH, edit, with_traders
@@ -77,8 +78,12 @@ def test_the_api_explains_a_full_absent_or_unreplicated_redis_and_heals(tmp_path
         wait_until(lambda: status_of(stack.api, "/readyz") == 200)
 
 
+def list_markets_every_time():
+    limits.LISTING_SECONDS = 0
+
+
 def test_an_api_that_serves_every_market_has_metrics_while_redis_is_away(redis_server, tmp_path):
-    with Stack(redis_server.url, tmp_path, limits={"LISTING_SECONDS": 0}) as stack:
+    with Stack(redis_server.url, tmp_path, prelude=list_markets_every_time) as stack:
         market = stack.open(LAUNCH, name="m")
         redis_server.stop()
         assert 'oddstree_up{market="m"} 0' in market.http.get(f"{stack.api.url}/metrics").text
@@ -124,18 +129,22 @@ def test_an_edit_whose_reply_is_lost_is_applied_once(stack, market):
     assert market.operator.status().seq == 3
 
 
+def drain_briefly():
+    limits.DRAIN_SECONDS = 0.1
+
+
 def test_sigterm_ends_streams_and_answers_those_who_wait(stack, market, tmp_path):
-    with Api(stack.redis_url, tmp_path, limits={"DRAIN_SECONDS": 0.1}) as api:
+    with Api(stack.redis_url, tmp_path, prelude=drain_briefly) as api:
         market.connect(api=api).prices()
         http = market.raw(api=api)
         market.stop_worker()
         with ThreadPoolExecutor() as pool, http.stream("GET", "stream") as stream:
             waiting = pool.submit(http.post, "edits?wait=60", json=edit("amy", 0.7))
             wait_until(market.journal.queue.depth)
-            api.process.terminate()
+            api.terminate()
             assert b"event: prices" in stream.read()
             assert waiting.result().status_code == 202
-        assert api.process.wait(PATIENCE) == 0
+        assert api.wait(PATIENCE) == 0
         assert '"error"' not in api.log.read_text()
 
 

@@ -126,7 +126,8 @@ class Deployment(ExitStack):
     def _await(self, name, *, healthy):
         child, log = self.processes[name], self.folder / f"{name}.log"
         if healthy:
-            wait_until(lambda: child.poll() is not None or self.healthy(name), timeout=300)
+            # Each check starts a process, which takes time from the service that is starting.
+            wait_until(lambda: child.poll() is not None or self.healthy(name), 300, every=0.5)
         else:
             child.wait()
         assert child.poll() == (None if healthy else 0), log.read_text()

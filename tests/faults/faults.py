@@ -112,7 +112,7 @@ class Faults:
             return standby.said("corrupt checkpoint skipped")
 
         wait_until(skipped)
-        leader.process.terminate()
+        leader.terminate()
         self.system.await_commit_by(standby)
         assert leader.wait() == 0
         leader.start()
@@ -156,11 +156,11 @@ class Faults:
     def fill_archive_disk(self):
         """Trading goes on, the status says so, and archiving resumes once there is room."""
         system = self.system
-        limit_files(system.jobs.process.pid, 100)
+        limit_files(system.jobs.pid, 100)
         wait_until(lambda: "File too large" in (system.try_job("archive").error or ""))
         self.load.await_progress()
         assert not system.operator.status().archive_ok
-        limit_files(system.jobs.process.pid, None)
+        limit_files(system.jobs.pid, None)
         system.run_job("archive")
         assert system.operator.status().archive_ok
 
@@ -176,7 +176,7 @@ class Faults:
             deadline = time.monotonic() + self.random.uniform(0, 0.5)
             while catalog.newest() == listed and time.monotonic() < deadline:
                 pass
-            forks = psutil.Process(system.jobs.process.pid).children()
+            forks = psutil.Process(system.jobs.pid).children()
             for fork in forks:
                 with suppress(psutil.NoSuchProcess):
                     fork.kill()

@@ -75,7 +75,7 @@ class System:
     def leader(self):
         def found():
             pid = leader_pid(self.journal)
-            return next((each for each in self.workers if each.process.pid == pid), None)
+            return next((each for each in self.workers if each.pid == pid), None)
 
         return wait_until(found, ignoring=RedisUnavailable)
 
@@ -103,7 +103,7 @@ class System:
     def require_alive(self):
         """No process has ended by itself, which the others could hide for many faults."""
         for part in *self.workers, self.api, self.jobs:
-            assert part.process.is_alive(), f"A process ended. See {part.log}."
+            assert part.is_alive(), f"A process ended. See {part.log}."
 
     def complaints(self):
         """What the workers and the API logged as errors, and any line that is not JSON."""

@@ -1,14 +1,17 @@
 """Real workers, and a trader who keeps them busy."""
 
 import subprocess
-import sys
 from contextlib import contextmanager
+from functools import partial
 from threading import Event, Thread
 
 from oddstree.journal.errors import RedisUnavailable
 from oddstree.journal.log.chain import Sealed
 from oddstree.worker.audit.auditor import audit_market
+from oddstree.worker.jobs.runner import run_jobs
 from oddstree.worker.loop import Worker
+from oddstree.worker.main import run_worker
+from tests.forks import Forked
 from tests.journal.markets import edits, join, submit
 from tests.waiting import wait_until
 
@@ -22,22 +25,13 @@ def process(arguments, **options):
             child.kill()
 
 
-def worker_process(url, *markets, replicas=0, **options):
-    call = f"run_worker({url!r}, {markets!r}, replicas={replicas})"
-    code = f"from oddstree.worker.main import run_worker; {call}"
-    return process([sys.executable, "-c", code], **options)
+def worker_process(url, *markets, replicas=0, log=None):
+    return Forked(partial(run_worker, url, markets, replicas=replicas), log=log)
 
 
-def jobs_process(url, market, exports, jobs_url=None, prelude="", **options):
-    code = f"""
-import os, pathlib, signal
-from oddstree.worker.jobs import runner, tasks
-os.nice = int  # Or the other tests would starve this one.
-{prelude}
-exports = pathlib.Path({str(exports)!r})
-runner.run_jobs({url!r}, [{market!r}], exports=exports, jobs_url={jobs_url!r}, **{options!r})
-"""
-    return process([sys.executable, "-c", code])
+def jobs_process(url, market, exports, jobs_url=None, prelude=None, **options):
+    run = partial(run_jobs, url, [market], exports=exports, jobs_url=jobs_url, **options)
+    return Forked(run, prelude=prelude)
 
 
 def ended(journal, job):

@@ -1,3 +1,5 @@
+import os
+import signal
 import time
 from pathlib import Path
 
@@ -5,6 +7,7 @@ import pytest
 import rq
 from redis import Redis
 
+from oddstree.engine import machine
 from oddstree.journal.connection.pools import make_pool
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import BadAddress
@@ -49,12 +52,13 @@ def test_jobs_run_on_their_own_redis_and_survive_its_restart(journal, redis_url,
     assert journal.store.call("KEYS", f"rq:*{journal.market}*") == []
 
 
+def spoil_jobs():
+    tasks.checkpoint = lambda journal: os.kill(os.getpid(), signal.SIGKILL)
+    tasks.export = lambda journal, folder: signal.pause()
+
+
 def test_a_job_that_dies_fails_and_a_long_one_does_not_delay_a_stop(journal, redis_url, tmp_path):
-    prelude = """
-tasks.checkpoint = lambda journal: os.kill(os.getpid(), signal.SIGKILL)
-tasks.export = lambda journal, folder: signal.pause()
-"""
-    with jobs_process(redis_url, opened(journal).market, tmp_path, prelude=prelude) as jobs:
+    with jobs_process(redis_url, opened(journal).market, tmp_path, prelude=spoil_jobs) as jobs:
         assert "cut off" in ended(journal, journal.jobs.request("checkpoint")).error
         endless = journal.jobs.request("export")
         wait_until(lambda: journal.jobs.get(endless.id).status == "running")
@@ -128,13 +132,13 @@ def test_a_full_audit_is_due_daily(journal):
         assert schedule.due(now, others) == due
 
 
+def stall_audits():
+    settings.JOB_TIMEOUT = 1
+    machine.verify_opening = lambda event: signal.pause()
+
+
 def test_an_audit_that_runs_out_of_time_is_no_verdict(journal, redis_url, tmp_path):
-    prelude = """
-runner.settings.JOB_TIMEOUT = 1
-from oddstree.engine import machine
-machine.verify_opening = lambda event: signal.pause()
-"""
-    with jobs_process(redis_url, opened(journal).market, tmp_path, prelude=prelude):
+    with jobs_process(redis_url, opened(journal).market, tmp_path, prelude=stall_audits):
         (job,) = wait_until(journal.jobs.recent)
         assert "stopped after 1 s" in ended(journal, job).error
     assert journal.status().last_audit is None

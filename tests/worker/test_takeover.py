@@ -15,11 +15,7 @@ def test_workers_take_over_from_a_paused_a_stopped_and_a_killed_leader(
     journal, redis_url, tmp_path
 ):
     trader, log = Trader(opened(journal)), tmp_path / "first.log"
-    with (
-        log.open("w") as stderr,
-        worker_process(redis_url, journal.market, stderr=stderr) as first,
-        running(trader.run),
-    ):
+    with worker_process(redis_url, journal.market, log=log) as first, running(trader.run):
         trader.gets_more_receipts()
         with worker_process(redis_url, journal.market) as second:
             first.send_signal(signal.SIGSTOP)
