@@ -6,6 +6,8 @@ LOWEST := $(CURDIR)/.tools/lowest
 # Many tests wait for other processes, so three keep two cores busy.
 JOBS ?= 3
 export PATH := $(CURDIR)/.tools/bin:$(PATH)
+# Or each process that the tests start compiles its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help run test test-lowest lint bench faults kernels
 
@@ -40,8 +42,9 @@ bench: kernels ## Run the benchmarks
 	@$(SETUP) redis
 	$(BIN)/python -m benchmarks $(ARGS)
 
-faults: kernels ## Strike a loaded market with 1,000 faults (needs Linux and a C compiler)
+faults: kernels ## Run the long tests, then 1,000 faults (needs Linux and a C compiler)
 	@$(SETUP) redis
+	$(BIN)/pytest -m long
 	$(BIN)/python -m tests.faults $(ARGS)
 
 # Compiled once here, or every parallel process would compile them at the same time.

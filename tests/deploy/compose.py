@@ -120,7 +120,7 @@ class Deployment(ExitStack):
         declared = self.services[name].get("environment", {})
         variables = {key: self.localized(name, value) for key, value in declared.items() if value}
         home = self.localized(name, "/data" if name == "redis" else "/tmp")
-        env = environment(**variables, PATH=PATH, PYTHONDONTWRITEBYTECODE="")
+        env = environment(**variables, PATH=PATH)
         return [self.localized(name, word) for word in command], {"cwd": home, "env": env}
 
     def _await(self, name, *, healthy):

@@ -19,7 +19,10 @@ from tests.waiting import wait_until
 
 @pytest.mark.parametrize(
     ("file", "edits"),
-    [pytest.param(SHARED / "networks/alarm.bif", 10_000, marks=needs_shared), ("launch", 600)],
+    [
+        pytest.param(SHARED / "networks/alarm.bif", 10_000, marks=[needs_shared, pytest.mark.long]),
+        ("launch", 600),
+    ],
     ids=["alarm", "example"],
 )
 def test_each_simulated_trade_has_one_outcome_though_the_worker_is_killed(tmp_path, file, edits):
