@@ -80,12 +80,12 @@ class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
 
 @cache
 def _stamp(root: Path, module: str) -> bytes:
-    """A hash of a module's source, and of all under `root` that it imports, directly or not."""
-    digests, pending = {}, [module]
+    """A hash of a module, and of all in its own package that it imports, directly or not."""
+    digests, pending, package = {}, [module], module.partition(".")[0]
     while pending:
         if (name := pending.pop()) not in digests:
             digests[name], imports = _read(root, name)
-            pending += imports
+            pending += (each for each in imports if each.partition(".")[0] == package)
     return hashlib.sha256(b"".join(digests.values())).digest()
 
 

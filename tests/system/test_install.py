@@ -85,4 +85,5 @@ def test_an_installed_package_runs_the_example(repository, tmp_path, way):
         requirement = f"git+{repository.as_uri()}"
     with Up(tmp_path, program=install(requirement, repository, tmp_path)) as up:
         assert f"{tmp_path}/venv/bin/oddstree edit" in up.output()
+        assert "Compiling" not in up.output()  # The checkout's kernels serve the same source.
         assert "moved from" in up.pasted()
