@@ -2,6 +2,7 @@
 
 BIN := .venv/bin
 SETUP := sh scripts/setup.sh
+KERNELS := $(BIN)/python -m oddstree.cli.kernels
 LOWEST := $(CURDIR)/.tools/lowest
 # Many tests wait for other processes, so three keep two cores busy.
 JOBS ?= 3
@@ -18,8 +19,9 @@ run: ## Start the example market (ARGS="--demo" adds simulated traders)
 	@$(SETUP) product redis
 	@exec $(BIN)/oddstree up $(ARGS)
 
-test: kernels ## Run the tests (ARGS go to pytest, JOBS sets the processes)
-	@$(SETUP) redis browser clients deploy
+test: ## Run the tests (ARGS go to pytest, JOBS sets the processes)
+	@$(SETUP) tools
+	@$(KERNELS) & $(SETUP) redis browser clients deploy && wait $$!
 	$(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
 
 test-lowest: ## Run the tests on the lowest versions that pyproject.toml allows the product
@@ -50,4 +52,4 @@ faults: kernels ## Run the long tests, then 1,000 faults (needs Linux and a C co
 # Compiled once here, or every parallel process would compile them at the same time.
 kernels:
 	@$(SETUP) tools
-	@$(BIN)/python -m oddstree.cli.kernels
+	@$(KERNELS)

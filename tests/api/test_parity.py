@@ -9,6 +9,7 @@ from oddstree import Market, Rejected
 from oddstree.methods import Methods
 from tests import cases
 from tests.api.conftest import BETA, LAUNCH, edit
+from tests.stack import Stack
 
 LATER = "2999-01-01T00:00:00Z"
 TOUR = [
@@ -149,16 +150,23 @@ def test_a_restart_keeps_the_state_and_the_ids(stack):
     assert stack.markets[0].http.get("edits/9").json()["id"] == "9"
 
 
+@pytest.fixture
+def own_stack(redis_server, tmp_path):
+    """For a test of many markets, which the session's API would follow until the tests end."""
+    with Stack(redis_server.url, tmp_path) as stack:
+        yield stack
+
+
 @cases.needs_shared
-def test_the_reference_cases_pass_on_client_and_survive_a_restart(stack):
+def test_the_reference_cases_pass_on_client_and_survive_a_restart(own_stack):
     states = {}
     for parameter in cases.matching():
         (case,) = parameter.values
-        client = stack.open(case.market).operator
+        client = own_stack.open(case.market).operator
         try:
             cases.play(client, case.steps)
         except AssertionError as error:
             pytest.fail(f"{parameter.id}: {error}")
         states[client] = state(client)
-    stack.restart()
+    own_stack.restart()
     assert {client: state(client) for client in states} == states
