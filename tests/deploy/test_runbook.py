@@ -14,6 +14,7 @@ from tests.stack import PATIENCE
 from tests.waiting import wait_until
 
 
+@pytest.mark.long
 @pytest.mark.timeout(900)
 def test_an_operator_sets_up_mends_backs_up_and_restores_a_market(tmp_path):
     with Deployment(config(make_env(tmp_path))["services"], tmp_path) as deployment:
