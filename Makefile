@@ -21,7 +21,7 @@ run: ## Start the example market (ARGS="--demo" adds simulated traders)
 
 test: ## Run the tests (ARGS go to pytest, JOBS sets the processes)
 	@$(SETUP) tools
-	@$(KERNELS) & $(SETUP) redis browser clients deploy && wait $$!
+	@$(KERNELS) & $(SETUP) redis browser clients deploy; status=$$?; wait $$! && exit $$status
 	$(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
 
 test-lowest: ## Run the tests on the lowest versions that pyproject.toml allows the product

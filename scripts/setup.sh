@@ -198,7 +198,7 @@ need_typescript_generator() {
 for thing in "$@"; do
     case $thing in
         product) sync --no-dev ;;
-        tools) sync --no-compile-bytecode ;; # Most of their files are never imported.
+        tools) sync --no-compile-bytecode ;; # Python compiles the few files that are used.
         redis) need_redis ;;
         browser)
             need_browser

@@ -3,6 +3,7 @@
 The tests in `system/`, `deploy/` and `docs/` start the installed program from nothing instead.
 """
 
+import atexit
 import multiprocessing
 import os
 import threading
@@ -26,6 +27,7 @@ class Forked:
     def start(self):
         self._process = _FORKS.Process(target=_live, args=(*self._call, self.log, dict(os.environ)))
         self._process.start()
+        atexit.register(self._process.kill)  # Or multiprocessing would wait for it to end.
         self.pid = self._process.pid
 
     def is_alive(self):
@@ -60,7 +62,6 @@ def _live(prelude, function, arguments, log, environment):
         with log.open("ab") as file:
             os.dup2(file.fileno(), 1)
             os.dup2(file.fileno(), 2)
-    os.nice = int  # At their usual low priority, the jobs would hardly run on a busy machine.
     threading.Thread(target=_end_with_the_tests, daemon=True).start()
     if prelude:
         prelude()

@@ -36,7 +36,7 @@ class Cached(Compiled):
     """Kept on disk, and called by its symbol. numba would compile a copy into every caller.
 
     numba's cache watches only a kernel's own file, though the subroutines that it calls and the
-    constants that it reads are compiled into it. So it is told to watch the file's imports too.
+    constants that it reads are compiled into it. So it is told to watch our imports too.
     """
 
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:

@@ -145,7 +145,7 @@ def test_each_token_has_its_own_rate_limit_and_a_client_waits_it_out(market, str
     limited = wait_until(lambda: (answer := http.get("prices")).status_code == 429 and answer)
     assert (limited.json()["reason"], limited.headers["Retry-After"]) == ("rate_limited", "1")
     assert market.raw(api=strict_api).get("prices").status_code == 200
-    assert http.post("closures", json={"question": "rain"}).status_code == 200
+    assert http.post("closures?wait=60", json={"question": "rain"}).status_code == 200
     made = [http.post("tokens", json={"role": "auditor"}).json()["id"] for _ in range(3)]
     assert [http.delete(f"tokens/{id}").status_code for id in made] == [204] * 3
     assert market.connect(token, api=strict_api).edit(**edit("amy", 0.7)).seq == 4
@@ -154,12 +154,12 @@ def test_each_token_has_its_own_rate_limit_and_a_client_waits_it_out(market, str
 def test_a_large_body_counts_against_the_rate_of_its_user_alone(market, strict_api):
     http = market.raw(market.token("frontend"), api=strict_api)
     padded = json.dumps(edit("amy", 0.7)).encode() + b" " * 2**22
-    assert http.post("edits", content=padded).status_code == 200
+    assert http.post("edits?wait=60", content=padded).status_code == 200
     assert http.get("users/amy/position").json()["reason"] == "rate_limited"
     assert http.get("prices?on_behalf_of=amy").json()["reason"] == "rate_limited"
     assert http.get("users/bob/position").status_code == 200
     own = market.raw(market.token("trader", "bob"), api=strict_api)
-    assert own.post("edits", content=padded.replace(b"amy", b"bob")).status_code == 200
+    assert own.post("edits?wait=60", content=padded.replace(b"amy", b"bob")).status_code == 200
     assert own.get("prices").json()["reason"] == "rate_limited"
 
 

@@ -32,6 +32,7 @@ def _run(lease, words):
     for name in [name for name in os.environ if name.startswith("ODDSTREE_")]:
         del os.environ[name]
     os.environ["ODDSTREE_OPERATOR_TOKEN"] = OPERATOR_TOKEN
+    os.nice = int  # At their usual low priority, the jobs would hardly run on a busy machine.
     settings.LEASE_RENEWAL *= lease / journal_settings.LEASE
     journal_settings.LEASE = lease
     sys.argv = ["oddstree", *words]

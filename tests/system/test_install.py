@@ -1,5 +1,6 @@
 """The package as others get it: installed without the development tools, far from the checkout."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from oddstree.engine.machine import warm_up
 from tests.system.up import Up, environment
 
 ROOT = Path(__file__).parents[2]
@@ -66,14 +68,13 @@ def install(requirement, repository, home):
 
 
 def borrow_compiled_kernels(installed):
-    """Saves compiling the same source again. numba trusts its cache by the source's time."""
+    """Saves compiling the same source again."""
+    warm_up()
     engine = ROOT / "engine"
     for cached in engine.rglob("__pycache__/*.nb[ic]"):
         copy = installed / cached.relative_to(engine)
         copy.parent.mkdir(exist_ok=True)
         shutil.copy(cached, copy)
-    for source in installed.rglob("*.py"):
-        shutil.copystat(engine / source.relative_to(installed), source)
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
@@ -85,5 +86,6 @@ def test_an_installed_package_runs_the_example(repository, tmp_path, way):
         requirement = f"git+{repository.as_uri()}"
     with Up(tmp_path, program=install(requirement, repository, tmp_path)) as up:
         assert f"{tmp_path}/venv/bin/oddstree edit" in up.output()
-        assert "Compiling" not in up.output()  # The checkout's kernels serve the same source.
+        if "NUMBA_CACHE_DIR" not in os.environ:  # There, each path has a cache of its own.
+            assert "Compiling" not in up.output()
         assert "moved from" in up.pasted()

@@ -21,9 +21,10 @@ from tests.waiting import wait_until
     ("file", "edits"),
     [
         pytest.param(SHARED / "networks/alarm.bif", 10_000, marks=[needs_shared, pytest.mark.long]),
+        pytest.param(SHARED / "networks/alarm.bif", 600, marks=needs_shared),
         ("launch", 600),
     ],
-    ids=["alarm", "example"],
+    ids=["alarm-long", "alarm", "example"],
 )
 def test_each_simulated_trade_has_one_outcome_though_the_worker_is_killed(tmp_path, file, edits):
     load = ["--users", "100", "--connections", "8", "--edits", str(edits), "--seed", "1"]

@@ -1,5 +1,6 @@
 """Real workers, and a trader who keeps them busy."""
 
+import os
 import subprocess
 from contextlib import contextmanager
 from functools import partial
@@ -30,8 +31,13 @@ def worker_process(url, *markets, replicas=0, log=None):
 
 
 def jobs_process(url, market, exports, jobs_url=None, prelude=None, **options):
-    run = partial(run_jobs, url, [market], exports=exports, jobs_url=jobs_url, **options)
-    return Forked(run, prelude=prelude)
+    options |= {"exports": exports, "jobs_url": jobs_url}
+    return Forked(_run_jobs, url, market, options, prelude=prelude)
+
+
+def _run_jobs(url, market, options):
+    os.nice = int  # At their usual low priority, the jobs would hardly run on a busy machine.
+    run_jobs(url, [market], **options)
 
 
 def ended(journal, job):

@@ -133,14 +133,17 @@ def test_a_full_audit_is_due_daily(journal):
 
 
 def stall_audits():
-    settings.JOB_TIMEOUT = 1
-    machine.verify_opening = lambda event: signal.pause()
+    def stall(event):
+        signal.alarm(min(signal.alarm(0), 1))  # If RQ has set an alarm, it is due now.
+        signal.pause()
+
+    settings.JOB_TIMEOUT, machine.verify_opening = 600, stall
 
 
 def test_an_audit_that_runs_out_of_time_is_no_verdict(journal, redis_url, tmp_path):
     with jobs_process(redis_url, opened(journal).market, tmp_path, prelude=stall_audits):
         (job,) = wait_until(journal.jobs.recent)
-        assert "stopped after 1 s" in ended(journal, job).error
+        assert "stopped after 600 s" in ended(journal, job).error
     assert journal.status().last_audit is None
 
 

@@ -30,6 +30,14 @@ def logged(journal):
     return [sealed.event() for sealed in journal.log.read()][1:]
 
 
+@pytest.fixture
+def loads(monkeypatch, caplog):
+    """Counts the loads of the state. The lease is long, since one that lapsed would add a load."""
+    monkeypatch.setattr(journal_settings, "LEASE", 600)
+    caplog.set_level("INFO")
+    return lambda: caplog.messages.count("loaded")
+
+
 def test_worker_waits_for_the_opening_then_publishes_prices_and_figures(journal, redis_url):
     with Redis.from_url(redis_url) as client, client.pubsub() as channel, worker_thread(journal):
         channel.subscribe(journal.store.keys.prices_channel)
@@ -70,18 +78,17 @@ def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
     assert receipt.before == pytest.approx(0.5)
 
 
-def test_edits_that_cannot_be_sealed_are_refused_after_one_new_load(journal, monkeypatch, caplog):
+def test_edits_that_cannot_be_sealed_are_refused_after_one_new_load(journal, monkeypatch, loads):
     def faulty(event, prev):
         return 1 / 0 if event.receipt and "poison" in event.receipt.id else seal_event(event, prev)
 
-    caplog.set_level("INFO")
     monkeypatch.setattr(deciding, "seal_event", faulty)
     monkeypatch.setattr(settings, "RETRY_AFTER_FAULT", 0)
     submit(opened(journal), join("ann"), edit("poison", 0.9), edit("more poison"), edit("next"))
     with worker_thread(journal):
         receipt = outcome(journal, edit("next")).event().receipt
     assert reasons(logged(journal)) == [None, "invalid", "invalid", None]
-    assert (receipt.before, caplog.messages.count("loaded")) == (pytest.approx(0.5), 2)
+    assert (receipt.before, loads()) == (pytest.approx(0.5), 2)
 
 
 def test_the_lease_is_renewed_during_a_slow_command(journal, monkeypatch):
@@ -141,9 +148,8 @@ def test_a_stuck_leader_lets_a_standby_take_over(journal, monkeypatch):
     assert reasons(logged(journal)) == [None]
 
 
-@pytest.mark.parametrize(("lose", "loads"), [("request", 2), ("reply", 1)])
-def test_a_commit_of_unknown_fate_is_applied_exactly_once(tmp_path_factory, caplog, lose, loads):
-    caplog.set_level("INFO")
+@pytest.mark.parametrize(("lose", "count"), [("request", 2), ("reply", 1)])
+def test_a_commit_of_unknown_fate_is_applied_exactly_once(tmp_path_factory, loads, lose, count):
     folder = tmp_path_factory.mktemp("link")
     with (
         RedisServer(folder) as server,
@@ -158,14 +164,13 @@ def test_a_commit_of_unknown_fate_is_applied_exactly_once(tmp_path_factory, capl
             assert outcome(journal, edit(2)).event().receipt.before == pytest.approx(0.8)
         assert reasons(logged(journal)) == [None] * 3
     assert cut.done.is_set()
-    assert caplog.messages.count("loaded") == loads
+    assert loads() == count
 
 
 @pytest.mark.parametrize("lose", ["request", "reply"])
 def test_what_was_decided_past_a_failed_commit_is_decided_again(
-    tmp_path_factory, monkeypatch, caplog, lose
+    tmp_path_factory, monkeypatch, loads, lose
 ):
-    caplog.set_level("INFO")
     monkeypatch.setattr(journal_settings, "BATCH_COMMANDS", 4)
     monkeypatch.setattr(settings, "OVERLAP_COMMANDS", 1)
     folder, commands = tmp_path_factory.mktemp("link"), [join("ann"), *edits(20)]
@@ -180,7 +185,7 @@ def test_what_was_decided_past_a_failed_commit_is_decided_again(
             outcome(journal, edit("last"))
         assert [event.command for event in logged(journal)] == [*commands, edit("last")]
         assert audit_market(journal).ok
-    assert caplog.messages.count("loaded") == 2
+    assert loads() == 2
 
 
 def test_no_snapshot_passes_the_log_while_commits_overlap(journal, monkeypatch):
