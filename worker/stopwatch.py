@@ -4,8 +4,8 @@ from time import perf_counter, thread_time
 
 from oddstree.journal.settings import NOTED_TIME
 
-_UNREAD = NOTED_TIME / 4
-"""Reading that clock takes a system call, so quick commands share a reading for this long."""
+_UNREAD = NOTED_TIME
+"""Quick commands share a reading for this long. On a virtual machine, one can cost a whole edit."""
 
 
 class Stopwatch:
