@@ -35,7 +35,7 @@ from oddstree.engine.trees.semirings import EXCLUDED
 UNUSUAL, NEEDS_CASH, NEEDS_HEADROOM, OVER_LIMIT, ACCEPTED = range(5)
 """The verdicts. Two ask for another try: with the exact minimum, which the asset tree could not
 give, or with prices that have been normalized."""
-FIRST_BET, BOOK_FULL, FOLLOWED = 8, 16, 32
+FIRST_BET, FOLLOWED = 8, 16
 """These add to `ACCEPTED`. With `FOLLOWED`, the asset tree has taken the change too."""
 MOST_CELLS = 2**8
 """The combinations of outcomes that an ordinary claim's questions may have."""
@@ -56,7 +56,7 @@ _INTS, _ROWS = int64[::1], int64[:, ::1]
 SIGNATURE = (
     *(Tuple([_ROWS, _ROWS, _ROWS, float64[::1]]), int64, float64, float64),
     *(Tuple([_ROWS, _ROWS, _ROWS, _INTS]), int64, boolean, _INTS, boolean),
-    *(_INTS, int64, _INTS, Tuple([float64, int64, int64])),
+    *(_INTS, int64, Tuple([float64, int64, int64])),
     *(Tuple([_INTS, _INTS, _INTS, int64]), Tuple([float64] * 5)),
     *(boolean, Tuple([boolean, int64, int64])),
 )
@@ -69,12 +69,12 @@ def trade_claim(
     # The user's asset tree, whose focus is `UNCOVERED` if there is none, and whether the claim's
     # table lies apart from it. Their least assets on each side are put in `cash`, unless known.
     assets: Arrays, own_focus: int, is_apart: bool, cash: Ints, knows_cash: bool,
-    account: Ints, place: int, book: Ints, bounds: Bounds,
+    account: Ints, place: int, bounds: Bounds,
     claim: Claim, order: Order,
     # An audit has the gains that the log shows, and any others are no use to it.
     applying: bool, logged: tuple[bool, int, int],
 ) -> Outcome:  # fmt: skip
-    """The ledger and the prices change only if it accepts and is `applying`."""
+    """The account and the trees change only if it accepts and is `applying`."""
     scope, joint_labels, labels, room = claim
     to, fraction, seen, tolerance, max_stake = order
     liquidity, widest, most_cells = bounds
@@ -134,12 +134,9 @@ def trade_claim(
     if verdict == ACCEPTED and applying and span / liquidity > headroom:
         verdict = NEEDS_HEADROOM
     if verdict == ACCEPTED and applying:
-        # The assets (equation 11), the book, the prices (equation 6), and the asset tree.
+        # The assets (equation 11), the prices (equation 6), and the asset tree.
         verdict |= FIRST_BET if is_empty(account, place) else 0
         add_payoff(account, place, change, room)
-        for cell in range(len(change)):
-            book[cell] += change[cell]
-            verdict |= BOOK_FULL if abs(book[cell]) >= SAFE else 0
         joint = as_array(scratch(account, MOST_CELLS), len(joint_labels))
         factor = as_array(scratch(masses, MOST_CELLS), len(joint_labels))
         _spread(gain_if - least, gain_if_not - least, -least, joint_labels, joint)

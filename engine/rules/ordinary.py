@@ -27,7 +27,6 @@ from oddstree.engine.messages.ordinary_events import (
 from oddstree.engine.messages.results import edit_receipt
 from oddstree.engine.pricing.edit_kernel import (
     ACCEPTED,
-    BOOK_FULL,
     FIRST_BET,
     FOLLOWED,
     NEEDS_CASH,
@@ -206,8 +205,6 @@ def _trade(
     while True:  # Finding the cash below may replace any of these arrays.
         if tree.log:
             return None
-        unbooked = component.unbooked.get(scope)
-        book = np.zeros(claim.cells, np.int64) if unbooked is None else unbooked
         own, own_arrays, own_focus, is_apart = None, _NO_TREE, UNCOVERED, False
         if account in assets.cached:
             own, is_apart = assets.kept_tree(account, scope)
@@ -219,7 +216,7 @@ def _trade(
         ) = trade_claim()(
             tree.arrays, tree.focus, tree.headroom, tree.log_scale,
             own_arrays, own_focus, is_apart, assets.by_side, knows_cash,
-            account.array, place, book, network.bounds, claim.arrays, order, applying, logged,
+            account.array, place, network.bounds, claim.arrays, order, applying, logged,
         )  # fmt: skip
         if own:
             own.focus = own_focus
@@ -238,18 +235,15 @@ def _trade(
 
     stake = -min(gains)
     if applying:
-        component.edits += 1
+        change = claim.table((gain_if - least, gain_if_not - least, -least))
+        component.book(scope, change)
         account.changes += 1
-        if unbooked is None:
-            component.book_later(scope, book)
         if verdict & FIRST_BET:
             state.hold(user, scope)
-        if verdict & BOOK_FULL:
-            component.sum_up()
         if verdict & FOLLOWED:
             assets.follow_in_shares(account, scope)
         elif account in assets.cached:
-            assets.follow(account, scope, tuple([units - least for units in claim.table(gains)]))
+            assets.follow(account, scope, change)
         state.seq = seq = state.seq + 1
         state.time = time
         state.note_trade(seq, scope, stake)

@@ -6,7 +6,7 @@ import numpy as np
 
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.zeros import Zeros
-from oddstree.engine.trees.jit import Floats, Ints
+from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.shape import Hopeless, Shape, pack
 from oddstree.engine.trees.tables import Order, Scope, Table
 from oddstree.engine.trees.tree import MinTree, PriceTree
@@ -15,7 +15,6 @@ from oddstree.engine.trees.triangulation import Triangulation
 if TYPE_CHECKING:
     from oddstree.engine.state.network import Network
 
-_MOST_UNBOOKED = 4_096
 _EDITS_BETWEEN_REBUILDS = 100_000
 _WEAR_IN_LOGS = 100
 """A large log has a larger rounding error than a plain float, so such trees are rebuilt sooner."""
@@ -25,16 +24,14 @@ class Component:
     """Questions that depend on each other. Its tree is a cache, built when first read."""
 
     __slots__ = (
-        "_factors", "_possible", "_prices", "_shape", "_tree", "_worn_after", "_zeros",
-        "cells", "edits", "network", "order", "surprise", "unbooked",
+        "_possible", "_prices", "_shape", "_tree", "_worn_after", "_zeros",
+        "cells", "edits", "factors", "network", "order", "surprise",
     )  # fmt: skip
 
     def __init__(self, network: "Network", order: Order, factors: Factors) -> None:
         self.network = network
         self.order = order
-        self._factors = factors
-        self.unbooked: dict[Scope, Ints] = {}
-        """What compiled edits have added to the book since `factors` was last read."""
+        self.factors = factors
         self.edits = 0
         """Counts changes of price, so that what was computed from the tree can be reused."""
         self._forget()
@@ -49,24 +46,6 @@ class Component:
         self._possible: dict[int, int] | None = None
         self._worn_after = 0
         self._prices: tuple[int, dict[int, list[float]]] = (-1, {})
-
-    @property
-    def factors(self) -> Factors:
-        if self.unbooked:
-            self.sum_up()
-        return self._factors
-
-    def book_later(self, scope: Scope, change: Ints) -> None:
-        """Takes the first unbooked change of a scope. Further edits add to it in place."""
-        if len(self.unbooked) >= _MOST_UNBOOKED:
-            self.sum_up()
-        self.unbooked[scope] = change
-
-    def sum_up(self) -> None:
-        """Moves what is unbooked into the book, where a sum may pass 64 bits."""
-        for scope, change in self.unbooked.items():
-            self._factors.add_to_book(scope, tuple(change.tolist()))
-        self.unbooked.clear()
 
     @property
     def shape(self) -> Shape:
@@ -136,10 +115,14 @@ class Component:
             self._prices = self.edits, self.tree.prices(self.network.sizes)
         return self._prices[1]
 
+    def book(self, scope: Scope, change: Table) -> None:
+        """The one way into the book. The caller moves the tree's prices by the same table."""
+        self.factors.add_to_book(scope, change)
+        self.edits += 1
+
     def trade(self, scope: Scope, change: Table) -> None:
         """Adds a table to the book, and moves the prices by just that."""
-        self._factors.add_to_book(scope, change)
-        self.edits += 1
+        self.book(scope, change)
         if (tree := self._tree) is not None:
             members, maps, _ = self.network.layouts.of(scope)
             tree.shift(members, change, self.network.liquidity, maps)

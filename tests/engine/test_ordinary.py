@@ -4,7 +4,7 @@ import random
 import subprocess
 import sys
 import tracemalloc
-from itertools import combinations, groupby
+from itertools import groupby
 
 import numba
 import pytest
@@ -218,20 +218,6 @@ def test_an_edit_that_builds_the_first_asset_tree_is_in_the_book():
     state = machine.copy_state(state)
     assert machine.perform(state, Edit(user="u", target={"a": "x"}, to=0.2), 0).receipt
     assert state.assets.last_asked is not None
-    machine.verify_books(state)
-
-
-def test_edits_of_ever_new_claims_leave_little_unbooked(monkeypatch):
-    monkeypatch.setattr(components, "_MOST_UNBOOKED", 10)
-    state = opened("u", liquidity=1, starting_points=1000)
-    unbooked = state.network.component_of[0].unbooked
-    targets = [{"c": "no", "d": list(pair)} for pair in combinations("0123456789", 2)]
-    for target in targets:
-        assert machine.perform(state, Edit(user="u", target=target, to=0.9, seen=0.0), 0).rejected
-    assert not unbooked
-    for target in targets:
-        assert machine.perform(state, Edit(user="u", target=target, to=0.2), 0).receipt
-    assert 0 < len(unbooked) <= 10
     machine.verify_books(state)
 
 

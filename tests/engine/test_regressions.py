@@ -1,5 +1,11 @@
 """Short sequences of commands that random sessions rarely find. Each is played beside the twin."""
 
+from pathlib import Path
+
+import pytest
+
+import oddstree
+from oddstree import Market
 from tests.engine.checks import YES_NO, many_sided, playoff, yes
 from tests.engine.twin_sessions import Script
 
@@ -50,3 +56,17 @@ def test_what_a_sale_paid_is_final_once_its_question_is_settled():
         assert [profit.final for profit in script.market.profits("amy")] == [True]
         assert [profit.final for profit in script.market.profits("joe")] == [False]
         script.do("audit")
+
+
+def test_an_edit_reaches_the_book_though_nothing_is_read_after_it():
+    market = Market.from_file(Path(oddstree.__file__).parent / "examples" / "launch.toml")
+    market.add_question("rain")
+    market.join("amy")
+    market.join("joe")
+    market.forecast("amy", yes("beta"), 0.7)
+    market.edit("joe", yes("rain"), 0.6)
+    market.edit("amy", yes("rain"), 0.9)
+    profits = sum(standing.profit for standing in market.leaderboard())
+    assert profits + market.house().profit == pytest.approx(0, abs=1e-6)
+    market.link(["rain", "beta"])  # This builds the tree anew, from the book.
+    assert market.probability(yes("rain")) == pytest.approx(0.9)
