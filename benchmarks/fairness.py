@@ -22,7 +22,7 @@ from benchmarks.harness import against, millis, report, timed
 from benchmarks.networks import Content
 from benchmarks.processes import Up, up, wait_until
 from oddstree import Client, Rejected
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 
 SECONDS = 20.0
 """How long each kind of load lasts."""
@@ -67,7 +67,7 @@ class Site:
 
 @contextmanager
 def _site(content: Content) -> Iterator[Site]:
-    with up(content, rate=limits.RATE, points=1000) as system:
+    with up(content, rate=api_limits.RATE, points=1000) as system:
         base = f"{system.url}/v1/markets/main/"
         with Client(system.url, system.token, timeout=600) as operator:
             signed = {"Authorization": f"Bearer {operator.create_token('frontend').token}"}
@@ -147,7 +147,7 @@ def _refused_bytes(site: Site) -> Iterator[list[object]]:
     """The rate is taken once the allowance that a quiet user has saved up is spent."""
     target = [{"nope": [f"{number:0250}" for number in range(1_000)]}]
     body = _encoded({"user": _GREEDY, "target": target, "to": 0.6})
-    saved_up = site.operator.status().log_bytes + limits.LOG_BYTES_A_MINUTE - len(body)
+    saved_up = site.operator.status().log_bytes + api_limits.LOG_BYTES_A_MINUTE - len(body)
     with site.flooded(repeat(("edits", body))):
         wait_until(lambda: site.operator.status().log_bytes > saved_up)
         before = site.operator.status().log_bytes
@@ -200,7 +200,7 @@ def _loads(site: Site) -> Iterator[list[object]]:
     edit = {"user": _GREEDY, "target": site.first(clique[0])}
 
     def batches(targets: Iterable[float]) -> Iterator[Request]:
-        edits = [edit | {"to": to} for to, _ in zip(cycle(targets), range(limits.BATCH))]
+        edits = [edit | {"to": to} for to, _ in zip(cycle(targets), range(api_limits.BATCH))]
         return repeat(("commands?wait=0", _encoded({"commands": edits})))
 
     # Each process works out the tree's prices when first asked, whoever asks. That is no load.

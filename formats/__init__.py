@@ -15,7 +15,7 @@ from typing import Any
 
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.spec import MarketSpec
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.assembly import report_slips
 from oddstree.formats.claims import Scales
 from oddstree.formats.faults import Fault, in_file
@@ -91,9 +91,9 @@ def read_commands(
         if _starts_with(content, "{"):
             suffix = ".jsonl"
         found = _choose(_COMMAND_READERS, suffix)(content, warnings, scales)
-        commands = list(islice(found, limits.COMMANDS + 1))
-        if len(commands) > limits.COMMANDS:
-            cause = f"There are more than {limits.COMMANDS:,} commands. Split the file"
+        commands = list(islice(found, file_limits.COMMANDS + 1))
+        if len(commands) > file_limits.COMMANDS:
+            cause = f"There are more than {file_limits.COMMANDS:,} commands. Split the file"
             raise Fault(cause, commands[-1][0], "too_complex")
     warnings += _report_times(commands)
     return CommandFile(commands, warnings)

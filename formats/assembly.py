@@ -10,7 +10,7 @@ from oddstree.engine.messages.fields import time_slips
 from oddstree.engine.messages.spec import ConstraintSpec, MarketSpec, QuestionSpec
 from oddstree.engine.messages.spec.scales import is_dated, position
 from oddstree.engine.messages.wording import amount, name_slips
-from oddstree.formats import claims, limits
+from oddstree.formats import claims, file_limits
 from oddstree.formats.faults import Fault, at_line, listed, shown
 from oddstree.formats.sheets.times import report_utc
 
@@ -62,8 +62,8 @@ def report_slips(spec: MarketSpec) -> list[str]:
         teams = name_slips("team", [team for team in bracket.teams if team])
         slips += [f"In {shown(bracket.id)}: {slip}" for slip in teams]
     slips = list(dict.fromkeys(slips))
-    if (more := len(slips) - limits.SLIPS_SHOWN) > 0:
-        slips[limits.SLIPS_SHOWN :] = [f"And {more:,} more such warnings."]
+    if (more := len(slips) - file_limits.SLIPS_SHOWN) > 0:
+        slips[file_limits.SLIPS_SHOWN :] = [f"And {more:,} more such warnings."]
     now = datetime.now(UTC)
     if past := [question.id for question in questions if question.closes and question.closes < now]:
         slips.append(f"The closing time has passed in {listed(past)}, so no one can trade there.")

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import accumulate
 from typing import Any
 
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, shown, too_deep
 from oddstree.formats.text import line_at
 
@@ -16,7 +16,7 @@ _STRING_OR_COMMENT = re.compile(
     re.S,
 )
 _BRACKET = re.compile(r"[\[\]{}]")
-_LONG_DOTTED_KEY = re.compile(rf"\.(?:[\w \t-]*+\.){{{limits.NESTING}}}")
+_LONG_DOTTED_KEY = re.compile(rf"\.(?:[\w \t-]*+\.){{{file_limits.NESTING}}}")
 _TOML_PLACE = re.compile(r" \(at line (\d+), column (\d+)\)$")
 _LOOKALIKES = {
     **dict.fromkeys("\u2018\u2019\u201c\u201d\u201e", 'a curly quote. Type a straight " instead'),
@@ -96,11 +96,11 @@ def _not_in_json(text: str, position: int) -> str:
 
 def _check_nesting(text: str) -> None:
     """Both parsers recurse, and tomllib takes quadratic time over a dotted key."""
-    if text.count("[") + text.count("{") + text.count(".") <= limits.NESTING:
+    if text.count("[") + text.count("{") + text.count(".") <= file_limits.NESTING:
         return
     bare = _STRING_OR_COMMENT.sub("", text)
     depths = accumulate(1 if bracket in "[{" else -1 for bracket in _BRACKET.findall(bare))
-    if any(depth > limits.NESTING for depth in depths) or _LONG_DOTTED_KEY.search(bare):
+    if any(depth > file_limits.NESTING for depth in depths) or _LONG_DOTTED_KEY.search(bare):
         raise too_deep()
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from oddstree.engine.messages.errors import Reason, Rejected, near_match
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 
 _LONGEST_SHOWN = 80
 _MOST_LISTED = 5
@@ -66,7 +66,7 @@ def undeclared(role: str, name: str, known: Collection[str], line: int | None = 
 
 
 def too_deep(line: int | None = None) -> Fault:
-    return Fault(f"The nesting is deeper than {limits.NESTING} levels", line, "too_complex")
+    return Fault(f"The nesting is deeper than {file_limits.NESTING} levels", line, "too_complex")
 
 
 def influence_diagram(name: str, kind: str, line: int) -> Fault:

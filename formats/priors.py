@@ -5,7 +5,7 @@ import math
 from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import listed
 
 
@@ -20,7 +20,7 @@ class RowRepairs:
         self._mended: dict[str, dict[str, None]] = {}
 
     def mend(self, question: str, row: list[float]) -> list[float]:
-        if row and -limits.DUST <= min(row) < 0:
+        if row and -file_limits.DUST <= min(row) < 0:
             self._note(question, "Read rounding errors just below zero as 0")
             row = [max(0.0, number) for number in row]
         if not self.counts or not row or min(row) < 0 or sums_to_one(row):
@@ -40,7 +40,7 @@ class RowRepairs:
 
 
 def sums_to_one(row: list[float]) -> bool:
-    return abs(sum(row) - 1) <= market_limits.ROW_TOLERANCE + limits.ROUNDING
+    return abs(sum(row) - 1) <= market_limits.ROW_TOLERANCE + file_limits.ROUNDING
 
 
 def counts_hint(row: list[float]) -> str:
@@ -61,13 +61,13 @@ def _prepared(question: QuestionSpec, soften: bool) -> QuestionSpec:
         return question
     rows = question.prior
     if soften:
-        rows = [[price or limits.SOFTENED for price in row] for row in rows]
+        rows = [[price or file_limits.SOFTENED for price in row] for row in rows]
     return question.model_copy(update={"prior": [_normalized(row) for row in rows]})
 
 
 def _normalized(row: list[float]) -> list[float]:
     total = sum(row)
-    return row if abs(total - 1) <= limits.ROUNDING else [price / total for price in row]
+    return row if abs(total - 1) <= file_limits.ROUNDING else [price / total for price in row]
 
 
 def _report_sums(spec: MarketSpec) -> list[str]:
@@ -75,7 +75,7 @@ def _report_sums(spec: MarketSpec) -> list[str]:
         (question.id, error)
         for question in spec.questions
         for row in question.prior or ()
-        if (error := abs(sum(row) - 1)) > limits.ROUNDING
+        if (error := abs(sum(row) - 1)) > file_limits.ROUNDING
     ]
     if not errors:
         return []
@@ -94,7 +94,7 @@ def _report_zeros(spec: MarketSpec, soften: bool) -> list[str]:
         return []
     found = f"{counted(sum(zeros.values()), 'zero')} in {listed(names)}"
     if soften:
-        return [f"Lifted {found} to {limits.SOFTENED:g}, so that every outcome can be traded."]
+        return [f"Lifted {found} to {file_limits.SOFTENED:g}, so that every outcome can be traded."]
     return [
         f"Found {found}. A zero is a constraint that no one can trade; "
         "--soften lifts zeros when the market opens."

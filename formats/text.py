@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, shown
 
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -117,20 +117,22 @@ def line_at(text: str, position: int) -> int:
 def read_bytes(path: Path) -> bytes:
     """The file's content, unzipped if it is gzipped."""
     with path.open("rb") as file:
-        if path.stat().st_size > limits.FILE_BYTES:
+        if path.stat().st_size > file_limits.FILE_BYTES:
             raise too_large("")
         zipped = file.peek(2).startswith(b"\x1f\x8b")
         try:
-            data = (gzip.GzipFile(fileobj=file) if zipped else file).read(limits.FILE_BYTES + 1)
+            data = (gzip.GzipFile(fileobj=file) if zipped else file).read(
+                file_limits.FILE_BYTES + 1
+            )
         except (gzip.BadGzipFile, EOFError, zlib.error) as error:
             raise Fault(f"The gzip data is damaged: {error}") from None
-    if len(data) > limits.FILE_BYTES:
+    if len(data) > file_limits.FILE_BYTES:
         raise too_large(" when unzipped" if zipped else "")
     return data
 
 
 def too_large(when: str) -> Fault:
-    size = f"{limits.FILE_BYTES / 2**20:g} MiB"
+    size = f"{file_limits.FILE_BYTES / 2**20:g} MiB"
     return Fault(f"The file is larger than the limit of {size}{when}", reason="too_complex")
 
 

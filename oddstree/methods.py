@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Any, Literal, cast
 
 from oddstree.engine.messages import commands, queries
-from oddstree.engine.messages.commands.trading import DEFAULT_KELLY
+from oddstree.engine.messages.commands.trades import DEFAULT_KELLY
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import (
     CloseReceipt,

@@ -12,7 +12,7 @@ from starlette.types import Receive, Scope, Send
 from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.roles import OPERATING
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.messages import Options
 from oddstree.producer.contract.routes import (
     COMMAND_ROUTES,
@@ -23,12 +23,12 @@ from oddstree.producer.contract.routes import (
 )
 from oddstree.producer.fairness.allowances import Sender
 from oddstree.producer.handlers import (
-    admitting,
+    credentials,
     downloads,
-    looking_back,
-    operating,
-    reading,
-    trading,
+    history,
+    market_reads,
+    operations,
+    submissions,
 )
 from oddstree.producer.http.access import Caller, bearer
 from oddstree.producer.http.arguments import decode_body, read_body, read_path, read_query
@@ -38,11 +38,11 @@ from oddstree.producer.metrics import Metrics
 from oddstree.producer.serving.markets import Markets, Served
 
 _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
-    **{route.name: trading.send for route in COMMAND_ROUTES},
-    **{route.name: reading.query for route in QUERY_ROUTES},
+    **{route.name: submissions.send for route in COMMAND_ROUTES},
+    **{route.name: market_reads.query for route in QUERY_ROUTES},
     **{
         name: function
-        for module in (admitting, downloads, looking_back, operating, reading, trading)
+        for module in (credentials, downloads, history, market_reads, operations, submissions)
         for name, function in inspect.getmembers(module, inspect.iscoroutinefunction)
         if name in ROUTES
     },
@@ -106,13 +106,13 @@ class _Reception:
             arguments = caller.acting(route, path | query | await self._body())
         except Exception:
             culprit = self._sender(named) if caller.role == "frontend" else self._token
-            requests.charge(culprit, 1 + self._size // limits.BYTES_A_REQUEST)
+            requests.charge(culprit, 1 + self._size // api_limits.BYTES_A_REQUEST)
             raise
         sender = self._sender(named or _sole_user(arguments))
         call = Call(route, request, self._market, caller, sender, wait, self._size)
         requester = call.requester
         requests.require(requester, 1)
-        requests.charge(requester, 1 + self._size // limits.BYTES_A_REQUEST)
+        requests.charge(requester, 1 + self._size // api_limits.BYTES_A_REQUEST)
         return call, await call.parse(lambda: route.arguments.parse(arguments))
 
     def _sender(self, user: str | None) -> Sender:
@@ -146,7 +146,7 @@ def _sole_user(arguments: dict[str, Any]) -> str | None:
     """The one user whom a request or its whole batch names. Nothing is validated yet."""
     user, batch = arguments.get("user"), arguments.get("commands")
     if isinstance(batch, list) and batch:
-        parts = batch[: limits.BATCH]
+        parts = batch[: api_limits.BATCH]
         users = [part.get("user") if isinstance(part, dict) else None for part in parts]
         user = users[0]
         if isinstance(user, str) and users.count(user) < len(users):

@@ -13,7 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from oddstree.journal.errors import JournalError
 from oddstree.journal.records.metrics import WorkerMetrics
 from oddstree.producer.contract.messages import Status
-from oddstree.producer.handlers.operating import read_status
+from oddstree.producer.handlers.operations import read_status
 from oddstree.producer.serving.markets import Served
 
 _GAUGES: dict[str, tuple[str, Callable[[Status], float | None]]] = {

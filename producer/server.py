@@ -12,7 +12,7 @@ import uvicorn
 
 from oddstree.journal import Journal
 from oddstree.producer.app import create_app
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.http.protocol import BoundedProtocol
 from oddstree.producer.serving.markets import Markets
 from oddstree.producer.settings import ApiSettings
@@ -44,8 +44,8 @@ def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
         proxy_headers=False,
         http=BoundedProtocol,
         ws="none",
-        timeout_keep_alive=limits.KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=int(limits.DRAIN_SECONDS) + 2,
+        timeout_keep_alive=api_limits.KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=int(api_limits.DRAIN_SECONDS) + 2,
     )
     sys.setswitchinterval(_SWITCH_SECONDS)
     gc.freeze()  # Full collections need not walk the libraries.

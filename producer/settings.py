@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,6 @@ class ApiSettings:
     host: str = "127.0.0.1"
     port: int = 8000
     max_depth: int = 50_000
-    rate: float = limits.RATE
+    rate: float = api_limits.RATE
     cors_origins: Sequence[str] = ()
     archive: str | None = field(default=None, repr=False)

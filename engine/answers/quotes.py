@@ -8,12 +8,12 @@ from oddstree.engine.answers.prices import odds_of
 from oddstree.engine.messages.commands import Forecast
 from oddstree.engine.messages.queries import QuoteQuery, QuoteSaleQuery
 from oddstree.engine.messages.results import EditRoute, Quote, SaleQuote, Stance
-from oddstree.engine.pricing import limits, sales, terms
+from oddstree.engine.pricing import price_limits, sales, terms
 from oddstree.engine.pricing.projection import Projection
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
-from oddstree.engine.rules import forecasting, trading
+from oddstree.engine.rules import edits, forecasting
 from oddstree.engine.rules.turn import Turn
 from oddstree.engine.state.layouts import negated, summed
 from oddstree.engine.trees.tables import UNITS
@@ -38,18 +38,18 @@ def quote(state: State, query: QuoteQuery, now: int) -> Quote:
 
     route: EditRoute = "exact"
     if not is_linked:
-        route = trading.choose_route(turn, account, wager, approximate=not belief)[0]
+        route = edits.choose_route(turn, account, wager, approximate=not belief)[0]
     if route == "approximate":
         projection = Projection(wager, now)
-        found = limits.projected_limits(state, account, wager, odds, projection)
+        found = price_limits.projected_limits(state, account, wager, odds, projection)
         deal = to and terms.projected(wager, odds, to, projection)
     else:
-        found = limits.exact_limits(state, account, wager, odds)
+        found = price_limits.exact_limits(state, account, wager, odds)
         deal = to and terms.exact(wager, odds, to)
     if belief:
         deal = forecasting.sized(turn, account, wager, odds, belief, query.kelly, query.max_stake)
 
-    figures = limits.shown_limits(wager, found)
+    figures = price_limits.shown_limits(wager, found)
     figures |= _stance(wager, odds, state.assets.expected_by_side(account, wager))
     if deal:
         terms.require_room(state.network, account, deal.payoffs, deal.span)

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from oddstree.engine.messages import limits, results
 from oddstree.engine.messages.commands import Previewable
-from oddstree.engine.messages.commands.trading import DEFAULT_KELLY, check_shape, check_to
+from oddstree.engine.messages.commands.trades import DEFAULT_KELLY, check_shape, check_to
 from oddstree.engine.messages.fields import (
     Claim,
     Distribution,

@@ -4,12 +4,12 @@
 from oddstree.engine.rules import (  # noqa: F401
     accounts,
     corrections,
+    edits,
     endings,
     forecasting,
-    growth,
     logic,
+    new_questions,
     opening,
     selling,
     settling,
-    trading,
 )

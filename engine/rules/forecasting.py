@@ -14,7 +14,7 @@ from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.terms import Terms
 from oddstree.engine.pricing.wagers import Wager
-from oddstree.engine.rules import planning, trading
+from oddstree.engine.rules import edits, planning
 from oddstree.engine.rules.turn import (
     Accepted,
     Turn,
@@ -45,7 +45,7 @@ def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     wager = state.wagers.get(forecast.target, forecast.given)
     belief = wager.read(forecast.belief)
     wager.require_open(turn.time)
-    odds, is_linked = trading.price(turn, account, wager)
+    odds, is_linked = edits.price(turn, account, wager)
     terms.require_possible(wager, odds, belief, "belief")
     wager.require_fit()
     require_room(state, forecast, wager, turn.time)
@@ -82,7 +82,7 @@ def forecast(state: State, forecasted: Forecasted, event: Event) -> Users:
     assert isinstance(said, Forecast)
     wager = state.wagers.get(said.target, said.given)
     note_belief(state, said, wager, forecasted, event.time, state.commands_sent + 1)
-    return trading.trade(state, forecasted, event)
+    return edits.trade(state, forecasted, event)
 
 
 def note_belief(
@@ -156,7 +156,7 @@ def decide_renew(turn: Turn, renewal: Renew) -> Accepted:
     if renewal.request is None and not _renewals_left(turn.state, standing):
         raise Rejected("invalid", f"The forecast on {wager} rests until someone sends a command.")
     turn.charge(account, rules.work_per_renewal)
-    odds, is_linked = trading.price(turn, account, wager, rules.renewal_cells)
+    odds, is_linked = edits.price(turn, account, wager, rules.renewal_cells)
     terms_of_it = standing.kelly, standing.max_stake, standing.staked
     deal = sized(turn, account, wager, odds, wager.read(standing.belief), *terms_of_it)
     move = max([abs(new - old) for new, old in zip(deal.after, odds.prices, strict=True)])
@@ -178,7 +178,7 @@ def apply_renewal(state: State, renewed: Renewed, event: Event) -> Users:
     state.renewal_events += 1
     if renewal.request is not None:
         state.renewals = renewal.request, _renewed_for(state, renewal.request) + 1
-    return trading.trade(state, renewed, event)
+    return edits.trade(state, renewed, event)
 
 
 @decides(RenewForecasts)
@@ -255,7 +255,7 @@ def _accept(
     account, needs_link = turn.state.accounts[user], bool(deal.payoffs) and not linked
     order = planning.auto_link(turn, account, wager.named) if needs_link else None
     terms.require_room(wager.network, account, deal.payoffs, deal.span)
-    return trading.accept(kind, user, wager, odds, deal, "link" if needs_link else "exact", order)
+    return edits.accept(kind, user, wager, odds, deal, "link" if needs_link else "exact", order)
 
 
 def require_future(forecast: Forecast, time: int) -> None:

@@ -38,7 +38,7 @@ from oddstree.engine.pricing.edit_kernel import (
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import SmallClaim
-from oddstree.engine.rules import forecasting, trading
+from oddstree.engine.rules import edits, forecasting
 from oddstree.engine.rules.turn import Turn, apply, take
 from oddstree.engine.state.account_array import SAFE
 from oddstree.engine.trees.routes import UNCOVERED
@@ -229,7 +229,7 @@ def _trade(
             tree.measure((max(gains) - min(gains)) / network.liquidity)
         elif verdict == OVER_LIMIT:
             odds, cash = Odds.of_claim(price, opposite), assets.by_side.tolist()
-            return trading.over_limit(claim.wager, after, odds, cash, min(map(add, cash, gains)))
+            return edits.over_limit(claim.wager, after, odds, cash, min(map(add, cash, gains)))
         else:
             return None
 

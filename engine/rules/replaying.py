@@ -10,7 +10,7 @@ from oddstree.engine.messages.effects import Traded
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.ordinary_events import StoredEffect, StoredTrade
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules.trading import pay
+from oddstree.engine.rules.edits import pay
 from oddstree.engine.rules.turn import apply
 from oddstree.engine.state.account_array import FIRST_BET, UNSAFE, add_to_both
 from oddstree.engine.trees.tables import Scope, Table

@@ -8,7 +8,7 @@ from oddstree.engine.pricing import sales, scenarios
 from oddstree.engine.pricing.scenarios import Tables
 from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import planning, trading
+from oddstree.engine.rules import edits, planning
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
@@ -75,7 +75,7 @@ def sell(state: State, sold: Sold, event: Event) -> Users:
     parts, proceeds = sales.tables_sold(account, number, sold.kept), sold.units
     for scope, part in parts.items():
         base = sales.sold_part(account.base(scope), sold.kept)
-        trading.pay(state, account, scope, tuple([-units - base for units in part]))
+        edits.pay(state, account, scope, tuple([-units - base for units in part]))
         proceeds += base
     if parts:
         whole = network.layouts.scope_for((number,), ((network.questions[number].live_mask,),))

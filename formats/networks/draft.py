@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.formats.priors import RowRepairs, counts_hint, sums_to_one
 
@@ -102,10 +102,10 @@ class NetworkDraft:
     def imply_table(self, node: Node) -> None:
         """Counts a table that the file describes in brief, before any memory goes to it."""
         self._implied_cells += node.row_count * len(node.outcomes)
-        if self._implied_cells > limits.IMPLIED_CELLS:
+        if self._implied_cells > file_limits.IMPLIED_CELLS:
             raise Fault(
                 f"With {shown(node.id)}, the tables that the file implies have "
-                f"{self._implied_cells:,} cells, over the limit of {limits.IMPLIED_CELLS:,}",
+                f"{self._implied_cells:,} cells, over the limit of {file_limits.IMPLIED_CELLS:,}",
                 node.table_line,
                 "too_complex",
             )
@@ -163,7 +163,7 @@ def numbers(words: list[str], node: Node, line: int) -> list[float]:
         word = next(word for word in words if not _NUMBER.fullmatch(word))
         raise Fault(f"The table of {shown(node.id)} has {shown(word)}, which is no number", line)
     values = list(map(float, words))
-    if values and min(values) < -limits.DUST:
+    if values and min(values) < -file_limits.DUST:
         raise Fault(f"The table of {shown(node.id)} has the negative number {min(values)}", line)
     return values
 

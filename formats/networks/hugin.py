@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 from lark import Token
 
 from oddstree.engine.messages.spec import MarketSpec
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, influence_diagram, shown, too_deep, unsupported_node
 from oddstree.formats.networks.draft import NetworkDraft, Node, bracketed_names, numbers, rows_of
 from oddstree.formats.networks.grammar import Block, Grammar, branches, line_of, tokens
@@ -135,7 +135,7 @@ def _family(network: NetworkDraft, text: str) -> list[str]:
 def _check_brackets(data: Token, node: Node) -> None:
     """Brackets may group rows in any way, but must balance and may not cut a row."""
     depths = [0, *accumulate(1 if bracket == "(" else -1 for bracket in _BRACKET.findall(data))]
-    if max(depths) > limits.NESTING:
+    if max(depths) > file_limits.NESTING:
         raise too_deep(line_of(data))
     if min(depths) < 0 or depths[-1]:
         raise Fault(f"The brackets in the table of {shown(node.id)} do not match", line_of(data))

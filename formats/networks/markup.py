@@ -9,7 +9,7 @@ from xml.parsers.expat import ErrorString
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, shown, too_deep
 
 # Old writers put <?XML in capitals, or after a comment, and the text is decoded already.
@@ -71,7 +71,7 @@ class _Builder:
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         line = self.expat.CurrentLineNumber
-        if len(self.open) > limits.NESTING:
+        if len(self.open) > file_limits.NESTING:
             raise too_deep(line)
         element = Element(_local(tag), line, {_local(k): v for k, v in attributes.items()})
         self.open[-1].children.append(element)

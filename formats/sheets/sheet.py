@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from oddstree.engine.messages.errors import near_match
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, at_line, listed, shown
 
 _DELIMITERS = ",;\t|"
@@ -180,7 +180,7 @@ def _find_headers(grids: Mapping[str, Iterator[Line]], layout: Layout) -> dict[s
     known = layout.fields
     best: dict[str, tuple[int, int]] = {}
     for name, rows in grids.items():
-        for place, (_, cells) in enumerate(islice(rows, limits.HEADER_LINES)):
+        for place, (_, cells) in enumerate(islice(rows, file_limits.HEADER_LINES)):
             fields = {known[key] for key in map(_key, cells) if key in known}
             if len(fields) > best.get(name, (0, 0))[0] and layout.identifies(fields):
                 best[name] = len(fields), place

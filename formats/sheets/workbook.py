@@ -13,7 +13,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from oddstree.formats import limits
+from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, shown
 from oddstree.formats.text import too_large
 
@@ -31,7 +31,7 @@ def read_worksheets(data: bytes) -> dict[str, Worksheet]:
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(data)) as archive:
             warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
-            if sum(entry.file_size for entry in archive.infolist()) > limits.FILE_BYTES:
+            if sum(entry.file_size for entry in archive.infolist()) > file_limits.FILE_BYTES:
                 raise too_large(" when unzipped")
             return dict(_Reader(data, archive).worksheets())
     except Fault:
@@ -95,8 +95,10 @@ class _Reader:
 
     def _count(self, cells: int) -> None:
         self._cells += cells
-        if self._cells > limits.WORKBOOK_CELLS:
-            cause = f"The workbook spans more than {limits.WORKBOOK_CELLS:,} cells. Save it as CSV"
+        if self._cells > file_limits.WORKBOOK_CELLS:
+            cause = (
+                f"The workbook spans more than {file_limits.WORKBOOK_CELLS:,} cells. Save it as CSV"
+            )
             raise Fault(cause, reason="too_complex")
 
 

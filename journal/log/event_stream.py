@@ -33,8 +33,8 @@ from oddstree.journal.log.entries import (
     unpack_entry,
 )
 from oddstree.journal.log.filters import EventFilter
+from oddstree.journal.log.lookup import entries_from, pick
 from oddstree.journal.log.pages import Page
-from oddstree.journal.log.picking import entries_from, pick
 from oddstree.journal.records.alarms import Alarms
 
 

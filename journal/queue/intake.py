@@ -27,7 +27,7 @@ from oddstree.journal.connection.store import (
     script,
 )
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.picking import pick
+from oddstree.journal.log.lookup import pick
 from oddstree.journal.queue.clock import MarketClock
 from oddstree.journal.queue.submitting import too_large
 

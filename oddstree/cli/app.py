@@ -11,13 +11,13 @@ from oddstree.cli.commands import (
     health,
     invitations,
     opening,
-    past,
     processes,
     reporting,
     restoring,
     side_jobs,
     simulating,
     submitting,
+    time_travel,
     tokens,
 )
 from oddstree.cli.commands.market import (
@@ -104,9 +104,9 @@ COMMANDS: dict[str, Commands] = {
         auditing.audit,
         restoring.restore,
         restoring.export_tokens,
-        past.as_of,
-        past.statement,
-        past.price_history,
+        time_travel.as_of,
+        time_travel.statement,
+        time_travel.price_history,
         reporting.report,
     ],
 }

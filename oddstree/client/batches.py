@@ -9,13 +9,13 @@ from pydantic_core import to_json
 from oddstree.engine.messages.commands import Command, parse_command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.results import Receipt
-from oddstree.producer.contract import bodies, limits, problems
+from oddstree.producer.contract import api_limits, bodies, problems
 from oddstree.producer.contract.ids import new_ids
 from oddstree.producer.contract.routes import adapter
 
 _WRAPPER = b'{"commands":[%b]}'
-_ROOM_FOR_BYTES = limits.BODY_BYTES - len(_WRAPPER % b"")
-_ROOM_FOR_VALUES = limits.BODY_VALUES - bodies.count_values(_WRAPPER % b"")
+_ROOM_FOR_BYTES = api_limits.BODY_BYTES - len(_WRAPPER % b"")
+_ROOM_FOR_VALUES = api_limits.BODY_VALUES - bodies.count_values(_WRAPPER % b"")
 
 
 @dataclass(slots=True)
@@ -64,7 +64,7 @@ def in_batches(commands: Iterable[Outgoing | Rejected]) -> Iterator[list[Outgoin
         share = 0.0 if isinstance(command, Rejected) else _share_of_a_body(command)
         if share > 1:
             command, share = Rejected("invalid", bodies.TOO_LARGE), 0.0
-        if len(batch) == limits.BATCH or used + share > 1:
+        if len(batch) == api_limits.BATCH or used + share > 1:
             yield batch
             batch, used = [], 0.0
         batch.append(command)

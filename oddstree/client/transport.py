@@ -14,7 +14,7 @@ import httpx
 from pydantic_core import to_json
 
 from oddstree.engine.messages.errors import Rejected
-from oddstree.producer.contract import limits, problems
+from oddstree.producer.contract import api_limits, problems
 from oddstree.producer.contract.routes import EVENTS, JSON, SEQ_HEADER
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 1.0
@@ -130,7 +130,7 @@ class Transport:
             left = max(0.0, deadline - time.monotonic())
             if waits:
                 query["wait"] = round(min(left, _WAIT), 3)
-            silence = 3 * limits.HEARTBEAT_SECONDS if stream else left + _GRACE
+            silence = 3 * api_limits.HEARTBEAT_SECONDS if stream else left + _GRACE
             request = self._http.build_request(
                 method,
                 self._url + path,

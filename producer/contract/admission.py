@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from oddstree.engine.messages import limits as market_limits
 from oddstree.engine.messages.fields import Model, Moment, Name, Title, time_slips
 from oddstree.engine.messages.roles import Role
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 
 _NEEDED_JOINER = re.compile(r"(?<=[^\x00-\u052f])[\u200c\u200d](?=[^\x00-\u052f])")
 """Persian, Indic scripts and emoji use joiners. Latin, Greek and Cyrillic never do."""
@@ -32,7 +32,7 @@ class NewToken(Model):
 
 
 class NewInvitation(Model):
-    cap: Annotated[int, Field(strict=True, ge=1, le=limits.INVITATION_PLACES)]
+    cap: Annotated[int, Field(strict=True, ge=1, le=api_limits.INVITATION_PLACES)]
     label: Title = ""
     expires: Moment | None = Field(default=None, description="By default, in a week.")
     id: Name | None = None

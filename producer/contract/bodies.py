@@ -2,11 +2,11 @@
 
 import re
 
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 
 TOO_LARGE = (
-    f"A request may hold {limits.BODY_BYTES // 2**20} MiB and about {limits.BODY_VALUES:,} values "
-    "at most. Send less at a time."
+    f"A request may hold {api_limits.BODY_BYTES // 2**20} MiB and about "
+    f"{api_limits.BODY_VALUES:,} values at most. Send less at a time."
 )
 _TEXT = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _FEW_TEXTS = 50_000
@@ -19,7 +19,7 @@ def count_values(json: bytes) -> int:
     over the limit and it has few enough strings to strip them quickly.
     """
     count = _count_marks(json)
-    if count > limits.BODY_VALUES and json.count(b'"') <= 2 * _FEW_TEXTS:
+    if count > api_limits.BODY_VALUES and json.count(b'"') <= 2 * _FEW_TEXTS:
         return _count_marks(_TEXT.sub(b"", json))
     return count
 

@@ -11,7 +11,7 @@ from oddstree.engine.messages.fields import Flag, Given, Model, Moment, Name
 from oddstree.engine.messages.queries import Count, PageSize
 from oddstree.engine.messages.results import Prices, Record
 from oddstree.engine.messages.roles import JobKind
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 
 JobId = Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
 """A job's id becomes part of a file's name, so it is plainer than other ids."""
@@ -28,7 +28,7 @@ class ById(Model):
 class Options(Model):
     """What a query string may say beside a route's own arguments."""
 
-    wait: Annotated[float, Field(strict=True, ge=0, le=limits.MAX_WAIT)] = Field(
+    wait: Annotated[float, Field(strict=True, ge=0, le=api_limits.MAX_WAIT)] = Field(
         default=0, description="Seconds to wait for an outcome before answering 202."
     )
     on_behalf_of: Name | None = Field(
@@ -38,7 +38,8 @@ class Options(Model):
 
 class Batch(Model):
     commands: list[Any] = Field(
-        max_length=limits.BATCH, description="Each is the body of its own route, with its `type`."
+        max_length=api_limits.BATCH,
+        description="Each is the body of its own route, with its `type`.",
     )
 
 

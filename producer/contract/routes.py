@@ -17,7 +17,7 @@ from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, Qu
 from oddstree.engine.messages.results import Position, PricePoint, Prices, Standing, StatementLine
 from oddstree.engine.messages.roles import AUDITING, ENROLLING, EVERYONE, OPERATING, TRADING
 from oddstree.producer.contract import admission, messages
-from oddstree.producer.contract.limits import WAIT
+from oddstree.producer.contract.api_limits import WAIT
 
 PREFIX = "/v1/markets/{market}/"
 SEQ_HEADER = "Oddstree-Seq"

@@ -5,7 +5,7 @@ import time
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 
 NO_ONE = ""
@@ -113,38 +113,41 @@ class Allowances:
     """One market's allowances. A `rate` above the default raises them all in proportion."""
 
     def __init__(self, rate: float) -> None:
-        scale = max(1.0, rate / limits.RATE)
+        scale = max(1.0, rate / api_limits.RATE)
         self.requests = Allowance(
             rate,
-            max(1.0, rate * limits.BURST_SECONDS),
-            limits.USER_SHARE,
+            max(1.0, rate * api_limits.BURST_SECONDS),
+            api_limits.USER_SHARE,
             f"has made too many requests. A token may make {rate:g} a second. Slow down, or batch.",
         )
         self.parsing = Allowance(
-            scale * limits.PARSING_SHARE,
-            scale * limits.PARSING_BURST,
-            limits.USER_SHARE,
+            scale * api_limits.PARSING_SHARE,
+            scale * api_limits.PARSING_BURST,
+            api_limits.USER_SHARE,
             "has sent too many large bodies. Wait, or send less at a time.",
         )
         self.slow_work = Allowance(
-            scale * limits.SLOW_SHARE,
-            scale * limits.SLOW_BURST,
-            limits.USER_SHARE,
+            scale * api_limits.SLOW_SHARE,
+            scale * api_limits.SLOW_BURST,
+            api_limits.USER_SHARE,
             "has asked for too much slow work. Wait, or name fewer questions and alternatives.",
         )
         self.long_reads = Allowance(
-            scale * limits.SLOW_SHARE,
-            scale * limits.SLOW_BURST,
-            limits.USER_SHARE,
+            scale * api_limits.SLOW_SHARE,
+            scale * api_limits.SLOW_BURST,
+            api_limits.USER_SHARE,
             "has made too many long reads. Wait, or ask for less at a time.",
         )
         self.overruns = Allowance(
-            limits.OVERRUN_SHARE, limits.OVERRUN_SHARE, limits.USER_SHARE, "has held up the API."
+            api_limits.OVERRUN_SHARE,
+            api_limits.OVERRUN_SHARE,
+            api_limits.USER_SHARE,
+            "has held up the API.",
         )
-        per_minute = scale * limits.LOG_BYTES_A_MINUTE * limits.LOG_USERS
+        per_minute = scale * api_limits.LOG_BYTES_A_MINUTE * api_limits.LOG_USERS
         self.log_bytes = Allowance(
             per_minute / 60,
             per_minute,
-            1 / limits.LOG_USERS,
+            1 / api_limits.LOG_USERS,
             "has added too many bytes of refused or very large commands to the log. Wait.",
         )

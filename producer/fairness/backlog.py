@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost
 from oddstree.journal.queue.submitting import Submission
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowances, Sender
 
@@ -85,17 +85,17 @@ class Backlog:
         """A user with nothing waiting may send one command of any cost."""
         sender, size = load.sender, load.submission.size
         token, user, _ = sender
-        seconds = load.cost.seconds + size * limits.WORKER_SECONDS_A_BYTE
+        seconds = load.cost.seconds + size * api_limits.WORKER_SECONDS_A_BYTE
         if user in self._last_spent:
             seconds = max(seconds, self._last_spent[user])
         of_user, of_token = self._of_user.get(user, 0.0), self._of_token.get(token, 0.0)
-        if of_user and of_user + seconds > limits.USER_BACKLOG_SECONDS:
+        if of_user and of_user + seconds > api_limits.USER_BACKLOG_SECONDS:
             raise _no_room(f"The user {user!r}")
-        if of_token >= limits.TOKEN_BACKLOG_SECONDS:
+        if of_token >= api_limits.TOKEN_BACKLOG_SECONDS:
             raise _no_room("This token")
         if load.cost.is_costly:
             self._allowances.slow_work.require(sender)
-        if (excess := size - limits.ORDINARY_EVENT_BYTES) > 0:
+        if (excess := size - api_limits.ORDINARY_EVENT_BYTES) > 0:
             self._allowances.log_bytes.require(sender, excess)
             self._allowances.log_bytes.charge(sender, excess)
             load.charged_bytes = excess
@@ -114,4 +114,4 @@ def _no_room(who: str) -> Problem:
 
 def _token_share(seconds: float) -> float:
     """One user's costly command must not use up the room of the token's other users."""
-    return seconds if seconds < limits.USER_BACKLOG_SECONDS else limits.USER_BACKLOG_SECONDS
+    return seconds if seconds < api_limits.USER_BACKLOG_SECONDS else api_limits.USER_BACKLOG_SECONDS

@@ -17,7 +17,7 @@ from functools import cache, cached_property
 from typing import Any, Generic, NoReturn, TypeVar
 
 from oddstree.engine.messages.errors import Rejected
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 
 T = TypeVar("T")
@@ -51,7 +51,7 @@ class Child(Generic[T]):
         _, status, usage = os.wait4(self._pid, 0)
         self.seconds = usage.ru_utime + usage.ru_stime
         if os.waitstatus_to_exitcode(status) == -signal.SIGPROF:
-            message = f"The answer takes more than {limits.CHILD_SECONDS:g} s. Ask for less."
+            message = f"The answer takes more than {api_limits.CHILD_SECONDS:g} s. Ask for less."
             raise Rejected("too_complex", message)
         if status:
             raise Problem("busy", "The answer was cut off. Try again shortly.")
@@ -72,8 +72,10 @@ def _run_child(work: Callable[[], object], pipe: int, locked: list[Any]) -> NoRe
         gc.disable()  # A collection would write to every page that is shared with the parent.
         for stop in signal.SIGINT, signal.SIGTERM, signal.SIGALRM, signal.SIGPROF:
             signal.signal(stop, signal.SIG_DFL)
-        signal.setitimer(signal.ITIMER_PROF, limits.CHILD_SECONDS)
-        signal.setitimer(signal.ITIMER_REAL, limits.CHILD_SECONDS * _WALL_SECONDS_PER_CPU_SECOND)
+        signal.setitimer(signal.ITIMER_PROF, api_limits.CHILD_SECONDS)
+        signal.setitimer(
+            signal.ITIMER_REAL, api_limits.CHILD_SECONDS * _WALL_SECONDS_PER_CPU_SECOND
+        )
         os.closerange(3, pipe)  # Or connections that the parent closes would stay open.
         os.closerange(pipe + 1, os.sysconf("SC_OPEN_MAX"))
         os.nice(_NICENESS)

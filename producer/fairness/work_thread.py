@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowance, Sender
 from oddstree.producer.fairness.turns import Turns
@@ -24,7 +24,7 @@ class WorkThread:
         self._room = capacity
         self._unfinished: set[Future[Any]] = set()
         self._turns = Turns(
-            name, capacity, per_user=limits.TURNS_PER_USER, per_token=limits.TURNS_PER_TOKEN
+            name, capacity, per_user=api_limits.TURNS_PER_USER, per_token=api_limits.TURNS_PER_TOKEN
         )
 
     @property

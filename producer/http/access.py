@@ -13,7 +13,7 @@ from oddstree.journal import Journal
 from oddstree.journal.errors import JournalError
 from oddstree.journal.records.credentials import now
 from oddstree.journal.records.invitations import Invitations
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, Route
 from oddstree.producer.fairness.allowances import NO_ONE, Sender
@@ -83,7 +83,7 @@ class Gate:
         self._storing: asyncio.Task[None] | None = None
 
     async def identify(self, secret: str) -> Caller | None:
-        if time.monotonic() - self._since > limits.TOKEN_SECONDS:
+        if time.monotonic() - self._since > api_limits.TOKEN_SECONDS:
             self.forget()
         if secret not in self._recent:
             self._recent[secret] = asyncio.create_task(self._look_up(secret))
@@ -114,6 +114,6 @@ class Gate:
         return Caller(token.id, token.role, token.user)
 
     async def _store_later(self) -> None:
-        await asyncio.sleep(limits.USE_SECONDS)
+        await asyncio.sleep(api_limits.USE_SECONDS)
         self._storing = None
         await self.store_uses()

@@ -11,14 +11,14 @@ from jiter import from_json
 from starlette.requests import ClientDisconnect
 
 from oddstree.engine.messages.fields import Model, refuse_crowds
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.bodies import TOO_LARGE, count_values
 from oddstree.producer.contract.problems import Problem
 
 
 async def read_body(request: Request, when_large: Callable[[], Awaitable[None]]) -> bytes:
     """The whole body. Reading a large one goes on only once `when_large` has returned."""
-    if (header_number(request, "Content-Length") or 0) > limits.BODY_BYTES:
+    if (header_number(request, "Content-Length") or 0) > api_limits.BODY_BYTES:
         raise _too_large()
     chunks, size, has_more = [], 0, True
     while has_more:
@@ -27,17 +27,17 @@ async def read_body(request: Request, when_large: Callable[[], Awaitable[None]])
             raise ClientDisconnect
         chunk, has_more = message.get("body", b""), message.get("more_body", False)
         chunks.append(chunk)
-        if size <= limits.LARGE_BYTES < size + len(chunk):
+        if size <= api_limits.LARGE_BYTES < size + len(chunk):
             await when_large()
         size += len(chunk)
-        if size > limits.BODY_BYTES:
+        if size > api_limits.BODY_BYTES:
             raise _too_large()
     return b"".join(chunks).removeprefix(BOM_UTF8)  # Windows tools save JSON with one.
 
 
 def decode_body(body: bytes) -> dict[str, Any]:
     """The body as a JSON object, whatever its declared type."""
-    if len(body) > limits.LARGE_BYTES and count_values(body) > limits.BODY_VALUES:
+    if len(body) > api_limits.LARGE_BYTES and count_values(body) > api_limits.BODY_VALUES:
         raise _too_large()
     content = _decode(body or b"{}", "The body")
     if not isinstance(content, dict):

@@ -9,7 +9,7 @@ from fastapi import Request, Response
 from pydantic_core import to_json
 
 from oddstree.engine.answers.costs import ORDINARY_SECONDS
-from oddstree.producer.contract import limits, problems
+from oddstree.producer.contract import api_limits, problems
 from oddstree.producer.contract.routes import SEQ_HEADER, Route
 from oddstree.producer.fairness.allowances import Sender
 from oddstree.producer.fairness.work_thread import WorkThread
@@ -49,7 +49,7 @@ class Call:
 
     async def parse(self, work: Callable[[], T]) -> T:
         """Runs work that takes the longer, the larger the body is."""
-        if self.size <= limits.INLINE_BYTES:
+        if self.size <= api_limits.INLINE_BYTES:
             return work()
         return await self.market.parse(self.sender.whole_token, self.size, work)
 

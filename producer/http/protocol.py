@@ -6,7 +6,7 @@ from typing import Any
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.http.call import refusal
 
@@ -70,7 +70,7 @@ class BoundedProtocol(HttpToolsProtocol):
             self._feed(data)
         except httptools.HttpParserError:
             self.send_400_response("")
-        if self._held > limits.HEAD_BYTES and not self.transport.is_closing():
+        if self._held > api_limits.HEAD_BYTES and not self.transport.is_closing():
             self.send_400_response("")
 
     def _feed(self, data: bytes) -> None:

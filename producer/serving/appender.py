@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from oddstree.journal import Journal
 from oddstree.journal.queue.submitting import Submission
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.fairness.work_thread import WorkThread
 
 
@@ -39,7 +39,7 @@ class Appender:
         self._parcels.append(parcel)
         if (waiting := len(self._parcels)) == 1:
             self._loop.call_soon(self._start)
-        elif waiting >= limits.GATHERED_REQUESTS:
+        elif waiting >= api_limits.GATHERED_REQUESTS:
             self._start()
         return parcel.seqs
 
@@ -70,7 +70,7 @@ class Appender:
     def _next_parcels(self) -> tuple[list[_Parcel], list[Submission]]:
         """As many parcels as one append takes, and their commands."""
         parcels, joined, size = list[_Parcel](), list[Submission](), 0
-        while self._parcels and len(joined) < limits.BATCH and size < limits.BODY_BYTES:
+        while self._parcels and len(joined) < api_limits.BATCH and size < api_limits.BODY_BYTES:
             parcels.append(parcel := self._parcels.popleft())
             joined += parcel.submissions
             size += sum([each.size for each in parcel.submissions])

@@ -10,11 +10,11 @@ from oddstree.journal import Journal
 from oddstree.journal.connection.store import list_markets
 from oddstree.journal.errors import BadAddress, RedisUnavailable
 from oddstree.journal.log.timeline import Chronicle, TimeMachine
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowances, Sender
 from oddstree.producer.fairness.backlog import Backlog
-from oddstree.producer.fairness.costly import CostlyWork
+from oddstree.producer.fairness.slow_reads import CostlyWork
 from oddstree.producer.fairness.turns import Turns
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.http.access import OPERATOR, Caller, Gate, unknown_token
@@ -37,29 +37,29 @@ class Served:
         self.allowances = Allowances(settings.rate)
         self.large_bodies = Turns(
             "large bodies",
-            limits.WAITING_BODIES,
-            per_user=limits.LARGE_BODIES,
-            per_token=limits.LARGE_BODIES,
+            api_limits.WAITING_BODIES,
+            per_user=api_limits.LARGE_BODIES,
+            per_token=api_limits.LARGE_BODIES,
         )
-        self.parsing_thread = WorkThread("bodies", limits.WAITING_READS)
+        self.parsing_thread = WorkThread("bodies", api_limits.WAITING_READS)
         self.costly = CostlyWork(self.allowances)
         self.replica = Replica(journal, self.costly)
         backlog = Backlog(self.allowances)
         self.submitter = Submitter(journal, self.replica, backlog, settings.max_depth)
-        self.log_thread = WorkThread("reads of the log", limits.WAITING_READS)
+        self.log_thread = WorkThread("reads of the log", api_limits.WAITING_READS)
         self.streams = Streams(journal, self.replica, self.log_thread, self.allowances.long_reads)
-        self.past_thread = WorkThread("looks at the past", limits.WAITING_REPLAYS)
+        self.past_thread = WorkThread("looks at the past", api_limits.WAITING_REPLAYS)
         self.time_machine = TimeMachine(journal)
         self.chronicle = Chronicle(journal)
-        self.report_thread = WorkThread("reports", limits.WAITING_REPORTS)
+        self.report_thread = WorkThread("reports", api_limits.WAITING_REPORTS)
         self.last_report: Report | None = None
         self.replica.listeners += [self.submitter, self.streams]
 
     async def parse(self, sender: Sender, size: int, work: Callable[[], T]) -> T:
         """Runs work on a body of `size` bytes where it holds up nobody else."""
-        if size <= limits.INLINE_BYTES:
+        if size <= api_limits.INLINE_BYTES:
             return work()
-        if size <= limits.LARGE_BYTES:
+        if size <= api_limits.LARGE_BYTES:
             return await self.parsing_thread.run_for(sender, work)
         return await self.parsing_thread.run_metered(sender, self.allowances.parsing, work)
 
@@ -74,7 +74,7 @@ class Markets:
         self._settings = settings
         self._operator_token = (settings.operator_token or "").strip().encode()
         self._served: dict[str, Served] = {}
-        self._listed = -limits.LISTING_SECONDS
+        self._listed = -api_limits.LISTING_SECONDS
 
     def start(self) -> None:
         for name in self._settings.markets:
@@ -85,7 +85,7 @@ class Markets:
         for market in self._served.values():
             market.streams.interrupted()
             asyncio.get_running_loop().call_later(
-                limits.DRAIN_SECONDS, market.submitter.interrupted
+                api_limits.DRAIN_SECONDS, market.submitter.interrupted
             )
 
     async def close(self) -> None:
@@ -95,7 +95,10 @@ class Markets:
 
     async def all(self) -> list[Served]:
         """Every market that is served. While Redis is away, those that are known already."""
-        if not self._settings.markets and time.monotonic() - self._listed > limits.LISTING_SECONDS:
+        if (
+            not self._settings.markets
+            and time.monotonic() - self._listed > api_limits.LISTING_SECONDS
+        ):
             try:
                 for name in await asyncio.to_thread(list_markets, self._settings.redis_url):
                     await self.find(name)

@@ -9,7 +9,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.journal import Journal
 from oddstree.journal.log.filters import questions_named
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.messages import Notice
 from oddstree.producer.fairness.work_thread import WorkThread
 
@@ -47,10 +47,10 @@ class RecentNotices:
 
     async def between(self, after: int, until: int) -> tuple[list[Notice], bool]:
         """The notices past `after` and up to `until`, and whether some may be missing."""
-        earliest = max(after, until - limits.NOTICED_EVENTS)
+        earliest = max(after, until - api_limits.NOTICED_EVENTS)
         async with self._searching:
             kept, known_after = self._notices, self._known_after
-            if earliest < known_after and len(kept) < limits.STREAM_RECEIPTS:
+            if earliest < known_after and len(kept) < api_limits.STREAM_RECEIPTS:
                 found = await self._log_thread.run(partial(self._search, earliest, known_after))
                 if kept is self._notices and known_after == self._known_after:
                     kept.extendleft(reversed(found))
@@ -60,7 +60,7 @@ class RecentNotices:
         return missed, after < self._known_after
 
     def _trim(self) -> None:
-        while len(self._notices) > limits.STREAM_RECEIPTS:
+        while len(self._notices) > api_limits.STREAM_RECEIPTS:
             self._known_after = self._notices.popleft().seq
 
     def _search(self, after: int, until: int) -> list[Notice]:

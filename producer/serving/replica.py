@@ -21,10 +21,10 @@ from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain, JournalError, NoSuchMarket, RedisUnavailable
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.recovery import recover
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Sender
-from oddstree.producer.fairness.costly import CostlyWork
+from oddstree.producer.fairness.slow_reads import CostlyWork
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.http.failures import as_problem
 from oddstree.producer.serving.logged import LoggedEvent
@@ -58,7 +58,7 @@ class _Copy:
     """
 
     def __init__(self, name: str, diverged: threading.Event) -> None:
-        self.thread = WorkThread(name, limits.WAITING_READS)
+        self.thread = WorkThread(name, api_limits.WAITING_READS)
         self._diverged = diverged
         self._state: machine.State | None = None
         self._known_edits: KnownEdits = {}
@@ -69,9 +69,9 @@ class _Copy:
 
     def hear(self, entries: list[LoggedEvent]) -> None:
         """Applies a few quick events at once, and leaves the rest to the thread."""
-        done, step = 0, limits.APPLYING_STEP
-        if self.thread.is_idle and len(entries) <= limits.APPLYING_EVENTS:
-            deadline = time.perf_counter() + limits.APPLYING_SECONDS
+        done, step = 0, api_limits.APPLYING_STEP
+        if self.thread.is_idle and len(entries) <= api_limits.APPLYING_EVENTS:
+            deadline = time.perf_counter() + api_limits.APPLYING_SECONDS
             while (few := entries[done : done + step]) and time.perf_counter() < deadline:
                 if any(entry.sealed.spent for entry in few):
                     break
@@ -144,7 +144,7 @@ class Replica:
         if seq > max(self.seq, 0):
             seq = min(seq, (await asyncio.to_thread(self._journal.log.head)).seq)
         with suppress(TimeoutError):
-            async with asyncio.timeout(limits.CATCH_UP_SECONDS):
+            async with asyncio.timeout(api_limits.CATCH_UP_SECONDS):
                 while self.trouble == _LOADING or (self.trouble is None and self.seq < seq):
                     await self._moved.wait()
         if self.trouble is not None or self.seq < seq:
@@ -174,7 +174,7 @@ class Replica:
 
         def if_brief() -> tuple[Price | None, Cost] | None:
             state, estimator = self._for_edits.current(), self._for_edits.estimator()
-            cost, most = estimator.of(edit), limits.BRIEF_SECONDS
+            cost, most = estimator.of(edit), api_limits.BRIEF_SECONDS
             is_brief = cost.seconds <= most or estimator.of_price(edit).seconds <= most
             return (machine.price_seen(state, edit), cost) if is_brief else None
 
@@ -228,7 +228,7 @@ class Replica:
             try:
                 if head is None or self._diverged.is_set():
                     head = self._load()
-                head = self._follow(head, wait=0 if trouble else limits.FOLLOW_SECONDS)
+                head = self._follow(head, wait=0 if trouble else api_limits.FOLLOW_SECONDS)
                 latest, cause = None, None
             except Exception as error:
                 head = head if isinstance(error, RedisUnavailable) else None
@@ -239,7 +239,9 @@ class Replica:
                 self._post(self._set_trouble, trouble)
             if cause is not None:
                 passing = isinstance(cause, RedisUnavailable | NoSuchMarket)
-                self._stopped.wait(limits.RECONNECT_SECONDS if passing else limits.RELOAD_SECONDS)
+                self._stopped.wait(
+                    api_limits.RECONNECT_SECONDS if passing else api_limits.RELOAD_SECONDS
+                )
 
     def _load(self) -> Head:
         machine.warm_up()

@@ -14,7 +14,7 @@ from typing import Any
 from oddstree.engine import machine
 from oddstree.journal import Journal
 from oddstree.journal.errors import ArchiveUnavailable, BrokenChain, JournalError
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.messages import Subscription
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowance, Sender
@@ -33,7 +33,7 @@ class _Reader:
     """What one stream has yet to send. It is bounded, so a slow reader costs the others nothing."""
 
     wanted: Subscription
-    pending: deque[Frame] = field(default_factory=lambda: deque(maxlen=limits.STREAM_RECEIPTS))
+    pending: deque[Frame] = field(default_factory=lambda: deque(maxlen=api_limits.STREAM_RECEIPTS))
     sent: Snapshot = field(default_factory=lambda: _NO_PRICES)
     skipped: bool = False
     ended: bool = False
@@ -63,18 +63,18 @@ class Streams:
         self._prices = _NO_PRICES
         self._moved, self._tick = asyncio.Event(), asyncio.Event()
         self._ticker: asyncio.Task[None] | None = None
-        self._asking = asyncio.Semaphore(limits.TURNS_PER_TOKEN)
+        self._asking = asyncio.Semaphore(api_limits.TURNS_PER_TOKEN)
         """After an ending all streams ask for payouts, and must not crowd out other reads."""
 
     def __len__(self) -> int:
         return self._by_token.total()
 
     def require_room(self, sender: Sender) -> None:
-        if self._by_token[sender.token] >= limits.STREAMS_PER_TOKEN:
-            message = f"A token may hold {limits.STREAMS_PER_TOKEN} streams. Close some."
+        if self._by_token[sender.token] >= api_limits.STREAMS_PER_TOKEN:
+            message = f"A token may hold {api_limits.STREAMS_PER_TOKEN} streams. Close some."
             raise Problem("rate_limited", message)
-        if sender.user and self._by_sender[sender] >= limits.STREAMS_PER_USER:
-            message = f"A token may hold {limits.STREAMS_PER_USER} streams for one user."
+        if sender.user and self._by_sender[sender] >= api_limits.STREAMS_PER_USER:
+            message = f"A token may hold {api_limits.STREAMS_PER_USER} streams for one user."
             raise Problem("rate_limited", message)
 
     async def stream(
@@ -137,7 +137,7 @@ class Streams:
             if self._prices.seq > reader.sent.seq:
                 spoke = time.monotonic()
                 yield await self._update(reader, self._prices)
-            elif time.monotonic() - spoke > limits.HEARTBEAT_SECONDS:
+            elif time.monotonic() - spoke > api_limits.HEARTBEAT_SECONDS:
                 spoke = time.monotonic()
                 yield b": alive\n\n"
             else:
@@ -160,7 +160,7 @@ class Streams:
         def read(state: machine.State) -> list[Frame]:
             if user not in state.accounts:
                 return []
-            found = machine.payouts(state, user, after, until + 1, limits.STREAM_RECEIPTS)
+            found = machine.payouts(state, user, after, until + 1, api_limits.STREAM_RECEIPTS)
             return list(map(Frame.payout, found))
 
         async with self._asking:
@@ -174,15 +174,15 @@ class Streams:
         """Takes a snapshot when the market moves, within a fifth of the process's time."""
         while self._readers:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._moved.wait(), limits.IDLE_TICK_SECONDS)
+                await asyncio.wait_for(self._moved.wait(), api_limits.IDLE_TICK_SECONDS)
             self._moved.clear()
             began = time.monotonic()
             with suppress(Problem):
                 self._prices = await self._snapshot()
             self._wake_readers()
             await asyncio.sleep(0)  # The readers write now, and their time counts too.
-            spent = min(time.monotonic() - began, limits.IDLE_TICK_SECONDS)
-            await asyncio.sleep(max(limits.SNAPSHOT_SECONDS, 4 * spent))
+            spent = min(time.monotonic() - began, api_limits.IDLE_TICK_SECONDS)
+            await asyncio.sleep(max(api_limits.SNAPSHOT_SECONDS, 4 * spent))
 
     def _wake_readers(self) -> None:
         self._tick.set()
@@ -212,7 +212,7 @@ class Streams:
     def _missed(self, user: str | None, after: int, until: int) -> tuple[list[Frame], bool]:
         """The receipts of the latest page of events in this range, and whether there were more."""
         found = self._journal.log.search(
-            after, limits.STREAM_RECEIPTS + 1, before=until + 1, newest_first=True, user=user
+            after, api_limits.STREAM_RECEIPTS + 1, before=until + 1, newest_first=True, user=user
         )
         return [Frame.receipt(LoggedEvent(sealed)) for sealed in found.events], not found.done
 

@@ -10,13 +10,13 @@ from oddstree.journal import Journal
 from oddstree.journal.errors import Overloaded, RedisFull
 from oddstree.journal.log.chain import Sealed
 from oddstree.journal.queue.submitting import Submission
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.backlog import Backlog, Load
 from oddstree.producer.http.failures import as_problem
 from oddstree.producer.serving.appender import Appender
+from oddstree.producer.serving.id_senders import Owners
 from oddstree.producer.serving.logged import Key, LoggedEvent
-from oddstree.producer.serving.owners import Owners
 from oddstree.producer.serving.replica import Replica
 
 _NOT_YET_QUEUED = (
@@ -96,10 +96,10 @@ class Submitter:
         If only some can, each of the rest has a problem for its outcome.
         """
         now = time.monotonic()
-        if now - self._swept > limits.BACKLOG_SWEEP_SECONDS:
+        if now - self._swept > api_limits.BACKLOG_SWEEP_SECONDS:
             # A command that was taken out of the queue by hand must not count for ever.
             self._swept = now
-            self._forget_before(now - limits.BACKLOG_MEMORY_SECONDS)
+            self._forget_before(now - api_limits.BACKLOG_MEMORY_SECONDS)
         deadline = now + wait
         urgent = all(load.sender.trusted for load in loads)
         outcomes: list[LoggedEvent | Problem | None] = []
@@ -229,11 +229,11 @@ class Submitter:
     def _settle(self, entry: LoggedEvent, paid: int) -> None:
         """Charges an event to its sender. What the operator or the market itself did is free."""
         event, sealed = entry.decoded, entry.sealed
-        owed = len(sealed.body) - limits.ORDINARY_EVENT_BYTES
+        owed = len(sealed.body) - api_limits.ORDINARY_EVENT_BYTES
         if isinstance(event, Event):
             if event.command is None or "frontend" not in event.command.roles:
                 return
-            long_note = len((event.command.note or "").encode()) - limits.ORDINARY_NOTE_BYTES
+            long_note = len((event.command.note or "").encode()) - api_limits.ORDINARY_NOTE_BYTES
             owed = len(sealed.body) if event.rejected else max(owed, long_note)
         if event.by is not None:
             self._backlog.settle(event.by, entry.key[0], owed - paid, sealed.spent)

@@ -12,12 +12,12 @@ import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 
 from oddstree import Client, Rejected, Unavailable
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from tests.api.conftest import edit
 from tests.stack import OPERATOR_TOKEN, PATIENCE
 
 EDIT = json.dumps(edit("amy", 0.7)).encode()
-HUGE = b" " * limits.BODY_BYTES + EDIT
+HUGE = b" " * api_limits.BODY_BYTES + EDIT
 BAD = [
     ("POST", "edits", b"{", 400, "invalid"),
     ("POST", "edits", b"\xff", 400, "invalid"),
@@ -35,7 +35,7 @@ BAD = [
     ("POST", "edits", HUGE, 413, "invalid"),
     ("POST", "edits", [HUGE], 413, "invalid"),
     ("POST", "edits?wait=-1", EDIT, 422, "invalid"),
-    ("POST", "commands", json.dumps({"commands": [{}] * (limits.BATCH + 1)}), 422, "invalid"),
+    ("POST", "commands", json.dumps({"commands": [{}] * (api_limits.BATCH + 1)}), 422, "invalid"),
     ("POST", "tokens", b'{"role": "trader"}', 422, "invalid"),
     ("GET", "prices?given=beta", None, 400, "invalid"),
     ("GET", "prices?given=%ff", None, 400, "invalid"),

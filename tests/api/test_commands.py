@@ -6,7 +6,7 @@ import pytest
 
 from oddstree import Rejected
 from oddstree.client import Unavailable
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from tests.api.conftest import BETA, edit
 from tests.waiting import wait_until
 
@@ -94,7 +94,7 @@ def test_a_malformed_command_is_rejected_in_its_place_in_a_batch(market):
 
 
 def test_a_long_input_is_split_and_keeps_its_order(market):
-    targets = [0.3 + (step % 40) / 100 for step in range(2 * limits.BATCH + 5)]
+    targets = [0.3 + (step % 40) / 100 for step in range(2 * api_limits.BATCH + 5)]
     receipts = market.operator.edit_many(edit("amy", to) for to in targets)
     assert [receipt.seq for receipt in receipts] == list(range(3, len(targets) + 3))
     assert [receipt.after for receipt in receipts] == pytest.approx(targets)
@@ -155,12 +155,12 @@ def test_a_token_revoked_between_batches_loses_no_receipt(market):
     issued = market.operator.create_token("trader", "amy")
 
     def edits():
-        yield from [edit("amy", 0.6)] * (limits.BATCH + 1)
+        yield from [edit("amy", 0.6)] * (api_limits.BATCH + 1)
         market.operator.revoke_token(issued.id)
 
     with pytest.raises(Unavailable, match="revoked") as caught:
         market.connect(issued.token).edit_many(edits())
-    assert [each.seq for each in caught.value.outcomes] == list(range(3, limits.BATCH + 3))
+    assert [each.seq for each in caught.value.outcomes] == list(range(3, api_limits.BATCH + 3))
     assert (caught.value.reason, len(caught.value.commands)) == ("unauthorized", 1)
 
 

@@ -11,7 +11,7 @@ from oddstree import Market
 from oddstree.engine.answers.costs import Estimator
 from oddstree.engine.messages.queries import HouseQuery, LeaderboardQuery, ProfitsQuery, ScoresQuery
 from oddstree.journal import settings
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import NO_ONE, Allowance, Sender
 from tests.api.conftest import edit, with_traders
@@ -64,7 +64,7 @@ def test_a_user_adds_about_a_megabyte_of_refused_bytes_and_then_waits_alone(mark
     answers = [site.post("edits?wait=60", json=wordy("amy", str(n), 2)) for n in range(4)]
     assert [answer.status_code for answer in answers[:2]] == [404, 404]
     assert all(map(is_told_to_wait, answers[2:]))
-    assert market.journal.status().log_bytes - before < 1.1 * limits.LOG_BYTES_A_MINUTE
+    assert market.journal.status().log_bytes - before < 1.1 * api_limits.LOG_BYTES_A_MINUTE
     own = market.raw(market.token("trader", "amy"))
     assert is_told_to_wait(own.post("commands", json={"commands": [wordy("amy", "batched", 2)]}))
     assert own.post("edits", json=wordy("amy", "0", 2)).json() == answers[0].json()
@@ -80,7 +80,7 @@ def test_long_notes_count_like_refused_bytes_and_short_ones_do_not(market):
         return (site.post("commands?wait=60", json=batch).status_code for _ in range(30))
 
     assert 429 in statuses("amy", "n" * 2_000)
-    assert set(statuses("bob", "n" * limits.ORDINARY_NOTE_BYTES)) == {200}
+    assert set(statuses("bob", "n" * api_limits.ORDINARY_NOTE_BYTES)) == {200}
 
 
 def test_an_edit_that_pays_nothing_links_nothing_and_a_link_goes_with_its_last_bet(market):

@@ -12,11 +12,11 @@ from oddstree.engine.messages.commands import Edit
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
 from oddstree.journal.queue.submitting import Submission
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowances, Sender
 from oddstree.producer.fairness.backlog import Load
-from oddstree.producer.fairness.costly import CostlyWork
+from oddstree.producer.fairness.slow_reads import CostlyWork
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.serving.markets import Served
 from oddstree.producer.settings import ApiSettings
@@ -93,18 +93,18 @@ def test_an_edits_estimate_follows_the_link_that_it_makes_and_a_sale_takes_away(
 
 def test_a_user_whose_brief_work_runs_long_is_sent_to_the_thread_alone():
     def long():
-        end = time.thread_time() + 2 * limits.OVERRUN_SHARE
+        end = time.thread_time() + 2 * api_limits.OVERRUN_SHARE
         while time.thread_time() < end:
             pass
         return "done"
 
-    costly, thread = CostlyWork(Allowances(limits.RATE)), WorkThread("edits", capacity=1)
+    costly, thread = CostlyWork(Allowances(api_limits.RATE)), WorkThread("edits", capacity=1)
     assert costly.at_once(AMY, thread, long) == "done"
     assert costly.at_once(AMY, thread, lambda: "done") is None
     assert costly.at_once(Sender("token", "bob"), thread, lambda: "done") == "done"
 
 
-@pytest.mark.parametrize(("count", "appends"), [(limits.GATHERED_REQUESTS, 1), (200, 2)])
+@pytest.mark.parametrize(("count", "appends"), [(api_limits.GATHERED_REQUESTS, 1), (200, 2)])
 def test_concurrent_commands_share_an_append(redis_server, count, appends):
     async def scenario(served):
         commands = [Edit.parse(edit("amy", 0.6, id=str(number))) for number in range(count)]
@@ -127,7 +127,7 @@ def test_only_a_users_newer_id_takes_the_place_of_a_recent_one(market, monkeypat
         owners.note([("bob", "y"), ("amy", None), ("", "close"), ("", None)])
         assert (await owners.of("x"), await owners.of("y")) == (("amy",), ("bob",))
 
-    monkeypatch.setattr(limits, "RECENT_IDS", 2)
+    monkeypatch.setattr(api_limits, "RECENT_IDS", 2)
     market.stop_worker()
     on_served(market.journal, scenario)
 

@@ -11,7 +11,7 @@ import pytest
 
 from oddstree.journal import Journal
 from oddstree.journal.connection.server import RedisServer
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.worker.jobs import tasks
 from oddstree.worker.loop import Worker
 from tests.api.conftest import LAUNCH, edit, with_traders
@@ -79,7 +79,7 @@ def test_the_api_explains_a_full_absent_or_unreplicated_redis_and_heals(tmp_path
 
 
 def list_markets_every_time():
-    limits.LISTING_SECONDS = 0
+    api_limits.LISTING_SECONDS = 0
 
 
 def test_an_api_that_serves_every_market_has_metrics_while_redis_is_away(redis_server, tmp_path):
@@ -130,7 +130,7 @@ def test_an_edit_whose_reply_is_lost_is_applied_once(stack, market):
 
 
 def drain_briefly():
-    limits.DRAIN_SECONDS = 0.1
+    api_limits.DRAIN_SECONDS = 0.1
 
 
 def test_sigterm_ends_streams_and_answers_those_who_wait(stack, market, tmp_path):

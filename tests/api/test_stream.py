@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from tests.api.conftest import edit
 from tests.stack import OPERATOR_TOKEN
 from tests.waiting import wait_until
@@ -121,7 +121,7 @@ def test_a_stream_can_send_only_the_prices_that_changed(market):
 
 @pytest.mark.parametrize("user", [None, "amy"])
 def test_a_reader_that_was_long_away_is_skipped_ahead(market, user):
-    edits = (edit("amy", 0.4 + step % 2 / 5) for step in range(limits.STREAM_RECEIPTS + 1))
+    edits = (edit("amy", 0.4 + step % 2 / 5) for step in range(api_limits.STREAM_RECEIPTS + 1))
     last = market.operator.edit_many(edits)[-1].seq
     far, near = (next(market.operator.watch(after=after, user=user)) for after in (2, 3))
     assert (far.skipped, near.skipped) == (True, False)

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from oddstree import Rejected
-from oddstree.formats import limits, read_commands, read_market
+from oddstree.formats import file_limits, read_commands, read_market
 from tests.formats.samples import BIF, EDITS, GARDEN, JSONL, MARKETS, changed, questions, refusal
 
 NETWORKS = ["bif", "net", "xdsl", "xmlbif"]
@@ -144,12 +144,12 @@ def test_a_missing_file_a_folder_and_an_unknown_suffix_are_refused(save, tmp_pat
 def test_a_file_over_the_limit_is_refused_unread(tmp_path):
     path = tmp_path / "large.bif"
     with path.open("wb") as file:
-        file.truncate(limits.FILE_BYTES + 1)
+        file.truncate(file_limits.FILE_BYTES + 1)
     assert refusal(path, reason="too_complex") == "The file is larger than the limit of 256 MiB."
 
 
 def test_the_limit_holds_after_unzipping(save, monkeypatch):
-    monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
+    monkeypatch.setattr(file_limits, "FILE_BYTES", 2**20)
     path = save("bif.gz", gzip.compress(b" " * 2**20) * 200)
     assert refusal(path, reason="too_complex").endswith("1 MiB when unzipped.")
 

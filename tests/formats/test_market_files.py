@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from oddstree.engine.messages.commands import Edit, Join
-from oddstree.formats import limits, read_commands, read_market
+from oddstree.formats import file_limits, read_commands, read_market
 from tests.formats.samples import JSON, JSONL, TOML, changed, refusal
 
 
@@ -109,7 +109,7 @@ def test_one_bad_line_refuses_the_whole_file(save, line, cause):
 
 
 def test_too_many_commands_are_refused(save, monkeypatch):
-    monkeypatch.setattr(limits, "COMMANDS", 3)
+    monkeypatch.setattr(file_limits, "COMMANDS", 3)
     assert "more than 3 commands" in refusal(save("jsonl", JSONL * 2), read_commands, "too_complex")
 
 

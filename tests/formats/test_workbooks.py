@@ -6,7 +6,7 @@ import pytest
 from openpyxl import Workbook
 
 from oddstree.engine.messages.commands import Edit
-from oddstree.formats import limits, read_commands, read_market
+from oddstree.formats import file_limits, read_commands, read_market
 from tests.formats.samples import CSV, GARDEN, changed, questions, refusal
 
 HEADER = ["user", "question", "to", "given"]
@@ -112,5 +112,5 @@ def test_a_damaged_workbook_is_refused(save):
 @pytest.mark.parametrize(("limit", "cause"), [("WORKBOOK_CELLS", "spans"), ("FILE_BYTES", "unzip")])
 def test_a_small_workbook_that_stands_for_a_huge_one_is_refused(save, monkeypatch, limit, cause):
     data = workbook(lambda sheet: sheet.cell(20_000, 1, "b" * 30_000), Sheet=[["id"], ["a"]])
-    monkeypatch.setattr(limits, limit, 10_000)
+    monkeypatch.setattr(file_limits, limit, 10_000)
     assert cause in refusal(save("xlsx", data), reason="too_complex")

@@ -8,7 +8,7 @@ import pytest
 from oddstree.journal import settings
 from oddstree.journal.errors import BrokenChain, Overloaded
 from oddstree.journal.log.entries import entry_id
-from oddstree.journal.log.picking import pick
+from oddstree.journal.log.lookup import pick
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
 from oddstree.worker.deciding import Decider
@@ -106,7 +106,7 @@ def test_the_log_reads_the_same_whether_its_events_are_packed_or_not(journal):
 @pytest.mark.parametrize("at_once", [1, 2, 16])
 def test_picking_gives_what_is_there_in_the_order_asked(journal, monkeypatch, at_once):
     monkeypatch.setattr(settings, "ENTRY_EVENTS", 5)
-    monkeypatch.setattr("oddstree.journal.log.picking._AT_ONCE", at_once)
+    monkeypatch.setattr("oddstree.journal.log.lookup._AT_ONCE", at_once)
     traded(journal, 60)
     held, random = {sealed.seq: sealed for sealed in journal.log.read()}, Random(1)
     lose(journal, 12, 13, 60)

@@ -23,7 +23,7 @@ from oddstree.engine.messages.commands.shaping import (
     Unlink,
     Upgrade,
 )
-from oddstree.engine.messages.commands.trading import (
+from oddstree.engine.messages.commands.trades import (
     Edit,
     Forecast,
     Grant,

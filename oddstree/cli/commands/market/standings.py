@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from oddstree.cli.commands.past import replayed
+from oddstree.cli.commands.time_travel import replayed
 from oddstree.cli.connection import Remote
 from oddstree.cli.display.prices import tag_slips
 from oddstree.cli.options import Json, Limit, LogFile, time_option

@@ -13,7 +13,7 @@ from oddstree.cli.options import Json, Question, User, points_option, time_optio
 from oddstree.cli.output import err, facts, out, points, print_json, say, text
 from oddstree.cli.sending import Operator, Sender, can_ask, confirm_slips
 from oddstree.engine.messages import commands
-from oddstree.engine.messages.commands.trading import DEFAULT_KELLY
+from oddstree.engine.messages.commands.trades import DEFAULT_KELLY
 from oddstree.engine.messages.errors import Rejected, counted
 from oddstree.engine.messages.wording import describe, percentages
 from oddstree.formats.values import probability

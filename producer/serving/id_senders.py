@@ -5,7 +5,7 @@ from collections import OrderedDict, deque
 from collections.abc import Iterable
 
 from oddstree.journal import Journal
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.serving.logged import Key, LoggedEvent
 from oddstree.producer.serving.replica import Replica
 
@@ -14,7 +14,7 @@ class Owners:
     def __init__(self, journal: Journal, replica: Replica) -> None:
         self._journal, self._replica = journal, replica
         self._users: OrderedDict[str | None, tuple[str, ...]] = OrderedDict()
-        self._unsorted: deque[Key] = deque(maxlen=limits.RECENT_IDS)
+        self._unsorted: deque[Key] = deque(maxlen=api_limits.RECENT_IDS)
         self._recalled: asyncio.Task[None] | None = None
 
     async def of(self, command_id: str) -> tuple[str, ...]:
@@ -36,7 +36,7 @@ class Owners:
             known = users.get(command_id, ())
             if user not in known:
                 users[command_id] = (known[0], user) if known else (user,)
-        for _ in range(len(users) - limits.RECENT_IDS):
+        for _ in range(len(users) - api_limits.RECENT_IDS):
             users.popitem(False)
 
     async def _recall(self) -> None:
@@ -44,7 +44,7 @@ class Owners:
 
         def keys() -> list[Key]:
             log, found = self._journal.log, list[Key]()
-            after = max(0, (last := self._replica.seq) - limits.RECENT_IDS)
+            after = max(0, (last := self._replica.seq) - api_limits.RECENT_IDS)
             while after < last and (page := log.page(after, last - after)):
                 found += [LoggedEvent(each).key for each in page]
                 after = page[-1].seq

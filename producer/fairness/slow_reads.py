@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost
 from oddstree.engine.machine import State
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.fairness.allowances import Allowances, Sender
 from oddstree.producer.fairness.forking import CAN_FORK, Child
 from oddstree.producer.fairness.turns import Turns
@@ -24,10 +24,13 @@ class CostlyWork:
         self._allowance, self._long_reads = allowances.slow_work, allowances.long_reads
         self._overruns = allowances.overruns
         self._turns = Turns(
-            "costly reads", limits.WAITING_CHILDREN, per_user=1, per_token=limits.CHILDREN // 2
+            "costly reads",
+            api_limits.WAITING_CHILDREN,
+            per_user=1,
+            per_token=api_limits.CHILDREN // 2,
         )
-        self._places = asyncio.Semaphore(limits.CHILDREN)
-        self._collectors = ThreadPoolExecutor(limits.CHILDREN, thread_name_prefix="children")
+        self._places = asyncio.Semaphore(api_limits.CHILDREN)
+        self._collectors = ThreadPoolExecutor(api_limits.CHILDREN, thread_name_prefix="children")
         self._children: set[Child[Any]] = set()
 
     def at_once(self, sender: Sender, thread: WorkThread, work: Callable[[], T | None]) -> T | None:
@@ -44,7 +47,7 @@ class CostlyWork:
         try:
             return work()
         finally:
-            if (seconds := time.thread_time() - began) > limits.BRIEF_SECONDS:
+            if (seconds := time.thread_time() - began) > api_limits.BRIEF_SECONDS:
                 self._overruns.charge(sender, seconds)
                 self._long_reads.charge(sender, max(seconds - ORDINARY_SECONDS, 0.0))
 

@@ -9,7 +9,7 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.results import EditRoute
-from oddstree.engine.pricing import limits, scenarios, terms
+from oddstree.engine.pricing import price_limits, scenarios, terms
 from oddstree.engine.pricing.projection import Projection
 from oddstree.engine.pricing.scoring import Odds, allowed_stake, has_worsened
 from oddstree.engine.pricing.state import State
@@ -228,7 +228,7 @@ def _figures(wager: Wager, odds: Odds, cash: list[int] | None) -> dict[str, Any]
     """The price now and the new limits, so that a refused trader can try again at once."""
     figures = {"probability": wager.show(odds.prices)}
     if cash is not None:
-        figures |= limits.shown_limits(wager, limits.cash_limits(wager, odds, cash))
+        figures |= price_limits.shown_limits(wager, price_limits.cash_limits(wager, odds, cash))
     return figures
 
 

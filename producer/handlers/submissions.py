@@ -24,7 +24,7 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.roles import AUDITING, OPERATING
 from oddstree.journal.errors import RedisUnavailable
 from oddstree.journal.queue.submitting import Submission
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.ids import new_ids
 from oddstree.producer.contract.messages import Batch, Lookup, Queued
 from oddstree.producer.contract.problems import Problem
@@ -95,7 +95,7 @@ async def _earlier_attempt(call: Call, command: Command, refusal: Problem) -> Lo
 async def submit(call: Call, batch: Batch) -> Response:
     await call.catch_up()
     market = call.market
-    market.allowances.requests.charge(call.requester, limits.BATCH_COST * len(batch.commands))
+    market.allowances.requests.charge(call.requester, api_limits.BATCH_COST * len(batch.commands))
     checked = await call.parse(lambda: list(map(_BatchReader(call.caller).read, batch.commands)))
     loads = [each for each in checked if isinstance(each, Load)]
     commands = [load.submission.command for load in loads]
@@ -195,7 +195,7 @@ async def _in_place(
     call: Call, commands: list[Command | StoredEdit], entries: list[LoggedEvent | Problem | None]
 ) -> list[bytes]:
     """What a batch's answer says of each command, as JSON."""
-    answers, suggestions = [], limits.SUGGESTIONS
+    answers, suggestions = [], api_limits.SUGGESTIONS
     for command, entry in zip(commands, entries, strict=True):
         if isinstance(entry, LoggedEvent):
             try:

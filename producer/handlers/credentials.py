@@ -13,7 +13,7 @@ from oddstree.engine.messages.fields import from_milliseconds, to_milliseconds
 from oddstree.journal.records.credentials import Attempt, Credential, digest
 from oddstree.journal.records.invitations import Invitation, Place
 from oddstree.journal.records.tokens import Token
-from oddstree.producer.contract import limits
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.admission import (
     Acceptance,
     InvitationInfo,
@@ -27,7 +27,7 @@ from oddstree.producer.contract.admission import (
 )
 from oddstree.producer.contract.messages import ById, Nothing, Queued
 from oddstree.producer.contract.problems import Problem
-from oddstree.producer.handlers.trading import run_command
+from oddstree.producer.handlers.submissions import run_command
 from oddstree.producer.http.access import bearer, unknown_token
 from oddstree.producer.http.call import Call, reply
 
@@ -58,7 +58,7 @@ async def _require_frontends_token(call: Call, new: NewToken) -> None:
         raise Problem("forbidden", "A front-end can make only tokens with the role trader.")
     await call.catch_up()
     await call.market.replica.read(call.sender, lambda state: machine.require_user(state, user))
-    size = limits.TOKEN_BYTES + 2 * call.size
+    size = api_limits.TOKEN_BYTES + 2 * call.size
     call.market.allowances.log_bytes.require(call.sender, size)
     call.market.allowances.log_bytes.charge(call.sender, size)
 
@@ -95,7 +95,7 @@ async def create_invitation(call: Call, new: NewInvitation) -> Response:
     secret, made = await asyncio.to_thread(
         call.market.journal.invitations.create,
         new.cap,
-        to_milliseconds(new.expires or datetime.now(UTC) + limits.INVITATION_LIFE),
+        to_milliseconds(new.expires or datetime.now(UTC) + api_limits.INVITATION_LIFE),
         new.label,
         attempt=_attempt(call, new),
     )
