@@ -43,7 +43,7 @@ class Trader:
         self.user, self.answers, self.failure = user, [], None
         self.token = system.operator.create_token("trader", user).token
         self.client = system.connect(self.token)
-        self._questions = system.spec.questions
+        self._questions = system.spec.all_questions()
         self._random, self._ids = Random(f"{seed}:{user}"), count()
 
     def run(self, stop):
@@ -90,6 +90,9 @@ class Load:
         self._system, self._others, self._greedy = system, [], count()
         for trader in self.traders:
             self.send(system.operator, {"type": "join", "user": trader.user, "id": "join"})
+        for trader in self.traders[traders // 4 :]:  # The others trade at their limits.
+            grant = {"type": "grant", "user": trader.user, "points": 1e6}
+            self.send(system.operator, grant | {"id": f"riches-{trader.user}"})
         self._stop = Event()
         self._threads = [
             Thread(target=trader.run, args=[self._stop], daemon=True) for trader in self.traders

@@ -55,6 +55,7 @@ def run(folder, kinds, seed, lease=LEASE, announce=lambda number, kind: None):
         _check_audits(system)
         _check_archive(system, events)
         _check_reads(system, load, events)
+        _check_books(system, load)
         _check_logs(system, load)
     return Result(Counter(kinds), load.answers, events, faults.takeovers)
 
@@ -109,16 +110,30 @@ def _check_archive(system, events):
 
 
 def _check_reads(system, load, events):
-    """The API, which has followed the log through every fault, agrees with a plain replay."""
+    """The API and the leader, which have lived through the faults, agree with a plain replay."""
     state = machine.State(events[0].event())
     for sealed in events[1:]:
         machine.apply(state, sealed.event())
-    served = system.operator.prices()
+    wait_until(lambda: system.journal.status().snapshot_seq == events[-1].seq)
+    served, published = system.operator.prices(), system.journal.snapshot().prices
     for question, prices in machine.answer(state, PricesQuery(), state.time).items():
         assert served[question] == pytest.approx(prices, abs=1e-9)
+        assert published[question] == pytest.approx(prices, abs=1e-9)
     for trader in load.traders:
         position = machine.answer(state, PositionQuery(user=trader.user), state.time)
         assert trader.client.position(trader.user).cash == position.cash
+
+
+def _check_books(system, load):
+    """Every question was traded, no one is in debt, and the users have won what the house lost."""
+    accepted = (answer.command for answer in load.answers if answer.reason is None)
+    traded = {name for command in accepted for name in command.get("target", ())}
+    assert traded == {question.id for question in system.spec.all_questions()}
+    standings, house = system.operator.leaderboard(limit=1_000), system.operator.house()
+    assert len(standings) == system.operator.info().users
+    assert min(standing.cash for standing in standings) >= 0
+    assert sum(standing.profit for standing in standings) == pytest.approx(-house.profit, abs=1e-4)
+    assert house.worst_case >= -house.bound
 
 
 def _check_logs(system, load):

@@ -29,7 +29,7 @@ class System:
 
     def __init__(self, folder, lease):
         self.folder, self._lease = folder, lease
-        self.spec = MarketOptions(starting_points=1e6).read(Path("launch"))
+        self.spec = MarketOptions().reading(Path(__file__).with_name("market.toml")).spec
         with ExitStack() as self._cleanup:
             self._start()
             self._cleanup = self._cleanup.pop_all()
