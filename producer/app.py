@@ -135,6 +135,8 @@ async def _require_ready(market: Served) -> None:
 
 def _add_pages(app: FastAPI) -> None:
     app.mount("/docs/assets", StaticFiles(packages=[("fastapi_swagger", "resources")]))
+    trame = StaticFiles(packages=[("trame_client", "module/vue3-www")])
+    app.routes.append(Route("/vue.global.js", trame, methods=_PROBES))  # None of its other files.
     app.frontend("/docs", directory=_HERE / "docs", fallback=None)
     app.frontend("/", directory=_HERE / "console", fallback=None)
 

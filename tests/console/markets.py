@@ -1,13 +1,5 @@
 """Markets that several of the console's tests open."""
 
-import time
-import uuid
-
-from oddstree.engine.machine import open_market
-from oddstree.engine.messages.spec import MarketSpec
-from tests.api.conftest import LAUNCH, with_traders
-from tests.stack import Running
-
 RAIN, SALES, SHIP = "Will it rain?", "How many are sold?", "When does it ship?"
 SEASON = {
     "title": "A season",
@@ -32,12 +24,3 @@ SEASON = {
     "brackets": [{"id": "cup", "teams": ["Ants", "Bees", "Cats", "Dogs"]}],
 }
 WET = {"rain": "yes"}
-
-
-def open_with_first_rules(stack):
-    """A market as the first release would have opened it."""
-    market = Running(stack, f"m-{uuid.uuid4().hex[:12]}")
-    stack.markets.append(market)
-    market.journal.log.open(open_market(MarketSpec.parse(LAUNCH), int(time.time() * 1000), rules=1))
-    market.start_worker()
-    return with_traders(market)

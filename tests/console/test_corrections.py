@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from oddstree import Rejected
 from tests.api.conftest import BETA
-from tests.console.markets import RAIN, SALES, open_with_first_rules
+from tests.console.markets import RAIN, SALES
 from tests.console.page import button
 
 
@@ -116,22 +116,3 @@ def test_an_annulment_that_raises_the_houses_bound_needs_consent(market, operate
     operator.confirm("Annul for good")
     assert market.operator.question("beta").question.status == "annulled"
     assert bound < market.operator.house().bound == pytest.approx(refusal.value.bound)
-
-
-def test_a_market_of_the_first_rules_trades_and_is_upgraded(stack, visit, operate):
-    market, title = open_with_first_rules(stack), "beta"
-    amy, operator = visit(market, "amy"), operate(market)
-    amy.trade(title, 60)
-    expect(button(amy.panel, "Say what you think")).to_have_count(0)
-    amy.go("Portfolio")
-    amy.press(f"Sell: {title}")
-    amy.confirm("Sell")
-    assert market.operator.holdings("amy") == []
-
-    operator.press("Upgrade")
-    expect(operator.preview).to_contain_text("This will upgrade the market's rules")
-    operator.confirm("Upgrade")
-    expect(button(operator.page, "Upgrade")).to_have_count(0)
-    assert market.operator.info().rules == 2
-    amy.go("Market")
-    amy.forecast("rain", 70)

@@ -20,7 +20,6 @@ const PATHS = {
   unlink: "unlinks",
   constrain: "constraints",
   split: "splits",
-  upgrade: "upgrades",
   close: "closures",
   reopen: "reopenings",
   rule_out: "exclusions",

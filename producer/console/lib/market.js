@@ -29,9 +29,6 @@ export function dropStaleAssumptions({ byId }) {
   }
 }
 
-/** Forecasts, corrections and logic need these. A market that an older release opened must be upgraded first. */
-export const hasNewRules = () => info().rules >= 2;
-
 export const hasEnded = (question) => question.status !== "open" && question.status !== "closed";
 
 /** A closing time passes without an event. */

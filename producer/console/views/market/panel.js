@@ -68,7 +68,7 @@ function panel(question, assumeFirst) {
   const outcomes = part(hasEnded(question) ? "Result" : "Assume an outcome",
     question.edges && histogram(question, priced),
     h("div.outcomes", priced.map((outcome) => outcomeButton(question, outcome))));
-  const [details, actions] = [about(question), isOperator() && questionActions(question)];
+  const details = about(question);
   return h("aside.card.panel", { key: `question ${id}`, "aria-label": "Question" },
     h("header",
       h("h2", { id: "panel-title", tabindex: -1, mounted }, title || id, " ", statusBadge(question)),
@@ -81,7 +81,7 @@ function panel(question, assumeFirst) {
     !assumeFirst && outcomes,
     linked.length > 0 && part("Linked to",
       h("ul.linked", linked.map((other) => h("li", { key: other }, button(titleOf(other), () => openPanel(other), "link"))))),
-    actions && part("Operate", actions),
+    isOperator() && part("Operate", questionActions(question)),
     part("Trades", recentTrades(question)));
 }
 

@@ -1,7 +1,7 @@
 // What an operator can do to one question: the usual acts as buttons, and the rest in a menu.
 
 import { h } from "../../lib/dom.js";
-import { hasEnded, hasNewRules, possibleOutcomes, statusOf, titleOf } from "../../lib/market.js";
+import { hasEnded, possibleOutcomes, statusOf, titleOf } from "../../lib/market.js";
 import { openMenu } from "../dialog.js";
 import { button } from "../parts.js";
 import { openAmend, openAnnul, openUnresolve } from "./corrections.js";
@@ -13,20 +13,19 @@ export function questionActions(question) {
   const action = (label, run) => button(label, () => run(question), "small", { "aria-label": `${label}: ${title}` });
   const isOpen = statusOf(question) === "open";
   const others = choices(question);
-  if (hasEnded(question) && !others.length) return null;
   return h("div.actions",
     !hasEnded(question) && [isOpen ? action("Close", close) : action("Reopen", openReopen), action("Resolve", openResolve)],
     action("More", () => openMenu(title, others.map(([label, text, open]) => [label, text, () => open(question)]))));
 }
 
 function choices(question) {
-  const [running, resolved, correctable] = [!hasEnded(question), question.status === "resolved", hasNewRules()];
+  const [running, resolved] = [!hasEnded(question), question.status === "resolved"];
   return [
-    correctable && ["Amend", "Change its title, description, tags or closing time.", openAmend],
+    ["Amend", "Change its title, description, tags or closing time.", openAmend],
     running && possibleOutcomes(question).length > 2 && ["Rule out", "Declare that an outcome can no longer happen.", openRuleOut],
-    correctable && running && ["Split", question.edges ? "Add an edge to the scale." : "Divide an outcome into several.", openSplit],
-    correctable && (resolved || (running && question.ruled_out.length > 0)) && ["Take back", "Undo or correct a wrong result.", openUnresolve],
+    running && ["Split", question.edges ? "Add an edge to the scale." : "Divide an outcome into several.", openSplit],
+    (resolved || (running && question.ruled_out.length > 0)) && ["Take back", "Undo or correct a wrong result.", openUnresolve],
     running && ["Settle", "End it at shares, for a partial or undecidable result.", openSettle],
-    correctable && (running || resolved) && ["Annul", "End it as void, and call off every bet on it.", openAnnul],
+    (running || resolved) && ["Annul", "End it as void, and call off every bet on it.", openAnnul],
   ].filter(Boolean);
 }

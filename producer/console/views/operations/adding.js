@@ -2,7 +2,7 @@
 
 import { h } from "../../lib/dom.js";
 import { count, parseLocalTime, parseNumber, percent } from "../../lib/format.js";
-import { hasNewRules, info } from "../../lib/market.js";
+import { info } from "../../lib/market.js";
 import { claimText, rangeText } from "../../wording/claims.js";
 import { bound, commaList, field, input, lines, more, parseShares, select, textarea, timeInput } from "../fields.js";
 import { questionPicker } from "./picker.js";
@@ -21,10 +21,10 @@ export function openAddQuestion() {
   const fields = () => [
     field("Question", input(form, "title", { placeholder: "Will it rain on launch day?" })),
     field("Short name", input(form, "id", { required: true, placeholder: "rain" }), "Its id in the API and the log."),
-    hasNewRules() && field("The answer is", select(bound(form, "kind"), KINDS)),
+    field("The answer is", select(bound(form, "kind"), KINDS)),
     answerFields(form),
     field("Closes", timeInput(form, "closes"), "Optional, in your own time zone."),
-    hasNewRules() && more("Description and tags",
+    more("Description and tags",
       field("Description", textarea(form, "description"), "Say exactly how it will be decided."),
       field("Tags", input(form, "tags"), "Separated by commas.")),
     more("Parents and opening prices", picker(), priorFields(prior, outcomeNames(form), [...parents])),

@@ -3,7 +3,7 @@
 import { send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
 import { localTime, moment, parseLocalTime, percent, plural } from "../../lib/format.js";
-import { hasNewRules, possibleOutcomes, titleOf, VISIBLE } from "../../lib/market.js";
+import { possibleOutcomes, titleOf, VISIBLE } from "../../lib/market.js";
 import { report, state } from "../../lib/state.js";
 import { openDialog } from "../dialog.js";
 import { asOptions, bound, field, input, parseShares, scaleInput, scaleValue, select, timeInput } from "../fields.js";
@@ -24,11 +24,8 @@ export function openReopen(question) {
   const isAhead = closes && new Date(closes) > Date.now();
   const form = { closes: isAhead ? localTime(closes) : "" };
   const passed = closes && !isAhead ? `Its closing time, ${moment(closes)}, has passed. ` : "";
-  const fields = () =>
-    hasNewRules()
-      ? field("Closes", timeInput(form, "closes"), `${passed}Left blank, it stays open until you close it.`)
-      : isAhead && h("p.note.condition", `This erases its closing time, ${moment(closes)}. Upgrade the market first to keep it.`);
-  const draft = () => ({ type: "reopen", question: id, closes: hasNewRules() ? closingTime(form.closes, closes) : null });
+  const fields = () => field("Closes", timeInput(form, "closes"), `${passed}Left blank, it stays open until you close it.`);
+  const draft = () => ({ type: "reopen", question: id, closes: closingTime(form.closes, closes) });
   openCommand({ title: "Reopen", subject: question, fields, draft, confirm: "Reopen", done: "Reopened.", eager: true });
 }
 
@@ -52,14 +49,14 @@ export function openResolve(question) {
     if (!result()) throw new Error("Say what happened.");
     return { type: "resolve", question: question.id, ...result() };
   }
-  openCommand({ title: "Resolve", subject: question, fields, draft, confirm: "Resolve", done: PAID, eager: !question.edges, final: !hasNewRules() });
+  openCommand({ title: "Resolve", subject: question, fields, draft, confirm: "Resolve", done: PAID, eager: !question.edges });
 }
 
 export function openRuleOut(question) {
   const form = { outcome: "" };
   const fields = () => field("What can no longer happen", select(bound(form, "outcome"), [["", "Choose an outcome…"], ...asOptions(possibleOutcomes(question))]));
   const draft = () => form.outcome && { type: "rule_out", question: question.id, outcomes: [form.outcome] };
-  openCommand({ title: "Rule out", subject: question, fields, draft, confirm: "Rule out", done: PAID, eager: true, final: !hasNewRules() });
+  openCommand({ title: "Rule out", subject: question, fields, draft, confirm: "Rule out", done: PAID, eager: true });
 }
 
 /** Blank shares stand for the prices on the screen, which hold still: the market's own could move before the command arrives. */

@@ -1,4 +1,4 @@
-// Changing how questions hang together: links, constraints and splits, and the rules themselves.
+// Changing how questions hang together: links, constraints and splits.
 
 import { h } from "../../lib/dom.js";
 import { parsePercent, percent } from "../../lib/format.js";
@@ -88,9 +88,4 @@ function outcomeSplit(question) {
     return { outcome: form.outcome, into: Object.fromEntries(names.map((name, i) => [name, shares[i]])) };
   }
   return { fields, draft };
-}
-
-export function openUpgrade() {
-  const fields = () => h("p.muted", "Adds forecasts, partial sales, scales, constraints and corrections. Past events stand as they were decided.");
-  openCommand({ title: "Upgrade the rules", fields, draft: () => ({ type: "upgrade" }), confirm: "Upgrade", done: "The market has the newest rules.", eager: true, final: true });
 }

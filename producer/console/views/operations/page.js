@@ -2,7 +2,7 @@
 
 import { h } from "../../lib/dom.js";
 import { count, moment, plural } from "../../lib/format.js";
-import { hasEnded, hasNewRules, info, matches, statusOf } from "../../lib/market.js";
+import { hasEnded, info, matches, statusOf } from "../../lib/market.js";
 import { isOperator } from "../../lib/state.js";
 import { endingText, listed } from "../../wording/claims.js";
 import { openMenu } from "../dialog.js";
@@ -12,7 +12,7 @@ import { questionActions } from "./actions.js";
 import { openAddQuestion } from "./adding.js";
 import { openImplied } from "./endings.js";
 import { healthTiles, readStatus, rejections } from "./health.js";
-import { openConstrain, openLink, openUnlink, openUpgrade } from "./logic.js";
+import { openConstrain, openLink, openUnlink } from "./logic.js";
 import { accessSection } from "./people.js";
 import { recordsSection } from "./records.js";
 
@@ -26,8 +26,6 @@ export function operationsPage() {
   const summary = value && `${value.healthy ? "Healthy" : "Unhealthy"} · ${value.leader ? `led by ${value.leader}` : "no worker leads"}`;
   return h("div.page",
     pageHeading("Operations", status.error ? "The figures below are out of date" : summary),
-    market && !hasNewRules() &&
-      notice("This market runs on the rules of an older release, without forecasts or corrections.", "Upgrade", openUpgrade),
     loaded(status, healthTiles),
     h("div.columns", accessSection(), h("div.stack", value && [recordsSection(value), rejections(value)])),
     market && questionSection(market));
@@ -63,6 +61,6 @@ function stateText(question) {
 const openTies = () =>
   openMenu("Tie questions", [
     ["Link", "Let them be traded on each other's outcomes exactly.", openLink],
-    hasNewRules() && ["Constrain", "Make some combinations of outcomes impossible.", openConstrain],
-    hasNewRules() && ["Unlink", "Drop a link that nothing needs.", openUnlink],
+    ["Constrain", "Make some combinations of outcomes impossible.", openConstrain],
+    ["Unlink", "Drop a link that nothing needs.", openUnlink],
   ]);

@@ -4,7 +4,7 @@ import { get } from "../../lib/api.js";
 import { send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
 import { moment, points } from "../../lib/format.js";
-import { hasEnded, hasNewRules, info } from "../../lib/market.js";
+import { hasEnded, info } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
 import { mayTrade, report, state } from "../../lib/state.js";
 import { assumingText, claimText, endingText } from "../../wording/claims.js";
@@ -70,7 +70,7 @@ function betRow({ seq, time, command: { type, target, given }, result }) {
 }
 
 export function standingForecasts() {
-  const forecasts = (hasNewRules() && readOwn("forecasts", 2000).value) || [];
+  const forecasts = readOwn("forecasts", 2000).value ?? [];
   return forecasts.length > 0 && section("Standing forecasts", null, h("ul.rows", forecasts.map(standingRow)));
 }
 

@@ -4,7 +4,7 @@ import { post } from "../../lib/api.js";
 import { send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
 import { parsePercent, points } from "../../lib/format.js";
-import { hasNewRules, titleOf } from "../../lib/market.js";
+import { titleOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
 import { state } from "../../lib/state.js";
 import { openDialog } from "../dialog.js";
@@ -29,8 +29,7 @@ export function openSale(question) {
   async function submit(signal) {
     const least = leastCash(readQuote().value);
     try {
-      const guard = hasNewRules() ? { min_cash: least } : await checkNow(sale(), least);
-      const { cash } = await send({ type: "sell", ...sale(), ...guard }, signal);
+      const { cash } = await send({ type: "sell", ...sale(), min_cash: least }, signal);
       return `Sold. Your cash is now ${points(cash)} points.`;
     } catch (problem) {
       if (problem.reason !== "queued") form.quote = ++quotes;
@@ -41,17 +40,10 @@ export function openSale(question) {
   const content = () => [
     h("p.subject", titleOf(question)),
     h("p.muted", "The market maker buys it back. Prices move back as it does, so you get somewhat less than its expected worth."),
-    hasNewRules() && field("Percent to sell", input(form, "share", { inputmode: "decimal" })),
+    field("Percent to sell", input(form, "share", { inputmode: "decimal" })),
     isValid() ? loaded(readQuote(), (quote) => terms(quote, question)) : h("p.note.problem", "Type a percentage above 0, up to 100."),
   ];
   openDialog({ title: "Sell this holding?", content, confirm: "Sell", ready: () => readQuote().value?.cash_after >= 0, submit });
-}
-
-/** The first rules have no `min_cash`. The best that can be done is to look again just before selling. */
-async function checkNow(sale, least) {
-  const { cash_after: cash } = await post("sale-quotes", sale);
-  if (cash < least) throw new Error("Prices have moved, and the sale would leave less cash than was shown. Nothing was sold.");
-  return {};
 }
 
 function terms(quote, question) {

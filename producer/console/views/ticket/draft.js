@@ -1,6 +1,6 @@
 // What a trader has typed into each question's ticket. It lasts for the tab, through reloads too.
 
-import { hasNewRules, likeliest, possibleOutcomes, pricer } from "../../lib/market.js";
+import { likeliest, possibleOutcomes, pricer } from "../../lib/market.js";
 import { state } from "../../lib/state.js";
 import { rangeText } from "../../wording/claims.js";
 
@@ -27,10 +27,7 @@ export function sidesOf(question) {
 }
 
 /** The ways to trade a question. The first is where its ticket opens. */
-export function modesOf(question) {
-  if (!hasNewRules()) return ["price"];
-  return question.edges ? ["estimates", "belief", "price"] : ["belief", "price"];
-}
+export const modesOf = (question) => (question.edges ? ["estimates", "belief", "price"] : ["belief", "price"]);
 
 export function draftOf(question) {
   const key = JSON.stringify([state.me.market, state.user, question.id]);
