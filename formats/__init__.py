@@ -104,7 +104,7 @@ def write_market(spec: MarketSpec, path: str | PathLike[str]) -> list[str]:
     path = Path(path)
     warnings: list[str] = []
     with in_file(path):
-        write_text(path, _choose(_WRITERS, suffix_of(path))(spec, warnings))
+        write_text(path, _choose(_WRITERS, suffix_of(path))(spec, warnings), public=True)
     return warnings
 
 

@@ -6,6 +6,7 @@ import gzip
 import os
 import re
 import shutil
+import stat
 import zlib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -62,8 +63,12 @@ def text_of(data: bytes, warnings: list[str], encoding: str | None = None) -> st
     return text
 
 
-def write_text(path: Path, pieces: Iterable[str]) -> None:
-    """Writes UTF-8, gzipped if the name says so. A failure leaves an older file as it was."""
+def write_text(path: Path, pieces: Iterable[str], *, public: bool = False) -> None:
+    """Writes UTF-8, gzipped if the name says so. A failure leaves an older file as it was.
+
+    Most files hold users' names and notes, so only a `public` one may be read by everyone.
+    A file that is replaced keeps its mode, within that limit.
+    """
     if _is_own_output(path):
         raise OSError(errno.EINVAL, "Name a file, not standard output", str(path))
     if path.exists() and not path.is_file():
@@ -72,9 +77,11 @@ def write_text(path: Path, pieces: Iterable[str]) -> None:
     draft = target.with_name(f".{target.name}.{os.getpid()}.part")
     opener = gzip.open if path.suffix.lower() == ".gz" else open
     try:
+        draft.touch(0o666 if public else 0o600)
         with opener(draft, "wt", encoding="utf-8", newline="\n") as file:
             with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)  # A private backup stays private.
+                if public or not target.stat().st_mode & stat.S_IRWXO:
+                    shutil.copymode(target, draft)
             file.writelines(pieces)
         _sync(draft)
         draft.replace(target)

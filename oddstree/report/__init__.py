@@ -49,7 +49,7 @@ def write_tables(report: Report, folder: Path) -> list[Path]:
         with in_file(path := folder / name):
             if path.exists() and not _starts_with(path, header):
                 raise Fault("This is no table of a report, so it is kept. Choose another folder")
-    folder.mkdir(parents=True, exist_ok=True)
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     for name, table in TABLES.items():
         write_csv(folder / name, table(report))
     return [folder / name for name in TABLES]

@@ -1,6 +1,5 @@
 """Rebuilding a market from an exported log or from its archive, and backing up its tokens."""
 
-import os
 import stat
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -125,11 +124,8 @@ def export_tokens(
     with Journal(redis, market) as journal:
         journal.log.head()  # A misspelt market would otherwise give an empty backup.
         backup = TokenBackup.of(journal.store)
-    replaces, usual_mask = out.exists(), os.umask(0o077)
-    try:
-        write_text(out, [backup.text()])
-    finally:
-        os.umask(usual_mask)
+    replaces = out.exists()
+    write_text(out, [backup.text()])
     result = {"path": str(out), "tokens": len(backup.tokens), "replaced": replaces}
     wrote = f"Wrote {counted(len(backup.tokens), 'token')} to {out}"
     report(result, as_json, f"{wrote}{', replacing that file' * replaces}.")
