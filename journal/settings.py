@@ -42,6 +42,8 @@ NOTED_TIME: Final = 0.001
 """What the worker spent on an event is stored with it from this much on."""
 LEASE: Final = 3.0
 REPLICA_WAIT: Final = 1.0
+SENTINEL_REST: Final = 60.0
+"""A Sentinel on a dead machine costs a commit `CONNECT_TIMEOUT`, so it is left alone this long."""
 CHECKPOINTS_KEPT: Final = 2
 
 # The archive

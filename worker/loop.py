@@ -41,7 +41,7 @@ class Worker:
     """Leads a market whenever no other worker does, and follows its log meanwhile."""
 
     def __init__(
-        self, journal: Journal, replicas: int = 0, heartbeat: Heartbeat | None = None
+        self, journal: Journal, replicas: int | None = None, heartbeat: Heartbeat | None = None
     ) -> None:
         self._journal = journal
         self._heartbeat = heartbeat or Heartbeat()

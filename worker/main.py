@@ -18,7 +18,7 @@ def run_worker(
     url: str,
     markets: Sequence[str],
     *,
-    replicas: int = 0,
+    replicas: int | None = None,
     allow_unsafe: bool = False,
     heartbeat_file: Path | None = None,
     archive: str | None = None,

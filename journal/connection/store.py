@@ -22,7 +22,7 @@ from redis.exceptions import (
 
 from oddstree.journal import settings
 from oddstree.journal.connection.keys import HEADS, Keys, market_of
-from oddstree.journal.connection.pools import is_cluster, make_pool, redacted
+from oddstree.journal.connection.pools import Address, is_cluster, make_pool, redacted
 from oddstree.journal.errors import RedisFull, RedisRefused, RedisUnavailable, UnsafeRedis
 
 Argument = str | bytes | int | float
@@ -94,7 +94,9 @@ class Store:
 
     def __init__(self, url: str, market: str, slot: int | None = None) -> None:
         self.keys = Keys(market)
-        self._pool: Any = make_pool(url, key_slot(market.encode()) if slot is None else slot)
+        self.slot = key_slot(market.encode()) if slot is None else slot
+        self.is_cluster = is_cluster(url)
+        self.pool: Any = make_pool(url, self.slot)
         self.address = redacted(url)
 
     def call(self, *request: Argument) -> Any:
@@ -107,7 +109,7 @@ class Store:
     def send(self, requests: Sequence[Request]) -> "Exchange":
         """The first half of `pipeline`. Redis works on the requests while the caller goes on."""
         try:
-            exchange = Exchange(self, self._pool, len(requests))
+            exchange = Exchange(self, self.pool, len(requests))
         except (RedisError, OSError) as error:
             raise self.failure(error) from error
         exchange.send(requests)
@@ -182,10 +184,10 @@ class Store:
 
     def reconnect(self) -> None:
         """Drops the idle connections, which after a failover lead to the wrong server."""
-        self._pool.disconnect(inuse_connections=False)
+        self.pool.disconnect(inuse_connections=False)
 
     def close(self) -> None:
-        self._pool.disconnect()
+        self.pool.disconnect()
 
 
 class Exchange:
@@ -194,6 +196,11 @@ class Exchange:
     def __init__(self, store: Store, pool: Any, count: int) -> None:
         self._store, self._pool, self._count = store, pool, count
         self._connection = pool.get_connection()
+
+    @property
+    def server(self) -> Address:
+        """Where the Sentinels have sent this connection. Ask before `replies` releases it."""
+        return self._connection.host, self._connection.port
 
     def send(self, requests: Sequence[Request]) -> None:
         try:

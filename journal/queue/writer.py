@@ -12,7 +12,8 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import settings
 from oddstree.journal.connection.keys import queue_keys
-from oddstree.journal.connection.store import Argument, Exchange, Request, Store, script
+from oddstree.journal.connection.replicas import Replicas
+from oddstree.journal.connection.store import Argument, Exchange, Store, script
 from oddstree.journal.errors import Deposed, NoSuchMarket
 from oddstree.journal.log.chain import Head, Sealed
 from oddstree.journal.log.entries import append_arguments, log_keys, with_lengths
@@ -51,11 +52,10 @@ class Commit:
 
 
 class Writer:
-    """One worker's hold on a market. An event is durable once `replicas` replicas have it."""
+    """One worker's hold on a market. `replicas` is the fewest that must hold a durable event."""
 
-    def __init__(self, store: Store, replicas: int = 0) -> None:
-        self._store, self._keys, self._replicas = store, store.keys, replicas
-        self._wait = ("WAIT", replicas, int(settings.REPLICA_WAIT * 1000))
+    def __init__(self, store: Store, replicas: int | None = None) -> None:
+        self._store, self._keys, self._replicas = store, store.keys, Replicas(store, replicas)
         self._limit = settings.BATCH_COMMANDS
         self._offered: list[Queued] = []
         self._intake = Intake(store)
@@ -110,26 +110,29 @@ class Writer:
         for (is_urgent, stream_id), count in batch.left().items():
             (urgent if is_urgent else others).extend((stream_id, count))
         arguments = [
-            *(self.name, str(batch.after), str(batch.head), int(not self._replicas)),
+            *(self.name, str(batch.after), str(batch.head), int(not self._replicas.are_awaited)),
             *append_arguments(batch.sealed, batch.events),
             *with_lengths(urgent, others),
         ]
         keys = [*log_keys(self._keys), self._keys.lease, *queue_keys(self._keys)]
-        return self._send_replicated(script("log/commit", keys, arguments))
+        return self._replicas.send(script("log/commit", keys, arguments))
 
     def confirm(self, batch: Commit, sent: Exchange) -> bool:
         """The second half of `commit`."""
-        verdict, held = self._replicated(sent)
+        verdict, held = self._replicas.confirm(sent)
         _require_ok(verdict)
-        if held and self._replicas:
+        if held and self._replicas.are_awaited:
             self._acknowledge(str(batch.head))
         return held
 
     def replicate(self) -> bool:
         """Makes the whole log durable, unless too few replicas answer in time."""
-        head, held = self._replicated(self._send_replicated(script("log/touch", [self._keys.head])))
+        replicas, awaited = self._replicas, self._replicas.needed
+        head, held = replicas.confirm(replicas.send(script("log/touch", [self._keys.head])))
         if head is None:
             raise NoSuchMarket(self._keys.market)
+        if not held and replicas.needed > awaited:  # The others were given no time to answer.
+            return self.replicate()
         if held:
             self._acknowledge(head)
         else:
@@ -156,18 +159,6 @@ class Writer:
             taken, limit = len(batch.taken), self._limit
             fitting = taken if taken < len(self._offered) else limit + limit // 4 + 1
             self._limit, self._offered = min(fitting, settings.BATCH_COMMANDS), []
-
-    def _send_replicated(self, write: Request) -> Exchange:
-        return self._store.send([write, self._wait] if self._replicas else [write])
-
-    def _replicated(self, sent: Exchange) -> tuple[bytes, bool]:
-        """The write's reply, and whether enough replicas hold it."""
-        if not self._replicas:
-            return sent.replies()[0], True
-        reply, holding = sent.replies()
-        if holding < self._replicas:
-            self._store.reconnect()  # The replicas may have left for a new primary.
-        return reply, holding >= self._replicas
 
     def _acknowledge(self, head: str | bytes) -> None:
         keys = [*log_keys(self._keys), self._keys.lease, self._keys.stalled]

@@ -29,15 +29,23 @@ class Group(ExitStack):
         self.primary, *self.replicas = (self.enter_context(node(folder / name)) for name in "abc")
         for replica in self.replicas:
             replicate(replica, self.primary)
-        self._ports = [self._sentinel(folder / name) for name in "xyz"]
+        self._sentinels = dict(self._sentinel(folder / name) for name in "xyz")
+        self._ports = list(self._sentinels)
         self.url = f"redis+sentinel://{hosts(self._ports)}/oddstree"
         wait_until(lambda: all(map(_knows_everyone, self._ports)), ignoring=RedisUnavailable)
 
-    def kill_primary(self):
-        self.primary.process.kill()
-        self.primary.process.wait()
+    def kill_sentinel(self):
+        _kill(self._sentinels[self._ports.pop()])
+
+    def kill_machine(self, server):
+        """A server dies, and a Sentinel with it."""
+        _kill(server.process)
+        self.kill_sentinel()
         for port in self._ports:
             _tell(port, "SET", "down-after-milliseconds", _DOWN_AFTER_MILLISECONDS)
+
+    def kill_primary(self):
+        self.kill_machine(self.primary)
 
     def depose_primary(self):
         """Promotes a replica while the primary runs, and waits until that one has stepped down."""
@@ -58,8 +66,13 @@ class Group(ExitStack):
         folder.mkdir()
         configuration = _CONFIGURATION.format(port=port, primary=self.primary.port)
         (folder / "sentinel.conf").write_text(configuration)
-        self.enter_context(process([find_server(), "sentinel.conf", "--sentinel"], cwd=folder))
-        return port
+        command = [find_server(), "sentinel.conf", "--sentinel"]
+        return port, self.enter_context(process(command, cwd=folder))
+
+
+def _kill(child):
+    child.kill()
+    child.wait()
 
 
 def _tell(port, verb, *arguments):

@@ -1,9 +1,9 @@
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.errors import RedisUnavailable
+from oddstree.journal.errors import Deposed, RedisUnavailable
 from tests.cluster.sentinels import Group
-from tests.journal.markets import opened
+from tests.journal.markets import leader, opened
 from tests.waiting import wait_until
 from tests.worker.running import Trader, running, worker_process
 
@@ -14,18 +14,43 @@ def serving_port(journal):
     )
 
 
-# A primary that still runs can get a write confirmed by the replica that was not promoted.
-@pytest.mark.parametrize(
-    ("fail_over", "replicas"), [(Group.kill_primary, 1), (Group.depose_primary, 2)]
-)
-def test_a_failover_under_load_loses_no_acknowledged_edit(tmp_path, fail_over, replicas):
+@pytest.mark.parametrize("fail_over", [Group.kill_primary, Group.depose_primary])
+def test_a_failover_under_load_loses_no_acknowledged_edit(tmp_path, fail_over):
     with Group() as group:
         group.start(tmp_path)
         trader = Trader(opened(Journal(group.url)))
-        with worker_process(group.url, "main", replicas=replicas), running(trader.run):
+        with worker_process(group.url, "main"), running(trader.run):
             trader.gets_more_receipts()
             assert serving_port(trader.journal) == group.primary.port
             fail_over(group)
             trader.gets_more_receipts()
         assert serving_port(trader.journal) in [replica.port for replica in group.replicas]
         trader.lost_nothing()
+
+
+def test_a_replica_that_could_be_promoted_is_awaited_and_a_dead_one_is_not(tmp_path):
+    with Group() as group:
+        group.start(tmp_path)
+        journal, (first, second) = opened(Journal(group.url)), group.replicas
+        writer = leader(journal, replicas=None)
+        confirms(writer)
+
+        first.store.call("REPLICAOF", "NO", "ONE")  # As a Sentinel out of our reach would do.
+        assert not writer.replicate()
+        assert journal.store.info("replication")["connected_slaves"] == "1"
+
+        group.kill_machine(first)
+        confirms(writer)
+
+        second.process.kill()
+        second.process.wait()
+        assert not writer.replicate()
+        alone = leader(journal, replicas=0)
+        confirms(alone)
+
+        group.kill_sentinel()  # The last one could be on the wrong side of a partition.
+        assert not alone.replicate()
+
+
+def confirms(writer):
+    wait_until(lambda: writer.take_lease() and writer.replicate(), ignoring=Deposed)

@@ -26,7 +26,7 @@ def process(arguments, **options):
             child.kill()
 
 
-def worker_process(url, *markets, replicas=0, log=None):
+def worker_process(url, *markets, replicas=None, log=None):
     return Forked(partial(run_worker, url, markets, replicas=replicas), log=log)
 
 
@@ -58,7 +58,7 @@ def running(target):
         thread.join()
 
 
-def worker_thread(journal, replicas=0):
+def worker_thread(journal, replicas=None):
     return running(Worker(journal, replicas).run)
 
 

@@ -25,7 +25,8 @@ Markets = Annotated[
     from_environment("market", "NAME", "Once for each market.", show_default=DEFAULT_MARKET),
 ]
 Replicas = Annotated[
-    int, from_environment("replicas", "N", "Replicas that must hold an event first.", min=0)
+    int | None,
+    from_environment("replicas", "N", "The fewest replicas that must hold an event.", min=0),
 ]
 JobsRedis = Annotated[
     str | None, from_environment("jobs-redis", "URL", "RQ's own Redis, which a Cluster needs.")
@@ -92,7 +93,7 @@ class Http:
 def worker(
     redis: RedisUrl = DEFAULT_REDIS,
     market: Markets = None,
-    replicas: Replicas = 0,
+    replicas: Replicas = None,
     allow_unsafe: AllowUnsafe = False,
     heartbeat: HeartbeatFile = None,
     archive: ArchiveAddress = None,

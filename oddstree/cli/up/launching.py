@@ -46,7 +46,7 @@ def up(
     redis: Annotated[
         str | None, from_environment("redis", "URL", "Use this Redis instead of starting one.")
     ] = None,
-    replicas: processes.Replicas = 0,
+    replicas: processes.Replicas = None,
     jobs_redis: processes.JobsRedis = None,
     allow_unsafe: AllowUnsafe = False,
     archive: processes.ArchiveAddress = None,
