@@ -128,11 +128,12 @@ def _opened(
         try:
             yield text_of(data, warnings, encoding), suffix
         except Fault as fault:
-            if NOT_UTF_8 not in warnings:
+            guess = next((each for each in warnings if each.startswith(NOT_UTF_8)), None)
+            if guess is None or "--encoding" in fault.cause:
                 raise
             # In Shift-JIS, half of a character can be a brace, which breaks the syntax.
             stop = "" if fault.cause.endswith("?") else "."
-            raise Fault(f"{fault.cause}{stop} {NOT_UTF_8}", fault.line, fault.reason) from None
+            raise Fault(f"{fault.cause}{stop} {guess}", fault.line, fault.reason) from None
 
 
 def _starts_with(content: str | bytes, mark: str) -> bool:

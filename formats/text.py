@@ -1,6 +1,5 @@
 """From a file on disk to text, however it was zipped or encoded, and back."""
 
-import codecs
 import errno
 import gzip
 import os
@@ -18,24 +17,19 @@ from oddstree.formats.faults import Fault, shown
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 ZIP = b"PK\3\4"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-NOT_UTF_8 = (
-    "The file is not UTF-8 and was read as Latin-1 (Windows-1252). If it is in another encoding, "
-    "save it as UTF-8, or name the encoding, as in --encoding shift_jis."
-)
-
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,80}encoding\s*=\s*["']([\w.-]{1,40})["']""", re.I)
-_WINDOWS_1252 = {
-    byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(128, 160)
-}
-"""Where Windows departs from Latin-1, which has only control characters there."""
+NOT_UTF_8 = "The file is not UTF-8"
+_NAME_IT = "save it as UTF-8, or name the encoding, as in --encoding shift_jis."
+_UNDECLARED = [
+    "ascii",
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    "cp1252",
+]
+"""What a file is taken for unless it is XML. A short file shows too little to tell others apart."""
 
 
 def suffix_of(path: Path) -> str:
@@ -144,32 +138,30 @@ def too_large(when: str) -> Fault:
 
 
 def _decode(data: bytes, warnings: list[str], named: str | None) -> str:
-    if encoding := _evident_encoding(data) or named:
-        try:
-            return data.decode(encoding)
-        except LookupError:
-            raise Fault(f"The encoding {shown(encoding)} is unknown") from None
-        except UnicodeDecodeError as error:
-            line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
-            verb = "was said to be" if encoding == named else "starts as"
-            raise Fault(f"The file {verb} {encoding.upper()} but is not", line) from None
-    # Text in another encoding is almost never valid UTF-8, whereas declarations are often stale.
-    with suppress(UnicodeDecodeError):
-        return data.decode()
-    if declared := _DECLARED.match(data):
-        with suppress(LookupError, UnicodeError):
-            if (encoding := codecs.lookup(declared[1].decode()).name) != "iso8859-1":
-                return data.decode(encoding)
-    if encoding != "iso8859-1":
-        warnings.append(NOT_UTF_8)
-    return data.decode("latin-1").translate(_WINDOWS_1252)
+    encoding = named or _encoding_of(data, warnings)
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise Fault(f"The encoding {shown(encoding)} is unknown") from None
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, errors="replace").count("\n") + 1
+        verb = "was said to be" if named else "starts as"
+        cause = f"The file {verb} {encoding.upper()} but is not. To read it, {_NAME_IT}"
+        raise Fault(cause, line) from None
 
 
-def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    zeros = [byte == 0 for byte in data[:4]]
-    if zeros == [False, True, False, True]:
-        return "utf-16-le"
-    return "utf-16-be" if zeros == [True, False, True, False] else None
+def _encoding_of(data: bytes, warnings: list[str]) -> str:
+    import chardet  # Every command imports this module, and few read a file.
+
+    found = chardet.detect(
+        data,
+        max_bytes=file_limits.FILE_BYTES,
+        include_encodings=None if data.lstrip().startswith(b"<?xml") else _UNDECLARED,
+        prefer_superset=True,
+        compat_names=False,
+    )
+    encoding = found["encoding"] or "utf-8"
+    if not (data.isascii() or encoding.startswith("utf") or found["mime_type"] == "text/xml"):
+        name = encoding.replace("cp1252", "Latin-1 (Windows-1252)")
+        warnings.append(f"{NOT_UTF_8} and was read as {name}. If that is wrong, {_NAME_IT}")
+    return encoding
