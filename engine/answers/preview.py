@@ -2,7 +2,7 @@
 
 from oddstree.engine.answers.overview import tree_size
 from oddstree.engine.answers.prices import prices_of
-from oddstree.engine.messages.commands import RenewForecasts
+from oddstree.engine.messages.commands import Amend, Command, RenewForecasts
 from oddstree.engine.messages.queries import PreviewQuery
 from oddstree.engine.messages.results import Change, Preview, PriceMove
 from oddstree.engine.pricing.assets import cash_of
@@ -45,8 +45,23 @@ def preview(state: State, query: PreviewQuery, now: int) -> Preview:
         loans=sum(loans),
         borrowers=len(loans),
         house_pays=float(trial.standings.profits().sum() - state.standings.profits().sum()),
-        warnings=query.command.slips() + event.receipt.warnings,
+        warnings=[
+            *query.command.slips(),
+            *event.receipt.warnings,
+            *_resumption(state, trial, query.command, now),
+        ],
     )
+
+
+def _resumption(state: State, trial: State, command: Command, now: int) -> list[str]:
+    """A warning if a later closing time lets a question trade again."""
+    if not isinstance(command, Amend) or command.closes is None:
+        return []
+    before, after = (each.network.question(command.question).status(now) for each in (state, trial))
+    if (before, after) != ("closed", "open"):
+        return []
+    until = f"{command.closes:%Y-%m-%d %H:%M} UTC"
+    return [f"Trading on {command.question!r} has timed out, and this resumes it until {until}."]
 
 
 def _changes(state: State, trial: State, limit: int) -> tuple[list[Change], list[float], int]:

@@ -33,7 +33,7 @@ class QuestionStory:
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    """`head` is the hash of the last event."""
+    """`head` is the hash of the last event. `brackets` maps each bracket's id to its title."""
 
     info: MarketInfo
     opened: datetime
@@ -45,6 +45,7 @@ class Report:
     standings: list[Standing]
     scores: list[Score]
     questions: list[QuestionStory]
+    brackets: dict[str, str]
     brier: Brier | None
     calibration: list[Band]
 
@@ -76,6 +77,7 @@ def build_report(log: Iterable[Sealed]) -> Report:
         standings=replay.ask(everyone),
         scores=replay.ask(queries.ScoresQuery()),
         questions=questions,
+        brackets=replay.brackets,
         brier=accuracy.mean(scores) if scores else None,
         calibration=accuracy.calibration(resolved),
     )

@@ -1,23 +1,28 @@
 """The report as one HTML page that loads nothing from anywhere."""
 
+import math
 from base64 import b64encode
 from collections import Counter
 from datetime import datetime, timedelta
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
+from itertools import pairwise
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.fields import from_milliseconds
+from oddstree.engine.messages.results import QuestionInfo
+from oddstree.engine.messages.spec import scales
 from oddstree.engine.messages.wording import amount
 from oddstree.formats.text import visible
 from oddstree.report import charts
 from oddstree.report.findings import QuestionStory, Report
 
 _SURPRISES = 5
+_DAY_MS = 86_400_000
 _SHORT_SPAN = timedelta(days=2)
 """Charts that cover less than this are labelled with the time of day."""
 
@@ -39,7 +44,7 @@ def html_page(report: Report) -> str:
         statuses=Counter(story.info.status for story in report.questions),
         anchors={story.info.id: f"q{number}" for number, story in enumerate(report.questions)},
         beat_the_market=sum(round(s.market_brier - s.brier, 3) > 0 for s in report.scores),
-        sections=_sections(report.questions),
+        sections=_sections(report.questions, report.brackets),
         surprises=_surprises(report),
         style=assets.joinpath("report.css").read_text(encoding="utf-8"),
         script=script,
@@ -47,7 +52,7 @@ def html_page(report: Report) -> str:
     )
 
 
-def _sections(questions: list[QuestionStory]) -> list[Section]:
+def _sections(questions: list[QuestionStory], brackets: dict[str, str]) -> list[Section]:
     """Results first, then what still runs, then each bracket from its final down."""
     titles = {"resolved": "Resolved", "open": "Still running", "closed": "Still running"}
     other = "Settled or annulled"
@@ -57,7 +62,7 @@ def _sections(questions: list[QuestionStory]) -> list[Section]:
             groups[titles.get(story.info.status, other)].append(story)
     matches = [story for story in questions if story.info.bracket is not None]
     for story in sorted(matches, key=lambda story: -int(story.info.id.rsplit("-", 2)[1])):
-        groups.setdefault(f"Bracket: {story.info.bracket}", []).append(story)
+        groups.setdefault(f"Bracket: {brackets[story.info.bracket or '']}", []).append(story)
     return [
         Section(title, [q for q in group if _moved(q)], [q for q in group if not _moved(q)])
         for title, group in groups.items()
@@ -91,7 +96,8 @@ def _environment() -> Environment:
     )
     environment.filters.update(
         visible=visible,
-        amount=amount,
+        edge=_edge,
+        outcome=_outcome,
         counted=counted,
         percent=_percent,
         points=_points,
@@ -129,6 +135,28 @@ def _period(story: QuestionStory) -> list[str]:
     ]
 
 
-def _point_on_scale(value: float | datetime) -> str:
-    """A quantile is an estimate, so it has few digits."""
-    return _day(value) if isinstance(value, datetime) else amount(float(f"{value:.4g}"))
+def _minute(moment: datetime) -> str:
+    return f"{_day(moment)}, {moment:%H:%M} UTC"
+
+
+def _edge(edge: float | str) -> str:
+    """An edge or a value of a scale."""
+    if not isinstance(edge, str):
+        return amount(edge)
+    return (_minute if "T" in edge else _day)(datetime.fromisoformat(edge))
+
+
+def _outcome(name: str, question: QuestionInfo) -> str:
+    """The name of a bin of dates has them in ISO form, which is for programs."""
+    if question.edges is None:
+        return name
+    return scales.bin_names(question.edges, _edge)[question.outcomes.index(name)]
+
+
+def _point_on_scale(value: float | datetime, edges: scales.Edges) -> str:
+    """A quantile is an estimate, so it has only the digits that the narrowest bin calls for."""
+    width = min((high - low for low, high in pairwise(map(scales.position, edges))), default=0)
+    if isinstance(value, datetime):
+        return (_minute if 0 < width < _DAY_MS else _day)(value)
+    digits = 2 + math.ceil(math.log10(abs(value) / width)) if value and width else 0
+    return amount(float(f"{value:.{max(digits, 4)}g}"))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from oddstree.engine import machine
 from oddstree.engine.messages import commands, limits
-from oddstree.engine.messages.effects import Divided
+from oddstree.engine.messages.effects import Divided, Opened
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PricesQuery, Query
@@ -84,6 +84,8 @@ class Replay:
         self.head, opening = first.hash, first.event()
         self.state = machine.State(opening)
         self.opened = self.time = opening.time
+        assert isinstance(opening.effect, Opened)
+        self.brackets = {each.id: each.title or each.id for each in opening.effect.market.brackets}
         self.tracks: defaultdict[str, Track] = defaultdict(Track)
         self.trades = 0
         self.traders: set[str] = set()

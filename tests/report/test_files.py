@@ -91,6 +91,28 @@ def test_the_search_finds_questions_by_tag_and_the_page_fits_a_phone(show, repor
     expect(page.get_by_text("No question matches.")).to_be_visible()
 
 
+def test_the_page_counts_every_question_and_writes_titles_and_times_for_people(show):
+    season = Season(
+        {"id": "ship", "title": "Shipping", "edges": ["2027-06-01", "2027-06-02T12:00:00Z"]},
+        {"id": "rate", "title": "The rate", "edges": [1.08001, 1.08004]},
+        {"id": "half"},
+        {"id": "void"},
+        brackets=[{"id": "wc27", "title": "World Cup", "teams": ["Reds", "Blues"]}],
+    )
+    season.do(1, "resolve", question="ship", value="2027-06-01T18:30:00Z")
+    season.do(1, "settle", question="half", at={"yes": 0.5, "no": 0.5})
+    season.do(1, "annul", question="void")
+    page = show(season.report())
+    expect(page.locator(".tiles")).to_contain_text("51 resolved, 1 settled, 1 annulled, 2 running")
+    expect(page.locator("main")).to_contain_text("Bracket: World Cup")
+    expect(page.locator("main")).to_contain_text(
+        "Result: 1 Jun 2027 to 2 Jun 2027, 12:00 UTC (1 Jun 2027, 18:30 UTC)"
+    )
+    expect(page.locator("main")).to_contain_text("Median 1.080025")
+    expect(page.locator("tr", has_text="void")).not_to_contain_text("%")
+    assert not [raw for raw in ("wc27", "2027-06") if raw in page.inner_text("main")]
+
+
 def test_a_market_where_nothing_has_happened_has_a_report(show):
     report = Season({"id": "rain"}, users=()).report()
     expect(show(report).locator("main")).to_contain_text("No one has joined yet.")

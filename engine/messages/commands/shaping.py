@@ -54,7 +54,8 @@ class Amend(BaseCommand):
         return {name: value for name, value in given.items() if value is not None}
 
     def wording(self) -> str:
-        return f"amend the {', '.join(self.changes())} of {self.question}"
+        closing = f", to close at {self.closes:%Y-%m-%d %H:%M} UTC" if self.closes else ""
+        return f"amend the {', '.join(self.changes())} of {self.question}{closing}"
 
 
 class _AboutALink(BaseCommand):

@@ -1,7 +1,7 @@
 """Numeric and date questions: their edges, and the bins between them."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from itertools import accumulate, pairwise
 
@@ -52,8 +52,8 @@ def quantiles(
     return found
 
 
-def bin_names(edges: Edges) -> list[str]:
-    names = [amount(edge) for edge in edges]
+def bin_names(edges: Edges, written: Callable[[float | str], str] = amount) -> list[str]:
+    names = [written(edge) for edge in edges]
     below, above = ("before", "or later") if is_dated(edges) else ("below", "or more")
     inner = [f"{low} to {high}" for low, high in pairwise(names)]
     return [f"{below} {names[0]}", *inner, f"{names[-1]} {above}"]
