@@ -5,7 +5,7 @@ import pytest
 
 from oddstree.journal.log.chain import Sealed
 from tests.api.conftest import market, session_stack, stack, with_traders  # noqa: F401
-from tests.released.stored import read
+from tests.released.stored import FIRST
 from tests.stack import OPERATOR_TOKEN, Running
 
 
@@ -38,7 +38,7 @@ def under_first_rules(stack, monkeypatch):  # noqa: F811
     """The same for a market with the opening that the first release wrote."""
     old = Running(stack, f"old-{uuid.uuid4().hex[:12]}")
     stack.markets.append(old)
-    old.journal.log.open(Sealed.from_content(read("released.jsonl")[0]).event())
+    old.journal.log.open(Sealed.from_content(FIRST.read("released.jsonl")[0]).event())
     old.start_worker()
     return point_at(with_traders(old), stack, monkeypatch)
 

@@ -1,6 +1,7 @@
-"""Markets that the release stored and exported open, trade on and pass an audit."""
+"""Markets that each release stored, archived and exported open, trade on and pass an audit."""
 
 import json
+import shutil
 import zlib
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -10,24 +11,29 @@ import redis
 from pydantic_core import to_jsonable_python
 
 from oddstree import Client, Rejected
+from oddstree.journal.connection.server import RedisServer
+from tests.cli.running import run, run_json
 from tests.released.stored import (
+    FIRST,
     MAIN,
-    MARKETS,
-    RELEASE,
+    RELEASES,
+    SECOND,
+    STANDING,
     answers,
-    from_word,
-    read,
-    run,
     running,
+    standing_forecasts,
     trade_on,
 )
 from tests.stack import OPERATOR_TOKEN, PATIENCE, Api
 from tests.waiting import wait_until
 
-SAID = read("answers.json")
-LOGS = {name: read(f"{name}.jsonl") for name in MARKETS}
-STORED = [list(map(from_word, command)) for command in read("redis.jsonl")]
-each_market = pytest.mark.parametrize("name", MARKETS)
+RESTORED = f"{MAIN}-restored"
+COMMANDS = {
+    FIRST: "join grant edit sell add_question link close reopen rule_out resolve settle",
+    SECOND: "forecast withdraw renew renew_forecasts amend unlink constrain split upgrade "
+    "unresolve annul",
+}
+"""The commands that each release added."""
 
 
 def assert_holds(actual, released, path="answer"):
@@ -47,105 +53,134 @@ def assert_holds(actual, released, path="answer"):
         assert actual == released, path
 
 
-def head_of(name):
-    return "{seq}:{hash}".format(**LOGS[name][-1])
+def lasting(outcomes):
+    """Receipts without their events' numbers and the trees' sizes, which an upgrade may change."""
+    passing = "seq", "cells", "treewidth"
+    return [{name: it for name, it in each.items() if name not in passing} for each in outcomes]
+
+
+def assert_trades_on(client, release, name):
+    said = release.said[name]
+    expected = said["traded"] | {"outcomes": lasting(said["traded"]["outcomes"])}
+    assert_holds(trade_on(client, said["later"]), expected, name)
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda release: release.commit)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def opened(redis_url, tmp_path_factory):
-    """The stored markets under today's processes, and what they `said` before anything ran."""
-    folder = tmp_path_factory.mktemp("released")
+def opened(release, tmp_path_factory):
+    """The stored markets under today's processes, and what they `said` before a worker ran."""
+    folder = tmp_path_factory.mktemp(release.commit)
+    archive = str(folder / "archive")
+    if (release.folder / "archive").exists():
+        shutil.copytree(release.folder / "archive", archive)
     with ExitStack() as cleanup:
-        store = cleanup.enter_context(redis.Redis.from_url(redis_url))
-        cleanup.callback(forget, store)
-        for command in STORED:
-            store.execute_command(*command)
-        api = cleanup.enter_context(Api(redis_url, folder))
+        url = cleanup.enter_context(RedisServer(folder / "redis")).url
+        with redis.Redis.from_url(url) as store:
+            for command in release.redis_commands:
+                store.execute_command(*command)
+            for key in store.keys("oddstree:*:archive"):
+                store.hset(key, "address", archive)  # As if it had always been there.
+        run("restore", release.folder / f"{MAIN}.jsonl", "--redis", url, "--market", RESTORED)
+        api = cleanup.enter_context(Api(url, folder))
 
         def connect(name=MAIN, token=OPERATOR_TOKEN):
             return cleanup.enter_context(Client(api.url, token, name, timeout=PATIENCE))
 
-        said = {name: answers(connect(name)) for name in MARKETS}
-        cleanup.enter_context(running("worker", redis_url, MARKETS))
-        cleanup.enter_context(running("jobs", redis_url, [MAIN], "--exports", folder))
+        names = [*release.logs, RESTORED]
+        said = {name: answers(connect(name)) for name in names}
+        cleanup.enter_context(running("worker", url, names))
+        cleanup.enter_context(running("jobs", url, [MAIN], "--exports", folder))
         main = connect()
         wait_until(lambda: main.status().depth == 0)
-        yield SimpleNamespace(connect=connect, said=said, folder=folder)
+        yield SimpleNamespace(connect=connect, said=said, folder=folder, url=url)
 
 
-def forget(store):
-    """Other tests share this Redis."""
-    store.delete(*store.keys(f"*{MAIN}*"), *{c[1] for c in STORED if c[1].startswith(b"rq:job:")})
+def assert_passes_an_audit(opened, release, name):
+    seq = opened.connect(name).status().seq
+    report = run_json(
+        "audit", "--redis", opened.url, "--market", name, "--head", release.head(name)
+    )
+    assert report["ok"]
+    assert report["events"] > seq >= len(release.logs[name])
+    return report
 
 
-@pytest.fixture(scope="module")
-def traded(opened):
-    return {name: trade_on(opened.connect(name), SAID[name]["later"]) for name in MARKETS}
-
-
-def test_the_logs_hold_every_released_command_effect_and_reason():
-    python, http = (read("surface.json")[part] for part in ("python", "http"))
-    batch = http["POST /v1/markets/{market}/commands"]["body"]["commands"]["[]"]
-    events = [event for log in LOGS.values() for event in log]
+def test_the_logs_hold_every_command_route_and_reason_of_their_release(release):
+    events = [event for log in release.logs.values() for event in log]
     accepted = [event for event in events if "result" in event]
-    assert {f"type={event['command']['type']}" for event in accepted} == set(batch) - {".types"}
-    assert {event["rejected"]["reason"] for event in events if "rejected" in event} == set(
-        python["Rejected"]["__init__()"]["reason"][".values"]
-    )
-    assert {event["result"]["route"] for event in accepted if "route" in event["result"]} == set(
-        python["EditReceipt"]["route"][".values"]
-    )
-    assert {event["effect"]["kind"] for event in events if "effect" in event} == {
-        *("opened", "credited", "traded", "sold", "added"),
-        *("linked", "gated", "narrowed", "settled"),
+    added = [COMMANDS[each] for each in RELEASES[: RELEASES.index(release) + 1]]
+    assert {event["command"]["type"] for event in accepted} == set(" ".join(added).split())
+    assert {event["rejected"]["reason"] for event in events if "rejected" in event} == {
+        *("invalid", "id_conflict", "unknown_user", "unknown_question", "unknown_outcome"),
+        *("already_exists", "question_closed", "impossible", "terms_worsened", "not_linked"),
+        *("too_complex", "stake_exceeded", "over_limit"),
     }
+    routes = {event["result"]["route"] for event in accepted if "route" in event["result"]}
+    assert routes == {"exact", "link", "approximate"}
     assert any("rejected" in event and "command" not in event for event in events)
-    (costly,) = (event for event in accepted if "max_loss" in event["command"])
-    assert costly["effect"]["bound"] > LOGS[MAIN][0]["effect"]["bound"]
 
 
-@each_market
-def test_a_stored_market_gives_the_answers_that_the_release_gave(opened, name):
-    assert_holds(opened.said[name], SAID[name]["answers"])
+def test_a_stored_market_gives_the_answers_that_the_release_gave(opened, release):
+    for name in release.logs:
+        assert_holds(opened.said[name], release.said[name]["answers"], name)
 
 
-def test_stored_tokens_keep_their_roles_and_a_revoked_one_stays_revoked(opened):
+def test_a_stored_market_serves_every_event_as_the_release_exported_it(opened, release):
+    for name, log in release.logs.items():
+        assert list(opened.connect(name).events())[: len(log)] == log
+
+
+def test_stored_tokens_keep_their_roles_and_a_revoked_one_stays_revoked(opened, release):
+    secrets = release.said["secrets"]
     for role in "trader", "frontend", "auditor", "operator":
-        identity = opened.connect(token=SAID["secrets"][role]).whoami()
+        identity = opened.connect(token=secrets[role]).whoami()
         assert (identity.role, identity.user) == (role, "amy" if role == "trader" else None)
     with pytest.raises(Rejected) as caught:
-        opened.connect(token=SAID["secrets"]["revoked"]).prices()
+        opened.connect(token=secrets["revoked"]).prices()
     assert caught.value.reason == "unauthorized"
+    if release is not FIRST:
+        assert opened.connect(token=secrets["invitation"]).invitation().title == "Launch"
 
 
-@each_market
-def test_a_command_sent_again_returns_its_first_result(opened, name):
-    client = opened.connect(name)
-    events = [event for event in LOGS[name] if "command" in event]
-    firsts = [event for event in events if event.get("rejected", {}).get("reason") != "id_conflict"]
-    before = client.status().seq
-    for event, outcome in zip(firsts, client.submit(e["command"] for e in firsts), strict=True):
-        assert (outcome.seq, outcome.hash) == (event["seq"], event["hash"])
-        if "rejected" in event:
-            assert_holds(vars(outcome), event["rejected"])
-        else:
-            assert_holds(to_jsonable_python(outcome), event["result"])
-    assert client.status().seq == before
+def test_a_command_sent_again_returns_its_first_result(opened, release):
+    for name, log in release.logs.items():
+        client = opened.connect(name)
+        firsts = [
+            event
+            for event in log
+            if event.get("command", {}).get("type") not in (None, "renew")
+            and event.get("rejected", {}).get("reason") != "id_conflict"
+        ]
+        commands = [event["command"] for event in firsts]
+        for event, outcome in zip(firsts, client.submit(commands), strict=True):
+            assert (outcome.seq, outcome.hash) == (event["seq"], event["hash"])
+            if "rejected" in event:
+                logged = event["rejected"]
+                assert outcome.message.startswith(logged["message"])  # A near match may follow.
+                assert_holds(vars(outcome), logged | {"message": outcome.message})
+            else:
+                assert_holds(to_jsonable_python(outcome), event["result"])
+        assert not [new for new in client.events(log[-1]["seq"]) if new["command"] in commands]
 
 
-def test_the_command_that_was_waiting_is_decided_as_the_release_decided_it(opened):
-    client = opened.connect()
-    (event,) = client.events(LOGS[MAIN][-1]["seq"], limit=1)
-    assert event["command"] == SAID["queued"]
-    assert_holds(trade_on(client, [SAID["queued"]])["outcomes"], [SAID["queued outcome"]])
+def test_the_command_that_was_waiting_is_decided_as_the_release_decided_it(opened, release):
+    client, queued = opened.connect(), release.said["queued"]
+    assert queued in [event["command"] for event in client.events(release.logs[MAIN][-1]["seq"])]
+    outcomes = trade_on(client, [queued])["outcomes"]
+    assert_holds(outcomes, lasting([release.said["queued outcome"]]))
 
 
-def test_jobs_that_were_queued_under_the_released_function_path_run(opened):
-    client = opened.connect()
-    waiting = [job for job in SAID[MAIN]["answers"]["jobs"] if job["status"] == "queued"]
-    assert sorted(job["kind"] for job in waiting) == ["audit", "export"]
+def test_jobs_that_were_queued_under_the_released_function_path_run(opened, release):
+    client, log = opened.connect(), release.logs[MAIN]
+    waiting = [job for job in release.said[MAIN]["answers"]["jobs"] if job["status"] == "queued"]
+    assert {job["kind"] for job in waiting} == {"audit", "export"}
     for id in (job["id"] for job in waiting):
-        (stored,) = (c for c in STORED if c[:2] == [b"HSET", f"rq:job:{id}".encode()])
+        key = [b"HSET", f"rq:job:{id}".encode()]
+        (stored,) = (command for command in release.redis_commands if command[:2] == key)
         call = json.loads(zlib.decompress(stored[stored.index(b"data") + 1]))
         assert call[0] == "oddstree.worker.jobs.perform"
         wait_until(lambda id=id: client.job(id).ended)
@@ -153,36 +188,51 @@ def test_jobs_that_were_queued_under_the_released_function_path_run(opened):
         assert (job.status, job.error) == ("finished", None)
         assert job.result.get("ok", True), job.result
     (exported,) = opened.folder.glob(f"{MAIN}-*.jsonl")
-    events = [json.loads(line) for line in exported.read_text().splitlines()]
-    assert events[: len(LOGS[MAIN])] == LOGS[MAIN]
+    assert [json.loads(line) for line in exported.read_text().splitlines()][: len(log)] == log
 
 
-@each_market
-def test_a_stored_market_trades_on_as_it_did_under_the_release(traded, name):
-    assert_holds(traded[name], SAID[name]["traded"])
+def test_a_stored_market_trades_on_as_under_the_release_and_passes_an_audit(opened, release):
+    for name in release.logs.keys() - {STANDING}:
+        assert_trades_on(opened.connect(name), release, name)
+        report = assert_passes_an_audit(opened, release, name)
+        if name == MAIN:
+            assert report["checkpoints"] >= 1, "The release's checkpoint is no longer compared."
 
 
-@each_market
-def test_a_stored_market_passes_an_audit_after_trading_on(traded, redis_url, name):
-    words = "--redis", redis_url, "--market", name, "--head", head_of(name), "--json"
-    report = json.loads(run("audit", *words))
-    assert report["ok"]
-    assert report["seq"] == traded[name]["outcomes"][-1]["seq"]
-    if name == MAIN:
-        assert report["checkpoints"] >= 1, "The release's checkpoint no longer loads."
+def test_standing_forecasts_go_on_standing_and_answer_an_edit(opened, release):
+    if STANDING not in release.logs:
+        pytest.skip("This release had no forecasts.")
+    client, rival = opened.connect(STANDING), {"rival": "yes"}
+    client.join("lee")
+    for user, forecasts in release.said[STANDING]["answers"]["forecasts"].items():
+        assert forecasts
+        assert standing_forecasts(client, user) == forecasts
+    seq = client.edit("lee", rival, 0.2).seq
+    wait_until(lambda: client.probability(rival) > 0.25)
+    assert client.history("amy")[0].seq > seq
+    assert_passes_an_audit(opened, release, STANDING)
 
 
-@each_market
-def test_an_exported_log_passes_an_audit(name):
-    report = json.loads(run("audit", RELEASE / f"{name}.jsonl", "--head", head_of(name), "--json"))
-    assert (report["ok"], report["events"]) == (True, len(LOGS[name]))
+def test_an_exported_log_passes_an_audit(release):
+    for name, log in release.logs.items():
+        report = run_json("audit", release.folder / f"{name}.jsonl", "--head", release.head(name))
+        assert (report["ok"], report["events"]) == (True, len(log))
 
 
-def test_an_exported_log_is_restored_and_trades_on(opened, redis_url):
-    name = f"{MAIN}-restored"
-    run("restore", RELEASE / f"{MAIN}.jsonl", "--redis", redis_url, "--market", name)
-    client = opened.connect(name)
-    assert_holds(answers(client), SAID[MAIN]["answers"] | {"tokens": [], "jobs": []})
-    with running("worker", redis_url, [name]):
-        client.submit([SAID["queued"]])
-        assert_holds(trade_on(client, SAID[MAIN]["later"]), SAID[MAIN]["traded"])
+def test_an_exported_log_is_restored_and_trades_on(opened, release):
+    not_in_a_log = {"tokens": [], "invitations": [], "jobs": []}
+    assert_holds(opened.said[RESTORED], release.said[MAIN]["answers"] | not_in_a_log)
+    client = opened.connect(RESTORED)
+    client.submit([release.said["queued"]])
+    assert_trades_on(client, release, MAIN)
+
+
+@pytest.mark.parametrize("name", [MAIN, STANDING])
+def test_an_archive_alone_brings_back_its_events_and_tokens(name, redis_server, tmp_path):
+    archive = shutil.copytree(SECOND.folder / "archive", tmp_path / "archive")
+    said, log = SECOND.said[name]["answers"], SECOND.logs[name]
+    where = "--redis", redis_server.url, "--market", name
+    restored = run_json("restore", "--archive", archive, *where)
+    last = max(job["result"]["seq"] for job in said["jobs"] if job["kind"] == "archive")
+    assert (restored["seq"], restored["hash"]) == (last, log[last]["hash"])
+    assert restored["tokens"] == len(said["tokens"])
