@@ -7,13 +7,12 @@ RUN UV_PROJECT_ENVIRONMENT=/opt/oddstree \
 
 FROM python:3.11-slim
 COPY --from=build /opt/oddstree /opt/oddstree
-# numba reads its cache only from a folder that it may write.
 ENV PATH=/opt/oddstree/bin:$PATH NUMBA_CACHE_DIR=/var/cache/oddstree
 RUN useradd --uid 10001 --create-home oddstree \
     && install -d -o oddstree -g oddstree /var/cache/oddstree /exports /archive
 USER 10001
 WORKDIR /home/oddstree
-# The kernels are compiled for this CPU. On another model, each new container compiles them again.
+# The kernels are compiled for this CPU. On another model, each new container compiles them in the background.
 RUN python -m oddstree.cli.kernels
 EXPOSE 8000
 ENTRYPOINT ["oddstree"]

@@ -49,7 +49,7 @@ faults: kernels ## Run the long tests, then 1,000 faults (needs Linux and a C co
 	$(BIN)/pytest -m long
 	$(BIN)/python -m tests.faults $(ARGS)
 
-# Compiled once here, or every parallel process would compile them at the same time.
+# Compiled first, so that what is tested and timed is the compiled form.
 kernels:
 	@$(SETUP) tools
 	@$(KERNELS)

@@ -67,14 +67,14 @@ def _performing(market: Market, edits: list[dict[str, Any]]) -> float:
 
 
 def _in_the_kernel(market: Market, edits: list[dict[str, Any]]) -> float:
-    seconds, kernel = [], trade_claim()
+    seconds = []
 
     def clocked(*arguments: Any) -> Any:
         start = perf_counter()
-        result = kernel(*arguments)
+        result = trade_claim(*arguments)
         seconds.append(perf_counter() - start)
         return result
 
-    with patch.object(ordinary, "trade_claim", lambda: clocked):
+    with patch.object(ordinary, "trade_claim", clocked):
         _performing(market, edits)
     return fmean(seconds)

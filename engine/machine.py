@@ -7,7 +7,6 @@ result = answer(state, query, time)
 """
 
 from collections.abc import Callable, Collection
-from functools import cache
 from typing import Any
 
 from oddstree.engine.answers import (
@@ -23,11 +22,11 @@ from oddstree.engine.answers.overview import recent_trades
 from oddstree.engine.answers.positions import payouts
 from oddstree.engine.answers.prices import price_seen
 from oddstree.engine.answers.rankings import leaderboard_since, profit_by_user
+from oddstree.engine.compiler.kernel import load_kernels
+from oddstree.engine.compiler.kernel import wait_for_kernels as warm_up
 from oddstree.engine.messages import queries
-from oddstree.engine.messages.commands import Edit, Forecast, Join
 from oddstree.engine.messages.errors import Rejected, with_suggestion
 from oddstree.engine.messages.queries import Query
-from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.forecasting import renew, standing_forecasts
@@ -47,7 +46,8 @@ from oddstree.engine.verification import (
 
 __all__ = [
     "Discrepancy", "State", "answer", "apply", "apply_all", "copy_state", "decide", "dump_state",
-    "is_checkpoint", "leaderboard_since", "load_state", "open_market", "payouts", "perform",
+    "is_checkpoint", "leaderboard_since", "load_kernels", "load_state",
+    "open_market", "payouts", "perform",
     "perform_edit", "price_seen", "profit_by_user", "recent_trades", "refuse", "renew",
     "require_user", "standing_forecasts", "suggest", "verify", "verify_books", "verify_checkpoint",
     "verify_opening", "warm_up",
@@ -121,22 +121,3 @@ def is_checkpoint(data: bytes) -> bool:
 
 def copy_state(state: State) -> State:
     return load_state(dump_state(state))
-
-
-@cache
-def warm_up() -> None:
-    """Loads every kernel, compiling it if need be, by running a tiny market."""
-    many = list(map(str, range(20)))
-    wide = [QuestionSpec(id="p", outcomes=many), QuestionSpec(id="q", outcomes=many, parents=["p"])]
-    state = State(open_market(MarketSpec(questions=[*wide, QuestionSpec(id="r")]), 0))
-    perform(state, Join(user="u"), 0)
-    edit = perform(state, Edit(user="u", target={"r": "yes"}, to=0.4), 0)
-    apply_all(state, [edit])
-    targets: list[Any] = [{"p": "0", "q": "0"}, {"r": "yes"}]  # The first is summed by groups.
-    for target in targets * 2:
-        apply(state, decide(state, Forecast(user="u", target=target, belief=0.6), 0))
-        answer(state, queries.QuoteQuery(user="u", target=target), 0)
-        answer(state, queries.PositionQuery(user="u", given=target), 0)
-    perform(state, Forecast(user="u", target="r", belief={"yes": 0.3, "no": 0.7}), 0)
-    answer(state, queries.HoldingsQuery(user="u"), 0)
-    answer(state, queries.PricesQuery(), 0)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from threading import Thread
 
-from oddstree.engine.machine import warm_up
+from oddstree.engine.machine import load_kernels
 from oddstree.journal import Journal
 from oddstree.journal.errors import RedisUnavailable
 from oddstree.journal.json_logging import configure_logging
@@ -33,7 +33,7 @@ def run_worker(
     if not allow_unsafe:
         for journal in journals:
             _require_safe(journal)
-    warm_up()
+    load_kernels()
     collect_seldom()
     stop = stop_on_signals()  # Until now there was nothing to hand over.
     workers = [Worker(journal, replicas, heartbeat) for journal in journals]

@@ -2,8 +2,6 @@
 
 import math
 
-from numba.types import Tuple, boolean, float64, int64
-
 from oddstree.engine.pricing import kelly
 from oddstree.engine.pricing.scoring import (
     MOST_UNITS,
@@ -26,7 +24,7 @@ from oddstree.engine.state.account_array import (
     least_with,
     top_of,
 )
-from oddstree.engine.trees.jit import Arrays, Ints, subroutine, unchecked_kernel
+from oddstree.engine.trees.jit import AssetArrays, Ints, PriceArrays, subroutine, unchecked_kernel
 from oddstree.engine.trees.kernels import evidence, visit
 from oddstree.engine.trees.pointers import as_array, scratch
 from oddstree.engine.trees.routes import UNCOVERED
@@ -52,23 +50,14 @@ Outcome = tuple[int, int, float, float, int, float, float, float, int, int, int]
 for and against, and the price after; the gains if the claim holds and if not; and what the table's
 base gains."""
 
-_INTS, _ROWS = int64[::1], int64[:, ::1]
-SIGNATURE = (
-    *(Tuple([_ROWS, _ROWS, _ROWS, float64[::1]]), int64, float64, float64),
-    *(Tuple([_ROWS, _ROWS, _ROWS, _INTS]), int64, boolean, _INTS, boolean),
-    *(_INTS, int64, Tuple([float64, int64, int64])),
-    *(Tuple([_INTS, _INTS, _INTS, int64]), Tuple([float64] * 5)),
-    *(boolean, Tuple([boolean, int64, int64])),
-)
 
-
-@unchecked_kernel(SIGNATURE)
+@unchecked_kernel
 def trade_claim(
     # The price tree, in plain cells. `PriceTree` explains its last two figures.
-    prices: Arrays, focus: int, headroom: float, log_scale: float,
+    prices: PriceArrays, focus: int, headroom: float, log_scale: float,
     # The user's asset tree, whose focus is `UNCOVERED` if there is none, and whether the claim's
     # table lies apart from it. Their least assets on each side are put in `cash`, unless known.
-    assets: Arrays, own_focus: int, is_apart: bool, cash: Ints, knows_cash: bool,
+    assets: AssetArrays, own_focus: int, is_apart: bool, cash: Ints, knows_cash: bool,
     account: Ints, place: int, bounds: Bounds,
     claim: Claim, order: Order,
     # An audit has the gains that the log shows, and any others are no use to it.
@@ -162,7 +151,13 @@ def _spread(holds: int, fails: int, called_off: int, labels: Ints, table: Ints) 
 
 @subroutine
 def _find_cash(
-    assets: Arrays, focus: int, is_apart: bool, account: Ints, place: int, claim: Claim, cash: Ints
+    assets: AssetArrays,
+    focus: int,
+    is_apart: bool,
+    account: Ints,
+    place: int,
+    claim: Claim,
+    cash: Ints,
 ) -> int:
     """Puts the least assets on each side in `cash` (section 4.1), and returns the tree's focus."""
     scope, asked_labels, labels, _ = claim

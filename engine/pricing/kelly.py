@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from oddstree.engine.pricing.scoring import NOISE, Odds, payoff
-from oddstree.engine.trees.jit import Floats, Ints, kernel, shared, subroutine
+from oddstree.engine.trees.jit import FloatRows, Floats, Ints, kernel, shared, subroutine
 from oddstree.engine.trees.pointers import as_array, scratch
 from oddstree.engine.trees.tables import UNITS
 
@@ -69,7 +69,7 @@ def _normalize(shares: Floats) -> None:
 
 
 @kernel
-def find_log_ratios(table: Floats, kelly: float, most: float, liquidity: float) -> None:
+def find_log_ratios(table: FloatRows, kelly: float, most: float, liquidity: float) -> None:
     """Bisects along p(t) ∝ p^(1-t) q^t for where the slope of expected utility turns negative.
 
     It turns amounts into multiples of the liquidity, so a side gains the log ratio of its price.

@@ -213,7 +213,7 @@ def _trade(
         (
             verdict, tree.focus, tree.headroom, tree.log_scale, own_focus,
             price, opposite, after, gain_if, gain_if_not, least,
-        ) = trade_claim()(
+        ) = trade_claim(
             tree.arrays, tree.focus, tree.headroom, tree.log_scale,
             own_arrays, own_focus, is_apart, assets.by_side, knows_cash,
             account.array, place, network.bounds, claim.arrays, order, applying, logged,

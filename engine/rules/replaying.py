@@ -58,7 +58,7 @@ def _pay_all(state: State, run: _Run) -> None:
     except OverflowError:  # Then each is paid in Python's integers.
         amounts = np.zeros(0, np.int64)
     book, sums, end = np.zeros(len(amounts), np.int64), dict[Scope, tuple[int, int]](), 0
-    accounts, cached, add, fits = state.accounts, state.assets.cached, add_to_both(), len(book) > 0
+    accounts, cached, add, fits = state.accounts, state.assets.cached, add_to_both, len(book) > 0
     for trade in trades:
         user, ((scope, payoff),) = trade.effect.user, trade.effect.payoffs
         account, size, verdict = accounts[user], len(payoff), UNSAFE

@@ -3,9 +3,7 @@
 The figures come first. Each table follows at its *place*: its base, its size, and its entries.
 """
 
-from numba.types import int64
-
-from oddstree.engine.trees.jit import Cells, kernel, shared, unchecked_kernel
+from oddstree.engine.trees.jit import Cells, Ints, kernel, shared, unchecked_kernel
 
 POINTS, FLOOR, SPAN, CELLS, FIRST_PLACE = range(5)
 BASE, SIZE, ENTRIES = range(3)
@@ -77,19 +75,16 @@ def _can_add(account: Cells, place: int, payoff: Cells) -> bool:
 
 
 @kernel
-def add_if_safe(account: Cells, place: int, payoff: Cells, room: int) -> bool:
+def add_if_safe(account: Ints, place: int, payoff: Ints, room: int) -> bool:
     safe = _can_add(account, place, payoff)
     if safe:
         add_payoff(account, place, payoff, room)
     return safe
 
 
-SIGNATURE = *(int64[::1], int64) * 3, int64
-
-
-@unchecked_kernel(SIGNATURE)
+@unchecked_kernel
 def add_to_both(
-    account: Cells, place: int, amounts: Cells, at: int, book: Cells, start: int, size: int
+    account: Ints, place: int, amounts: Ints, at: int, book: Ints, start: int, size: int
 ) -> int:
     """Adds the payoff `at` a place in `amounts` to an account, and to a table of a book."""
     payoff, safe = amounts[at : at + size], account[place + SIZE] == size

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Floats, Ints, kernel, subroutine
+from oddstree.engine.trees.jit import Floats, Ints, Rows, kernel, subroutine
 from oddstree.engine.trees.kernels import sum_by_label
 from oddstree.engine.trees.pointers import at, scratch
 from oddstree.engine.trees.routes import covers, home
@@ -16,9 +16,9 @@ _PLAIN, _ADDING = False, True
 
 @kernel
 def expect(
-    cliques: Ints,
-    axes: Ints,
-    homes: Ints,
+    cliques: Rows,
+    axes: Rows,
+    homes: Rows,
     cells: Floats,
     focus: int,
     scope: Ints,
@@ -71,9 +71,9 @@ def expect(
 
 @subroutine
 def _gather(
-    cliques: Ints,
-    axes: Ints,
-    homes: Ints,
+    cliques: Rows,
+    axes: Rows,
+    homes: Rows,
     focus: int,
     starts: Ints,
     members: Ints,
@@ -108,7 +108,7 @@ def _gather(
 
 
 @kernel
-def spread_sums(cliques: Ints, axes: Ints, cells: Floats, sums: Floats, weighted: Floats) -> None:
+def spread_sums(cliques: Rows, axes: Rows, cells: Floats, sums: Floats, weighted: Floats) -> None:
     """In a calibrated tree, turns the tables in `sums` into their expected sum given each cell.
 
     `sums` is laid out like `cells`, and `weighted` is room for any clique. The way up gives each

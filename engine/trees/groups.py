@@ -5,7 +5,7 @@ Row i of `maps` says how far into one each outcome on the large table's axis i l
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Cells, Ints, kernel
+from oddstree.engine.trees.jit import Cells, Ints, Rows, kernel
 from oddstree.engine.trees.pointers import at
 from oddstree.engine.trees.semirings import clear, plus, times
 
@@ -13,7 +13,7 @@ _LONG_ROW = 64
 
 
 @kernel
-def offsets(extents: Ints, maps: Ints) -> Ints:
+def offsets(extents: Ints, maps: Rows) -> Ints:
     """For each cell of a table with these axes, its cell in the grouped table."""
     found = np.zeros(1, np.int64)
     for axis in range(len(extents)):
@@ -26,7 +26,7 @@ def offsets(extents: Ints, maps: Ints) -> Ints:
 
 
 @kernel
-def _rows_and_columns(extents: Ints, maps: Ints) -> tuple[Ints, Ints]:
+def _rows_and_columns(extents: Ints, maps: Rows) -> tuple[Ints, Ints]:
     """Takes the table as rows. Most lead to the same cells as the one before, and so vectorize."""
     split, length = len(extents), 1
     while split and length < _LONG_ROW:
@@ -36,7 +36,7 @@ def _rows_and_columns(extents: Ints, maps: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def absorb_groups(table: Cells, extents: Ints, maps: Ints, factor: Cells, log: bool) -> None:
+def absorb_groups(table: Cells, extents: Ints, maps: Rows, factor: Cells, log: bool) -> None:
     """Multiplies a table by a grouped one."""
     rows, columns = _rows_and_columns(extents, maps)
     line = np.empty(len(columns), table.dtype)
@@ -51,7 +51,7 @@ def absorb_groups(table: Cells, extents: Ints, maps: Ints, factor: Cells, log: b
 
 @kernel
 def weigh_groups(
-    table: Cells, extents: Ints, maps: Ints, labels: Ints, out: Cells, log: bool
+    table: Cells, extents: Ints, maps: Rows, labels: Ints, out: Cells, log: bool
 ) -> None:
     """Sums a table into `out`, by the label of each cell's place in a grouped one."""
     rows, columns = _rows_and_columns(extents, maps)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Cells, Floats, Ints, kernel, large_subroutine, subroutine
+from oddstree.engine.trees.jit import Cells, Floats, Ints, Rows, kernel, subroutine
 from oddstree.engine.trees.pointers import Pointer, as_bytes, at, scratch
 from oddstree.engine.trees.routes import UNCOVERED, covers, home, place_of, route_to
 from oddstree.engine.trees.semirings import clear, plus, times
@@ -45,7 +45,7 @@ _CANDIDATES = 64
 
 
 @kernel
-def send(cliques: Ints, axes: Ints, cells: Cells, log: bool, route: Ints) -> None:
+def send(cliques: Rows, axes: Rows, cells: Cells, log: bool, route: Ints) -> None:
     """Passes messages. Each multiplies its receiver by the new separator over the old."""
     plan, onward = scratch(cliques, PLAN), scratch(cliques, PLAN)
     message = at(cells, cliques[ROOT, SHARED_START])
@@ -80,8 +80,8 @@ def send(cliques: Ints, axes: Ints, cells: Cells, log: bool, route: Ints) -> Non
         multiply(onward, target, message, log)
 
 
-@large_subroutine
-def _list_places(cliques: Ints, axes: Ints, clique: int, child: int, places: Pointer) -> None:
+@subroutine
+def _list_places(cliques: Rows, axes: Rows, clique: int, child: int, places: Pointer) -> None:
     """For each cell of `clique`, its place in the separator above `child`."""
     questions, extents = at(axes[QUESTION], 0), at(axes[EXTENT], 0)
     shared, first_shared = cliques[child, END_AXIS] - 1, cliques[child, SHARED_AXIS]
@@ -97,9 +97,9 @@ def _list_places(cliques: Ints, axes: Ints, clique: int, child: int, places: Poi
 
 @kernel
 def visit(
-    cliques: Ints,
-    axes: Ints,
-    homes: Ints,
+    cliques: Rows,
+    axes: Rows,
+    homes: Rows,
     cells: Cells,
     focus: int,
     log: bool,
@@ -141,7 +141,7 @@ def sum_by_label(values: Cells, labels: Ints, out: Cells, log: bool) -> None:
 
 
 @kernel
-def evidence(payoff: Cells, top: int, liquidity: float, log: bool, factor: Floats) -> None:
+def evidence(payoff: Ints, top: int, liquidity: float, log: bool, factor: Floats) -> None:
     """An edit as soft evidence: `exp(payoff / liquidity)`, scaled so that its `top` is 1."""
     for i in range(len(payoff)):
         nats = (payoff[i] - top) / liquidity
@@ -150,9 +150,9 @@ def evidence(payoff: Cells, top: int, liquidity: float, log: bool, factor: Float
 
 @kernel
 def fill(
-    cliques: Ints,
-    axes: Ints,
-    homes: Ints,
+    cliques: Rows,
+    axes: Rows,
+    homes: Rows,
     cells: Cells,
     log: bool,
     starts: Ints,
@@ -173,7 +173,7 @@ def fill(
 
 @kernel
 def marginals(
-    cliques: Ints, axes: Ints, homes: Ints, cells: Floats, log: bool, out: Floats
+    cliques: Rows, axes: Rows, homes: Rows, cells: Floats, log: bool, out: Floats
 ) -> None:
     """In a calibrated tree, each question's marginal, end to end in the order of `homes`."""
     plan, end = scratch(cliques, PLAN), 0
@@ -201,7 +201,7 @@ def smallest_above(cells: Floats, zero: float) -> float:
 
 
 @kernel
-def lowest_state(cliques: Ints, axes: Ints, homes: Ints, cells: Ints) -> Ints:
+def lowest_state(cliques: Rows, axes: Rows, homes: Rows, cells: Ints) -> Ints:
     """With the focus at the root, a joint state of least value, in the order of `homes`."""
     state = np.empty(homes.shape[1], np.int64)
     for row in cliques[1:]:

@@ -6,7 +6,7 @@ is the negative of its number.
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Ints, kernel, subroutine
+from oddstree.engine.trees.jit import Ints, Rows, kernel, subroutine
 from oddstree.engine.trees.shape import DEPTH, END_AXIS, FIRST_AXIS, HOME, PARENT, QUESTION, ROOT
 
 UNCOVERED = -1
@@ -21,7 +21,7 @@ def holds(scope: Ints, question: int) -> bool:
 
 
 @subroutine
-def covers(cliques: Ints, axes: Ints, clique: int, scope: Ints) -> bool:
+def covers(cliques: Rows, axes: Rows, clique: int, scope: Ints) -> bool:
     held = 0
     for axis in range(cliques[clique, FIRST_AXIS], cliques[clique, END_AXIS]):
         held += holds(scope, axes[QUESTION, axis])
@@ -29,7 +29,7 @@ def covers(cliques: Ints, axes: Ints, clique: int, scope: Ints) -> bool:
 
 
 @subroutine
-def place_of(homes: Ints, question: int) -> int:
+def place_of(homes: Rows, question: int) -> int:
     """Where in `homes` a question is. For one that is missing, the place of another."""
     place, count = 0, homes.shape[1]
     while count > 1:
@@ -40,7 +40,7 @@ def place_of(homes: Ints, question: int) -> int:
 
 
 @subroutine
-def home(cliques: Ints, axes: Ints, homes: Ints, scope: Ints) -> int:
+def home(cliques: Rows, axes: Rows, homes: Rows, scope: Ints) -> int:
     """The highest clique that covers `scope`. If any does, its questions' last home does."""
     last = ROOT
     if homes.shape[1]:
@@ -50,7 +50,7 @@ def home(cliques: Ints, axes: Ints, homes: Ints, scope: Ints) -> int:
 
 
 @kernel
-def route_to(cliques: Ints, axes: Ints, homes: Ints, focus: int, scope: Ints) -> tuple[Ints, int]:
+def route_to(cliques: Rows, axes: Rows, homes: Rows, focus: int, scope: Ints) -> tuple[Ints, int]:
     """The route to the nearest clique that covers `scope`, and that clique, if there is one."""
     goal = focus if covers(cliques, axes, focus, scope) else home(cliques, axes, homes, scope)
     if goal in (focus, UNCOVERED):
@@ -72,7 +72,7 @@ def route_to(cliques: Ints, axes: Ints, homes: Ints, focus: int, scope: Ints) ->
 
 
 @kernel
-def route_to_root(cliques: Ints, focus: int) -> Ints:
+def route_to_root(cliques: Rows, focus: int) -> Ints:
     route = np.empty(cliques[focus, DEPTH], np.int64)
     for i in range(len(route)):
         route[i], focus = -focus, cliques[focus, PARENT]

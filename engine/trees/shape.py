@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Ints, kernel
+from oddstree.engine.trees.jit import Ints, Rows, kernel
 from oddstree.engine.trees.tables import Scope
 
 # The columns of `cliques`. A clique's axes are those from FIRST_AXIS up to END_AXIS, slowest first.
@@ -101,7 +101,7 @@ def cells_of(scope: Collection[int], sizes: Sequence[int]) -> int:
 
 
 @kernel
-def _compile(starts: Ints, members: Ints, questions: Ints, by_number: Ints) -> tuple[Ints, ...]:
+def _compile(starts: Ints, members: Ints, questions: Rows, by_number: Ints) -> tuple[Ints, ...]:
     count = len(by_number)
     homes = np.empty((2, count), np.int64)
     for i in range(count):
@@ -192,7 +192,7 @@ def _join(bounds: Ints, eliminated: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _place(cliques: Ints, axes: Ints) -> tuple[int, int, int]:
+def _place(cliques: Rows, axes: Rows) -> tuple[int, int, int]:
     """Lays out the tables, the buffer and the lists. Returns a shape's counts, which saturate.
 
     After the root's one cell come the tables that fill whole cache lines, so that each begins one.

@@ -14,7 +14,7 @@ A plan says how the two line up. Neighbouring axes that move together form a *ru
 
 from typing import Any
 
-from oddstree.engine.trees.jit import Ints, large_subroutine, subroutine
+from oddstree.engine.trees.jit import Ints, Rows, subroutine
 from oddstree.engine.trees.pointers import Pointer, at, scratch
 from oddstree.engine.trees.routes import holds
 from oddstree.engine.trees.semirings import clear, over, plus, times, zero_like
@@ -47,7 +47,7 @@ def _add_run(plan: Pointer, extent: int, stride: int) -> None:
 
 
 @subroutine
-def plan_separator(plan: Pointer, cliques: Ints, axes: Ints, clique: int, child: int) -> None:
+def plan_separator(plan: Pointer, cliques: Rows, axes: Rows, clique: int, child: int) -> None:
     """Lines up `clique` with the separator above `child`, whose axes come in the same order."""
     questions, extents = at(axes[QUESTION], 0), at(axes[EXTENT], 0)
     shared, first_shared = cliques[child, END_AXIS] - 1, cliques[child, SHARED_AXIS]
@@ -59,8 +59,8 @@ def plan_separator(plan: Pointer, cliques: Ints, axes: Ints, clique: int, child:
         _add_run(plan, extents[axis], stride)
 
 
-@large_subroutine
-def plan_scope(plan: Pointer, cliques: Ints, axes: Ints, clique: int, scope: Ints) -> int:
+@subroutine
+def plan_scope(plan: Pointer, cliques: Rows, axes: Rows, clique: int, scope: Ints) -> int:
     """Lines up `clique` with a table over the ascending `scope`, and returns that table's size."""
     questions, extents = at(axes[QUESTION], 0), at(axes[EXTENT], 0)
     first, end = cliques[clique, FIRST_AXIS], cliques[clique, END_AXIS]
@@ -76,7 +76,7 @@ def plan_scope(plan: Pointer, cliques: Ints, axes: Ints, clique: int, scope: Int
     return size
 
 
-@large_subroutine
+@subroutine
 def _rows(plan: Pointer) -> tuple[int, int, int, int]:
     """The way, a row's length, the first run outside a row, and how many rows a line serves."""
     runs, step, repeats = plan[_RUNS], 1, 1  # For now, the repeats are an estimate.
@@ -128,8 +128,8 @@ def _repeat_first(plan: Pointer, outer: int) -> int:
             repeats *= plan[_LENGTH + run]
             for moved in range(run, place, -1):
                 for part in (_LENGTH, _STRIDE, _STEP):
-                    here = at(plan, part + moved)
-                    here[0], here[-1] = here[-1], here[0]
+                    here = at(plan, part + moved - 1)
+                    here[0], here[1] = here[1], here[0]
             place += 1
     return repeats
 
@@ -149,7 +149,7 @@ def _advance(plan: Pointer, run: int, start: int, offset: int) -> tuple[int, int
     return start, offset
 
 
-@large_subroutine
+@subroutine
 def multiply(plan: Pointer, table: Pointer, small: Pointer, log: bool) -> None:
     way, length, outer, repeats = _rows(plan)
     places, line = at(plan, _PLACE), scratch(table, _ROW)
@@ -182,7 +182,7 @@ def multiply(plan: Pointer, table: Pointer, small: Pointer, log: bool) -> None:
             return
 
 
-@large_subroutine
+@subroutine
 def marginalize(plan: Pointer, table: Pointer, small: Pointer, size: int, log: bool) -> None:
     """Overwrites the `size` cells of the small table."""
     way, length, outer, repeats = _rows(plan)
@@ -248,7 +248,7 @@ def can_relay(plan: Pointer) -> bool:
     return bool(1 < rows <= _MOST_ROWS and plan[_STRIDE] and plan[_LENGTH] >= 2 * _LONG_RUN)
 
 
-@large_subroutine
+@subroutine
 def relay(
     plan: Pointer,
     sender: Pointer,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from oddstree.engine.compiler.kernel import wait_for_kernels
 from oddstree.engine.trees import expectations, groups, kernels
 from oddstree.engine.trees.arranging import arranged
 from oddstree.engine.trees.jit import Arrays, Cells, Floats, Ints
@@ -50,6 +51,8 @@ class Partition(NamedTuple):
 WHOLE = Partition(np.zeros(0, np.int64), np.zeros(1, np.int64), 1)
 _NO_LABELS = np.zeros(0, np.int64)
 _SHORT = 4096
+_MOST_UNCOMPILED = 30_000
+"""Plain Python takes about a second to build a tree of this many cells. A larger one waits."""
 
 
 class Tree:
@@ -57,6 +60,8 @@ class Tree:
 
     def __init__(self, shape: Shape, scopes: Scopes, values: Cells) -> None:
         """The sum of tables that lie end to end in `values`: integers, or logs of factors."""
+        if shape.length > _MOST_UNCOMPILED:
+            wait_for_kernels()
         self.shape = shape
         self._use_cells(_aligned(np.zeros, shape.length, values.dtype))
         self._pair = np.empty(2, values.dtype)  # Most answers have two parts.

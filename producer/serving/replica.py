@@ -244,7 +244,7 @@ class Replica:
                 )
 
     def _load(self) -> Head:
-        machine.warm_up()
+        machine.load_kernels()
         replayed = recover(self._journal)
         twin = machine.copy_state(replayed.state)
         self._diverged.clear()

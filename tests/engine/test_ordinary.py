@@ -1,8 +1,6 @@
 """The compiled edit agrees with the general one, and large sums stay exact."""
 
 import random
-import subprocess
-import sys
 import tracemalloc
 from itertools import groupby
 
@@ -13,10 +11,9 @@ from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, Forecast, Join, Sell
 from oddstree.engine.messages.spec import MarketSpec
-from oddstree.engine.pricing import edit_kernel
 from oddstree.engine.rules import ordinary, replaying
 from oddstree.engine.rules.turn import Turn, take
-from oddstree.engine.state import account_array, components
+from oddstree.engine.state import components
 from oddstree.engine.state.accounts import Account
 
 CHAIN = [
@@ -143,20 +140,20 @@ def test_tables_that_lie_apart_from_the_asset_tree_give_the_exact_cash():
 
 
 @pytest.mark.parametrize(
-    ("caller", "name", "signature"),
+    ("caller", "name"),
     [
-        (ordinary, "trade_claim", edit_kernel.SIGNATURE),
-        (replaying, "add_to_both", account_array.SIGNATURE),
+        (ordinary, "trade_claim"),
+        (replaying, "add_to_both"),
     ],
 )
-def test_an_unchecked_kernel_is_given_just_its_types(monkeypatch, caller, name, signature):
-    kinds, compiled = set(), getattr(caller, name)()
+def test_an_unchecked_kernel_is_given_just_its_types(monkeypatch, caller, name):
+    kinds, compiled = set(), getattr(caller, name)
 
     def noting(*arguments):
         kinds.add(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
-    monkeypatch.setattr(caller, name, lambda: noting)
+    monkeypatch.setattr(caller, name, noting)
     state, replica = (opened("uvw", liquidity=100, starting_points=400) for _ in range(2))
     wide = [{"id": f"q{n}", "parents": [f"q{m}" for m in range(n)][-12:]} for n in range(16)]
     arranged, chance = opened("u", questions=wide), random.Random(0)
@@ -164,7 +161,7 @@ def test_an_unchecked_kernel_is_given_just_its_types(monkeypatch, caller, name, 
         commands = random_edit(chance), random_forecast(chance)
         machine.apply_all(replica, [machine.perform(state, each, time) for each in commands])
         machine.perform(arranged, Forecast(user="u", target={f"q{time % 16}": "no"}, belief=0.3), 0)
-    assert kinds == {signature}
+    assert kinds == set(compiled.signatures)
 
 
 def test_a_book_past_64_bits_stays_exact():
@@ -248,17 +245,6 @@ def test_a_payoff_too_large_for_the_kernel_copies_no_other_table():
         tracemalloc.stop()
     assert most_bytes < 50_000
     assert (account.points, account.span, account.base((1,))) == (2**61 + 3, 8, 2**61 + 3)
-
-
-def test_the_kernels_compiled_on_a_second_core_are_those_that_a_market_uses():
-    """In a process of its own, since here other tests have loaded kernels."""
-    check = """
-from oddstree.engine import late_kernels, machine
-machine.warm_up()
-for kernel, signature in late_kernels.SIGNATURES:
-    assert signature in kernel.signatures, kernel
-"""
-    subprocess.run([sys.executable, "-c", check], check=True)
 
 
 def test_the_limit_on_a_span_is_that_of_each_table_in_the_kernel_too(left_over):

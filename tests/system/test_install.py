@@ -1,6 +1,5 @@
 """The package as others get it: installed without the development tools, far from the checkout."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -9,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from oddstree.engine.machine import warm_up
-from tests.system.up import Up, environment
+from tests.system.up import Up, compilers_among, environment
 
 ROOT = Path(__file__).parents[2]
 
@@ -63,18 +62,7 @@ def install(requirement, repository, home):
         cwd=home,
     )
     shutil.rmtree(repository)
-    borrow_compiled_kernels(next(venv.glob("lib/*/site-packages/oddstree/engine")))
     return venv / "bin/oddstree"
-
-
-def borrow_compiled_kernels(installed):
-    """Saves compiling the same source again."""
-    warm_up()
-    engine = ROOT / "engine"
-    for cached in engine.rglob("__pycache__/*.nb[ic]"):
-        copy = installed / cached.relative_to(engine)
-        copy.parent.mkdir(exist_ok=True)
-        shutil.copy(cached, copy)
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
@@ -84,8 +72,8 @@ def test_an_installed_package_runs_the_example(repository, tmp_path, way):
         (requirement,) = tmp_path.glob("*.whl")
     else:
         requirement = f"git+{repository.as_uri()}"
+    warm_up()
     with Up(tmp_path, program=install(requirement, repository, tmp_path)) as up:
         assert f"{tmp_path}/venv/bin/oddstree edit" in up.output()
-        if "NUMBA_CACHE_DIR" not in os.environ:  # There, each path has a cache of its own.
-            assert "Compiling" not in up.output()
+        assert not compilers_among(up.family())  # It shares the checkout's kernels.
         assert "moved from" in up.pasted()

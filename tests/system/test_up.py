@@ -1,7 +1,6 @@
 import json
 import os
 import pty
-import re
 import signal
 import socket
 import stat
@@ -210,15 +209,3 @@ def test_watching_goes_on_through_an_outage_and_ends_with_the_last_verdict(tmp_p
                 watch.terminate()
                 watch.communicate()
     assert watch.returncode == 1
-
-
-def test_a_first_start_explains_its_wait_and_can_be_interrupted(tmp_path):
-    up = Up(tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "cold"))
-    try:
-        wait_until(lambda: "Compiling the market's kernels" in up.output())
-        wait_until(lambda: re.search(r"Compiled \d+ of \d+", up.output()))
-        family = up.family()
-    finally:
-        assert up.stop() == 0
-    assert not alive(family)
-    assert "Traceback" not in up.output()

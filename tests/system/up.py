@@ -14,7 +14,7 @@ from oddstree import Client
 from tests.waiting import wait_until
 
 ODDSTREE = Path(sys.executable).with_name("oddstree")
-START_SECONDS = 180  # A cold start compiles the kernels.
+START_SECONDS = 180
 
 
 def environment(**variables):
@@ -119,5 +119,14 @@ def alive(pids):
     for pid in pids:
         with suppress(psutil.NoSuchProcess):
             if psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
+                found.append(pid)
+    return found
+
+
+def compilers_among(pids):
+    found = []
+    for pid in pids:
+        with suppress(psutil.NoSuchProcess):
+            if "oddstree.engine.compiler" in psutil.Process(pid).cmdline():
                 found.append(pid)
     return found

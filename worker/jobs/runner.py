@@ -21,7 +21,7 @@ from rq.job import JobStatus
 from rq.serializers import JSONSerializer
 from rq.timeouts import JobTimeoutException, UnixSignalDeathPenalty
 
-from oddstree.engine.machine import warm_up
+from oddstree.engine.machine import load_kernels
 from oddstree.journal import Journal
 from oddstree.journal.connection.pools import is_cluster, make_pool
 from oddstree.journal.errors import BadAddress, JournalError
@@ -65,10 +65,11 @@ def run_jobs(
             runner.interrupt()
 
     os.nice(_NICENESS)  # Trading comes first.
-    warm_up()  # Or each fork would load the kernels again.
+    load_kernels()
     collect_seldom()
     stop = stop_on_signals(interrupt)
     while not stop.is_set():
+        load_kernels()  # Any that were compiled meanwhile, or each fork would load them again.
         if not any([runner.step() for runner in runners]):  # noqa: C419 - each market gets a turn
             stop.wait(settings.JOB_POLL)
 

@@ -9,7 +9,6 @@ import typer
 
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
-from oddstree.cli.kernels import load_kernels
 from oddstree.cli.log_source import DirectRedis, reading
 from oddstree.cli.options import (
     Json,
@@ -77,7 +76,6 @@ def audit(
     from oddstree.worker.audit.auditor import Auditor, Witness
 
     witnesses = read_witnesses(head, receipt)
-    load_kernels()
     with reading(log, redis, remote, "Auditing", with_copies=True) as source:
         stated = [Witness(source.head)] if source.head else []
         auditor = Auditor(witnesses + stated, source.checkpoints, excuse_failures=excuse_failures)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from oddstree.cli.errors import Failure
-from oddstree.cli.kernels import load_kernels
 from oddstree.cli.market_options import FILE_HELP, MarketOptions, edition_like
 from oddstree.cli.options import (
     DEFAULT_MARKET,
@@ -55,7 +54,6 @@ def ensure_open(journal: "Journal", spec: MarketSpec, advice: str) -> bool:
     if not journal.log.exists():
         from oddstree.engine.machine import open_market
 
-        load_kernels()
         try:
             journal.log.open(open_market(spec, time.time_ns() // 1_000_000))
         except MarketExists:

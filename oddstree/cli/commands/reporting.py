@@ -8,7 +8,6 @@ import typer
 from oddstree.cli import output
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
-from oddstree.cli.kernels import load_kernels
 from oddstree.cli.log_source import DirectRedis, reading
 from oddstree.cli.options import Json, LogFile
 from oddstree.engine.messages.errors import counted
@@ -29,7 +28,6 @@ def report(
         raise Failure(f"{page} must end in .html. To read an exported log, name it with --log.")
     if not page.parent.is_dir():
         raise Failure(f"There is no folder {page.parent}.")
-    load_kernels()
     from oddstree.report import build_report, write_page, write_tables
 
     with reading(log, redis, remote, "Replaying") as source:

@@ -13,7 +13,6 @@ from oddstree.cli.commands import processes
 from oddstree.cli.commands.auditing import ExcuseFailures, Heads, note_excused, read_witnesses
 from oddstree.cli.errors import Failure
 from oddstree.cli.folder import Folder
-from oddstree.cli.kernels import load_kernels
 from oddstree.cli.log_source import tracking
 from oddstree.cli.options import (
     DEFAULT_DATA,
@@ -84,7 +83,6 @@ def restore(
             journal.store.require_safe()
         if journal.log.exists():
             raise MarketExists(market)
-        load_kernels()
         with tracking(source(), length, "Auditing") as events:
             found = Auditor(witnesses, excuse_failures=excuse_failures).run(events)
         note_excused(found)

@@ -18,7 +18,6 @@ from oddstree.cli.connection import Remote
 from oddstree.cli.display.prices import show_prices
 from oddstree.cli.display.trades import show_position
 from oddstree.cli.errors import Failure
-from oddstree.cli.kernels import load_kernels
 from oddstree.cli.log_source import DirectRedis, reading
 from oddstree.cli.options import Json, LogFile, Question, User
 from oddstree.cli.output import note, print_json, say
@@ -69,7 +68,6 @@ def replayed(log: Path | None, redis: str | None, remote: Remote) -> Iterator[It
     """The events from the opening on. Each is checked against the hash chain."""
     from oddstree.journal.log.chain import chained
 
-    load_kernels()
     with reading(log, redis, remote, "Replaying") as source:
         yield chained(source.events)
 

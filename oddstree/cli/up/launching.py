@@ -14,7 +14,6 @@ from oddstree.cli.commands.opening import ensure_open, stored_spec
 from oddstree.cli.connection import OPERATOR_TOKEN
 from oddstree.cli.errors import Failure
 from oddstree.cli.folder import Folder
-from oddstree.cli.kernels import load_kernels
 from oddstree.cli.market_options import DEFAULT_EXAMPLE, FILE_HELP, MarketOptions
 from oddstree.cli.options import (
     DEFAULT_DATA,
@@ -62,6 +61,7 @@ def up(
         raise Failure("The Redis that `up` starts has no replicas. Name your own with --redis.")
     from oddstree.cli.up.supervisor import Supervisor
     from oddstree.client import Client
+    from oddstree.engine.machine import load_kernels
     from oddstree.journal.archive.storage import absolute_address
 
     spec = settings.read(file) if file else None

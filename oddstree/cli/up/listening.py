@@ -10,7 +10,7 @@ from oddstree.cli.options import DEFAULT_HOST
 
 
 class Port:
-    """Callers are refused until `listen`, rather than kept waiting while kernels compile."""
+    """Callers are refused until `listen`, rather than kept waiting while the market opens."""
 
     def __init__(self, host: str, number: int) -> None:
         self._host, self._number = host, number

@@ -22,7 +22,6 @@ from typing import NoReturn, Self
 
 from oddstree.cli.errors import Failure, explain
 from oddstree.cli.folder import Folder
-from oddstree.cli.kernels import hurrying
 from oddstree.cli.output import err, note
 from oddstree.journal.json_logging import JsonFormatter
 
@@ -86,7 +85,6 @@ class Supervisor:
     def _shut_down(self, *_: object) -> NoReturn:
         """An exception would not do: the compiler's callbacks swallow those raised inside them."""
         try:
-            hurrying.close()
             self.__exit__()
             if err.is_terminal:
                 note("")  # Leaves the line that shows ^C.
