@@ -18,6 +18,7 @@ from oddstree.engine.answers import (
     quotes,
     rankings,
 )
+from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost, Estimator
 from oddstree.engine.answers.overview import recent_trades
 from oddstree.engine.answers.positions import payouts
 from oddstree.engine.answers.prices import price_seen
@@ -45,12 +46,38 @@ from oddstree.engine.verification import (
 )
 
 __all__ = [
-    "Discrepancy", "State", "answer", "apply", "apply_all", "copy_state", "decide", "dump_state",
-    "is_checkpoint", "leaderboard_since", "load_kernels", "load_state",
-    "open_market", "payouts", "perform",
-    "perform_edit", "price_seen", "profit_by_user", "recent_trades", "refuse", "renew",
-    "require_user", "standing_forecasts", "suggest", "verify", "verify_books", "verify_checkpoint",
-    "verify_opening", "warm_up",
+    "ORDINARY_SECONDS",
+    "Cost",
+    "Discrepancy",
+    "Estimator",
+    "State",
+    "answer",
+    "apply",
+    "apply_all",
+    "copy_state",
+    "decide",
+    "dump_state",
+    "is_checkpoint",
+    "leaderboard_since",
+    "load_kernels",
+    "load_state",
+    "open_market",
+    "payouts",
+    "perform",
+    "perform_edit",
+    "price_seen",
+    "profit_by_user",
+    "recent_trades",
+    "refuse",
+    "renew",
+    "require_user",
+    "standing_forecasts",
+    "suggest",
+    "verify",
+    "verify_books",
+    "verify_checkpoint",
+    "verify_opening",
+    "warm_up",
 ]  # fmt: skip
 
 ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {

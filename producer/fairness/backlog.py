@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost
+from oddstree.engine.machine import ORDINARY_SECONDS, Cost
 from oddstree.journal.queue.submitting import Submission
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem

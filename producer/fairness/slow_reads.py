@@ -6,8 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost
-from oddstree.engine.machine import State
+from oddstree.engine.machine import ORDINARY_SECONDS, Cost, State
 from oddstree.producer.contract import api_limits
 from oddstree.producer.fairness.allowances import Allowances, Sender
 from oddstree.producer.fairness.forking import CAN_FORK, Child

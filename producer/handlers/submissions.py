@@ -11,7 +11,7 @@ from fastapi import Response
 from pydantic_core import to_json
 
 from oddstree.engine import machine
-from oddstree.engine.answers.costs import Cost
+from oddstree.engine.machine import Cost
 from oddstree.engine.messages.commands import (
     COMMANDS,
     Command,

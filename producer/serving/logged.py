@@ -36,11 +36,6 @@ class LoggedEvent:
     def event(self) -> Event:
         return self.decoded if isinstance(self.decoded, Event) else self.decoded.event()
 
-    @property
-    def keeps_trees(self) -> bool:
-        """Whether it is known to leave the market's trees and rules as they are."""
-        return type(self.decoded) is StoredTrade and self.decoded.effect.order is None
-
     def receipt_json(self, slips: Sequence[str]) -> bytes:
         """The receipt, with `slips` before its warnings. Raises the rejection, if it has none."""
         if type(self.decoded) is StoredTrade and not slips:

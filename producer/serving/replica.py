@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar
 from pydantic_core import to_json
 
 from oddstree.engine import machine
-from oddstree.engine.answers.costs import Cost, Estimator, KnownEdits
+from oddstree.engine.machine import Cost, Estimator
 from oddstree.engine.messages.commands import Command, Edit, StoredEdit
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
@@ -61,11 +61,9 @@ class _Copy:
         self.thread = WorkThread(name, api_limits.WAITING_READS)
         self._diverged = diverged
         self._state: machine.State | None = None
-        self._known_edits: KnownEdits = {}
 
     def adopt(self, state: machine.State) -> None:
         self._state = state
-        self._known_edits.clear()
 
     def hear(self, entries: list[LoggedEvent]) -> None:
         """Applies a few quick events at once, and leaves the rest to the thread."""
@@ -83,8 +81,6 @@ class _Copy:
     def _apply(self, entries: list[LoggedEvent]) -> None:
         if self._state is None:
             return
-        if self._known_edits and not all(entry.keeps_trees for entry in entries):
-            self._known_edits.clear()
         try:
             machine.apply_all(self._state, [entry.decoded for entry in entries])
         except Exception:
@@ -97,9 +93,6 @@ class _Copy:
         if sender is None:
             return await self.thread.run(lambda: work(self.current()))
         return await self.thread.run_for(sender, lambda: work(self.current()))
-
-    def estimator(self) -> Estimator:
-        return Estimator(self.current(), self._known_edits)
 
     def current(self) -> machine.State:
         if self._state is None:
@@ -162,20 +155,22 @@ class Replica:
 
     async def costs(self, sender: Sender, commands: Sequence[Command | StoredEdit]) -> list[Cost]:
         copy = self._for_edits
-        return await copy.read(sender, lambda _: list(map(copy.estimator().of, commands)))
+        return await copy.read(sender, lambda state: list(map(Estimator(state).of, commands)))
 
     async def cost(self, sender: Sender, command: Command) -> Cost:
         copy = self._for_edits
-        cost = self._costly.at_once(sender, copy.thread, lambda: copy.estimator().of(command))
+        cost = self._costly.at_once(
+            sender, copy.thread, lambda: Estimator(copy.current()).of(command)
+        )
         return cost or (await self.costs(sender, [command]))[0]
 
     async def price_seen(self, sender: Sender, edit: Edit) -> tuple[Price | None, Cost]:
         """The price of an edit's target now, and what the edit will cost the worker."""
 
         def if_brief() -> tuple[Price | None, Cost] | None:
-            state, estimator = self._for_edits.current(), self._for_edits.estimator()
-            cost, most = estimator.of(edit), api_limits.BRIEF_SECONDS
-            is_brief = cost.seconds <= most or estimator.of_price(edit).seconds <= most
+            state = self._for_edits.current()
+            cost = Estimator(state).of(edit)
+            is_brief = cost.seconds <= api_limits.BRIEF_SECONDS
             return (machine.price_seen(state, edit), cost) if is_brief else None
 
         if found := self._costly.at_once(sender, self._for_edits.thread, if_brief):
@@ -184,7 +179,7 @@ class Replica:
             sender,
             self._for_edits.thread,
             self._for_edits.current,
-            lambda state: Estimator(state).of_price(edit),
+            lambda state: Estimator(state).of(edit),
             lambda state: (machine.price_seen(state, edit), Estimator(state).of(edit)),
         )
 

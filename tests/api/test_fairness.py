@@ -8,8 +8,14 @@ import psutil
 import pytest
 
 from oddstree import Market
-from oddstree.engine.answers.costs import Estimator
-from oddstree.engine.messages.queries import HouseQuery, LeaderboardQuery, ProfitsQuery, ScoresQuery
+from oddstree.engine.machine import Estimator
+from oddstree.engine.messages.queries import (
+    BaseQuery,
+    HouseQuery,
+    LeaderboardQuery,
+    ProfitsQuery,
+    ScoresQuery,
+)
 from oddstree.journal import settings
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
@@ -173,6 +179,17 @@ def test_the_cost_of_a_ranking_follows_the_bets_and_not_only_the_users():
     assert are_costly() == [True, True, False]
     old, new = (Estimator(market._state).of(ProfitsQuery(user=user)) for user in ("u0", "new"))
     assert old.seconds > 10 * new.seconds
+
+
+def test_a_new_kind_of_read_is_ordinary_only_in_a_small_market_and_with_a_short_claim():
+    class NewQuery(BaseQuery):
+        given: list | None = None
+
+    market = Market.from_dict(WIDE)
+    assert not Estimator(market._state).of(NewQuery()).is_costly
+    assert Estimator(market._state).of(NewQuery(given=EIGHT_WAYS)).is_costly
+    market.link(NAMES)
+    assert Estimator(market._state).of(NewQuery()).is_costly
 
 
 def test_a_costly_read_whose_process_dies_can_be_asked_again(stack, wide):

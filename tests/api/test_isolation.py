@@ -6,8 +6,7 @@ import time
 
 import pytest
 
-from oddstree.engine.answers.costs import Cost
-from oddstree.engine.machine import open_market
+from oddstree.engine.machine import Cost, open_market
 from oddstree.engine.messages.commands import Edit
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.journal import Journal
