@@ -4,13 +4,14 @@ import { readAddress, writeAddress } from "./lib/address.js";
 import { render } from "./lib/dom.js";
 import { resume, takeLink } from "./lib/session.js";
 import { onRedraw, redraw, state } from "./lib/state.js";
+import { mayErase } from "./views/account.js";
 import { joinPage } from "./views/join.js";
 import { shell } from "./views/shell.js";
 import { signInPage } from "./views/signin.js";
 
 const root = document.getElementById("app");
 onRedraw(() => {
-  render(root, state.me ? shell() : state.invitation ? joinPage() : signInPage());
+  render(root, [state.me ? shell() : state.invitation ? joinPage() : signInPage(), state.dialog?.()]);
   if (state.me) writeAddress();
 });
 
@@ -24,4 +25,4 @@ setInterval(redraw, 1000); // Closing times pass, and failed reads are tried aga
 
 takeLink();
 readAddress({ keepAssumptions: false });
-resume();
+resume(mayErase);

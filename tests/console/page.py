@@ -68,10 +68,13 @@ class Console:
         button(self.dialog, name).click()
         expect(self.dialog).to_have_count(0)
 
-    def open_price(self, title):
-        """Opens a question's ticket for setting the exact price, and waits for its quote."""
+    def open_ticket(self, title):
         self.press(f"Forecast: {title}")
         expect(self.panel.get_by_role("heading", level=2)).to_contain_text(title)
+
+    def open_price(self, title):
+        """Opens a question's ticket for setting the exact price, and waits for its quote."""
+        self.open_ticket(title)
         if not self.price.count():
             self.press("Set the exact price")
         expect(self.panel).to_contain_text("Your points cover")
@@ -86,13 +89,22 @@ class Console:
         self.send()
 
     def forecast(self, title, percent):
-        self.press(f"Forecast: {title}")
+        self.open_ticket(title)
         self.belief.fill(str(percent))
         self.send()
 
     def send(self):
         self.submit.click()
         expect(self.answer).to_contain_text("You moved")
+
+    def lose_answers(self, path):
+        """Requests to this route reach the market, and their answers are lost."""
+
+        def lose(route):
+            route.fetch()
+            route.abort()
+
+        self.page.route(f"**/{path}", lose)
 
     def tab_to(self, target):
         expect(target).to_be_visible()

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from playwright.sync_api import expect
 
 from tests.api.conftest import BETA
-from tests.console.page import PHONE, button
+from tests.console.page import PHONE, Console, button
 
 
 def take_link(operator):
@@ -47,6 +47,54 @@ def test_one_link_leads_many_people_to_a_name_and_a_first_forecast(market, visit
     expect(visit(url=link).page.get_by_role("alert")).to_contain_text("revoked or expired")
 
 
+def test_an_account_outlives_a_lost_answer_a_dead_link_and_a_second_name(stack, market, visit):
+    home = f"{stack.api.url}/"
+    link = f"{home}#invite={market.operator.create_invitation(5).token}&market={market.name}"
+    dan = visit(viewport=PHONE)
+    page, name = dan.page, dan.page.get_by_label("Your name")
+    dan.lose_answers("acceptances")
+    page.goto(link)
+    name.fill("Dan")
+    dan.press("Join")
+    expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+    page.goto("about:blank")
+    page.unroute_all(behavior="ignoreErrors")
+    assert market.operator.info().users == 3
+    page.goto(home)
+    expect(dan.masthead).to_contain_text("Dan1,000.0 cash")
+
+    page.goto(f"{home}#token=dead&market={market.name}")
+    expect(dan.news).to_contain_text("That link does not work, so you are signed in as before.")
+    expect(dan.masthead).to_contain_text("Dan1,000.0 cash")
+
+    page.goto(link)
+    name.fill("Dan B")
+    dan.press("Join")
+    expect(dan.dialog).to_contain_text("This browser is signed in as Dan, and would forget that.")
+    dans_link = dan.dialog.get_by_label("Sign-in link").input_value()
+    dan.check_accessibility()
+    assert market.operator.info().users == 3
+    dan.confirm("Join as Dan B")
+    expect(dan.masthead).to_contain_text("Dan B1,000.0 cash")
+
+    other_tab = Console(page.context.new_page())
+    other_tab.page.goto(home)
+    other_tab.masthead.get_by_title("Account").click()
+    other_tab.press("Sign out")
+    expect(other_tab.dialog).to_contain_text("This signs you out in every tab.")
+    assert "token=" in other_tab.dialog.get_by_label("Sign-in link").input_value()
+    other_tab.press("Sign out")
+    page.get_by_label("Sign-in link or token").fill(dans_link)
+    dan.press("Sign in")
+    expect(dan.masthead).to_contain_text("Dan1,000.0 cash")
+
+    # This sign-in is not kept on the device, so the tab has its only copy.
+    page.goto(f"{home}#token={market.token('trader', 'amy')}&market={market.name}")
+    expect(dan.dialog).to_contain_text("Sign Dan out?")
+    dan.confirm("Cancel")
+    expect(dan.masthead).to_contain_text("Dan1,000.0 cash")
+
+
 def test_a_near_match_of_a_name_is_asked_about(market, visit):
     operator = visit(market)
     dialog, user = operator.dialog, operator.dialog.get_by_label("User")
@@ -67,6 +115,14 @@ def test_a_near_match_of_a_name_is_asked_about(market, visit):
     expect(dialog.get_by_role("alert")).to_contain_text("ends with a space. Did you mean “amy”?")
     assert market.operator.info().users == 2
 
+    user.fill("amy")
+    button(dialog, "Make a link").click()
+    expect(dialog.get_by_role("alert")).to_contain_text("“amy” already has an account")
+    assert market.operator.tokens() == []
+    operator.check_accessibility()
+    button(dialog, "Make a link to this account").click()
+    expect(dialog).to_contain_text("A link for amy")
+
 
 def test_two_tokens_of_one_user_are_told_apart(market, visit):
     used = market.operator.create_token("trader", "amy", label="Phone")
@@ -83,6 +139,8 @@ def test_two_tokens_of_one_user_are_told_apart(market, visit):
         market.operator.create_token("auditor", label=f"Audit {number}")
     operator.page.reload()
     expect(operator.region("Access")).to_contain_text("And 12 more")
+    newest = market.operator.create_token("auditor", label="The newest")
+    expect(rows.first).to_contain_text(newest.label)
     operator.page.get_by_label("Search tokens").fill("AMY")
     expect(rows).to_have_count(2)
 

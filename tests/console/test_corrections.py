@@ -36,6 +36,31 @@ def test_an_amendment_changes_only_what_was_typed(season, operate):
     assert amendment.note == "The day was missing"
 
 
+def test_a_resumption_and_a_refusal_are_told_in_the_screens_words(season, operate):
+    season.operator.amend("rain", closes="2020-01-01T00:00:00Z")
+    season.operator.resolve("cup-1-1", "Ants")
+    season.operator.resolve("cup-2-1", "Ants")
+    operator = operate(season)
+    operator.choose(f"More: {RAIN}", "Amend")
+    operator.dialog.get_by_label("Closes").fill("2999-05-01T09:00")
+    button(operator.dialog, "Preview").click()
+    time = "1 May 2999, 09:00"
+    expect(operator.preview).to_contain_text(f"closing time of “{RAIN}”, to close at {time}.")
+    expect(operator.preview).to_contain_text(
+        f"Trading on “{RAIN}” has timed out, and this resumes it until {time}."
+    )
+    operator.check_accessibility()
+    operator.confirm("Amend anyway")
+    expect(operator.news).to_contain_text(f"Trading has resumed, until {time}.")
+
+    operator.choose("More: Semi-final 1", "Take back")
+    operator.dialog.get_by_label("What happened").select_option("Bees")
+    expect(operator.dialog.get_by_role("alert")).to_contain_text(
+        "“Bees” on “Semi-final 1” is impossible. In the way: the result “Ants” on “Final”. "
+        "If that is wrong, undo that first with Take back, under More."
+    )
+
+
 def test_an_outcome_and_a_scale_are_split(season, operate):
     operator = operate(season)
     operator.choose(f"More: {RAIN}", "Split")

@@ -1,12 +1,13 @@
 """Saying what you believe, on plain questions, scales and brackets."""
 
+import re
 from datetime import UTC, datetime
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.conftest import BETA
-from tests.console.markets import RAIN, SALES, SHIP, WET
+from tests.api.conftest import BETA, with_traders
+from tests.console.markets import RAIN, SALES, SEASON, SHIP, WET
 from tests.console.page import button
 
 
@@ -50,6 +51,63 @@ def test_a_forecast_stands_until_it_is_withdrawn(season, visit):
     amy.page.get_by_role("button", name="Withdraw").click()
     expect(amy.region("Standing forecasts")).to_have_count(0)
     assert season.operator.forecasts("amy") == []
+
+
+def test_a_stake_that_was_shown_or_confirmed_is_a_cap_and_old_errors_go(market, visit):
+    def staked():
+        return market.operator.history("amy")[0].result["stake"]
+
+    def move_first(route):
+        market.operator.edit("bob", BETA, 0.2)
+        route.continue_()
+
+    amy = visit(market, "amy")
+    amy.press("Forecast: beta")
+    amy.submit.click()
+    expect(amy.answer).to_contain_text("Type a percentage first")
+    amy.press("Close panel")
+    expect(amy.panel).to_have_count(0)
+    amy.open_ticket("beta")
+    expect(amy.answer).to_be_empty()
+
+    # A standing forecast has no cap of its own, so a stake that has grown is asked about.
+    amy.panel.get_by_label("Keep it standing").check()
+    amy.belief.fill("60")
+    expect(amy.submit).to_contain_text("staking about")
+    amy.page.route("**/quotes", move_first, times=1)
+    amy.submit.click()
+    expect(amy.dialog).to_contain_text("The price has moved since you were shown a stake of")
+    amy.confirm("Cancel")
+    market.operator.edit("bob", BETA, 0.5)
+    amy.panel.get_by_label("Keep it standing").uncheck()
+
+    shown = market.operator.quote("amy", BETA, belief=0.6).stake
+    expect(amy.submit).to_contain_text(f"staking about {shown:.1f}")
+    amy.page.route("**/forecasts", move_first, times=1)
+    amy.send()
+    assert shown < staked() <= 1.02 * shown + 0.1
+
+    amy.open_ticket("rain")
+    amy.belief.fill("99")
+    amy.panel.get_by_label("Keep it standing").check()
+    amy.panel.get_by_text("Boldness and reasons").click()
+    amy.panel.get_by_label("How boldly").select_option("1")
+    shown = market.operator.quote("amy", WET, belief=0.99, kelly=1).stake
+    amy.submit.click()
+    expect(amy.dialog).to_contain_text(f"Stake up to {shown:.1f} points?")
+    amy.check_accessibility()
+    market.operator.edit("bob", WET, 0.1)
+    assert market.operator.quote("amy", WET, belief=0.99, kelly=1).stake > shown + 10
+    amy.dialog.locator("footer button").last.click()
+    expect(amy.answer).to_contain_text("You moved")
+    assert staked() == pytest.approx(shown, abs=0.05)
+
+    amy.belief.fill("70")
+    amy.page.route("**/forecasts", lambda route: route.fulfill(status=403), times=1)
+    amy.submit.click()
+    expect(amy.panel.get_by_role("alert")).to_be_visible()
+    amy.outcome("beta", "yes").click()
+    expect(amy.panel.get_by_role("alert")).to_have_count(0)
 
 
 def test_a_conditional_forecast_says_so_on_its_receipt(market, visit):
@@ -130,6 +188,54 @@ def test_three_estimates_make_a_belief_on_a_scale(season, visit, title, estimate
     assert list(belief.values()) == pytest.approx([0.1, 0.4, 0.4, 0.1])
 
 
+def test_numbers_on_a_scale_are_shown_as_read_with_digits_that_fit_its_edges(stack, visit):
+    scales = {
+        "rate": [1.08, 1.09],
+        "index": [100, 101],
+        "year": [2028, 2030],
+        "flops": [1e24, 3e24],
+        "units": [1000, 2000, 3000],
+    }
+    questions = [{"id": name, "edges": edges} for name, edges in scales.items()]
+    market = with_traders(stack.open({"questions": questions}))
+    amy = visit(market, "amy")
+    for name, median in zip(scales, ["1.085", "100.5", "2029", "2e24", "2000"], strict=True):
+        expect(amy.card(name).locator("figcaption b")).to_have_text(median)
+
+    def estimate(name, *texts):
+        amy.open_ticket(name)
+        for label, text in zip(("Low", "Middle", "High"), texts, strict=True):
+            amy.panel.get_by_label(label, exact=True).fill(text)
+
+    estimate("flops", "1e24", "2e24", "4E+24")
+    expect(amy.panel).to_contain_text("Read as 1e24 · 2e24 · 4e24")
+    amy.send()
+
+    estimate("rate", "1,081", "1.084", "1.089")
+    amy.submit.click()
+    expect(amy.dialog).to_contain_text("“1,081” was read as 1081")
+    amy.confirm("Use 1.081")
+    expect(amy.panel).to_contain_text("Read as 1.081 · 1.084 · 1.089")
+    amy.send()
+
+    estimate("units", "1,000", "2.000", "900000")
+    amy.submit.click()
+    expect(amy.dialog).to_contain_text("Did you mean 2000?900,000 is far off this scale")
+    amy.check_accessibility()
+    amy.confirm("Use 2000")
+    amy.panel.get_by_label("High", exact=True).fill("4 900")
+    amy.send()
+
+    # The chart follows the median, also from before a split.
+    market.operator.split("units", at=2500)
+    median = market.operator.quantiles("units", [0.5])[0]
+    expect(amy.chart).to_contain_text("2500")
+    expect(amy.panel.locator(".legend")).to_contain_text(f"Median{round(median, -1):.0f}80% range")
+    amy.chart.press("Home")
+    expect(amy.panel.locator(".legend")).to_contain_text("Median200080% rangebelow 1000")
+    amy.check_accessibility()
+
+
 def test_a_range_of_a_scale_is_forecast(season, visit):
     amy = visit(season, "amy")
     amy.press(f"Forecast: {SALES}")
@@ -164,9 +270,32 @@ def test_assuming_a_winner_moves_the_rest_of_a_bracket(season, visit):
     assert season.operator.history("amy")[0].command["given"] == meeting
 
 
-def test_a_match_that_is_closed_or_annulled_says_so(season, visit):
+def test_a_bracket_keeps_its_name_and_shows_winners_but_no_result_of_what_is_annulled(stack, visit):
+    cup = SEASON["brackets"][0] | {"title": "Cup"}
+    season = with_traders(stack.open(SEASON | {"brackets": [cup]}))
+    season.operator.resolve("sales", value=37)
+    season.operator.annul("sales")
     season.operator.annul("cup-1-1")
     season.operator.close("cup-1-2")
-    amy = visit(season, "amy")
-    expect(amy.card("Semi-final 1")).to_contain_text("annulled")
-    expect(amy.card("Semi-final 2")).to_contain_text("closed")
+    season.operator.amend("cup-2-1", title="The big one")
+    operator = visit(season)
+    expect(operator.region("Cup").get_by_role("article", name="The big one")).to_be_visible()
+    expect(operator.card("Cup: Semi-final 2")).to_contain_text("closed")
+    for title in "Cup: Semi-final 1", SALES:
+        expect(operator.card(title)).to_contain_text("annulled")
+        expect(operator.card(title)).not_to_contain_text(re.compile("%|37"))
+    operator.press(f"Details: {SALES}")
+    expect(operator.panel).not_to_contain_text(re.compile("Result|37"))
+    operator.check_accessibility()
+
+    season.operator.resolve("cup-1-2", "Cats")
+    expect(operator.card("Cup: Semi-final 2")).to_contain_text("100%")
+    operator.press("Forecast: The big one")
+    operator.press("Resolve: The big one")
+    choice = operator.dialog.get_by_label("What happened")
+    expect(choice.get_by_role("option")).to_have_text(
+        ["Choose an outcome…", "Ants", "Bees", "Cats"]
+    )
+    choice.select_option("Bees")
+    operator.confirm("Resolve")
+    expect(operator.outcome("The big one", "Bees")).to_contain_text("100%")

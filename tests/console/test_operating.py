@@ -44,6 +44,8 @@ def test_a_scale_is_resolved_by_value_and_implied_results_in_one_go(season, visi
     operator.press(f"Resolve: {SALES}")
     operator.field("The value, in bikes").fill("1,200")
     button(operator.dialog, "Preview").click()
+    expect(operator.dialog.get_by_role("alert")).to_contain_text("Did you mean 1.2?")
+    button(operator.dialog, "Keep it").click()
     operator.confirm("Resolve")
     assert question(season, "sales").value == 1200
 
@@ -116,16 +118,55 @@ def test_a_scale_is_added_with_its_prior(market, visit, kind, wrong, complaint, 
     assert list(market.operator.prices()["scale"].values()) == pytest.approx([0.2, 0.5, 0.3])
 
 
-def test_a_time_on_a_scale_is_typed_in_the_readers_zone(market, visit):
-    market.operator.add_question("landing", edges=["2999-01-01T06:00:00Z", "2999-01-01T18:00:00Z"])
+def test_edges_are_shown_as_read_and_escape_keeps_a_half_filled_question(market, visit):
     operator = visit(market)
+    dialog, edges = operator.dialog, operator.field("Edges")
+    alert, bins = dialog.get_by_role("alert"), dialog.get_by_role("list", name="Outcomes as read")
     operator.go("Operations")
+    operator.press("Add a question")
+    operator.field("Short name").fill("scale")
+    operator.page.keyboard.press("Escape")
+    expect(alert).to_contain_text("Press Escape again")
+    dialog.get_by_label("The answer is").select_option(label="A number")
+
+    edges.fill("1e200")
+    button(dialog, "Preview").click()
+    expect(alert).to_contain_text("validEdges, number 1: A number must lie within")
+    for typed, meant in ("10,20", "10 and 20"), ("1.000\n2.000", "1000 and 2000"):
+        edges.fill(typed)
+        button(dialog, "Preview").click()
+        expect(alert).to_contain_text(f"Did you mean {meant}?")
+    edges.fill("100,200,500")
+    expect(bins).to_contain_text("below 100,200,500")
+    button(dialog, "Preview").click()
+    expect(alert).to_contain_text("This was read as 1 edge: 100200500.")
+    operator.check_accessibility()
+    button(dialog, "Use 100, 200 and 500").click()
+    button(dialog, "Preview").click()
+    expect(operator.preview).to_contain_text("below 10025.0%100 to 20025.0%200 to 50025.0%")
+    operator.check_accessibility()
+    operator.confirm("Add")
+    assert question(market, "scale").edges == [100, 200, 500]
+
+
+def test_times_on_a_scale_are_typed_and_shown_in_utc(market, visit):
+    market.operator.add_question("landing", edges=["2999-01-01T06:00:00Z", "2999-01-01T18:00:00Z"])
+    market.operator.join("you")
+    operator = visit(market)
+    operator.press("Forecast: landing")
+    expect(operator.panel).to_contain_text("I think it is… in UTC")
+    expect(operator.panel).not_to_contain_text("T06:00")
+    operator.check_accessibility()
     operator.press("Resolve: landing")
-    operator.dialog.get_by_label("The value").fill("2999-01-01T12:00")
+    value = operator.dialog.get_by_label("The value, in UTC")
+    expect(value).to_be_focused()
+    for key in [*"01012999", *"1200P"]:  # A half-typed time must outlast each redrawing.
+        operator.page.keyboard.press(key)
+        operator.page.evaluate("() => new Promise(requestAnimationFrame)")
     button(operator.dialog, "Preview").click()
-    expect(operator.preview).to_contain_text("as 1 Jan 2999, 03:00 UTC")
+    expect(operator.preview).to_contain_text("as 1 Jan 2999, 12:00 UTC")
     operator.confirm("Resolve")
-    assert question(market, "landing").value == "2999-01-01T03:00:00Z"
+    assert question(market, "landing").value == "2999-01-01T12:00:00Z"
 
 
 def test_slips_in_a_new_question_are_asked_about(market, visit):
@@ -143,7 +184,7 @@ def test_slips_in_a_new_question_are_asked_about(market, visit):
 
     closes.fill("2020-01-01T00:00")
     closes.press("Enter")
-    for slip in "'rain'", "one outcome", "has passed":
+    for slip in "“rain”", "one outcome", "is 1 Jan 2020, 00:00, which has passed":
         expect(dialog.get_by_role("alert")).to_contain_text(slip)
     expect(dialog.get_by_role("alert")).to_be_in_viewport(ratio=0.99)
     operator.page.keyboard.press("Enter")

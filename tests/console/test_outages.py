@@ -63,8 +63,51 @@ def test_cancel_stops_the_retries_and_says_what_may_have_been_sent(market, visit
     market.operator.join("cyd")
     expect(operator.region("Rejections")).to_contain_text("3 commands accepted")
     assert (posts, market.operator.status().seq) == ([], 3)
+    expect(operator.news).to_contain_text(f"Not done: {act} ")
+    expect(operator.news).to_contain_text("It never reached the market.")
     operator.press("Dismiss")
-    expect(operator.news).not_to_contain_text("Pending")
+    expect(operator.news).not_to_contain_text(act)
+
+
+def test_a_lost_answer_is_found_out_and_a_new_act_has_a_new_id(market, visit):
+    operator = visit(market)
+    page = operator.page
+    operator.go("Operations")
+    operator.lose_answers("closures")
+    page.route("**/edits/*", lambda route: route.abort())
+    operator.press("Close: rain")
+    operator.press("Stop trying")
+    operator.press("Reopen: rain")
+    operator.confirm("Reopen")
+    page.unroute("**/closures")
+    operator.press("Close: rain")
+    expect(operator.news).to_contain_text("Closed.")
+    assert market.operator.question("rain").question.status == "closed"
+
+    expect(operator.news).to_contain_text("Pending: close “rain”")
+    page.reload()
+    expect(operator.news).to_contain_text("Pending: close “rain”")
+    page.unroute_all()
+    expect(operator.news).to_contain_text("Done: close “rain”. It did reach the market")
+    operator.check_accessibility()
+
+
+def test_a_sale_that_is_sent_again_at_another_price_counts_once(market, visit):
+    market.operator.edit("amy", BETA, 0.75)
+    amy = visit(market, "amy")
+    amy.page.clock.install()
+    amy.go("Portfolio")
+    amy.press("Sell: beta")
+    amy.field("Percent to sell").fill("50")
+    amy.lose_answers("sales")
+    amy.page.route("**/edits/*", lambda route: route.abort())
+    button(amy.dialog, "Sell").click()
+    expect(amy.dialog).to_contain_text("Still trying")
+    amy.page.clock.fast_forward(31_000)
+    expect(amy.dialog).to_contain_text("Sending it again is safe")
+    amy.page.unroute("**/sales")
+    amy.confirm("Sell")
+    assert commands_of(market, "amy") == ["sell", "edit", "join"]
 
 
 def test_queued_work_shows_as_pending_until_its_outcome_comes(market, visit):

@@ -39,14 +39,17 @@ def test_the_header_and_the_leaders_fit_360_pixels(market, visit):
     assert operator.masthead.bounding_box()["height"] < 100
 
 
-def test_fit_shows_the_whole_of_a_wide_network(stack, visit):
+def test_a_wide_network_opens_readable_and_fit_shows_the_whole(stack, visit):
     children = [{"id": f"child{n}", "parents": ["root"]} for n in range(8)]
     console = visit(stack.open({"questions": [{"id": "root"}, *children]}), viewport=PHONE)
     console.go("Network")
+    root = console.main.get_by_title("root")
+    expect(root).to_be_in_viewport(ratio=0.99)
+    assert root.bounding_box()["width"] > 130
+    console.check_accessibility()
+    console.page.get_by_label("Zoom").select_option("Fit")
     for child in children:
         expect(console.main.get_by_title(child["id"])).to_be_in_viewport(ratio=0.99)
-    console.page.get_by_label("Zoom").select_option("Full size")
-    expect(console.main.get_by_title("child7")).not_to_be_in_viewport(ratio=0.99)
 
 
 def test_a_long_form_keeps_its_button_and_its_refusal_on_the_screen(market, visit):

@@ -1,5 +1,7 @@
 """A trader's bets, sales, results and standing."""
 
+from functools import partial
+
 import pytest
 from playwright.sync_api import expect
 
@@ -25,6 +27,39 @@ def test_bets_are_listed_with_their_conditions_stakes_and_payoffs(market, visit)
     expect(conditional).to_contain_text("called off")
 
 
+def test_each_bet_says_what_became_of_it_and_only_live_ones_are_sold(season, visit):
+    edit = partial(season.operator.edit, "amy")
+    edit(WET, 0.75)
+    season.operator.sell("amy", "rain")
+    edit(WET, 0.6)
+    season.operator.sell("amy", "rain", 0.25)
+    edit({"cup-2-1": "Ants"}, 0.4)
+    edit({"cup-1-2": "Cats"}, 0.6, {"cup-2-1": "Ants"})
+    edit({"sales": {"below": 20}}, 0.6)
+    season.operator.resolve("cup-1-1", "Bees")
+    season.operator.resolve("sales", value=12)
+    amy = visit(season, "amy")
+    amy.go("Portfolio")
+    bets = amy.region("Bets")
+    expect(bets.locator(".badge")).to_have_text(["won", "called off", "lost", "25.0% sold", "sold"])
+    expect(bets.get_by_text("If so")).to_have_count(1)
+    holdings = amy.region("Holdings")
+    expect(holdings.get_by_role("listitem").filter(has_text="Final").last).to_contain_text(
+        "nothing at stake"
+    )
+    expect(holdings.get_by_role("button")).to_have_accessible_name(f"Sell: {RAIN}")
+    amy.check_accessibility()
+
+    # Profit and Expected come from one answer, even if every other is from another moment.
+    before = season.http.get("users/amy/position").json()
+    amy.page.route("**/position?*", lambda route: route.fulfill(json=before))
+    season.operator.edit("bob", WET, 0.95)
+    expected = season.operator.position("amy").expected
+    tiles = amy.main.locator(".tile .figure")
+    expect(tiles.nth(0)).to_have_text(f"{expected - 1000:+.1f}")
+    expect(tiles.nth(1)).to_have_text(f"{expected:,.1f}")
+
+
 def test_a_result_shows_what_it_paid_and_a_correction_the_debt(market, visit):
     market.operator.edit("amy", BETA, 0.75)
     amy = visit(market, "amy")
@@ -46,7 +81,7 @@ def test_a_result_shows_what_it_paid_and_a_correction_the_debt(market, visit):
     expect(amy.main).to_contain_text("owes 100.0")
 
 
-def test_a_sale_shows_the_cash_afterwards_takes_a_part_and_refuses_worse_terms(market, visit):
+def test_a_sale_follows_the_price_takes_a_part_and_refuses_worse_terms(market, visit):
     market.operator.edit("amy", BETA, 0.75)
     amy = visit(market, "amy")
     amy.go("Portfolio")
@@ -57,7 +92,15 @@ def test_a_sale_shows_the_cash_afterwards_takes_a_part_and_refuses_worse_terms(m
     half = market.operator.quote_sale("amy", "beta", 0.5).cash_after
     expect(amy.dialog).to_contain_text(f"Cash900.0 → {half:.1f}")
 
-    market.operator.edit("bob", BETA, 0.2)
+    market.operator.edit("bob", BETA, 0.6)
+    half = market.operator.quote_sale("amy", "beta", 0.5).cash_after
+    expect(amy.dialog).to_contain_text(f"Cash900.0 → {half:.1f}")
+
+    def move_first(route):
+        market.operator.edit("bob", BETA, 0.2)
+        route.continue_()
+
+    amy.page.route("**/sales", move_first, times=1)
     button(amy.dialog, "Sell").click()
     expect(amy.dialog.get_by_role("alert")).to_contain_text("Nothing was sold")
     assert market.operator.position("amy").cash == pytest.approx(900)

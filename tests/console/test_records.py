@@ -36,12 +36,16 @@ def test_the_log_is_filtered_by_user_question_and_type(market, visit):
     operator = visit(market)
     operator.go("Log")
     numbers = operator.main.locator("summary .rank")
-    operator.main.get_by_label("User").fill("amy")
+    operator.main.get_by_label("User", exact=True).fill("AM")
     expect(numbers).to_have_text(["6", "5", "3", "1"])
     operator.main.get_by_label("Question").select_option("beta")
     expect(numbers).to_have_text(["6", "3"])
     operator.main.get_by_label("Type").select_option("edit")
     expect(numbers).to_have_text(["3"])
+    operator.page.reload()
+    expect(numbers).to_have_text(["3"])
+    expect(operator.main).to_contain_text("Showing amy")
+    operator.check_accessibility()
     operator.main.get_by_label("Type").select_option("annul")
     expect(operator.main).to_contain_text("No event matches")
 
@@ -66,6 +70,8 @@ def test_an_audit_is_run_and_says_what_it_covered(stack, market, visit, tmp_path
     expect(records).to_contain_text("The log has 2 more since")
     audit("Audit what is new")
     expect(records).to_contain_text("checked events 3 to 4. It relied on earlier audits")
+    audit("Audit what is new")
+    expect(records).to_contain_text("found nothing new. Earlier ones had checked every event to 4.")
     audit("Audit everything")
     expect(records).to_contain_text("checked every event from the opening to 4.")
 
@@ -80,6 +86,11 @@ def test_the_log_and_the_report_are_downloaded(market, visit):
             operator.press(label)
         assert started.value.suggested_filename == f"{market.name}.{extension}"
         return started.value.path().read_bytes()
+
+    operator.page.route("**/export", lambda route: None, times=1)  # It hangs.
+    operator.press("Download the log")
+    operator.press("Fetching… Cancel")
+    expect(operator.news).to_contain_text("The download is cancelled.")
 
     events = [json.loads(line) for line in download("Download the log", "jsonl").splitlines()]
     assert [event["seq"] for event in events] == [0, 1, 2, 3]

@@ -108,7 +108,7 @@ def test_a_fraction_is_asked_about_and_a_large_stake_is_confirmed(market, visit,
     expect(amy.submit).to_be_enabled()
     amy.price.press("Enter")
     button(amy.dialog, f"Keep {typed}%").click()
-    expect(amy.dialog).to_contain_text("Stake 664.4 points?")
+    expect(amy.dialog).to_contain_text("Stake up to 677.7 points?")
     expect(button(amy.dialog, "Lower to 0.8%, staking 664.4")).to_be_visible()
     amy.confirm("Cancel")
 

@@ -1,16 +1,20 @@
-// Keeps the page, the assumptions and the open question in the address, so that a view can be
+// Keeps the page, its filters, the assumptions and the open question in the address, so that a view can be
 // reloaded or shared: `#market?if=beta&is=yes&question=launch`.
 
 import { state } from "./state.js";
 
+/** The fields of the state that narrow each page. */
+const FILTERS = new Map([["market", ["search", "tag"]], ["network", ["search", "tag"]], ["log", ["by", "about", "type"]]]);
+
 /** The address of a page under the present assumptions, perhaps with a question open. */
 export function addressOf(page, question = null) {
   const pairs = [...state.assumed].flatMap(([id, outcome]) => [["if", id], ["is", outcome]]);
+  for (const name of FILTERS.get(page) ?? []) if (state[name]) pairs.push([name, state[name]]);
   const query = String(new URLSearchParams(question === null ? pairs : [...pairs, ["question", question]]));
   return `#${page}${query && `?${query}`}`;
 }
 
-/** Back and Forward move between pages and questions, and leave the assumptions as they are now. */
+/** Back and Forward move between pages and questions, and leave the assumptions and filters as they are now. */
 export function readAddress({ keepAssumptions }) {
   const [, page, rest] = /^#?([^?]*)\??(.*)/.exec(location.hash);
   const query = new URLSearchParams(rest);
@@ -18,7 +22,9 @@ export function readAddress({ keepAssumptions }) {
   if (page !== state.page) scrollTo(0, 0);
   state.page = page || "market";
   state.selected = query.get("question");
-  if (!keepAssumptions) state.assumed = new Map(query.getAll("if").map((id, i) => [id, outcomes[i]]));
+  if (keepAssumptions) return;
+  state.assumed = new Map(query.getAll("if").map((id, i) => [id, outcomes[i]]));
+  for (const name of FILTERS.get(state.page) ?? []) state[name] = query.get(name) ?? "";
 }
 
 /** Every entry that has been written here has a `history.state`. One that was typed or linked has none. */

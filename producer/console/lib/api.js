@@ -1,6 +1,7 @@
 // The market's HTTP API. The token travels only in a header.
 
 const REQUEST_MS = 20_000;
+const MOMENT_ATTEMPTS = 3;
 
 let connection = null;
 /** The last event that this page caused. No answer may be older. */
@@ -18,7 +19,7 @@ export class Problem extends Error {
   }
 }
 
-/** Takes `token`, `market` and `onUnauthorized`. */
+/** Takes `token`, `market` and perhaps `onUnauthorized`. */
 export function connect(settings) {
   connection = settings;
 }
@@ -48,6 +49,14 @@ export const post = async (path, body, signal) => (await postWithSeq(path, body,
 
 export const postWithSeq = (path, body, signal) => ask(path, { method: "POST", body: JSON.stringify(body), signal });
 
+/** The values of the `getPage` and `postWithSeq` requests that `start` makes, all as of one event if the market stands still for long enough. */
+export async function atOneMoment(start) {
+  for (let attempt = 1; ; attempt++) {
+    const answers = await Promise.all(start());
+    if (answers.every(({ seq }) => seq === answers[0].seq) || attempt === MOMENT_ATTEMPTS) return answers.map(({ value }) => value);
+  }
+}
+
 export const remove = (path) => ask(path, { method: "DELETE" });
 
 export function openStream(headers, signal) {
@@ -60,8 +69,8 @@ export function sawOwnEvent(seq) {
 }
 
 /** Saves an answer as a file. A plain link would do, if it could carry the token. */
-export async function download(path, name) {
-  const response = await request(marketPath(path), { headers: { "Oddstree-Seq": ownSeq } });
+export async function download(path, name, signal) {
+  const response = await request(marketPath(path), { headers: { "Oddstree-Seq": ownSeq }, signal });
   const href = URL.createObjectURL(await response.blob().catch(unreachable));
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), REQUEST_MS);
@@ -86,7 +95,7 @@ async function request(url, { headers, ...options }) {
   const { status } = response;
   const document = await response.json().catch(() => null); // A proxy may answer in HTML.
   const problem = new Problem({ reason: "unavailable", detail: `The server answered ${status}.`, ...document, status });
-  if (status === 401) onUnauthorized(problem);
+  if (status === 401) onUnauthorized?.(problem);
   throw problem;
 }
 

@@ -2,16 +2,27 @@
 
 const decimals = (least, most = least) => new Intl.NumberFormat("en", { minimumFractionDigits: least, maximumFractionDigits: most });
 const [WHOLE, TENTHS, EXACT] = [decimals(0), decimals(1), decimals(0, 9)];
-const THREE_DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const ON_A_SCALE = new Intl.NumberFormat("en", { maximumSignificantDigits: 15, useGrouping: "min2" });
 
 export const count = (number) => WHOLE.format(number);
 
 export const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 
-/** A number that someone chose, such as a grant or an edge, with every digit that it has. */
+/** A number that someone chose, such as a grant, with every digit that it has. */
 export const exactly = (number) => EXACT.format(number);
 
-export const roughly = (number) => (Math.abs(number) >= 100 ? WHOLE : THREE_DIGITS).format(number);
+/** A point on a scale, in a form that can be typed back. Four digits have no comma, since they may be a year. */
+export function scaleNumber(number) {
+  const size = Math.abs(number);
+  return size >= 1e15 || (size > 0 && size < 1e-6) ? number.toExponential().replace("+", "") : ON_A_SCALE.format(number + 0);
+}
+
+/** An estimate with three digits, or with as many more as tell a tenth of `width` apart. */
+export function roughly(number, width) {
+  const magnitude = (size) => Math.floor(Math.log10(Math.abs(size)));
+  const digits = Math.min(Math.max(3, magnitude(number) - magnitude(width) + 2), 15);
+  return scaleNumber(Math.abs(number) < width / 1e6 ? 0 : Number(number.toPrecision(digits)));
+}
 
 /** Only what is impossible or certain reads as 0% or 100%. */
 export function percent(probability) {
@@ -69,11 +80,13 @@ export function parsePercent(text) {
   return match ? Number(`${match[1].replace(",", ".")}e-2`) : NaN;
 }
 
-/** Reads "-2.5", "2,5" or, as it is printed here, "1,200.5". Anything else is NaN. */
+/** Reads "-2.5", "2,5", "2e24", "1,200.5", "1.200,5" or "1 200". Anything else is NaN. */
 export function parseNumber(text) {
-  const plain = text.trim().replace("−", "-");
+  const plain = text.trim().replace("−", "-").replace(/(?<=^-?\d{1,3}(\s\d{3})*)\s(?=\d{3}\b)/g, "");
   if (/^-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?$/.test(plain)) return Number(plain.replaceAll(",", ""));
-  return /^-?(\d+[.,]?\d*|[.,]\d+)$/.test(plain) ? Number(plain.replace(",", ".")) : NaN;
+  if (/^-?[1-9]\d{0,2}((\.\d{3}){2,}(,\d*)?|\.\d{3},\d*)$/.test(plain)) return Number(plain.replaceAll(".", "").replace(",", "."));
+  const number = /^-?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain.replace(",", ".")) : NaN;
+  return Number.isFinite(number) ? number : NaN;
 }
 
 /** The value of a `datetime-local` field as an ISO time, or null if it is blank. */

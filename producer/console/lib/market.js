@@ -1,12 +1,11 @@
 // The market's questions, and their prices under the assumptions.
 
-import { get, post, postWithSeq } from "./api.js";
+import { atOneMoment, get, postWithSeq } from "./api.js";
 import { read } from "./reads.js";
 import { announce, state } from "./state.js";
 
 /** The least change of a probability that is worth showing. */
 export const VISIBLE = 0.0005;
-const PAIR_ATTEMPTS = 3;
 
 /** The market's info, with `byId` and `tags`. Order comes from here, as objects sort keys such as "10". */
 export const readInfo = () => read("info", null, loadInfo, { every: 2000 });
@@ -39,6 +38,12 @@ export const titleOf = (id) => info()?.byId.get(id)?.title || id;
 
 export const possibleOutcomes = (question) => question.outcomes.filter((name) => !question.ruled_out.includes(name));
 
+/** Leaves out also what logic has made impossible, such as a team that lost an earlier match. */
+export function openOutcomes(question) {
+  const priced = possibleOutcomes(question).filter((name) => state.prices?.[question.id]?.[name] !== 0);
+  return priced.length ? priced : possibleOutcomes(question); // After a correction, the prices can be ahead of the question.
+}
+
 export function matches(question, search) {
   const text = [question.id, question.title, ...question.tags, ...question.outcomes].join(" ").toLowerCase();
   return search.toLowerCase().split(/\s+/).every((word) => text.includes(word));
@@ -65,24 +70,17 @@ export function readScenario() {
 
 /** Both sets of prices come from one event, or others' edits would pass for the assumption's effect. */
 async function loadScenario(given) {
-  for (let attempt = 1; ; attempt++) {
-    const [assuming, plain, chance] = await Promise.all([
-      postWithSeq("prices", { given }),
-      postWithSeq("prices", {}),
-      post("probability", { claim: given }),
-    ]);
-    if (assuming.seq === plain.seq || attempt === PAIR_ATTEMPTS) {
-      return { plain: plain.value, assuming: assuming.value, chance };
-    }
-  }
+  const start = () => [postWithSeq("prices", { given }), postWithSeq("prices", {}), postWithSeq("probability", { claim: given })];
+  const [assuming, plain, chance] = await atOneMoment(start);
+  return { plain, assuming, chance };
 }
 
-/** Returns a function that lists a question's outcomes, with `price`, `plain` price and `change`. */
+/** Returns a function that lists a question's outcomes, with `price`, `plain` price and `change`. An annulled question has no prices. */
 export function pricer() {
   const { plain = state.prices, assuming = plain } = readScenario().value ?? {};
-  return ({ id, outcomes }) =>
+  return ({ id, outcomes, status }) =>
     outcomes.map((name) => {
-      const [price, before] = [assuming[id]?.[name], plain[id]?.[name]];
+      const [price, before] = status === "annulled" ? [] : [assuming[id]?.[name], plain[id]?.[name]];
       return { name, price, plain: before, change: state.assumed.has(id) ? 0 : price - before || 0 };
     });
 }

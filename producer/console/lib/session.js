@@ -1,47 +1,88 @@
-// Signing in and out. The token is kept for this tab, and on the device only if a trader asks.
+// Signing in and out. A sign-in is kept for its tab, and on the device only if a trader asks.
+// A link that is opened waits beside the tab's sign-in, and replaces it only once it has proved to work.
 
 import { connect, get, pause, post, whoami } from "./api.js";
-import { newId } from "./commands.js";
-import { redraw, state } from "./state.js";
+import { newId, resumeInquiries } from "./commands.js";
+import { announce, redraw, state } from "./state.js";
 import { follow } from "./stream.js";
 
 const RETRY_MS = 2000;
 /** The user that `oddstree up` joins for whoever started it. */
 const GUEST = "you";
-const KEPT = "sign-in";
+const [KEPT, LINK, JOINING] = ["sign-in", "link", "joining"];
 
-const linkWith = (secret) => `${location.origin}${location.pathname}#${new URLSearchParams({ ...secret, market: state.me.market })}`;
+const signOuts = new BroadcastChannel("sign-outs");
 
-export const signInLink = (token = sessionStorage.getItem("token")) => linkWith({ token });
+const stored = (storage, name) => JSON.parse(storage.getItem(name));
+const store = (storage, name, value) => storage.setItem(name, JSON.stringify(value));
 
-export const invitationLink = (invite) => linkWith({ invite });
+// A sign-in has a `token`, a `market`, and a `user` if it is a trader's.
+
+export function tabSignIn() {
+  const [token, market, user] = ["token", "market", "trader"].map((name) => sessionStorage.getItem(name));
+  return token ? { token, market, user } : null;
+}
+
+export const keptSignIn = () => stored(localStorage, KEPT);
+
+export const isKept = () => Boolean(keptSignIn()) && keptSignIn().token === tabSignIn()?.token;
+
+export function keep(wanted) {
+  if (wanted) store(localStorage, KEPT, tabSignIn());
+  else if (isKept()) localStorage.removeItem(KEPT);
+}
+
+/** Nothing that was typed or chosen under another sign-in stays. */
+function remember({ token, market, user }) {
+  if (token !== tabSignIn()?.token || market !== tabSignIn().market) sessionStorage.clear();
+  sessionStorage.removeItem(LINK);
+  for (const [name, value] of Object.entries({ token, market, trader: user })) if (value) sessionStorage.setItem(name, value);
+}
+
+function forget(token) {
+  if (keptSignIn()?.token === token) localStorage.removeItem(KEPT);
+  if (tabSignIn()?.token === token) sessionStorage.clear();
+}
+
+// Links
+
+const linkWith = (secret, market) => `${location.origin}${location.pathname}#${new URLSearchParams({ ...secret, market })}`;
+
+export const signInLink = ({ token, market = state.me.market }) => linkWith({ token }, market);
+
+export const invitationLink = (invite) => linkWith({ invite }, state.me.market);
 
 /** Moves the secret of a sign-in link or an invitation out of the address bar. Returns whether there was one. */
 export function takeLink() {
   const link = new URLSearchParams(location.hash.slice(1));
   if (!link.has("token") && !link.has("invite")) return false;
   history.replaceState(null, "", location.pathname);
-  remember(Object.fromEntries(link));
+  store(sessionStorage, LINK, Object.fromEntries(link));
   return true;
 }
 
 /** Takes a token, a whole sign-in link or an invitation's link. */
 export function signIn(text) {
-  const [, fragment] = text.split("#");
+  const [, fragment] = text.trim().split("#");
   const link = Object.fromEntries(new URLSearchParams(fragment));
-  remember(link.token || link.invite ? link : { token: text });
-  location.reload(); // Nothing read with another token stays in memory.
+  store(sessionStorage, LINK, link.token || link.invite ? link : { token: text.trim() });
+  restart();
 }
 
-export function signOut() {
-  forget();
+/** Nothing that was read with another token stays in memory. */
+function restart() {
+  Object.assign(state, { me: null, dialog: null, signingIn: true });
   location.reload();
+}
+
+export function continueWith(earlier) {
+  remember(earlier);
+  restart();
 }
 
 export function switchMarket(market) {
-  remember({ token: sessionStorage.getItem("token"), market });
   history.replaceState(null, "", location.pathname); // The address names this market's questions.
-  location.reload();
+  continueWith({ ...tabSignIn(), market });
 }
 
 export function actAs(user) {
@@ -49,67 +90,73 @@ export function actAs(user) {
   sessionStorage.setItem("user", user);
 }
 
-/** The `token`, `market` and `user` that a trader has left on this device, if any. */
-export const keptSignIn = () => JSON.parse(localStorage.getItem(KEPT));
-
-export const isKept = () => keptSignIn()?.token === sessionStorage.getItem("token");
-
-export function keep(wanted) {
-  const { market, user } = state.me;
-  if (wanted) localStorage.setItem(KEPT, JSON.stringify({ token: sessionStorage.getItem("token"), market, user }));
-  else if (isKept()) localStorage.removeItem(KEPT);
+export function signOut() {
+  const { token } = tabSignIn();
+  forget(token);
+  signOuts.postMessage(token);
+  restart();
 }
 
-export function useKeptSignIn() {
-  remember(keptSignIn());
-  location.reload();
-}
+signOuts.onmessage = ({ data: token }) => {
+  if (tabSignIn()?.token !== token) return;
+  forget(token);
+  restart();
+};
 
-/** Opens the remembered invitation or signs in with the remembered token, waiting for the server if it is away. */
-export async function resume() {
-  const secret = () => sessionStorage.getItem("invite") || sessionStorage.getItem("token");
-  if (!secret() && keptSignIn()) remember(keptSignIn());
-  while (secret() && !state.me && !state.invitation) {
-    try {
-      if (!/^[ -~]+$/.test(secret())) throw new Error("That is not a token. Paste the whole link.");
-      await (sessionStorage.getItem("invite") ? openInvitation(secret()) : enter(secret()));
-    } catch (problem) {
-      state.signInProblem = problem;
-      redraw();
-      await (problem.passing ? pause(RETRY_MS) : end(problem));
-    }
+// Entering
+
+/**
+ * Finishes a join that was cut short, or follows the link that was opened, or else signs in as before.
+ * `mayErase(signIn)` is asked before a link replaces the only copy of a trader's sign-in.
+ */
+export async function resume(mayErase) {
+  const [link, joining] = [stored(sessionStorage, LINK), stored(sessionStorage, JOINING) ?? stored(localStorage, JOINING)];
+  if (joining && (link ? link.invite === joining.invite : !tabSignIn())) await attempt(() => finishJoining(joining));
+  if (link && !state.me) await attempt(() => (link.invite ? openInvitation(link) : enter(link, mayErase)));
+  if (!state.me && !state.invitation) {
+    const [linkProblem, earlier] = [state.signInProblem, tabSignIn() ?? (link ? null : keptSignIn())];
+    sessionStorage.removeItem(LINK);
+    if (earlier) await attempt(() => enter(earlier));
+    if (state.me && linkProblem) announce(`That link does not work, so you are signed in as before. ${linkProblem.message}`);
   }
   state.signingIn = false;
   redraw();
 }
 
-async function openInvitation(token) {
-  connect({ token, market: sessionStorage.getItem("market"), onUnauthorized: end });
-  state.invitation = await get("invitation");
-  state.signInProblem = null;
+/** Repeats a step for as long as the server is away. Its last problem stays in the state. */
+async function attempt(step) {
+  for (;;) {
+    try {
+      return await step();
+    } catch (problem) {
+      state.signInProblem = problem;
+      redraw();
+      if (!problem.passing) return;
+      await pause(RETRY_MS);
+      state.signInProblem = null;
+    }
+  }
 }
 
-/** Joins under this name, and signs in. The name keeps its id, so that asking again after a lost answer works. */
-export async function acceptInvitation(user) {
-  const key = `joining as ${user}`;
-  sessionStorage.setItem(key, sessionStorage.getItem(key) ?? newId());
-  const accept = () => post("acceptances", { user, id: sessionStorage.getItem(key) });
-  let answer = await accept();
-  while (answer.status === "queued") answer = await pause(RETRY_MS).then(accept);
-  remember({ token: answer.token, market: state.invitation.market });
-  Object.assign(state, { invitation: null, newcomer: true, signingIn: true });
-  await resume();
+function connectWith(token, market, onUnauthorized) {
+  if (!/^[ -~]+$/.test(token)) throw new Error("That is not a token. Paste the whole link.");
+  connect({ token, market, onUnauthorized });
 }
 
-async function enter(token) {
-  connect({ token, onUnauthorized: end });
+async function enter({ token, market: wanted }, mayErase) {
+  connectWith(token, null, () => forget(token));
   const me = await whoami();
-  const market = sessionStorage.getItem("market") || me.markets[0];
+  const market = wanted || me.markets[0];
   if (!me.markets.includes(market)) throw new Error("That market is not open, or the token is not for it.");
-  connect({ token, market, onUnauthorized: end });
+  const earlier = tabSignIn();
+  const erases = earlier?.user && !isKept() && (earlier.user !== me.user || earlier.market !== market);
+  if (erases && mayErase && !(await mayErase(earlier))) return;
+  remember({ token, market, user: me.user });
+  connectWith(token, market, (problem) => end(token, problem));
   state.user = me.user ?? sessionStorage.getItem("user") ?? (await guest());
   state.me = { ...me, market };
   follow(state.me);
+  resumeInquiries();
 }
 
 async function guest() {
@@ -117,20 +164,44 @@ async function guest() {
   return first.length ? GUEST : null;
 }
 
-function remember({ token = "", invite = "", market = "" }) {
-  sessionStorage.clear();
-  for (const [name, value] of Object.entries({ token, invite, market })) sessionStorage.setItem(name, value.trim());
-}
-
-function forget() {
-  if (isKept()) localStorage.removeItem(KEPT);
-  sessionStorage.clear();
-}
-
-/** Only a token that the server has refused leaves the device: it may be the trader's one way in. */
-function end(problem) {
-  if (problem.status === 401) forget();
-  sessionStorage.clear();
-  Object.assign(state, { me: null, invitation: null, dialog: null, signInProblem: problem });
+/** The server has refused the token. */
+function end(token, problem) {
+  forget(token);
+  Object.assign(state, { me: null, dialog: null, signInProblem: problem });
   redraw();
+}
+
+// Joining
+
+async function openInvitation({ invite, market }) {
+  connectWith(invite, market);
+  state.invitation = await get("invitation");
+}
+
+/**
+ * Joins under this name, and signs in. Only the request's id can fetch the new account's token again,
+ * so the request is stored before it is sent, where the sign-in will be.
+ */
+export async function acceptInvitation(user, stay) {
+  const joining = { ...stored(sessionStorage, LINK), user, stay, id: newId() };
+  store(stay ? localStorage : sessionStorage, JOINING, joining);
+  await attempt(() => finishJoining(joining));
+}
+
+async function finishJoining({ invite, market, user, stay, id }) {
+  const dropRequest = () => (stay ? localStorage : sessionStorage).removeItem(JOINING);
+  function refused(problem) {
+    if (!problem.passing) dropRequest();
+    throw problem;
+  }
+  connectWith(invite, market);
+  const accept = () => post("acceptances", { user, id }).catch(refused);
+  let answer = await accept();
+  while (answer.status === "queued") answer = await pause(RETRY_MS).then(accept);
+  remember({ token: answer.token, market, user: answer.user });
+  keep(stay);
+  dropRequest();
+  state.newcomer = true;
+  await enter(tabSignIn());
+  state.invitation = null;
 }

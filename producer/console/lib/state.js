@@ -28,6 +28,10 @@ export const state = {
   page: "market",
   search: "",
   tag: "",
+  /** What the Log page is narrowed to: a user's name or a part of it, a question and a type of command. */
+  by: "",
+  about: "",
+  type: "",
   /** The id of the question in the panel. */
   selected: null,
   /** The view of the open dialog. */
@@ -62,9 +66,6 @@ export function announce(text) {
   setTimeout(() => state.toast === toast && (state.toast = null), TOAST_MS);
   redraw();
 }
-
-/** Announces the sentence that `work` ends with, or else why it failed. The page lists what is still pending. */
-export const report = (work) => work.then(announce, (problem) => problem.reason !== "queued" && announce(problem.message));
 
 export const isOperator = () => state.me.role === "operator";
 export const mayAudit = () => isOperator() || state.me.role === "auditor";

@@ -1,7 +1,6 @@
 // Follows `GET stream` with fetch, because EventSource cannot send a token.
 
 import { openStream, parse, pause } from "./api.js";
-import { heardOf } from "./commands.js";
 import { redraw, state } from "./state.js";
 
 const SILENCE_MS = 25_000; // The server speaks at least every 10 s.
@@ -55,9 +54,7 @@ function receive(frame) {
   const field = (name) => lines.find((line) => line.startsWith(`${name}: `))?.slice(name.length + 2);
   lastId = field("id") ?? lastId;
   if (field("event") === "receipt") {
-    const receipt = parse(field("data"));
-    state.receipts = [receipt, ...state.receipts].slice(0, RECEIPTS_KEPT);
-    heardOf(receipt);
+    state.receipts = [parse(field("data")), ...state.receipts].slice(0, RECEIPTS_KEPT);
   } else if (field("event") === "question") {
     state.changes += 1; // Whatever is shown of that question is out of date, so it is read again at once.
   } else if (field("event") === "prices") {

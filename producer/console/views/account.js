@@ -3,11 +3,11 @@
 import { get } from "../lib/api.js";
 import { send } from "../lib/commands.js";
 import { h } from "../lib/dom.js";
-import { read } from "../lib/reads.js";
-import { actAs, isKept, keep, signInLink, signOut, switchMarket } from "../lib/session.js";
+import { actAs, isKept, keep, keptSignIn, signInLink, signOut, switchMarket, tabSignIn } from "../lib/session.js";
 import { nameSlip } from "../lib/slips.js";
 import { mayJoin, mayTrade, state } from "../lib/state.js";
-import { openDialog } from "./dialog.js";
+import { usersLike } from "../lib/users.js";
+import { ask, openDialog } from "./dialog.js";
 import { asOptions, checkbox, field, input, linkField, select } from "./fields.js";
 import { button } from "./parts.js";
 
@@ -20,8 +20,28 @@ export const chooseUserButton = () => button(`Choose who to ${verb().toLowerCase
 const verb = () => (mayTrade() ? "Trade" : "View");
 
 function openOwnAccount() {
-  const link = linkField("Your sign-in link", signInLink(), "Save it to come back, or to use another device. Whoever has it trades as you.");
-  openDialog({ title: state.me.user, content: () => [checkbox("Stay signed in on this device", isKept(), keep), link(), signOutRow()] });
+  const link = linkField("Your sign-in link", signInLink(tabSignIn()), "Save it to come back, or to use another device. Whoever has it trades as you.");
+  openDialog({ title: state.me.user, content: () => [checkbox("Stay signed in on this device", isKept(), stay), link(), signOutRow()] });
+}
+
+async function stay(wanted) {
+  const other = wanted && keptSignIn();
+  if (!other) return keep(wanted);
+  if (await mayErase(other, `Keep ${state.me.user} instead`)) keep(true);
+  return openOwnAccount();
+}
+
+/** Asks before a sign-in leaves this browser, which may hold its only copy. */
+export const mayErase = (signIn, confirm = "Go on") =>
+  askWithLink(signIn, `Sign ${signIn.user} out?`, `This browser is signed in as ${signIn.user}, and would forget that.`, confirm);
+
+async function confirmSignOut() {
+  if (await askWithLink(tabSignIn(), "Sign out?", "This signs you out in every tab.", "Sign out")) signOut();
+}
+
+function askWithLink(signIn, title, text, confirm) {
+  const link = linkField("Sign-in link", signInLink(signIn), "Save it first: without it, only the organiser can open this sign-in again.");
+  return ask({ title, text, more: link, confirm });
 }
 
 function openUserChoice() {
@@ -35,14 +55,13 @@ function openUserChoice() {
   openDialog({ title: `${verb()} as`, content, confirm: "Continue", doubt: () => doubtAboutUser(form, { expectNew: false }), submit });
 }
 
-const signOutRow = () => h("div.spread", h("p.muted", `Signed in with the role ${state.me.role}.`), button("Sign out", signOut, "small"));
+const signOutRow = () => h("div.spread", h("p.muted", `Signed in with the role ${state.me.role}.`), button("Sign out", confirmSignOut, "small"));
 
 export function userField(form, hint) {
-  const users = read("users", null, () => get("leaderboard", { limit: SUGGESTED_USERS }), { every: 10_000 }).value ?? [];
-  const names = users.map(({ user }) => user).sort();
+  const names = usersLike(form.user ?? "") ?? [];
   return [
     field("User", input(form, "user", { list: "users", required: true }), hint),
-    h("datalist", { id: "users" }, names.map((name) => h("option", { key: name, value: name }))),
+    h("datalist", { id: "users" }, names.slice(0, SUGGESTED_USERS).map((name) => h("option", { key: name, value: name }))),
   ];
 }
 
@@ -57,10 +76,14 @@ async function absence(user) {
   }
 }
 
-/** A dialog's doubt about opening an account. Where a new one is expected, only a likely slip raises it. */
+/** A dialog's doubt about a name. Where a new account is expected, a name in use or a likely slip raises it. */
 export async function doubtAboutUser(form, { expectNew }) {
   const missing = await absence(form.user);
   const [near, slip] = [missing?.figures.suggestion, nameSlip(form.user)];
+  if (expectNew && !missing) {
+    const text = `“${form.user}” already has an account. Whoever gets this link trades with its points, and sees its bets. For someone else, type another name.`;
+    return { note: () => h("p", text), confirm: "Make a link to this account" };
+  }
   if (!missing || (expectNew && !near && !slip)) return null;
   const note = (clear) => [
     h("p", `There is no account called “${form.user}”. `, slip && `${slip} `, near && `Did you mean “${near}”?`),

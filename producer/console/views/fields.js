@@ -1,8 +1,10 @@
 // The controls of forms. A form keeps what is typed in a plain object, which `bound` ties a control to.
 
 import { h } from "../lib/dom.js";
-import { parseLocalTime, parseNumber, parsePercent, percent } from "../lib/format.js";
-import { isDated, isTimed } from "../maths/scales.js";
+import { parseNumber, parsePercent, percent } from "../lib/format.js";
+import { isFarOff, meantOnScale } from "../lib/slips.js";
+import { isDated, isTimed, positionOf } from "../maths/scales.js";
+import { edgeText, outcomeText } from "../wording/claims.js";
 import { button } from "./parts.js";
 
 /** Shares may miss 100% by this much, or by what printing each to a tenth of a percent can lose. */
@@ -31,7 +33,31 @@ export function scaleInput(question, values, name, props = {}) {
 export function scaleValue(question, text = "") {
   if (!isDated(question)) return Number.isNaN(parseNumber(text)) ? null : parseNumber(text);
   if (!/^\d{4}-/.test(text)) return null;
-  return isTimed(question) ? parseLocalTime(text) : text;
+  return isTimed(question) ? `${text}Z` : text;
+}
+
+/** What to say beside a `scaleInput`. Times on a scale are in UTC, like its edges, which everyone shares. */
+export const scaleUnit = (question) => (isTimed(question) ? "UTC" : question.unit);
+
+/** A doubt about what a `scaleInput` holds: its `text`, and perhaps the number that was `meant`. Or null. */
+export function scaleDoubt(question, text) {
+  const { edges } = question;
+  const value = scaleValue(question, text);
+  if (value === null) return null;
+  const meant = isDated(question) ? null : meantOnScale(text, edges);
+  const extent = edges.length > 1 ? `whose edges run from ${edgeText(edges[0])} to ${edgeText(edges.at(-1))}` : `whose edge is ${edgeText(edges[0])}`;
+  if (meant !== null) return { meant, text: `“${text.trim()}” was read as ${value}, on a scale ${extent}. Did you mean ${meant}?` };
+  return isFarOff(positionOf(value), edges.map(positionOf)) ? { meant, text: `${edgeText(value)} is far off this scale, ${extent}.` } : null;
+}
+
+/** A number as text that has only one reading. */
+export const unambiguous = (number) => String(number).replace(/\.\d{3}$/, "$&0");
+
+/** A dialog's doubt about the `scaleInput` that sets `form[name]`. */
+export function doubtAboutValue(question, form, name) {
+  const doubt = scaleDoubt(question, form[name]);
+  const use = (clear) => doubt.meant !== null && button(`Use ${doubt.meant}`, () => clear((form[name] = unambiguous(doubt.meant))), "small");
+  return doubt && { note: (clear) => [h("p", doubt.text), use(clear)], confirm: "Keep it" };
 }
 
 /** A drop-down of `[value, label]` pairs. */
@@ -39,6 +65,8 @@ export const select = (props, options) =>
   h("select", props, options.map(([value, label]) => h("option", { key: value, value }, label)));
 
 export const asOptions = (names) => names.map((name) => [name, name]);
+
+export const outcomeOptions = (question, names) => names.map((name) => [name, outcomeText(question, name)]);
 
 export const checkbox = (label, checked, onchange) =>
   h("label.check", h("input", { type: "checkbox", checked, onchange: (event) => onchange(event.target.checked) }), h("span", label));

@@ -1,13 +1,14 @@
 // The page that an invitation's link opens.
 
 import { h } from "../lib/dom.js";
-import { acceptInvitation, keep } from "../lib/session.js";
+import { acceptInvitation, isKept, keptSignIn, tabSignIn } from "../lib/session.js";
 import { state } from "../lib/state.js";
+import { mayErase } from "./account.js";
 import { checkbox, field, input } from "./fields.js";
 import { problemNote } from "./parts.js";
 import { welcome } from "./signin.js";
 
-const form = { user: "", stay: true, busy: false, problem: null };
+const form = { user: "", stay: true, busy: false };
 
 export function joinPage() {
   const { title, market, places } = state.invitation;
@@ -16,22 +17,21 @@ export function joinPage() {
 }
 
 const nameForm = () =>
-  h("form.card", { onsubmit: join, oninput: () => (form.problem = null) },
+  h("form.card", { onsubmit: join, oninput: () => (state.signInProblem = null) },
     field("Your name", input(form, "user", { required: true, maxlength: 256, mounted: (name) => name.focus() }),
       "Others see it on the leaderboard. It cannot be changed."),
     checkbox("Stay signed in on this device", form.stay, (stay) => (form.stay = stay)),
-    problemNote(form.problem),
+    problemNote(state.signInProblem),
     h("button.button.primary", { "aria-disabled": form.busy }, form.busy ? "Joining…" : "Join"));
 
 async function join() {
   if (form.busy) return;
+  const user = form.user.trim();
+  state.signInProblem = user ? null : new Error("The name is blank. Type the one that others should see.");
+  if (!user) return;
+  const erased = [!isKept() && tabSignIn(), form.stay && keptSignIn()].filter((signIn) => signIn?.user);
+  for (const signIn of erased) if (!(await mayErase(signIn, `Join as ${user}`))) return;
   form.busy = true;
-  try {
-    if (!form.user.trim()) throw new Error("The name is blank. Type the one that others should see.");
-    await acceptInvitation(form.user.trim());
-    if (state.me) keep(form.stay);
-  } catch (problem) {
-    form.problem = problem;
-  }
+  await acceptInvitation(user, form.stay);
   form.busy = false;
 }

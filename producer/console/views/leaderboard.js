@@ -12,7 +12,7 @@ const PAGE = 50;
 const view = { offset: 0, tag: "" };
 
 /** The acting user's own row, among the bets with this tag or all. */
-export function readStanding(tag) {
+function readStanding(tag) {
   const { user } = state;
   const load = async () => (await get("leaderboard", { by: "profit", tag: tag || null, user, limit: 1 })).find((row) => row.user === user);
   return user === null ? {} : read("standing", [user, tag], load, { every: 4000 });

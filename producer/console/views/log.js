@@ -5,13 +5,15 @@ import { h } from "../lib/dom.js";
 import { count } from "../lib/format.js";
 import { info } from "../lib/market.js";
 import { read } from "../lib/reads.js";
+import { state } from "../lib/state.js";
+import { usersLike } from "../lib/users.js";
 import { SENTENCES } from "../wording/events.js";
 import { bound, input, select } from "./fields.js";
 import { readStatus } from "./operations/health.js";
 import { button, empty, eventLine, loaded, pageHeading } from "./parts.js";
 
 const PAGE = 25;
-const filter = { user: "", question: "", type: "" };
+const NAMES_OFFERED = 12;
 /** Where each page that has been turned to begins: it shows events below that seq. With none, the page follows the head. */
 let starts = [];
 const opened = new Set();
@@ -20,7 +22,8 @@ export const logPage = () => h("div.page", loaded(readStatus(), ({ seq }) => bro
 
 function browser(head) {
   const before = starts.at(-1) ?? head + 1;
-  const query = { before, limit: PAGE, user: filter.user || null, question: filter.question || null, type: filter.type || null };
+  const users = wantedUsers();
+  const query = { before, limit: PAGE, user: users[0] || null, question: state.about || null, type: state.type || null };
   const events = read("events", query, () => loadPage(query), { pinned: true, keep: true });
   const next = events.stale ? null : events.value?.next;
   const go = (label, turn, possible) => button(label, turn, "", { "aria-disabled": !possible });
@@ -34,8 +37,24 @@ function browser(head) {
       go("Latest", () => (starts = []), starts.length > 0),
     ]),
     filters(),
+    userChoice(users),
     h("div.card.section.log", loaded(events, (page) => entries(page, before))),
   ];
+}
+
+/** The users that the filter may mean. The log is shown for the first. */
+function wantedUsers() {
+  const like = (state.by && usersLike(state.by)) || [];
+  return like.length ? like.toSorted((a, b) => (b === state.by) - (a === state.by) || a.length - b.length) : [state.by];
+}
+
+function userChoice([shown, ...others]) {
+  const choose = (name) => () => ([state.by, starts] = [name, []]);
+  return (shown !== state.by || others.length > 0) &&
+    h("div.actions", { role: "group", "aria-label": "Matching users" },
+      h("p.muted", "Showing ", h("b", shown), others.length > 0 && ". Or:"),
+      others.slice(0, NAMES_OFFERED).map((name) => button(name, choose(name), "small")),
+      others.length > NAMES_OFFERED && h("p.fine", `and ${count(others.length - NAMES_OFFERED)} more`));
 }
 
 /** `next` is where the older page begins, if there can be one. A search may stop early, with a page that is not full. */
@@ -48,9 +67,9 @@ function filters() {
   const questions = (info()?.questions ?? []).map(({ id, title }) => [id, title || id]);
   const types = [...SENTENCES.keys()].sort().map((type) => [type, type.replaceAll("_", " ")]);
   return h("div.filters", { role: "group", "aria-label": "Filters", oninput: () => (starts = []) },
-    input(filter, "user", { type: "search", placeholder: "Any user", "aria-label": "User" }),
-    select({ "aria-label": "Question", ...bound(filter, "question") }, [["", "Any question"], ...questions]),
-    select({ "aria-label": "Type", ...bound(filter, "type") }, [["", "Any type"], ...types]));
+    input(state, "by", { type: "search", placeholder: "Any user", "aria-label": "User" }),
+    select({ "aria-label": "Question", ...bound(state, "about") }, [["", "Any question"], ...questions]),
+    select({ "aria-label": "Type", ...bound(state, "type") }, [["", "Any type"], ...types]));
 }
 
 function entries({ events, next }, before) {

@@ -4,8 +4,9 @@ import { addressOf } from "../lib/address.js";
 import { h } from "../lib/dom.js";
 import { direction, moment, points, signed } from "../lib/format.js";
 import { statusOf, titleOf, VISIBLE } from "../lib/market.js";
+import { announce } from "../lib/state.js";
 import { actorOf, eventText, payoutText } from "../wording/events.js";
-import { explanation, headline, reasonName } from "../wording/refusals.js";
+import { explanation, headline, inOwnWords, reasonName } from "../wording/refusals.js";
 
 const MOST_SIDES = 6;
 
@@ -30,6 +31,9 @@ function attend(note) {
 
 export const problemNote = (problem, action) =>
   problem && h("div.note.problem", { role: "alert" }, h("strong", headline(problem)), h("p", explanation(problem)), action);
+
+/** Announces the sentence that `work` ends with, or else why it failed. The page lists what is still pending. */
+export const report = (work) => work.then(announce, (problem) => problem.reason !== "queued" && announce(explanation(problem)));
 
 /** Draws a read's value, or else why there is none. */
 export const loaded = ({ value, error }, view) =>
@@ -80,7 +84,7 @@ export function table(label, headings, rows) {
 export const eventLine = (event) => [
   h("span.what",
     h("b", actorOf(event)), " ", eventText(event), " ",
-    event.rejected && h("span.badge.bad", { title: event.rejected.message }, reasonName(event.rejected.reason)),
+    event.rejected && h("span.badge.bad", { title: inOwnWords(event.rejected.message) }, reasonName(event.rejected.reason)),
     event.payout && h("b", { class: direction(event.payout.paid) }, payoutText(event.payout)),
     event.command?.note && h("q", event.command.note)),
   h("time", moment(event.time)),

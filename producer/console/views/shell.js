@@ -38,7 +38,6 @@ export function shell() {
     masthead(pages, page),
     h("main", { key: page.id, tabindex: -1 },
       page.staff ? page.view() : loaded({ value: state.prices && market, error }, page.view)),
-    state.dialog?.(),
     toasts(),
   ];
 }

@@ -1,19 +1,21 @@
 // The page for whoever has no working token.
 
 import { h } from "../lib/dom.js";
-import { keptSignIn, signIn, useKeptSignIn } from "../lib/session.js";
+import { continueWith, keptSignIn, signIn, tabSignIn } from "../lib/session.js";
 import { state } from "../lib/state.js";
 import { field } from "./fields.js";
 import { button, problemNote } from "./parts.js";
 
-/** The frame of the pages that come before signing in. A trader who has been here can go straight on. */
+/** The frame of the pages that come before signing in. Whoever has been here can go straight on. */
 export const welcome = (title, lead, ...content) =>
   h("main.welcome", { key: title },
     h("img", { src: "icon.svg", alt: "", width: 52, height: 52 }),
     h("h1", title),
     h("p.lead", lead),
-    !state.signingIn && keptSignIn() && button(`Continue as ${keptSignIn().user}`, useKeptSignIn, "primary"),
+    !state.signingIn && continueButton(tabSignIn() ?? keptSignIn()),
     content);
+
+const continueButton = (earlier) => earlier && button(`Continue as ${earlier.user ?? "before"}`, () => continueWith(earlier), "primary");
 
 export const signInPage = () =>
   welcome("Oddstree", "Assume one thing, and watch everything else move.",

@@ -1,8 +1,8 @@
 // Questions, claims and points on a scale in words.
 
-import { exactly, roughly } from "../lib/format.js";
-import { possibleOutcomes, titleOf } from "../lib/market.js";
-import { isDated, positionOf } from "../maths/scales.js";
+import { roughly, scaleNumber } from "../lib/format.js";
+import { info, possibleOutcomes, titleOf } from "../lib/market.js";
+import { isDated, isTimed, positionOf } from "../maths/scales.js";
 
 const DAY_MS = 86_400_000;
 // The edges of a scale are in UTC. In the reader's own zone, 1 June could read as 31 May.
@@ -18,7 +18,7 @@ export const listed = (items) => new Intl.ListFormat("en-GB").format(items);
 
 /** An edge or a value, as it was given. */
 export function edgeText(edge, { withYear = true } = {}) {
-  if (typeof edge !== "string") return exactly(edge);
+  if (typeof edge !== "string") return scaleNumber(edge);
   return edge.includes("T") ? `${MINUTE.format(positionOf(edge))} UTC` : (withYear ? DAY : DAY_IN_YEAR).format(positionOf(edge));
 }
 
@@ -26,9 +26,9 @@ export function edgeText(edge, { withYear = true } = {}) {
 export function quantileText(question, { bin, position }) {
   const { edges } = question;
   if (position === null) return rangeText(bin ? { from: edges.at(-1) } : { below: edges[0] });
-  if (!isDated(question)) return roughly(position);
+  if (!isDated(question)) return roughly(position, edges[bin] - edges[bin - 1]);
   const isShort = positionOf(edges.at(-1)) - positionOf(edges[0]) < 3 * DAY_MS;
-  return isShort ? `${MINUTE.format(position)} UTC` : DAY.format(position);
+  return isShort || isTimed(question) ? `${MINUTE.format(position)} UTC` : DAY.format(position);
 }
 
 export function rangeText({ from, below }) {
@@ -37,22 +37,32 @@ export function rangeText({ from, below }) {
   return below == null ? `${edgeText(from)} or ${dated ? "later" : "more"}` : `${edgeText(from)} to ${edgeText(below)}`;
 }
 
+export const binText = (edges, bin) => rangeText({ from: edges[bin - 1], below: edges[bin] });
+
+/** An outcome's name. That of a scale's bin is written like every other number and time here. */
+export function outcomeText(question, name) {
+  const bin = question?.edges ? question.outcomes.indexOf(name) : -1;
+  return bin < 0 ? name : binText(question.edges, bin);
+}
+
+export const outcomeOf = (id, name) => outcomeText(info()?.byId.get(id), name);
+
 /** How a question ended. */
 export function endingText(question) {
   if (question.status !== "resolved") return question.status;
-  return `resolved as ${question.value === null ? quoted(possibleOutcomes(question)[0]) : edgeText(question.value)}`;
+  return `resolved as ${question.value === null ? quoted(outcomeText(question, possibleOutcomes(question)[0])) : edgeText(question.value)}`;
 }
 
-function outcomesText(outcomes) {
+function outcomesText(id, outcomes) {
   const isRange = typeof outcomes === "object" && !Array.isArray(outcomes);
-  return isRange ? quoted(rangeText(outcomes)) : [outcomes].flat().map(quoted).join(" or ");
+  return isRange ? quoted(rangeText(outcomes)) : [outcomes].flat().map((name) => quoted(outcomeOf(id, name))).join(" or ");
 }
 
 /** A claim, or the id of a whole question. */
 export function claimText(claim) {
   if (typeof claim === "string") return named(claim);
   if (Array.isArray(claim)) return claim.map(claimText).join(", or ");
-  return Object.entries(claim).map(([id, outcomes]) => `${outcomesText(outcomes)} on ${named(id)}`).join(" and ");
+  return Object.entries(claim).map(([id, outcomes]) => `${outcomesText(id, outcomes)} on ${named(id)}`).join(" and ");
 }
 
 export const assumingText = (given) => (given ? `, assuming ${claimText(given)}` : "");

@@ -1,21 +1,21 @@
 // What a command asked for, or did, as a sentence.
 
 import { chosenPercent, count, direction, exactly, moment, percent, plural, points } from "../lib/format.js";
-import { assumingText, claimText, edgeText, listed, named, quoted } from "./claims.js";
+import { assumingText, claimText, edgeText, listed, named, outcomeOf, quoted } from "./claims.js";
 
 const MOST_SHARES = 6;
 const AMENDED = { title: "title", description: "description", tags: "tags", closes: "closing time" };
 
-/** The largest shares of a distribution. */
-export function sharesText(shares) {
+/** The largest shares of a distribution over a question's outcomes. */
+export function sharesText(shares, question) {
   const entries = Object.entries(shares).filter(([, share]) => share > 0);
   const least = entries.map(([, share]) => share).sort((a, b) => b - a)[MOST_SHARES - 1] ?? 0;
   const shown = entries.filter(([, share]) => share >= least).slice(0, MOST_SHARES);
   const rest = entries.length > shown.length ? [`${count(entries.length - shown.length)} more`] : [];
-  return listed([...shown.map(([name, share]) => `${percent(share)} ${quoted(name)}`), ...rest]);
+  return listed([...shown.map(([name, share]) => `${percent(share)} ${quoted(outcomeOf(question, name))}`), ...rest]);
 }
 
-export const beliefText = (belief) => (typeof belief === "number" ? chosenPercent(belief) : sharesText(belief));
+export const beliefText = (belief, target) => (typeof belief === "number" ? chosenPercent(belief) : sharesText(belief, target));
 
 export const amendedText = (fields) => listed(Object.keys(AMENDED).filter((name) => name in fields).map((name) => AMENDED[name]));
 
@@ -30,11 +30,11 @@ const tradeText = (result) => (result?.stake === 0 ? ", which moved nothing" : `
 const loansText = (result) =>
   result?.borrowers ? `, and the house lent ${points(result.loans)} points to ${plural(result.borrowers, "trader")}` : "";
 
-const resultText = (outcome, value) => (value == null ? quoted(outcome) : edgeText(value));
+const resultText = (question, outcome, value) => (value == null ? quoted(outcomeOf(question, outcome)) : edgeText(value));
 
 function edit({ target, given, to }, result) {
   if (typeof result?.before !== "number") {
-    return ["set", "set", `${claimText(target)} to ${beliefText(to)}${assumingText(given)}${stakeText(result)}`];
+    return ["set", "set", `${claimText(target)} to ${beliefText(to, target)}${assumingText(given)}${stakeText(result)}`];
   }
   const verbs = result.after >= result.before ? ["raise", "raised"] : ["lower", "lowered"];
   const move = `from ${percent(result.before)} to ${percent(result.after)}`;
@@ -44,7 +44,7 @@ function edit({ target, given, to }, result) {
 function forecast({ target, given, belief, until }, result) {
   const standing = until ? `, standing until ${moment(until)}` : "";
   const terms = `${assumingText(given)}${tradeText(result)}${standing}`;
-  return ["forecast", "forecast", `${claimText(target)} at ${beliefText(belief)}${terms}`];
+  return ["forecast", "forecast", `${claimText(target)} at ${beliefText(belief, target)}${terms}`];
 }
 
 function sell({ question, fraction = 1 }, result) {
@@ -58,12 +58,12 @@ function split({ question, outcome, into, at }) {
 
 function unresolve({ question, to, value }, result) {
   if (to == null && value == null) return ["take back", "took back", `the result of ${named(question)}${loansText(result)}`];
-  return ["correct", "corrected", `the result of ${named(question)} to ${resultText(to, value)}${loansText(result)}`];
+  return ["correct", "corrected", `the result of ${named(question)} to ${resultText(question, to, value)}${loansText(result)}`];
 }
 
 function settle({ question, at }, result) {
   const shares = result?.at ?? at;
-  return ["settle", "settled", `${named(question)} at ${shares ? sharesText(shares) : "its price"}`];
+  return ["settle", "settled", `${named(question)} at ${shares ? sharesText(shares, question) : "its price"}`];
 }
 
 /** For each type of command: its verb, the verb's past, and the rest. `result` is missing unless it was accepted. */
@@ -78,7 +78,7 @@ export const SENTENCES = new Map(Object.entries({
   renew_forecasts: (_, result) => ["renew", "renewed", `the standing forecasts${result ? `, and ${count(result.traded)} traded` : ""}`],
   sell,
   add_question: ({ id, title }) => ["add", "added", `the question ${quoted(title || id)}`],
-  amend: (amend) => ["amend", "amended", `the ${amendedText(amend)} of ${named(amend.question)}`],
+  amend: (amend) => ["amend", "amended", `the ${amendedText(amend)} of ${named(amend.question)}${amend.closes ? `, to close at ${moment(amend.closes)}` : ""}`],
   link: ({ questions }) => ["link", "linked", listed(questions.map(named))],
   unlink: ({ questions }) => ["unlink", "unlinked", listed(questions.map(named))],
   constrain: ({ claim, given }) => ["require", "required", `${claimText(claim)}${given ? ` wherever ${claimText(given)} holds` : ""}`],
@@ -87,7 +87,7 @@ export const SENTENCES = new Map(Object.entries({
   close: ({ question }) => ["close", "closed", named(question)],
   reopen: ({ question, closes }) => ["reopen", "reopened", `${named(question)}${closes ? ` until ${moment(closes)}` : ""}`],
   rule_out: ({ question, outcomes }) => ["rule out", "ruled out", claimText({ [question]: outcomes })],
-  resolve: ({ question, outcome, value }) => ["resolve", "resolved", `${named(question)} as ${resultText(outcome, value)}`],
+  resolve: ({ question, outcome, value }) => ["resolve", "resolved", `${named(question)} as ${resultText(question, outcome, value)}`],
   settle,
   unresolve,
   annul: ({ question }, result) => ["annul", "annulled", `${named(question)}${loansText(result)}`],

@@ -4,6 +4,8 @@ import { h } from "../../lib/dom.js";
 import { length, percent, plural } from "../../lib/format.js";
 import { hasEnded, info, largestChange, pricer, readScenario, titleOf, toggleAssumption, VISIBLE } from "../../lib/market.js";
 import { state } from "../../lib/state.js";
+import { outcomeOf, outcomeText } from "../../wording/claims.js";
+import { explanation } from "../../wording/refusals.js";
 import { button, closeButton, shift } from "../parts.js";
 
 export function assumptionBar() {
@@ -39,7 +41,7 @@ function scenario() {
     h("h2", "Assuming"),
     h("ul.chips", [...state.assumed].map(chip)),
     value && h("p.effect", h("span", `${percent(value.chance)} likely ·`), " ", h("span", `moves ${plural(moved, "question")}`)),
-    error && h("p.effect.down", { role: "alert" }, error.message),
+    error && h("p.effect.down", { role: "alert" }, explanation(error)),
     button("Clear", thenFocusBar(() => state.assumed.clear()), "small"),
   ];
 }
@@ -47,7 +49,7 @@ function scenario() {
 const chip = ([id, outcome]) =>
   h("li.chip", { key: id },
     h("span", { title: titleOf(id) }, titleOf(id)),
-    h("b", { title: outcome }, outcome),
+    h("b", { title: outcomeOf(id, outcome) }, outcomeOf(id, outcome)),
     closeButton(`Stop assuming ${titleOf(id)}`, thenFocusBar(() => state.assumed.delete(id))));
 
 /** The properties of a button that assumes an outcome. */
@@ -57,7 +59,7 @@ export function assuming(question, { name, price, plain }) {
   return {
     key: name,
     type: "button",
-    class: question.ruled_out.includes(name) && "ruled-out",
+    class: question.status !== "annulled" && question.ruled_out.includes(name) && "ruled-out",
     "aria-pressed": assumed,
     "aria-disabled": !assumed && (hasEnded(question) || impossible),
     onclick: () => toggleAssumption(question.id, name),
@@ -71,7 +73,7 @@ export function outcomeButton(question, outcome) {
   const style = { "--kept": length(Math.min(price, price - change)), "--moved": length(Math.abs(change)) };
   return h("button.outcome", assuming(question, outcome),
     h("span.hidden", "Assume "),
-    h("span.name", name),
+    h("span.name", outcomeText(question, name)),
     assumed ? h("span.shift.assumed", { "aria-hidden": true }, "assumed") : shift(change),
     h("span.price", percent(price)),
     h("span.bar", { style }, h("i.kept"), h("i.moved", { class: change < 0 ? "lost" : "won" })));

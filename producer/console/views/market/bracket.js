@@ -22,7 +22,7 @@ function bracket(id, market, priced) {
   const names = rounds.map((_, i) => LAST_ROUNDS[rounds.length - 1 - i] ?? `Round ${i + 1}`);
   const first = startAt.get(id) ?? Math.max(0, rounds.findIndex((matches) => !matches.every(hasEnded)));
   const onchange = (event) => startAt.set(id, Number(event.target.value));
-  const title = /^(.*): Final$/s.exec(rounds.at(-1)[0].title)?.[1] ?? id;
+  const title = /^(.*): Final$/s.exec(openingTitle(rounds.at(-1)[0]))?.[1] ?? id;
   const column = (matches, i) =>
     i >= first && h("div.round", { key: i }, h("h3", names[i]), h("ol", matches.map((match) => h("li", { key: match.id }, box(match, market, priced)))));
   return section(title, select({ "aria-label": "First round shown", value: first, onchange }, names.map((name, i) => [i, `From: ${name}`])),
@@ -30,10 +30,18 @@ function bracket(id, market, priced) {
     h("div.bracket", rounds.map(column)));
 }
 
+const openingTitle = ({ title, amendments }) => amendments.find(({ before }) => "title" in before)?.before.title ?? title;
+
+/** The team to show for the side that comes from a `feeder` match. An annulled feeder has no prices, so this match's own decide. */
+function arrival(feeder, teams, priced) {
+  const own = teams.filter(({ name }) => feeder.outcomes.includes(name));
+  return likeliest(feeder.status === "annulled" ? own : priced(feeder), 1)[0].name;
+}
+
 function box(match, market, priced) {
   const teams = priced(match);
-  const arrivals = match.parents.map((feeder) => likeliest(priced(market.byId.get(feeder)), 1)[0].name);
-  const favourites = arrivals.length ? teams.filter(({ name }) => arrivals.includes(name)) : likeliest(teams, 2);
+  const arrivals = match.parents.map((feeder) => arrival(market.byId.get(feeder), teams, priced));
+  const favourites = arrivals.length ? teams.filter(({ name, price }) => arrivals.includes(name) || price === 1) : likeliest(teams, 2);
   const [shown, holding] = steady(match, teams, favourites);
   const others = teams.filter((team) => team.price > 0 && !shown.includes(team)).length;
   const remark = ["open", "resolved"].includes(statusOf(match))

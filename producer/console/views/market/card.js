@@ -17,10 +17,13 @@ let held = null;
 export function card(question, outcomes) {
   const { id, title, closes } = question;
   const [shown, holding] = steady(question, outcomes, likeliest(outcomes, MOST_OUTCOMES));
-  const hidden = question.edges ? 0 : outcomes.length - shown.length;
+  const isVoid = question.status === "annulled";
+  const hidden = question.edges || isVoid ? 0 : outcomes.length - shown.length;
   return h("article.card.question", { key: id, class: marksOf(question), "aria-label": title || id, ...holding },
     h("h2", { title }, title || id),
-    question.edges ? histogram(question, outcomes) : h("div.outcomes", shown.map((outcome) => outcomeButton(question, outcome))),
+    isVoid ? h("p.muted", "It has no result. Every bet on it is called off.")
+      : question.edges ? histogram(question, outcomes)
+      : h("div.outcomes", shown.map((outcome) => outcomeButton(question, outcome))),
     hidden > 0 && button(`${count(hidden)} less likely`, (event) => openPanel(id, event.currentTarget), "small quiet"),
     closes && statusOf(question) === "open" && h("p.fine", `Closes ${moment(closes)}`),
     h("footer",

@@ -2,14 +2,16 @@
 
 import { get } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
-import { moment, percent } from "../../lib/format.js";
+import { moment } from "../../lib/format.js";
 import { hasEnded } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
 import { loaded } from "../parts.js";
+import { outcomeSeries, scaleSeries } from "./series.js";
 
-/** In the picture's own units. The plot lies between `LEFT` and `RIGHT`, and `TOP` and `BOTTOM`. */
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [340, 136, 34, 332, 8, 112];
-const MOST_LINES = 4;
+/** In the picture's own units. The plot lies between the axis and `RIGHT`, and between `TOP` and `BOTTOM`. */
+const [WIDTH, HEIGHT, RIGHT, TOP, BOTTOM] = [340, 136, 332, 8, 112];
+/** The room that a character of the axis takes. */
+const CHARACTER = 6;
 const [MINUTE_MS, DAY_MS] = [60_000, 86_400_000];
 const KEY_STEPS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -10, PageUp: 10, Home: -Infinity, End: Infinity };
 
@@ -25,19 +27,20 @@ function chart(samples, question, outcome) {
   if (!samples.length) return h("p.fine", "No history yet.");
   const times = samples.map(({ time }) => Date.parse(time));
   const [start, end] = [times[0], Math.max(times[0] + 1000, times.at(-1), hasEnded(question) ? 0 : Date.now())];
-  const x = (time) => LEFT + ((time - start) / (end - start)) * (RIGHT - LEFT);
-  const y = (price) => (BOTTOM - price * (BOTTOM - TOP)).toFixed(1);
-  const names = drawnOutcomes(question, outcome, samples.at(-1).prices);
+  const { ticks, series, band } = question.edges ? scaleSeries(question, samples) : outcomeSeries(question, samples, outcome);
+  const left = 10 + CHARACTER * Math.max(...ticks.map(({ label }) => label.length));
+  const x = (time) => left + ((time - start) / (end - start)) * (RIGHT - left);
+  const y = (height) => (BOTTOM - height * (BOTTOM - TOP)).toFixed(1);
 
-  /** An outcome that a split made has no price before it. */
-  function line(name) {
-    const points = samples.flatMap(({ prices }, i) => (name in prices ? [[x(times[i]).toFixed(1), y(prices[name])]] : []));
-    return points.length ? `M${points[0]}${points.map(([left, top]) => `H${left}V${top}`).join("")}H${RIGHT}` : "";
+  /** The corners of a staircase, since a price holds until the next. */
+  function steps(heights) {
+    const across = (i) => (i < times.length ? x(times[i]).toFixed(1) : RIGHT);
+    return heights.flatMap((height, i) => (height === undefined ? [] : [[across(i), y(height)], [across(i + 1), y(height)]]));
   }
 
   const found = picked.id === question.id ? samples.findLastIndex(({ seq }) => seq <= picked.seq) : -1;
   const index = found < 0 ? samples.length - 1 : found;
-  const { prices, time } = samples[index];
+  const { time } = samples[index];
   const cursor = found < 0 ? RIGHT : x(times[index]);
   const pick = (i) => (picked = { id: question.id, seq: samples[Math.min(Math.max(i, 0), samples.length - 1)].seq });
 
@@ -56,7 +59,7 @@ function chart(samples, question, outcome) {
   const controls = {
     role: "slider", tabindex: 0, "aria-label": "Price history",
     "aria-valuemin": 0, "aria-valuemax": samples.length - 1, "aria-valuenow": index,
-    "aria-valuetext": `${when}: ${names.map((name) => `${name} ${percent(prices[name])}`).join(", ")}`,
+    "aria-valuetext": `${when}: ${[...series, band].filter(Boolean).map(({ name, textAt }) => `${name} ${textAt(index)}`).join(", ")}`,
     onpointerdown: point, onpointermove: point, onkeydown,
     onpointerleave: (event) => event.pointerType === "mouse" && (picked = {}),
     onblur: () => (picked = {}),
@@ -64,21 +67,20 @@ function chart(samples, question, outcome) {
   return h("figure.chart",
     h("div", controls,
       h("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, "aria-hidden": true },
-        [0, 0.5, 1].map((price) => [h("path.grid", { d: `M${LEFT} ${y(price)}H${RIGHT}` }), h("text", { x: LEFT - 6, y: y(price) }, `${100 * price}%`)]),
+        band && h("polygon.band", { points: [...steps(band.lows), ...steps(band.highs).reverse()].join(" ") }),
+        ticks.map(({ height, label }) => [h("path.grid", { d: `M${left} ${y(height)}H${RIGHT}` }), h("text", { x: left - 6, y: y(height) }, label)]),
         timeAxis(start, end, x),
         found >= 0 && h("path.cursor", { d: `M${cursor} ${TOP}V${BOTTOM}` }),
-        names.map((name, i) =>
-          h("g", { class: `series-${i}` }, h("path.line", { d: line(name) }), name in prices && h("circle", { cx: cursor, cy: y(prices[name]), r: 3 }))).reverse())),
+        series.map(({ heights }, i) =>
+          h("g", { class: `series-${i}` },
+            h("polyline.line", { points: steps(heights).join(" ") }),
+            heights[index] !== undefined && h("circle", { cx: cursor, cy: y(heights[index]), r: 3 }))).reverse())),
     h("figcaption",
       h("p.fine", `${when}, assuming nothing`),
-      h("ul.legend", names.map((name, i) => h("li", { class: `series-${i}` }, h("i"), h("span.name", name), h("b.number", percent(prices[name])))))));
+      h("ul.legend", series.map((each, i) => legendLine(each, `series-${i}`, index)), band && legendLine(band, "band", index))));
 }
 
-/** The chosen outcome, and the likeliest others. The second of two would only mirror the first. */
-function drawnOutcomes({ outcomes }, chosen, prices) {
-  const others = outcomes.length > 2 ? outcomes.filter((name) => name !== chosen) : [];
-  return [chosen, ...others.sort((a, b) => (prices[b] ?? 0) - (prices[a] ?? 0))].slice(0, MOST_LINES);
-}
+const legendLine = ({ name, textAt }, style, index) => h("li", { class: style }, h("i"), h("span.name", name), h("b", textAt(index)));
 
 function timeAxis(start, end, x) {
   const span = end - start;

@@ -3,8 +3,8 @@
 import { h } from "../../lib/dom.js";
 import { length, percent } from "../../lib/format.js";
 import { VISIBLE } from "../../lib/market.js";
-import { isDated, quantile } from "../../maths/scales.js";
-import { edgeText, quantileText } from "../../wording/claims.js";
+import { isDated, isTimed, quantile } from "../../maths/scales.js";
+import { edgeText, outcomeText, quantileText } from "../../wording/claims.js";
 import { assuming } from "./assumptions.js";
 
 const LEVELS = [0.1, 0.5, 0.9];
@@ -21,7 +21,7 @@ export function histogram(question, bins) {
   const column = (bin) => {
     const { name, price, change } = bin;
     const style = { "--kept": length(price / tallest), "--before": length((price - change) / tallest) };
-    const label = `${name}: ${percent(price)}`;
+    const label = `${outcomeText(question, name)}: ${percent(price)}`;
     return h("button.bin", { ...assuming(question, bin), style, title: label, "aria-label": `Assume ${label}` },
       h("i.column", bins.length <= FIGURED_BINS && price >= 0.005 && h("span", `${Math.round(100 * price)}%`)),
       Math.abs(change) >= VISIBLE && h("i.before"));
@@ -46,10 +46,17 @@ function summary(question, low, median, high) {
   ];
 }
 
+/** The edges as short labels for an axis. */
+export function edgeTexts(question) {
+  const { edges } = question;
+  const share = (length) => isDated(question) && edges[0].slice(0, length) === edges.at(-1).slice(0, length);
+  if (share("2027-06-01".length) && isTimed(question)) return edges.map((edge) => `${edge.slice(11, 16) || "00:00"} UTC`);
+  return edges.map((edge) => edgeText(edge, { withYear: !share("2027".length) }));
+}
+
 function edgeLabels(question) {
   const { edges } = question;
-  const inOneYear = isDated(question) && edges[0].slice(0, 4) === edges.at(-1).slice(0, 4);
-  const labels = edges.map((edge) => edgeText(edge, { withYear: !inOneYear }));
+  const labels = edgeTexts(question);
   const step = Math.ceil(((edges.length + 1) * (Math.max(...labels.map((label) => label.length)) + 1)) / AXIS_CHARACTERS);
   const first = Math.floor(((edges.length - 1) % step) / 2);
   return labels.map((label, i) => i % step === first && h("span", { style: { left: length((i + 1) / (edges.length + 1)) } }, label));

@@ -5,6 +5,7 @@ import { count, length, percent, plural } from "../../lib/format.js";
 import { hasEnded, largestChange, matchesSearch, pricer, VISIBLE } from "../../lib/market.js";
 import { redraw, state } from "../../lib/state.js";
 import { arrange, groupsOf } from "../../maths/layout.js";
+import { outcomeText } from "../../wording/claims.js";
 import { select } from "../fields.js";
 import { button, noQuestions, shift } from "../parts.js";
 import { assumptionBar } from "./assumptions.js";
@@ -23,7 +24,8 @@ const FRAME = 24;
 const ZOOMS = [["fit", "Fit"], ["1", "Full size"], ["0.75", "75%"], ["0.5", "50%"], ["0.3", "30%"]];
 
 let shown = PAGE;
-let zoom = "fit";
+/** A phone scrolls a wide group, which would be too small to read if it were fitted. */
+let zoom = matchMedia("(max-width: 700px)").matches ? "1" : "fit";
 /** The element that holds the pictures. */
 let board = null;
 let cached = {};
@@ -102,7 +104,8 @@ function picture(group, size, draw) {
     return h("p.note", { key }, `A group of ${count(group.ids.length)} questions is too large to draw. Follow its links from the Market page.`);
   }
   const { box: [width, height], places, edges } = (group.plan ??= plan(group, size));
-  const mounted = (frame) => requestAnimationFrame(() => (frame.scrollLeft = (frame.scrollWidth - frame.clientWidth) / 2));
+  const [, [startX]] = places.reduce((top, place) => (place[1][1] < top[1][1] ? place : top));
+  const mounted = (frame) => requestAnimationFrame(() => (frame.scrollLeft = (startX / width) * frame.scrollWidth - frame.clientWidth / 2));
   return h("div.card.group", { key, mounted },
     h("div.canvas", { style: { width: `${width}px`, height: `${height}px`, zoom: scale(width) } },
       h("svg", { width, height, "aria-hidden": true }, edges.map(edge)),
@@ -134,6 +137,6 @@ function node(question, outcomes, [x, y]) {
       onclick: (event) => openPanel(id, event.currentTarget),
     },
     h("span.title", title || id),
-    h("span.reading", h("span.name", name), shift(change), h("b", percent(price))),
+    h("span.reading", h("span.name", question.status === "annulled" ? "annulled" : outcomeText(question, name)), shift(change), h("b", percent(price))),
     h("span.bar", h("i.kept")));
 }

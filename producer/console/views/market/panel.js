@@ -65,9 +65,11 @@ function panel(question, assumeFirst) {
   const status = statusOf(question);
   const mounted = (heading) => heading.focus({ preventScroll: true });
   const priced = pricer()(question);
-  const outcomes = part(hasEnded(question) ? "Result" : "Assume an outcome",
+  const isVoid = status === "annulled";
+  const offered = question.bracket === null ? priced : priced.filter(({ plain }) => plain !== 0);
+  const outcomes = !isVoid && part(hasEnded(question) ? "Result" : "Assume an outcome",
     question.edges && histogram(question, priced),
-    h("div.outcomes", priced.map((outcome) => outcomeButton(question, outcome))));
+    h("div.outcomes", offered.map((outcome) => outcomeButton(question, outcome))));
   const details = about(question);
   return h("aside.card.panel", { key: `question ${id}`, "aria-label": "Question" },
     h("header",
@@ -77,7 +79,7 @@ function panel(question, assumeFirst) {
     assumeFirst && outcomes,
     status === "open" ? ticket(question) : h("p.note", STOPPED[status]),
     details && part("About", details),
-    part("History", priceChart(question, chosenOutcome(question))),
+    !isVoid && part("History", priceChart(question, chosenOutcome(question))),
     !assumeFirst && outcomes,
     linked.length > 0 && part("Linked to",
       h("ul.linked", linked.map((other) => h("li", { key: other }, button(titleOf(other), () => openPanel(other), "link"))))),

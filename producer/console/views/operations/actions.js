@@ -1,7 +1,7 @@
 // What an operator can do to one question: the usual acts as buttons, and the rest in a menu.
 
 import { h } from "../../lib/dom.js";
-import { hasEnded, possibleOutcomes, statusOf, titleOf } from "../../lib/market.js";
+import { hasEnded, openOutcomes, statusOf, titleOf } from "../../lib/market.js";
 import { openMenu } from "../dialog.js";
 import { button } from "../parts.js";
 import { openAmend, openAnnul, openUnresolve } from "./corrections.js";
@@ -22,7 +22,7 @@ function choices(question) {
   const [running, resolved] = [!hasEnded(question), question.status === "resolved"];
   return [
     ["Amend", "Change its title, description, tags or closing time.", openAmend],
-    running && possibleOutcomes(question).length > 2 && ["Rule out", "Declare that an outcome can no longer happen.", openRuleOut],
+    running && openOutcomes(question).length > 2 && ["Rule out", "Declare that an outcome can no longer happen.", openRuleOut],
     running && ["Split", question.edges ? "Add an edge to the scale." : "Divide an outcome into several.", openSplit],
     (resolved || (running && question.ruled_out.length > 0)) && ["Take back", "Undo or correct a wrong result.", openUnresolve],
     running && ["Settle", "End it at shares, for a partial or undecidable result.", openSettle],

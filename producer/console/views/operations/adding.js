@@ -1,10 +1,12 @@
 // Adding a question: a choice, a number or a date, with its parents and its prior.
 
 import { h } from "../../lib/dom.js";
-import { count, parseLocalTime, parseNumber, percent } from "../../lib/format.js";
+import { count, parseLocalTime, parseNumber, percent, plural } from "../../lib/format.js";
 import { info } from "../../lib/market.js";
-import { claimText, rangeText } from "../../wording/claims.js";
-import { bound, commaList, field, input, lines, more, parseShares, select, textarea, timeInput } from "../fields.js";
+import { meantAsEdges } from "../../lib/slips.js";
+import { binText, claimText, listed } from "../../wording/claims.js";
+import { bound, commaList, field, input, lines, more, parseShares, select, textarea, timeInput, unambiguous } from "../fields.js";
+import { button } from "../parts.js";
 import { questionPicker } from "./picker.js";
 import { openCommand } from "./preview.js";
 
@@ -40,7 +42,7 @@ export function openAddQuestion() {
     description: form.description ?? "",
     tags: commaList(form.tags),
   });
-  openCommand({ title: "Add a question", fields, draft, confirm: "Add", done: "Added." });
+  openCommand({ title: "Add a question", fields, draft, doubt: () => doubtAboutEdges(form), confirm: "Add", done: "Added." });
 }
 
 function answerFields(form) {
@@ -48,8 +50,24 @@ function answerFields(form) {
   const placeholder = form.kind === "date" ? "2027-03-01\n2027-06-01" : "10\n20\n50";
   return [
     field("Edges", textarea(form, form.kind, { required: true, placeholder }), "One on each line, rising. The outcomes are the ranges between them, and the two ends."),
+    outcomeNames(form).length > 0 && h("ul.tags", { "aria-label": "Outcomes as read" }, outcomeNames(form).map((name) => h("li.badge", name))),
     form.kind === "number" && field("Unit", input(form, "unit", { placeholder: "Optional" })),
   ];
+}
+
+/** A semicolon, or a comma with a space after it, parts two edges as a new line does. */
+const edgeTexts = (form) => lines(form[form.kind].replace(/;|,\s/g, "\n"));
+
+function doubtAboutEdges(form) {
+  const meant = form.kind === "number" && meantAsEdges(edgeTexts(form));
+  if (!meant) return null;
+  const read = edgeTexts(form).map(parseNumber);
+  const text = (edges) => listed(edges.map(String));
+  const note = (clear) => [
+    h("p", !read.some(Number.isNaN) && `This was read as ${plural(read.length, "edge")}: ${text(read)}. `, `Did you mean ${text(meant)}?`),
+    button(`Use ${text(meant)}`, () => clear((form.number = meant.map(unambiguous).join("\n"))), "small"),
+  ];
+  return { note, confirm: "Keep it" };
 }
 
 function parseEdge(kind, text) {
@@ -58,7 +76,7 @@ function parseEdge(kind, text) {
 }
 
 function edgesOf(form) {
-  return lines(form[form.kind]).map((text) => {
+  return edgeTexts(form).map((text) => {
     const edge = parseEdge(form.kind, text);
     if (edge === null) throw new Error(`The edge “${text}” is not ${form.kind === "date" ? "a date like 2027-06-01" : "a number"}.`);
     if (/:[\d:.]*$/.test(text) && !/[+-]\d\d:\d\d$/.test(text)) throw new Error(`The time “${text}” has no time zone. End it with Z for UTC, or with an offset such as +02:00.`);
@@ -68,8 +86,8 @@ function edgesOf(form) {
 
 function outcomeNames(form) {
   if (form.kind === "choice") return lines(form.outcomes);
-  const edges = lines(form[form.kind]).map((text) => parseEdge(form.kind, text)).filter((edge) => edge !== null);
-  return edges.length ? [...edges, null].map((below, i) => rangeText({ from: edges[i - 1], below })) : [];
+  const edges = edgeTexts(form).map((text) => parseEdge(form.kind, text)).filter((edge) => edge !== null);
+  return edges.length ? [...edges, null].map((_, bin) => binText(edges, bin)) : [];
 }
 
 /** Each combination of the parents' outcomes, the last parent changing fastest. Null if there are too many. */

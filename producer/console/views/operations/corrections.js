@@ -1,8 +1,9 @@
 // Mending a mistake: a question's wording, a wrong result, or a question that should never have been asked.
 
+import { get } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
-import { localTime } from "../../lib/format.js";
-import { hasEnded } from "../../lib/market.js";
+import { localTime, moment } from "../../lib/format.js";
+import { hasEnded, statusOf } from "../../lib/market.js";
 import { commaList, field, input, textarea, timeInput } from "../fields.js";
 import { closingTime, resultFields } from "./endings.js";
 import { openCommand } from "./preview.js";
@@ -23,15 +24,19 @@ export function openAmend(question) {
     if (!changes.length) throw new Error("Nothing has been changed.");
     return { type: "amend", question: id, ...Object.fromEntries(changes) };
   }
-  openCommand({ title: "Amend", subject: question, fields, draft, confirm: "Amend", done: "Amended." });
+  async function done() {
+    const after = (await get("questions/-", { question: id }).catch(() => null))?.question;
+    return statusOf(question) === "closed" && after?.status === "open" ? `Amended. Trading has resumed, until ${moment(after.closes)}.` : "Amended.";
+  }
+  openCommand({ title: "Amend", subject: question, fields, draft, confirm: "Amend", done });
 }
 
 export function openUnresolve(question) {
-  const { fields: choice, result } = resultFields(question, question.outcomes, "Not known yet");
+  const { fields: choice, result, doubt } = resultFields(question, question.outcomes, "Not known yet");
   const fields = () => [h("p.muted", "Takes back all that was resolved or ruled out, and what it paid. Without a new result, the question is left closed."), choice()];
   const draft = () => ({ type: "unresolve", question: question.id, to: result()?.outcome, value: result()?.value });
   const done = "Corrected. Prices and holdings are updated.";
-  openCommand({ title: "Take back the result", subject: question, fields, draft, confirm: "Take back", done, eager: !question.edges });
+  openCommand({ title: "Take back the result", subject: question, fields, draft, doubt, confirm: "Take back", done, eager: !question.edges });
 }
 
 export function openAnnul(question) {

@@ -3,11 +3,12 @@
 import { send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
 import { localTime, moment, parseLocalTime, percent, plural } from "../../lib/format.js";
-import { possibleOutcomes, titleOf, VISIBLE } from "../../lib/market.js";
-import { report, state } from "../../lib/state.js";
+import { openOutcomes, titleOf, VISIBLE } from "../../lib/market.js";
+import { state } from "../../lib/state.js";
+import { outcomeOf, outcomeText } from "../../wording/claims.js";
 import { openDialog } from "../dialog.js";
-import { asOptions, bound, field, input, parseShares, scaleInput, scaleValue, select, timeInput } from "../fields.js";
-import { button, facts } from "../parts.js";
+import { bound, doubtAboutValue, field, input, outcomeOptions, parseShares, scaleInput, scaleUnit, scaleValue, select, timeInput } from "../fields.js";
+import { button, facts, report } from "../parts.js";
 import { openCommand } from "./preview.js";
 
 const PAID = "Done. Prices and holdings are updated.";
@@ -32,36 +33,37 @@ export function openReopen(question) {
 /** Fields for what happened: an outcome, or on a scale a value. `result()` is `{ outcome }` or `{ value }`, if there is one. */
 export function resultFields(question, names, blank, chosen = "") {
   const form = { outcome: chosen, value: "" };
-  const choice = () => select({ ...bound(form, "outcome"), onchange: () => (form.value = "") }, [["", blank], ...asOptions(names)]);
+  const choice = () => select({ ...bound(form, "outcome"), onchange: () => (form.value = "") }, [["", blank], ...outcomeOptions(question, names)]);
   const value = () => h("div", { oninput: () => (form.outcome = "") },
-    field(`The value${question.unit && `, in ${question.unit}`}`, scaleInput(question, form, "value")));
+    field(`The value${scaleUnit(question) && `, in ${scaleUnit(question)}`}`, scaleInput(question, form, "value")));
   function result() {
     if (!form.value) return form.outcome ? { outcome: form.outcome } : null;
     if (scaleValue(question, form.value) === null) throw new Error(`“${form.value}” is not a number.`);
     return { value: scaleValue(question, form.value) };
   }
-  return { result, fields: () => (question.edges ? [value(), field("Or only its range", choice())] : field("What happened", choice())) };
+  const doubt = () => question.edges && doubtAboutValue(question, form, "value");
+  return { result, doubt, fields: () => (question.edges ? [value(), field("Or only its range", choice())] : field("What happened", choice())) };
 }
 
 export function openResolve(question) {
-  const { fields, result } = resultFields(question, possibleOutcomes(question), "Choose an outcome…", question.implied ?? "");
+  const { fields, result, doubt } = resultFields(question, openOutcomes(question), "Choose an outcome…", question.implied ?? "");
   function draft() {
     if (!result()) throw new Error("Say what happened.");
     return { type: "resolve", question: question.id, ...result() };
   }
-  openCommand({ title: "Resolve", subject: question, fields, draft, confirm: "Resolve", done: PAID, eager: !question.edges });
+  openCommand({ title: "Resolve", subject: question, fields, draft, doubt, confirm: "Resolve", done: PAID, eager: !question.edges });
 }
 
 export function openRuleOut(question) {
   const form = { outcome: "" };
-  const fields = () => field("What can no longer happen", select(bound(form, "outcome"), [["", "Choose an outcome…"], ...asOptions(possibleOutcomes(question))]));
+  const fields = () => field("What can no longer happen", select(bound(form, "outcome"), [["", "Choose an outcome…"], ...outcomeOptions(question, openOutcomes(question))]));
   const draft = () => form.outcome && { type: "rule_out", question: question.id, outcomes: [form.outcome] };
   openCommand({ title: "Rule out", subject: question, fields, draft, confirm: "Rule out", done: PAID, eager: true });
 }
 
 /** Blank shares stand for the prices on the screen, which hold still: the market's own could move before the command arrives. */
 export function openSettle(question) {
-  const names = possibleOutcomes(question);
+  const names = openOutcomes(question);
   const live = () => names.map((name) => state.prices[question.id][name]);
   const typed = names.map(() => "");
   let shown = live();
@@ -69,7 +71,7 @@ export function openSettle(question) {
   const hasMoved = () => live().some((price, i) => Math.abs(price - shown[i]) >= VISIBLE);
   const fields = () => [
     h("p.muted", "Pays each outcome its share, for a partial or undecidable result. Leave the shares blank to settle at the prices shown."),
-    h("div.shares", names.map((name, i) => field(name, input(typed, i, { inputmode: "decimal", placeholder: isBlank() ? percent(shown[i]) : "0%" })))),
+    h("div.shares", names.map((name, i) => field(outcomeText(question, name), input(typed, i, { inputmode: "decimal", placeholder: isBlank() ? percent(shown[i]) : "0%" })))),
     isBlank() && hasMoved() && h("div.note", h("p", "The market has moved since these prices were shown."), button("Use the present prices", () => (shown = live()), "small")),
   ];
   function draft() {
@@ -90,7 +92,7 @@ export function openImplied(questions) {
   }
   const content = () => [
     h("p.muted", "Each has only this outcome left, so resolving it moves no price and no one's points."),
-    facts(...questions.map(({ id, implied }) => [titleOf(id), implied])),
+    facts(...questions.map(({ id, implied }) => [titleOf(id), outcomeOf(id, implied)])),
   ];
   openDialog({ title: "Resolve what logic has decided", content, confirm: "Resolve them", submit });
 }

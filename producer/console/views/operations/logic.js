@@ -2,8 +2,9 @@
 
 import { h } from "../../lib/dom.js";
 import { parsePercent, percent } from "../../lib/format.js";
-import { hasEnded, info, possibleOutcomes } from "../../lib/market.js";
-import { asOptions, bound, field, input, lines, parseShares, scaleInput, scaleValue, select, textarea } from "../fields.js";
+import { hasEnded, info, openOutcomes } from "../../lib/market.js";
+import { outcomeText } from "../../wording/claims.js";
+import { asOptions, bound, doubtAboutValue, field, input, lines, parseShares, scaleInput, scaleUnit, scaleValue, select, textarea } from "../fields.js";
 import { membership, questionPicker } from "./picker.js";
 import { openCommand } from "./preview.js";
 
@@ -40,7 +41,7 @@ function claimFields(label, verb, blank) {
     const question = info().byId.get(form.question);
     return [
       field(label, select({ ...bound(form, "question"), onchange: () => chosen.clear() }, [["", blank], ...options])),
-      question && h("fieldset.picker", h("legend", `${verb} one of`), h("div.capped", possibleOutcomes(question).map((name) => membership(name, chosen, name)))),
+      question && h("fieldset.picker", h("legend", `${verb} one of`), h("div.capped", openOutcomes(question).map((name) => membership(outcomeText(question, name), chosen, name)))),
     ];
   }
   function value() {
@@ -51,15 +52,15 @@ function claimFields(label, verb, blank) {
 }
 
 export function openSplit(question) {
-  const { fields, draft } = question.edges ? edgeSplit(question) : outcomeSplit(question);
+  const { fields, draft, doubt } = question.edges ? edgeSplit(question) : outcomeSplit(question);
   const command = () => ({ type: "split", question: question.id, ...draft() });
-  openCommand({ title: "Split", subject: question, fields, draft: command, confirm: "Split for good", done: "Split. Bets on the old outcome hold for each new one.", final: true });
+  openCommand({ title: "Split", subject: question, fields, draft: command, doubt, confirm: "Split for good", done: "Split. Bets on the old outcome hold for each new one.", final: true });
 }
 
 function edgeSplit(question) {
   const form = {};
   const fields = () => [
-    field("The new edge", scaleInput(question, form, "at", { required: true })),
+    field("The new edge", scaleInput(question, form, "at", { required: true }), scaleUnit(question) && `In ${scaleUnit(question)}.`),
     field("Percent of the divided range below it", input(form, "share", { inputmode: "decimal" }), "Left blank, a range between two edges is divided by width."),
   ];
   function draft() {
@@ -68,15 +69,15 @@ function edgeSplit(question) {
     if (share !== null && !(share > 0 && share < 1)) throw new Error("The share must be a percentage between 0 and 100.");
     return { at, share };
   }
-  return { fields, draft };
+  return { fields, draft, doubt: () => doubtAboutValue(question, form, "at") };
 }
 
 function outcomeSplit(question) {
-  const form = { outcome: possibleOutcomes(question).at(-1), into: "" };
+  const form = { outcome: openOutcomes(question).at(-1), into: "" };
   const typed = Object.create(null);
   const share = (name, _, names) => field(name, input(typed, name, { inputmode: "decimal", placeholder: percent(1 / names.length) }));
   const fields = () => [
-    field("Outcome", select(bound(form, "outcome"), asOptions(possibleOutcomes(question)))),
+    field("Outcome", select(bound(form, "outcome"), asOptions(openOutcomes(question)))),
     field("Into", textarea(form, "into", { required: true }), "One on each line. One of them may keep the old name."),
     lines(form.into).length > 1 && h("fieldset", h("legend", "Shares of its price"), h("div.shares", lines(form.into).map(share))),
   ];

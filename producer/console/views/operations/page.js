@@ -4,7 +4,7 @@ import { h } from "../../lib/dom.js";
 import { count, moment, plural } from "../../lib/format.js";
 import { hasEnded, info, matches, statusOf } from "../../lib/market.js";
 import { isOperator } from "../../lib/state.js";
-import { endingText, listed } from "../../wording/claims.js";
+import { endingText, listed, outcomeText } from "../../wording/claims.js";
 import { openMenu } from "../dialog.js";
 import { searchBox } from "../fields.js";
 import { button, loaded, noQuestions, pageHeading, section, statusBadge } from "../parts.js";
@@ -54,7 +54,7 @@ function questionSection(market) {
 function stateText(question) {
   const { status, closes, ruled_out: ruledOut } = question;
   if (hasEnded(question)) return status === "resolved" && `It was ${endingText(question)}`;
-  const excluded = ruledOut.length > MOST_NAMED ? plural(ruledOut.length, "outcome") : listed(ruledOut);
+  const excluded = ruledOut.length > MOST_NAMED ? plural(ruledOut.length, "outcome") : listed(ruledOut.map((name) => outcomeText(question, name)));
   return [statusOf(question) === "open" && closes && `Closes ${moment(closes)}`, excluded && `${excluded} ruled out`].filter(Boolean).join(" · ");
 }
 

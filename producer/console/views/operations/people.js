@@ -27,14 +27,14 @@ export function accessSection() {
     loaded(read("access", null, load, { every: 5000, poll: true }), accessList));
 }
 
-/** One invitation can make thousands of tokens, so a long list is cut short and searched. */
+/** One invitation can make thousands of tokens, so a long list is cut short and searched. The newest come first. */
 function accessList([invitations, tokens]) {
   if (!invitations.length && !tokens.length) return empty("Nobody has been invited yet.");
   const wanted = filter.search.toLowerCase();
-  const found = tokens.filter(({ id, role, user, label }) => [id, role, user, label].join(" ").toLowerCase().includes(wanted));
+  const found = tokens.toReversed().filter(({ id, role, user, label }) => [id, role, user, label].join(" ").toLowerCase().includes(wanted));
   return [
     (tokens.length > MOST_TOKENS || wanted) && input(filter, "search", { type: "search", placeholder: "Search tokens", "aria-label": "Search tokens" }),
-    h("ul.rows.access", { tabindex: 0 }, !wanted && invitations.map(invitationRow), found.slice(0, MOST_TOKENS).map(tokenRow)),
+    h("ul.rows.access", { tabindex: 0 }, !wanted && invitations.toReversed().map(invitationRow), found.slice(0, MOST_TOKENS).map(tokenRow)),
     found.length > MOST_TOKENS && h("p.fine", `And ${count(found.length - MOST_TOKENS)} more. Search by name, label or id.`),
   ];
 }
@@ -106,7 +106,7 @@ function openTraderInvitation() {
   const content = () => [userField(form, "A new name gets an account with the starting points."), lifeFields(form, [["", "Never"], ...LIFETIMES])];
   async function submit(signal) {
     await ensureJoined(form.user, signal);
-    showLink(`A link for ${form.user}`, signInLink(await issue({ role: "trader", user: form.user }, signal)), "Whoever has it trades as this user.");
+    showLink(`A link for ${form.user}`, signInLink({ token: await issue({ role: "trader", user: form.user }, signal) }), "Whoever has it trades as this user.");
   }
   openDialog({ title: "Invite a trader", content, confirm: "Make a link", doubt: () => doubtAboutUser(form, { expectNew: true }), submit });
 }
@@ -115,7 +115,7 @@ function openAuditorInvitation() {
   const form = { days: "30" };
   const issue = issuer("tokens", form);
   async function submit(signal) {
-    showLink("A link for an auditor", signInLink(await issue({ role: "auditor" }, signal)), "Whoever has it can read every account and the log.");
+    showLink("A link for an auditor", signInLink({ token: await issue({ role: "auditor" }, signal) }), "Whoever has it can read every account and the log.");
   }
   openDialog({ title: "Invite an auditor", content: () => lifeFields(form, [["", "Never"], ...LIFETIMES]), confirm: "Make a link", submit });
 }

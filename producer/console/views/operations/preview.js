@@ -3,11 +3,12 @@
 import { post } from "../../lib/api.js";
 import { send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
-import { count, percent, plural, points } from "../../lib/format.js";
+import { count, moment, percent, plural, points } from "../../lib/format.js";
 import { info, titleOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
-import { claimText, listed } from "../../wording/claims.js";
+import { binText, claimText, listed, outcomeOf } from "../../wording/claims.js";
 import { requestText } from "../../wording/events.js";
+import { inOwnWords } from "../../wording/refusals.js";
 import { openDialog, STAY } from "../dialog.js";
 import { field, input, more } from "../fields.js";
 import { ATTENTION, button, facts, gain, loaded, problemNote, table } from "../parts.js";
@@ -20,9 +21,9 @@ let dialogs = 0;
 /**
  * `fields()` draws the form, and `draft()` returns its command or throws what is missing. The preview
  * waits for a press of the button, unless the form is `eager`. `final` marks what cannot be undone,
- * and `done` is the sentence to announce.
+ * and `done` is the sentence to announce, or a function that gives it. `doubt()` is a dialog's, and comes before the preview.
  */
-export function openCommand({ title, subject, fields, draft, confirm, done, eager = false, final = false }) {
+export function openCommand({ title, subject, fields, draft, doubt, confirm, done, eager = false, final = false }) {
   const opened = ++dialogs; // An earlier dialog's preview must not stand in for this one's.
   const form = { note: "" };
   /** The draft whose preview was asked for, and the one for which a higher `bound` was accepted. Both as JSON. */
@@ -62,7 +63,7 @@ export function openCommand({ title, subject, fields, draft, confirm, done, eage
       return STAY;
     }
     await send({ ...command, note: form.note || null }, signal);
-    return done;
+    return typeof done === "function" ? done() : done;
   }
 
   const content = () => [
@@ -74,7 +75,7 @@ export function openCommand({ title, subject, fields, draft, confirm, done, eage
   const label = () => (!eager && !previewed().command ? "Preview" : previewed().value?.warnings.length && !isUnasked() ? `${confirm} anyway` : confirm);
   const ready = () => Boolean(previewed().value) || !(eager || previewed().command);
   const style = () => (final && previewed().command ? "danger" : "primary");
-  openDialog({ title, content, confirm: label, style, ready, submit });
+  openDialog({ title, content, confirm: label, style, ready, submit, guarded: true, doubt: () => !previewed().command && doubt?.() });
 }
 
 function attempt(draft) {
@@ -90,11 +91,22 @@ function consequences(command, preview, final) {
   const decided = Object.entries(implied).map(([id, outcome]) => claimText({ [id]: outcome }));
   return [
     h("p", `This will ${requestText(command)}.`, final && h("b", " It cannot be undone.")),
-    warnings.length > 0 && h("div.note.condition", { role: "alert" }, h("strong", "Is this what you meant?"), warnings.map((text) => h("p", text))),
+    command.type === "add_question" && newQuestion(command),
+    warnings.length > 0 && h("div.note.condition", { role: "alert" }, h("strong", "Is this what you meant?"), warnings.map((text) => h("p", inOwnWords(text)))),
     decided.length > 0 && h("p.note", `Logic then leaves only ${listed(decided)}.`),
     costs(preview),
     affected ? traders(changes, affected) : h("p.fine", "Nobody gains or loses."),
     moved > 0 && priceMoves(prices.slice(0, MOVES_SHOWN), moved),
+  ];
+}
+
+function newQuestion({ outcomes, edges, unit, parents, prior, closes }) {
+  const names = edges ? [...edges, null].map((_, bin) => binText(edges, bin)) : outcomes;
+  const price = (i) => !parents.length && percent(prior?.[0][i] ?? 1 / names.length);
+  return [
+    table("Outcomes", [unit ? `Outcome, in ${unit}` : "Outcome", !parents.length && ">Opens at"],
+      names.map((name, i) => h("tr", h("th", { scope: "row" }, name), price(i) && h("td.number", price(i))))),
+    facts(parents.length > 0 && ["Depends on", listed(parents.map(titleOf))], closes && ["Closes", moment(closes)]),
   ];
 }
 
@@ -116,7 +128,7 @@ function priceMoves(moves, moved) {
     const rise = (name) => after[name] - (before[name] ?? 0);
     const name = Object.keys(after).reduce((best, each) => (rise(each) > rise(best) + 1e-12 ? each : best));
     return h("tr", { key: question },
-      h("th", { scope: "row" }, titleOf(question), h("p.fine", name)),
+      h("th", { scope: "row" }, titleOf(question), h("p.fine", outcomeOf(question, name))),
       h("td.number", `${percent(before[name])} → ${percent(after[name])}`));
   };
   return [table("Prices", ["Question", ">Price"], moves.map(row)), moved > moves.length && h("p.fine", `And ${plural(moved - moves.length, "more question")}.`)];

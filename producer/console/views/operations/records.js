@@ -5,12 +5,12 @@ import { newId } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
 import { count, moment } from "../../lib/format.js";
 import { read } from "../../lib/reads.js";
-import { isOperator, report, state } from "../../lib/state.js";
-import { button, section } from "../parts.js";
+import { isOperator, state } from "../../lib/state.js";
+import { button, report, section } from "../parts.js";
 
 const AUDITS = { audit: "An audit", full_audit: "A full audit" };
-/** The names of the files that are being fetched. */
-const fetching = new Set();
+/** The controller of each download that is under way, by its file's name. */
+const fetching = new Map();
 
 export function recordsSection({ audit, seq }) {
   const jobs = read("jobs", null, () => get("jobs", { all: true }), { every: 2000, poll: true }).value ?? [];
@@ -28,9 +28,11 @@ function coverage(audit, head) {
   if (!audit) return "The log has not been audited yet.";
   const { ok, first, seq, time, why } = audit;
   if (!ok) return `The last audit, ${moment(time)}, failed at event ${count(seq)}. ${why}`;
+  const since = head > seq ? ` The log has ${count(head - seq)} more since.` : "";
+  if (first > seq) return `The last audit, ${moment(time)}, found nothing new. Earlier ones had checked every event to ${count(seq)}.${since}`;
   const span = first === 0 ? `every event from the opening to ${count(seq)}` : `events ${first ? `${count(first)} ` : "up "}to ${count(seq)}`;
   const trusted = first > 0 ? " It relied on earlier audits for those before." : "";
-  return `The last audit, ${moment(time)}, checked ${span}.${trusted}${head > seq ? ` The log has ${count(head - seq)} more since.` : ""}`;
+  return `The last audit, ${moment(time)}, checked ${span}.${trusted}${since}`;
 }
 
 function jobNote(job) {
@@ -51,9 +53,12 @@ function auditButton(label, kind) {
 function downloadButton(label, path, extension) {
   const name = `${state.me.market}.${extension}`;
   async function save() {
-    fetching.add(name);
-    await report(download(path, name).then(() => `Saved as ${name}.`));
+    const control = new AbortController();
+    fetching.set(name, control);
+    const cancelled = (problem) => (control.signal.aborted ? "The download is cancelled." : Promise.reject(problem));
+    await report(download(path, name, control.signal).then(() => `Saved as ${name}.`, cancelled));
     fetching.delete(name);
   }
-  return button(fetching.has(name) ? "Fetching…" : label, save, "small", { "aria-disabled": fetching.has(name) });
+  const cancel = (event) => event.detail < 2 && fetching.get(name)?.abort(); // Not the second click of a double click.
+  return fetching.has(name) ? button("Fetching… Cancel", cancel, "small") : button(label, save, "small");
 }

@@ -1,4 +1,4 @@
-// The portfolio's lists: standing forecasts, bets, what decided questions paid, and all activity.
+// The portfolio's lists: standing forecasts, what decided questions paid, and all activity.
 
 import { get } from "../../lib/api.js";
 import { send } from "../../lib/commands.js";
@@ -6,22 +6,19 @@ import { h } from "../../lib/dom.js";
 import { moment, points } from "../../lib/format.js";
 import { hasEnded, info } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
-import { mayTrade, report, state } from "../../lib/state.js";
+import { mayTrade, state } from "../../lib/state.js";
 import { assumingText, claimText, endingText } from "../../wording/claims.js";
 import { beliefText } from "../../wording/events.js";
-import { button, eventList, gain, loaded, questionLink, section, sides } from "../parts.js";
+import { button, eventList, gain, loaded, questionLink, report, section } from "../parts.js";
 
 const FETCHED = 100;
 const FIRST_SHOWN = 10;
-const BET_TYPES = { edit: "Price set", forecast: "Forecast", renew: "Renewal" };
 
 /** How many of the history's pages are loaded, and how many lines each of its two lists shows. */
-const shown = { pages: 1, bets: FIRST_SHOWN, activity: FIRST_SHOWN };
-
-const readOwn = (what, every) => read(what, state.user, () => get(`users/-/${what}`, { user: state.user }), { every });
+export const shown = { pages: 1, bets: FIRST_SHOWN, activity: FIRST_SHOWN };
 
 /** The user's `records`, the newest first, and whether there are `older` ones. */
-function readHistory() {
+export function readHistory() {
   const [{ user }, { pages }] = [state, shown];
   async function load() {
     const records = [];
@@ -34,7 +31,7 @@ function readHistory() {
   return history.value?.user === user ? history : { error: history.error };
 }
 
-function olderButton(list, found, older) {
+export function olderButton(list, found, older) {
   function onclick() {
     shown[list] += 2 * FIRST_SHOWN;
     if (older && shown[list] > found.length) shown.pages += 1;
@@ -46,31 +43,9 @@ export const activity = () =>
   section("Latest activity", null,
     loaded(readHistory(), ({ records, older }) => [eventList(records.slice(0, shown.activity)), olderButton("activity", records, older)]));
 
-export function bets() {
-  const { records = [], older } = readHistory().value ?? {};
-  const found = records.filter(({ command, result, payout }) => !payout && command.type in BET_TYPES && result?.stake > 0);
-  return (found.length > 0 || older) &&
-    section("Bets", null,
-      h("p.fine", "Each as it was made. A sale is a further bet, which gives some of them back."),
-      h("ul.rows", found.slice(0, shown.bets).map(betRow)),
-      olderButton("bets", found, older));
-}
-
-function betRow({ seq, time, command: { type, target, given }, result }) {
-  const ids = [target, given ?? []].flat().flatMap((claim) => (typeof claim === "string" ? [claim] : Object.keys(claim)));
-  const questions = ids.map((id) => info().byId.get(id)).filter(Boolean);
-  const badge = questions.some(({ status }) => status === "annulled") ? "called off" : questions.every(hasEnded) && "decided";
-  const payoffs = result.gain_if_not == null ? Object.entries(result.gain_if) : [["If so", result.gain_if], ["If not", result.gain_if_not]];
-  return h("li", { key: seq },
-    h("div.grow",
-      h("p", result.gain_if_not != null && (result.gain_if > 0 ? "For " : "Against "), claimText(target), " ", badge && h("span.badge", badge)),
-      given && h("p.only-if", `Called off unless ${claimText(given)}`),
-      sides(payoffs)),
-    h("div.aside", h("b.number", `Stake ${points(result.stake)}`), h("p.fine", `${BET_TYPES[type]}, ${moment(time)}`)));
-}
-
 export function standingForecasts() {
-  const forecasts = readOwn("forecasts", 2000).value ?? [];
+  const { user } = state;
+  const forecasts = read("forecasts", user, () => get("users/-/forecasts", { user }), { every: 2000 }).value ?? [];
   return forecasts.length > 0 && section("Standing forecasts", null, h("ul.rows", forecasts.map(standingRow)));
 }
 
@@ -79,13 +54,13 @@ function standingRow({ target, given, belief, until, staked, max_stake: cap, res
   const withdraw = () => report(send({ type: "withdraw", user: state.user, target, given }).then(() => "Withdrawn. The bets that it made stay."));
   return h("li", { key: JSON.stringify([target, given]) },
     h("div.grow",
-      h("p", `${subject}: `, h("b", beliefText(belief)), " ", resting && h("span.badge", { title: "A question that it names is closed" }, "resting")),
+      h("p", `${subject}: `, h("b", beliefText(belief, target)), " ", resting && h("span.badge", { title: "A question that it names is closed" }, "resting")),
       h("p.fine", `Has staked ${points(staked)}${cap === null ? "" : ` of at most ${points(cap)}`}, and stands until ${moment(until)}`)),
     mayTrade() && button("Withdraw", withdraw, "small", { "aria-label": `Withdraw: ${subject}` }));
 }
 
-export function results() {
-  const decided = (readOwn("profits", 2000).value ?? []).filter((bet) => bet.final);
+export function results(profits) {
+  const decided = profits.filter((bet) => bet.final);
   const ending = (question) => question && hasEnded(question) && endingText(question);
   const line = (id) => h("p", questionLink(id), " ", h("span.fine", ending(info().byId.get(id))));
   const row = ({ questions, profit }) =>

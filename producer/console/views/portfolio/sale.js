@@ -13,28 +13,23 @@ import { facts, loaded } from "../parts.js";
 
 /** Prices on a busy market never stand still, so a sale allows this many points less, or this share of its change in cash. */
 const LEAST_SLACK = 0.1;
-const SLACK = 0.01;
+const SLACK = 0.02;
 
-let quotes = 0;
+let dialogs = 0;
 
 const leastCash = ({ cash_before: before, cash_after: after }) => Math.max(0, after - Math.max(LEAST_SLACK, SLACK * Math.abs(after - before)));
 
 export function openSale(question) {
-  const form = { share: "100", quote: ++quotes };
+  const opened = ++dialogs; // An earlier dialog's quote must not stand in for this one's.
+  const form = { share: "100" };
   const sale = () => ({ user: state.user, question, fraction: parsePercent(form.share) });
   const isValid = () => sale().fraction > 0 && sale().fraction <= 1;
-  // The quote holds still, so that the guard is set from the figures that were read.
-  const readQuote = () => (isValid() ? read("sale", [sale(), form.quote], () => post("sale-quotes", sale()), { pinned: true }) : {});
+  const readQuote = () => (isValid() ? read("sale", [sale(), opened], () => post("sale-quotes", sale()), { every: 250 }) : {});
 
+  /** The guard is set from the figures that are on the screen. */
   async function submit(signal) {
-    const least = leastCash(readQuote().value);
-    try {
-      const { cash } = await send({ type: "sell", ...sale(), min_cash: least }, signal);
-      return `Sold. Your cash is now ${points(cash)} points.`;
-    } catch (problem) {
-      if (problem.reason !== "queued") form.quote = ++quotes;
-      throw problem;
-    }
+    const { cash } = await send({ type: "sell", ...sale(), min_cash: leastCash(readQuote().value) }, signal);
+    return `Sold. Your cash is now ${points(cash)} points.`;
   }
 
   const content = () => [

@@ -2,9 +2,10 @@
 
 import { h } from "../../lib/dom.js";
 import { length, percent } from "../../lib/format.js";
-import { beliefFrom, isDated, positionOf } from "../../maths/scales.js";
-import { quantileText } from "../../wording/claims.js";
-import { field, scaleInput, scaleValue } from "../fields.js";
+import { beliefFrom, isDated, isTimed, positionOf } from "../../maths/scales.js";
+import { edgeText, listed, outcomeText, quantileText } from "../../wording/claims.js";
+import { ask } from "../dialog.js";
+import { field, scaleDoubt, scaleInput, scaleUnit, scaleValue, unambiguous } from "../fields.js";
 import { quantilesOf } from "../market/histogram.js";
 import { revise } from "./draft.js";
 
@@ -28,19 +29,35 @@ export function estimatesInput(question, draft, prices, belief) {
     field(label, scaleInput(question, draft, name), [h("span", "Market"), " ", h("span", prices ? quantileText(question, market[i]) : "–")]);
   return [
     h("div",
-      h("p", h("b", "I think it is…"), question.unit && h("span.fine", ` in ${question.unit}`)),
+      h("p", h("b", "I think it is…"), scaleUnit(question) && h("span.fine", ` in ${scaleUnit(question)}`)),
       h("p.fine", "One time in ten it is below the low, and one time in ten above the high.")),
-    h("div.estimates", { class: isDated(question) && "dated", oninput: () => revise(draft) }, ESTIMATES.map(estimate)),
+    h("div.estimates", { class: [isDated(question) && "dated", isTimed(question) && "timed"], oninput: () => revise(draft) }, ESTIMATES.map(estimate)),
     comparison(question, prices ?? {}, belief ?? {}),
+    !isDated(question) && h("p.fine.as-read", ESTIMATES.some(([name]) => draft[name]) && `Read as ${ESTIMATES.map(([name]) => readText(question, draft[name])).join(" · ")}`),
   ];
 }
 
+const readText = (question, text) => (scaleValue(question, text) === null ? "–" : edgeText(scaleValue(question, text)));
+
+/** Whether to go on with the estimates as they were read. */
+export async function confirmEstimates(question, draft) {
+  const doubts = ESTIMATES.map(([name]) => ({ name, ...scaleDoubt(question, draft[name]) })).filter(({ text }) => text);
+  if (!doubts.length) return true;
+  const mendable = doubts.filter(({ meant }) => meant !== null);
+  const [title, keep] = ["Are these the estimates that you meant?", "Keep them"];
+  const text = doubts.map((doubt) => h("span.line", doubt.text));
+  if (!mendable.length) return ask({ title, text, confirm: keep });
+  const answer = await ask({ title, text, confirm: `Use ${listed(mendable.map(({ meant }) => String(meant)))}`, other: keep });
+  if (answer === true) revise(draft, Object.fromEntries(mendable.map(({ name, meant }) => [name, unambiguous(meant)])));
+  return answer === keep;
+}
+
 /** The belief beside the market, bin by bin. */
-function comparison({ outcomes }, prices, belief) {
+function comparison(question, prices, belief) {
   const tallest = Math.max(...Object.values(prices), ...Object.values(belief));
   const pair = (name) =>
-    h("div", { title: `${name}: market ${percent(prices[name])}, you ${percent(belief[name])}` },
+    h("div", { title: `${outcomeText(question, name)}: market ${percent(prices[name])}, you ${percent(belief[name])}` },
       h("i", { style: { height: length(prices[name] / tallest) } }),
       h("i.mine", { style: { height: length(belief[name] / tallest) } }));
-  return h("figure.comparison", h("div.bins", outcomes.map(pair)), h("figcaption.fine", h("span", "Market"), " ", h("span.mine", "You")));
+  return h("figure.comparison", h("div.bins", question.outcomes.map(pair)), h("figcaption.fine", h("span", "Market"), " ", h("span.mine", "You")));
 }

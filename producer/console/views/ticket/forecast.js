@@ -2,7 +2,7 @@
 
 import { h } from "../../lib/dom.js";
 import { chosenPercent, moment, parseNumber, percent, points } from "../../lib/format.js";
-import { isPresentPrice } from "../../lib/slips.js";
+import { isPresentPrice, stakeCap } from "../../lib/slips.js";
 import { bound, checkbox, field, input, more, select } from "../fields.js";
 import { chanceInput, isStuck, sidePicker, typedChance } from "./chance.js";
 import { revise, textOf } from "./draft.js";
@@ -31,14 +31,17 @@ export function forecastOrder(question, draft, quote) {
     options: options(question, draft),
     remark: !isWhole && quote && isStuck(quote) && h("p.note", "You have no points free to move this price. A forecast still counts toward your accuracy."),
     label: (terms) => `Forecast${isWhole || complaint ? "" : ` ${chosenPercent(belief)}`}${terms ? `, staking about ${points(terms.stake)}` : ""}`,
-    command: () => ({ type: "forecast", ...asked, until: until(question, draft), note: draft.note || null }),
+    // A standing forecast is there to stake more when the price moves, so only the user's own limit caps it.
+    command: ({ stake }) => ({
+      type: "forecast", ...asked, until: until(question, draft), note: draft.note || null,
+      max_stake: draft.days ? asked.max_stake : Math.min(asked.max_stake ?? Infinity, stakeCap(stake)),
+    }),
   };
 }
 
-/** Counted from the last change to the draft, so that sending it again sends the same command. */
 function until({ closes }, draft) {
   if (draft.days === UNTIL_IT_CLOSES) return closes;
-  return draft.days ? new Date((draft.revised ??= Date.now()) + draft.days * DAY_MS).toISOString() : null;
+  return draft.days ? new Date(Date.now() + draft.days * DAY_MS).toISOString() : null;
 }
 
 function options({ closes }, draft) {
@@ -47,8 +50,8 @@ function options({ closes }, draft) {
   return [
     h("div.standing",
       checkbox("Keep it standing", Boolean(draft.days), stand),
-      draft.days && select({ "aria-label": "How long it stands", ...bound(draft, "days") }, spans)),
-    draft.days && h("p.fine", "It trades again for you whenever others move the price."),
+      draft.days && select({ "aria-label": "How long it stands", ...bound(draft, "days"), onchange: () => revise(draft) }, spans)),
+    draft.days && h("p.fine", "It trades again for you whenever others move the price, and may then stake more."),
     more("Boldness and reasons",
       h("div.stack", { oninput: () => revise(draft) },
         field("How boldly", select(bound(draft, "kelly"), BOLDNESS)),

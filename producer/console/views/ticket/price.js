@@ -5,17 +5,14 @@
 
 import { h } from "../../lib/dom.js";
 import { chosenPercent, percent, percentRange, points } from "../../lib/format.js";
-import { isPresentPrice } from "../../lib/slips.js";
+import { isPresentPrice, stakeCap } from "../../lib/slips.js";
 import { button } from "../parts.js";
 import { chanceInput, isStuck, sidePicker, typedChance } from "./chance.js";
 import { revise, textOf } from "./draft.js";
 
 /** Prices on a busy market never stand still, so an edit allows this much drift. */
 const TOLERANCE = 0.005;
-const STAKE_MARGIN = 1.02;
 const ANY_PRICE = { low: 1e-9, high: 1 - 1e-9 };
-
-const maxStake = (stake) => (Math.floor(10 * stake * STAKE_MARGIN) + 1) / 10;
 
 /** A way to trade, as ticket.js describes them. */
 export function priceOrder(question, draft, quote) {
@@ -44,10 +41,10 @@ export function priceOrder(question, draft, quote) {
       quote && Math.abs(quote.probability - terms.probability) > TOLERANCE &&
         h("div.note", h("p", `These terms are from when the price was ${percent(terms.probability)}.`), requoteButton(draft)),
       terms.route === "approximate" && h("p.fine", `The price would reach ${percent(terms.after)}.`),
-      h("p.fine", `Allows a price ${percent(TOLERANCE)} worse, and a stake of ${points(maxStake(terms.stake))} at most.`),
+      h("p.fine", `Allows a price ${percent(TOLERANCE)} worse, and a stake of ${points(stakeCap(terms.stake))} at most.`),
     ],
     command: ({ probability: seen, stake, route }) =>
-      ({ type: "edit", to, seen, tolerance: TOLERANCE, max_stake: maxStake(stake), approximate: route === "approximate" }),
+      ({ type: "edit", to, seen, tolerance: TOLERANCE, max_stake: stakeCap(stake), approximate: route === "approximate" }),
   };
 }
 

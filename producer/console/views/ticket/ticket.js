@@ -9,19 +9,20 @@
 // Whatever others' trades can bring or take away is drawn below the button, so that it never moves.
 
 import { get, post } from "../../lib/api.js";
-import { send } from "../../lib/commands.js";
+import { isLost, send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
 import { percent, points } from "../../lib/format.js";
 import { assumptions, readPosition, titleOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
-import { isLargeStake } from "../../lib/slips.js";
-import { mayTrade, state } from "../../lib/state.js";
-import { claimText } from "../../wording/claims.js";
+import { isLargeStake, stakeCap } from "../../lib/slips.js";
+import { mayTrade, redraw, state } from "../../lib/state.js";
+import { claimText, outcomeOf } from "../../wording/claims.js";
 import { chooseUserButton } from "../account.js";
 import { ask } from "../dialog.js";
 import { button, facts, gain, problemNote, submitButton } from "../parts.js";
 import { confirmMeaning } from "./chance.js";
 import { clear, draftOf, modesOf, revise, sideOf, textOf } from "./draft.js";
+import { confirmEstimates } from "./estimates.js";
 import { forecastOrder, standingText } from "./forecast.js";
 import { priceOrder, requoteButton } from "./price.js";
 
@@ -32,12 +33,15 @@ const ROUTES = {
 };
 /** A longer name would not fit over its payoff. */
 const SHORT_NAME = 12;
+/** A standing forecast has no cap, so the trader is asked if its first stake has grown by over this share and a point. */
+const GROWTH = 0.1;
 
 export function ticket(question) {
   if (state.user === null) return chooseUserButton();
   const draft = draftOf(question);
   const side = draft.mode === "estimates" ? null : sideOf(question, draft);
   const wager = { user: state.user, target: side ? { [question.id]: side.outcomes } : question.id, given: assumptions(question.id) };
+  dropOldAnswers(draft, wager);
   const live = read("quote", wager, () => post("quotes", wager), { every: 500 });
   const order = orderOf(question, draft, live.value);
   const quoted = order.complaint ? {} : readTerms(wager, order, draft);
@@ -47,9 +51,9 @@ export function ticket(question) {
   draft.termsFor = terms && JSON.stringify(wager);
   const blocked = draft.sending || Boolean(order.pinned && draft.problem?.status);
   const onsubmit = () => !blocked && mayTrade() && submit(question, draft, wager, live.value, agreeable);
-  const complaint = draft.complaint || (side && textOf(draft) && order.complaint);
+  const complaint = (draft.attempted || (side && textOf(draft))) && order.complaint;
   const problem = draft.problem ?? quoted.error ?? live.error;
-  return h("form.ticket", { onsubmit, novalidate: true },
+  return h("form.ticket", { onsubmit, novalidate: true, mounted: () => reopen(draft) },
     condition(wager.given),
     order.fields,
     payoffs(terms, side, wager.given),
@@ -65,6 +69,23 @@ export function ticket(question) {
     h("div.actions", modesOf(question).map((mode) => mode !== draft.mode && button(modeName(question, mode), () => revise(draft, { mode }), "link"))));
 }
 
+const isBusy = (draft) => draft.sending || draft.problem?.reason === "queued";
+
+/** What was said of an earlier visit to the ticket is no longer news. */
+function reopen(draft) {
+  if (isBusy(draft) || !(draft.problem || draft.attempted || draft.receipt)) return;
+  revise(draft);
+  redraw();
+}
+
+/** A refusal was about one wager, and an outage is over once prices arrive again. */
+function dropOldAnswers(draft, wager) {
+  const key = JSON.stringify(wager);
+  const isOld = draft.problem && (draft.wager !== key || (draft.problem.passing && state.moves > draft.failedAt));
+  if (isOld && !isBusy(draft)) revise(draft);
+  draft.wager = key;
+}
+
 const modeName = ({ edges }, mode) => (edges && mode === "belief" ? "Forecast one range" : MODES[mode]);
 
 const orderOf = (question, draft, quote) => (draft.mode === "price" ? priceOrder : forecastOrder)(question, draft, quote);
@@ -77,7 +98,7 @@ function readTerms(wager, { asked, pinned = false }, draft) {
 const condition = (given) =>
   given && h("div.note.condition",
     h("strong", "Called off unless"),
-    Object.entries(given).map(([id, outcome]) => h("p.spread", h("span", titleOf(id)), " ", h("b", outcome))));
+    Object.entries(given).map(([id, outcome]) => h("p.spread", h("span", titleOf(id)), " ", h("b", outcomeOf(id, outcome)))));
 
 function payoffs(terms, side, given) {
   const payoff = (label, amount) => h("div", h("dt", label), h("dd", terms ? gain(amount) : h("span.flat", "–")));
@@ -100,35 +121,52 @@ function confirmation({ command, before, after, stake }) {
 /** Enter may come before the quote and the terms do. It then waits for them, unless the draft changes meanwhile. */
 async function submit(question, draft, wager, shownQuote, shownTerms) {
   const { version } = draft;
+  let command;
   const finish = (receipt) => {
     if (draft.version === version) clear(draft);
-    draft.receipt = receipt;
+    draft.receipt = { ...receipt, command };
   };
-  Object.assign(draft, { sending: true, complaint: null, problem: null, receipt: null });
+  const fail = (problem) => Object.assign(draft, { problem, failedAt: state.moves });
+  Object.assign(draft, { sending: true, attempted: false, problem: null, receipt: null });
   try {
     const quote = shownQuote ?? (await post("quotes", wager));
     const order = orderOf(question, draft, quote);
-    draft.complaint = order.complaint;
+    if (draft.mode === "estimates" && !(await confirmEstimates(question, draft))) return;
+    draft.attempted = Boolean(order.complaint);
     if (order.complaint) return;
-    const terms = shownTerms ?? (await post("quotes", { ...wager, ...order.asked }));
-    const command = { ...wager, ...order.command(terms) };
-    if (draft.version !== version || !(await confirmed(draft, order, quote.probability, terms))) return;
-    finish({ ...(await send(command)), command });
+    const quoteTerms = () => post("quotes", { ...wager, ...order.asked });
+    const terms = shownTerms ?? (await quoteTerms());
+    if (draft.version !== version || !(await isMeant(draft, order, quote.probability, terms))) return;
+    const agreed = await withAgreedStake(order, terms, quoteTerms);
+    if (draft.version !== version || !agreed) return;
+    command = { ...wager, ...agreed };
+    finish(await send(command, null, draft.act));
   } catch (problem) {
-    draft.problem = problem;
-    problem.heard?.then(({ command, result }) => finish(result && { ...result, command }));
+    fail(problem);
+    problem.heard?.then((fate) => (fate instanceof Error ? draft.version === version && fail(isLost(fate) ? null : fate) : finish(fate)));
   } finally {
     draft.sending = false;
   }
 }
 
-async function confirmed(draft, order, price, terms) {
+async function isMeant(draft, order, price, terms) {
   if (draft.mode !== "estimates" && !(await confirmMeaning(draft, price))) return false;
-  const confirm = order.label(terms);
   const doubt = order.doubt?.(terms);
-  if (doubt && !(await ask({ title: "This now bets the other way", text: doubt, confirm }))) return false;
+  return !doubt || ask({ title: "This now bets the other way", text: doubt, confirm: order.label(terms) });
+}
+
+/** The order's command, or null if the trader declines its stake. A stake that they confirm is the command's cap. */
+async function withAgreedStake(order, shown, quoteTerms) {
+  const command = order.command(shown);
+  const terms = (command.max_stake ?? Infinity) <= stakeCap(shown.stake) ? shown : await quoteTerms();
+  const hasGrown = terms.stake > (1 + GROWTH) * shown.stake + 1;
   const { cash } = readPosition().value ?? (await get("users/-/position", { user: state.user }));
-  if (!isLargeStake(cash - terms.cash_after, cash)) return true;
-  const text = `You have ${points(cash)} in cash, and would be left with ${points(terms.cash_after)} if this goes against you.`;
-  return ask({ title: `Stake ${points(terms.stake)} points?`, text, confirm });
+  if (!hasGrown && !isLargeStake(cash - terms.cash_after, cash)) return command;
+  const cap = order.pinned ? command.max_stake : Math.min(command.max_stake ?? Infinity, Number(terms.stake.toFixed(1)));
+  const text = [
+    hasGrown && `The price has moved since you were shown a stake of ${points(shown.stake)}. `,
+    `You have ${points(cash)} in cash, and would be left with ${points(terms.cash_after)} if this goes against you. `,
+    `However the price moves, it stakes ${points(cap)} at most.`,
+  ];
+  return (await ask({ title: `Stake up to ${points(cap)} points?`, text, confirm: order.label(terms) })) ? { ...command, max_stake: cap } : null;
 }
