@@ -4,24 +4,31 @@ A file's suffix chooses its format. A refusal is a `Rejected` that names the fil
 node, and the cause.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import import_module
-from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from oddstree.engine.messages.commands import Command
+from oddstree.engine.messages.results import QuestionInfo
 from oddstree.engine.messages.spec import MarketSpec
-from oddstree.formats import file_limits
 from oddstree.formats.assembly import report_slips
-from oddstree.formats.claims import Scales
+from oddstree.formats.command_file import CommandFile
 from oddstree.formats.faults import Fault, in_file
 from oddstree.formats.networks import foreign
 from oddstree.formats.priors import RowRepairs, prepare
-from oddstree.formats.text import NOT_UTF_8, ZIP, read_bytes, suffix_of, text_of, write_text
+from oddstree.formats.text import (
+    NOT_UTF_8,
+    ZIP,
+    read_bytes,
+    suffix_of,
+    text_of,
+    unzipped,
+    write_text,
+)
 
 # Functions are named here, not imported, so that only the parser in use is ever loaded.
 _XML = "networks.xml_networks.read"
@@ -36,7 +43,7 @@ _MARKET_READERS = {
 }
 _COMMAND_READERS = {
     **dict.fromkeys([".jsonl", ".ndjson", ".json"], "command_lines.read"),
-    **dict.fromkeys(_SHEETS, "sheets.edit_sheet.read"),
+    **dict.fromkeys(_SHEETS, "sheets.submission.read"),
 }
 _WRITERS = {
     ".toml": "market_file.write_toml",
@@ -52,51 +59,50 @@ class Reading:
     warnings: list[str]
 
 
-@dataclass(frozen=True, slots=True)
-class CommandFile:
-    """`commands` pairs each command with its line in the file: `(line, command)`."""
-
-    commands: list[tuple[int, Command]]
-    warnings: list[str]
-
-
 def read_market(
     path: str | PathLike[str],
     *,
     soften: bool = False,
     counts: bool = False,
     encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Reading:
     """Reads a market file, a spreadsheet of questions or a Bayesian network.
 
     With `soften`, zeros in the tables become small probabilities, which can be traded. With
-    `counts`, each row is divided by its sum.
+    `counts`, each row is divided by its sum. `columns` names a sheet's heading for each role.
     """
     warnings: list[str] = []
     repairs = RowRepairs(counts)
-    with _opened(Path(path), encoding, warnings) as (content, suffix):
+    with _opened(Path(path), None, encoding, warnings) as (content, suffix):
         if suffix == ".bif" and _starts_with(content, "<"):  # Weka's BIF is XMLBIF.
             suffix = ".xmlbif"
-        spec = _choose(_MARKET_READERS, suffix)(content, warnings, repairs)
+        read = _choose(_MARKET_READERS, suffix)
+        spec = read(content, warnings, repairs, **_sheet_options(suffix, columns))
     warnings += report_slips(spec) + repairs.report()
     return Reading(prepare(spec, soften, warnings), warnings)
 
 
 def read_commands(
-    path: str | PathLike[str], *, scales: Scales = None, encoding: str | None = None
+    path: str | PathLike[str],
+    *,
+    data: bytes | None = None,
+    questions: Sequence[QuestionInfo] | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> CommandFile:
-    """Reads JSON Lines of commands or a spreadsheet of edits. One bad line refuses them all."""
+    """Reads JSON Lines of commands, or a sheet for a market that has these `questions`.
+
+    One bad line refuses them all. With `data`, such as an upload, `path` is only the file's name.
+    """
     warnings: list[str] = []
-    with _opened(Path(path), encoding, warnings) as (content, suffix):
+    with _opened(Path(path), data, encoding, warnings) as (content, suffix):
         if _starts_with(content, "{"):
             suffix = ".jsonl"
-        found = _choose(_COMMAND_READERS, suffix)(content, warnings, scales)
-        commands = list(islice(found, file_limits.COMMANDS + 1))
-        if len(commands) > file_limits.COMMANDS:
-            cause = f"There are more than {file_limits.COMMANDS:,} commands. Split the file"
-            raise Fault(cause, commands[-1][0], "too_complex")
-    warnings += _report_times(commands)
-    return CommandFile(commands, warnings)
+        read = _choose(_COMMAND_READERS, suffix)
+        found: CommandFile = read(content, warnings, questions, **_sheet_options(suffix, columns))
+    warnings += _report_times(found.commands)
+    return found
 
 
 def write_market(spec: MarketSpec, path: str | PathLike[str]) -> list[str]:
@@ -116,11 +122,11 @@ def _report_times(commands: list[tuple[int, Command]]) -> list[str]:
 
 @contextmanager
 def _opened(
-    path: Path, encoding: str | None, warnings: list[str]
+    path: Path, data: bytes | None, encoding: str | None, warnings: list[str]
 ) -> Iterator[tuple[str | bytes, str]]:
     """A file's text, or a workbook's bytes, and the suffix that names its format."""
     with in_file(path):
-        data, suffix = read_bytes(path), suffix_of(path)
+        data, suffix = read_bytes(path) if data is None else unzipped(data), suffix_of(path)
         foreign.refuse(suffix, data)
         if suffix in _SHEETS and data.startswith(ZIP):
             yield data, suffix
@@ -134,6 +140,12 @@ def _opened(
             # In Shift-JIS, half of a character can be a brace, which breaks the syntax.
             stop = "" if fault.cause.endswith("?") else "."
             raise Fault(f"{fault.cause}{stop} {guess}", fault.line, fault.reason) from None
+
+
+def _sheet_options(suffix: str, columns: Mapping[str, str] | None) -> dict[str, object]:
+    if columns and suffix not in _SHEETS:
+        raise Fault("Only a sheet has columns to name")
+    return {"named": columns or {}} if suffix in _SHEETS else {}
 
 
 def _starts_with(content: str | bytes, mark: str) -> bool:

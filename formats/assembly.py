@@ -12,7 +12,7 @@ from oddstree.engine.messages.spec.scales import is_dated, position
 from oddstree.engine.messages.wording import amount, name_slips
 from oddstree.formats import claims, file_limits
 from oddstree.formats.faults import Fault, at_line, listed, shown
-from oddstree.formats.sheets.times import report_utc
+from oddstree.formats.times import report_utc
 
 Locate = Callable[[str, int], int | None]
 """The line of an entry, from its list (such as `questions`) and its index there."""
@@ -30,7 +30,7 @@ def assemble(
     if not constraints:
         return spec
     questions = {question.id: question for question in spec.all_questions()}
-    scales = {question.id for question in spec.questions if question.edges}
+    scales = {question.id: question.unit for question in spec.questions if question.edges}
     checked = []
     for index, entry in enumerate(constraints):
         with in_entry(locate, "constraints", index, f"Constraint {index + 1}"):
@@ -82,7 +82,7 @@ def _line_at_fault(content: Mapping[str, Any], message: str, locate: Locate) -> 
 
 
 def _constraint(
-    entry: Mapping[str, Any], questions: Mapping[str, QuestionSpec], scales: set[str]
+    entry: Mapping[str, Any], questions: Mapping[str, QuestionSpec], scales: claims.Scales
 ) -> ConstraintSpec:
     constraint = ConstraintSpec.parse(
         {

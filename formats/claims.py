@@ -5,24 +5,22 @@ JSON says what words cannot, such as a name that contains a separator.
 """
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Mapping
 from contextlib import suppress
-from datetime import datetime
 from typing import Any
 
-from oddstree.formats import values
+from oddstree.formats import times, values
 from oddstree.formats.documents import parse_json
 from oddstree.formats.faults import Fault, at_line, shown
 
 Scales = Container[str] | None
-"""The ids of the questions that have edges, where the caller knows them.
+"""The ids of the questions that have edges, where the caller knows them, or their units by id.
 
 `x>=5` can be a range, the outcome 5 of the question `x>`, or part of an outcome's name. With
 `scales`, it is a range only if `x` is among them. Without, it is a range wherever it can be one.
 """
 
 _JSON = re.compile(r'\s*(?:\{|\[\s*[{\]]|"(?:\\.|[^"\\])*+"\s*$)')
-_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?")
 _BOUND = r"[-+]?\.?[0-9][^=<>]*"
 _RANGE = re.compile(
     rf"(?:(?P<low>{_BOUND})<=)?(?P<question>[^=<>]+)(?P<sign>>=|<)\s*+(?P<bound>{_BOUND})"
@@ -33,7 +31,7 @@ _OR = re.compile(r"\s(?P<word>or)\s++", re.I)
 _AND = re.compile(r"\s(?P<word>and)\s++|[,;&]\s*+|\n[^\S\n]*+", re.I)
 _STARTS_OUTCOMES = re.compile(r"[^\s=,;|]{0,255}[^\s=,;|<>]\s*+=")
 _STARTS_RANGE = re.compile(
-    r"(?:[-+.0-9][^\s=<>,;]{0,40}\s*+<=\s*+)?([^\s=,;|<>]{1,256})\s*+(?:>=|<)\s*+[-+]?\.?[0-9]"
+    r"(?:[-+.0-9][^\s=<>;]{0,40}\s*+<=\s*+)?([^\s=,;|<>]{1,256})\s*+(?:>=|<)\s*+[-+]?\.?[0-9]"
 )
 _RANGE_HINT = ". A range includes only its lower end: write sales>=20 or sales<50"
 
@@ -88,16 +86,9 @@ def parse_price(text: str, unit: str = "") -> Any:
     return max(readings, key=len)
 
 
-def parse_edge(text: str) -> float | str:
-    """A point on a scale: a number, or an ISO date or time, which stays text."""
-    text = text.strip()
-    if _NUMBER.fullmatch(text):
-        return int(text) if text.lstrip("+-").isdigit() else float(text)
-    if text[4:5] == "-":
-        with suppress(ValueError):
-            datetime.fromisoformat(text)
-            return text
-    raise Fault(f"{shown(text)} is neither a number like 1250.5 nor a date like 2027-06-01")
+def parse_edge(text: str, unit: str = "") -> float | str:
+    """A point on a scale with this unit: a number, or a date or time as ISO text."""
+    return times.point(text.strip(), unit=unit)
 
 
 def has_range(text: str, scales: Scales = None) -> bool:
@@ -187,7 +178,9 @@ def _range(term: str, scales: Scales) -> tuple[str, dict[str, float | str]] | No
     if found["low"] and found["sign"] != "<":
         return None
     ends = {"from": found["low"], ("below" if found["sign"] == "<" else "from"): found["bound"]}
-    return found["question"].strip(), {key: parse_edge(end) for key, end in ends.items() if end}
+    question = found["question"].strip()
+    unit = scales[question] if isinstance(scales, Mapping) else "%"
+    return question, {key: parse_edge(end, unit) for key, end in ends.items() if end}
 
 
 def _outcomes(term: str, scales: Scales) -> tuple[str, str | list[str]]:

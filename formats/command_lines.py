@@ -4,12 +4,17 @@ import io
 from collections.abc import Iterator
 
 from oddstree.engine.messages.commands import Command, parse_command
-from oddstree.formats.claims import Scales
+from oddstree.formats.command_file import CommandFile, within_limit
 from oddstree.formats.documents import parse_json, without_nulls
 from oddstree.formats.faults import Fault, at_line
 
 
-def read(text: str, warnings: list[str], scales: Scales) -> Iterator[tuple[int, Command]]:
+def read(text: str, warnings: list[str], questions: object) -> CommandFile:
+    commands = within_limit(_commands(text))
+    return CommandFile(commands, [str(line) for line, _ in commands], warnings)
+
+
+def _commands(text: str) -> Iterator[tuple[int, Command]]:
     # Not `splitlines`, which also cuts at characters that a JSON string may hold.
     for number, line in enumerate(io.StringIO(text), start=1):
         if line.isspace():

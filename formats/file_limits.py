@@ -11,6 +11,8 @@ IMPLIED_CELLS: Final = 2**22
 COMMANDS: Final = 1_000_000
 WORKBOOK_CELLS: Final = 2**23
 """The cells of a workbook, counting the empty ones before the last of each row."""
+COLUMNS: Final = 2**14
+"""The columns of a sheet. Excel has as many."""
 HEADER_LINES: Final = 50
 """How far down a spreadsheet its header may stand."""
 SLIPS_SHOWN: Final = 10

@@ -2,6 +2,7 @@
 
 import errno
 import gzip
+import io
 import os
 import re
 import shutil
@@ -120,15 +121,20 @@ def read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         if path.stat().st_size > file_limits.FILE_BYTES:
             raise too_large("")
-        zipped = file.peek(2).startswith(b"\x1f\x8b")
-        try:
-            data = (gzip.GzipFile(fileobj=file) if zipped else file).read(
-                file_limits.FILE_BYTES + 1
-            )
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise Fault(f"The gzip data is damaged: {error}") from None
+        return unzipped(file.read(file_limits.FILE_BYTES + 1))
+
+
+def unzipped(data: bytes) -> bytes:
     if len(data) > file_limits.FILE_BYTES:
-        raise too_large(" when unzipped" if zipped else "")
+        raise too_large("")
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(file_limits.FILE_BYTES + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise Fault(f"The gzip data is damaged: {error}") from None
+    if len(data) > file_limits.FILE_BYTES:
+        raise too_large(" when unzipped")
     return data
 
 

@@ -17,6 +17,8 @@ _FLAGS = {
     **dict.fromkeys(["true", "yes", "y", "1", "x"], True),
     **dict.fromkeys(["false", "no", "n", "0"], False),
 }
+_NO_ANSWERS = {"", "n/a", "na", "n.a.", "nan", "null", "none", "-", "--", "\u2013", "\u2014", "?"}
+_PERCENT = re.compile(r"%|\bper ?cent|\bpct\b", re.I)
 _FULL_WIDTH = {0x3000: " ", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
 
 
@@ -27,11 +29,11 @@ def half_width(text: str) -> str:
 
 def probability(text: str, unit: str = "") -> float:
     """`0.8`, `0,8` or `80%`; also `80` where the `unit` is `%`."""
-    number = half_width(text).strip()
-    whole = 100 if (number + unit).endswith("%") else 1
+    typed = half_width(text).strip()
+    whole = 100 if (typed + unit).endswith("%") else 1
     with suppress(DecimalException):
         # Decimals, so that 7% is the very float that 0.07 is.
-        value = Decimal(number.removesuffix("%").replace(",", ".")) / whole
+        value = Decimal(typed.removesuffix("%").replace(",", ".")) / whole
         if 0 <= value <= 1:
             return float(value)
     raise Fault(f"{shown(text)} is no probability. Write one like 0.8 or 80%")
@@ -57,16 +59,39 @@ def amount(text: str, decimal_mark: str | None) -> float:
     return float(_decimal(text.replace(mark, "")))
 
 
-def signed_amount(text: str, decimal_mark: str | None) -> float:
-    if half_width(text).startswith(("-", "\u2212")):
-        return -amount(text[1:], decimal_mark)
-    return amount(text, decimal_mark)
+def number(text: str, decimal_mark: str | None = ".", unit: str = "") -> float:
+    """Any number, as in `-1,200` or `2e24`. The `unit` may stand beside it, as in `3.2%`."""
+    bare = without_unit(half_width(text).strip(), unit)
+    if bare.endswith("%"):
+        raise Fault(f"{shown(text)} is a percentage, but the unit here is not %")
+    negative = bare.startswith(("-", "\u2212"))
+    digits = without_unit(bare[1:] if negative else bare, unit)
+    if not (_NUMBER.fullmatch(digits) or _GROUPED.fullmatch(digits)):
+        raise Fault(f"{shown(text)} is no number. Write one like 1250.5")
+    return -amount(digits, decimal_mark) if negative else amount(digits, decimal_mark)
+
+
+def without_unit(text: str, unit: str) -> str:
+    sign = "%" if _PERCENT.search(unit) else unit
+    if sign[:1].isdigit():  # `000` for thousands.
+        return text
+    return text.removesuffix(sign).removeprefix(sign if sign != "%" else "").strip()
+
+
+def is_no_answer(text: str) -> bool:
+    return text.casefold() in _NO_ANSWERS
 
 
 def flag(text: str) -> bool:
     if text.lower() not in _FLAGS:
         raise Fault(f"{shown(text)} is neither true nor false")
     return _FLAGS[text.lower()]
+
+
+def yes_or_no(text: str) -> str | None:
+    """What a cell such as `TRUE` or `0` says. A lone `x` can be a tick or a cross."""
+    said = None if text in "xX" else _FLAGS.get(text.lower().removesuffix(".0"))
+    return None if said is None else "yes" if said else "no"
 
 
 def items(text: str, separators: str = "|\n;,") -> list[str]:

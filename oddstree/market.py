@@ -49,14 +49,16 @@ class Market(Methods):
         soften: bool = False,
         counts: bool = False,
         encoding: str | None = None,
+        columns: Mapping[str, str] | None = None,
         **settings: Any,
     ) -> Self:
         """Opens a market file or a Bayesian network. Other keywords override the file's settings.
 
         `soften` lifts the zeros of the prior, so that they can be traded. `counts` takes its rows
         as counts, and normalizes them. `encoding` is for a text file that is not in Unicode.
+        `columns` names a sheet's heading for each role, as in `{"id": "ifp_id"}`.
         """
-        found = read_market(path, soften=soften, counts=counts, encoding=encoding)
+        found = read_market(path, soften=soften, counts=counts, encoding=encoding, columns=columns)
         return cls(found.spec.override(settings))
 
     @classmethod

@@ -1,112 +1,187 @@
-"""A spreadsheet as people save it, turned into records by column."""
+"""A spreadsheet as people save it: its rows by role, and what each column says of its cells."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import islice
 
-from oddstree.engine.messages.errors import near_match
-from oddstree.formats import file_limits
+from oddstree.engine.messages.errors import counted
+from oddstree.formats import times, values
 from oddstree.formats.faults import Fault, at_line, listed, shown
+from oddstree.formats.sheets.grids import UNREADABLE, Content, Line, grids_of
+from oddstree.formats.sheets.headers import Columns, Header, Layout, check_header, find_headers
 
-_DELIMITERS = ",;\t|"
-_NOT_IN_KEY = re.compile(r"[\W_]+")
-_PADDING = " \t\n\xa0\u200b\u202f\ufeff"
-_DECIMAL_MARK = re.compile(r"^0([.,])[0-9]+$", re.M)
+_DECIMAL_MARK = re.compile(r"0([.,])[0-9]+")
 _RULE = re.compile(r":?-{3,}:?")
 _NOTE = re.compile(r"# |(?:grand )?totals?:?$|sum:?$", re.I)
-_HARMLESS_REMARK = re.compile(
-    r"[(\[](?:optional|required|utc|(?:in )?(?:points|percent|%)|0 ?- ?1)[)\]]$", re.I
+_ERROR = re.compile(
+    r"#(?:N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|ERROR|FIELD|BLOCKED)!|#{4,})|Err:5\d\d"
 )
-_SHORTEST_CHECKED = 9
-"""A shorter heading is one letter from other words, as `deadline` is from `headline`."""
+_IN_PERCENT = re.compile(r"%|per ?cent|\b0 ?(?:[-\u2013]|to) ?100\b", re.I)
+_IN_FRACTIONS = re.compile(r"\b0 ?(?:[-\u2013]|to) ?1[)\]]")
+_BARE_PRICE = re.compile(r"(?:^|=) *([0-9]*[.,]?[0-9]+) *(?=$|[|;\n]|,(?![0-9]+ *(?:$|[%|;])))")
 
-Line = tuple[int, list[str]]
-Content = str | bytes
-"""The text of a CSV file, or the bytes of a workbook."""
-
-
-@dataclass(frozen=True, slots=True)
-class Layout:
-    """`columns` gives each field's other headings.
-
-    `identifies` tells the header by its fields, and `needs` says the same in words. `extras`
-    are columns that older sheets may have for their own purposes, so a heading that is only like
-    one of them, or repeats one, is skipped and not refused.
-    """
-
-    columns: Mapping[str, Sequence[str]]
-    identifies: Callable[[set[str]], bool]
-    needs: str
-    extras: Mapping[str, Sequence[str]]
-
-    @property
-    def fields(self) -> dict[str, str]:
-        return {
-            _key(name): field
-            for field, more in {**self.columns, **self.extras}.items()
-            for name in (field, *more)
-        }
+Parsers = Mapping[str, Callable[[str], object]]
 
 
 @dataclass(frozen=True, slots=True)
 class SheetRow:
-    """One row. `cells` holds those that are not empty, by field."""
+    """One row. `cells` holds those that are not empty, by role."""
 
     line: int
     cells: dict[str, str]
 
-    def parsed(self, parsers: Mapping[str, Callable[[str], object]]) -> dict[str, object]:
-        """The cells, each read by its field's parser if it has one."""
-        content: dict[str, object] = dict(self.cells)
-        for field, text in self.cells.items():
-            if field in parsers:
-                with at_line(self.line, field):
-                    content[field] = parsers[field](text)
-        return content
 
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Sheet:
-    """`units` has a key for each column's field: `%` if its heading says so, or else nothing.
+    """`headings` has the file's own heading for each role that a column has.
 
-    `decimal_mark` is `None` unless the file shows which one it uses.
+    `skipped` has the other headings. A workbook has no `delimiter`. Whatever is assumed about the
+    cells is added to `warnings`.
     """
 
-    units: dict[str, str]
-    records: list[SheetRow]
-    decimal_mark: str | None
+    layout: Layout
+    headings: dict[str, str]
+    rows: list[SheetRow]
+    skipped: list[str]
+    delimiter: str | None
+    warnings: list[str]
+
+    def column(self, role: str) -> dict[str, int]:
+        """The different cells of a column, each with the first line that has it."""
+        lines: dict[str, int] = {}
+        for row in self.rows if role in self.headings else ():
+            if role in row.cells:
+                lines.setdefault(row.cells[role], row.line)
+        return lines
+
+    def name(self, role: str) -> str:
+        """A column as messages call it."""
+        return shown(self.headings.get(role, role))[1:-1]
+
+    def parsed(self, row: SheetRow, parsers: Parsers) -> dict[str, object]:
+        """The cells, each read by its role's parser if it has one."""
+        content: dict[str, object] = {}
+        for role, text in row.cells.items():
+            try:
+                content[role] = parsers[role](text) if role in parsers else text
+            except Fault as fault:
+                raise Fault(f"{self.name(role)}: {fault.cause}", row.line, fault.reason) from None
+        return content
+
+    def point(self, row: SheetRow, role: str, unit: str, order: str | None) -> float | str:
+        """A cell that holds a point on a scale with this unit."""
+        with at_line(row.line, self.name(role)):
+            return times.point(row.cells[role], self.decimal_mark, unit, order)
+
+    def skip(self, unwanted: Callable[[SheetRow], object], reason: str) -> None:
+        """Drops these rows, and says so."""
+        if lines := {row.line for row in self.rows if unwanted(row)}:
+            self.rows[:] = [row for row in self.rows if row.line not in lines]
+            self.warnings.append(
+                f"Line {min(lines)}: skipped {counted(len(lines), 'row')} {reason}."
+            )
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        """`None` unless the file shows which one it uses."""
+        cells = {cell for row in self.rows for cell in row.cells.values()}
+        marks = {found[1] for found in map(_DECIMAL_MARK.fullmatch, cells) if found}
+        if self.delimiter is None or (self.delimiter == "," and not marks):
+            marks.add(".")
+        return marks.pop() if len(marks) == 1 else None
+
+    def unit(self, role: str) -> str:
+        """`%` if the column's heading says so."""
+        return "%" if _IN_PERCENT.search(self.headings.get(role, "")) else ""
+
+    def price_units(
+        self, roles: Sequence[str], numbers_in: Callable[[str], list[float]] | None = None
+    ) -> dict[str, str]:
+        """The unit of each of these columns of probabilities: `%` or nothing.
+
+        A column with a number above 1 is in percent. A column of only 0 and 1 follows the others.
+        """
+        numbers_in = numbers_in or _bare_prices
+        units, undecided, assumed = dict.fromkeys(roles, ""), [], []
+        for role in roles:
+            heading = self.headings.get(role, "")
+            units[role] = self.unit(role)
+            if units[role] or _IN_FRACTIONS.search(heading):
+                continue
+            numbers = {
+                n: line for cell, line in self.column(role).items() for n in numbers_in(cell)
+            }
+            above = [number for number in numbers if number > 1]
+            below = [number for number in numbers if 0 < number < 1]
+            if above and len(below) > len(above):
+                raise Fault(
+                    f"{self.name(role)}: {above[0]:g} is above 1, among numbers like {below[0]:g}. "
+                    "Correct it, or end the heading in (%) if all are in percent",
+                    numbers[above[0]],
+                )
+            if above:
+                assumed.append(role)
+                if below:
+                    small = f"{below[0]:g}"
+                    self.warnings.append(f"Line {numbers[below[0]]}: read {small} as {small}%.")
+            elif not below and 1 in numbers:
+                undecided.append(role)
+        if assumed or any(units.values()):
+            assumed += undecided
+        if assumed:
+            names = listed([self.headings[role] for role in assumed])
+            self.warnings.append(f"Read {names} in percent, since there are numbers above 1.")
+        return units | dict.fromkeys(assumed, "%")
+
+    def date_order(self, *roles: str, cut: Callable[[str], list[str]] | None = None) -> str | None:
+        """The order of day and month that the dates of these columns show, if any need one."""
+        dates = [
+            date for role in roles for cell in self.column(role) for date in (cut or _whole)(cell)
+        ]
+        order, example = times.shown_order(dates)
+        if order:
+            names = listed([self.headings[role] for role in roles if role in self.headings])
+            self.warnings.append(f"Read the dates of {names} {order}, like {shown(example)}.")
+        return order
 
 
-def read_sheet(content: Content, layout: Layout, warnings: list[str]) -> Sheet:
-    if isinstance(content, str):
-        grids = {mark: _lines(content, mark, strict=False) for mark in _DELIMITERS}
-        delimiter, place = next(iter(_find_headers(grids, layout).items()))
-        lines, has_points = _lines(content, delimiter, strict=True), delimiter == ","
-    else:
-        lines, place = _choose_worksheet(content, layout, warnings)
-        has_points = True
-    remarks = list(islice(lines, place))
-    number, headings = next(lines)
-    fields = _fields(headings, layout, number, warnings)
-    records = []
+def read_sheet(
+    content: Content, layouts: Sequence[Layout], named: Columns, needs: str, warnings: list[str]
+) -> Sheet:
+    """The table that fits one of `layouts` best. `needs` says in words what they ask for."""
+    grids = grids_of(content)
+    header, *others = find_headers(grids, layouts, named, needs)
+    if others and isinstance(content, bytes):
+        names = listed([other.grid for other in others])
+        warnings.append(f"Read the worksheet {shown(header.grid)}, and skipped {names}.")
+    for heading in header.headings:
+        _refuse_unreadable(heading, "The header", header.line)
+    if skipped := check_header(header, named):
+        roles = "" if named else f" The columns are {', '.join(header.layout.columns)}."
+        warnings.append(f"Line {header.line}: skipped {listed(skipped)}.{roles}")
+    lines = grids[header.grid](True)
+    remarks = list(islice(lines, header.place + 1))[:-1]
+    rows = []
     for line in lines:
         if _is_remark(line[1]):
             remarks.append(line)
-        elif _is_data(line[1], headings) and (record := _record(line, headings, fields)).cells:
-            records.append(record)
+        elif _is_data(line[1], header.headings) and (row := _row(line, header)).cells:
+            rows.append(row)
     if remarks:
         texts = listed([" ".join(filter(None, cells)) for _, cells in remarks])
         warnings.append(f"Line {remarks[0][0]}: skipped text outside the table: {texts}.")
-    if not records:
-        raise Fault("There are no rows under the header", number)
-    marks = set(_DECIMAL_MARK.findall("\n".join(c for r in records for c in r.cells.values())))
-    if has_points and (not marks or isinstance(content, bytes)):
-        marks.add(".")
-    mark = marks.pop() if len(marks) == 1 else None
-    return Sheet({field: _unit(headings[index]) for index, field in fields.items()}, records, mark)
+    if not rows:
+        raise Fault("There are no rows under the header", header.line)
+    headings = {role: header.headings[index] for index, role in sorted(header.roles.items())}
+    delimiter = header.grid if isinstance(content, str) else None
+    return Sheet(header.layout, headings, rows, skipped, delimiter, warnings)
+
+
+def remembering(parsers: Parsers) -> Parsers:
+    """Columns repeat their cells, so each different cell is read once."""
+    return {role: cache(parser) for role, parser in parsers.items()}
 
 
 def is_note(cell: str) -> bool:
@@ -114,23 +189,13 @@ def is_note(cell: str) -> bool:
     return bool(_NOTE.match(cell))
 
 
-def _choose_worksheet(
-    content: bytes, layout: Layout, warnings: list[str]
-) -> tuple[Iterator[Line], int]:
-    """The rows of the worksheet that fits the layout best, and the place of its header."""
-    from oddstree.formats.sheets.workbook import read_worksheets  # openpyxl is slow to import.
-
-    worksheets = read_worksheets(content)
-    grids = {name: _tidy(rows.items()) for name, rows in worksheets.items()}
-    (name, place), *others = _find_headers(grids, layout).items()
-    if others:
-        skipped = listed([other for other, _ in others])
-        warnings.append(f"Read the worksheet {shown(name)}, and skipped {skipped}.")
-    return _tidy(worksheets[name].items()), place
+def _whole(cell: str) -> list[str]:
+    return [cell]
 
 
-def _unit(heading: str) -> str:
-    return "%" if "%" in heading or "percent" in heading.casefold() else ""
+def _bare_prices(cell: str) -> list[float]:
+    """The numbers without a percent sign in `70`, or in `a=70|b=30`."""
+    return [float(word.replace(",", ".")) for word in _BARE_PRICE.findall(values.half_width(cell))]
 
 
 def _is_data(cells: list[str], headings: list[str]) -> bool:
@@ -145,98 +210,29 @@ def _is_remark(cells: list[str]) -> bool:
     return cells[0].startswith(("# ", "```")) and not any(cells[1:])
 
 
-def _key(heading: str) -> str:
-    return _NOT_IN_KEY.sub("", _HARMLESS_REMARK.sub("", heading).casefold())
-
-
-def _lines(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
-    return _tidy(_csv_rows(text, delimiter, strict))
-
-
-def _tidy(rows: Iterable[Line]) -> Iterator[Line]:
-    """The rows that are not empty, without their cells' padding."""
-    for number, row in rows:
-        if any(cells := [cell.strip(_PADDING) for cell in row]):
-            yield number, cells
-
-
-def _csv_rows(text: str, delimiter: str, strict: bool) -> Iterator[Line]:
-    """Each row with the line on which it starts."""
-    reader = csv.reader(
-        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
-    )
-    number = 1
-    try:
-        for row in reader:
-            yield number, row
-            number = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise Fault(f"This is not valid CSV ({error}). Check its quotes", number) from None
-
-
-def _find_headers(grids: Mapping[str, Iterator[Line]], layout: Layout) -> dict[str, int]:
-    """The header's place among the rows of each grid that has one, the fullest header first."""
-    known = layout.fields
-    best: dict[str, tuple[int, int]] = {}
-    for name, rows in grids.items():
-        for place, (_, cells) in enumerate(islice(rows, file_limits.HEADER_LINES)):
-            fields = {known[key] for key in map(_key, cells) if key in known}
-            if len(fields) > best.get(name, (0, 0))[0] and layout.identifies(fields):
-                best[name] = len(fields), place
-    if not best:
-        raise Fault(f"There is no header row that names {layout.needs}")
-    return {name: best[name][1] for name in sorted(best, key=lambda name: -best[name][0])}
-
-
-def _fields(headings: list[str], layout: Layout, line: int, warnings: list[str]) -> dict[int, str]:
-    """The field of each column that is read."""
-    known = layout.fields
-    fields: dict[int, str] = {}
-    skipped = []
-    for index, heading in enumerate(headings):
-        field = known.get(_key(heading))
-        repeated = field in fields.values()
-        if repeated and field in layout.columns:
-            raise Fault(f"{shown(heading)} is a second column for the {field}", line)
-        if field and not repeated:
-            fields[index] = field
-        elif heading:
-            skipped.append(heading)
-    if skipped:
-        unused = {f: more for f, more in layout.columns.items() if f not in fields.values()}
-        _refuse_near_misses(skipped, unused, line)
-        columns = ", ".join([*layout.columns, *layout.extras])
-        warnings.append(f"Line {line}: skipped {listed(skipped)}. The columns are {columns}.")
-    return fields
-
-
-def _refuse_near_misses(
-    headings: list[str], unused: Mapping[str, Sequence[str]], line: int
-) -> None:
-    """Skipping a column that was meant for an unused field would change what every row says."""
-    names = [name for field, more in unused.items() for name in (field, *more)]
-    by_key = {_key(name): name for name in names}
-    checked = [name for name in names if name in unused or len(name) >= _SHORTEST_CHECKED]
-    for heading in headings:
-        near = near_match(heading, checked)
-        if not near or len(set(_key(heading)) ^ set(_key(near))) > 1:
-            near = by_key.get(_key(heading.replace("[", "(").partition("(")[0]))
-        if near:
-            raise Fault(f"The column {shown(heading)} is unknown. Did you mean {near!r}?", line)
-
-
-def _record(line: Line, headings: list[str], fields: dict[int, str]) -> SheetRow:
-    number, row = line
+def _row(line: Line, header: Header) -> SheetRow:
+    number, texts = line
     cells = {}
-    for index, cell in enumerate(row):
-        if cell and index in fields:
-            cells[fields[index]] = cell
+    for index, cell in enumerate(texts):
+        if cell and index in header.roles:
+            if cell[0] in "#E\0":
+                _refuse_unreadable(cell, shown(header.headings[index])[1:-1], number)
+            cells[header.roles[index]] = cell
         # A first column without a heading numbers the rows, as pandas and R write it.
-        elif cell and index and not any(headings[index : index + 1]):
+        elif cell and index and not any(header.headings[index : index + 1]):
+            _refuse_unreadable(cell, "A column with no heading", number)
             raise Fault(
                 f"{shown(cell)} stands in a column with no heading. "
                 "Put quotes around a cell that contains the separator",
                 number,
             )
     return SheetRow(number, cells)
+
+
+def _refuse_unreadable(cell: str, column: str, line: int) -> None:
+    if cell.startswith(UNREADABLE):
+        raise Fault(f"{column}: {cell[1:]}", line)
+    if _ERROR.fullmatch(cell):
+        raise Fault(
+            f"{column}: {shown(cell)} is a spreadsheet's error. Mend or empty the cell", line
+        )

@@ -11,10 +11,13 @@ from decimal import Decimal
 from typing import Any
 
 import openpyxl
-from openpyxl.utils import range_boundaries
+from defusedxml.ElementTree import iterparse
+from openpyxl.utils import coordinate_to_tuple, range_boundaries
+from openpyxl.utils.datetime import from_excel
 
 from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, shown
+from oddstree.formats.sheets.grids import UNREADABLE
 from oddstree.formats.text import too_large
 
 Worksheet = dict[int, list[str]]
@@ -22,8 +25,12 @@ Worksheet = dict[int, list[str]]
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
-_LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\\.')
-_ESCAPED_CONTROL = re.compile(r"_x(00[01][0-9A-F])_")
+_CALCULATES_ON_LOAD = re.compile(rb"""fullCalcOnLoad\s*=\s*["'](?:1|true)""")
+_PART_OF_A_FORMAT = re.compile(r'"[^"]*"|\[[^]]*]|[\\_*]?.')
+"""Text in quotes, a colour or locale, or a character, which `_` and `*` turn into padding."""
+_LOCAL_DATE_FORMATS = {*range(27, 32), *range(34, 37), *range(50, 59), *range(71, 75), 77, 81}
+"""The built-in formats of East Asian and Thai dates, which openpyxl takes for numbers."""
+_ESCAPED_CONTROL = re.compile(r"_x(?!0000)(00[01][0-9A-F])_")
 
 
 def read_worksheets(data: bytes) -> dict[str, Worksheet]:
@@ -48,39 +55,32 @@ class _Reader:
         self._cells = 0
 
     def worksheets(self) -> Iterator[tuple[str, Worksheet]]:
-        # openpyxl shows either a cell's result or its formula, so the workbook is opened twice.
-        with self._open(results=True) as results, self._open(results=False) as formulas:
-            for sheet in results.worksheets:
+        settings = (name for name in self._archive.namelist() if name.endswith("workbook.xml"))
+        stale = any(_CALCULATES_ON_LOAD.search(self._archive.read(name)) for name in settings)
+        book: Any = openpyxl.load_workbook(io.BytesIO(self._data), read_only=True, data_only=True)
+        with closing(book):
+            for sheet in book.worksheets:
                 if sheet.sheet_state != "visible":
                     continue
-                # In the mode that bounds memory, openpyxl does not tell which cells are merged.
+                # In the mode that bounds memory, openpyxl shows neither formulas nor merged cells.
                 markup = self._archive.read(sheet._worksheet_path)
-                rows, blanks = self._rows(sheet)
-                if _FORMULA.search(markup):
-                    _refuse_uncalculated(formulas[sheet.title], blanks)
+                rows = self._rows(sheet, _uncalculated(markup, stale))
                 for merged in _MERGED.findall(markup):
                     self._fill_down(rows, merged.decode())
                 yield sheet.title, rows
 
-    def _open(self, results: bool) -> "closing[Any]":
-        file = io.BytesIO(self._data)
-        return closing(openpyxl.load_workbook(file, read_only=True, data_only=results))
-
-    def _rows(self, sheet: Any) -> tuple[Worksheet, set[tuple[int, int]]]:
-        """The rows, and the places of the cells that are written down but hold no result."""
+    def _rows(self, sheet: Any, uncalculated: set[tuple[int, int]]) -> Worksheet:
         sheet.reset_dimensions()  # Some programs state a wrong size.
         rows: Worksheet = {}
-        blanks: set[tuple[int, int]] = set()
         for number, cells in enumerate(sheet.iter_rows(), start=1):
             self._count(1 + len(cells))
-            if any(texts := [_text(cell) for cell in cells]):
+            texts = [
+                _unreadable(cell) if (number, column) in uncalculated else _text(cell)
+                for column, cell in enumerate(cells, start=1)
+            ]
+            if any(texts):
                 rows[number] = texts
-            blanks.update(
-                (number, cell.column)
-                for cell in cells
-                if cell.value is None and cell.data_type == "n" and hasattr(cell, "column")
-            )
-        return rows, blanks
+        return rows
 
     def _fill_down(self, rows: Worksheet, merged: str) -> None:
         """A cell that is merged over several rows, such as an assumption, holds for each."""
@@ -102,16 +102,38 @@ class _Reader:
             raise Fault(cause, reason="too_complex")
 
 
-def _refuse_uncalculated(sheet: Any, blanks: set[tuple[int, int]]) -> None:
-    sheet.reset_dimensions()
-    for cells in sheet.iter_rows():
-        for cell in cells:
-            if cell.data_type == "f" and (cell.row, cell.column) in blanks:
-                raise Fault(
-                    f"The formula in {cell.coordinate} of {shown(sheet.title)} has no saved "
-                    "result. Open the workbook in a spreadsheet program and save it",
-                    cell.row,
-                )
+def _uncalculated(markup: bytes, stale: bool) -> set[tuple[int, int]]:
+    """The row and column of each formula that has no result.
+
+    Programs that cannot calculate store nothing, or store 0 and mark the workbook as `stale`.
+    """
+    places: set[tuple[int, int]] = set()
+    if not _FORMULA.search(markup):
+        return places
+    row = 0
+    for _, element in iterparse(io.BytesIO(markup)):
+        if element.tag.rpartition("}")[2] != "row":
+            continue
+        row, column = int(element.get("r", row + 1)), 0
+        for cell in element:
+            column = coordinate_to_tuple(cell.attrib["r"])[1] if cell.get("r") else column + 1
+            if cell.find("{*}f") is not None:
+                result = cell.findtext("{*}v")
+                is_empty_text = result == "" and cell.get("t") == "str"
+                if not (result or is_empty_text) or (stale and result == "0"):
+                    places.add((row, column))
+        element.clear()
+    return places
+
+
+def _unreadable(cell: Any) -> str:
+    place = f"{cell.coordinate} of {shown(cell.parent.title)}"
+    if cell.data_type == "e" and cell.value:
+        return f"{UNREADABLE}The cell {place} holds {shown(cell.value)}. Mend or empty it"
+    return (
+        f"{UNREADABLE}The formula in {place} was never calculated. "
+        "Open the workbook in a spreadsheet program, recalculate it and save it"
+    )
 
 
 def _text(cell: Any) -> str:
@@ -119,15 +141,30 @@ def _text(cell: Any) -> str:
     match value := cell.value:
         case None:
             return ""
+        case _ if cell.data_type == "e":
+            return _unreadable(cell)
         case bool():
             return str(value).upper()
-        case int() | float() if "%" in _LITERAL_IN_FORMAT.sub("", cell.number_format or ""):
-            return f"{Decimal(repr(value)).scaleb(2):f}%"
+        case int() | float() if cell.style_array.numFmtId in _LOCAL_DATE_FORMATS and value >= 1:
+            return _time(from_excel(value, cell.parent.parent.epoch))
         case int() | float():
-            return repr(value).removesuffix(".0")
+            return _number(value, cell.number_format or "")
         case datetime():
-            # A time is stored as a fraction of a day, so 18:00 can come back as 17:59:59.999.
-            moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
-            return str(moment.date() if moment.time() == time() else moment)
+            return _time(value)
     text = _ESCAPED_CONTROL.sub(lambda code: chr(int(code[1], 16)), str(value))
     return text.replace("\r\n", "\n")
+
+
+def _number(value: float, number_format: str) -> str:
+    """A bare `%` in a format multiplies by 100. One in quotes is only shown."""
+    parts = _PART_OF_A_FORMAT.findall(number_format) if "%" in number_format else []
+    if "%" in parts:
+        return f"{Decimal(repr(value)).scaleb(2):f}%"
+    is_shown = any(part.strip('"\\ ') == "%" for part in parts)
+    return repr(value).removesuffix(".0") + "%" * is_shown
+
+
+def _time(value: Any) -> str:
+    """A time is stored as a fraction of a day, so 18:00 can come back as 17:59:59.999."""
+    moment = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+    return str(moment.date() if moment.time() == time() else moment)

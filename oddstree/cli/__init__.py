@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+import io
+import sys
 
 _YOUNG_OBJECTS = 20_000
 
@@ -10,6 +12,8 @@ def main() -> None:
     # Otherwise a fifth of a short command goes on searching the libraries for garbage.
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # As stderr does with what its encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         from oddstree.cli.app import app
     except KeyboardInterrupt:

@@ -34,10 +34,14 @@ class ClaimReader:
     def questions(self) -> dict[str, QuestionInfo]:
         return {question.id: question for question in self._info().questions}
 
-    def __contains__(self, id: object) -> bool:
-        """Whether the question is a scale."""
-        question = self.questions.get(str(id))
-        return question is not None and question.edges is not None
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """The unit of each scale."""
+        return {id: each.unit for id, each in self.questions.items() if each.edges is not None}
+
+    def point(self, question: str, text: str | None) -> float | str | None:
+        """A number or a date on this scale, or `None` for an option that was left out."""
+        return None if text is None else claims.parse_edge(text, self.units.get(question, ""))
 
     def claim(self, texts: Sequence[str] | None) -> Any:
         """The claim that all of `texts` hold, or `None` if there are none."""
@@ -47,14 +51,9 @@ class ClaimReader:
         return claims.parse_target(text, price, scales=self._scales_in(text))
 
     def _scales_in(self, *texts: str) -> claims.Scales:
-        return self if any("<" in text or ">" in text for text in texts) else ()
+        return self.units if any("<" in text or ">" in text for text in texts) else ()
 
 
 def price_in(text: str | None) -> Any:
     """One probability, a distribution, or `None` for an option that was left out."""
     return None if text is None else claims.parse_price(text)
-
-
-def edge_in(text: str | None) -> float | str | None:
-    """A number, a date, or `None` for an option that was left out."""
-    return None if text is None else claims.parse_edge(text)

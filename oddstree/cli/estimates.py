@@ -42,7 +42,7 @@ class Estimates:
         if not (edges := questions[question].edges):
             raise Failure(f"{question!r} is no scale, so give a belief in place of estimates.")
         prices = remote.client.prices(given, questions=[question])[question]
-        low, middle, high = map(parse_edge, texts)
+        low, middle, high = (parse_edge(text, questions[question].unit) for text in texts)
         shares = belief_from(edges, low, middle, high, [price > 0 for price in prices.values()])
         return dict(zip(prices, shares, strict=True))
 

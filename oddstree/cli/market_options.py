@@ -1,11 +1,15 @@
 """How a market is opened: its file, and the options that override the file."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from oddstree.cli.options import ENCODING_HELP, from_environment
+import typer
+
+from oddstree.cli.errors import Failure
+from oddstree.cli.options import ENCODING_HELP, from_environment, parse_points
 from oddstree.cli.output import warn
 from oddstree.engine.messages.spec import MarketSpec
 
@@ -19,6 +23,27 @@ _FIRST_LAUNCH_QUESTIONS = 15
 """The `launch` example was first released with these questions, and without constraints."""
 
 _setting = partial(from_environment, rich_help_panel="Settings")
+_points = partial(_setting, metavar="POINTS", parser=parse_points)
+_BEFORE_A_ROLE = re.compile(r",\s*(?=[^\s,=]+=)")
+
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--columns",
+        metavar="ROLE=HEADING",
+        help="Which of a sheet's headings has which role, as in `id=ifp_id,title=q_text`.",
+    ),
+]
+
+
+def named_columns(texts: list[str] | None) -> dict[str, str]:
+    columns = {}
+    for pair in (pair for text in texts or () for pair in _BEFORE_A_ROLE.split(text)):
+        role, _, heading = (part.strip() for part in pair.partition("="))
+        if not role or not heading or role in columns:
+            raise Failure(f"--columns gives each role one heading, as in id=ifp_id, not {pair!r}.")
+        columns[role] = heading
+    return columns
 
 
 @dataclass(frozen=True)
@@ -30,15 +55,16 @@ class MarketOptions:
         bool, _setting("counts", None, "Read each row of a table as counts, and normalize it.")
     ] = False
     encoding: Annotated[str | None, _setting("encoding", "NAME", ENCODING_HELP)] = None
+    columns: Columns = None
     title: Annotated[str | None, _setting("title", "TEXT", "The market's title.")] = None
     liquidity: Annotated[
-        float | None, _setting("liquidity", "POINTS", "The higher, the more an edit costs.")
+        float | None, _points("liquidity", help="The higher, the more an edit costs.")
     ] = None
     max_loss: Annotated[
-        float | None, _setting("max-loss", "POINTS", "The house's bound, in place of liquidity.")
+        float | None, _points("max-loss", help="The house's bound, in place of liquidity.")
     ] = None
     starting_points: Annotated[
-        float | None, _setting("starting-points", "POINTS", "What a new user gets.")
+        float | None, _points("starting-points", help="What a new user gets.")
     ] = None
     auto_link: Annotated[
         bool | None,
@@ -63,7 +89,11 @@ class MarketOptions:
         examples = {example.stem: example for example in EXAMPLES.glob("*.toml")}
         source = file if file.is_file() else examples.get(str(file), file)
         reading = read_market(
-            source, soften=self.soften, counts=self.counts, encoding=self.encoding
+            source,
+            soften=self.soften,
+            counts=self.counts,
+            encoding=self.encoding,
+            columns=named_columns(self.columns),
         )
         return replace(reading, spec=reading.spec.override(self._overrides()))
 

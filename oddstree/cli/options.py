@@ -1,7 +1,6 @@
 """The options that several commands share, and their defaults."""
 
 import inspect
-import re
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
@@ -9,6 +8,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from oddstree.formats.faults import Fault
+from oddstree.formats.values import number
 
 DEFAULT_DATA = Path("data")
 DEFAULT_MARKET = "main"
@@ -33,12 +35,10 @@ def _remember_json(ctx: typer.Context, wanted: bool) -> bool:
 
 
 def parse_points(text: str) -> float:
-    """Takes points as they are printed, too: `1,250.50`."""
-    grouped = re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?", text)
     try:
-        return float(text.replace(",", "") if grouped else text)
-    except ValueError:
-        raise typer.BadParameter(f"{text!r} is no number. Write one like 1250.5") from None
+        return number(text)
+    except Fault as fault:
+        raise typer.BadParameter(fault.cause) from None
 
 
 def points_option(help: str) -> Any:

@@ -18,7 +18,7 @@ from tests.cli.running import run
         (["edit", "amy", '{"beta": 1}', "80%"], "target"),
         (["position", "amyy"], "Did you mean 'amy'?"),
         (["join", "\udcff"], "user"),
-        (["grant", "amy", "nan"], "finite"),
+        (["grant", "amy", "1e999"], "finite"),
         (["prices", "--market", "absent"], "absent"),
         (["prices", "--url", "nonsense"], "is no address"),
         (["submit", "absent.jsonl"], "absent.jsonl"),

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from oddstree import Market
 from oddstree.engine.messages.commands import COMMANDS, Edit, Forecast, Resolve, Sell, Withdraw
 from oddstree.formats import read_commands
 from oddstree.formats.sheets.writing import csv_lines
@@ -67,7 +68,7 @@ def test_a_belief_makes_a_row_a_forecast(save):
 
 def test_a_sheet_mixes_kinds_of_rows(save):
     text = (
-        "type,user,question,outcome,forecast,belief,fraction,value\n"
+        "type,user,question,outcome,to,belief,fraction,value\n"
         ",amy,q,yes,0.6\n,amy,q,yes,,1\nForecast,amy,q,no,0.6\n"
         "withdraw,amy,q\nsell,amy,q,,,,50%\nresolve,,sales,,,,,-3.5\n"
     )
@@ -92,15 +93,16 @@ def test_an_edit_stays_an_edit_beside_a_forecasts_columns(save):
 
 def test_an_id_like_a_range_is_an_id_where_there_is_no_such_scale(save):
     path = save("csv", "user,target,to\namy,age<5,0.6")
-    assert commands(path, scales=())[0].target == {"age<5": "yes"}
-    assert commands(path, scales={"age"})[0].target == {"age": {"below": 5}}
+    assert commands(path, questions=[])[0].target == {"age<5": "yes"}
+    scales = Market.from_dict({"questions": [{"id": "age", "edges": [5]}]}).info().questions
+    assert commands(path, questions=scales)[0].target == {"age": {"below": 5}}
 
 
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("amy,q,70", "belief: '70' is no probability"),
-        ("amy,q,", "The forecast needs a value in the column 'belief'"),
+        ("amy,q,170", "belief: '170' is no probability"),
+        (",q,0.7", "The forecast needs a value in the column 'user'"),
         ("amy,q,0.7,0", "kelly: Input should be greater than 0"),
         ("amy,q,0.7,,03/04/2077", "until: '03/04/2077' is ambiguous"),
         ("amy,q,0.7,,," + "x" * 2001, "note: String should have at most 2000"),

@@ -125,10 +125,10 @@ def test_edges_that_read_two_ways_are_refused(save, cell):
     assert "is ambiguous" in refusal(save("csv", f"id;edges\nq;{cell}"))
 
 
-def test_a_column_that_is_only_like_a_newer_one_is_skipped(save):
-    reading = read_market(save("csv", "id,Teams,Edge,Tag,Tags\nq,Reds|Blues,3,a,b"))
+def test_a_column_that_is_only_like_a_dispensable_one_is_skipped(save):
+    reading = read_market(save("csv", "id,Teams,Unti,Tag\nq,Reds|Blues,3,a"))
     assert [(q.outcomes, q.tags) for q in reading.spec.questions] == [(["yes", "no"], ["a"])]
-    assert "skipped 'Teams', 'Edge', 'Tags'" in reading.warnings[0]
+    assert "skipped 'Teams', 'Unti'" in reading.warnings[0]
 
 
 @pytest.mark.parametrize("suffix", ["toml", "json"])

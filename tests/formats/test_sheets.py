@@ -114,7 +114,7 @@ def test_only_times_without_an_offset_are_reported(save):
         ("id,closes\nq,46568", "line 2: closes: '46568' is not a time"),
         ("id,closes\nq,2077-04-03 18:00 CST", "line 2: closes: '2077-04-03 18:00 CST' is not"),
         ("id,outcomes\nq,yes no", "line 2: outcomes: 'yes no' is only one outcome"),
-        ("id,prior\nq,80", "line 2: prior: '80' is no probability. Write one like 0.8 or 80%"),
+        ("id,prior\nq,180", "line 2: prior: '180' is no probability. Write one like 0.8 or 80%"),
         ("id,title\nq,Rain, or not?", "line 2: 'or not?' stands in a column with no heading"),
         ('id,title\nq,"Rain\nr,Snow', "line 2: This is not valid CSV"),
         ('id,title\nq,"Rain\nor not"\n,Snow', "line 4: The question has no id"),
@@ -126,7 +126,7 @@ def test_only_times_without_an_offset_are_reported(save):
         ("id,Closng time\nq,", "line 1: The column 'Closng time' is unknown. Did you mean"),
         ("id;outcomes\nq;<1,500 / >1,500", "line 2: outcomes: '<1,500 / >1,500' is ambiguous"),
         ("id;outcomes\nq;<1,000,more", "line 2: outcomes: '<1,000,more' is ambiguous"),
-        ("id;prior (%)\nq;60,40", "line 2: prior: '60,40' is ambiguous. Write 60|40 or 60.40"),
+        ("id;prior (%)\nq;60,40", "line 2: prior (%): '60,40' is ambiguous. Write 60|40 or 60.40"),
         ("id,title\n", "line 1: There are no rows under the header"),
         (EDITS, "There is no header row that names the column id"),
     ],
@@ -155,7 +155,7 @@ def test_claims_are_read_in_words_or_json(save, cell, claim):
 
 def test_a_sheet_may_hold_joins_grants_and_whole_distributions(save):
     text = """\
-Type;Trader;Question;Probability;Points;Approximate;Edit id
+Type;Trader;Question;Price;Points;Approximate;Edit id
 Join;amy
 grant;amy;;;1.250
 ;amy;launch;Q2=0,75|later=25%;;TRUE;first
@@ -176,7 +176,7 @@ grant;amy;;;1.250
 
 
 def test_a_percent_sign_in_the_heading_applies_to_the_column(save):
-    [edit] = edits(save("csv", "user,question,Probability (%)\namy,rain,0.5"))
+    [edit] = edits(save("csv", "user,question,Price (%)\namy,rain,0.5"))
     assert edit.to == 0.005
 
 
@@ -186,7 +186,7 @@ def test_a_percent_sign_in_the_heading_applies_to_each_probability_and_to_no_nam
     spec = read_market(save("csv", "id,Outcomes (%),Prior (%)\nq,0-5|5-9|9+,74|25|1")).spec
     assert questions(spec) == [("q", "", ["0-5", "5-9", "9+"], [], [[0.74, 0.25, 0.01]])]
     path = save("csv", "user,question,to,Max stake (%)\namy,q,0.5,10")
-    assert refusal(path, read_commands).startswith("line 2: max_stake: '10%' is not a number")
+    assert refusal(path, read_commands).startswith("line 2: Max stake (%): '10%' is not a number")
 
 
 def test_a_column_that_only_resembles_a_heading_is_skipped(save):
@@ -232,7 +232,7 @@ def test_thousands_follow_the_decimal_mark_of_the_file(save, to, cell, points):
         ("amy;rain;;50%", "The edit of 'rain' names no outcome"),
         ("amy;;yes;50%", "An edit needs either a question or a target"),
         ("amy;rain;yes;100%", "to must lie between"),
-        ("amy;rain;yes;#DIV/0!", "to: '#DIV/0!' is no probability"),
+        ("amy;rain;yes;#DIV/0!", "to: '#DIV/0!' is a spreadsheet's error"),
         ("amy;rain;yes;50%;wet", "given: 'wet' is no claim"),
         ("amy;rain;yes;50%;a=x and a=y", "given: The claim names 'a' twice"),
         ("amy;rain;;a=50%|a=50%", "to: 'a=50%|a=50%' must give each outcome once"),

@@ -27,7 +27,7 @@ def test_full_width_numbers_and_times_are_read_and_names_are_kept(save):
 def test_a_total_under_the_edits_is_skipped_but_a_user_may_have_that_name(save):
     read = read_commands(save("csv", EDITS + "Total,rain,Sim,0.5\nTotal,,,1.37,,1250.5\n"))
     assert [command.user for _, command in read.commands] == ["José", "amy", "Total"]
-    assert read.warnings == ["Line 5: skipped 'Total', which names no question."]
+    assert read.warnings == ["Line 5: skipped 1 row of totals, with no question."]
 
 
 def test_a_serial_number_is_refused_with_the_date_that_it_may_be(save):
@@ -36,7 +36,7 @@ def test_a_serial_number_is_refused_with_the_date_that_it_may_be(save):
 
 def test_a_command_that_no_sheet_can_hold_is_sent_to_json_lines(save):
     path = save("csv", "type,user,question,to\nlink,,q")
-    assert refusal(path, read_commands).endswith("for the questions of link. Use JSON Lines.")
+    assert refusal(path, read_commands).endswith("for the type link. Use JSON Lines.")
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def test_a_cell_merged_over_rows_holds_for_each(save):
 
 def test_a_formula_gives_its_saved_result_and_is_refused_without_one(save):
     data = workbook(Sheet=[HEADER, ["amy", "a", 0.5, '=T("rain=yes")']])
-    assert refusal(save("xlsx", data), read_commands).startswith("line 2: The formula in D2 of")
+    assert refusal(save("xlsx", data), read_commands).startswith("line 2: given: The formula in D2")
     for result, given in ("rain=yes", {"rain": "yes"}), ("", None):
         saved = with_markup(data, '<c r="D2"', '<c r="D2" t="str"', "<v />", f"<v>{result}</v>")
         assert read_commands(save("xlsx", saved)).commands[0][1].given == given
@@ -100,7 +100,7 @@ def test_other_worksheets_that_fit_are_named_and_hidden_ones_are_not_read(save):
 
 def test_a_fault_has_the_number_of_its_row(save):
     rows = [["id", "title", "prior"], ["a", "Two\nlines"], [], ["b", None, "#DIV/0!"]]
-    assert refusal(save("xlsx", workbook(Sheet=rows))).startswith("line 4: prior: '#DIV/0!' is no")
+    assert refusal(save("xlsx", workbook(Sheet=rows))).startswith("line 4: prior: The cell C4")
 
 
 def test_a_damaged_workbook_is_refused(save):
@@ -114,3 +114,51 @@ def test_a_small_workbook_that_stands_for_a_huge_one_is_refused(save, monkeypatc
     data = workbook(lambda sheet: sheet.cell(20_000, 1, "b" * 30_000), Sheet=[["id"], ["a"]])
     monkeypatch.setattr(file_limits, limit, 10_000)
     assert cause in refusal(save("xlsx", data), reason="too_complex")
+
+
+def test_a_formula_stored_as_zero_is_refused_unless_the_workbook_was_calculated(save):
+    def calculated(sheet):
+        sheet.parent.calculation.fullCalcOnLoad = False
+
+    rows = [["user", "question", "belief"], ["amy", "a", "=0.7+0.1"]]
+    stale, fresh = (
+        with_markup(workbook(adjust, Sheet=rows), "<v />", "<v>0</v>")
+        for adjust in (None, calculated)
+    )
+    assert "C2 of 'Sheet' was never calculated" in refusal(save("xlsx", stale), read_commands)
+    assert read_commands(save("xlsx", fresh)).commands[0][1].belief == 0
+
+
+def test_an_error_or_a_formula_matters_only_in_a_column_that_is_read(save):
+    rows = [["id", "owner", "score"], ["a", "#REF!", "=1+1"]]
+    assert len(read_market(save("xlsx", workbook(Sheet=rows, Sums=[["=1"]]))).spec.questions) == 1
+    message = refusal(save("xlsx", workbook(Sheet=[*rows, ["#N/A"]])))
+    assert message.startswith("line 3: id: The cell A3 of 'Sheet' holds '#N/A'")
+
+
+@pytest.mark.parametrize(
+    ("heading", "number_format", "price"),
+    [
+        ("to (%)", "0.0_%", 0.005),
+        ("to (%)", "0.0*%", 0.005),
+        ("to", '0.0" %"', 0.005),
+        ("to", r"0.0\%", 0.005),
+        ("to", "[Red]0.0%_)", 0.5),
+    ],
+)
+def test_a_percent_sign_in_a_format_means_what_the_cell_shows(save, heading, number_format, price):
+    def formatted(sheet):
+        sheet["C2"].number_format = number_format
+
+    data = workbook(formatted, Sheet=[["user", "question", heading], ["amy", "q", 0.5]])
+    assert read_commands(save("xlsx", data)).commands[0][1].to == price
+
+
+def test_a_date_in_an_east_asian_format_is_a_date(save):
+    def formatted(sheet):
+        sheet["B2"].number_format = "0"
+        sheet["B2"]._style.numFmtId = 31
+
+    data = workbook(formatted, Sheet=[["id", "closes"], ["a", 46568], ["b", "2027年6月30日"]])
+    closings = {question.closes for question in read_market(save("xlsx", data)).spec.questions}
+    assert closings == {datetime(2027, 6, 30, tzinfo=UTC)}

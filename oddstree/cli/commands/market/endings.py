@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from oddstree.cli.claims import edge_in, price_in
+from oddstree.cli.claims import price_in
 from oddstree.cli.display import figures
 from oddstree.cli.display.previews import outcomes_of
 from oddstree.cli.errors import Failure
@@ -53,7 +53,7 @@ def resolve(
     """End a question with the outcome that happened, or a scale with its value."""
     if (outcome is None) == (value is None):
         raise typer.BadParameter("Give either an OUTCOME or --value.")
-    result = {"outcome": outcome, "value": edge_in(value)}
+    result = {"outcome": outcome, "value": operator.reader.point(question, value)}
     receipt = operator.send(commands.Resolve, Ask.ALWAYS, _CORRECTABLE, question=question, **result)
     follow_up(operator, receipt, f"Resolved {question} as {outcome or value}.", implied)
 
@@ -138,7 +138,12 @@ def unresolve(
     max_loss: MaxLoss = None,
 ) -> None:
     """Take back a question's resolution, and all that was ruled out of it."""
-    terms = {"question": question, "to": to, "value": edge_in(value), "max_loss": max_loss}
+    terms = {
+        "question": question,
+        "to": to,
+        "value": operator.reader.point(question, value),
+        "max_loss": max_loss,
+    }
     receipt = operator.send(commands.Unresolve, Ask.AT_A_TERMINAL, **terms)
     done = f"Took back the result of {question}. It is closed until you resolve or reopen it."
     if to or value:

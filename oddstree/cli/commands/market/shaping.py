@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from oddstree.cli.claims import GivenOption, edge_in, price_in
+from oddstree.cli.claims import GivenOption, price_in
 from oddstree.cli.commands.market.endings import Implied, follow_up
 from oddstree.cli.errors import Failure
 from oddstree.cli.options import Question, User, parse_points, time_option
@@ -16,7 +16,7 @@ from oddstree.engine.messages.results import GrowthReceipt
 from oddstree.engine.messages.wording import describe
 from oddstree.formats.claims import parse_edge
 from oddstree.formats.documents import parse_json
-from oddstree.formats.values import probability
+from oddstree.formats.values import items, probability
 
 Title = Annotated[str | None, typer.Option(metavar="TEXT", help="The question in words.")]
 Description = Annotated[
@@ -55,7 +55,7 @@ def add_question(
             "--edges",
             "--edge",
             metavar="VALUES",
-            help="Makes a scale: rising numbers or dates, as in `0,20,50`. May be repeated.",
+            help="A scale's rising numbers or dates: `0,20,50` or `500|1,200`. May be repeated.",
         ),
     ] = None,
     unit: Annotated[str | None, typer.Option(metavar="TEXT", help="A scale's unit.")] = None,
@@ -74,6 +74,8 @@ def add_question(
     """Add a question. No price or position moves."""
     if outcomes and len(outcomes) == 1 and not (operator.yes or can_ask(operator.yes)):
         raise Failure(f"{outcomes[0]!r} is only one outcome. Give each its own, as in -o a -o b.")
+    if edges and "%" in "".join(edges):
+        unit = unit or "%"
     receipt = operator.send(
         commands.AddQuestion,
         id=question,
@@ -81,7 +83,7 @@ def add_question(
         description=description,
         tags=tags,
         outcomes=outcomes,
-        edges=edges and [parse_edge(edge) for text in edges for edge in text.split(",")],
+        edges=edges and [parse_edge(edge, unit or "") for text in edges for edge in items(text)],
         unit=unit,
         parents=parents,
         prior=prior and _parse_prior(prior),
@@ -172,7 +174,7 @@ def split(
     ] = None,
 ) -> None:
     """Divide an outcome among new ones, or add an edge to a scale. Bets on it hold for each."""
-    terms = {"outcome": outcome, "into": price_in(into), "at": edge_in(at)}
+    terms = {"outcome": outcome, "into": price_in(into), "at": operator.reader.point(question, at)}
     below = None if share is None else probability(share)
     receipt = operator.send(
         commands.Split, Ask.AT_A_TERMINAL, FINAL, question=question, share=below, **terms
