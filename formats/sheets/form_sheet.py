@@ -65,7 +65,9 @@ class Form:
             if "user" not in row.cells:
                 raise Fault(f"The row needs a value in the column {sheet.name('user')!r}", row.line)
             cells = sheet.parsed(row, parsers)
-            shared = {role: cells[role] for role in ("user", "note") if role in cells}
+            shared: dict[str, object] = {
+                role: cells[role] for role in ("user", "note") if role in cells
+            }
             roles = defaultdict(list)
             for role in cells:
                 if role in asked:

@@ -1,8 +1,10 @@
 """The shapes of sheet that a running market takes, and what their columns say of their cells."""
 
 import gzip
+import re
 from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -274,3 +276,16 @@ def test_priors_and_edges_may_be_in_percent(save):
     a, b, c = read_market(save("csv", text)).spec.questions
     assert (a.prior, b.prior, c.prior) == ([[0.8, 0.2]], [[0.01, 0.99]], [[0.2, 0.3, 0.5]])
     assert (c.edges, c.unit) == ([2.5, 4], "%")
+
+
+def test_the_sheets_of_the_manual_go_into_one_market(save):
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
+    questions, *sheets = re.findall(r"```csv\n(.*?)```", manual, re.S)
+    market = Market.from_file(save("csv", re.sub("20[0-9]{2}-", "2077-", questions)))
+    market.add_question("sales", edges=[50])
+    market.submit({"type": "join", "user": user} for user in ("amy", "bob"))
+    outcomes = []
+    for sheet in sheets:
+        found = read_commands(save("csv", sheet), questions=market.info().questions)
+        outcomes += market.submit(content for _, content in found.contents())
+    assert [isinstance(outcome, Rejected) for outcome in outcomes] == [False] * 6
