@@ -90,13 +90,13 @@ def append_arguments(
     entries: list[Argument] = []
     for run in _runs(stored):
         entries += _entry_arguments(run)
-    ids: list[str | int] = []
+    ids: list[str] = []
     lines: list[str] = []
     reasons: list[str] = []
     for event in events:
         id_field, line = index_fields(event)
         if id_field:
-            ids += id_field, event.seq
+            ids += id_field, str(event.seq)
         if line:
             lines += "0", line
         if event.seq:

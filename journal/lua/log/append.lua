@@ -27,6 +27,7 @@ end
 -- Takes two lists. The first has four values for each entry: its stream id, its body or bodies,
 -- their hashes, and the worker's times, which may be empty. The second has the msgpack of the
 -- pairs for `ids`, those for `history` and the counts of outcomes, and then the events' bytes.
+-- A seq comes as a string, because Redis 7.2.0 to 7.2.4 write the number 100000000 as `1e+8`.
 local function append_events(next_list)
   local first, last = next_list()
   local indexes, bytes = unpack(ARGV, next_list())
