@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Self
 from urllib.parse import quote
 
+from oddstree.journal.connection.packages import how_to_install
 from oddstree.journal.connection.store import Store
 from oddstree.journal.errors import JournalError, RedisUnavailable
 
@@ -25,13 +26,6 @@ _OPTIONS = (
     *("--port", "0", "--unixsocketperm", "600", "--save", ""),
     *("--appendonly", "yes", "--appendfsync", "always", "--maxmemory-policy", "noeviction"),
 )
-_INSTALL_LINES = {
-    "apt-get": "sudo apt-get install redis-server",
-    "dnf": "sudo dnf install valkey",
-    "pacman": "sudo pacman -S valkey",
-    "apk": "sudo apk add redis",
-    "brew": "brew install redis",
-}
 
 
 class ServerError(JournalError):
@@ -43,9 +37,8 @@ def find_server(preferred: str | None = None) -> str:
     for name in filter(None, (preferred, "redis-server", "valkey-server")):
         if program := shutil.which(name):
             return program
-    lines = (line for manager, line in _INSTALL_LINES.items() if shutil.which(manager))
-    line = next(lines, "conda install -c conda-forge redis-server")
-    raise ServerError(f"Neither redis-server nor valkey-server is on PATH. Install one: {line}")
+    how = how_to_install(preferred)
+    raise ServerError(f"Neither redis-server nor valkey-server is on PATH. Install one: {how}")
 
 
 class RedisServer:
@@ -145,7 +138,7 @@ class RedisServer:
         ) and (maker := _maker(self.folder)) not in (None, Path(program).name):
             raise ServerError(
                 f"The data in {self.folder} was written by {maker}, and {program} cannot read "
-                f"it. Nothing is damaged. Install {maker} again."
+                f"it. Nothing is damaged. Install {maker} again: {how_to_install(maker)}"
             )
         raise ServerError("\n".join([f"Redis did not start. {log} ends:", *last_lines]))
 

@@ -54,10 +54,27 @@ def test_any_folder_name_works(tmp_path_factory, name):
     assert not server.socket.exists()
 
 
-def test_without_a_server_the_error_has_the_install_line(tmp_path, monkeypatch):
-    (tmp_path / "apt-get").touch(mode=0o755)
+@pytest.mark.parametrize(
+    ("managers", "release", "user", "advice"),
+    [
+        ("apt-get conda", "debian 12", 1000, "sudo apt-get install redis-server"),
+        ("apt-get", "ubuntu 24.04", 0, "apt-get install redis-server"),
+        ("apt-get conda", "ubuntu 22.04", 1000, "conda install -c conda-forge redis-server"),
+        ("apt-get", "debian 11", 1000, "see https://redis.io/downloads for version 7 or later"),
+        ("dnf", "fedora 42", 1000, "sudo dnf install valkey"),
+        ("brew", "", 1000, "brew install redis"),
+    ],
+)
+def test_without_a_server_the_error_has_this_systems_command(
+    tmp_path, monkeypatch, managers, release, user, advice
+):
+    for manager in managers.split():
+        (tmp_path / manager).touch(mode=0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(ServerError, match="sudo apt-get install redis-server"):
+    monkeypatch.setattr("os.geteuid", lambda: user)
+    facts = dict(zip(["ID", "VERSION_ID"], release.split(), strict=False))
+    monkeypatch.setattr("platform.freedesktop_os_release", lambda: facts)
+    with pytest.raises(ServerError, match=f"Install one: {advice}$"):
         RedisServer(tmp_path).start()
 
 
