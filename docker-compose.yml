@@ -12,6 +12,8 @@ x-oddstree: &oddstree
   build: .
   init: true
   cap_drop: [ALL]
+  # The AWS_ variables of an archive on S3. Listed by name, they would be taken from the shell.
+  env_file: [{path: archive.env, required: false}]
   depends_on:
     open: {condition: service_completed_successfully}
 
@@ -19,11 +21,6 @@ x-market: &market
   ODDSTREE_REDIS: redis://:${REDIS_PASSWORD:?Run sh deploy/make-env.sh first}@redis:6379
   ODDSTREE_MARKET: ${ODDSTREE_MARKET:-main}
   ODDSTREE_ARCHIVE: ${ODDSTREE_ARCHIVE:-/archive}
-  # For an archive on S3.
-  AWS_ACCESS_KEY_ID:
-  AWS_SECRET_ACCESS_KEY:
-  AWS_REGION:
-  AWS_ENDPOINT_URL:
 
 x-timing: &timing
   interval: 5s
@@ -64,6 +61,7 @@ services:
   open:
     <<: *oddstree
     restart: "no"
+    env_file: []
     command: [open, "/markets/${MARKET_FILE:-launch.toml}"]
     environment:
       <<: *market

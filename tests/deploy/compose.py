@@ -47,12 +47,13 @@ def make_env(folder):
     return folder / ".env"
 
 
-def config(env_file, *options):
+def config(env_file, *options, shell=()):
     """`docker compose config`, which needs no engine. Raises `ValueError` with its complaint."""
     done = subprocess.run(
         [*_compose(), "--env-file", env_file, *options, "config", "--format", "json"],
         cwd=ROOT,
-        env={name: os.environ[name] for name in ("PATH", "HOME") if name in os.environ},
+        env={name: os.environ[name] for name in ("PATH", "HOME") if name in os.environ}
+        | dict(shell),
         capture_output=True,
         text=True,
     )

@@ -51,6 +51,26 @@ def test_only_loopback_is_published_and_every_mount_exists(tmp_path):
     assert scrape["authorization"]["credentials_file"] == f"/run/secrets/{secret['source']}"
 
 
+def test_the_archive_gets_its_keys_from_its_own_file_and_never_from_the_shell(tmp_path):
+    names = "ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SESSION_TOKEN", "REGION", "ENDPOINT_URL"
+    env, shell = make_env(tmp_path), {f"AWS_{name}": "personal" for name in names}
+
+    def given():
+        place = "--file", "docker-compose.yml", "--project-directory", tmp_path
+        services = config(env, *place, shell=shell)["services"]
+        found = {
+            name: {key: it for key, it in each["environment"].items() if key.startswith("AWS_")}
+            for name, each in services.items()
+        }
+        return {name: variables for name, variables in found.items() if variables}
+
+    assert given() == {}
+    (tmp_path / "archive.env").write_text("".join(f"{name}=ours\n" for name in shell))
+    ours = dict.fromkeys(shell, "ours")
+    assert given() == dict.fromkeys(["worker", "standby", "api", "jobs"], ours)
+    assert stat.S_IMODE((tmp_path / "archive.env").stat().st_mode) == 0o600
+
+
 def test_a_changed_metrics_token_changes_the_service_so_that_compose_makes_it_anew(tmp_path):
     env, services = make_env(tmp_path), []
     for token in "one", "other":
