@@ -108,12 +108,17 @@ def _add_process_routes(app: FastAPI, markets: Markets, metrics: Metrics) -> Non
     async def health() -> Response:
         return reply({"status": "ok"})
 
+    @app.api_route("/servingz", methods=_PROBES)
+    async def serving() -> Response:
+        """One market will do, or its trouble would take every process away from the others."""
+        troubles = [market.replica.trouble for market in await _started(markets)]
+        if all(troubles):
+            raise Problem("unavailable", str(troubles[0]))
+        return reply({"status": "serving"})
+
     @app.api_route("/readyz", methods=_PROBES)
     async def readiness() -> Response:
-        served = await markets.all()
-        if not served:
-            raise Problem("unavailable", "No market is open. Run `oddstree open`.")
-        for market in served:
+        for market in await _started(markets):
             await _require_ready(market)
         return reply({"status": "ready"})
 
@@ -124,8 +129,16 @@ def _add_process_routes(app: FastAPI, markets: Markets, metrics: Metrics) -> Non
         return Response(await metrics.render(readable), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
+async def _started(markets: Markets) -> list[Served]:
+    served = await markets.all()
+    if not served:
+        raise Problem("unavailable", "No market is open. Run `oddstree open`.")
+    for market in served:
+        market.replica.start()
+    return served
+
+
 async def _require_ready(market: Served) -> None:
-    market.replica.start()
     if market.replica.trouble is not None:
         raise Problem("unavailable", market.replica.trouble)
     status = await asyncio.to_thread(market.journal.status)

@@ -13,7 +13,8 @@ import uvicorn
 from oddstree.journal import Journal
 from oddstree.producer.app import create_app
 from oddstree.producer.contract import api_limits
-from oddstree.producer.http.protocol import BoundedProtocol
+from oddstree.producer.fairness import open_files
+from oddstree.producer.http.protocol import GuardedProtocol
 from oddstree.producer.serving.markets import Markets
 from oddstree.producer.settings import ApiSettings
 
@@ -34,6 +35,7 @@ def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
         settings = replace(settings, operator_token=os.environ.get("ODDSTREE_OPERATOR_TOKEN"))
     for name in settings.markets or ["any"]:
         Journal(settings.redis_url, name).close()
+    open_files.raise_limit()
     markets = Markets(settings)
     config = uvicorn.Config(
         create_app(markets, settings.cors_origins),
@@ -42,7 +44,7 @@ def serve(settings: ApiSettings, listener: socket.socket | None = None) -> None:
         access_log=False,  # A careless caller may put a token in a URL.
         server_header=False,
         proxy_headers=False,
-        http=BoundedProtocol,
+        http=GuardedProtocol,
         ws="none",
         timeout_keep_alive=api_limits.KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=int(api_limits.DRAIN_SECONDS) + 2,

@@ -14,6 +14,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any, Generic, NoReturn, TypeVar
 
 from oddstree.engine.messages.errors import Rejected
@@ -76,8 +77,10 @@ def _run_child(work: Callable[[], object], pipe: int, locked: list[Any]) -> NoRe
         signal.setitimer(
             signal.ITIMER_REAL, api_limits.CHILD_SECONDS * _WALL_SECONDS_PER_CPU_SECOND
         )
-        os.closerange(3, pipe)  # Or connections that the parent closes would stay open.
-        os.closerange(pipe + 1, os.sysconf("SC_OPEN_MAX"))
+        # Or connections that the parent closes would stay open. The limit on open files may be
+        # in the billions, so the range ends at the highest one in use.
+        os.closerange(3, pipe)
+        os.closerange(pipe + 1, max(int(file.name) for file in Path("/dev/fd").iterdir()) + 1)
         os.nice(_NICENESS)
         for each in locked:
             each.lock = threading.RLock()

@@ -1,114 +1,99 @@
-"""HTTP/1.1 as uvicorn speaks it, with its gaps closed."""
+"""A guard in front of uvicorn's HTTP/1.1, which it knows only as an `asyncio.Protocol`."""
 
 import asyncio
-from typing import Any
+import re
+from http import HTTPStatus
+from typing import Any, cast
 
 import httptools
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
+from oddstree.producer.fairness.open_files import CONNECTIONS
 from oddstree.producer.http.call import refusal
 
-
-class _JoinedWrites:
-    """A transport that sends a response's head together with its body.
-
-    uvicorn writes them apart, which costs both ends a second packet. A head whose body does not
-    follow at once, as a stream's may not, goes out on the next turn of the event loop.
-    """
-
-    def __init__(self, transport: asyncio.Transport, loop: asyncio.AbstractEventLoop) -> None:
-        self._transport, self._loop = transport, loop
-        self._head = b""
-
-    def write(self, data: bytes) -> None:
-        if self._head:
-            head, self._head = self._head, b""
-            self._transport.writelines([head, data])
-        elif data.startswith(b"HTTP/1.1 200 "):
-            self._head = data
-            self._loop.call_soon(self._flush)
-        else:
-            self._transport.write(data)
-
-    def close(self) -> None:
-        self._flush()
-        self._transport.close()
-
-    def is_closing(self) -> bool:
-        return self._transport.is_closing()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._transport, name)
-
-    def _flush(self) -> None:
-        if self._head and not self._transport.is_closing():
-            self._transport.write(self._head)
-        self._head = b""
+_OFFER = re.compile(rb"\n(?i:upgrade)(?=:)")
+_OFFER_BYTES = len(b"\nupgrade")
+_MALFORMED = "This is not valid HTTP, or its URL or headers are too long. Send long claims by POST."
 
 
-class BoundedProtocol(HttpToolsProtocol):
-    """Limits the size of a request's head, and refuses with a problem document.
+class GuardedProtocol(asyncio.Protocol):
+    """Bounds the connections and each request's head, and refuses with a problem document.
 
-    It also declines any offer to change protocols and goes on in HTTP/1.1 (RFC 9110, 7.8). Java's
+    It also declines any offer to change protocols (RFC 9110, 7.8), by renaming the header. Java's
     client and `curl --http2` offer h2c, and httptools would drop the body of such a request.
+    A parser of its own reads each byte before uvicorn does, to know where the heads are.
     """
 
-    _held = 0
-    _plain_head: bytes | None = None
-    """The head of a request that offers an upgrade, without the offer."""
+    def __init__(self, **context: Any) -> None:
+        self._http: asyncio.Protocol = HttpToolsProtocol(**context)
+        self._parser = httptools.HttpRequestParser(self)
+        self._parser.set_dangerous_leniencies(lenient_data_after_close=True)
+        self._is_in_head, self._head_bytes = False, 0
+        self._url = self._tail = b""
 
-    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        joined: Any = _JoinedWrites(transport, self.loop)
-        super().connection_made(joined)
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._http.connection_made(transport)
+        try:
+            CONNECTIONS.require_room()
+        except Problem as problem:
+            self._refuse(problem)
+        CONNECTIONS.held += 1
+
+    def connection_lost(self, error: Exception | None) -> None:
+        CONNECTIONS.held -= 1
+        self._http.connection_lost(error)
+
+    def pause_writing(self) -> None:
+        self._http.pause_writing()
+
+    def resume_writing(self) -> None:
+        self._http.resume_writing()
 
     def data_received(self, data: bytes) -> None:
-        self._unset_keepalive_if_required()
-        self._held += len(data)
-        try:
-            self._feed(data)
-        except httptools.HttpParserError:
-            self.send_400_response("")
-        if self._held > api_limits.HEAD_BYTES and not self.transport.is_closing():
-            self.send_400_response("")
+        text, start = self._tail + data, len(self._tail)  # A header's name may span two packets.
+        self._tail = text[-_OFFER_BYTES:]
+        for offer in _OFFER.finditer(text):
+            self._pass_on(text[start : offer.end()])
+            start = offer.end()
+            if self._is_in_head:
+                self._pass_on(b"-declined")
+        self._pass_on(text[start:])
 
-    def _feed(self, data: bytes) -> None:
-        while True:
-            try:
-                self.parser.feed_data(data)
-                return
-            except httptools.HttpParserUpgrade as offer:
-                if self._plain_head is None:
-                    raise httptools.HttpParserError("CONNECT opens no tunnel here.") from None
-                data, self._plain_head = self._plain_head + data[offer.args[0] :], None
-                self.parser = httptools.HttpRequestParser(self)
-                self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+    def _pass_on(self, data: bytes) -> None:
+        if self._transport.is_closing():
+            return
+        self._head_bytes += len(data)
+        try:
+            self._parser.feed_data(data)
+            is_sound = self._head_bytes <= api_limits.HEAD_BYTES
+        except (httptools.HttpParserError, httptools.HttpParserUpgrade):  # The second is CONNECT.
+            is_sound = False
+        if is_sound:
+            self._http.data_received(data)
+        else:
+            self._refuse(Problem("invalid", _MALFORMED, status=400))
+
+    def _refuse(self, problem: Problem) -> None:
+        response, phrase = refusal(problem), HTTPStatus(problem.status).phrase
+        status = f"HTTP/1.1 {problem.status} {phrase}\r\nconnection: close\r\n".encode()
+        headers = [b"%b: %b\r\n" % header for header in response.raw_headers]
+        self._transport.writelines([status, *headers, b"\r\n", response.body])
+        self._transport.close()
+
+    # What the parser calls
+
+    def on_message_begin(self) -> None:
+        self._is_in_head, self._url = True, b""
+
+    def on_url(self, part: bytes) -> None:
+        self._url += part
 
     def on_headers_complete(self) -> None:
-        self._held = 0
-        parser: Any = self.parser
-        if not parser.should_upgrade():
-            super().on_headers_complete()
-        elif (method := parser.get_method()) != b"CONNECT":
-            line = b"%b %b HTTP/%b\r\n" % (method, self.url, parser.get_http_version().encode())
-            kept = (b"%b: %b\r\n" % header for header in self.headers if header[0] != b"upgrade")
-            self._plain_head = b"".join([line, *kept, b"\r\n"])
+        self._is_in_head, self._head_bytes = False, 0
+        httptools.parse_url(self._url)  # It raises past 64 KiB, as it would in uvicorn.
 
-    def on_body(self, body: bytes) -> None:
-        self._held = 0
-        super().on_body(body)
-
-    def on_message_complete(self) -> None:
-        if not self.parser.should_upgrade():
-            super().on_message_complete()
-
-    def send_400_response(self, msg: str) -> None:
-        message = (
-            "This is not valid HTTP, or its URL or headers are too long. Send long claims by POST."
-        )
-        response = refusal(Problem("invalid", message, status=400))
-        headers = b"".join(b"%b: %b\r\n" % header for header in response.raw_headers)
-        head = b"HTTP/1.1 400 Bad Request\r\nconnection: close\r\n%b\r\n" % headers
-        self.transport.write(head + response.body)
-        self.transport.close()
+    def on_body(self, _: bytes) -> None:
+        self._head_bytes = 0

@@ -18,6 +18,7 @@ from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.messages import Subscription
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowance, Sender
+from oddstree.producer.fairness.open_files import STREAMS
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.serving.frames import Frame, Snapshot, encode
 from oddstree.producer.serving.logged import LoggedEvent
@@ -76,6 +77,7 @@ class Streams:
         if sender.user and self._by_sender[sender] >= api_limits.STREAMS_PER_USER:
             message = f"A token may hold {api_limits.STREAMS_PER_USER} streams for one user."
             raise Problem("rate_limited", message)
+        STREAMS.require_room()
 
     async def stream(
         self,
@@ -85,7 +87,12 @@ class Streams:
         check: Callable[[], Awaitable[object]],
     ) -> AsyncIterator[bytes]:
         """Ends when `check` raises, or on any trouble. Reconnecting tells the reader why."""
+        try:
+            self.require_room(sender)  # Streams that were admitted together may have taken it.
+        except Problem:
+            return
         reader = _Reader(wanted)
+        STREAMS.held += 1
         self._readers.setdefault(wanted.user, set()).add(reader)
         self._by_token[sender.token] += 1
         self._by_sender[sender] += 1
@@ -101,6 +108,7 @@ class Streams:
                     if update:
                         yield update
         finally:
+            STREAMS.held -= 1
             _count_down(self._by_token, sender.token)
             _count_down(self._by_sender, sender)
             self._readers[wanted.user].remove(reader)

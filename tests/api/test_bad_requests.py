@@ -89,8 +89,10 @@ def test_a_rejection_carries_its_figures_and_its_place_in_the_log(market):
         b"GET /".ljust(2**17 + 1, b"a"),
         b"GET /healthz HTTP/1.1\r\nCookie: ".ljust(2**17 + 1, b"a"),
         (b"GET /healthz HTTP/1.1\r\n" + b"Cookie: a\r\n" * 2**14)[: 2**17 + 1],
+        b"GET /".ljust(2**16 + 9, b"a") + b" HTTP/1.1\r\n\r\n",
+        b"CONNECT 127.0.0.1:1 HTTP/1.1\r\n\r\n",
     ],
-    ids=["no HTTP", "endless URL", "endless header", "endless headers"],
+    ids=["no HTTP", "endless URL", "endless header", "endless headers", "long URL", "tunnel"],
 )
 def test_what_is_not_http_or_has_an_endless_head_gets_a_problem_too(stack, sent):
     address = "127.0.0.1", httpx.URL(stack.api.url).port

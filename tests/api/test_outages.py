@@ -41,6 +41,7 @@ def test_the_api_explains_a_full_absent_or_unreplicated_redis_and_heals(tmp_path
         Stack(redis.url, tmp_path, markets=["m"]) as stack,
     ):
         assert (status_of(stack.api, "/healthz"), status_of(stack.api, "/readyz")) == (200, 503)
+        assert status_of(stack.api, "/servingz") == 503
         market = with_traders(stack.open(LAUNCH, name="m"))
         assert status_of(stack.api, "/readyz") == 200
         updates = market.operator.watch()
@@ -50,11 +51,13 @@ def test_the_api_explains_a_full_absent_or_unreplicated_redis_and_heals(tmp_path
         full = market.http.post("edits", json=edit("amy", 0.6))
         assert (full.status_code, full.json()["reason"]) == (503, "storage_full")
         assert status_of(stack.api, "/readyz") == 503
+        assert status_of(stack.api, "/servingz") == 200
         assert market.operator.close("rain").seq == 3
         assert not market.operator.status().healthy
 
         redis.process.kill()
         wait_until(lambda: market.http.get("prices").status_code == 503)
+        assert status_of(stack.api, "/servingz") == 503
         away = market.http.post("edits", json=edit("amy", 0.6))
         assert (away.json()["reason"], away.headers["Retry-After"]) == ("unavailable", "1")
         assert str(tmp_path) not in away.text
@@ -67,7 +70,7 @@ def test_the_api_explains_a_full_absent_or_unreplicated_redis_and_heals(tmp_path
         assert receipts(until(updates, 4)) == [3, 4]
 
         market.stop_worker()
-        assert status_of(stack.api, "/readyz") == 503
+        assert (status_of(stack.api, "/servingz"), status_of(stack.api, "/readyz")) == (200, 503)
 
         market.journal.store.call("CONFIG", "SET", "maxmemory", 0)
         with leading_with_a_missing_replica(redis.url, "m"):
