@@ -83,7 +83,7 @@ def entries(sheet: Sheet, names: Names) -> Iterator[Entry]:
         content: dict[str, Any] = sheet.parsed(row, parsers)
         subject = names.question(content.get("question", content.get("target", "")))
         for role in content.keys() & {"value", *ESTIMATES}:
-            content[role] = sheet.point(row, role, names.unit(subject), order)
+            content[role] = sheet.point(row, role, names.questions.get(subject), order)
         if "low" in content:
             content["estimates"] = [content.pop(role) for role in ESTIMATES]
         if kind in _TRADES:
@@ -98,7 +98,8 @@ def entries(sheet: Sheet, names: Names) -> Iterator[Entry]:
 def _is_total(row: SheetRow) -> bool:
     """A total names no question. A user who is called Total does."""
     cells = row.cells
-    return is_note(cells.get("user", "")) and not cells.keys() & {"type", "question", "target"}
+    first = cells.get("user") or cells.get("time", "")
+    return is_note(first) and not cells.keys() & {"type", "question", "target"}
 
 
 def _has_no_answer(row: SheetRow) -> bool:

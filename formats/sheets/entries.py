@@ -44,3 +44,4 @@ TIMES = ["timestamp", "submitted", "submitted at", "completion time", "created a
 
 USER_KEYS = keys_of("user", *USERS.sure, *USERS.likely)
 """A sheet with one of these headings holds what people said, and no results or questions."""
+BELIEF_KEYS = keys_of("belief", "to", "price", *BELIEFS.sure, *BELIEFS.likely)

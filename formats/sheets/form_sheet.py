@@ -116,8 +116,8 @@ class Form:
         if missing := [estimate for estimate in ESTIMATES if estimate not in given]:
             cause = f"{sheet.name(roles[0])}: The {missing[0]} estimate is missing"
             raise Fault(cause, row.line)
-        unit = self._names.unit(question)
-        return [sheet.point(row, given[estimate], unit, order) for estimate in ESTIMATES]
+        scale = self._names.questions[question]
+        return [sheet.point(row, given[estimate], scale, order) for estimate in ESTIMATES]
 
     def _role_of(self, heading: str) -> str | None:
         if len(heading) > limits.TITLE_LENGTH + limits.NAME_LENGTH:
@@ -153,5 +153,5 @@ class Form:
 
 
 def _is_summary(row: SheetRow) -> bool:
-    user = row.cells.get("user", "")
-    return is_note(user) or bool(_SUMMARY.fullmatch(user))
+    first = row.cells.get("user") or row.cells.get("time", "")
+    return is_note(first) or bool(_SUMMARY.fullmatch(first))

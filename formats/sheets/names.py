@@ -27,8 +27,8 @@ class Names:
 
     def __init__(self, questions: Iterable[QuestionInfo] | None) -> None:
         self.questions = {question.id: question for question in questions or ()}
-        units = {id: each.unit for id, each in self.questions.items() if each.edges}
-        self.scales: Scales = None if questions is None else units
+        self.units = {id: each.unit for id, each in self.questions.items() if each.edges}
+        self.scales: Scales = None if questions is None else self.units
         self._outcomes: dict[str, Index] = {}
         self._respelt: dict[str, str] = {}
 
@@ -44,11 +44,8 @@ class Names:
     def question(self, name: str) -> str:
         return self.find(name) or name
 
-    def unit(self, question: str) -> str:
-        return self.questions[question].unit if question in self.questions else ""
-
     def is_scale(self, question: str) -> bool:
-        return question in self.questions and bool(self.questions[question].edges)
+        return question in self.units
 
     def find_outcome(self, question: str, name: str) -> str | None:
         """The one outcome that fits. `b` and `no` both fit `(b) No`, and `TRUE` fits `yes`."""

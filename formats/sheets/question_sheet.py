@@ -17,7 +17,7 @@ from oddstree.formats.assembly import assemble
 from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.formats.networks.draft import Rows, cut
 from oddstree.formats.priors import RowRepairs, counts_hint
-from oddstree.formats.sheets.entries import USER_KEYS, USERS, Entry
+from oddstree.formats.sheets.entries import BELIEF_KEYS, USER_KEYS, USERS, Entry
 from oddstree.formats.sheets.grids import Content
 from oddstree.formats.sheets.headers import Columns, Layout, keys_of
 from oddstree.formats.sheets.names import Names, plain
@@ -58,13 +58,17 @@ _OPENING = Layout(
         "description": ["resolution criteria"],
     },
 )
-LAYOUT = replace(
-    _OPENING,
-    fits=lambda roles, keys: (
-        _OPENING.fits(roles, keys) and not keys & (_SURE_USER_KEYS if keys & KEYS else USER_KEYS)
-    ),
-)
-"""For a running market. A form's export has an id too, but no questions to add."""
+
+
+def _fits_a_running_market(roles: set[str], keys: set[str]) -> bool:
+    """A form's export has an id too, and forecasts have a question. Neither adds questions."""
+    if keys & KEYS:
+        return _OPENING.fits(roles, keys) and not keys & _SURE_USER_KEYS
+    foreign = USER_KEYS if roles >= {"id", "title"} else USER_KEYS | BELIEF_KEYS
+    return _OPENING.fits(roles, keys) and not keys & foreign
+
+
+LAYOUT = replace(_OPENING, fits=_fits_a_running_market)
 
 _WORD = re.compile(r"[^\W_]+")
 _LONGEST_MADE_ID = 48
@@ -98,7 +102,7 @@ def entries(sheet: Sheet, names: Names) -> Iterator[Entry]:
     repairs = RowRepairs(counts=False)
     contents = _questions(sheet, rows["questions"], names.questions, repairs)
     sheet.warnings.extend(repairs.report())
-    scales = {id: names.unit(id) for id in names.questions if names.is_scale(id)}
+    scales = dict(names.units)
     new: dict[str, Entry] = {}
     for record, (question, content) in zip(rows["questions"], contents, strict=True):
         known = names.questions.get(question.id)

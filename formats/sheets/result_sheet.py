@@ -5,17 +5,13 @@ from collections.abc import Iterator
 from oddstree.formats import values
 from oddstree.formats.faults import Fault, shown
 from oddstree.formats.sheets import question_sheet
-from oddstree.formats.sheets.entries import BELIEFS, USER_KEYS, Entry
+from oddstree.formats.sheets.entries import BELIEF_KEYS, USER_KEYS, Entry
 from oddstree.formats.sheets.headers import Layout, keys_of
 from oddstree.formats.sheets.names import Names
 from oddstree.formats.sheets.sheet import Sheet, SheetRow, is_note
 
 # A result ends a question, so a sheet that may hold anything else is not taken for results.
-_OF_OTHER_SHEETS = (
-    USER_KEYS
-    | question_sheet.KEYS
-    | keys_of("belief", "to", "price", "type", *BELIEFS.sure, *BELIEFS.likely)
-)
+_OF_OTHER_SHEETS = USER_KEYS | BELIEF_KEYS | question_sheet.KEYS | keys_of("type")
 LAYOUT = Layout(
     {"question": [], "outcome": ["result", "resolution"], "value": [], "note": ["notes"]},
     lambda roles, keys: (
@@ -53,7 +49,7 @@ def result_in(
     cell = row.cells[role]
     is_value = names.is_scale(question) if question in names.questions else role == "value"
     if is_value and not names.find_outcome(question, cell):
-        return {"value": sheet.point(row, role, names.unit(question), order)}
+        return {"value": sheet.point(row, role, names.questions.get(question), order)}
     return {"outcome": names.outcome(question, cell)}
 
 

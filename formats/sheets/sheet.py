@@ -7,6 +7,8 @@ from functools import cache, cached_property
 from itertools import islice
 
 from oddstree.engine.messages.errors import counted
+from oddstree.engine.messages.results import QuestionInfo
+from oddstree.engine.messages.spec.scales import is_dated
 from oddstree.formats import times, values
 from oddstree.formats.faults import Fault, at_line, listed, shown
 from oddstree.formats.sheets.grids import UNREADABLE, Content, Line, grids_of
@@ -20,7 +22,10 @@ _ERROR = re.compile(
 )
 _IN_PERCENT = re.compile(r"%|per ?cent|\b0 ?(?:[-\u2013]|to) ?100\b", re.I)
 _IN_FRACTIONS = re.compile(r"\b0 ?(?:[-\u2013]|to) ?1[)\]]")
-_BARE_PRICE = re.compile(r"(?:^|=) *([0-9]*[.,]?[0-9]+) *(?=$|[|;\n]|,(?![0-9]+ *(?:$|[%|;])))")
+_BARE_PRICE = re.compile(
+    r"(?:^|=) *([0-9]{0,30}[.,]?[0-9]{1,99}+(?:[eE][-+]?[0-9]+)?)\s*"
+    r"(?=$|[|;\n]|,(?![0-9]+ *(?:$|[%|;])))"  # Unlike a separator, a decimal comma leads to digits.
+)
 
 Parsers = Mapping[str, Callable[[str], object]]
 
@@ -70,10 +75,15 @@ class Sheet:
                 raise Fault(f"{self.name(role)}: {fault.cause}", row.line, fault.reason) from None
         return content
 
-    def point(self, row: SheetRow, role: str, unit: str, order: str | None) -> float | str:
-        """A cell that holds a point on a scale with this unit."""
+    def point(
+        self, row: SheetRow, role: str, scale: QuestionInfo | None, order: str | None
+    ) -> float | str:
+        """A cell that holds a point on a scale, if the market has that `scale`."""
+        cell = row.cells[role]
         with at_line(row.line, self.name(role)):
-            return times.point(row.cells[role], self.decimal_mark, unit, order)
+            if scale and scale.edges and is_dated(scale.edges):
+                times.moment(cell, order)  # Refuses a spreadsheet's number for a date.
+            return times.point(cell, self.decimal_mark, scale.unit if scale else "", order)
 
     def skip(self, unwanted: Callable[[SheetRow], object], reason: str) -> None:
         """Drops these rows, and says so."""

@@ -60,6 +60,7 @@ def test_only_to_and_price_set_a_price(contents, heading):
         ("belief", ["0.7", "1", "30%"], [0.7, 1, 0.3]),
         ("belief", ["70", "0,5", "99,5"], [0.7, 0.005, 0.995]),
         ("belief", ["70", "", "n/a", "NA", "-"], [0.7]),
+        ("belief", ["7.0E+01", "1"], [0.7, 0.01]),
         ("belief (0-100)", ["1"], [0.01]),
         ("belief", ["yes=70|no=30", "1"], [{"yes": 0.7, "no": 0.3}, 0.01]),
         ("belief", ["yes=0,7|no=0,3", "1"], [{"yes": 0.7, "no": 0.3}, 1]),
@@ -108,6 +109,7 @@ def test_a_form_has_a_row_for_each_person(contents):
         "1,2077/01/02 9:15 AM,a@example.org,amy,70,1,25,75,,31\n"
         "2,2077/01/02 9:16 AM,b@example.org,bob,n/a,0,40,,90,32\n"
         ",,,Average,70,0.5,32.5,75,90,31.5\n"
+        ",Total,,,70,1\n"
     )
     assert contents(text) == [
         forecast("amy", "rain", 0.7),
@@ -177,9 +179,11 @@ def test_named_columns_are_the_only_ones_read(contents):
         ("name,question,outcome,p\na,rain,yes,0.3", "There is no header row"),
         ("ID,Name,Growth < 5?\n1,a,70", "There is no header row"),
         ("id,bracket teams\ncup,a|b", "line 2: A bracket can only open with its market"),
+        ("question,probability\nWill it hail?,0.3", "There is no header row"),
+        ("question,result\nship,64805", "line 2: result: '64805' is not a time"),
         ("id,parents\na,b\nb,a", "line 2: The parents make a cycle"),
     ],
-    ids=range(17),
+    ids=range(19),
 )
 def test_what_stays_ambiguous_is_refused_by_line_and_heading(save, read, text, message):
     assert refusal(save("csv", text), read).startswith(message)
