@@ -5,6 +5,7 @@ does, and the other replicas go on confirming writes. So after each write, whoev
 promoting, the Sentinels or the Cluster, is asked which replicas are in the running.
 """
 
+import logging
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from redis.sentinel import SentinelConnectionPool
 from oddstree.journal import settings
 from oddstree.journal.connection.pools import Address
 from oddstree.journal.connection.store import Exchange, Request, Store, pairs
+
+logger = logging.getLogger(__name__)
 
 
 class _Group(NamedTuple):
@@ -96,9 +99,9 @@ class _Sentinels:
         self._replicas = _IN_DOUBT.replicas
 
     def group_of(self, primary: Address | None) -> _Group:
-        """A minority of the Sentinels may be cut off, so theirs is no word that a replica is down.
+        """A minority of the Sentinels may be cut off, and take a running replica for a dead one.
 
-        Without a majority, every replica that was ever named must hold the write.
+        So unless a majority answers, every replica must hold the write.
         """
         views = self._views()
         newest = max((view.epoch for view in views), default=0)
@@ -119,7 +122,9 @@ class _Sentinels:
                 try:
                     views.append(self._ask(sentinel))
                     self._silent_until[sentinel] = 0
-                except RedisError:
+                except RedisError as error:
+                    if not until:
+                        logger.warning("a Sentinel gives no answer", extra={"why": str(error)})
                     self._silent_until[sentinel] = monotonic() + settings.SENTINEL_REST
         return views
 

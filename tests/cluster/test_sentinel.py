@@ -28,7 +28,7 @@ def test_a_failover_under_load_loses_no_acknowledged_edit(tmp_path, fail_over):
         trader.lost_nothing()
 
 
-def test_a_replica_that_could_be_promoted_is_awaited_and_a_dead_one_is_not(tmp_path):
+def test_a_replica_that_could_be_promoted_is_awaited_and_a_dead_one_is_not(tmp_path, caplog):
     with Group() as group:
         group.start(tmp_path)
         journal, (first, second) = opened(Journal(group.url)), group.replicas
@@ -50,6 +50,7 @@ def test_a_replica_that_could_be_promoted_is_awaited_and_a_dead_one_is_not(tmp_p
 
         group.kill_sentinel()  # The last one could be on the wrong side of a partition.
         assert not alone.replicate()
+        assert "a Sentinel gives no answer" in caplog.messages
 
 
 def confirms(writer):
