@@ -6,6 +6,10 @@ from oddstree.journal.archive.reading import Archive
 from oddstree.journal.connection.store import Store
 from oddstree.journal.log.checkpoints import Checkpoints
 from oddstree.journal.log.event_stream import EventStream
+from oddstree.journal.people.comments import Comments
+from oddstree.journal.people.identities import Identities
+from oddstree.journal.people.names import Names
+from oddstree.journal.people.webhooks import Webhooks
 from oddstree.journal.queue.submitting import Queue
 from oddstree.journal.records.alarms import Alarms
 from oddstree.journal.records.invitations import Invitations
@@ -34,6 +38,10 @@ class Journal:
         self.checkpoints = Checkpoints(self.store, self.log)
         self.tokens = Tokens(self.store)
         self.invitations = Invitations(self.store)
+        self.names = Names(self.store)
+        self.identities = Identities(self.store)
+        self.comments = Comments(self.store)
+        self.webhooks = Webhooks(self.store)
         self.jobs = Jobs(self.store)
 
     def status(self) -> StoredStatus:

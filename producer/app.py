@@ -23,6 +23,7 @@ from oddstree.producer.contract.admission import Identity
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, NEXT_HEADER, PREFIX, ROUTES, SEQ_HEADER
 from oddstree.producer.dispatch import Endpoint
+from oddstree.producer.handlers.sign_in import add_sign_in_routes
 from oddstree.producer.http.access import bearer
 from oddstree.producer.http.call import refusal, reply
 from oddstree.producer.http.failures import as_problem
@@ -89,6 +90,7 @@ def _process_app(markets: Markets, metrics: Metrics) -> FastAPI:
     app = FastAPI(docs_url=None, redoc_url=None, redirect_slashes=False)
     app.openapi = cache(openapi.document)  # type: ignore[method-assign]
     _add_process_routes(app, markets, metrics)
+    add_sign_in_routes(app, markets)
     _add_pages(app)
     for kind in Problem, Rejected, JournalError, HTTPException, Exception:
         app.add_exception_handler(kind, _refuse)

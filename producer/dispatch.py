@@ -23,10 +23,12 @@ from oddstree.producer.contract.routes import (
 )
 from oddstree.producer.fairness.allowances import Sender
 from oddstree.producer.handlers import (
+    comments,
     credentials,
     downloads,
     history,
     market_reads,
+    names,
     operations,
     submissions,
 )
@@ -42,7 +44,10 @@ _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
     **{route.name: market_reads.query for route in QUERY_ROUTES},
     **{
         name: function
-        for module in (credentials, downloads, history, market_reads, operations, submissions)
+        for module in (
+            *(comments, credentials, downloads, history, market_reads),
+            *(names, operations, submissions),
+        )
         for name, function in inspect.getmembers(module, inspect.iscoroutinefunction)
         if name in ROUTES
     },

@@ -2,8 +2,35 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from urllib.parse import urlsplit
 
 from oddstree.producer.contract import api_limits
+
+
+def is_loopback(url: str) -> bool:
+    try:
+        return urlsplit(url).hostname in ("127.0.0.1", "localhost", "::1")
+    except ValueError:
+        return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class OidcSettings:
+    """Sign-in by OpenID Connect. People whose verified address is in one of `domains` may join.
+
+    `public_url` is where browsers reach the API, if the `Host` that they send does not say.
+    """
+
+    issuer: str
+    client_id: str
+    client_secret: str = field(repr=False)
+    domains: Sequence[str] = ()
+    public_url: str | None = None
+
+    def __post_init__(self) -> None:
+        for url in filter(None, (self.issuer, self.public_url)):
+            if not url.startswith("https://") and not (url[:7] == "http://" and is_loopback(url)):
+                raise ValueError(f"Sign-in needs an address that starts with https://, not {url}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,3 +52,4 @@ class ApiSettings:
     rate: float = api_limits.RATE
     cors_origins: Sequence[str] = ()
     archive: str | None = field(default=None, repr=False)
+    oidc: OidcSettings | None = None

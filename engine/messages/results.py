@@ -11,6 +11,8 @@ QuestionStatus = Literal["open", "closed", "resolved", "settled", "annulled"]
 Stance = Literal["long", "short", "neutral"]
 EditRoute = Literal["exact", "link", "approximate"]
 """How an edit is made: inside a clique, after linking its questions, or as a projection."""
+ShownName = str | None
+"""The name that a row's `user` has chosen. Only a server knows it."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -225,6 +227,7 @@ class Score:
     forecasts: int
     brier: float
     market_brier: float
+    name: ShownName = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -252,6 +255,7 @@ class Standing:
     granted: float
     profit: float = 0.0
     debt: float = 0.0
+    name: ShownName = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -317,6 +321,7 @@ class Trade:
     before: Price | None
     after: Price | None
     stake: float | None
+    name: ShownName = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -368,6 +373,7 @@ class Change:
     cash_before: float
     cash_after: float
     loan: float = 0.0
+    name: ShownName = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

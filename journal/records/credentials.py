@@ -5,9 +5,10 @@ import json
 import secrets
 import time
 from base64 import urlsafe_b64encode
-from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from hashlib import sha256
+from itertools import chain
 from typing import Any, Final, Generic, NamedTuple, TypeVar
 
 from oddstree.engine.messages.errors import Rejected
@@ -37,6 +38,7 @@ class Credential:
     label: str
     created: int
     expires: int | None
+    revoked: int | None = None
 
     @property
     def expired(self) -> bool:
@@ -60,13 +62,16 @@ Kind = TypeVar("Kind", bound=Credential)
 
 
 class Credentials(Generic[Kind]):
-    """One hash of records, each under the start of its secret's SHA-256."""
+    """Records, each under the start of its secret's SHA-256.
+
+    A revoked record moves to a second hash, which admits no one, and stays there for good.
+    """
 
     prefix: str
     kind: type[Kind]
 
-    def __init__(self, store: Store, key: str) -> None:
-        self._store, self._key = store, key
+    def __init__(self, store: Store, key: str, revoked_key: str) -> None:
+        self._store, self._key, self._revoked_key = store, key, revoked_key
 
     def look_up(self, secret: str) -> Kind | None:
         """`None` if the secret is unknown, revoked or expired."""
@@ -78,17 +83,27 @@ class Credentials(Generic[Kind]):
         return None if found.expired else found
 
     def get(self, id: str) -> Kind | None:
+        """`None` if the id is unknown or revoked."""
         record = self._store.call("HGET", self._key, id.encode(errors="replace"))
         return None if record is None else self._parse(record)
 
-    def all(self) -> list[Kind]:
-        """All that have not been revoked, the oldest first."""
-        found = map(self._parse, self._store.call("HVALS", self._key))
-        return sorted(found, key=lambda each: (each.created, each.id))
+    def find(self, ids: Sequence[str]) -> dict[str, Kind]:
+        """The records that have these ids, revoked or not."""
+        keys = (self._key, self._revoked_key) if ids else ()
+        replies = self._store.pipeline([("HMGET", key, *ids) for key in keys])
+        return {it.id: it for it in map(self._parse, filter(None, chain(*replies)))}
 
-    def revoke(self, id: str) -> bool:
-        """Whether there was one with this id."""
-        return bool(self._store.call("HDEL", self._key, id.encode(errors="replace")))
+    def all(self, *, revoked: bool = False) -> list[Kind]:
+        """The oldest first. With `revoked`, the revoked records are among them."""
+        keys = [self._key, self._revoked_key] if revoked else [self._key]
+        records = chain(*self._store.pipeline([("HVALS", key) for key in keys]))
+        found = {each.id: each for each in map(self._parse, records)}
+        return sorted(found.values(), key=lambda each: (each.created, each.id))
+
+    def revoke(self, *ids: str) -> bool:
+        """Whether any of the ids was that of a record which had not been revoked."""
+        keys = self._key, self._revoked_key
+        return bool(self._store.call(*script("access/revoke", keys, [now(), *ids])))
 
     def _issue(
         self, make: Callable[[str], Kind], attempt: Attempt | None, holder: str = ""
@@ -97,14 +112,16 @@ class Credentials(Generic[Kind]):
         keys, salt = self._store.keys, secrets.token_hex(32)
         secret = self._secret(salt, attempt)
         made = make(digest(secret)[:_ID_LENGTH])
-        record = json.dumps({**self._stored(made), "sha256": digest(secret)})
-        note = json.dumps([salt, digest(attempt.terms), record]) if attempt else ""
+        fields = {name: it for name, it in self._stored(made).items() if name != "revoked"}
+        record = json.dumps({**fields, "sha256": digest(secret)})
+        unlabelled = json.dumps(fields | {"label": "", "sha256": ""})  # A label can be erased.
+        note = json.dumps([salt, digest(attempt.terms), unlabelled]) if attempt else ""
         request = keys.token_request(digest(self.prefix, attempt.name if attempt else ""))
         earlier = self._store.call(
             *script(
                 "access/issue",
-                [self._key, request, keys.user_tokens, keys.token_uses],
-                [made.id, record, note, RETRY_SECONDS, holder, HELD],
+                [self._key, self._revoked_key, request, keys.user_tokens],
+                [made.id, record, note, RETRY_SECONDS, holder, HELD, made.created],
                 when_full=not holder,
             )
         )
@@ -113,7 +130,7 @@ class Credentials(Generic[Kind]):
         salt, terms, record = json.loads(earlier)
         if terms != digest(attempt.terms):
             raise Rejected("id_conflict", "This id was used for a different request. Use a new id.")
-        return self._secret(salt, attempt), self._parse(record)
+        return self._secret(salt, attempt), replace(self._parse(record), label=made.label)
 
     def _secret(self, salt: str, attempt: Attempt | None) -> str:
         proof = attempt.proof.encode(errors="replace") if attempt else b""

@@ -4,8 +4,8 @@ import secrets
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from oddstree.engine.messages.wording import folded
 from oddstree.journal.connection.store import Store, script
+from oddstree.journal.people.lookalikes import spelling
 from oddstree.journal.records.credentials import (
     RETRY_SECONDS,
     Attempt,
@@ -39,7 +39,7 @@ class Invitations(Credentials[Invitation]):
     prefix, kind = "odi_", Invitation
 
     def __init__(self, store: Store) -> None:
-        super().__init__(store, store.keys.invitations)
+        super().__init__(store, store.keys.invitations, store.keys.revoked_invitations)
 
     def create(
         self, cap: int, expires: int, label: str = "", *, attempt: Attempt | None = None
@@ -68,7 +68,7 @@ class Invitations(Credentials[Invitation]):
         return _place(self._store.call(*request))
 
     def _name_key(self, user: str) -> str:
-        return self._store.keys.token_request(digest("name", folded(user)))
+        return self._store.keys.token_request(digest("name", spelling(user)))
 
     def _stored(self, made: Invitation) -> dict[str, Any]:
         """lua/access/place.lua looks for the two counts at the start."""

@@ -43,6 +43,7 @@ class StoredStatus:
     alarms: list[str]
     archived: int
     archive_trouble: str | None
+    webhook_troubles: list[str]
 
     @property
     def is_full(self) -> bool:
@@ -79,7 +80,7 @@ class StoredStatus:
         if self.last_audit is not None and not self.last_audit.ok:
             audit = self.last_audit
             problems.append(f"The last audit FAILED at event {audit.seq}: {audit.message}")
-        return problems
+        return problems + self.webhook_troubles
 
 
 def read_status(store: Store) -> StoredStatus:
@@ -100,6 +101,7 @@ def read_status(store: Store) -> StoredStatus:
         "verdict": ("GET", keys.verdict),
         "full audit": ("GET", keys.full_audit),
         "alarms": ("HVALS", keys.alarms),
+        "webhooks": ("HVALS", keys.webhook_troubles),
         "archive": ("HGETALL", keys.archive),
         "size": ("GET", keys.size),  # MEMORY USAGE would take the large opening as typical.
         "ids size": ("MEMORY", "USAGE", keys.ids),
@@ -144,4 +146,5 @@ def read_status(store: Store) -> StoredStatus:
         alarms=messages(found["alarms"]),
         archived=archive.through,
         archive_trouble=archive.trouble,
+        webhook_troubles=messages(found["webhooks"]),
     )

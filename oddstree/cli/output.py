@@ -102,6 +102,11 @@ def progress() -> Progress:
     )
 
 
+def who(user: str, name: str | None) -> str:
+    """Commands take a user's id, so it stays beside their shown name."""
+    return f"{name} ({user})" if name else user
+
+
 def points(amount: float) -> str:
     return f"{amount:z,.2f}"
 

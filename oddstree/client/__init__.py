@@ -2,14 +2,16 @@
 
 import json
 import uuid
+from collections import defaultdict, deque
 from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self, cast
 
 from oddstree.client.batches import warned
-from oddstree.client.calls import Calls
+from oddstree.client.people import PeopleCalls
 from oddstree.client.transport import Unavailable
 from oddstree.engine.messages.fields import time_slips
 from oddstree.engine.messages.results import (
@@ -22,6 +24,7 @@ from oddstree.engine.messages.results import (
 )
 from oddstree.engine.messages.roles import JobKind, Role
 from oddstree.methods import Claim
+from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.admission import (
     Identity,
     InvitationInfo,
@@ -31,12 +34,13 @@ from oddstree.producer.contract.admission import (
     Welcome,
 )
 from oddstree.producer.contract.messages import Job, Notice, Status, Update
+from oddstree.producer.contract.people import Comment
 from oddstree.producer.contract.routes import ROUTES, adapter
 
 __all__ = ["Client", "Unavailable", "Update"]
 
 
-class Client(Calls):
+class Client(PeopleCalls):
     """Has the methods, results and errors of `Market`, and those of the service around it.
 
     Every command gets an id, so a request is safely sent again until it is answered. After
@@ -60,16 +64,19 @@ class Client(Calls):
     ) -> Generator[Update, None, None]:
         """Yields the prices now and whenever the market moves, reconnecting by itself.
 
-        Each update has the notices and receipts since the last, or at first since the `seq` in
-        `after`. Receipts are a trader's own. Other roles get everyone's, or those of `user`. With
-        `changes`, later updates may leave out the questions whose prices are as they were.
+        Each update has the notices, comments and receipts since the last, or at first since the
+        `seq` in `after`. Receipts are a trader's own. Other roles get everyone's, or those of
+        `user`. With `changes`, later updates may leave out the questions whose prices have stayed.
         """
         path, query = self._address(ROUTES["watch"], {"user": user, "changes": changes or None})
+        heard: deque[str] = deque(maxlen=api_limits.STREAM_COMMENTS)  # Resuming can repeat them.
         while True:
             for update in _updates(self._transport.lines(path, query, after)):
                 after = update.seq
                 self._transport.saw(update.seq)
-                yield update
+                comments = [each for each in update.comments if each.id not in heard]
+                heard.extend(each.id for each in comments)
+                yield replace(update, comments=comments)
 
     def events(
         self,
@@ -182,9 +189,9 @@ class Client(Calls):
         terms = {"role": role, "user": user, "label": label, "expires": expires}
         return cast(IssuedToken, self._issue("create_token", id, terms))
 
-    def tokens(self) -> list[TokenInfo]:
-        """The market's tokens, without their secrets."""
-        return cast(list[TokenInfo], self._call("tokens"))
+    def tokens(self, *, user: str | None = None) -> list[TokenInfo]:
+        """The market's or the user's tokens, revoked and expired ones too, without secrets."""
+        return cast(list[TokenInfo], self._call("tokens", user=user))
 
     def revoke_token(self, id: str) -> None:
         """Revokes the token with this id, and ends its streams."""
@@ -214,9 +221,15 @@ class Client(Calls):
         """Where an invitation leads. This client's token must be the invitation's secret."""
         return cast(Welcome, self._call("invitation"))
 
-    def accept_invitation(self, user: str, *, id: str | None = None) -> IssuedToken:
-        """Joins under a new name, and returns that user's token. See `invitation`."""
-        return cast(IssuedToken, self._issue("accept_invitation", id, {"user": user}))
+    def accept_invitation(
+        self, user: str, *, id: str | None = None, erasable: bool = False
+    ) -> IssuedToken:
+        """Joins under a new name, and returns that user's token. See `invitation`.
+
+        An `erasable` name is only shown. The log then has a random id, which is the token's `user`.
+        """
+        terms = {"user": user, "erasable": erasable}
+        return cast(IssuedToken, self._issue("accept_invitation", id, terms))
 
     def start_job(self, kind: JobKind, *, id: str | None = None) -> Job:
         """Queues slow work, such as an `audit` or an `export`. The same `id` gives the same job."""
@@ -237,22 +250,23 @@ class Client(Calls):
 
 
 def _updates(lines: Iterable[bytes]) -> Iterator[Update]:
-    """Groups a stream's receipts and notices with the prices that follow them."""
-    receipts: list[Record] = []
-    notices: list[Notice] = []
+    """Groups a stream's other events with the prices that follow them."""
+    news: defaultdict[str, Any] = defaultdict(list, receipts=[])
     kind = b""
     for line in lines:
         field, _, value = line.partition(b": ")
         if field == b"event":
             kind = value
         elif field == b"data" and kind == b"receipt":
-            receipts.append(adapter(Record).validate_json(value))
+            news["receipts"].append(adapter(Record).validate_json(value))
         elif field == b"data" and kind == b"question":
-            notices.append(adapter(Notice).validate_json(value))
+            news["notices"].append(adapter(Notice).validate_json(value))
+        elif field == b"data" and kind == b"comment":
+            news["comments"].append(adapter(Comment).validate_json(value))
+        elif field == b"data" and kind == b"comment-deleted":
+            news["deleted_comments"].append(json.loads(value)["id"])
         elif field == b"data" and kind == b"prices":
             snapshot = json.loads(value)
             seq, prices, skipped = snapshot["seq"], snapshot["prices"], snapshot["skipped"]
-            yield Update(
-                seq=seq, prices=prices, skipped=skipped, receipts=receipts, notices=notices
-            )
-            receipts, notices = [], []
+            yield Update(seq=seq, prices=prices, skipped=skipped, **news)
+            news = defaultdict(list, receipts=[])

@@ -28,6 +28,7 @@ from oddstree.producer.contract.routes import (
 class Calls(Methods):
     def __init__(self, url: str, token: str, market: str = "main", *, timeout: float = 60) -> None:
         self._transport = Transport(url, token, timeout)
+        self._market = market
         self._prefix = PREFIX.format(market=segment(market))
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:

@@ -48,7 +48,7 @@ class Transport:
     """Thread-safe. It remembers the last `seq` seen, so that callers read their own writes."""
 
     def __init__(self, url: str, token: str, timeout: float) -> None:
-        self._url = url.rstrip("/")
+        self.url = url.rstrip("/")
         self._timeout = timeout
         self._seq = 0
         self._lock = threading.Lock()
@@ -133,7 +133,7 @@ class Transport:
             silence = 3 * api_limits.HEARTBEAT_SECONDS if stream else left + _GRACE
             request = self._http.build_request(
                 method,
-                self._url + path,
+                self.url + path,
                 params=query,
                 content=body,
                 headers={SEQ_HEADER: str(self._seq), **(headers or {})},
@@ -163,7 +163,7 @@ class Transport:
                 response.read()
         except httpx.TransportError as error:
             cause = str(error) or type(error).__name__
-            failure = _Transient(f"Cannot reach {self._url}: {cause}. Is the market up?")
+            failure = _Transient(f"Cannot reach {self.url}: {cause}. Is the market up?")
             failure.may_be_queued = not isinstance(error, httpx.ConnectError | httpx.ConnectTimeout)
             raise failure from None
         self.saw(_number(response, SEQ_HEADER))
@@ -184,7 +184,7 @@ class Transport:
         else:
             # A gateway cannot say whether the market got the request, so a command stays in doubt.
             said = document.get("detail") or document.get("title")
-            message, reason = f"{self._url} answered {status}, and not as a market.", "unavailable"
+            message, reason = f"{self.url} answered {status}, and not as a market.", "unavailable"
             message += f" It said: {str(said)[:300]}" if said else ""
         if status in _TRANSIENT:
             return _Transient(message, reason, _number(response, "Retry-After"))

@@ -4,12 +4,12 @@ import re
 import unicodedata
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from oddstree.engine.messages import limits as market_limits
-from oddstree.engine.messages.fields import Model, Moment, Name, Title, time_slips
+from oddstree.engine.messages.fields import Flag, Model, Moment, Name, Title, time_slips
 from oddstree.engine.messages.roles import Role
 from oddstree.producer.contract import api_limits
 
@@ -31,6 +31,10 @@ class NewToken(Model):
         return self
 
 
+class TokenListing(Model):
+    user: Name | None = Field(default=None, description="Only this user's tokens.")
+
+
 class NewInvitation(Model):
     cap: Annotated[int, Field(strict=True, ge=1, le=api_limits.INVITATION_PLACES)]
     label: Title = ""
@@ -45,21 +49,34 @@ def expiry_slips(new: NewToken | NewInvitation) -> list[str]:
     return [*time_slips(new), f"expires is in the past: {new.expires:%Y-%m-%dT%H:%M:%S}Z."]
 
 
+def is_legible(name: str) -> bool:
+    """No one must pass for someone else by way of an invisible character."""
+    marks = _NEEDED_JOINER.sub("", name)
+    is_hidden = any(unicodedata.category(mark) in ("Cc", "Cf", "Zl", "Zp") for mark in marks)
+    return not is_hidden and name == name.strip()
+
+
+def legible(name: str) -> str:
+    if not is_legible(name):
+        raise ValueError("A name may have no outer spaces and no invisible characters")
+    return name
+
+
 class Acceptance(Model):
-    user: Name
+    user: Annotated[Name, AfterValidator(legible)]
     id: Annotated[str, Field(strict=True, min_length=16, max_length=market_limits.NAME_LENGTH)] = (
         Field(description="Random. Whoever repeats the request with it gets the same token.")
     )
+    erasable: Flag = Field(
+        default=False,
+        description="Makes `user` only the shown name, of an account with a random id.",
+    )
 
-    @field_validator("user")
-    @classmethod
-    def _is_legible(cls, user: str) -> str:
-        """An invitee must not pass for someone else, as with an invisible character."""
-        marks = _NEEDED_JOINER.sub("", user)
-        is_hidden = any(unicodedata.category(mark) in ("Cc", "Cf", "Zl", "Zp") for mark in marks)
-        if is_hidden or user != user.strip():
-            raise ValueError("A name may have no outer spaces and no invisible characters")
-        return user
+    @model_validator(mode="after")
+    def _can_be_shown(self) -> Self:
+        if self.erasable and len(self.user) > api_limits.SHOWN_NAME:
+            raise ValueError(f"A shown name may have {api_limits.SHOWN_NAME} characters")
+        return self
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -73,7 +90,11 @@ class Identity:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TokenInfo:
-    """`last_used` is right to about a minute. `made_by` is the id of a front-end's token."""
+    """`last_used` is right to about a minute. `name` is the user's shown name.
+
+    `made_by` is the id of the token or invitation that made it, or `environment` or `sign-in`.
+    `origin` is the kind of maker. Earlier releases noted the two only for a front-end.
+    """
 
     id: str
     role: Role
@@ -83,6 +104,9 @@ class TokenInfo:
     expires: datetime | None
     last_used: datetime | None = None
     made_by: str | None = None
+    origin: Literal["operator", "frontend", "invitation", "sign-in"] | None = None
+    revoked: datetime | None = None
+    name: str | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

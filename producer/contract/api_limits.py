@@ -30,6 +30,19 @@ TOKEN_BYTES: Final = 2**10
 INVITATION_PLACES: Final = 1_000_000
 INVITATION_LIFE: Final = timedelta(days=7)
 
+# People
+SHOWN_NAME: Final = 100
+COMMENT_LENGTH: Final = 5_000
+COMMENT_PAGE: Final = 200
+SIGN_IN_SECONDS: Final = 900
+"""How long someone may take at the sign-in provider."""
+SIGN_IN_TOKEN_SECONDS: Final = 7 * 24 * 3600
+SIGN_IN_RATE: Final = 40
+"""Steps of sign-ins a second, of which there are two in each. One address may have half."""
+SIGN_IN_BURST: Final = 2_000
+PROVIDER_SECONDS: Final = 10.0
+PROVIDER_SKEW_SECONDS: Final = 30
+
 # Allowances. Each is a token's, in one API process.
 RATE: Final = 2_000
 """Requests a second, unless the operator chooses another rate."""
@@ -50,6 +63,11 @@ SLOW_SHARE: Final = 0.5
 As much again is allowed for other reads that turn out to be long, such as replays of the log.
 """
 SLOW_BURST: Final = 10.0
+WRITING_RATE: Final = 0.1
+"""One user's comments, new names and sign-ins a second."""
+WRITING_BURST: Final = 30
+WRITING_USERS: Final = 100
+"""A token may write as much as this number of users."""
 LOG_BYTES_A_MINUTE: Final = 2**20
 """One user's refused commands, and what their accepted ones have beyond `ORDINARY_EVENT_BYTES`."""
 LOG_USERS: Final = 16
@@ -109,6 +127,7 @@ STREAMS_PER_TOKEN: Final = 1_000
 STREAMS_PER_USER: Final = 100
 STREAM_RECEIPTS: Final = 1_000
 """Receipts and notices kept for a stream that is slow or resuming."""
+STREAM_COMMENTS: Final = 200
 NOTICED_EVENTS: Final = 20_000
 """How far back the log is searched for the notices that a stream has missed."""
 SNAPSHOT_SECONDS: Final = 0.05

@@ -12,6 +12,7 @@ from oddstree.engine.messages.queries import Count, PageSize
 from oddstree.engine.messages.results import Prices, Record
 from oddstree.engine.messages.roles import JobKind
 from oddstree.producer.contract import api_limits
+from oddstree.producer.contract.people import Comment
 
 JobId = Annotated[str, Field(strict=True, pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$")]
 """A job's id becomes part of a file's name, so it is plainer than other ids."""
@@ -199,7 +200,7 @@ class Update:
     """The prices at `seq`, and what the watcher has to hear since the last update.
 
     `receipts` also holds rejections and payouts. `skipped` means that the watcher fell so far
-    behind that older receipts or notices were left out.
+    behind that older receipts, notices or comments were left out. `deleted_comments` has ids.
     """
 
     seq: int
@@ -207,3 +208,5 @@ class Update:
     receipts: list[Record]
     skipped: bool
     notices: list[Notice] = field(default_factory=list)
+    comments: list[Comment] = field(default_factory=list)
+    deleted_comments: list[str] = field(default_factory=list)

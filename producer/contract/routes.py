@@ -16,10 +16,11 @@ from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, Query
 from oddstree.engine.messages.results import Position, PricePoint, Prices, Standing, StatementLine
 from oddstree.engine.messages.roles import AUDITING, ENROLLING, EVERYONE, OPERATING, TRADING
-from oddstree.producer.contract import admission, messages
+from oddstree.producer.contract import admission, messages, people
 from oddstree.producer.contract.api_limits import WAIT
 
 PREFIX = "/v1/markets/{market}/"
+SIGN_IN_PATH = "/v1/sign-in"
 SEQ_HEADER = "Oddstree-Seq"
 """In an answer, the last event that it reflects. In a request, the least that it must reflect."""
 NEXT_HEADER = "Oddstree-Next"
@@ -120,8 +121,8 @@ SERVICE_ROUTES = (
     Route("create_token", POST, "tokens", ENROLLING, admission.NewToken, admission.IssuedToken,
           "Makes a bearer token for this market. The same `id` gives the same token.\n\n"
           "A front-end can make only traders' tokens."),
-    Route("tokens", GET, "tokens", AUDITING, messages.Nothing, list[admission.TokenInfo],
-          "The market's tokens, without their secrets."),
+    Route("tokens", GET, "tokens", AUDITING, admission.TokenListing, list[admission.TokenInfo],
+          "Every token that was made, with who made it and without its secret."),
     Route("revoke_token", DELETE, "tokens/{id}", ENROLLING, messages.ById, None,
           "Revokes a token and ends its streams.\n\nA front-end can revoke those that it made."),
     Route("create_invitation", POST, "invitations", OPERATING, admission.NewInvitation,
@@ -137,6 +138,20 @@ SERVICE_ROUTES = (
           admission.IssuedToken,
           "Opens an account under a new name, and gives its token. After 202, send it again.",
           wait=WAIT),
+    Route("rename", POST, "users/{user}/name", TRADING, people.Renaming, None,
+          "Sets the name that is shown for a user."),
+    Route("names", GET, "names", EVERYONE, messages.Nothing, dict[str, str],
+          "The shown name of each user who has one."),
+    Route("erase", POST, "users/{user}/erasure", OPERATING, people.ByUser, people.Erasure,
+          "Removes a user's name, identities and comments, and revokes their tokens."),
+    Route("comment", POST, "comments", TRADING, people.NewComment, people.Comment,
+          "Adds a comment that every role can read. The same `id` gives the same comment."),
+    Route("comments", GET, "questions/{question}/comments", EVERYONE, people.Thread,
+          list[people.Comment],
+          "A question's comments, the oldest first.\n\n"
+          f"While the answer has the header `{NEXT_HEADER}`, ask again with it as `after`."),
+    Route("delete_comment", DELETE, "comments/{id}", TRADING, messages.ById, None,
+          "Deletes a comment, for its author or an operator."),
     Route("start_job", POST, "jobs", OPERATING, messages.NewJob, messages.Job,
           "Queues slow work, such as an audit or an export."),
     Route("jobs", GET, "jobs", AUDITING, messages.JobListing, list[messages.Job],

@@ -105,6 +105,11 @@ class Allowance:
             amount = min(max(before + amount, 0.0), most) - min(before, most)
         self._tokens.add(sender.token, amount)
 
+    def spend(self, sender: Sender, amount: float) -> None:
+        """For a cost that is known beforehand."""
+        self.require(sender, amount)
+        self.charge(sender, amount)
+
     def _refusal(self, who: str, wait: float) -> Problem:
         return Problem("rate_limited", f"{who} {self._advice}", retry_after=math.ceil(wait))
 
@@ -143,6 +148,12 @@ class Allowances:
             api_limits.OVERRUN_SHARE,
             api_limits.USER_SHARE,
             "has held up the API.",
+        )
+        self.writing = Allowance(
+            scale * api_limits.WRITING_RATE * api_limits.WRITING_USERS,
+            scale * api_limits.WRITING_BURST * api_limits.WRITING_USERS,
+            1 / api_limits.WRITING_USERS,
+            "has commented, changed names or signed in too often. Wait.",
         )
         per_minute = scale * api_limits.LOG_BYTES_A_MINUTE * api_limits.LOG_USERS
         self.log_bytes = Allowance(

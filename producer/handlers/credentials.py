@@ -6,13 +6,13 @@ from typing import Any
 
 from fastapi import Response
 
-from oddstree.engine import machine
 from oddstree.engine.messages.commands import Join
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import from_milliseconds, to_milliseconds
+from oddstree.journal.people.identities import opaque_user
 from oddstree.journal.records.credentials import Attempt, Credential, digest
 from oddstree.journal.records.invitations import Invitation, Place
-from oddstree.journal.records.tokens import Token
+from oddstree.journal.records.tokens import Maker, Token
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.admission import (
     Acceptance,
@@ -22,30 +22,33 @@ from oddstree.producer.contract.admission import (
     NewInvitation,
     NewToken,
     TokenInfo,
+    TokenListing,
     Welcome,
     expiry_slips,
 )
 from oddstree.producer.contract.messages import ById, Nothing, Queued
 from oddstree.producer.contract.problems import Problem
+from oddstree.producer.handlers.names import named, require_unofficial, resembled_users, try_name
 from oddstree.producer.handlers.submissions import run_command
 from oddstree.producer.http.access import bearer, unknown_token
 from oddstree.producer.http.call import Call, reply
+
+NO_PLACE = "Every place in this invitation is taken. Ask for another."
 
 # Tokens
 
 
 async def create_token(call: Call, new: NewToken) -> Response:
-    made_by = None
-    if call.caller.role == "frontend":
+    is_frontend = call.caller.role == "frontend"
+    if is_frontend:
         await _require_frontends_token(call, new)
-        made_by = call.caller.token
     secret, token = await asyncio.to_thread(
         call.market.journal.tokens.create,
         new.role,
         new.user,
         None if new.expires is None else to_milliseconds(new.expires),
         new.label,
-        made_by=made_by,
+        maker=Maker(call.caller.token, "frontend" if is_frontend else "operator"),
         attempt=_attempt(call, new),
     )
     call.note("token created", id=token.id)
@@ -56,27 +59,26 @@ async def _require_frontends_token(call: Call, new: NewToken) -> None:
     """A front-end's tokens are bounded by its users, and their bytes count like the log's."""
     if (user := new.user) is None:
         raise Problem("forbidden", "A front-end can make only tokens with the role trader.")
-    await call.catch_up()
-    await call.market.replica.read(call.sender, lambda state: machine.require_user(state, user))
-    size = api_limits.TOKEN_BYTES + 2 * call.size
-    call.market.allowances.log_bytes.require(call.sender, size)
-    call.market.allowances.log_bytes.charge(call.sender, size)
+    await call.require_user(user)
+    call.market.allowances.log_bytes.spend(call.sender, api_limits.TOKEN_BYTES + 2 * call.size)
 
 
-async def tokens(call: Call, _: Nothing) -> Response:
+async def tokens(call: Call, wanted: TokenListing) -> Response:
     await call.market.gate.store_uses()
     stored = call.market.journal.tokens
 
     def read() -> Response:
         uses = stored.last_uses()
-        return reply([TokenInfo(**_token_fields(it, uses.get(it.id))) for it in stored.all()])
+        found = (it for it in stored.all(revoked=True) if wanted.user in (None, it.user))
+        listed = [TokenInfo(**_token_fields(it, uses.get(it.id))) for it in found]
+        return reply(named(call.market.journal, listed))
 
     return await call.metered(call.market.log_thread, read)
 
 
 async def revoke_token(call: Call, wanted: ById) -> Response:
     stored = call.market.journal.tokens
-    token = await asyncio.to_thread(stored.get, wanted.id)
+    token = (await asyncio.to_thread(stored.find, [wanted.id])).get(wanted.id)
     if token is None:
         # The id is not repeated, because it may be a secret given by mistake.
         raise Problem("not_found", "No token has this id. List the tokens to find it.")
@@ -133,16 +135,18 @@ async def invitation(call: Call, _: Nothing) -> Response:
 async def accept_invitation(call: Call, acceptance: Acceptance) -> Response:
     """Takes a place, joins, and only then makes a token. Each step is safe to repeat."""
     await call.catch_up()
-    journal, user = call.market.journal, acceptance.user
+    journal, name = call.market.journal, acceptance.user
+    require_unofficial(name)
     proof = f"{bearer(call.request)} {acceptance.id}"
-    claimant = digest(user, proof)
-    earlier = await asyncio.to_thread(journal.invitations.place_of, user)
-    place = earlier or await _take_place(call, user, claimant)
+    claimant = digest(name, proof, str(acceptance.erasable))
+    earlier = await asyncio.to_thread(journal.invitations.place_of, name)
+    place = earlier or await _take_place(call, name, claimant)
     if place.claimant != claimant:
-        raise _taken(user)
+        raise _taken(name)
+    user = opaque_user(place.ticket) if acceptance.erasable else name
 
     async def give_back() -> None:
-        await asyncio.to_thread(journal.invitations.give_back, call.caller.token, user, place)
+        await asyncio.to_thread(journal.invitations.give_back, call.caller.token, name, place)
 
     try:
         logged = await run_command(call, Join(user=user, id=place.ticket))
@@ -155,34 +159,38 @@ async def accept_invitation(call: Call, acceptance: Acceptance) -> Response:
     if (rejected := logged.event.rejected) is not None:
         await give_back()
         raise rejected
+    if acceptance.erasable:
+        await try_name(call, user, name)
     held = await asyncio.to_thread(journal.invitations.get, call.caller.token)
     secret, token = await asyncio.to_thread(
         journal.tokens.create,
         "trader",
         user,
         label=held.label if held else "",
+        maker=Maker(call.caller.token, "invitation"),
         attempt=Attempt(place.ticket, user, proof),
     )
     call.note("invitation accepted", id=token.id)
     return reply(IssuedToken(token=secret, **_token_fields(token)))
 
 
-async def _take_place(call: Call, user: str, claimant: str) -> Place:
-    if await call.market.replica.read(call.sender, lambda state: _is_taken(state, user)):
-        raise _taken(user)
-    take = call.market.journal.invitations.take_place
-    place = await asyncio.to_thread(take, call.caller.token, user, claimant)
+async def _take_place(call: Call, name: str, claimant: str) -> Place:
+    journal = call.market.journal
+    is_shown = await asyncio.to_thread(journal.names.is_taken, name)
+    if is_shown or await resembled_users(call, name):
+        raise _taken(name)
+    take = journal.invitations.take_place
+    place = await asyncio.to_thread(take, call.caller.token, name, claimant)
     if place is None:
-        raise Problem("forbidden", "Every place in this invitation is taken. Ask for another.")
+        raise Problem("forbidden", NO_PLACE)
     return place
 
 
-def _is_taken(state: machine.State, user: str) -> bool:
-    return user in state.accounts or state.user_like(user) is not None
-
-
-def _taken(user: str) -> Rejected:
-    message = f"The name {user!r} is taken, or looks just like one that is. Choose another."
+def _taken(name: str) -> Rejected:
+    message = (
+        f"The name {name!r} is taken, or looks just like one that is. If it is yours, do not join "
+        "again: ask the operator for a new sign-in link to your account. If not, choose another."
+    )
     return Rejected("already_exists", message)
 
 
@@ -196,8 +204,8 @@ def _attempt(call: Call, new: NewToken | NewInvitation) -> Attempt | None:
 
 
 def _token_fields(token: Token, last_used: int | None = None) -> dict[str, Any]:
-    own = {"role": token.role, "user": token.user, "made_by": token.made_by}
-    return {**_fields(token), **own, "last_used": _time(last_used)}
+    own = {name: getattr(token, name) for name in ("role", "user", "made_by", "origin")}
+    return {**_fields(token), **own, "last_used": _time(last_used), "revoked": _time(token.revoked)}
 
 
 def _invitation_fields(made: Invitation) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The handlers that read the log, or the market as it was."""
 
+import asyncio
 import json
 from functools import partial
 
@@ -18,6 +19,7 @@ from oddstree.producer.contract.messages import (
     Statement,
 )
 from oddstree.producer.contract.routes import NEXT_HEADER
+from oddstree.producer.handlers.names import named
 from oddstree.producer.http.call import Call, reply
 from oddstree.producer.serving.replica import answer
 
@@ -75,13 +77,13 @@ async def leaderboard_since(call: Call, asked: ProfitSince) -> Response:
 
     earlier = await call.metered(market.past_thread, profits_then)
     rank = partial(machine.leaderboard_since, query=query, earlier=earlier)
-    return reply(await market.replica.compute(call.sender, query, rank))
+    standings = await market.replica.compute(call.sender, query, rank)
+    return reply(await asyncio.to_thread(named, market.journal, standings))
 
 
 async def statement(call: Call, asked: Statement) -> Response:
-    await call.catch_up()
+    await call.require_user(asked.user)
     market = call.market
-    await market.replica.read(call.sender, partial(machine.require_user, user=asked.user))
 
     def read() -> Response:
         lines, onward = market.time_machine.statement(asked.user, asked.after, asked.limit)

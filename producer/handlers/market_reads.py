@@ -12,6 +12,7 @@ from oddstree.engine.messages.results import QuestionDetail, Record
 from oddstree.journal.errors import ArchiveUnavailable, BrokenChain
 from oddstree.producer.contract.messages import Subscription
 from oddstree.producer.contract.routes import NEXT_HEADER, SEQ_HEADER
+from oddstree.producer.handlers.names import named
 from oddstree.producer.http.access import OPERATOR, bearer, unknown_token
 from oddstree.producer.http.arguments import header_number
 from oddstree.producer.http.call import Call, reply
@@ -42,6 +43,7 @@ async def question(call: Call, asked: QuestionQuery) -> Response:
         trades = [found[each].event().trade() for each in sorted(found, reverse=True)]
         if caller.role == "trader":
             trades = [it if it.user == caller.user else replace(it, user=None) for it in trades]
+        trades = named(market.journal, trades)
         return reply(replace(detail, trades=trades), headers={SEQ_HEADER: str(seq)})
 
     return await call.metered(market.log_thread, add_trades)

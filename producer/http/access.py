@@ -13,6 +13,7 @@ from oddstree.journal import Journal
 from oddstree.journal.errors import JournalError
 from oddstree.journal.records.credentials import now
 from oddstree.journal.records.invitations import Invitations
+from oddstree.journal.records.tokens import ENVIRONMENT
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, Route
@@ -55,7 +56,7 @@ class Caller:
         return Sender(self.token, self.user)
 
 
-OPERATOR = Caller("environment", "operator")
+OPERATOR = Caller(ENVIRONMENT, "operator")
 """The holder of the process's own operator token."""
 
 

@@ -1,6 +1,7 @@
 """What a route's handler is given, and what it gives back."""
 
 import logging
+import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -8,7 +9,9 @@ from typing import TypeVar
 from fastapi import Request, Response
 from pydantic_core import to_json
 
+from oddstree.engine import machine
 from oddstree.engine.answers.costs import ORDINARY_SECONDS
+from oddstree.journal.records.credentials import digest
 from oddstree.producer.contract import api_limits, problems
 from oddstree.producer.contract.routes import SEQ_HEADER, Route
 from oddstree.producer.fairness.allowances import Sender
@@ -57,11 +60,20 @@ class Call:
         """Waits until the replica reflects all that the caller has seen."""
         await self.market.replica.reach(header_number(self.request, SEQ_HEADER) or 0)
 
+    async def require_user(self, user: str) -> None:
+        await self.catch_up()
+        await self.market.replica.read(self.sender, lambda state: machine.require_user(state, user))
+
     async def metered(self, thread: WorkThread, work: Callable[[], T]) -> T:
         """Runs work whose cost is known only afterwards. If it was slow, the sender pays."""
         allowance = self.market.allowances.long_reads
         allowance.require(self.sender)
         return await thread.run_metered(self.sender, allowance, work, lambda: ORDINARY_SECONDS)
+
+
+def record_id(owner: str, request_id: str | None) -> str:
+    """The id of a new comment or webhook, which is the same when its request is repeated."""
+    return digest(owner, request_id or secrets.token_hex(16))[:16]
 
 
 def reply(result: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:

@@ -21,6 +21,7 @@ from oddstree.producer.http.access import OPERATOR, Caller, Gate, unknown_token
 from oddstree.producer.serving.replica import Replica
 from oddstree.producer.serving.streams import Streams
 from oddstree.producer.serving.submitter import Submitter
+from oddstree.producer.serving.user_looks import UserLooks
 from oddstree.producer.settings import ApiSettings
 from oddstree.report import Report
 
@@ -48,6 +49,7 @@ class Served:
         self.submitter = Submitter(journal, self.replica, backlog, settings.max_depth)
         self.log_thread = WorkThread("reads of the log", api_limits.WAITING_READS)
         self.streams = Streams(journal, self.replica, self.log_thread, self.allowances.long_reads)
+        self.user_looks = UserLooks()
         self.past_thread = WorkThread("looks at the past", api_limits.WAITING_REPLAYS)
         self.time_machine = TimeMachine(journal)
         self.chronicle = Chronicle(journal)
@@ -71,7 +73,7 @@ class Served:
 
 class Markets:
     def __init__(self, settings: ApiSettings) -> None:
-        self._settings = settings
+        self._settings, self.oidc = settings, settings.oidc
         self._operator_token = (settings.operator_token or "").strip().encode()
         self._served: dict[str, Served] = {}
         self._listed = -api_limits.LISTING_SECONDS

@@ -1,4 +1,4 @@
-"""Live prices, receipts and notices. All streams feed on the one replica."""
+"""Live prices, receipts, notices and comments. All streams feed on the one replica."""
 
 import asyncio
 import time
@@ -20,6 +20,7 @@ from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowance, Sender
 from oddstree.producer.fairness.open_files import STREAMS
 from oddstree.producer.fairness.work_thread import WorkThread
+from oddstree.producer.serving.comment_feed import CommentFeed
 from oddstree.producer.serving.frames import Frame, Snapshot, encode
 from oddstree.producer.serving.logged import LoggedEvent
 from oddstree.producer.serving.notices import RecentNotices, notice_of
@@ -35,6 +36,7 @@ class _Reader:
 
     wanted: Subscription
     pending: deque[Frame] = field(default_factory=lambda: deque(maxlen=api_limits.STREAM_RECEIPTS))
+    comments: list[bytes] = field(default_factory=list)
     sent: Snapshot = field(default_factory=lambda: _NO_PRICES)
     skipped: bool = False
     ended: bool = False
@@ -42,6 +44,11 @@ class _Reader:
     def add(self, frame: Frame) -> None:
         self.skipped |= len(self.pending) == self.pending.maxlen
         self.pending.append(frame)
+
+    def add_comments(self, events: list[bytes]) -> None:
+        self.comments += events
+        self.skipped |= len(self.comments) > api_limits.STREAM_COMMENTS
+        del self.comments[: -api_limits.STREAM_COMMENTS]
 
     def take(self, until: int) -> list[Frame]:
         taken = []
@@ -57,6 +64,7 @@ class Streams:
         self._journal, self._replica = journal, replica
         self._log_thread, self._long_reads = log_thread, long_reads
         self._notices = RecentNotices(journal, log_thread)
+        self._comments = CommentFeed(journal)
         self._readers: dict[str | None, set[_Reader]] = {}
         """By the user whose receipts they get. `None` gets everyone's."""
         self._by_token: Counter[str] = Counter()
@@ -100,6 +108,7 @@ class Streams:
             self._ticker = asyncio.create_task(self._keep_time())
         try:
             with suppress(Problem, JournalError):
+                await self._hear_comments(reader, sender, after)
                 if after is not None and after < self._replica.seq:
                     await self._resume(reader, sender, after)
                 yield b"retry: 1000\n\n" + await self._update(reader, await self._snapshot())
@@ -145,6 +154,8 @@ class Streams:
             if self._prices.seq > reader.sent.seq:
                 spoke = time.monotonic()
                 yield await self._update(reader, self._prices)
+            elif reader.comments:
+                yield await self._update(reader, reader.sent)
             elif time.monotonic() - spoke > api_limits.HEARTBEAT_SECONDS:
                 spoke = time.monotonic()
                 yield b": alive\n\n"
@@ -162,7 +173,8 @@ class Streams:
         is_partial = reader.wanted.changes and reader.sent is not _NO_PRICES
         json = prices.changes_since(reader.sent) if is_partial else prices.answer.json
         skipped, reader.skipped, reader.sent = reader.skipped, False, prices
-        return encode(frames, prices.seq, json, skipped)
+        comments, reader.comments = reader.comments, []
+        return b"".join([*comments, encode(frames, prices.seq, json, skipped)])
 
     async def _payouts(self, user: str, after: int, until: int) -> list[Frame]:
         def read(state: machine.State) -> list[Frame]:
@@ -185,16 +197,30 @@ class Streams:
                 await asyncio.wait_for(self._moved.wait(), api_limits.IDLE_TICK_SECONDS)
             self._moved.clear()
             began = time.monotonic()
-            with suppress(Problem):
-                self._prices = await self._snapshot()
+            with suppress(Problem, JournalError):
+                prices = await self._snapshot()
+                # In this order, a reader at a `seq` has every comment that was made before it.
+                if comments := await self._comments.news():
+                    for reader in chain(*self._readers.values()):
+                        reader.add_comments(comments)
+                self._prices = prices
             self._wake_readers()
             await asyncio.sleep(0)  # The readers write now, and their time counts too.
             spent = min(time.monotonic() - began, api_limits.IDLE_TICK_SECONDS)
             await asyncio.sleep(max(api_limits.SNAPSHOT_SECONDS, 4 * spent))
+        self._comments.stop()
 
     def _wake_readers(self) -> None:
         self._tick.set()
         self._tick.clear()
+
+    async def _hear_comments(self, reader: _Reader, sender: Sender, after: int | None) -> None:
+        position = await self._comments.start()
+        if after is not None:
+            read = partial(self._comments.missed, after, position)
+            missed, more = await self._log_thread.run_metered(sender, self._long_reads, read)
+            reader.comments[:0] = missed
+            reader.skipped |= more
 
     async def _resume(self, reader: _Reader, sender: Sender, after: int) -> None:
         """What an archive cannot give is skipped, or the reader could never connect again."""

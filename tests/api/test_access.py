@@ -14,9 +14,9 @@ from tests.waiting import wait_until
 MAY = {
     "trader frontend auditor operator": """
         info prices probability quote position holdings history assumable leaderboard consensus
-        question quantiles quote_sale profits forecasts scores
+        names comments question quantiles quote_sale profits forecasts scores
         outcome watch prices_at position_at price_history leaderboard_since statement /v1/me""",
-    "trader frontend operator": "edit sell forecast withdraw submit",
+    "trader frontend operator": "edit sell forecast withdraw submit rename comment delete_comment",
     "frontend operator": "join create_token revoke_token",
     "auditor operator": """
         house preview events export_log report status tokens invitations jobs job /metrics""",
@@ -24,7 +24,8 @@ MAY = {
     "operator": """
         grant add_question link close reopen rule_out resolve settle
         amend unlink constrain split upgrade unresolve annul renew_forecasts
-        create_invitation revoke_invitation start_job clear_alarms""",
+        create_invitation revoke_invitation start_job clear_alarms
+        erase""",
 }
 ALLOWED = {name: roles.split() for roles, names in MAY.items() for name in names.split()}
 OPEN = {"/healthz", "/readyz"}

@@ -1,5 +1,6 @@
 """Making tokens, and joining by invitation."""
 
+import json
 import unicodedata
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
@@ -86,15 +87,63 @@ def test_a_front_end_makes_traders_tokens_which_end_with_its_own(market):
     assert refusal(market.connect(bobs.token).prices) == "unauthorized"
     market.operator.revoke_token(own.id)
     assert refusal(market.connect(amys.token).prices) == "unauthorized"
-    assert [token.id for token in market.operator.tokens()] == [others.id]
+    assert [token.id for token in market.operator.tokens() if not token.revoked] == [others.id]
 
 
 def test_a_user_keeps_only_the_newest_of_a_front_ends_tokens(market):
     site = market.client("frontend")
     bobs = site.create_token("trader", "bob")
     amys = [site.create_token("trader", "amy") for _ in range(HELD + 2)]
-    kept = {token.id for token in market.operator.tokens() if token.made_by}
-    assert kept == {token.id for token in (bobs, *amys[2:])}
+    made = [token for token in market.operator.tokens() if token.origin == "frontend"]
+    assert {token.id for token in made if token.revoked} == {token.id for token in amys[:2]}
+    assert {token.id for token in made} == {token.id for token in (bobs, *amys)}
+    assert refusal(market.connect(amys[0].token).prices) == "unauthorized"
+
+
+def test_who_made_each_token_is_kept_after_it_is_revoked(market):
+    boss, site = (market.operator.create_token(role) for role in ("operator", "frontend"))
+    invitation = market.operator.create_invitation(1)
+    secret = market.connect(boss.token).create_token("trader", "amy")
+    by_site = market.connect(site.token).create_token("trader", "amy")
+    own = market.connect(invitation.token).accept_invitation("zoe")
+    market.connect(secret.token).edit(**edit("amy", 0.7))
+    market.operator.revoke_invitation(invitation.id)
+    for token in secret, secret, boss, site, own:
+        market.operator.revoke_token(token.id)
+
+    listed = {token.id: token for token in market.operator.tokens()}
+    assert {id: (token.made_by, token.origin) for id, token in listed.items()} == {
+        boss.id: ("environment", "operator"),
+        site.id: ("environment", "operator"),
+        secret.id: (boss.id, "operator"),
+        by_site.id: (site.id, "frontend"),
+        own.id: (invitation.id, "invitation"),
+    }
+    assert all(token.created <= token.revoked for token in listed.values())
+    assert listed[secret.id].last_used is not None
+    assert {token.id for token in market.operator.tokens(user="amy")} == {secret.id, by_site.id}
+    assert market.journal.tokens.senders([*listed, invitation.id, "environment", "lost"]) == {
+        **dict.fromkeys([boss.id, secret.id, "environment"], "operator"),
+        **dict.fromkeys([site.id, by_site.id], "frontend"),
+        **dict.fromkeys([own.id, invitation.id], None),
+    }
+
+
+def test_tokens_of_an_earlier_release_are_read_with_what_it_noted(market):
+    site = market.operator.create_token("frontend")
+    made = market.connect(site.token).create_token("trader", "amy")
+    plain = market.operator.create_token("trader", "bob")
+    store, key = market.journal.store, market.journal.store.keys.tokens
+    for token, lacking in (made, {"origin"}), (plain, {"origin", "made_by"}):
+        record = json.loads(store.call("HGET", key, token.id))
+        store.call(
+            "HSET", key, token.id, json.dumps({k: record[k] for k in record.keys() - lacking})
+        )
+    senders = market.journal.tokens.senders([made.id, plain.id])
+    assert senders == {made.id: "frontend", plain.id: None}
+    market.operator.revoke_token(site.id)
+    assert refusal(market.connect(made.token).prices) == "unauthorized"
+    assert market.connect(plain.token).whoami().user == "bob"
 
 
 def test_an_invitation_lets_people_join_under_names_that_they_choose(market):

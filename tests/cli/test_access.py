@@ -2,7 +2,7 @@
 
 import re
 
-from tests.cli.running import run, run_at_terminal, run_json, words_of
+from tests.cli.running import run, run_answering, run_at_terminal, run_json, words_of
 from tests.waiting import wait_until
 
 TIME = r"\d{4}-\d\d-\d\d \d\d:\d\d"
@@ -26,10 +26,22 @@ def test_a_token_is_made_once_and_shows_when_it_was_made_and_last_used(client):
     words = "token", "create", "auditor", "--label", "books", "--id", "once"
     secret = run(*words).stdout.strip()
     assert run(*words).stdout.strip() == secret
-    assert re.search(f"books never {TIME} never$", words_of(run("token", "list")))
+    assert re.search(
+        f"books never {TIME} never operator environment$", words_of(run("token", "list"))
+    )
     run("house", "--token", secret)
     wait_until(lambda: client.tokens()[0].last_used)
-    assert re.search(f"books never {TIME} {TIME}$", words_of(run("token", "list")))
+    assert re.search(f"books never {TIME} {TIME} operator", words_of(run("token", "list")))
+
+
+def test_a_second_way_into_an_account_is_confirmed_and_stays_on_record(client):
+    words = "token", "create", "trader", "--user", "amy", "--link"
+    assert "has had a token" not in run_answering("n", *words).stderr
+    assert "has had a token" in run_answering("n", *words, status=1).stderr
+    assert "/#token=odt_" in run_answering("y", *words).stdout
+    run("token", "revoke", client.tokens()[1].id)
+    listing = words_of(run("token", "list", "--user", "amy"))
+    assert re.search(f"never {TIME} operator environment$", listing)
 
 
 def test_a_narrow_terminal_does_not_break_an_id(client, monkeypatch):

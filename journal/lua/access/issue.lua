@@ -1,7 +1,8 @@
 -- Stores the record of a new secret. If this request was made before, it stores nothing and
 -- returns the note that the first attempt left.
-local records, request, held, uses = unpack(KEYS)
-local id, record, note, retention, holder, most = unpack(ARGV)
+--include access/retire
+local records, revoked, request, held = unpack(KEYS)
+local id, record, note, retention, holder, most, now = unpack(ARGV)
 
 if note ~= '' then
   local earlier = redis.call('GET', request)
@@ -17,11 +18,7 @@ if holder ~= '' then
     if redis.call('HEXISTS', records, each) == 1 then ids[#ids + 1] = each end
   end
   ids[#ids + 1] = id
-  if #ids > tonumber(most) then
-    local oldest = table.remove(ids, 1)
-    redis.call('HDEL', records, oldest)
-    redis.call('HDEL', uses, oldest)
-  end
+  if #ids > tonumber(most) then retire(records, revoked, table.remove(ids, 1), now) end
   redis.call('HSET', held, holder, table.concat(ids, ' '))
 end
 return false

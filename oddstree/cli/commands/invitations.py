@@ -8,7 +8,7 @@ import typer
 from oddstree.cli.commands.tokens import Issuing, when
 from oddstree.cli.connection import Remote, console_link, read_invitation
 from oddstree.cli.options import Json, User
-from oddstree.cli.output import note, print_json, report, say, show_table, warn
+from oddstree.cli.output import note, print_json, report, say, show_table, warn, who
 from oddstree.engine.messages.errors import counted
 from oddstree.producer.contract.admission import NewInvitation
 
@@ -63,11 +63,15 @@ def accept(
             "--id", metavar="ID", help="16 or more secret characters, with which it can be retried."
         ),
     ] = None,
+    erasable: Annotated[
+        bool, typer.Option("--erasable", help="Only show the name, and give the log a random id.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Join by an invitation, and print the new account's token this once."""
-    issued = read_invitation(link).client.accept_invitation(user, id=id)
+    issued = read_invitation(link).client.accept_invitation(user, id=id, erasable=erasable)
     warn(issued.warnings)
     report(issued, as_json, issued.token)
     if not as_json:
-        note(f"{user} has joined. Keep this token: it cannot be shown again.", "dim")
+        joined = who(issued.user or user, user if erasable else None)
+        note(f"{joined} has joined. Keep this token: it cannot be shown again.", "dim")

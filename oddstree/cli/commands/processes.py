@@ -16,6 +16,7 @@ from oddstree.cli.options import (
     from_environment,
 )
 from oddstree.producer.settings import ApiSettings as ApiSettings
+from oddstree.producer.settings import OidcSettings
 
 EXPORTS = "exports"
 ARCHIVE = "archive"
@@ -45,9 +46,10 @@ KeepEvents = Annotated[
     ),
 ]
 _http = partial(from_environment, rich_help_panel="HTTP")
+_oidc = partial(from_environment, rich_help_panel="Sign-in by OpenID Connect")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Http:
     host: Annotated[str, _http("host", "ADDRESS", "Where to listen.")] = ApiSettings.host
     port: Annotated[int, _http("port", "N", "0 picks a free one.", min=0, max=65_535)] = (
@@ -63,6 +65,38 @@ class Http:
         list[str] | None,
         _http("cors-origin", "ORIGIN", "Once for each site that may call the API."),
     ] = None
+    oidc_issuer: Annotated[str | None, _oidc("oidc-issuer", "URL", "The provider.")] = None
+    oidc_client_id: Annotated[str | None, _oidc("oidc-client-id", "ID", "From it.")] = None
+    oidc_client_secret: Annotated[
+        str | None, _oidc("oidc-client-secret", "SECRET", "Best set in the environment.")
+    ] = None
+    oidc_domain: Annotated[
+        list[str] | None, _oidc("oidc-domain", "DOMAIN", "Once for each whose people may join.")
+    ] = None
+    public_url: Annotated[
+        str | None, _oidc("public-url", "URL", "The API's address, if a proxy hides it.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        self._sign_in()  # A slip is reported before anything starts.
+
+    def _sign_in(self) -> OidcSettings | None:
+        issuer, client_id, secret = self.oidc_issuer, self.oidc_client_id, self.oidc_client_secret
+        if not (issuer or client_id or secret or self.oidc_domain):
+            return None
+        if not (issuer and client_id and secret):
+            raise Failure("Sign-in needs --oidc-issuer, --oidc-client-id and --oidc-client-secret.")
+        domains = " ".join(self.oidc_domain or ()).lower().replace(",", " ").split()
+        try:
+            return OidcSettings(
+                issuer=issuer,
+                client_id=client_id,
+                client_secret=secret,
+                domains=[domain.removeprefix("@") for domain in domains],
+                public_url=self.public_url,
+            )
+        except ValueError as error:
+            raise Failure(str(error)) from None
 
     def serve(
         self,
@@ -85,6 +119,7 @@ class Http:
                 rate=self.rate,
                 cors_origins=self.cors_origin or (),
                 archive=archive,
+                oidc=self._sign_in(),
             ),
             listener,
         )
@@ -139,7 +174,7 @@ def jobs(
     archive: ArchiveAddress = None,
     keep_events: KeepEvents = None,
 ) -> None:
-    """Run checkpoints, audits, exports and archiving."""
+    """Run checkpoints, audits, exports, archiving and webhooks."""
     from oddstree.journal.settings import KEPT_EVENTS
     from oddstree.worker.jobs.runner import run_jobs
 

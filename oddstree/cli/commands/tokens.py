@@ -8,11 +8,12 @@ from typing import Annotated, Any
 import typer
 
 from oddstree.cli.connection import Remote, sign_in_link
+from oddstree.cli.errors import Failure
 from oddstree.cli.options import CommandId, Json, Yes, time_option
-from oddstree.cli.output import moment, note, print_json, report, show_table, warn
+from oddstree.cli.output import moment, note, print_json, report, show_table, warn, who
 from oddstree.cli.sending import confirm_slips
 from oddstree.engine.messages.roles import Role
-from oddstree.producer.contract.admission import NewInvitation, NewToken, expiry_slips
+from oddstree.producer.contract.admission import NewInvitation, NewToken, TokenInfo, expiry_slips
 
 
 @dataclass(frozen=True)
@@ -44,27 +45,53 @@ def create(
     user: Annotated[
         str | None, typer.Option("--user", metavar="USER", help="The user that a trader acts as.")
     ] = None,
+    link: Annotated[bool, typer.Option("--link", help="Print it as the console's link.")] = False,
     as_json: Json = False,
 ) -> None:
     """Make a token, and print it this once."""
+    if user is not None and remote.client.whoami().role == "operator":
+        confirm_slips(_second_way_in(remote.client.tokens(user=user)), "Make it", issuing.yes)
     issued = issuing.issue(NewToken, remote.client.create_token, role=role, user=user)
-    report(issued, as_json, issued.token)
+    report(
+        issued,
+        as_json,
+        sign_in_link(remote.locate()[0], issued.token, remote.market) if link else issued.token,
+    )
     if not as_json:
         note(f"Keep this token: it cannot be shown again. Its id is {issued.id}.", "dim")
 
 
-def list_(remote: Remote, as_json: Json = False) -> None:
-    """List the tokens, without their secrets."""
-    tokens = remote.client.tokens()
+def _second_way_in(earlier: list[TokenInfo]) -> list[str]:
+    return [
+        f"{who(token.user or '', token.name)} has had a token before. Whoever gets this one trades "
+        "with their points, and the market keeps for good that an operator made it."
+        for token in earlier[:1]
+    ]
+
+
+def list_(
+    remote: Remote,
+    user: Annotated[
+        str | None, typer.Option("--user", metavar="USER", help="Only this user's tokens.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List every token that was made, and by whom, without its secret."""
+    tokens = remote.client.tokens(user=user)
     if as_json:
         print_json(tokens)
         return
-    rows = [
-        (t.id, t.role, t.user or "", t.label, *map(when, (t.expires, t.created, t.last_used)))
-        for t in tokens
+    headers = ["Id", "Role", "User", "Label", "Expires (UTC)", "Made", "Last used", "Revoked"]
+    show_table([*headers, "Made by"], list(map(_row, tokens)), "No token has been made.")
+
+
+def _row(token: TokenInfo) -> list[str]:
+    maker = " ".join(dict.fromkeys(filter(None, (token.origin, token.made_by))))
+    return [
+        *(token.id, token.role, who(token.user or "", token.name), token.label),
+        *map(when, (token.expires, token.created, token.last_used)),
+        *(moment(token.revoked) if token.revoked else "", maker),
     ]
-    headers = ["Id", "Role", "User", "Label", "Expires (UTC)", "Made", "Last used"]
-    show_table(headers, rows, "No token has been made.")
 
 
 def when(time: datetime | None) -> str:
@@ -81,8 +108,16 @@ def revoke(
     report({"id": id, "revoked": True}, as_json, f"Revoked {id}.")
 
 
-def sign_in(remote: Remote, as_json: Json = False) -> None:
+def sign_in(
+    remote: Remote,
+    oidc: Annotated[
+        bool, typer.Option("--oidc", help="Print the link to share, for OpenID Connect.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
     """Print the link that signs this token in to the console."""
     remote.client.whoami()
-    link = sign_in_link(*remote.locate(), remote.market)
+    link = remote.client.sign_in_url() if oidc else sign_in_link(*remote.locate(), remote.market)
+    if link is None:
+        raise Failure("This API has no sign-in provider. Start it with --oidc-issuer.")
     report({"link": link}, as_json, link)

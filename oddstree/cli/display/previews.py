@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from rich.console import Console, RenderableType
 
 from oddstree.cli.display.figures import percent
-from oddstree.cli.output import facts, gain, points, size, table, text
+from oddstree.cli.output import facts, gain, points, size, table, text, who
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.results import Change, Preview, PriceMove, TreeSize
 
@@ -52,7 +52,7 @@ def _users(preview: Preview) -> Iterator[RenderableType]:
 def _change(change: Change) -> list[object]:
     """A loan is no gain, so it stands in a column of its own."""
     return [
-        change.user,
+        who(change.user, change.name),
         gain(change.expected_after - change.loan - change.expected_before),
         points(change.expected_after),
         gain(change.cash_after - change.loan - change.cash_before),

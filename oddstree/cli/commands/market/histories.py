@@ -7,7 +7,7 @@ from rich.text import Text
 
 from oddstree.cli.connection import Remote
 from oddstree.cli.options import Json, Limit, User
-from oddstree.cli.output import gain, moment, points, print_json, show_table, text
+from oddstree.cli.output import gain, moment, points, print_json, show_table, text, who
 from oddstree.engine.messages.commands import parse_logged
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.results import Payout, Record
@@ -73,17 +73,24 @@ def log(
         print_json(events)
         return
     headers = [">Event", "Time (UTC)", "User", "Command", "Result", "Token", "Note"]
-    show_table(headers, list(map(_event_row, events)), "There are no such events.")
+    names = remote.client.names()
+    show_table(headers, [_event_row(it, names) for it in events], "There are no such events.")
 
 
-def _event_row(event: dict[str, Any]) -> list[object]:
+def _event_row(event: dict[str, Any], names: dict[str, str]) -> list[object]:
     command = event.get("command", {})
+    user = command.get("user", "")
     if command:
         wording = parse_logged(command).wording()
     else:
         wording = "(no valid command)" if event["seq"] else "open the market"
     return [
-        *(event["seq"], moment(from_milliseconds(event["time"])), command.get("user", ""), wording),
+        *(
+            event["seq"],
+            moment(from_milliseconds(event["time"])),
+            who(user, names.get(user)),
+            wording,
+        ),
         _verdict(event.get("result"), event.get("rejected")),
         *(event.get("by", ""), command.get("note", "")),
     ]

@@ -22,6 +22,7 @@ from oddstree.cli.output import (
     say,
     table,
     warn,
+    who,
 )
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.results import Amendment, MarketInfo, QuestionDetail, Trade
@@ -142,7 +143,8 @@ def _trade_row(trade: Trade) -> list[object]:
     what = f"{trade.type} {describe(trade.target, trade.given)}"
     before, after = ("" if at is None else price(at) for at in (trade.before, trade.after))
     stake = "" if trade.stake is None else points(trade.stake)
-    return [trade.seq, moment(trade.time), trade.user or "", what, before, after, stake]
+    user = who(trade.user or "", trade.name)
+    return [trade.seq, moment(trade.time), user, what, before, after, stake]
 
 
 def assumable(

@@ -10,7 +10,7 @@ from oddstree.cli.commands.time_travel import replayed
 from oddstree.cli.connection import Remote
 from oddstree.cli.display.prices import tag_slips
 from oddstree.cli.options import Json, Limit, LogFile, time_option
-from oddstree.cli.output import gain, points, print_json, show_table, text, warn
+from oddstree.cli.output import gain, points, print_json, show_table, text, warn, who
 from oddstree.engine.messages.fields import from_milliseconds, time_slips
 from oddstree.engine.messages.queries import InfoQuery, LeaderboardQuery, Query, ScoresQuery
 from oddstree.engine.messages.results import Score, Standing
@@ -63,7 +63,7 @@ def leaderboard(
 def _standing_row(standing: Standing, sought: str | None) -> list[object]:
     return [
         standing.rank,
-        text(standing.user, "bold" if standing.user == sought else ""),
+        text(who(standing.user, standing.name), "bold" if standing.user == sought else ""),
         points(standing.expected),
         gain(standing.profit),
         points(standing.cash),
@@ -89,7 +89,8 @@ def scores(
 
 def _score_row(score: Score) -> list[object]:
     briers = (f"{brier:.4f}" for brier in (score.brier, score.market_brier))
-    return [score.user, score.forecasts, *briers, f"{score.market_brier - score.brier:+z.4f}"]
+    user = who(score.user, score.name)
+    return [user, score.forecasts, *briers, f"{score.market_brier - score.brier:+z.4f}"]
 
 
 def _answer(log: Path, remote: Remote, query: Query) -> Any:

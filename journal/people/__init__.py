@@ -1,0 +1,1 @@
+"""What is kept beside the log, so that it can be erased: names, identities, comments, webhooks."""
