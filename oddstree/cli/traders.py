@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn, get_args
 
 from oddstree.cli.errors import Failure
-from oddstree.engine.messages.commands import Forecast
 from oddstree.engine.messages.errors import Reason, Rejected
 from oddstree.engine.messages.results import EditReceipt
 from oddstree.methods import Methods
@@ -18,9 +17,6 @@ from oddstree.methods import Methods
 CONDITIONAL_SHARE = 0.3
 DISAGREEMENT = 0.7
 """The standard deviation of a trader's view, in log odds."""
-BOLDNESS = 0.3
-"""Rules 1 have no forecasts. There a trader edits, and goes this share of the way to their view."""
-TOLERANCE = 0.02
 TRADES_PER_LOOK = 10
 """Between looks, traders act on prices that others have since moved, as people do."""
 DEMO_USERS = ("bot-badger", "bot-heron", "bot-lynx", "bot-otter", "bot-wren")
@@ -43,7 +39,6 @@ class Crowd:
 
     users: Sequence[str]
     trades_per_look: int = TRADES_PER_LOOK
-    _can_forecast: bool = True
     _links: dict[str, list[str]] = field(default_factory=dict)
     _board: dict[str, _Tradable] = field(default_factory=dict)
     _first_seen: dict[str, float] = field(default_factory=dict)
@@ -65,10 +60,7 @@ class Crowd:
         view = chance.gauss(_log_odds(first), DISAGREEMENT)
         user = chance.choice(self.users)
         try:
-            if self._can_forecast:
-                return market.forecast(user, target, _as_people_say(view), given)
-            to = _probability(BOLDNESS * view + (1 - BOLDNESS) * _log_odds(seen))
-            return market.edit(user, target, to, given, seen, TOLERANCE)
+            return market.forecast(user, target, _as_people_say(view), given)
         except Rejected as rejected:
             self._absorb(rejected)
             return rejected
@@ -76,9 +68,7 @@ class Crowd:
     def _look(self, market: Methods) -> dict[str, _Tradable]:
         links = self._links
         if not links:
-            info = market.info()
-            self._can_forecast = info.rules >= Forecast.since
-            links = {q.id: q.linked for q in info.questions if q.status == "open"}
+            links = {q.id: q.linked for q in market.info().questions if q.status == "open"}
         prices = market.prices()
         uncertain = {id: outcomes for id in links if (outcomes := _uncertain(prices[id]))}
         self._links = links if uncertain else {}

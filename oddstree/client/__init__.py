@@ -241,7 +241,7 @@ class Client(PeopleCalls):
 
     def jobs(self) -> list[Job]:
         """The latest jobs, the newest first."""
-        return cast(list[Job], self._call("jobs", all=True))
+        return cast(list[Job], self._call("jobs"))
 
     def _issue(self, name: str, id: str | None, terms: dict[str, Any]) -> Any:
         """Asks for a secret under an id, so that a retry makes no second one."""

@@ -104,12 +104,6 @@ class Subscription(Model):
     changes: Flag = Field(default=False, description="After the first, send only changed prices.")
 
 
-class JobListing(Model):
-    all: Flag = Field(
-        default=False, description="Also other kinds than `checkpoint`, `audit` and `export`."
-    )
-
-
 class NewJob(Model):
     kind: JobKind
     id: JobId | None = None

@@ -154,7 +154,7 @@ SERVICE_ROUTES = (
           "Deletes a comment, for its author or an operator."),
     Route("start_job", POST, "jobs", OPERATING, messages.NewJob, messages.Job,
           "Queues slow work, such as an audit or an export."),
-    Route("jobs", GET, "jobs", AUDITING, messages.JobListing, list[messages.Job],
+    Route("jobs", GET, "jobs", AUDITING, messages.Nothing, list[messages.Job],
           "The latest jobs, the newest first."),
     Route("job", GET, "jobs/{id}", AUDITING, messages.ById, messages.Job,
           "A job's status and result."),

@@ -7,7 +7,6 @@ from functools import partial
 from fastapi import Response
 
 from oddstree.engine import machine
-from oddstree.engine.answers.costs import Estimator
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import LeaderboardQuery, PositionQuery, PricesQuery, Query
 from oddstree.producer.contract.messages import (
@@ -59,7 +58,7 @@ async def _look_back(call: Call, asked: Query, when: Past) -> Response:
         call.sender,
         market.past_thread,
         lambda: past,
-        lambda state: Estimator(state).of(asked),
+        lambda state: machine.Estimator(state).of(asked),
         lambda state: answer(state, asked, state.time),
     )
     return reply(found)

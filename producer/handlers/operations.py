@@ -12,7 +12,6 @@ from oddstree.producer.contract.messages import (
     Audit,
     ById,
     Job,
-    JobListing,
     NewJob,
     Nothing,
     Status,
@@ -20,9 +19,6 @@ from oddstree.producer.contract.messages import (
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.http.call import Call, reply
 from oddstree.producer.serving.markets import Served
-
-_FIRST_KINDS = ("checkpoint", "audit", "export")
-"""The first release's `Client` cannot read a list with any other, and some start by themselves."""
 
 
 async def status(call: Call, _: Nothing) -> Response:
@@ -80,9 +76,9 @@ async def start_job(call: Call, new: NewJob) -> Response:
     return reply(_job(stored))
 
 
-async def jobs(call: Call, wanted: JobListing) -> Response:
+async def jobs(call: Call, _: Nothing) -> Response:
     stored = await asyncio.to_thread(call.market.journal.jobs.recent)
-    return reply([_job(each) for each in stored if wanted.all or each.kind in _FIRST_KINDS])
+    return reply([_job(each) for each in stored])
 
 
 async def job(call: Call, wanted: ById) -> Response:

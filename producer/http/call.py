@@ -10,7 +10,6 @@ from fastapi import Request, Response
 from pydantic_core import to_json
 
 from oddstree.engine import machine
-from oddstree.engine.answers.costs import ORDINARY_SECONDS
 from oddstree.journal.records.credentials import digest
 from oddstree.producer.contract import api_limits, problems
 from oddstree.producer.contract.routes import SEQ_HEADER, Route
@@ -68,7 +67,9 @@ class Call:
         """Runs work whose cost is known only afterwards. If it was slow, the sender pays."""
         allowance = self.market.allowances.long_reads
         allowance.require(self.sender)
-        return await thread.run_metered(self.sender, allowance, work, lambda: ORDINARY_SECONDS)
+        return await thread.run_metered(
+            self.sender, allowance, work, lambda: machine.ORDINARY_SECONDS
+        )
 
 
 def record_id(owner: str, request_id: str | None) -> str:

@@ -94,12 +94,12 @@ def test_a_jobs_status_and_result_come_through_the_api(market):
     assert market.operator.jobs() == [done]
 
 
-def test_a_client_that_does_not_ask_for_all_jobs_gets_only_the_kinds_of_the_first_release(market):
+def test_the_list_of_jobs_has_every_kind(market):
     for kind in get_args(JobKind):
         market.operator.start_job(kind)
     assert {job.kind for job in market.operator.jobs()} == set(get_args(JobKind))
     listed = market.http.get("jobs").json()
-    assert {job["kind"] for job in listed} == {"checkpoint", "audit", "export"}
+    assert {job["kind"] for job in listed} == set(get_args(JobKind))
 
 
 def test_the_docs_page_loads_nothing_from_another_site(stack, market):

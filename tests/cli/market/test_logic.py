@@ -76,9 +76,6 @@ def test_an_old_market_says_that_it_needs_an_upgrade_and_takes_one(under_first_r
     assert "upgrade" in run(*forecast, status=1).stderr
     assert "Rules 1 (`oddstree upgrade` moves it to 2)" in words_of(run("info"))
     assert "version 1. An upgrade is available" in run("status").stdout
-    load = "simulate", "--users", 2, "--edits", 5, "--connections", 1, "--seed", 1
-    assert run_json(*load)["accepted"] > 0
-    assert under_first_rules.history("sim-1")[0].command["type"] == "edit"
 
     assert "The market has rules 2" in run("upgrade").stdout
     run(*forecast)

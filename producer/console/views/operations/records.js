@@ -13,7 +13,7 @@ const AUDITS = { audit: "An audit", full_audit: "A full audit" };
 const fetching = new Map();
 
 export function recordsSection({ audit, seq }) {
-  const jobs = read("jobs", null, () => get("jobs", { all: true }), { every: 2000, poll: true }).value ?? [];
+  const jobs = read("jobs", null, () => get("jobs"), { every: 2000, poll: true }).value ?? [];
   return section("Records", null,
     h("p", coverage(audit, seq)),
     jobNote(jobs.find(({ kind }) => kind in AUDITS)),
