@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from oddstree.client import Client, Unavailable, Update
     from oddstree.market import Market
 
+__version__ = "0.3.0"
 __all__ = [
     "Client",
     "CloseReceipt",

@@ -6,11 +6,11 @@ make clients that work. tests/api/test_generated_clients.py runs both.
 
 import json
 import re
-from importlib.metadata import version
 from typing import Any
 
 from pydantic import TypeAdapter
 
+from oddstree import __version__
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.results import EditReceipt, Receipt
 from oddstree.producer.contract import admission, messages, problems, routes
@@ -105,7 +105,7 @@ def document() -> Schema:
             paths.setdefault(routes.PREFIX + route.path, {})[method.lower()] = operation
     return {
         "openapi": "3.1.0",
-        "info": {"title": "Oddstree", "version": version("oddstree"), "description": _DESCRIPTION},
+        "info": {"title": "Oddstree", "version": __version__, "description": _DESCRIPTION},
         "tags": [{"name": name} for name in ("Commands", "Queries", "Service", "Process")],
         "security": [{"token": []}],
         "paths": paths,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from oddstree import __version__
 from oddstree.cli.commands import (
     auditing,
     files,
@@ -131,9 +132,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        say(f"oddstree {version('oddstree')}")
+        say(f"oddstree {__version__}")
         raise typer.Exit
 
 
