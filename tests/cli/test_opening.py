@@ -32,9 +32,9 @@ def test_options_override_the_file(where, journal):
     assert spec.questions[0].prior[0][1] > 0
 
 
-@pytest.mark.parametrize("setting", [("--liquidity", "nan"), ("--max-cells", 2)])
-def test_a_refused_market_is_not_stored(where, journal, setting):
-    run("open", "bn-def", *where, *setting, status=1)
+@pytest.mark.parametrize(("setting", "status"), [("--liquidity=nan", 2), ("--max-cells=2", 1)])
+def test_a_refused_market_is_not_stored(where, journal, setting, status):
+    run("open", "bn-def", *where, setting, status=status)
     assert not journal.log.exists()
 
 
