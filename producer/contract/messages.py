@@ -170,10 +170,10 @@ class Status:
     outcomes: dict[str, int]
     job_backlog: int
     audit: Audit | None
-    alarms: list[str] = field(default_factory=list)
-    archived: int = 0
-    archive_ok: bool = True
-    rules: int | None = None
+    alarms: list[str]
+    archived: int
+    archive_ok: bool
+    rules: int | None
     upgrade_available: bool = False
 
 
