@@ -32,6 +32,16 @@ class ArchiveUnavailable(JournalError):
     """The archive cannot be read or written for now. That says nothing against what it holds."""
 
 
+class NotTheWriter(JournalError):
+    """The archive belongs to another copy of this market. Nothing was written."""
+
+    def __init__(self, why: str) -> None:
+        super().__init__(
+            f"{why}, so this one leaves the archive alone. If the original is gone for good, run "
+            "`oddstree job start take_archive --wait`."
+        )
+
+
 class UnsafeRedis(JournalError):
     """This Redis could lose the log."""
 

@@ -59,6 +59,9 @@ DIRECTORIES_KEPT: Final = 64
 EVICTED_EVENTS: Final = 500
 """Redis serves no one else while it removes these."""
 ARCHIVE_TIMEOUT: Final = 30.0
+"""How long S3 may be silent."""
+ARCHIVE_RATE: Final = 32 * 2**10
+"""The slowest link to S3 that is waited for, in bytes a second."""
 ARCHIVE_REST: Final = 2.0
 """After a failure, S3 is left alone for this long."""
 DRAFT_LIFE: Final = 600.0

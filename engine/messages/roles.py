@@ -11,5 +11,7 @@ ENROLLING: Roles = ("frontend", "operator")
 AUDITING: Roles = ("auditor", "operator")
 OPERATING: Roles = ("operator",)
 
-JobKind = Literal["checkpoint", "audit", "full_audit", "export", "report", "archive"]
+JobKind = Literal[
+    "checkpoint", "audit", "full_audit", "export", "report", "archive", "take_archive"
+]
 """The slow work that an operator can ask a server for."""

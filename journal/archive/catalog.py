@@ -14,6 +14,7 @@ from oddstree.journal.log.entries import entry_id, index_fields, stored_size
 
 _FINGERPRINT_BYTES = 4
 _MOST_AT_ONCE = 128
+_DAMAGED = "damaged"
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,24 +22,37 @@ class ArchiveState:
     """The events from 1 to `through` have left Redis. The opening never does.
 
     `folder` is the market's own, under `address`. `trouble` is why the last job failed, and
-    `tokens` a digest of the tokens that it saved.
+    `tokens` a digest of the tokens that it saved. The `damaged` segments wait to be mended.
+
+    `writer` and `turn` are this Redis's half of its claim on the folder: see ownership.py.
+    `beside_archive` is Redis's address, if `up` keeps its files and the archive in one folder.
     """
 
-    address: str | None = None
-    folder: str = ""
-    through: int = 0
-    trouble: str | None = None
-    tokens: str | None = None
+    address: str | None
+    folder: str
+    through: int
+    trouble: str | None
+    tokens: str | None
+    damaged: frozenset[Segment]
+    writer: str | None
+    turn: int
+    is_restored: bool
+    beside_archive: str | None
 
     @classmethod
     def parse(cls, reply: list[bytes]) -> "ArchiveState":
         found = {name.decode(): value.decode() for name, value in pairs(reply).items()}
         return cls(
-            found.get("address"),
-            found.get("folder", ""),
-            int(found.get("through", 0)),
-            found.get("trouble"),
-            found.get("tokens"),
+            address=found.get("address"),
+            folder=found.get("folder", ""),
+            through=int(found.get("through", 0)),
+            trouble=found.get("trouble"),
+            tokens=found.get("tokens"),
+            damaged=frozenset(Segment.parse(name) for name in found if found[name] == _DAMAGED),
+            writer=found.get("writer"),
+            turn=int(found.get("turn", 0)),
+            is_restored="restored" in found,
+            beside_archive=found.get("beside_archive"),
         )
 
 
@@ -71,6 +85,17 @@ class Catalog:
                 for name, value in fields.items()
             ]
         )
+
+    def note_damage(self, segment: Segment, *, is_mended: bool = False) -> None:
+        self.note(**{segment.name: None if is_mended else _DAMAGED})
+
+    def next_turn(self) -> tuple[str, int]:
+        request = script("archive/turn", [self._keys.archive], [secrets.token_hex(8)])
+        writer, turn = self._store.call(*request)
+        return writer.decode(), turn
+
+    def holder(self, seq: int) -> Segment | None:
+        return next(self.segments(range(max(seq, 0), seq + 1)), None)
 
     def newest(self) -> Segment | None:
         entries = self._store.call("XREVRANGE", self._keys.segments, "+", "-", "COUNT", 1)

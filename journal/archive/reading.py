@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from itertools import takewhile
 
@@ -10,16 +11,17 @@ from oddstree.journal.archive.catalog import Catalog
 from oddstree.journal.archive.segments import Directory, Segment, SegmentFile
 from oddstree.journal.archive.storage import Storage, absolute_address, open_storage
 from oddstree.journal.connection.store import Store
-from oddstree.journal.errors import ArchiveUnavailable, BrokenChain
+from oddstree.journal.errors import ArchiveUnavailable, BrokenChain, RedisUnavailable
 from oddstree.journal.log.chain import Sealed
 from oddstree.journal.log.pages import Page
+from oddstree.journal.records.alarms import Alarms
 
 
 class Archive:
     """Without an `address` of its own, it uses the one that the archive job has left in Redis."""
 
     def __init__(self, store: Store, address: str | None = None) -> None:
-        self.catalog = Catalog(store)
+        self.catalog, self._alarms = Catalog(store), Alarms(store)
         self.address = None if address is None else absolute_address(address)
         self._open_storage = lru_cache(1)(open_storage)
         self._directory = lru_cache(settings.DIRECTORIES_KEPT)(self._read_directory)
@@ -34,7 +36,8 @@ class Archive:
         return self._open_storage(address)
 
     def file(self, segment: Segment) -> SegmentFile:
-        return SegmentFile(self.storage(), self.catalog.state().folder, segment)
+        """A listed segment. Any reader that finds it damaged raises the alarm."""
+        return SegmentFile(self.storage(), self.catalog.state().folder, segment, self._report)
 
     def read(self, span: range) -> Iterator[Sealed]:
         """Every event of a rising span. It reads whole files, and relies on no earlier read."""
@@ -57,7 +60,7 @@ class Archive:
         found: dict[int, Sealed] = {}
         wanted = sorted(set(seqs))
         while wanted:
-            segment = next(self.catalog.segments(range(wanted[0], wanted[0] + 1)), None)
+            segment = self.catalog.holder(wanted[0])
             if segment is None:
                 raise BrokenChain(wanted[0], "is in no segment of the archive")
             inside = bisect_right(wanted, segment.last)
@@ -72,6 +75,14 @@ class Archive:
         return self.catalog.segments(
             range(through and through + 1, newest.last + 1 if newest else 0)
         )
+
+    def _report(self, segment: Segment, damage: BrokenChain) -> None:
+        """Known damage costs no write, however often it is read. A replica takes no report."""
+        with suppress(RedisUnavailable):
+            is_known = segment in self.catalog.state().damaged
+            if not (is_known and self._alarms.is_sounding("damaged segment")):
+                self.catalog.note_damage(segment)
+                self._alarms.sound("damaged segment", str(damage))
 
     def _read_directory(self, segment: Segment) -> Directory:
         return self.file(segment).directory()

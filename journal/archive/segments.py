@@ -12,7 +12,7 @@ import struct
 import zlib
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from hashlib import sha256
@@ -22,7 +22,7 @@ from typing import NamedTuple, Self
 import msgpack
 
 from oddstree.journal import settings
-from oddstree.journal.archive.storage import Storage
+from oddstree.journal.archive.storage import Storage, folder_missing
 from oddstree.journal.errors import BrokenChain, JournalError
 from oddstree.journal.log.chain import START, Head, Sealed
 
@@ -66,6 +66,10 @@ class Directory:
     previous: Segment | None
     blocks: list[_Block]
     users: dict[str, bytes]
+
+    @property
+    def head(self) -> Head:
+        return self.blocks[-1].head
 
     def seqs_of(self, user: str) -> list[int]:
         first = self.blocks[0].after.seq + 1
@@ -113,10 +117,20 @@ def runs(events: Iterable[Sealed], count: int, size: int) -> Iterator[list[Seale
 
 
 class SegmentFile:
-    """Reads one segment. If it is missing or altered, `BrokenChain` names it."""
+    """Reads one segment. If it is missing or altered, `BrokenChain` names it.
 
-    def __init__(self, storage: Storage, folder: str, segment: Segment) -> None:
-        self._storage, self._path, self.segment = storage, f"{folder}/{segment.name}", segment
+    `on_damage` is told of that error before it is raised.
+    """
+
+    def __init__(
+        self,
+        storage: Storage,
+        folder: str,
+        segment: Segment,
+        on_damage: Callable[[Segment, BrokenChain], None] = lambda segment, damage: None,
+    ) -> None:
+        self._storage, self._folder, self.segment = storage, folder, segment
+        self._path, self._on_damage = f"{folder}/{segment.name}", on_damage
 
     def directory(self) -> Directory:
         (header,) = self._read_parts([range(_HEADER.size)])
@@ -187,11 +201,17 @@ class SegmentFile:
         try:
             yield
         except FileNotFoundError:
-            why = f"is in the segment {self._path}, which is missing from the archive"
-            raise BrokenChain(self.segment.first, why) from None
+            if not self._storage.files(self._folder):
+                raise folder_missing(self._storage, self._folder) from None
+            raise self._damage(self.segment.first, "is missing from the archive") from None
 
     def _altered(self, seq: int) -> BrokenChain:
-        return BrokenChain(seq, f"is in the segment {self._path}, which has been altered")
+        return self._damage(seq, "has been altered")
+
+    def _damage(self, seq: int, fault: str) -> BrokenChain:
+        damage = BrokenChain(seq, f"is in the segment {self._path}, which {fault}")
+        self._on_damage(self.segment, damage)
+        return damage
 
 
 def _digest(directory: bytes) -> str:

@@ -5,26 +5,33 @@
     s3://bucket/prefix?credentials=role
 
 Every call raises `ArchiveUnavailable` if it cannot tell, and `FileNotFoundError` if the archive
-answers that it has no such file.
+answers that it has no such file. A folder that is not there is listed as empty.
 """
 
 import os
+import re
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
 from time import monotonic
-from typing import ClassVar, Protocol
+from typing import TYPE_CHECKING, ClassVar, Protocol
 from urllib.parse import unquote, urlsplit
 
 from oddstree.journal import settings
 from oddstree.journal.errors import ArchiveUnavailable, BadAddress
 
+if TYPE_CHECKING:
+    from obstore.store import ClientConfig, S3Store
+
 _ROLE = "credentials=role"
+_ENDPOINTS = "AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"
 
 
 class Storage(Protocol):
+    address: str
+
     def read(self, name: str) -> bytes: ...
 
     def read_parts(self, name: str, parts: Sequence[range]) -> list[bytes]:
@@ -35,6 +42,17 @@ class Storage(Protocol):
 
     def folders(self, name: str) -> list[str]:
         """The names of the folders in a folder."""
+
+    def files(self, name: str) -> list[str]:
+        """The names of the finished files in a folder."""
+
+
+def folder_missing(storage: Storage, folder: str) -> ArchiveUnavailable:
+    """A disk that is not mounted looks like an empty folder, and is no sign of damage."""
+    return ArchiveUnavailable(
+        f"The archive {storage.address} has no folder {folder}. "
+        "Check its address, and that its disk is mounted."
+    )
 
 
 def absolute_address(address: str) -> str:
@@ -62,7 +80,7 @@ class _Folder:
     """obstore has a store for folders too, but it never syncs a file to the disk."""
 
     def __init__(self, root: Path) -> None:
-        self._root = root
+        self._root, self.address = root, str(root)
 
     def read(self, name: str) -> bytes:
         with self._explained():
@@ -79,7 +97,7 @@ class _Folder:
     def write(self, name: str, data: bytes) -> None:
         path = self._root / name
         draft = path.with_name(f".{secrets.token_hex(8)}.part")
-        with self._explained():
+        with self._explained(is_writing=True):
             _make_folder(path.parent)
             _remove_abandoned_drafts(path.parent)
             try:
@@ -93,16 +111,22 @@ class _Folder:
             _sync_folder(path.parent)
 
     def folders(self, name: str) -> list[str]:
-        with self._explained():
-            return sorted(each.name for each in (self._root / name).iterdir() if each.is_dir())
+        return self._names(name, folders=True)
+
+    def files(self, name: str) -> list[str]:
+        return self._names(name, folders=False)
+
+    def _names(self, name: str, *, folders: bool) -> list[str]:
+        with suppress(FileNotFoundError), self._explained(), os.scandir(self._root / name) as found:
+            return sorted(it.name for it in found if it.is_dir() == folders and it.name[0] != ".")
+        return []
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, *, is_writing: bool = False) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            # Without its root, the archive is more likely unmounted than emptied.
-            if isinstance(error, FileNotFoundError) and self._root.is_dir():
+            if isinstance(error, FileNotFoundError) and not is_writing:
                 raise
             why = error.strerror or error
             raise ArchiveUnavailable(
@@ -140,31 +164,39 @@ class _Bucket:
     _first_process: ClassVar[int | None] = None
 
     def __init__(self, address: str) -> None:
-        from obstore.store import S3Store
-
-        self._address, _, options = address.partition("?")
+        self.address, _, options = address.partition("?")
         self._failure, self._failed_until = "", 0.0
         keys = "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"
         if options != _ROLE and not all(map(os.environ.get, keys)):
             raise ArchiveUnavailable(
-                f"The archive {self._address} needs {' and '.join(keys)}. "
+                f"The archive {self.address} needs {' and '.join(keys)}. "
                 f"To use this machine's role instead, add ?{_ROLE} to its address."
             )
-        url = urlsplit(address)
         with self._explained():
-            self._store = S3Store(
-                url.netloc,
-                prefix=url.path.strip("/") or None,
-                client_options={
-                    "allow_http": os.environ.get("AWS_ENDPOINT_URL", "").startswith("http://"),
-                    "connect_timeout": timedelta(seconds=settings.CONNECT_TIMEOUT),
-                    "timeout": timedelta(seconds=settings.ARCHIVE_TIMEOUT),
-                },
-                retry_config={
-                    "max_retries": 2,
-                    "retry_timeout": timedelta(seconds=settings.REPLY_TIMEOUT),
-                },
+            self._store = self._connect(
+                {
+                    "read_timeout": timedelta(seconds=settings.ARCHIVE_TIMEOUT),
+                    "timeout": _time_for(2 * settings.SEGMENT_SIZE),
+                }
             )
+
+    def _connect(self, timeouts: "ClientConfig") -> "S3Store":
+        from obstore.store import S3Store
+
+        url, endpoint = urlsplit(self.address), next(filter(None, map(os.getenv, _ENDPOINTS)), "")
+        return S3Store(
+            url.netloc,
+            prefix=url.path.strip("/") or None,
+            client_options={
+                "allow_http": endpoint.startswith("http://"),
+                "connect_timeout": timedelta(seconds=settings.CONNECT_TIMEOUT),
+                **timeouts,
+            },
+            retry_config={
+                "max_retries": 2,
+                "retry_timeout": timedelta(seconds=settings.REPLY_TIMEOUT),
+            },
+        )
 
     def read(self, name: str) -> bytes:
         with self._explained():
@@ -182,16 +214,21 @@ class _Bucket:
         return [whole[part.start : part.stop] for part in parts]
 
     def write(self, name: str, data: bytes) -> None:
-        try:
-            with self._explained():
-                self._store.put(name, data, use_multipart=False)
-        except FileNotFoundError as error:
-            raise ArchiveUnavailable(f"The bucket of {self._address} does not exist.") from error
+        with self._explained():
+            # S3 is silent during an upload, so a large one needs a client without `read_timeout`.
+            is_small = len(data) <= settings.ARCHIVE_RATE
+            store = self._store if is_small else self._connect({"timeout": _time_for(len(data))})
+            store.put(name, data, use_multipart=False)
 
     def folders(self, name: str) -> list[str]:
         with self._explained():
             paths = self._store.list_with_delimiter(name)["common_prefixes"]
         return sorted(path.rpartition("/")[2] for path in paths)
+
+    def files(self, name: str) -> list[str]:
+        with self._explained():
+            objects = self._store.list_with_delimiter(name)["objects"]
+        return sorted(each["path"].rpartition("/")[2] for each in objects)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -202,10 +239,21 @@ class _Bucket:
             raise ArchiveUnavailable(self._failure)
         try:
             yield
-        except FileNotFoundError:
-            raise
         except Exception as error:  # obstore raises built-in errors beside its own.
-            why = str(error).partition("\n")[0][:300].rstrip(".")
-            self._failure = f"The archive {self._address} cannot be used: {why}."
+            why = _cause(error)
+            if isinstance(error, FileNotFoundError) and not why.startswith("NoSuchBucket"):
+                raise
+            self._failure = f"The archive {self.address} cannot be used: {why}."
             self._failed_until = monotonic() + settings.ARCHIVE_REST
             raise ArchiveUnavailable(self._failure) from error
+
+
+def _time_for(size: int) -> timedelta:
+    return timedelta(seconds=settings.ARCHIVE_TIMEOUT + size / settings.ARCHIVE_RATE)
+
+
+def _cause(error: Exception) -> str:
+    """S3's code and message, if it answered. The rest of its answer can repeat a session token."""
+    said = dict(re.findall(r"<(Code|Message)>([^<]+)<", str(error))[:2])
+    why = ": ".join(said[part] for part in sorted(said)) or str(error).partition("\n")[0]
+    return why[:300].rstrip(".")

@@ -71,6 +71,9 @@ class Keys:
     def job(self, job_id: str) -> str:
         return f"{self.prefix}job:{job_id}"
 
+    def job_lease(self, job_id: str) -> str:
+        return f"{self.prefix}job-lease:{job_id}"
+
 
 def lane_keys(keys: Keys, *, urgent: bool) -> list[str]:
     """A lane's stream, and the hash that says how many commands are left in its packs."""

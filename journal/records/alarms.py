@@ -8,7 +8,7 @@ from oddstree.journal.connection.store import Store, script
 
 logger = logging.getLogger(__name__)
 
-AlarmKind = Literal["lost events", "damaged event"]
+AlarmKind = Literal["lost events", "damaged event", "damaged segment"]
 
 
 class Alarms:
@@ -21,6 +21,9 @@ class Alarms:
         logger.error("alarm", extra={"market": self._store.keys.market, "why": message})
         dated = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC: {message}"
         self._store.call(*script("put", [self._key], [kind, dated]))
+
+    def is_sounding(self, kind: AlarmKind) -> bool:
+        return bool(self._store.call("HEXISTS", self._key, kind))
 
     def clear(self) -> list[str]:
         """Returns the messages of the alarms that it cleared."""

@@ -78,6 +78,12 @@ class Jobs:
         running = replace(job, status="running")
         return running if job.status == "queued" and self._swap(job, running) else None
 
+    def hold(self, job_id: str, runner: str, seconds: float) -> bool:
+        """Takes or renews the job's lease. Returns `False` while another runner holds it."""
+        arguments = "take", runner, max(1, int(seconds * 1000))
+        lease = self._keys.job_lease(job_id)
+        return bool(self._store.call(*script("queue/lease", [lease], arguments)))
+
     def finish(self, job: JobRecord, result: dict[str, Any]) -> None:
         self._swap(job, replace(job, status="finished", ended=_now(), result=result))
 

@@ -30,6 +30,10 @@ class Folder:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
+    def contains(self, address: str) -> bool:
+        """Whether an archive's files are copied and moved with the folder, as a link's are not."""
+        return "://" not in address and Path(address).resolve().is_relative_to(self.path.resolve())
+
     def token(self) -> str | None:
         try:
             return (self.path / "operator-token").read_text().strip() or None

@@ -53,3 +53,7 @@ def readings(journal):
 
 def segment_files(folder):
     return sorted(folder.rglob("*.segment"))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}

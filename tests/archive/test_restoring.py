@@ -6,6 +6,8 @@ import pytest
 
 from oddstree.engine.machine import open_market
 from oddstree.journal import Journal, settings
+from oddstree.journal.archive.catalog import Catalog
+from oddstree.journal.errors import JournalError
 from oddstree.journal.log.export_file import write_log
 from oddstree.worker.jobs import tasks
 from tests.archive.logs import readings, segment_files, traded
@@ -48,7 +50,7 @@ def test_a_restore_rebuilds_the_market_without_bringing_old_events_back_into_red
 
     assert [event.seq for event in work(new, *edits(40, first=10))] == list(range(171, 211))
     new.archive.address = str(folder)
-    assert tasks.archive(new, keep_events=1)["archived"] == 209
+    assert tasks.archive(new, keep_events=1, take_over=True)["archived"] == 209
     assert tasks.audit(new, full=True)["ok"]
 
 
@@ -62,6 +64,45 @@ def test_a_damaged_segment_is_named_and_nothing_is_restored(journal, folder, new
     assert path.name in said
     assert damage in said
     assert new.store.call("KEYS", "*") == []
+
+
+@pytest.mark.parametrize("latest", ["behind", "absent"])
+def test_a_restore_reaches_the_last_segment_whatever_latest_json_says(
+    journal, folder, into, latest
+):
+    traded(journal, 20)
+    tasks.archive(journal, keep_events=1)
+    (path,) = folder.rglob("latest.json")
+    early = path.read_bytes()
+    work(journal, *edits(120))
+    tasks.archive(journal, keep_events=1)
+    path.write_bytes(early) if latest == "behind" else path.unlink()
+    assert run_json("restore", "--archive", folder, *into)["seq"] == 140
+
+
+@pytest.mark.parametrize(("lost", "keeps_latest"), [(-1, True), (1, False), (0, False)])
+def test_a_restore_does_not_settle_for_the_segments_before_a_gap(
+    journal, folder, into, lost, keeps_latest
+):
+    traded(journal)
+    tasks.archive(journal, keep_events=1)
+    (path := segment_files(folder)[lost]).unlink()
+    if not keeps_latest:
+        next(folder.rglob("latest.json")).unlink()
+    said = run("restore", "--archive", folder, *into, status=1).stderr
+    assert f"{path.name}, which is missing" in said
+
+
+def test_a_segment_that_a_killed_job_left_is_no_second_log(journal, folder, into, monkeypatch):
+    traded(journal, 20)
+    with monkeypatch.context() as patch:
+        patch.setattr(Catalog, "add", lambda *_: False)
+        with pytest.raises(JournalError):
+            tasks.archive(journal, keep_events=1)
+    work(journal, *edits(5))
+    tasks.archive(journal, keep_events=1)
+    assert len(segment_files(folder)) == 2
+    assert run_json("restore", "--archive", folder, *into)["seq"] == 25
 
 
 def test_a_new_market_of_the_same_name_leaves_the_lost_one_restorable(

@@ -3,6 +3,10 @@
 import os
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import httpx
 import pytest
@@ -78,8 +82,19 @@ def test_a_bucket_serves_as_a_folder_does(
         storage._store.delete(path)
         assert f"{second.name}, which is missing" in tasks.audit(reader, full=True)["message"]
 
-        with pytest.raises(ArchiveUnavailable, match="bucket"):
+        with pytest.raises(ArchiveUnavailable, match="NoSuchBucket"):
             open_storage("s3://no-such-bucket").write("file", b"")
+        reader.alarms.clear()
+        for address, why in (
+            ("s3://no-such-bucket", "NoSuchBucket"),
+            ("s3://markets/x", "no folder"),
+        ):
+            with Journal(redis_url, journal.market, address) as lost:
+                with pytest.raises(ArchiveUnavailable, match=why):
+                    lost.log.fetch([1])
+                with pytest.raises(ArchiveUnavailable, match=why):
+                    tasks.audit(lost, full=True)
+        assert reader.status().alarms == []
         s3.kill()
         s3.wait()
         assert work(market, *edits(3))[-1].receipt
@@ -87,6 +102,79 @@ def test_a_bucket_serves_as_a_folder_does(
             tasks.archive(market, keep_events=1)
         assert "s3://markets" in market.status().archive_trouble
         assert "hush" not in market.status().archive_trouble
+
+
+@contextmanager
+def serving(endpoint, handler):
+    """A server of the test's own, for what moto cannot do."""
+    with ThreadingHTTPServer(("127.0.0.1", int(endpoint.rpartition(":")[2])), handler) as server:
+        Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            yield
+        finally:
+            server.shutdown()
+
+
+class Expired(BaseHTTPRequestHandler):
+    def do_GET(self):
+        body = (
+            b'<?xml version="1.0" encoding="UTF-8"?>\n<Error><Code>ExpiredToken</Code><Message>'
+            b"The provided token has expired.</Message><Token-0>hush</Token-0></Error>"
+        )
+        self.send_response(400)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body)
+
+
+def test_an_error_keeps_its_code_and_not_the_token_that_it_repeats(endpoint):
+    with serving(endpoint, Expired), pytest.raises(ArchiveUnavailable) as raised:
+        open_storage(ADDRESS).read("file")
+    assert str(raised.value).endswith(
+        "cannot be used: ExpiredToken: The provided token has expired."
+    )
+
+
+def test_the_endpoint_for_s3_alone_may_be_plain_http(endpoint, monkeypatch):
+    monkeypatch.setenv("AWS_ENDPOINT_URL_S3", endpoint)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"https://127.0.0.1:{reserved_port()}")
+    with serving(endpoint, Expired), pytest.raises(ArchiveUnavailable, match="ExpiredToken"):
+        open_storage(ADDRESS).read("file")
+
+
+class Slow(BaseHTTPRequestHandler):
+    """Keeps one object, and moves it at 1 Mbit/s."""
+
+    PIECE, PAUSE = 12_500, 0.1
+
+    def do_PUT(self):
+        self.server.pieces = []
+        for _ in range(int(self.headers["Content-Length"]) // self.PIECE):
+            self.server.pieces.append(self.rfile.read(self.PIECE))
+            time.sleep(self.PAUSE)
+        self.answer([])
+
+    def do_GET(self):
+        self.answer(self.server.pieces)
+
+    def answer(self, pieces):
+        self.send_response(200)
+        self.send_header("ETag", '"1"')
+        self.send_header("Content-Length", str(len(pieces) * self.PIECE))
+        self.end_headers()
+        for piece in pieces:
+            self.wfile.write(piece)
+            time.sleep(self.PAUSE)
+
+
+@pytest.mark.long
+def test_a_segment_may_take_longer_than_the_timeout_on_a_slow_link(endpoint, monkeypatch):
+    monkeypatch.setattr(settings, "ARCHIVE_TIMEOUT", 5)
+    data = os.urandom(70 * Slow.PIECE)  # 7 s each way.
+    with serving(endpoint, Slow):
+        storage = open_storage(ADDRESS)
+        storage.write("segment", data)
+        assert storage.read("segment") == data
 
 
 def test_a_bucket_needs_credentials_unless_the_role_is_asked_for(endpoint, monkeypatch):

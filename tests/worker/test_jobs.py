@@ -8,6 +8,7 @@ import rq
 from redis import Redis
 
 from oddstree.engine import machine
+from oddstree.journal import Journal
 from oddstree.journal.connection.pools import make_pool
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import BadAddress
@@ -100,6 +101,31 @@ def test_a_job_whose_process_died_fails_although_rq_holds_its_cleanup_lock(
             connection.zadd(started.key, {f"{job.id}:execution": int(silent_until)})
             runner.step()
             assert journal.jobs.get(job.id).status == status
+
+
+@pytest.mark.parametrize("is_full", [False, True])
+def test_a_job_is_left_to_the_process_that_runs_it(redis_server, tmp_path, monkeypatch, is_full):
+    monkeypatch.setattr(Runner, "_work", lambda self: False)
+    with Journal(redis_server.url) as journal, Redis.from_url(redis_server.url) as connection:
+        job = opened(journal).jobs.request("archive")
+        first, second = (Runner(journal, connection, tmp_path, Heartbeat()) for _ in range(2))
+        monkeypatch.setattr(settings, "JOB_SILENCE", 600)
+        monkeypatch.setattr(tasks, "archive", lambda *_: {"meanwhile": second.step()})
+        connection.config_set("maxmemory", int(is_full))
+        first.perform(job.id)
+        assert journal.jobs.get(job.id).result == {"meanwhile": False}
+
+
+def test_two_processes_share_the_jobs_and_fail_none(journal, redis_url, tmp_path):
+    work(opened(journal), join("ann"), *edits(50))
+    options = {"archive": str(tmp_path / "archive"), "keep_events": 1}
+    with (
+        jobs_process(redis_url, journal.market, tmp_path, **options),
+        jobs_process(redis_url, journal.market, tmp_path, **options),
+    ):
+        jobs = [journal.jobs.request(kind) for kind in ["archive", "archive", "checkpoint"] * 4]
+        assert [ended(journal, job).error for job in jobs] == [None] * 12
+    assert journal.status().archived == 50
 
 
 def test_audits_go_on_from_the_last_verified_point_and_a_failure_stays(journal):

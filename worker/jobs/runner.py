@@ -1,12 +1,13 @@
 """The jobs as a process: it requests the periodic ones, hands every request to RQ, and runs them.
 
-The journal's record is a job's truth. RQ shares the work among processes, runs each job in a fork
-with a time limit, and notices one that was abandoned.
+The journal's record is a job's truth, and a lease shows that its process is alive. RQ shares the
+work among processes, and runs each job in a fork with a time limit.
 """
 
 import logging
 import multiprocessing
 import os
+import secrets
 import signal
 from collections.abc import Sequence
 from contextlib import suppress
@@ -17,6 +18,7 @@ from typing import Any
 
 import rq
 from redis import Redis, RedisError
+from rq.exceptions import DuplicateJobError
 from rq.job import JobStatus
 from rq.serializers import JSONSerializer
 from rq.timeouts import JobTimeoutException, UnixSignalDeathPenalty
@@ -38,6 +40,7 @@ logger = logging.getLogger(__name__)
 # A fork inherits this, so no URL or password is written into an RQ job.
 current_runner: ContextVar["Runner"] = ContextVar("runner")
 _NICENESS = 10
+_ARCHIVING = "archive", "take_archive"
 _CUT_OFF = "The job was cut off. Request it again."
 
 
@@ -93,6 +96,7 @@ class Runner:
         self._worker: rq.Worker | None = None
         self._fork_without_rq: int | None = None
         self._interrupted = False
+        self._name = secrets.token_hex(8)
 
     def step(self) -> bool:
         """Runs at most one job, and returns whether it did."""
@@ -112,10 +116,16 @@ class Runner:
             with suppress(ProcessLookupError):
                 os.kill(fork, signal.SIGKILL)
 
+    def hold(self, job_id: str) -> bool:
+        """Takes or renews the job's lease, unless another process holds it."""
+        return self._journal.jobs.hold(job_id, self._name, settings.JOB_SILENCE)
+
     def perform(self, job_id: str) -> None:
         jobs = self._journal.jobs
         queued = jobs.get(job_id)
-        if self._interrupted or queued is None or (job := jobs.start(queued)) is None:
+        if self._interrupted or queued is None or queued.status != "queued":
+            return
+        if not self.hold(job_id) or (job := jobs.start(queued)) is None:
             return
         about = {"market": self._journal.market, "job": job.id, "kind": job.kind}
         try:
@@ -142,6 +152,8 @@ class Runner:
                 return tasks.report(self._journal, self._exports)
             case "archive":
                 return tasks.archive(self._journal, self._keep_events)
+            case "take_archive":
+                return tasks.archive(self._journal, self._keep_events, take_over=True)
         raise JournalError(f"This process runs no job of the kind {job.kind!r}.")
 
     def _step(self) -> bool:
@@ -150,39 +162,57 @@ class Runner:
         due = self._schedule.due(monotonic(), {job.kind for job in unfinished})
         if len(unfinished) + len(due) <= JOBS_WAITING:
             unfinished += map(jobs.request, due)
-        archiving = next((job for job in unfinished if job.kind == "archive"), None)
+        self._fail_abandoned(unfinished)
+        queued = [job for job in unfinished if job.status == "queued"]
+        archiving = next((job for job in queued if job.kind in _ARCHIVING), None)
         if archiving and self._journal.store.is_full():
-            self._work_without_rq(archiving)
-            return True
-        for job in unfinished:
-            self._reconcile(job)
-        return any(job.status == "queued" for job in unfinished) and self._work()
+            return self._work_without_rq(archiving)
+        for job in queued:
+            self._hand_to_rq(job)
+        return bool(queued) and self._work()
 
-    def _work_without_rq(self, job: JobRecord) -> None:
+    def _fail_abandoned(self, jobs: list[JobRecord]) -> None:
+        """This runner has no fork at work now, so a job whose lease it can take has no process."""
+        for job in jobs:
+            if job.status == "running" and self.hold(job.id):
+                self._journal.jobs.fail(job, _CUT_OFF)
+
+    def _work_without_rq(self, job: JobRecord) -> bool:
         """A full Redis refuses RQ's writes, and archiving is what can make room for them."""
+        if not self.hold(job.id):
+            return False
         fork = multiprocessing.get_context("fork").Process(target=self.perform, args=[job.id])
         fork.start()
         self._fork_without_rq = fork.pid
         while fork.is_alive():
             fork.join(settings.HEARTBEAT)
-            self.heartbeat.touch()
+            self.show_life(job.id)
         self._fork_without_rq = None
         if (left := self._journal.jobs.get(job.id)) and not left.ended:
             self._journal.jobs.fail(left, _CUT_OFF)
+        return True
 
-    def _reconcile(self, job: JobRecord) -> None:
-        """Brings RQ in line with the record."""
-        twin = self._queue.fetch_job(job.id)
-        if twin is None and job.status == "queued":
-            self._queue.enqueue(
-                perform,
-                job.id,
-                job_id=job.id,
-                job_timeout=settings.JOB_TIMEOUT,
-                result_ttl=0,
-                failure_ttl=3600,
-            )
-        elif twin is None or self._is_cut_off(twin):
+    def show_life(self, job_id: str) -> None:
+        """Called while a fork is at work."""
+        with suppress(JournalError):
+            self.hold(job_id)
+            self.heartbeat.touch()  # The other markets only wait their turn.
+
+    def _hand_to_rq(self, job: JobRecord) -> None:
+        # `Queue.fetch_job` would remove a job that another process queues at the same moment.
+        (twin,) = rq.job.Job.fetch_many([job.id], self._queue.connection, JSONSerializer)
+        if twin is None:
+            with suppress(DuplicateJobError):  # Another process was quicker.
+                self._queue.enqueue(
+                    perform,
+                    job.id,
+                    job_id=job.id,
+                    unique=True,
+                    job_timeout=settings.JOB_TIMEOUT,
+                    result_ttl=0,
+                    failure_ttl=3600,
+                )
+        elif self._is_cut_off(twin):
             self._journal.jobs.fail(job, _CUT_OFF)
 
     def _is_cut_off(self, twin: rq.job.Job) -> bool:
@@ -204,8 +234,7 @@ class Runner:
             [self._queue], serializer=JSONSerializer, job_monitoring_interval=settings.JOB_HEARTBEAT
         )
         worked = self._worker.work(burst=True, max_jobs=1, logging_level="WARNING")
-        for job in self._journal.jobs.unfinished():  # So that a stop leaves no job "running".
-            self._reconcile(job)
+        self._fail_abandoned(self._journal.jobs.unfinished())  # A stop leaves no job "running".
         return worked
 
 
@@ -236,10 +265,10 @@ class _Worker(rq.Worker):
     def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
         return settings.JOB_SILENCE
 
-    def maintain_heartbeats(self, *arguments: Any, **options: Any) -> None:
+    def maintain_heartbeats(self, job: rq.job.Job, *arguments: Any, **options: Any) -> None:
+        current_runner.get().show_life(job.id)
         with suppress(RedisError):  # Or RQ would walk away from a fork that still runs.
-            super().maintain_heartbeats(*arguments, **options)
-            current_runner.get().heartbeat.touch()  # The other markets only wait their turn.
+            super().maintain_heartbeats(job, *arguments, **options)
 
     def _install_signal_handlers(self) -> None:
         pass

@@ -71,7 +71,7 @@ class Schedule:
         if archive.address is None or waited < settings.ARCHIVE_GAP:
             return False
         state, newest = archive.catalog.state(), archive.catalog.newest()
-        if state.trouble:
+        if state.trouble or state.damaged:
             return waited >= settings.ARCHIVE_RETRY
         if waited >= settings.ARCHIVE_PERIOD or newest is None:
             return True

@@ -78,11 +78,16 @@ def _new_file(folder: Path, journal: Journal, head: Head, ending: str) -> Path:
     return folder.resolve() / f"{journal.market}-{head.seq}-{head.hash[:8]}{ending}"
 
 
-def archive(journal: Journal, keep_events: int) -> dict[str, Any]:
-    """Copies the audited log to the archive. Then all but the newest events leave Redis."""
+def archive(journal: Journal, keep_events: int, *, take_over: bool = False) -> dict[str, Any]:
+    """Copies the audited log to the archive. Then all but the newest events leave Redis.
+
+    Only with `take_over` does it write to an archive that another copy of the market has written.
+    """
     if journal.archive.address is None:
         raise JournalError("This market has no archive. Start `oddstree jobs` with --archive URL.")
     try:
+        if take_over:
+            Archiver(journal).take_over()
         result = _archive(journal, keep_events)
     except JournalError as trouble:
         journal.archive.catalog.note(trouble=str(trouble))
@@ -93,10 +98,9 @@ def archive(journal: Journal, keep_events: int) -> dict[str, Any]:
 
 def _archive(journal: Journal, keep_events: int) -> dict[str, Any]:
     archiver = Archiver(journal)
-    archiver.register_address()
+    archiver.begin()
     archiver.save_tokens()
-    if (last_full := journal.jobs.last_full_verdict()) and not last_full.ok:
-        archiver.mend_copies()
+    archiver.mend()
     head = _audited_checkpoint(journal)
     written = archiver.copy(head.seq)
     # The checkpoint's own event stays, so that a worker can start while the archive is away.

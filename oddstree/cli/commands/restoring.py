@@ -31,6 +31,11 @@ if TYPE_CHECKING:
     from oddstree.journal.log.chain import Head, Sealed
     from oddstree.journal.records.token_backups import TokenBackup
 
+_ABOUT_ARCHIVING = (
+    "This market will not write to the original's archive. If the original is gone for good, "
+    "start this one and run `oddstree job start take_archive --wait`."
+)
+
 
 def restore(
     log: Annotated[
@@ -57,6 +62,7 @@ def restore(
     """Audit an exported log or the archive, then rebuild its market, ids included."""
     from oddstree.journal import Journal
     from oddstree.journal.archive.restoring import ArchivedLog
+    from oddstree.journal.archive.writing import Archiver
     from oddstree.journal.errors import MarketExists
     from oddstree.journal.log import export_file
     from oddstree.journal.settings import KEPT_EVENTS
@@ -65,8 +71,8 @@ def restore(
     witnesses = read_witnesses(head, None)
     source: Callable[[], Iterable[Sealed]]
     if log is None:
-        openings = [each.head.hash for each in witnesses if each.head.seq == 0]
-        archived = ArchivedLog(archive or str(_own_archive(data)), market, openings)
+        heads = [each.head for each in witnesses]
+        archived = ArchivedLog(archive or str(_own_archive(data)), market, heads)
         source, length = archived.events, archived.length or None
     elif stat.S_ISREG(log.stat().st_mode):
         archived = None
@@ -98,6 +104,10 @@ def restore(
         journal.checkpoints.save_verified(found.point)
         if backup:
             backup.restore(journal.store)
+        # The folder's own Redis was the writer of an archive in the folder, and that Redis is gone.
+        is_writer = bool(archived and not redis and Folder(data).contains(archived.address))
+        if is_writer:
+            Archiver(journal).take_over()
     restored_tokens = len(backup.tokens) if backup else 0
     result = {"market": market, "events": found.events, **found.point.head._asdict()}
     place = journal.store.address if redis else data
@@ -105,7 +115,8 @@ def restore(
         f"Restored {counted(found.events, 'event')} as {market!r} in {place}, "
         f"up to event {found.point.head}."
     )
-    report(result | {"tokens": restored_tokens}, as_json, f"{news} {_about_tokens(backup)}")
+    sentences = [news, _about_tokens(backup), *([] if is_writer else [_ABOUT_ARCHIVING])]
+    report(result | {"tokens": restored_tokens}, as_json, " ".join(sentences))
 
 
 def export_tokens(

@@ -73,6 +73,7 @@ def up(
         url = redis or _start_redis(supervisor, folder)
         is_example = _open(url, market, spec, settings, allow_unsafe)
         archive = archive or _usual_archive(url, market, folder)
+        _note_place(url, market, is_beside_archive=not redis and folder.contains(archive))
         load_kernels()
 
         work = partial(processes.worker, url, [market], replicas, allow_unsafe, archive=archive)
@@ -150,6 +151,16 @@ def _usual_archive(url: str, market: str, folder: Folder) -> str:
     if state.address is None or newest is None or (own / state.folder / newest.name).exists():
         return str(own)
     return state.address
+
+
+def _note_place(url: str, market: str, *, is_beside_archive: bool) -> None:
+    """A data folder that was moved or copied with its archive is still that archive's writer."""
+    from oddstree.journal import Journal
+
+    with Journal(url, market) as journal:
+        journal.archive.catalog.note(
+            beside_archive=journal.store.address if is_beside_archive else None
+        )
 
 
 def _lead_at_once(url: str, market: str, work: Callable[[], None]) -> None:
