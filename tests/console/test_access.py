@@ -162,6 +162,7 @@ def test_an_invitation_signs_a_trader_in_until_it_is_revoked(market, visit):
 
     operator.press("Revoke: cyd")
     operator.confirm("Revoke")
+    expect(operator.region("Access")).not_to_contain_text("cyd")
     expect(guest.page.get_by_role("alert")).to_contain_text("revoked or expired")
     guest.page.get_by_label("Sign-in link or token").fill(market.token("trader", "cyd"))
     guest.press("Sign in")

@@ -21,7 +21,8 @@ const MOST_TOKENS = 20;
 const filter = { search: "" };
 
 export function accessSection() {
-  const load = () => Promise.all([get("invitations"), get("tokens")]);
+  const unrevoked = (tokens) => tokens.filter(({ revoked }) => !revoked);
+  const load = () => Promise.all([get("invitations"), get("tokens").then(unrevoked)]);
   return section("Access",
     isOperator() && [button("Grant points", openGrant), button("Invite", openInvitations, "primary")],
     loaded(read("access", null, load, { every: 5000, poll: true }), accessList));
