@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 EXAMPLES = Path(__file__).parents[1] / "examples"
 DEFAULT_EXAMPLE = Path("launch")
 FILE_HELP = "A market or network file, or a bundled example: `launch`, `bracket` or `bn-def`."
-_FIRST_LAUNCH_QUESTIONS = 15
-"""The `launch` example was first released with these questions, and without constraints."""
 
 _setting = partial(from_environment, rich_help_panel="Settings")
 _points = partial(_setting, metavar="POINTS", parser=parse_points)
@@ -86,8 +84,7 @@ class MarketOptions:
         """The market in `file`, or the bundled example of that name, with these settings."""
         from oddstree.formats import read_market
 
-        examples = {example.stem: example for example in EXAMPLES.glob("*.toml")}
-        source = file if file.is_file() else examples.get(str(file), file)
+        source = example_at(file) or file
         reading = read_market(
             source,
             soften=self.soften,
@@ -108,14 +105,8 @@ class MarketOptions:
         return {name: value for name, value in settings.items() if value is not None}
 
 
-def edition_like(spec: MarketSpec, stored: MarketSpec) -> MarketSpec:
-    """`spec`, or if that is the `launch` example, the edition that `stored` may have opened with.
-
-    A market that an earlier release opened must still resume under the example's name.
-    """
-    if len(stored.questions) != _FIRST_LAUNCH_QUESTIONS:
-        return spec
-    example = MarketOptions().reading(EXAMPLES / "launch.toml").spec
-    if (spec.questions, spec.constraints) != (example.questions, example.constraints):
-        return spec
-    return spec.override({"questions": spec.questions[:_FIRST_LAUNCH_QUESTIONS], "constraints": []})
+def example_at(file: Path) -> Path | None:
+    """The bundled example that `file` names, or is. A user's own file of that name goes first."""
+    if file.is_file():
+        return file if file.resolve().parent == EXAMPLES.resolve() else None
+    return {example.stem: example for example in EXAMPLES.glob("*.toml")}.get(str(file))

@@ -1,4 +1,3 @@
-from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -6,6 +5,8 @@ import pytest
 from oddstree import Market
 from oddstree.cli.commands.opening import stored_spec
 from oddstree.cli.market_options import EXAMPLES
+from oddstree.engine.machine import open_market
+from oddstree.engine.messages.spec import DEFAULT_LIQUIDITY, MarketSpec
 from oddstree.journal.connection.server import RedisServer
 from tests.cli.running import run, run_json
 
@@ -69,13 +70,31 @@ def test_the_default_example_ties_a_number_to_a_question_and_has_a_date():
     assert market.resolve("orders", value=4200).implied == {"sales": "no"}
 
 
-def test_a_market_that_opened_with_the_first_edition_of_the_example_resumes(where):
-    first_edition = (EXAMPLES / "launch.toml").read_text().partition("# A date and a number.")[0]
-    assert sha256(first_edition.strip().encode()).hexdigest().startswith("7b4b860cf7e99d2e")
-    Path("first.toml").write_text(first_edition)
-    assert run_json("open", "first.toml", *where)["opened"]
-    assert not run_json("open", "launch", *where)["opened"]
-    assert "title" in run("open", "launch", "--title", "Other", *where, status=1).stderr
+@pytest.mark.parametrize("example", ["launch", EXAMPLES / "launch.toml"])
+def test_a_market_resumes_although_its_example_has_since_changed(where, example):
+    fewer = (EXAMPLES / "launch.toml").read_text().partition("# A date and a number.")[0]
+    Path("earlier.toml").write_text(fewer.replace('title = "', 'title = "Once: '))
+    assert run_json("open", "earlier.toml", "--soften", *where)["opened"]
+    again = run_json("open", example, "--soften", *where)
+    assert (again["opened"], again["questions"]) == (False, 15)
+    assert "title" in run("open", example, "--title", "Other", *where, status=1).stderr
+    assert "15 questions, not 3" in run("open", "bn-def", *where, status=1).stderr
+
+
+def test_a_market_keeps_the_defaults_of_the_release_that_opened_it(where, journal):
+    Path("m.toml").write_text('[[questions]]\nid = "a"')
+    earlier = {"questions": [{"id": "a"}], "starting_points": 7, "liquidity": 3}
+    journal.log.open(open_market(MarketSpec.parse(earlier), 0))
+    for settings in (), ("--liquidity", 3), ("--starting-points", 7):
+        assert not run_json("open", "m.toml", *settings, *where)["opened"]
+    assert "3.0, not 4.0" in run("open", "m.toml", "--liquidity", 4, *where, status=1).stderr
+    Path("m.toml").write_text('starting_points = 1000\n[[questions]]\nid = "a"')
+    assert "7.0, not 1000.0" in run("open", "m.toml", *where, status=1).stderr
+
+
+def test_naming_the_liquidity_that_a_market_had_by_default_is_no_difference(where):
+    run("open", "launch", *where)
+    assert not run_json("open", "launch", "--liquidity", DEFAULT_LIQUIDITY, *where)["opened"]
 
 
 def test_the_bracket_example_opens_with_its_favourite_ahead(where):

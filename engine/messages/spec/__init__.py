@@ -171,7 +171,7 @@ class MarketSpec(Model):
         """This market with other settings. Either of liquidity and max_loss replaces both."""
         if not settings:
             return self
-        kept = dict(self)
+        kept = {name: getattr(self, name) for name in self.model_fields_set}
         if settings.keys() & {"liquidity", "max_loss"}:
             kept.update(liquidity=None, max_loss=None)
         return self.parse({**kept, **settings})

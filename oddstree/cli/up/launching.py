@@ -71,7 +71,7 @@ def up(
         port = Port(http.host, http.port)
         token = os.environ.get(OPERATOR_TOKEN, "").strip() or folder.token() or folder.make_token()
         url = redis or _start_redis(supervisor, folder)
-        is_example = _open(url, market, spec, settings, allow_unsafe)
+        is_example = _open(url, market, spec, file, settings, allow_unsafe)
         archive = archive or _usual_archive(url, market, folder)
         _note_place(url, market, is_beside_archive=not redis and folder.contains(archive))
         load_kernels()
@@ -124,7 +124,12 @@ def _keep_redis(folder: Folder, started: "Connection") -> None:
 
 
 def _open(
-    url: str, market: str, spec: MarketSpec | None, settings: MarketOptions, allow_unsafe: bool
+    url: str,
+    market: str,
+    spec: MarketSpec | None,
+    file: Path | None,
+    settings: MarketOptions,
+    allow_unsafe: bool,
 ) -> bool:
     """Opens or resumes the market. Returns whether it opened the example, for want of a file."""
     from oddstree.journal import Journal
@@ -136,7 +141,8 @@ def _open(
         if is_example:
             spec = settings.read(DEFAULT_EXAMPLE)
         advice = "To resume it, give no FILE or settings. For a new one, change --data or --market."
-        ensure_open(journal, spec or settings.applied_to(stored_spec(journal)), advice)
+        spec = spec or settings.applied_to(stored_spec(journal))
+        ensure_open(journal, spec, file, settings, advice)
     return is_example
 
 
