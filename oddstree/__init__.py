@@ -29,12 +29,12 @@ from oddstree.engine.messages.results import (
     StandingForecast,
     UpgradeReceipt,
 )
+from oddstree.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from oddstree.client import Client, Unavailable, Update
     from oddstree.market import Market
 
-__version__ = "0.3.0"
 __all__ = [
     "Client",
     "CloseReceipt",

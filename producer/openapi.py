@@ -10,12 +10,12 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from oddstree import __version__
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.results import EditReceipt, Receipt
 from oddstree.producer.contract import admission, messages, problems, routes
 from oddstree.producer.contract.routes import JSON, ROUTES, SEQ_HEADER, Route, adapter
 from oddstree.producer.http.arguments import json_fields
+from oddstree.version import __version__
 
 Schema = dict[str, Any]
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from oddstree import __version__
 from oddstree.cli.commands import (
     auditing,
     files,
@@ -34,6 +33,7 @@ from oddstree.cli.errors import Explaining
 from oddstree.cli.options import grouping
 from oddstree.cli.output import say
 from oddstree.cli.up import launching
+from oddstree.version import __version__
 
 Commands = list[Callable[..., None]]
 
