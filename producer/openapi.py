@@ -200,6 +200,7 @@ def _process_paths(schemas: _Schemas) -> dict[str, Schema]:
     return {
         "/v1/me": get("whoami", "The token's role and user, and its markets.", identity),
         "/healthz": get("health", "200 while the process runs.", state, security=[]),
+        "/servingz": get("serving", "200 while reads are answered.", state, security=[]),
         "/readyz": get("readiness", "200 once edits can be applied.", state, security=[]),
         "/metrics": get("metrics", "Metrics, for auditors and operators.", {"text/plain": _TEXT}),
     }

@@ -28,7 +28,7 @@ MAY = {
         erase""",
 }
 ALLOWED = {name: roles.split() for roles, names in MAY.items() for name in names.split()}
-OPEN = {"/healthz", "/readyz"}
+OPEN = {"/healthz", "/servingz", "/readyz"}
 
 
 def operations(market):

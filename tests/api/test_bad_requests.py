@@ -169,6 +169,7 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_answer(stack, ma
     if mode is schemathesis.GenerationMode.NEGATIVE:  # These take no input that could be wrong.
         del (
             document["paths"]["/healthz"],
+            document["paths"]["/servingz"],
             document["paths"]["/metrics"],
             document["paths"]["/v1/me"],
         )
