@@ -31,6 +31,7 @@ from oddstree.producer.handlers import (
     names,
     operations,
     submissions,
+    webhooks,
 )
 from oddstree.producer.http.access import Caller, bearer
 from oddstree.producer.http.arguments import decode_body, read_body, read_path, read_query
@@ -46,7 +47,7 @@ _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
         name: function
         for module in (
             *(comments, credentials, downloads, history, market_reads),
-            *(names, operations, submissions),
+            *(names, operations, submissions, webhooks),
         )
         for name, function in inspect.getmembers(module, inspect.iscoroutinefunction)
         if name in ROUTES

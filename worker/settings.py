@@ -55,3 +55,23 @@ ARCHIVE_GAP: Final = 5.0
 ARCHIVE_RETRY: Final = 30.0
 ARCHIVE_LEAST: Final = 1_000
 """However few events Redis is to keep, archiving starts by itself only for this many."""
+
+# Webhooks
+WEBHOOK_POLL: Final = 0.5
+WEBHOOK_TIMEOUT: Final = 10.0
+"""How long a receiver may take to connect, and to answer."""
+WEBHOOK_TURN: Final = 5.0
+"""A job starts on no further message after this long."""
+WEBHOOK_JOB_TIMEOUT: Final = 25
+WEBHOOK_CLAIM: Final = 30
+"""An outbox whose job was lost is handed over again after this long."""
+WEBHOOK_PAUSES: Final = 1, 2, 5, 15, 60, 300, 1_800
+"""After each failure in a row. The last repeats."""
+WEBHOOK_LIFE_MS: Final = 24 * 3600 * 1_000
+WEBHOOK_BATCH: Final = 100
+WEBHOOK_SEARCH: Final = 20_000
+"""The events that are searched for news at one time."""
+CLOSING_MS: Final = 24 * 3600 * 1_000
+MOVE: Final = 0.1
+MOVE_GAP_MS: Final = 10_000
+"""After a move is announced, later ones wait this long, so that no trader can flood a channel."""

@@ -2,10 +2,18 @@
 
 import json
 from collections.abc import Collection
+from typing import NamedTuple
 
 from oddstree.journal.connection.store import Request, Store, pairs
 from oddstree.journal.people.lookalikes import looks
 from oddstree.journal.people.replication import change, replicated
+
+
+class StoredName(NamedTuple):
+    """`looks` are the name's entries in the index, as they were worked out when it was set."""
+
+    name: str
+    looks: list[str]
 
 
 class Names:
@@ -28,7 +36,7 @@ class Names:
 
     def set(self, user: str, name: str | None) -> bool:
         """`None` erases the name. Returns false if it looks like another user's."""
-        record = "" if name is None else json.dumps({"name": name, "looks": looks(name)})
+        record = "" if name is None else json.dumps(StoredName(name, looks(name))._asdict())
         return bool(replicated(self._store, self.writing(user, record)))
 
     def writing(self, user: str, record: str) -> Request:

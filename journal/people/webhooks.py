@@ -1,7 +1,7 @@
 """Webhooks, and how far each has been told. Times are in milliseconds since 1970."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Final, Literal
 from urllib.parse import urlsplit
 
@@ -45,9 +45,11 @@ class Progress:
     """The log up to `seq` and the comments up to `feed` have been turned into messages.
 
     Moves are measured from `prices`, and the last was noted at `moved`. `closings` has the closing
-    times that were announced. No one sends from the `outbox` before it is `due`.
+    times that were announced. No one sends from the `outbox` before it is `due`. `version`
+    counts the writes, and stands first so that lua/people/advance_webhook.lua can find it.
     """
 
+    version: int = 1
     seq: int
     feed: str
     prices: dict[str, dict[str, float]]
@@ -94,14 +96,13 @@ class Webhooks:
                 f"The webhook {webhook.id} to {webhook.host} has failed {new.failures:,} times in "
                 f"a row. {new.error} Mend its receiver, or run `oddstree webhook delete`."
             )
-        arguments = webhook.id, _dump(old) if old else "", _dump(new), trouble
+        version = old.version if old else 0
+        arguments = webhook.id, version, _dump(replace(new, version=version + 1)), trouble
         return bool(self._store.call(*script("people/advance_webhook", self._keys, arguments)))
 
 
 def _dump(progress: Progress) -> str:
-    return json.dumps(
-        progress, default=lambda it: {name: getattr(it, name) for name in it.__slots__}
-    )
+    return json.dumps(asdict(progress))
 
 
 def _parse(record: bytes) -> Progress:

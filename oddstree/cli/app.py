@@ -11,6 +11,7 @@ from oddstree.cli.commands import (
     health,
     invitations,
     opening,
+    people,
     processes,
     reporting,
     restoring,
@@ -19,6 +20,7 @@ from oddstree.cli.commands import (
     submitting,
     time_travel,
     tokens,
+    webhooks,
 )
 from oddstree.cli.commands.market import (
     accounts,
@@ -77,6 +79,14 @@ COMMANDS: dict[str, Commands] = {
         standings.leaderboard,
         standings.scores,
     ],
+    "People": [
+        people.comment,
+        people.comments,
+        people.delete_comment,
+        people.rename,
+        people.names,
+        people.erase,
+    ],
     "Operate": [
         shaping.grant,
         shaping.add_question,
@@ -116,6 +126,10 @@ GROUPS: dict[str, tuple[str, Commands]] = {
     "invitation": (
         "Let many people join by one link.",
         [invitations.create, invitations.list_, invitations.revoke, invitations.accept],
+    ),
+    "webhook": (
+        "Tell Slack, or any other service, what happens.",
+        [webhooks.create, webhooks.list_, webhooks.delete],
     ),
     "job": ("Start and follow side jobs.", [side_jobs.start, side_jobs.show, side_jobs.list_]),
 }

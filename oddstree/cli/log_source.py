@@ -1,9 +1,9 @@
 """Where a command reads the log: an exported file, Redis, or the API."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,11 +32,15 @@ DirectRedis = Annotated[
 
 @dataclass(frozen=True)
 class LogSource:
-    """A live market states its `head`, and only Redis has `checkpoints`."""
+    """A live market states its `head`, and only Redis has `checkpoints`.
+
+    `names` reads the shown names, of which a file has none.
+    """
 
     events: "Iterable[Sealed]"
     head: "Head | None" = None
     checkpoints: "Sequence[Checkpoint]" = ()
+    names: Callable[[], dict[str, str]] = dict
 
 
 @contextmanager
@@ -64,14 +68,15 @@ def reading(
             checkpoints = list(journal.checkpoints.newest_first())
             head = journal.log.head()
             read = journal.log.read_with_copies if with_copies else journal.log.read
-            source = LogSource(read(until=head.seq), head, checkpoints)
+            source = LogSource(read(until=head.seq), head, checkpoints, journal.names.all)
         else:
             client = stack.enter_context(remote.connect())
             status = client.status()
-            source = LogSource(_fetch(client, status.seq), Head(status.seq, status.hash))
+            head = Head(status.seq, status.hash)
+            source = LogSource(_fetch(client, head.seq), head, names=client.names)
         length = export_file.guess_length(file) if file else source.head and source.head.seq + 1
         events = stack.enter_context(tracking(source.events, length, work))
-        yield LogSource(events, source.head, source.checkpoints)
+        yield replace(source, events=events)
 
 
 @contextmanager

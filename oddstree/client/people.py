@@ -1,6 +1,7 @@
 """`Client`'s methods for what is kept beside the log: names, comments and webhooks."""
 
 import uuid
+from collections.abc import Sequence
 from typing import cast
 from urllib.parse import urlencode
 
@@ -8,7 +9,11 @@ from oddstree.client.calls import Calls
 from oddstree.producer.contract.people import (
     Comment,
     Erasure,
+    IssuedWebhook,
     SignInOffer,
+    WebhookEvent,
+    WebhookFormat,
+    WebhookInfo,
 )
 from oddstree.producer.contract.routes import SIGN_IN_PATH, adapter
 
@@ -56,3 +61,23 @@ class PeopleCalls(Calls):
     def delete_comment(self, id: str) -> None:
         """Deletes a comment, for its author or an operator."""
         self._call("delete_comment", id=id)
+
+    def create_webhook(
+        self,
+        url: str,
+        format: WebhookFormat = "json",
+        events: Sequence[WebhookEvent] | None = None,
+        *,
+        id: str | None = None,
+    ) -> IssuedWebhook:
+        """Has `oddstree jobs` post the `events`, by default all, to the URL from now on."""
+        terms = {"url": url, "format": format, "events": events, "id": id or uuid.uuid4().hex}
+        return cast(IssuedWebhook, self._call("create_webhook", **terms))
+
+    def webhooks(self) -> list[WebhookInfo]:
+        """The market's webhooks, without their URLs and secrets."""
+        return cast(list[WebhookInfo], self._call("webhooks"))
+
+    def delete_webhook(self, id: str) -> None:
+        """Deletes the webhook, and the messages that it has yet to send."""
+        self._call("delete_webhook", id=id)

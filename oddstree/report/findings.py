@@ -1,7 +1,7 @@
 """What a report says, apart from how it is shown."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 from oddstree.engine.messages import queries
@@ -52,6 +52,12 @@ class Report:
     @property
     def scored(self) -> list[QuestionStory]:
         return [question for question in self.questions if question.brier]
+
+    def with_names(self, names: Mapping[str, str]) -> "Report":
+        """The same with users' shown names, which the log does not hold."""
+        standings = [replace(row, name=names.get(row.user)) for row in self.standings]
+        scores = [replace(row, name=names.get(row.user)) for row in self.scores]
+        return replace(self, standings=standings, scores=scores)
 
 
 def build_report(log: Iterable[Sealed]) -> Report:

@@ -25,7 +25,7 @@ MAY = {
         grant add_question link close reopen rule_out resolve settle
         amend unlink constrain split upgrade unresolve annul renew_forecasts
         create_invitation revoke_invitation start_job clear_alarms
-        erase""",
+        erase create_webhook webhooks delete_webhook""",
 }
 ALLOWED = {name: roles.split() for roles, names in MAY.items() for name in names.split()}
 OPEN = {"/healthz", "/servingz", "/readyz"}

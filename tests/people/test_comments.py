@@ -7,6 +7,7 @@ from oddstree.journal.people.comments import StoredComment
 from oddstree.producer.contract import api_limits
 from tests.api.conftest import BETA, edit
 from tests.api.test_admission import refusal
+from tests.cli.running import run, run_json
 
 
 def next_with(updates, field):
@@ -100,3 +101,23 @@ def test_a_stream_hears_of_comments_and_resumes_with_those_that_it_missed(market
     operator.edit(**edit("amy", 0.7))
     resumed = next(bob.watch(after=seq))
     assert (resumed.comments, resumed.deleted_comments) == ([kept], [gone.id])
+
+
+def test_a_forecast_carries_a_comment_from_the_command_line(client):
+    words = "forecast", "amy", "beta=yes", "80%", "--comment"
+    run(*words, " ", status=1)
+    assert client.forecasts("amy") == client.holdings("amy") == []
+    run(*words, "Quiet.")
+    run(*words, "Loud.", "--show-belief")
+    said = [(each.text, each.belief) for each in client.comments("beta")]
+    assert said == [("Quiet.", None), ("Loud.", 0.8)]
+
+
+def test_the_command_line_prints_a_comment_as_text(client):
+    seq = client.forecast("amy", BETA, 0.8).seq
+    id = run_json("comment", "amy", "beta", "One\nbob: \x1b[2Jtwo", "--forecast", seq)["id"]
+    heading, *rest = run("comments", "beta").stdout.splitlines()
+    assert heading.startswith("amy, ")
+    assert rest == ["Forecast beta=yes at 80%", "  One", "  bob: \\x1b[2Jtwo"]
+    run("delete-comment", id)
+    assert run("comments", "beta").stdout == "No one has commented.\n"

@@ -3,12 +3,14 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
 from oddstree import Rejected
 from tests.api.conftest import BETA, edit
 from tests.api.test_admission import refusal
+from tests.cli.running import run, words_of
 
 CYRILLIC_AMY, GREEK_AMY = "\u0430m\u0443", "\u0391\u039c\u03a5"
 OFFICIAL = (
@@ -105,3 +107,16 @@ def test_nothing_of_an_erased_user_is_left_but_their_bets(market):
     assert market.operator.comments("beta") == [kept]
     assert market.operator.holdings(user)
     assert len(market.operator.tokens(user=user)) == 2
+
+
+def test_the_command_line_shows_names_and_asks_before_it_erases(client):
+    run("rename", "amy", "Amelia Pond")
+    client.edit(**edit("amy", 0.7))
+    for words in ["leaderboard"], ["question", "beta"], ["log"]:
+        assert "Amelia Pond (amy)" in words_of(run(*words))
+    run("report", "report.html")
+    assert b"Amelia Pond" in client.report() == Path("report.html").read_bytes()
+    assert "Amelia Pond amy" in words_of(run("names"))
+    assert "Erase Amelia Pond (amy)?" in run("erase", "amy", status=1).stderr
+    assert "Erased 1 name" in run("erase", "amy", "--yes").stdout
+    assert client.names() == {}

@@ -30,9 +30,9 @@ def worker_process(url, *markets, replicas=None, log=None):
     return Forked(partial(run_worker, url, markets, replicas=replicas), log=log)
 
 
-def jobs_process(url, market, exports, jobs_url=None, prelude=None, **options):
+def jobs_process(url, market, exports, jobs_url=None, prelude=None, log=None, **options):
     options |= {"exports": exports, "jobs_url": jobs_url}
-    return Forked(_run_jobs, url, market, options, prelude=prelude)
+    return Forked(_run_jobs, url, market, options, prelude=prelude, log=log)
 
 
 def _run_jobs(url, market, options):

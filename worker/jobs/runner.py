@@ -10,7 +10,7 @@ import os
 import secrets
 import signal
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from time import monotonic, time
@@ -31,9 +31,11 @@ from oddstree.journal.json_logging import configure_logging
 from oddstree.journal.records.jobs import JobRecord
 from oddstree.journal.settings import JOBS_WAITING, KEPT_EVENTS
 from oddstree.worker import settings
+from oddstree.worker.bursts import Bursting
 from oddstree.worker.jobs import perform, tasks
 from oddstree.worker.jobs.schedule import Schedule
 from oddstree.worker.process import Heartbeat, Outage, collect_seldom, stop_on_signals
+from oddstree.worker.webhooks.courier import CourierProcess
 
 logger = logging.getLogger(__name__)
 
@@ -71,10 +73,13 @@ def run_jobs(
     load_kernels()
     collect_seldom()
     stop = stop_on_signals(interrupt)
-    while not stop.is_set():
-        load_kernels()  # Any that were compiled meanwhile, or each fork would load them again.
-        if not any([runner.step() for runner in runners]):  # noqa: C419 - each market gets a turn
-            stop.wait(settings.JOB_POLL)
+    with closing(CourierProcess(journals, connection)) as courier:
+        while not stop.is_set():
+            load_kernels()  # Any that were compiled meanwhile, or each fork would load them again.
+            courier.keep_alive()
+            worked = [runner.step() for runner in runners]  # Each market gets a turn.
+            if not any(worked):
+                stop.wait(settings.JOB_POLL)
 
 
 class Runner:
@@ -249,18 +254,8 @@ class _TimeLimit(UnixSignalDeathPenalty):
         super().handle_death_penalty(signum, frame)  # type: ignore[no-untyped-call]
 
 
-class _Worker(rq.Worker):
-    """Leaves signals to `run_jobs`, and starts no pub/sub thread, which is slow to end."""
-
+class _Worker(Bursting, rq.Worker):
     death_penalty_class = _TimeLimit
-
-    def _set_connection(self, connection: Redis) -> Redis:
-        """RQ would raise the socket's timeout for blocking reads, which a burst never makes."""
-        return connection
-
-    def _set_ip_address(self, connection: Redis) -> None:
-        """RQ only displays the address, and finding it takes commands that an ACL may withhold."""
-        self.ip_address = "unknown"
 
     def get_heartbeat_ttl(self, job: rq.job.Job, working_time: float = 0.0) -> int:
         return settings.JOB_SILENCE
@@ -269,9 +264,3 @@ class _Worker(rq.Worker):
         current_runner.get().show_life(job.id)
         with suppress(RedisError):  # Or RQ would walk away from a fork that still runs.
             super().maintain_heartbeats(job, *arguments, **options)
-
-    def _install_signal_handlers(self) -> None:
-        pass
-
-    def subscribe(self) -> None:
-        pass

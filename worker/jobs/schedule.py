@@ -87,4 +87,4 @@ class Schedule:
         if now - self._tokens_read < settings.AUDIT_PERIOD:
             return False
         self._tokens_read = now
-        return TokenBackup.of(self._journal.store).digest() != saved
+        return TokenBackup.present_digest(self._journal.store) != saved

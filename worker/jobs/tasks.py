@@ -66,7 +66,7 @@ def export(journal: Journal, folder: Path) -> dict[str, Any]:
 
 def report(journal: Journal, folder: Path) -> dict[str, Any]:
     head = journal.log.head()
-    found = build_report(journal.log.read(until=head.seq))
+    found = build_report(journal.log.read(until=head.seq)).with_names(journal.names.all())
     page, tables = (_new_file(folder, journal, head, ending) for ending in (".html", "-tables"))
     write_page(found, page)
     write_tables(found, tables)

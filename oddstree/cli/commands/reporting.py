@@ -31,7 +31,7 @@ def report(
     from oddstree.report import build_report, write_page, write_tables
 
     with reading(log, redis, remote, "Replaying") as source:
-        found = build_report(source.events)
+        found = build_report(source.events).with_names(source.names())
     tables = write_tables(found, csv) if csv else []
     verb = "Replaced" if page.exists() else "Wrote"
     write_page(found, page)

@@ -125,7 +125,7 @@ def export_tokens(
     market: MarketName = DEFAULT_MARKET,
     as_json: Json = False,
 ) -> None:
-    """Save the tokens and invitations as hashes, for `restore --tokens`."""
+    """Save the tokens as hashes, and names, comments and webhooks, for `restore --tokens`."""
     from oddstree.formats.text import write_text
     from oddstree.journal import Journal
     from oddstree.journal.records.token_backups import TokenBackup
@@ -157,10 +157,10 @@ def _token_backup(path: Path) -> "TokenBackup":
 
 def _about_tokens(backup: "TokenBackup | None") -> str:
     if backup is None:
-        return "A log holds no tokens, so make new ones."
+        return "A log holds no tokens, so make new ones. Nor does it hold names or comments."
     return (
         f"Restored {counted(len(backup.tokens), 'token')} as of {backup.saved}. "
-        "Revoke again any that was revoked after that."
+        "Revoke again any that was revoked after that, and erase again whoever was erased."
     )
 
 

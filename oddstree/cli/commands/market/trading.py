@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from oddstree.cli.claims import GivenOption, Target, price_in
+from oddstree.cli.commands.people import Remark
 from oddstree.cli.connection import Remote
 from oddstree.cli.display.figures import rounding_of
 from oddstree.cli.display.trades import sale_terms, show_quote, show_trade
@@ -65,6 +66,7 @@ def quote(
 def forecast(
     sender: Sender,
     estimates: Estimates,
+    remark: Remark,
     user: User,
     target: Target,
     belief: Annotated[str | None, typer.Argument(metavar="BELIEF", help=_PRICE_HELP)] = None,
@@ -80,7 +82,9 @@ def forecast(
         raise typer.BadParameter("Give a BELIEF, or --low, --middle and --high.")
     claim = sender.reader.target(target, believed)
     terms = {"given": assumed, "kelly": kelly, "max_stake": max_stake, "until": until}
+    remark.check()
     receipt = sender.send(commands.Forecast, user=user, target=claim, belief=believed, **terms)
+    remark.post(sender, user, claim, receipt.seq)
     if sender.as_json:
         print_json(receipt)
         return
