@@ -30,6 +30,15 @@ _BARE_PRICE = re.compile(
 Parsers = Mapping[str, Callable[[str], object]]
 
 
+def _whole(cell: str) -> list[str]:
+    return [cell]
+
+
+def _bare_prices(cell: str) -> list[float]:
+    """The numbers without a percent sign in `70`, or in `a=70|b=30`."""
+    return [float(word.replace(",", ".")) for word in _BARE_PRICE.findall(values.half_width(cell))]
+
+
 @dataclass(frozen=True, slots=True)
 class SheetRow:
     """One row. `cells` holds those that are not empty, by role."""
@@ -107,49 +116,41 @@ class Sheet:
         return "%" if _IN_PERCENT.search(self.headings.get(role, "")) else ""
 
     def price_units(
-        self, roles: Sequence[str], numbers_in: Callable[[str], list[float]] | None = None
+        self, roles: Sequence[str], numbers_in: Callable[[str], list[float]] = _bare_prices
     ) -> dict[str, str]:
         """The unit of each of these columns of probabilities: `%` or nothing.
 
         A column with a number above 1 is in percent. A column of only 0 and 1 follows the others.
         """
-        numbers_in = numbers_in or _bare_prices
-        units, undecided, assumed = dict.fromkeys(roles, ""), [], []
+        units = {role: self.unit(role) for role in roles}
+        assumed, undecided, least = [], [], 1.0
         for role in roles:
-            heading = self.headings.get(role, "")
-            units[role] = self.unit(role)
-            if units[role] or _IN_FRACTIONS.search(heading):
+            if units[role] or _IN_FRACTIONS.search(self.headings.get(role, "")):
                 continue
-            numbers = {
-                n: line for cell, line in self.column(role).items() for n in numbers_in(cell)
-            }
-            above = [number for number in numbers if number > 1]
-            below = [number for number in numbers if 0 < number < 1]
+            lines = {n: line for cell, line in self.column(role).items() for n in numbers_in(cell)}
+            above = [number for number in lines if number > 1]
+            below = [number for number in lines if 0 < number < 1]
             if above and len(below) > len(above):
                 raise Fault(
                     f"{self.name(role)}: {above[0]:g} is above 1, among numbers like {below[0]:g}. "
                     "Correct it, or end the heading in (%) if all are in percent",
-                    numbers[above[0]],
+                    lines[above[0]],
                 )
             if above:
                 assumed.append(role)
-                if below:
-                    small = f"{below[0]:g}"
-                    self.warnings.append(f"Line {numbers[below[0]]}: read {small} as {small}%.")
-            elif not below and 1 in numbers:
+                least = min([least, *below])
+            elif not below and 1 in lines:
                 undecided.append(role)
         if assumed or any(units.values()):
             assumed += undecided
         if assumed:
             names = listed([self.headings[role] for role in assumed])
-            self.warnings.append(f"Read {names} in percent, since there are numbers above 1.")
+            self.warnings.append(f"Read {names} in percent, so {least:g} is {least:g}%.")
         return units | dict.fromkeys(assumed, "%")
 
-    def date_order(self, *roles: str, cut: Callable[[str], list[str]] | None = None) -> str | None:
+    def date_order(self, *roles: str, cut: Callable[[str], list[str]] = _whole) -> str | None:
         """The order of day and month that the dates of these columns show, if any need one."""
-        dates = [
-            date for role in roles for cell in self.column(role) for date in (cut or _whole)(cell)
-        ]
+        dates = [date for role in roles for cell in self.column(role) for date in cut(cell)]
         order, example = times.shown_order(dates)
         if order:
             names = listed([self.headings[role] for role in roles if role in self.headings])
@@ -197,15 +198,6 @@ def remembering(parsers: Parsers) -> Parsers:
 def is_note(cell: str) -> bool:
     """Whether a cell that should hold a name starts a total or a comment instead."""
     return bool(_NOTE.match(cell))
-
-
-def _whole(cell: str) -> list[str]:
-    return [cell]
-
-
-def _bare_prices(cell: str) -> list[float]:
-    """The numbers without a percent sign in `70`, or in `a=70|b=30`."""
-    return [float(word.replace(",", ".")) for word in _BARE_PRICE.findall(values.half_width(cell))]
 
 
 def _is_data(cells: list[str], headings: list[str]) -> bool:

@@ -78,7 +78,7 @@ def test_each_assumption_is_said_once(read):
     assert skipped.startswith("Line 1: skipped 'q_type'.")
     assert others == [
         "Line 3: skipped 3 rows with no answer.",
-        "Read 'Prob' in percent, since there are numbers above 1.",
+        "Read 'Prob' in percent, so 1 is 1%.",
         "Read the outcome 'Yes' as 'yes'.",
     ]
 
