@@ -32,7 +32,7 @@ class StoredWebhook:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Message:
-    """For a comment, `data` has only the id. The text is read when it is sent, if it is there."""
+    """A comment's text and author are not in `data`, so that erasing them leaves nothing here."""
 
     id: str
     type: str

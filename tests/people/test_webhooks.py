@@ -148,6 +148,14 @@ def test_slack_gets_the_chosen_news_as_text_that_mentions_no_one(market, receive
     ]
 
 
+def test_slack_is_told_of_the_outcome_that_moved_furthest(market, receiver, start_jobs):
+    market.operator.add_question("size", ["S", "M", "L", "XL"], title="Which size?")
+    market.operator.create_webhook(receiver.url, "slack")
+    market.operator.edit("amy", {"size": "M"}, 0.1)
+    start_jobs()
+    assert receiver.wait_for(1) == [{"text": "Price moved: Which size? (M went from 25% to 10%)"}]
+
+
 def test_a_failing_webhook_is_retried_shows_in_status_and_leaks_nothing(
     market, stack, receiver, start_jobs, cleanup
 ):

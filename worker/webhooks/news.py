@@ -13,6 +13,7 @@ from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.log.filters import EventFilter, questions_named
 from oddstree.journal.log.recovery import recover
+from oddstree.journal.people.comments import StoredComment
 from oddstree.journal.people.webhooks import Message, Progress, StoredWebhook
 from oddstree.journal.records.credentials import digest
 from oddstree.worker import settings
@@ -78,11 +79,8 @@ def gather(
     """The progress with the next messages in its outbox."""
     commands, seq = _commands(journal, told.seq, view)
     changes = journal.comments.changes(told.feed, settings.WEBHOOK_BATCH)
-    comments = [
-        _message("comment.added", each.id, int(each.position.partition("-")[0]), id=each.id)
-        for each in changes
-        if not each.is_deletion
-    ]
+    added = journal.comments.get([each.id for each in changes if not each.is_deletion])
+    comments = [_about_comment(comment, view) for comment in added]
     news = sorted([*commands, *comments], key=lambda message: message.time)
     told = replace(told, seq=seq, feed=changes[-1].position if changes else told.feed)
     if seq == view.seq:  # Or a question could be said to move before it was said to be added.
@@ -112,6 +110,12 @@ def _announcement(event: Event, event_hash: str, view: View) -> Iterator[Message
         question = view.questions[next(questions_named(command.content()))]
         about = {**_about(question), "seq": event.seq, "text": command.wording()}
         yield _message(_ANNOUNCED[command.name], event_hash, event.time, **about)
+
+
+def _about_comment(comment: StoredComment, view: View) -> Message:
+    question = view.questions.get(comment.question)  # It may be newer than the view.
+    title, time = (question and question.title) or comment.question, comment.microseconds // 1_000
+    return _message("comment.added", comment.id, time, id=comment.id, title=title)
 
 
 def _closing(told: Progress, view: View, now: int) -> tuple[list[Message], Progress]:

@@ -18,9 +18,7 @@ from oddstree.journal.people.webhooks import Message, StoredWebhook
 
 def body_of(journal: Journal, webhook: StoredWebhook, message: Message) -> bytes | None:
     """`None` for a comment that has been deleted meanwhile."""
-    data = (
-        _comment(journal, message.data["id"]) if message.type == "comment.added" else message.data
-    )
+    data = _comment(journal, message.data) if message.type == "comment.added" else message.data
     if data is None:
         return None
     if webhook.format == "slack":
@@ -41,10 +39,10 @@ def headers_of(webhook: StoredWebhook, message: Message, body: bytes) -> dict[st
     }
 
 
-def _comment(journal: Journal, id: str) -> dict[str, Any] | None:
-    for comment in journal.comments.get([id]):
+def _comment(journal: Journal, about: dict[str, Any]) -> dict[str, Any] | None:
+    for comment in journal.comments.get([about["id"]]):
         name = journal.names.of([comment.user]).get(comment.user)
-        said = {"id": id, "question": comment.question, "text": comment.text}
+        said = {**about, "question": comment.question, "text": comment.text}
         return {**said, "user": comment.user, "name": name, **(comment.forecast or {})}
     return None
 
@@ -58,8 +56,8 @@ def _sentence(type: str, data: dict[str, Any]) -> str:
             return f"Closing soon, on {closes:%Y-%m-%d at %H:%M} UTC: {data['title']}"
         case "question.moved":
             before, after = data["before"], data["after"]
-            rose = max(after, key=lambda outcome: after[outcome] - before[outcome])
-            outcome = "yes" if after.keys() == {"yes", "no"} else rose
+            furthest = max(after, key=lambda outcome: abs(after[outcome] - before[outcome]))
+            outcome = "yes" if after.keys() == {"yes", "no"} else furthest
             move = f"{outcome} went from {before[outcome]:.0%} to {after[outcome]:.0%}"
             return f"Price moved: {data['title']} ({move})"
         case "question.ended":
@@ -70,7 +68,7 @@ def _sentence(type: str, data: dict[str, Any]) -> str:
     if data.get("belief") is not None:
         claim = describe(data["target"], data["given"])
         shown = f" (forecast: {claim} at {percentages(data['belief'])})"
-    return f"Comment on {data['question']} by {data['name'] or data['user']}{shown}: {data['text']}"
+    return f"Comment on {data['title']} by {data['name'] or data['user']}{shown}: {data['text']}"
 
 
 def _as_slack_text(sentence: str) -> str:
