@@ -8,7 +8,7 @@ from oddstree.engine.machine import warm_up
 
 # Each is a module with a `run()` that prints Markdown tables.
 BENCHMARKS = [
-    *("edits", "stages", "widths", "users", "growth", "season", "reading"),
+    *("edits", "stages", "widths", "users", "growth", "season", "brackets", "reading"),
     *("draining", "serving", "fairness", "restarts", "auditing", "release"),
     *("renewals", "archiving"),
     *("locking", "rejections", "capacity", "joint", "projections"),

@@ -76,7 +76,7 @@ def run(size: float = 1.0, rounds: int = _ROUNDS) -> None:
     edits = [{**edit._asdict(), "tolerance": 1} for edit in drawn]
     found: dict[tuple[Path, str], list[float]] = defaultdict(list)
     with scratch() as release:
-        if why := _extract(release):
+        if why := extract(release, RELEASE):
             print(f"Skipping the comparison with {RELEASE}: {why}")
             return
         for measure in _log_rates, partial(_http_rates, edits):
@@ -95,11 +95,11 @@ def run(size: float = 1.0, rounds: int = _ROUNDS) -> None:
     report(f"Beside commit {RELEASE}, with `appendfsync always`", header, rows)
 
 
-def _extract(folder: Path) -> str | None:
-    """Puts the release's source in the folder, or else says why it cannot."""
+def extract(folder: Path, commit: str) -> str | None:
+    """Puts a release's source in the folder, or else says why it cannot."""
     if not (shutil.which("git") and shutil.which("tar")):
         return "it needs git and tar."
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=_CHECKOUT, capture_output=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=_CHECKOUT, capture_output=True)
     if archive.returncode:
         return "git does not have that commit here. In a shallow clone, `git fetch --unshallow`."
     subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)

@@ -80,7 +80,7 @@ def tree_size(network: Network) -> TreeSize:
         cells=network.cells,
         treewidth=max((shape.treewidth() for shape in shapes), default=0),
         largest_clique=network.names(largest),
-        memory=8 * sum(shape.length for shape in shapes),
+        memory=sum(shape.memory() for shape in shapes),
     )
 
 

@@ -25,6 +25,7 @@ from oddstree.engine.pricing import scenarios, terms
 from oddstree.engine.pricing.assets import least_sum, min_tree, restricted
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
+from oddstree.engine.state import shapes
 from oddstree.engine.state.forecasts import Forecaster
 from oddstree.engine.state.layouts import negated
 from oddstree.engine.trees.tables import UNITS
@@ -39,7 +40,7 @@ def position(state: State, query: PositionQuery, now: int) -> Position:
         cases = assumed(network, query.given)
         expected = state.assets.expected_in(account, cases)
         tree = min_tree(network, account.tables, chain.from_iterable(cases))
-        scenarios.require_affordable(network, len(cases) * tree.shape.cells)
+        scenarios.require_affordable(network, len(cases) * shapes.counted(network, tree.shape))
         trees = (restricted(network, tree, case) for case in cases)
         tree = min(trees, key=lambda tree: tree.total(), default=tree)
     if expected is None:

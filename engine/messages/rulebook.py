@@ -21,6 +21,8 @@ class Rules:
     """A large bet is kept by the groups of outcomes that its claim tells apart."""
     drops_links: bool = False
     """A trader's link lasts only while a bet needs it, and an edit that pays nothing makes none."""
+    counts_possible_cells: bool = False
+    """A clique that is mostly impossible counts only its possible cells against any limit."""
 
     # Claims and reads
     read_cases: int = 1_024

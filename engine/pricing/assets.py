@@ -19,7 +19,7 @@ from oddstree.engine.state.components import Component
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.semirings import EXCLUDED
-from oddstree.engine.trees.shape import QUESTION, Scopes, pack
+from oddstree.engine.trees.shape import Scopes, Shape, pack
 from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import WHOLE, MinTree, Partition
 
@@ -27,23 +27,34 @@ _CACHED_USERS = 2_048
 _CACHED_CELLS = 2**25
 _ASKED_CELLS = 2**8
 _SMALL_MARKET = 100
+_FEW_TABLES = 16
+"""With more, checking that a shared shape holds them takes longer than finding a new one."""
 
 
-def min_tree(network: Network, tables: Tables, asked: Iterable[int] = ()) -> MinTree:
+def min_tree(
+    network: Network, tables: Tables, asked: Iterable[int] = (), *, to_keep: bool = False
+) -> MinTree:
     """The sum of the tables, in which the states that do not count for cash are excluded.
 
     It is exact under conditions on the questions of the tables, and on those in `asked`.
     """
-    scopes, values = network.end_to_end(tables, np.int64)
+    laid, patterns = network.end_to_end(tables, np.int64), []
     if network.has_zeros and network.rules.knows_logic:
         held, component_of = defaultdict(list), network.component_of
-        for number in {*chain.from_iterable(scopes), *asked} & component_of.keys():
+        for number in {*chain.from_iterable(laid.scopes), *asked} & component_of.keys():
             held[component_of[number]].append(number)
-        tied = [(part.zeros, numbers) for part, numbers in held.items() if part.zeros.patterns]
-        patterns = [pattern for zeros, numbers in tied for pattern in zeros.reaching(numbers)]
-        scopes += [pattern.scope for pattern in patterns]
-        values = np.concatenate([values, *(pattern.costs for pattern in patterns)])
-    return MinTree.of(scopes, values, network.ranks, network.sizes)
+        for part, numbers in held.items():
+            if (zeros := part.zeros).patterns:
+                patterns += zeros.for_a_trader(numbers) if to_keep else zeros.reaching(numbers)
+        if to_keep and len(held) == 1 and patterns == zeros.patterns and patterns:
+            shape, all_patterns = part.shape_of_zeros
+            if len(tables) <= _FEW_TABLES and _holds_all(shape, laid.scopes):
+                return MinTree(shape, pack(laid.scopes, laid.maps), laid.values, all_patterns)
+    return network.min_tree(laid, patterns)
+
+
+def _holds_all(shape: Shape, scopes: list[Scope]) -> bool:
+    return set(shape.questions()).issuperset(chain(*scopes)) and all(map(shape.covers, scopes))
 
 
 def restricted(network: Network, tree: MinTree, case: Case) -> MinTree:
@@ -88,13 +99,12 @@ class _Share:
 
     def packed(self, network: Network) -> tuple[Scopes, Floats]:
         if self._packed is None:
-            scopes, values = network.end_to_end(self.tables, np.float64)
-            self._packed = pack(scopes), values
+            scopes, values, maps = network.end_to_end(self.tables, np.float64)
+            self._packed = pack(scopes, maps), values
         return self._packed
 
     def by_part(self, component: Component, partition: Partition) -> list[float]:
-        network = component.network
-        return component.tree.expect(partition.ungrouped(network.sizes), *self.packed(network))
+        return component.tree.expect(partition, *self.packed(component.network))
 
     def refresh(self, component: Component) -> float:
         if component.tree.log:
@@ -127,7 +137,7 @@ class Assets:
         self._network = network
         self.cached: OrderedDict[Account, _Cached] = OrderedDict()
         self._cells = 0
-        self._version = network.version
+        self._version, self._lists = network.version, network.lists.generation
         self.last_asked: tuple[Account, int, Wager] | None = None
         """A refusal needs the same cash by side for its verdict and for its limits."""
         self._last_answer: list[int] = []
@@ -262,9 +272,14 @@ class Assets:
     def _build(self, cached: _Cached, tables: Tables) -> MinTree:
         """A clique of the market covers every scope here, so this is no larger than its trees."""
         self._drop_tree(cached)
-        tree = cached.tree = min_tree(self._network, tables)
+        tree = min_tree(self._network, tables, to_keep=True)
+        if self._lists != self._network.lists.generation:  # Old trees would keep old lists alive.
+            self._lists = self._network.lists.generation
+            for other in self.cached.values():
+                self._drop_tree(other)
+        cached.tree = tree
         cached.apart.clear()
-        cached.named = set(tree.shape.homes[QUESTION].tolist())
+        cached.named = set(tree.shape.questions())
         self._cells += tree.shape.length
         while self._cells > _CACHED_CELLS and len(self.cached) > 1:
             self._forget_oldest()

@@ -1,18 +1,20 @@
 """What the market maker stands to lose."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from oddstree.engine.messages.results import House
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
+from oddstree.engine.state import shapes
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import SUMMABLE, Factors
-from oddstree.engine.trees.jit import Floats
-from oddstree.engine.trees.semirings import EXCLUDED
-from oddstree.engine.trees.shape import Shape, pack
+from oddstree.engine.state.network import EndToEnd, Network
+from oddstree.engine.state.zeros import patterns_of
+from oddstree.engine.trees.jit import Floats, Ints
+from oddstree.engine.trees.shape import pack
 from oddstree.engine.trees.tables import UNITS, Order, Scope
 from oddstree.engine.trees.tree import MinTree
 
@@ -30,10 +32,23 @@ def standing(state: State) -> House:
     )
 
 
-def surprise(prior: Mapping[Scope, Floats], order: Order, sizes: Sequence[int]) -> float:
-    """-ln p of the least likely possible state. Times b, it is the house's bound (section 4.1)."""
-    costs = [(scope, np.where(np.isneginf(logs), np.inf, logs)) for scope, logs in prior.items()]
-    return -_least(costs, order, sizes)
+def surprise(
+    network: Network, prior: Mapping[Scope, Floats], order: Order, links: Iterable[Scope] = ()
+) -> float:
+    """-ln p of the least likely possible state. Times b, it is the house's bound (section 4.1).
+
+    The state is found in fixed point, by the asset trees' code, and then valued in floats. With
+    the market's `links`, that tree has the market's own cliques, and so no more possible cells.
+    """
+    if not prior:
+        return 0.0
+    logs = np.concatenate([table.ravel() for table in prior.values()])
+    logs[np.isneginf(logs)] = 0
+    scopes = {*prior, *(links if network.has_zeros else ())}
+    shape = shapes.as_stored(network, shapes.shape_of(network, scopes, order))
+    fixed, _ = _in_fixed_point(logs, len(prior))
+    lowest = MinTree(shape, pack(prior), fixed, patterns_of(prior)).lowest_state()
+    return -math.fsum(table[tuple(lowest[q] for q in scope)] for scope, table in prior.items())
 
 
 def most_users_can_win(state: State, *, roughly: bool = False) -> float:
@@ -55,38 +70,30 @@ def _visible_surprise(state: State, component: Component) -> float:
     network = state.network
     hidden, factors = network.hidden(component), Factors(prior=dict(component.factors.prior))
     found = component.hidden_first(state.settings.max_cells) if hidden else None
-    if found is None or found.shape.treewidth() >= SUMMABLE:
-        return surprise(factors.prior, component.order, network.sizes)
+    if (
+        found is None
+        or found.shape.dense_cells > state.settings.max_cells
+        or found.shape.treewidth() >= SUMMABLE
+    ):
+        return surprise(network, factors.prior, component.order, component.factors.links)
     constant = 0.0
     for number in hidden:
         constant += factors.sum_out(number)
-    return surprise(factors.prior, found.order[len(hidden) :], network.sizes) - constant
+    return surprise(network, factors.prior, found.order[len(hidden) :]) - constant
 
 
 def _most_owed(component: Component) -> float:
     """The largest value of the book in any possible state."""
-    network, factors = component.network, component.factors
-    if not factors.book:
+    network, book = component.network, component.factors.book
+    if not book:
         return 0.0
-    costs = [
-        (scope, np.where(np.isneginf(logs), np.inf, 0)) for scope, logs in factors.prior.items()
-    ]
-    costs += [(scope, -table) for scope, table in network.arrays(factors.book).items()]
-    return -_least(costs, component.order, network.sizes)
+    scopes, units, maps = network.end_to_end(book, np.float64)
+    fixed, scale = _in_fixed_point(-units, len(scopes))
+    tree = network.min_tree(EndToEnd(scopes, fixed, maps), component.zeros.patterns)
+    return float(-tree.total() / scale)
 
 
-def _least(costs: Sequence[tuple[Scope, Floats]], order: Order, sizes: Sequence[int]) -> float:
-    """The least sum of float tables, in which infinity marks what is impossible.
-
-    The state is found in fixed point, by the asset trees' code, and then valued in floats.
-    """
-    if not costs:
-        return 0.0
-    values = np.concatenate([table.ravel() for _, table in costs])
-    allowed = np.isfinite(values)
-    scale = 2.0**60 / (len(costs) * np.abs(values[allowed]).max() + 1)
-    fixed = np.full(len(values), EXCLUDED)
-    fixed[allowed] = np.rint(values[allowed] * scale)
-    scopes = pack([scope for scope, _ in costs])
-    lowest = MinTree(Shape(scopes, order, sizes), scopes, fixed).lowest_state()
-    return math.fsum(table[tuple(lowest[q] for q in scope)] for scope, table in costs)
+def _in_fixed_point(values: Floats, tables: int) -> tuple[Ints, float]:
+    """The values times a power of two, as large as a sum of so many tables allows."""
+    scale = 2.0 ** (60 - math.ceil(math.log2(tables * np.abs(values).max() + 1)))
+    return np.rint(values * scale).astype(np.int64), scale

@@ -9,6 +9,7 @@ import numpy as np
 
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.pricing.scoring import log_sum
+from oddstree.engine.state import shapes
 from oddstree.engine.state.claims import Case
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
@@ -18,7 +19,6 @@ from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.shape import Hopeless
 from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import PriceTree
-from oddstree.engine.trees.triangulation import triangulate
 
 Tables = Mapping[Scope, Table]
 
@@ -89,7 +89,7 @@ def _linking(network: Network, scope: Scope) -> PriceTree:
     factors = Factors.of(part.factors for part in parts)
     start = tuple(chain.from_iterable(part.order for part in parts))
     try:
-        _, shape = triangulate(factors.scopes() | {scope}, start, network.sizes, thorough=False)
+        _, shape = shapes.search(network, factors.scopes() | {scope}, start, thorough=False)
     except Hopeless:
         names = ", ".join(network.names(scope))
         raise Rejected("too_complex", f"No tree can hold {names} together.") from None

@@ -16,6 +16,7 @@ from oddstree.engine.pricing.scenarios import Tables
 from oddstree.engine.pricing.scoring import MOST_UNITS, Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.state import shapes
 from oddstree.engine.state.accounts import Account, cells_counted
 from oddstree.engine.state.layouts import summed
 from oddstree.engine.state.network import Network
@@ -115,7 +116,9 @@ def projected(wager: Wager, odds: Odds, to: list[float], projection: Projection)
     payoffs = projected_payoffs(wager, odds, to, projection)
     require_room(network, Account(), payoffs, span_of(payoffs))
     tree = min_tree(network, payoffs, wager.named)
-    scenarios.require_affordable(network, sum(map(len, wager.cases)) * tree.shape.cells)
+    scenarios.require_affordable(
+        network, sum(map(len, wager.cases)) * shapes.counted(network, tree.shape)
+    )
     least = [least_in(network, tree, side) for side in wager.cases]
     gains = [0 if units == EXCLUDED else units for units in least]
     after = wager.unlinked_odds(payoffs).prices

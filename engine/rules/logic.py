@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import starmap
 
 import numpy as np
@@ -17,12 +18,12 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning, rebooking
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
-from oddstree.engine.state import priors
+from oddstree.engine.state import priors, shapes
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.layouts import Bets, Piece, summed
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Groups, Question, outcomes_in
-from oddstree.engine.trees.shape import Hopeless, Shape, pack
+from oddstree.engine.trees.shape import Hopeless
 from oddstree.engine.trees.tables import Order, Scope
 
 
@@ -36,8 +37,11 @@ def decide_constrain(turn: Turn, constrain: Constrain) -> Accepted:
     if len(state.constraints) >= limits.CONSTRAINTS:
         raise Rejected("too_complex", f"A market may have {limits.CONSTRAINTS:,} constraints.")
     scope = network.unresolved(piece.scope)
-    order = planning.plan_link(turn, network, scope, "thorough").order if scope else ()
     before = network.possible(network.touching(scope))
+    if network.rules.counts_possible_cells:
+        planning.require_tables(network, [scope], state.settings.max_cells)
+    network.keep(piece)  # The plan counts the cells that its zeros leave.
+    order = planning.plan_link(turn, network, scope, "thorough").order if scope else ()
     is_possible = _constrain(network, piece, order)
     changed = network.touching(order)
     words = describe_briefly(constrain.claim, constrain.given)
@@ -51,7 +55,8 @@ def decide_constrain(turn: Turn, constrain: Constrain) -> Accepted:
 def constrain(state: State, constrained: Constrained, event: Event) -> Users:
     assert isinstance(event.command, Constrain)
     network, cells = state.network, state.network.cells
-    _constrain(network, priors.constraint_piece(network, event.command), constrained.order)
+    network.keep(piece := priors.constraint_piece(network, event.command))
+    _constrain(network, piece, constrained.order)
     state.constraints.append(event.command.model_dump(mode="json", include={"claim", "given"}))
     planning.refund_links(state, cells)
     state.forget_caches()
@@ -60,7 +65,6 @@ def constrain(state: State, constrained: Constrained, event: Event) -> Users:
 
 def _constrain(network: Network, piece: Piece, order: Order) -> bool:
     """Returns whether the piece by itself leaves some state."""
-    network.keep(piece)
     scope, logs = network.layouts.live_logs(piece)
     old = network.touching(scope)
     factors = Factors.of(component.factors for component in old)
@@ -88,11 +92,11 @@ def decide_split(turn: Turn, split: Split) -> Accepted:
         raise Rejected("impossible", message)
     if len(others) + len(into) > limits.OUTCOMES:
         raise Rejected("too_complex", f"A question may have {limits.OUTCOMES:,} outcomes.")
-    _require_budget(state, question, len(into) - 1)
 
     total = math.fsum(into.values())
     shares = tuple([share / total for share in into.values()])
     effect = Divided(question.number, outcome, tuple(into), shares, state.bound)
+    _require_budget(state, effect)
     trial = state.fork(question.number)
     _divide(trial, effect)
     effect.bound = max(state.bound, house.most_users_can_win(trial))
@@ -123,12 +127,14 @@ def _divided_bin(
     return outcome, {lower: share, upper: 1 - share}
 
 
-def _require_budget(state: State, question: Question, more: int) -> None:
-    network, budget = state.network.fork(None), state.settings.max_cells
-    component = network.component_of[question.number]
-    network.sizes[question.number] += more
+def _require_budget(state: State, divided: Divided) -> None:
+    network, budget = state.network.fork(divided.question), state.settings.max_cells
+    component = network.component_of[divided.question]
+    _widen(network, divided)
+    if network.rules.counts_possible_cells:
+        planning.require_tables(network, component.factors.prior, budget)
     try:
-        shape = Shape(pack(component.factors.scopes()), component.order, network.sizes)
+        shape = shapes.shape_of(network, component.factors.scopes(), component.order)
     except Hopeless as stopped:
         raise planning.too_large(network, stopped.clique, budget) from None
     if network.cells - component.cells + shape.cells > budget:
@@ -161,35 +167,40 @@ def _widening(divided: Divided) -> Callable[[int], int]:
     return widen
 
 
+def _widened(divided: Divided, scope: Scope, groups: tuple[Groups, ...]) -> tuple[Groups, ...]:
+    widen, axes = _widening(divided), zip(scope, groups, strict=True)
+    return tuple([tuple(map(widen, axis)) if n == divided.question else axis for n, axis in axes])
+
+
+def _widen(network: Network, divided: Divided) -> None:
+    """Gives the question its new outcomes. The prior's pieces treat them as they did the old."""
+    question, place = network.questions[divided.question], divided.outcome
+    question.rename((*question.outcomes[:place], *divided.names, *question.outcomes[place + 1 :]))
+    network.narrow(question, outcomes_in(_widening(divided)(question.live_mask)))
+    for index in network.pieces_of[question.number]:
+        piece = network.pieces[index]
+        network.pieces[index] = piece._replace(groups=_widened(divided, piece.scope, piece.groups))
+
+
 def _divide(state: State, divided: Divided) -> None:
     network, number, place = state.network, divided.question, divided.outcome
     question, component = network.questions[number], network.component_of[number]
-    widen, position = _widening(divided), question.live.index(place)
+    position = question.live.index(place)
     picks = [
         *range(position),
         *[position] * len(divided.names),
         *range(position + 1, len(question.live)),
     ]
 
-    def widened(scope: Scope, groups: tuple[Groups, ...]) -> tuple[Groups, ...]:
-        axes = zip(scope, groups, strict=True)
-        return tuple([tuple(map(widen, axis)) if n == number else axis for n, axis in axes])
-
-    def change_facts() -> None:
-        names = question.outcomes
-        question.rename((*names[:place], *divided.names, *names[place + 1 :]))
-        network.narrow(question, outcomes_in(widen(question.live_mask)))
-
     old = rebooking.bets_on(state, number)
     new = {user: Bets() for user in old}
     for user, bets in old.items():
         for key, payoffs in starmap(network.layouts.aligned, bets.items()):
-            wider = key._replace(groups=widened(key.scope, key.groups))
+            wider = key._replace(groups=_widened(divided, key.scope, key.groups))
             new[user][wider] = summed(new[user].get(wider), payoffs)
-    factors = rebooking.rebook(state, old, change_facts, new).factors([component])
-    for index in network.pieces_of[number]:
-        piece = network.pieces[index]
-        network.pieces[index] = piece._replace(groups=widened(piece.scope, piece.groups))
+    factors = rebooking.rebook(state, old, partial(_widen, network, divided), new).factors(
+        [component]
+    )
     for scope in [scope for scope in factors.prior if number in scope]:
         factors.prior[scope] = factors.prior[scope].take(picks, scope.index(number))
     parts = tuple([1 << place + part for part in range(len(divided.names))])

@@ -1,5 +1,6 @@
 """New questions, changes to their wording, and the operator's links."""
 
+import math
 from typing import Any
 
 from oddstree.engine.messages import limits
@@ -67,10 +68,11 @@ def _added_surprise(network: Network, scope: Scope, logs: Floats, order: Order) 
     """How much less likely the least likely state becomes, or at most becomes."""
     old = network.touching(scope)
     if not order or any(network.hidden(component) for component in old):
-        return house.surprise({scope: logs}, scope, network.sizes)
-    prior = Factors.of(component.factors for component in old).prior
-    before = house.surprise(prior, order, network.sizes)
-    return max(house.surprise(prior | {scope: logs}, order, network.sizes) - before, 0.0)
+        return -float(logs[logs > -math.inf].min())
+    factors = Factors.of(component.factors for component in old)
+    links = network.needed_links(factors, order) | {scope}
+    before = house.surprise(network, factors.prior, order, links)
+    return max(house.surprise(network, factors.prior | {scope: logs}, order, links) - before, 0.0)
 
 
 @applies(Added)

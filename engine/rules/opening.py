@@ -11,11 +11,11 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
-from oddstree.engine.state import claims, priors
+from oddstree.engine.state import claims, priors, shapes
 from oddstree.engine.state.factors import Factors
+from oddstree.engine.state.layouts import Piece
 from oddstree.engine.state.network import Network
-from oddstree.engine.trees.shape import Shape, pack
-from oddstree.engine.trees.tables import Order
+from oddstree.engine.trees.tables import Order, Scope
 from oddstree.engine.trees.triangulation import split
 
 
@@ -26,23 +26,36 @@ def open_market(spec: MarketSpec, time: int, rules: int = LATEST_RULES) -> Event
     if uses_logic and not network.rules.knows_logic:
         raise Rejected("invalid", "Brackets, constraints and scales need rules 2.")
     priors.list_questions(network, spec)
-    order, factors = _first_order(network, spec), Factors()
-    for piece in priors.opening_pieces(network, spec):
-        network.keep(piece)
+    scopes, factors = _opening_scopes(network, spec), Factors()
+    if network.rules.counts_possible_cells:  # Counting them takes the zeros of the prior.
+        planning.require_tables(network, set(scopes), spec.max_cells)
+        _keep_pieces(network, spec)
+    order = _first_order(network, scopes, spec.max_cells)
+    for piece in network.pieces or _keep_pieces(network, spec):
         factors.add_prior(*network.layouts.live_logs(piece))
     surprise = _log_mass_left(network, factors, order) if spec.constraints else 0.0
-    surprise += house.surprise(factors.prior, order, network.sizes)
+    surprise += house.surprise(network, factors.prior, order)
     liquidity = _liquidity(spec, surprise)
     bound = liquidity * max(0.0, surprise)
     return Event(0, time, effect=Opened(network.rules.format, rules, spec, liquidity, bound, order))
 
 
-def _first_order(network: Network, spec: MarketSpec) -> Order:
+def _keep_pieces(network: Network, spec: MarketSpec) -> list[Piece]:
+    for piece in priors.opening_pieces(network, spec):
+        network.keep(piece)
+    return network.pieces
+
+
+def _opening_scopes(network: Network, spec: MarketSpec) -> list[Scope]:
     scopes = [
         tuple(sorted(network.by_id[name].number for name in (question.id, *question.parents)))
         for question in network.questions
     ]
     scopes += [claims.named_questions(network, each.claim, each.given) for each in spec.constraints]
+    return scopes
+
+
+def _first_order(network: Network, scopes: list[Scope], budget: int) -> Order:
     parts = split(scopes, reversed(range(len(network.questions))))
     own = {part: list[tuple[int, ...]]() for part in parts}
     scopes_beside = {number: listed for part, listed in own.items() for number in part}
@@ -51,9 +64,9 @@ def _first_order(network: Network, spec: MarketSpec) -> Order:
     order: list[int] = []
     for part, listed in own.items():
         order += planning.search(network, listed, part, thorough=True)[0]
-    shape = Shape(pack(scopes), order, network.sizes)
-    if shape.cells > spec.max_cells:
-        raise planning.too_large(network, shape.largest_clique(), spec.max_cells)
+    shape = shapes.shape_of(network, scopes, order)
+    if shape.cells > budget:
+        raise planning.too_large(network, shape.largest_clique(), budget)
     return tuple(order)
 
 

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from operator import add
 from typing import Any, cast, overload
 
-import numpy as np
 from msgspec.structs import astuple
 
 from oddstree.engine.messages.commands import Command, Edit, Forecast, StoredEdit, in_full
@@ -43,9 +42,8 @@ from oddstree.engine.rules.turn import Turn, apply, take
 from oddstree.engine.state.account_array import SAFE
 from oddstree.engine.trees.routes import UNCOVERED
 from oddstree.engine.trees.tables import UNITS
+from oddstree.engine.trees.tree import NO_TREE
 
-_NO_ROWS = np.zeros((0, 0), np.int64)
-_NO_TREE = _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, np.int64)
 _UNLOGGED = False, 0, 0
 
 _Deal = tuple[StoredResult, tuple[int, int, int], float]
@@ -205,7 +203,7 @@ def _trade(
     while True:  # Finding the cash below may replace any of these arrays.
         if tree.log:
             return None
-        own, own_arrays, own_focus, is_apart = None, _NO_TREE, UNCOVERED, False
+        own, own_arrays, own_focus, is_apart = None, NO_TREE, UNCOVERED, False
         if account in assets.cached:
             own, is_apart = assets.kept_tree(account, scope)
             if own:

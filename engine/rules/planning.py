@@ -9,13 +9,13 @@ from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.turn import Turn
+from oddstree.engine.state import shapes
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.network import Network
-from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
+from oddstree.engine.trees.shape import Hopeless, Shape, cells_of
 from oddstree.engine.trees.tables import Order, Scope
-from oddstree.engine.trees.triangulation import triangulate
 
 Effort = Literal["if needed", "quick", "thorough"]
 """How hard to search. The first keeps the old order, unless that more than doubles the tree."""
@@ -28,6 +28,7 @@ class Plan(NamedTuple):
 
     order: Order
     clique: list[int]
+    clique_cells: int
     cells: int
 
 
@@ -52,9 +53,9 @@ def plan(
     order, shape = start, None
     with suppress(Hopeless):
         if turn.recorded and sorted(turn.recorded) == sorted(start):
-            order, shape = turn.recorded, Shape(pack(scopes), turn.recorded, network.sizes)
+            order, shape = turn.recorded, shapes.shape_of(network, scopes, turn.recorded)
         elif effort == "if needed":
-            kept = Shape(pack(scopes), start, network.sizes)
+            kept = shapes.shape_of(network, scopes, start)
             room = min(2 * old_cells + _SMALL_TREE, budget - network.cells + old_cells)
             shape = kept if kept.cells <= room else None
     if shape is None:
@@ -62,7 +63,9 @@ def plan(
     cells = network.cells - old_cells + shape.cells
     if cells > budget:
         raise too_large(network, shape.largest_clique(), budget)
-    return Plan(order, shape.largest_clique(), cells)
+    if shape.cells < shape.dense_cells:
+        require_tables(network, scopes, budget)
+    return Plan(order, shape.largest_clique(), shape.largest_size(), cells)
 
 
 def plan_link(turn: Turn, network: Network, scope: Scope, effort: Effort) -> Plan:
@@ -77,9 +80,19 @@ def search(
     network: Network, scopes: Collection[Scope], start: Order, *, thorough: bool
 ) -> tuple[Order, Shape]:
     try:
-        return triangulate(scopes, start, network.sizes, thorough=thorough)
+        return shapes.search(network, scopes, start, thorough=thorough)
     except Hopeless as stopped:
         raise too_large(network, stopped.clique, limits.CELLS) from None
+
+
+def require_tables(network: Network, scopes: Collection[Scope], budget: int) -> None:
+    """The prior keeps a table for each scope in full, however few of its cells are possible."""
+    cells, most = (
+        {scope: cells_of(scope, network.sizes) for scope in scopes},
+        max(budget, limits.DEFAULT_CELLS),
+    )
+    if sum(cells.values()) > most:
+        raise too_large(network, max(sorted(cells), key=cells.__getitem__), most)
 
 
 def too_large(network: Network, clique: Collection[int], budget: int) -> Rejected:
@@ -118,8 +131,8 @@ def auto_link(turn: Turn, account: Account, scope: Scope) -> Order:
         cause = f"{rebuilt:,} cells rebuilt, and a trader's limit is {rules.auto_rebuild_cells:,}"
         raise _beyond_a_trader(network, scope, cause, old[0].shape.largest_clique())
     found = plan_link(turn, network, scope, "quick")
-    clique, added = cells_of(found.clique, network.sizes), found.cells - network.cells
-    largest = max(cells_of(each.shape.largest_clique(), network.sizes) for each in old)
+    clique, added = found.clique_cells, found.cells - network.cells
+    largest = max(each.shape.largest_size() for each in old)
     if clique > max(largest, rules.auto_clique_cells):
         cause = f"a clique of {clique:,} cells, and the limit is {rules.auto_clique_cells:,}"
     elif added > 0 and found.cells > state.settings.max_cells * rules.auto_share:

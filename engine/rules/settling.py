@@ -52,6 +52,11 @@ def settlement(
     state: State, question: Question, asked: list[float] | None, kind: type[Settled]
 ) -> Settled:
     """The effect of settling at a price for each outcome, or else at the market's."""
+    if state.rules.counts_possible_cells and state.network.has_zeros:
+        # The house's side of each bet joins the prior.
+        held = chain.from_iterable(rebooking.bets_on(state, question.number).values())
+        scopes = {state.network.unresolved(key.scope) for key in held}
+        planning.require_tables(state.network, scopes, state.settings.max_cells)
     if question.resolved:
         return kind(question.number, averaging.whole_weights([1]), (0.0,), state.bound)
     logs = Scenario(state.network, {}).log_marginal((question.number,)).tolist()

@@ -1,15 +1,18 @@
 """One connected part of the market, with its junction tree."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from oddstree.engine.state import shapes
 from oddstree.engine.state.factors import Factors
-from oddstree.engine.state.zeros import Zeros
+from oddstree.engine.state.zeros import Zeros, patterns_of
 from oddstree.engine.trees.jit import Floats
-from oddstree.engine.trees.shape import Hopeless, Shape, pack
+from oddstree.engine.trees.patterns import Pattern
+from oddstree.engine.trees.shape import Hopeless, Shape
 from oddstree.engine.trees.tables import Order, Scope, Table
-from oddstree.engine.trees.tree import MinTree, PriceTree
+from oddstree.engine.trees.tree import PriceTree
 from oddstree.engine.trees.triangulation import Triangulation
 
 if TYPE_CHECKING:
@@ -24,7 +27,7 @@ class Component:
     """Questions that depend on each other. Its tree is a cache, built when first read."""
 
     __slots__ = (
-        "_possible", "_prices", "_shape", "_tree", "_worn_after", "_zeros",
+        "_possible", "_prices", "_shape", "_shape_of_zeros", "_tree", "_worn_after", "_zeros",
         "cells", "edits", "factors", "network", "order", "surprise",
     )  # fmt: skip
 
@@ -43,6 +46,7 @@ class Component:
         self._shape: Shape | None = None
         self._tree: PriceTree | None = None
         self._zeros: Zeros | None = None
+        self._shape_of_zeros: tuple[Shape, Collection[Pattern]] | None = None
         self._possible: dict[int, int] | None = None
         self._worn_after = 0
         self._prices: tuple[int, dict[int, list[float]]] = (-1, {})
@@ -51,7 +55,7 @@ class Component:
     def shape(self) -> Shape:
         if self._shape is None:
             scopes = self.factors.links.union(self.factors.prior)
-            self._shape = Shape(pack(scopes), self.order, self.network.sizes)
+            self._shape = shapes.shape_of(self.network, scopes, self.order)
         return self._shape
 
     @property
@@ -65,8 +69,15 @@ class Component:
     @property
     def zeros(self) -> Zeros:
         if self._zeros is None:
-            self._zeros = Zeros(self.factors.prior if self.network.has_zeros else {})
+            self._zeros = Zeros(patterns_of(self.factors.prior) if self.network.has_zeros else [])
         return self._zeros
+
+    @property
+    def shape_of_zeros(self) -> tuple[Shape, Collection[Pattern]]:
+        """That of an asset tree with all the patterns, and its patterns. Users share it."""
+        if self._shape_of_zeros is None:
+            self._shape_of_zeros = shapes.spanning(self.network, (), self.zeros.patterns)
+        return self._shape_of_zeros
 
     @property
     def possible(self) -> dict[int, int]:
@@ -81,17 +92,14 @@ class Component:
     def has_a_state(self) -> bool:
         """Whether the zeros leave anything possible. Only a rehearsal can find that they do not."""
         patterns, network = self.zeros.patterns, self.network
-        if not patterns:
-            return True
-        costs = np.concatenate([pattern.costs for pattern in patterns])
-        tree = MinTree.of([each.scope for each in patterns], costs, network.ranks, network.sizes)
-        return bool(tree.total() == 0)
+        nothing = network.end_to_end({}, np.int64)
+        return not patterns or network.min_tree(nothing, patterns).total() == 0
 
-    def grow(self, number: int, family: Scope, logs: Floats) -> None:
+    def grow(self, number: int, family: Scope, logs: Floats, cells: int) -> None:
         """Takes in a question with one parent. It hangs on in a clique of its own."""
         self.order = (number, *self.order)
         self.factors.add_prior(family, logs)
-        self.cells += logs.size
+        self.cells += cells
         self._forget()
 
     def rebuild_work(self) -> int:
@@ -104,7 +112,7 @@ class Component:
         """Another tree, in which settled questions are eliminated first, unless it is too large."""
         order = tuple(dict.fromkeys([*self.network.hidden(self), *self.order]))
         try:
-            shape = Shape(pack(self.factors.scopes()), order, self.network.sizes)
+            shape = shapes.shape_of(self.network, self.factors.scopes(), order)
         except Hopeless:
             return None
         return Triangulation(order, shape) if shape.cells <= most_cells else None

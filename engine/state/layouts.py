@@ -29,10 +29,11 @@ class Grouped(tuple[int, ...]):
     """
 
     groups: tuple[Groups, ...]
+    _hash: int
 
     def __new__(cls, scope: Iterable[int], groups: tuple[Groups, ...]) -> Self:
         grouped = super().__new__(cls, scope)
-        grouped.groups = groups
+        grouped.groups, grouped._hash = groups, hash((*grouped, groups))
         return grouped
 
     def __eq__(self, other: object) -> bool:
@@ -42,7 +43,7 @@ class Grouped(tuple[int, ...]):
         return not self == other
 
     def __hash__(self) -> int:
-        return hash((*self, self.groups))
+        return self._hash
 
 
 class BetKey(NamedTuple):

@@ -1,25 +1,38 @@
 """The market's distribution: prior(x) * exp(book(x) / b), one connected component at a time."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain, compress, count
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from oddstree.engine.messages.errors import misnamed
 from oddstree.engine.messages.rulebook import Rules
 from oddstree.engine.messages.wording import folded
+from oddstree.engine.state import shapes
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors, share_out
 from oddstree.engine.state.layouts import Layouts, Piece
 from oddstree.engine.state.questions import Question, mask_of
 from oddstree.engine.trees.groups import absorb_groups
-from oddstree.engine.trees.jit import Cells, Floats
+from oddstree.engine.trees.jit import Cells, Floats, Rows
+from oddstree.engine.trees.patterns import Pattern
 from oddstree.engine.trees.shape import Shape, cells_of, pack
+from oddstree.engine.trees.sparse import ListStore
 from oddstree.engine.trees.tables import Scope, Table
-from oddstree.engine.trees.tree import PriceTree
+from oddstree.engine.trees.tree import MinTree, PriceTree
+
+_SPREAD_CELLS = 2**10
+
+
+class EndToEnd(NamedTuple):
+    """Tables whose `values` lie in one array. Grouped ones come last, each with its `maps`."""
+
+    scopes: list[Scope]
+    values: Cells
+    maps: Sequence[Rows] = ()
 
 
 class Network:
@@ -29,8 +42,7 @@ class Network:
     """
 
     def __init__(self, liquidity: float, rules: Rules) -> None:
-        self.liquidity = liquidity
-        self.follow(rules)
+        self.liquidity, self.rules = liquidity, rules
         self.questions: list[Question] = []
         self.layouts = Layouts(self.questions)
         self.by_id: dict[str, Question] = {}
@@ -45,14 +57,26 @@ class Network:
         self.pieces: list[Piece] = []
         """The prior as it was given. The components have what today's facts leave of it."""
         self.pieces_of: dict[int, tuple[int, ...]] = {}
+        self.zero_pieces: dict[int, tuple[object, Pattern] | None] = {}
+        """The pieces that have zeros, each with its latest pattern and the facts behind that."""
         self.has_zeros = False
+        self.lists = ListStore()
         self.operator_links: dict[int, frozenset[Scope]] = {}
         self.locks: dict[int, int] = {}
         """For each question whose result is final, the settled question that made it so."""
         self._next_rank = count(1)
+        self.follow(rules)
 
     def follow(self, rules: Rules) -> None:
+        counts_anew = (
+            self.has_zeros and rules.counts_possible_cells != self.rules.counts_possible_cells
+        )
         self.rules = rules
+        if counts_anew:
+            parts = [Component(self, part.order, part.factors) for part in self.components]
+            self.components, self.cells = dict.fromkeys(parts), sum([part.cells for part in parts])
+            self.component_of = {number: part for part in parts for number in part.order}
+            self.version += 1
         self.widest = min(int(rules.entry_liquidities * self.liquidity), 2**62)
         """The most units that one table may span, or as near to that as a kernel can count."""
         self.bounds = self.liquidity, self.widest, rules.account_cells
@@ -106,8 +130,9 @@ class Network:
         """Notes a piece of the prior. Its live logs are for the caller to add to the factors."""
         for number in piece.scope:
             self.pieces_of[number] = (*self.pieces_of.get(number, ()), len(self.pieces))
+        if piece.logs.min() == -np.inf:
+            self.zero_pieces[len(self.pieces)], self.has_zeros = None, True
         self.pieces.append(piece)
-        self.has_zeros = self.has_zeros or bool(piece.logs.min() == -np.inf)
 
     def keep_link(self, scope: Scope) -> None:
         for number in scope:
@@ -177,42 +202,67 @@ class Network:
     def grow(self, number: int, family: Scope, logs: Floats) -> None:
         """Adds a question to the component of its one parent, at a cost that is the same in any."""
         component = self.component_of[number] = self.component_of[family[0]]
-        component.grow(number, family, logs)
+        cells = shapes.shape_of(self, [family], family[::-1]).cells if self.has_zeros else logs.size
+        component.grow(number, family, logs, cells)
         self.ranks[number] = -next(self._next_rank)
-        self.cells += logs.size
+        self.cells += cells
         self.version += 1
 
-    def end_to_end(self, tables: Mapping[Scope, Table], dtype: Any) -> tuple[list[Scope], Cells]:
-        """Live tables in one array, with a cell for each combination of outcomes."""
+    def end_to_end(self, tables: Mapping[Scope, Table], dtype: Any) -> EndToEnd:
+        """Live tables in one array.
+
+        Grouped tables on the same questions are spread out into one, which a tree takes in one
+        sweep. Where zeros may have made its clique far smaller than that, they stay as they are.
+        """
         plain = {scope: table for scope, table in tables.items() if type(scope) is tuple}
         values = np.fromiter(chain.from_iterable(plain.values()), dtype)
         if len(plain) == len(tables):
-            return list(plain), values
+            return EndToEnd(list(plain), values)
         spread: dict[Scope, Cells] = {}
+        scopes, maps, grouped_values = [], [], list[int]()
         for grouped, table in tables.items():
-            if (maps := self.layouts.of(grouped).maps) is not None:
-                scope = tuple(grouped)
-                if scope not in spread:
-                    spread[scope] = np.zeros(cells_of(scope, self.sizes), dtype)
-                extents = np.array([self.sizes[number] for number in scope])
-                absorb_groups(spread[scope], extents, maps, np.array(table, dtype), True)
-        return [*plain, *spread], np.concatenate([values, *spread.values()])
+            if (own := self.layouts.of(grouped).maps) is None:
+                continue
+            if self.has_zeros and cells_of(grouped, self.sizes) > _SPREAD_CELLS:
+                scopes.append(tuple(grouped))
+                maps.append(own)
+                grouped_values += table
+            else:
+                self._spread(grouped, np.array(table, dtype), spread)
+        values = np.concatenate([values, *spread.values(), np.array(grouped_values, dtype)])
+        return EndToEnd([*plain, *spread, *scopes], values, maps)
 
     def arrays(self, tables: Mapping[Scope, Table]) -> dict[Scope, Floats]:
         """Live tables with an axis for each question, summed where they have the same ones."""
-        scopes, values = self.end_to_end(tables, np.float64)
         found: dict[Scope, Floats] = {}
-        for scope in scopes:
-            cells = cells_of(scope, self.sizes)
-            table = values[:cells].reshape([self.sizes[number] for number in scope])
-            found[scope], values = found.get(scope, 0) + table, values[cells:]
-        return found
+        for scope, table in tables.items():
+            self._spread(scope, np.array(table, np.float64), found)
+        return {
+            s: table.reshape([self.sizes[number] for number in s]) for s, table in found.items()
+        }
+
+    def _spread(self, live: Scope, table: Cells, sums: dict[Scope, Cells]) -> None:
+        """Adds a live table to the one in `sums` that has a cell for each joint outcome."""
+        scope, maps = tuple(live), self.layouts.of(live).maps
+        if scope not in sums:
+            sums[scope] = np.zeros(cells_of(scope, self.sizes), table.dtype)
+        if maps is None:
+            sums[scope] += table
+        else:
+            extents = np.array([self.sizes[number] for number in scope])
+            absorb_groups(sums[scope], extents, maps, table, True)
 
     def price_tree(self, factors: Factors, shape: Shape) -> PriceTree:
         """A fresh tree from the ledger, calibrated in logs: tables that cancel can be huge."""
-        scopes, units = self.end_to_end(factors.book, np.float64)
+        scopes, units, maps = self.end_to_end(factors.book, np.float64)
         logs = [*(table.ravel() for table in factors.prior.values()), units / self.liquidity]
-        return PriceTree(shape, pack([*factors.prior, *scopes]), np.concatenate(logs))
+        packed = pack([*factors.prior, *scopes], maps)
+        return PriceTree(shapes.as_stored(self, shape), packed, np.concatenate(logs))
+
+    def min_tree(self, tables: EndToEnd, patterns: Collection[Pattern] = ()) -> MinTree:
+        """The sum of integer tables, in the states that the patterns allow."""
+        shape, patterns = shapes.spanning(self, tables.scopes, patterns)
+        return MinTree(shape, pack(tables.scopes, tables.maps), tables.values, patterns)
 
     def possible_in(self, tree: PriceTree) -> dict[int, int]:
         """For each of the tree's questions, the mask of the outcomes that it leaves possible."""

@@ -5,38 +5,27 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from oddstree.engine.state.factors import drop, spread
-from oddstree.engine.trees.jit import Floats, Ints
-from oddstree.engine.trees.semirings import EXCLUDED
+from oddstree.engine.trees.jit import Floats
+from oddstree.engine.trees.patterns import Pattern
+from oddstree.engine.trees.shape import SMALL
 from oddstree.engine.trees.tables import Scope
 
-_REMEMBERED_CELLS = 2**22
+_REMEMBERED_CELLS = 2**21
+_FEW_CELLS = 2**17
 _REMEMBERED_SETS = 256
 
 
-class Pattern:
-    """The combinations of some questions' live outcomes that one table allows."""
-
-    def __init__(self, scope: Scope, allowed: NDArray[np.bool_]) -> None:
-        self.scope = scope
-        self.allowed = allowed
-
-    @cached_property
-    def costs(self) -> Ints:
-        """The pattern as a table of an asset tree."""
-        return np.where(self.allowed.ravel(), 0, EXCLUDED)
+def patterns_of(prior: Mapping[Scope, Floats]) -> list[Pattern]:
+    allowed = {scope: logs > -np.inf for scope, logs in prior.items()}
+    return [Pattern.of(scope, cells) for scope, cells in allowed.items() if not cells.all()]
 
 
 class Zeros:
     """All users share this. An asset tree takes only what bears on its own questions."""
 
-    def __init__(self, prior: Mapping[Scope, Floats]) -> None:
-        allowed = {scope: logs > -np.inf for scope, logs in prior.items()}
-        self.patterns = [
-            Pattern(scope, cells) for scope, cells in allowed.items() if not cells.all()
-        ]
+    def __init__(self, patterns: list[Pattern]) -> None:
+        self.patterns = patterns
         self.questions = {number for pattern in self.patterns for number in pattern.scope}
         self._derived: dict[tuple[Pattern, int | Pattern], Pattern | None] = {}
         self._reached: dict[frozenset[int], list[Pattern]] = {}
@@ -54,6 +43,21 @@ class Zeros:
                 self._reached.clear()
             self._reached[key] = self._search(key)
         return self._reached[key]
+
+    def for_a_trader(self, held: Collection[int]) -> list[Pattern]:
+        """Like `reaching`, for a tree that is kept.
+
+        Large patterns with few possible cells, as in a bracket, are all taken as soon as any is
+        needed. The tree is then hardly larger, and need not be built anew for each new match.
+        """
+        needed = any(self._needs.get(number) for number in held)
+        return self.patterns if needed and self._is_sparse else self.reaching(held)
+
+    @cached_property
+    def _is_sparse(self) -> bool:
+        possible = sum([len(pattern.cells) for pattern in self.patterns])
+        sizes = [pattern.size for pattern in self.patterns]
+        return max(sizes) > SMALL and possible <= min(_FEW_CELLS, sum(sizes) // 8)
 
     def _search(self, held: Collection[int]) -> list[Pattern]:
         pending = [number for number in held if number in self._needs]
@@ -113,23 +117,21 @@ class Zeros:
         """What the pattern says of its other questions, or `None` if it allows them anything."""
         key = pattern, number
         if key not in self._derived:
-            allowed = np.asarray(pattern.allowed.any(pattern.scope.index(number)))
-            rest = None if allowed.all() else Pattern(drop(pattern.scope, number), allowed)
-            self._remember(key, rest)
+            rest = pattern.without(number)
+            self._remember(key, None if rest.allows_all else rest)
         return self._derived[key]
 
     def _both(self, wider: Pattern, narrower: Pattern) -> Pattern:
         both = self._derived.get((wider, narrower))
         if both is None:
-            allowed = wider.allowed & spread(narrower.allowed, narrower.scope, wider.scope)
-            self._remember((wider, narrower), both := Pattern(wider.scope, allowed))
+            self._remember((wider, narrower), both := wider.within(narrower))
         return both
 
     def _remember(self, key: tuple[Pattern, int | Pattern], pattern: Pattern | None) -> None:
         if self._cells > _REMEMBERED_CELLS:
             self._derived, self._cells = {}, 0
         self._derived[key] = pattern
-        self._cells += 64 + (pattern.allowed.size if pattern else 0)
+        self._cells += 64 + (len(pattern.cells) if pattern else 0)
 
 
 def _by_question(patterns: Iterable[Pattern]) -> dict[int, list[Pattern]]:

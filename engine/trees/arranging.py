@@ -21,6 +21,7 @@ from oddstree.engine.trees.shape import (
     Shape,
     pack,
 )
+from oddstree.engine.trees.sparse import SparseShape
 
 _WORTHWHILE = 1000
 """With fewer cells than this for each clique, arranging would take as long as filling them."""
@@ -31,12 +32,17 @@ _CHOICES = 8
 def arranged(shape: Shape) -> Shape:
     if len(shape.cliques) < 3 or shape.cells < _WORTHWHILE * len(shape.cliques):
         return shape
+    if (
+        isinstance(shape, SparseShape)
+        and 2 * shape.cliques[[*shape.listings], SIZE].sum() > shape.cells
+    ):
+        return shape  # Lists are no faster in another order.
     old = _Cliques(shape)
     sizes = dict(zip(*shape.axes.tolist(), strict=True))
     found = Shape(pack(old.members), _busiest_last(old), sizes)
     found.cliques[:, PARENT], found.cliques[:, DEPTH] = _parents_and_depths(_Cliques(found))
     found.lay_out()
-    return found
+    return shape.thin_like_this(found) if isinstance(shape, SparseShape) else found
 
 
 class _Cliques:

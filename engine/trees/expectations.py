@@ -2,13 +2,18 @@
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Floats, Ints, Rows, kernel, subroutine
-from oddstree.engine.trees.kernels import sum_by_label
-from oddstree.engine.trees.pointers import at, scratch
+from oddstree.engine.trees.jit import Floats, Ints, Lists, Rows, kernel, subroutine
+from oddstree.engine.trees.pointers import at
 from oddstree.engine.trees.routes import covers, home
 from oddstree.engine.trees.semirings import over
 from oddstree.engine.trees.shape import PARENT, ROOT, SHARED_SIZE, SHARED_START, SIZE, START
-from oddstree.engine.trees.sweeps import PLAN, marginalize, multiply, plan_scope, plan_separator
+from oddstree.engine.trees.transfers import (
+    absorb_table,
+    scale_by_separator,
+    scope_at,
+    sum_to_separator,
+    weigh_table,
+)
 
 _PLAIN, _ADDING = False, True
 """Values for the flag `log`. To multiply as if in logs is to add."""
@@ -20,11 +25,14 @@ def expect(
     axes: Rows,
     homes: Rows,
     cells: Floats,
+    lists: Lists,
     focus: int,
     scope: Ints,
+    scope_maps: Rows,
     labels: Ints,
     starts: Ints,
     members: Ints,
+    maps: Rows,
     values: Floats,
     out: Floats,
 ) -> None:
@@ -37,12 +45,13 @@ def expect(
     count, room = _gather(
         cliques, axes, homes, focus, starts, members, toward, place, joined, owners
     )
-    plan, sums, end = scratch(cliques, PLAN), np.zeros(room), 0
+    sums, end = np.zeros(room), 0
     for table in range(len(owners)):
-        named = members[starts[table] : starts[table + 1]]
-        size = plan_scope(plan, cliques, axes, owners[table], named)
-        multiply(plan, at(sums, place[owners[table]]), at(values, end), _ADDING)
-        end += size
+        (named, own), owner = scope_at(starts, members, maps, table), owners[table]
+        own_sums = sums[place[owner] :]
+        end += absorb_table(
+            cliques, axes, lists, owner, named, own, own_sums, values[end:], _ADDING
+        )
     message = at(cells, cliques[ROOT, SHARED_START])
     for i in range(count - 1, -1, -1):
         clique, onward = joined[i], toward[joined[i]]
@@ -53,18 +62,17 @@ def expect(
             break
         child = max(clique, onward)
         size, separator = cliques[child, SHARED_SIZE], at(cells, cliques[child, SHARED_START])
-        plan_separator(plan, cliques, axes, clique, child)
-        marginalize(plan, total, message, size, _PLAIN)
+        sum_to_separator(cliques, axes, lists, clique, child, total, message, _PLAIN)
         for cell in range(size):
             message[cell] = over(message[cell], separator[cell], _PLAIN)
-        plan_separator(plan, cliques, axes, onward, child)
-        multiply(plan, at(sums, place[onward]), message, _ADDING)
+        total = at(sums, place[onward])
+        scale_by_separator(cliques, axes, lists, onward, child, total, message, _ADDING)
 
-    marginal, masses, own = np.empty(len(labels)), np.empty(len(out)), place[focus]
-    for array, start, by_label in (cells, cliques[focus, START], masses), (sums, own, out):
-        plan_scope(plan, cliques, axes, focus, scope)
-        marginalize(plan, at(array, start), at(marginal, 0), len(labels), _PLAIN)
-        sum_by_label(marginal, labels, by_label, _PLAIN)
+    masses = np.empty(len(out))
+    for figures, by_label in (cells[cliques[focus, START] :], masses), (sums[place[focus] :], out):
+        weigh_table(
+            cliques, axes, lists, focus, scope, scope_maps, figures, labels, by_label, _PLAIN
+        )
     for label in range(len(out)):
         out[label] = over(out[label], masses[label], _PLAIN)
 
@@ -108,14 +116,16 @@ def _gather(
 
 
 @kernel
-def spread_sums(cliques: Rows, axes: Rows, cells: Floats, sums: Floats, weighted: Floats) -> None:
+def spread_sums(
+    cliques: Rows, axes: Rows, cells: Floats, lists: Lists, sums: Floats, weighted: Floats
+) -> None:
     """In a calibrated tree, turns the tables in `sums` into their expected sum given each cell.
 
     `sums` is laid out like `cells`, and `weighted` is room for any clique. The way up gives each
     clique the expected sum of the tables below it. The way down adds those above: its parent's
     sum, less its own message.
     """
-    plan, edges = scratch(cliques, PLAN), len(cliques) - 1
+    edges, room = len(cliques) - 1, at(weighted, 0)
     message = at(sums, cliques[ROOT, SHARED_START])
     for step in range(2 * edges):
         child = edges - step if step < edges else step - edges + 1
@@ -124,11 +134,10 @@ def spread_sums(cliques: Rows, axes: Rows, cells: Floats, sums: Floats, weighted
         total, weights = at(sums, cliques[sender, START]), at(cells, cliques[sender, START])
         for cell in range(cliques[sender, SIZE]):
             weighted[cell] = total[cell] * weights[cell]
-        plan_separator(plan, cliques, axes, sender, child)
-        marginalize(plan, at(weighted, 0), message, size, _PLAIN)
+        sum_to_separator(cliques, axes, lists, sender, child, room, message, _PLAIN)
         separator = cliques[child, SHARED_START]
         masses, sent_up = at(cells, separator), at(sums, separator)
         for i in range(size):
             message[i] = sent_up[i] = over(message[i], masses[i], _PLAIN) - sent_up[i]
-        plan_separator(plan, cliques, axes, receiver, child)
-        multiply(plan, at(sums, cliques[receiver, START]), message, _ADDING)
+        total = at(sums, cliques[receiver, START])
+        scale_by_separator(cliques, axes, lists, receiver, child, total, message, _ADDING)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args
 
 import numpy as np
 from numba.extending import register_jitable
-from numba.types import Tuple, boolean, float64, int64
+from numba.types import Tuple, boolean, float64, int32, int64
 from numpy.typing import NDArray
 
 from oddstree.engine.compiler.kernel import Kernel
@@ -20,10 +20,11 @@ Floats = NDArray[np.float64]
 Cells = NDArray[Any]
 Rows = Annotated[Ints, "of two dimensions"]
 FloatRows = Annotated[Floats, "of two dimensions"]
-Arrays = tuple[Rows, Rows, Rows, Cells]
-"""A tree: its cliques, axes, homes and cells."""
-PriceArrays = tuple[Rows, Rows, Rows, Floats]
-AssetArrays = tuple[Rows, Rows, Rows, Ints]
+Lists = NDArray[np.int32]
+Arrays = tuple[Rows, Rows, Rows, Cells, Lists]
+"""A tree: its cliques, axes, homes and cells, and the lists of its listed cliques."""
+PriceArrays = tuple[Rows, Rows, Rows, Floats, Lists]
+AssetArrays = tuple[Rows, Rows, Rows, Ints, Lists]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _TYPES: dict[Any, Any] = {
@@ -32,6 +33,7 @@ _TYPES: dict[Any, Any] = {
     float: float64,
     Ints: int64[::1],
     Floats: float64[::1],
+    Lists: int32[::1],
     Rows: int64[:, ::1],
     FloatRows: float64[:, ::1],
 }

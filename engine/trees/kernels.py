@@ -9,16 +9,17 @@ import math
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Cells, Floats, Ints, Rows, kernel, subroutine
+from oddstree.engine.trees.jit import Cells, Floats, Ints, Lists, Rows, kernel, subroutine
 from oddstree.engine.trees.pointers import Pointer, as_bytes, at, scratch
 from oddstree.engine.trees.routes import UNCOVERED, covers, home, place_of, route_to
-from oddstree.engine.trees.semirings import clear, plus, times
+from oddstree.engine.trees.semirings import clear
 from oddstree.engine.trees.shape import (
+    BYTES,
     END_AXIS,
     EXTENT,
     FIRST_AXIS,
     HOME,
-    LISTS,
+    LISTED,
     PARENT,
     QUESTION,
     ROOT,
@@ -31,12 +32,21 @@ from oddstree.engine.trees.shape import (
 from oddstree.engine.trees.sweeps import (
     PLAN,
     can_relay,
-    marginalize,
-    multiply,
-    plan_scope,
     plan_separator,
     relay,
     replace,
+)
+from oddstree.engine.trees.transfers import (
+    absorb_table,
+    add_by_place,
+    scale_by_place,
+    scale_by_separator,
+    scale_by_table,
+    scope_at,
+    sum_by_label,
+    sum_to_separator,
+    sum_to_table,
+    table_size,
 )
 
 _LARGE = 4096
@@ -45,7 +55,7 @@ _CANDIDATES = 64
 
 
 @kernel
-def send(cliques: Rows, axes: Rows, cells: Cells, log: bool, route: Ints) -> None:
+def send(cliques: Rows, axes: Rows, cells: Cells, lists: Lists, log: bool, route: Ints) -> None:
     """Passes messages. Each multiplies its receiver by the new separator over the old."""
     plan, onward = scratch(cliques, PLAN), scratch(cliques, PLAN)
     message = at(cells, cliques[ROOT, SHARED_START])
@@ -55,8 +65,8 @@ def send(cliques: Rows, axes: Rows, cells: Cells, log: bool, route: Ints) -> Non
         sender, receiver = (child, parent) if step < 0 else (parent, child)
         source, target = at(cells, cliques[sender, START]), at(cells, cliques[receiver, START])
         separator = at(cells, cliques[child, SHARED_START])
-        if cliques[child, LISTS]:  # With so few cells, planning sweeps takes longer than they do.
-            is_listed = as_bytes(at(cells, cliques[child, LISTS]))
+        if cliques[child, BYTES]:  # With so few cells, planning sweeps takes longer than they do.
+            is_listed = as_bytes(at(cells, cliques[child, BYTES]))
             below, above = at(is_listed, 1), at(is_listed, 1 + cliques[child, SIZE])
             if not is_listed[0]:
                 _list_places(cliques, axes, child, child, below)
@@ -64,20 +74,19 @@ def send(cliques: Rows, axes: Rows, cells: Cells, log: bool, route: Ints) -> Non
                 is_listed[0] = 1
             summed, scaled = (below, above) if step < 0 else (above, below)
             clear(message, size, log)
-            for i in range(cliques[sender, SIZE]):
-                message[summed[i]] = plus(message[summed[i]], source[i], log)
+            add_by_place(source, summed, cliques[sender, SIZE], message, log)
             replace(separator, message, size, log)
-            for i in range(cliques[receiver, SIZE]):
-                target[i] = times(target[i], message[scaled[i]], log)
+            scale_by_place(target, scaled, cliques[receiver, SIZE], message, log)
             continue
-        plan_separator(plan, cliques, axes, sender, child)
-        plan_separator(onward, cliques, axes, receiver, child)
-        if size >= _LARGE and not log and can_relay(plan) and can_relay(onward):
-            relay(plan, source, onward, target, separator, size)
-            continue
-        marginalize(plan, source, message, size, log)
+        if size >= _LARGE and not (log or cliques[child, LISTED] or cliques[parent, LISTED]):
+            plan_separator(plan, cliques, axes, sender, child)
+            plan_separator(onward, cliques, axes, receiver, child)
+            if can_relay(plan) and can_relay(onward):
+                relay(plan, source, onward, target, separator, size)
+                continue
+        sum_to_separator(cliques, axes, lists, sender, child, source, message, log)
         replace(separator, message, size, log)
-        multiply(onward, target, message, log)
+        scale_by_separator(cliques, axes, lists, receiver, child, target, message, log)
 
 
 @subroutine
@@ -101,6 +110,7 @@ def visit(
     axes: Rows,
     homes: Rows,
     cells: Cells,
+    lists: Lists,
     focus: int,
     log: bool,
     scope: Ints,
@@ -117,27 +127,15 @@ def visit(
         route, focus = route_to(cliques, axes, homes, focus, scope)
         if focus == UNCOVERED:
             return focus
-        send(cliques, axes, cells, log, route)
-    plan, table = scratch(cliques, PLAN), at(cells, cliques[focus, START])
+        send(cliques, axes, cells, lists, log, route)
+    table, plain = at(cells, cliques[focus, START]), axes[:0]
     if len(factor):
-        if plan_scope(plan, cliques, axes, focus, scope) != len(factor):
-            raise ValueError("The table does not fit its questions.")
-        multiply(plan, table, at(factor, 0), log)
+        scale_by_table(cliques, axes, lists, focus, scope, plain, table, factor, log)
     if len(labels):
-        if plan_scope(plan, cliques, axes, focus, scope) != len(labels):
-            raise ValueError("The table does not fit its questions.")
         marginal = np.empty(len(labels), cells.dtype)
-        marginalize(plan, table, at(marginal, 0), len(marginal), log)
+        sum_to_table(cliques, axes, lists, focus, scope, plain, table, marginal, log)
         sum_by_label(marginal, labels, out, log)
     return focus
-
-
-@subroutine
-def sum_by_label(values: Cells, labels: Ints, out: Cells, log: bool) -> None:
-    clear(at(out, 0), len(out), log)
-    for i in range(len(labels)):
-        if labels[i] < len(out):
-            out[labels[i]] = plus(out[labels[i]], values[i], log)
 
 
 @kernel
@@ -150,38 +148,34 @@ def evidence(payoff: Ints, top: int, liquidity: float, log: bool, factor: Floats
 
 @kernel
 def fill(
-    cliques: Rows,
-    axes: Rows,
-    homes: Rows,
-    cells: Cells,
-    log: bool,
-    starts: Ints,
-    members: Ints,
-    values: Cells,
-) -> None:
+    cliques: Rows, axes: Rows, homes: Rows, cells: Cells, lists: Lists, log: bool,
+    starts: Ints, members: Ints, maps: Rows, values: Cells,
+) -> None:  # fmt: skip
     """Multiplies factors that lie end to end in `values` into their homes. Sends no message."""
-    plan, end = scratch(cliques, PLAN), 0
+    end = 0
     for factor in range(len(starts) - 1):
-        scope = members[starts[factor] : starts[factor + 1]]
+        scope, own = scope_at(starts, members, maps, factor)
         clique = home(cliques, axes, homes, scope)
-        size = plan_scope(plan, cliques, axes, clique, scope)
-        if clique == UNCOVERED or end + size > len(values):
+        if clique == UNCOVERED:
             raise ValueError("The table does not fit its questions.")
-        multiply(plan, at(cells, cliques[clique, START]), at(values, end), log)
-        end += size
+        table = cells[cliques[clique, START] :]
+        end += absorb_table(cliques, axes, lists, clique, scope, own, table, values[end:], log)
 
 
 @kernel
 def marginals(
-    cliques: Rows, axes: Rows, homes: Rows, cells: Floats, log: bool, out: Floats
+    cliques: Rows, axes: Rows, homes: Rows, cells: Floats, lists: Lists, log: bool, out: Floats
 ) -> None:
-    """In a calibrated tree, each question's marginal, end to end in the order of `homes`."""
-    plan, end = scratch(cliques, PLAN), 0
-    for i in range(homes.shape[1]):
-        clique = homes[HOME, i]
-        size = plan_scope(plan, cliques, axes, clique, homes[QUESTION][i : i + 1])
-        marginalize(plan, at(cells, cliques[clique, START]), at(out, end), size, log)
-        end += size
+    """In a calibrated tree, the marginals of as many questions of `homes` as fill `out`."""
+    end, i, plain = 0, 0, axes[:0]
+    while end < len(out):
+        clique, scope = homes[HOME, i], homes[QUESTION][i : i + 1]
+        size, table = (
+            table_size(cliques, axes, clique, scope, plain),
+            at(cells, cliques[clique, START]),
+        )
+        sum_to_table(cliques, axes, lists, clique, scope, plain, table, out[end : end + size], log)
+        end, i = end + size, i + 1
 
 
 @kernel
@@ -201,10 +195,13 @@ def smallest_above(cells: Floats, zero: float) -> float:
 
 
 @kernel
-def lowest_state(cliques: Rows, axes: Rows, homes: Rows, cells: Ints) -> Ints:
+def lowest_state(cliques: Rows, axes: Rows, homes: Rows, cells: Ints, lists: Lists) -> Ints:
     """With the focus at the root, a joint state of least value, in the order of `homes`."""
     state = np.empty(homes.shape[1], np.int64)
     for row in cliques[1:]:
+        if row[LISTED]:
+            _lowest_listed(row, axes, homes, cells, lists, state)
+            continue
         cell = 0
         for axis in range(row[SHARED_AXIS], row[END_AXIS]):
             outcome = state[place_of(homes, axes[QUESTION, axis])]
@@ -218,3 +215,22 @@ def lowest_state(cliques: Rows, axes: Rows, homes: Rows, cells: Ints) -> Ints:
             best, outcome = divmod(best, axes[EXTENT, axis])
             state[place_of(homes, axes[QUESTION, axis])] = outcome
     return state
+
+
+@subroutine
+def _lowest_listed(
+    row: Ints, axes: Rows, homes: Rows, cells: Ints, lists: Lists, state: Ints
+) -> None:
+    """Chooses a listed clique's own outcomes, among its cells that agree with those chosen."""
+    table, outcomes, size = at(cells, row[START]), at(lists, row[LISTED]), row[SIZE]
+    first, best = row[FIRST_AXIS], -1
+    for cell in range(size):
+        agrees, axis = best < 0 or table[cell] < table[best], row[SHARED_AXIS]
+        while agrees and axis < row[END_AXIS]:
+            chosen = state[place_of(homes, axes[QUESTION, axis])]
+            agrees, axis = outcomes[(axis - first) * size + cell] == chosen, axis + 1
+        best = cell if agrees else best
+    for axis in range(first, row[SHARED_AXIS]):
+        state[place_of(homes, axes[QUESTION, axis])] = outcomes[
+            (axis - first) * size + max(best, 0)
+        ]

@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Ints, Rows, kernel
+from oddstree.engine.trees.jit import Ints, Lists, Rows, kernel
 from oddstree.engine.trees.tables import Scope
 
 # The columns of `cliques`. A clique's axes are those from FIRST_AXIS up to END_AXIS, slowest first.
 # It shares those from SHARED_AXIS on with its parent: they are its separator.
-# If it and its parent are both small, LISTS is where their cells' places in the separator are kept.
+# If it and its parent are both small, BYTES is where their cells' places in the separator are kept.
+# If it keeps only its possible cells, LISTED is where the lists have their outcomes, axis by axis.
+# PLACES and PARENT_PLACES then list their places in the separator, for whichever end is listed.
 PARENT, DEPTH, FIRST_AXIS, SHARED_AXIS, END_AXIS = range(5)
-START, SIZE, SHARED_START, SHARED_SIZE, LISTS, _COLUMNS = range(5, 11)
+START, SIZE, SHARED_START, SHARED_SIZE = range(5, 9)
+BYTES, LISTED, PLACES, PARENT_PLACES, _COLUMNS = range(9, 14)
 # The rows of `axes`, and of `homes`.
 QUESTION, EXTENT, HOME = 0, 1, 1
 ROOT = 0
@@ -23,11 +26,14 @@ ROOT = 0
 ALIGNMENT = 8
 """Cells in a cache line. A tree's array is placed so that its second cell begins one."""
 
-_SMALL = 256
+SMALL = 256
 """The most cells in a small clique. A place in its separator fits in a byte."""
 _COUNTABLE = 2**44
 _WIDEST = 256
 """The most questions in a clique. Only those with one outcome can take it past 28."""
+
+NO_MAPS: Rows = np.zeros((0, 0), np.int64)
+NO_LISTS: Lists = np.zeros(0, np.int32)
 
 
 class Hopeless(Exception):
@@ -38,15 +44,24 @@ class Hopeless(Exception):
 
 
 class Scopes(NamedTuple):
-    """Scopes end to end: number i is `members[starts[i]:starts[i + 1]]`."""
+    """Scopes end to end: number i is `members[starts[i]:starts[i + 1]]`.
+
+    Those of grouped tables come last, and `maps` has a row for each of their members.
+    """
 
     starts: Ints
     members: Ints
+    maps: Rows
 
 
-def pack(scopes: Collection[Scope]) -> Scopes:
+def pack(scopes: Collection[Scope], maps: Sequence[Rows] = ()) -> Scopes:
     starts = np.fromiter(accumulate(map(len, scopes), initial=0), np.int64, len(scopes) + 1)
-    return Scopes(starts, np.fromiter(chain.from_iterable(scopes), np.int64))
+    rows = NO_MAPS
+    if maps:
+        rows, end = np.zeros((sum(map(len, maps)), max(m.shape[1] for m in maps)), np.int64), 0
+        for own in maps:
+            rows[end : (end := end + len(own)), : own.shape[1]] = own
+    return Scopes(starts, np.fromiter(chain.from_iterable(scopes), np.int64), rows)
 
 
 class Shape:
@@ -54,19 +69,31 @@ class Shape:
 
     `homes` lists the questions in ascending order, each with the highest clique that holds it.
     `cells` counts the cliques' cells, `stored` the separators' too, and `length` the whole array.
+
+    In a `SparseShape`, `cells` is less than `dense_cells`. Its cliques have no cell that the
+    `enforced` patterns exclude, but for one in each clique that is `void` of possible cells.
     """
 
-    __slots__ = ("axes", "cells", "cliques", "homes", "length", "stored")
+    __slots__ = ("axes", "cells", "cliques", "dense_cells", "homes", "length", "stored")
+
+    lists = NO_LISTS
+    enforced: Collection[object] = ()
+    void: Sequence[int] = ()
 
     def __init__(
         self, scopes: Scopes, order: Sequence[int], sizes: Sequence[int] | Mapping[int, int]
     ) -> None:
         questions = np.array([order, [sizes[question] for question in order]], np.int64)
         by_number = questions[QUESTION].argsort()
-        self.cliques, self.axes, self.homes = _compile(*scopes, questions, by_number)
+        self.cliques, self.axes, self.homes = _compile(*scopes[:2], questions, by_number)
         if not len(self.cliques):
             raise Hopeless(self.axes[QUESTION].tolist())
         self.lay_out()
+        self.dense_cells = self.cells
+
+    def written(self) -> "Shape":
+        """The shape with all that a tree needs of it."""
+        return self
 
     def lay_out(self) -> None:
         """Call this again after giving cliques other parents."""
@@ -77,6 +104,10 @@ class Shape:
         row = self.cliques[clique]
         members: list[int] = self.axes[QUESTION, row[FIRST_AXIS] : row[END_AXIS]].tolist()
         return members
+
+    def questions(self) -> list[int]:
+        questions: list[int] = self.homes[QUESTION].tolist()
+        return questions
 
     def home(self, question: int) -> int:
         return int(self.homes[HOME, self.homes[QUESTION].searchsorted(question)])
@@ -91,6 +122,13 @@ class Shape:
     def largest_clique(self) -> list[int]:
         widths = self.cliques[:, END_AXIS] - self.cliques[:, FIRST_AXIS]
         return self.members(int(np.lexsort((widths, self.cliques[:, SIZE]))[-1]))
+
+    def memory(self) -> int:
+        """The bytes that a tree of this shape takes."""
+        return 8 * self.length
+
+    def largest_size(self) -> int:
+        return int(self.cliques[:, SIZE].max())
 
     def treewidth(self) -> int:
         return max(int((self.cliques[:, END_AXIS] - self.cliques[:, FIRST_AXIS]).max()) - 1, 0)
@@ -193,7 +231,7 @@ def _join(bounds: Ints, eliminated: Ints) -> tuple[Ints, Ints]:
 
 @kernel
 def _place(cliques: Rows, axes: Rows) -> tuple[int, int, int]:
-    """Lays out the tables, the buffer and the lists. Returns a shape's counts, which saturate.
+    """Lays out the tables, the buffer and the bytes. Returns a shape's counts, which saturate.
 
     After the root's one cell come the tables that fill whole cache lines, so that each begins one.
     """
@@ -204,6 +242,8 @@ def _place(cliques: Rows, axes: Rows) -> tuple[int, int, int]:
             size = min(size * axes[EXTENT, axis], _COUNTABLE)
             if axis == row[SHARED_AXIS]:
                 shared = size
+        size = row[SIZE] if row[LISTED] else size
+        shared = row[SHARED_SIZE] if row[PLACES] and row[PARENT_PLACES] else shared
         row[SIZE], row[SHARED_SIZE] = size, shared
         cells, buffer = cells + size, max(buffer, shared)
     end = 1
@@ -217,6 +257,7 @@ def _place(cliques: Rows, axes: Rows) -> tuple[int, int, int]:
     length = end + gap + buffer
     for row in cliques[1:]:
         size, above = row[SIZE], cliques[row[PARENT], SIZE]
-        row[LISTS] = length if max(size, above) <= _SMALL else 0
-        length += (size + above) // 8 + 1 if row[LISTS] else 0
+        is_dense = not (row[PLACES] or row[PARENT_PLACES])
+        row[BYTES] = length if is_dense and max(size, above) <= SMALL else 0
+        length += (size + above) // 8 + 1 if row[BYTES] else 0
     return cells, end, length

@@ -2,26 +2,25 @@
 
 import copy
 import math
-from collections.abc import Callable, Collection, Sequence
-from itertools import accumulate, chain, pairwise
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from oddstree.engine.compiler.kernel import wait_for_kernels
-from oddstree.engine.trees import expectations, groups, kernels
+from oddstree.engine.trees import expectations, groups, kernels, transfers
 from oddstree.engine.trees.arranging import arranged
-from oddstree.engine.trees.jit import Arrays, Cells, Floats, Ints
+from oddstree.engine.trees.jit import Arrays, Cells, Floats, Ints, Lists, Rows
+from oddstree.engine.trees.patterns import Pattern
 from oddstree.engine.trees.routes import UNCOVERED, route_to_root
 from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import (
     ALIGNMENT,
-    END_AXIS,
-    EXTENT,
-    FIRST_AXIS,
+    NO_LISTS,
+    NO_MAPS,
     QUESTION,
     ROOT,
-    SIZE,
     START,
     Scopes,
     Shape,
@@ -49,6 +48,8 @@ class Partition(NamedTuple):
 
 
 WHOLE = Partition(np.zeros(0, np.int64), np.zeros(1, np.int64), 1)
+NO_TREE: Arrays = NO_MAPS, NO_MAPS, NO_MAPS, np.zeros(0, np.int64), NO_LISTS
+"""What a kernel is given for a user who has no asset tree."""
 _NO_LABELS = np.zeros(0, np.int64)
 _SHORT = 4096
 _MOST_UNCOMPILED = 30_000
@@ -58,17 +59,27 @@ _MOST_UNCOMPILED = 30_000
 class Tree:
     """A function of the joint state, stored as cliques over separators. Reading moves its focus."""
 
-    def __init__(self, shape: Shape, scopes: Scopes, values: Cells) -> None:
-        """The sum of tables that lie end to end in `values`: integers, or logs of factors."""
-        if shape.length > _MOST_UNCOMPILED:
+    def __init__(
+        self, shape: Shape, scopes: Scopes, values: Cells, patterns: Iterable[Pattern] = ()
+    ) -> None:
+        """The sum of tables that lie end to end in `values`: integers, or logs of factors.
+
+        The states that a pattern excludes are impossible.
+        """
+        if shape.cells > _MOST_UNCOMPILED:
             wait_for_kernels()
-        self.shape = shape
+        self.shape = shape = shape.written()
         self._use_cells(_aligned(np.zeros, shape.length, values.dtype))
         self._pair = np.empty(2, values.dtype)  # Most answers have two parts.
         self._nothing = self._pair[:0]
         self.focus = ROOT
         self.log = values.dtype == np.float64
         kernels.fill(*self.arrays, self.log, *scopes, values)
+        if left := [pattern for pattern in patterns if pattern not in shape.enforced]:
+            zeros = np.concatenate([each.logs if self.log else each.costs for each in left])
+            kernels.fill(*self.arrays, self.log, *pack([each.scope for each in left]), zeros)
+        for clique in shape.void:
+            self._table(clique)[0] = -np.inf if self.log else EXCLUDED
         self._send(np.arange(1 - len(shape.cliques), 0))
 
     def copy(self) -> Self:
@@ -84,7 +95,7 @@ class Tree:
         if maps is not None:
             if (found := self._seek_groups(scope, maps)) is None:
                 return None
-            groups.weigh_groups(*found, labels, out, self.log)
+            transfers.weigh_table(*found, labels, out, self.log)
         elif not self._visit(scope, self._nothing, labels, out):
             return None
         weights: list[Any] = out.tolist()
@@ -95,7 +106,7 @@ class Tree:
         if maps is None:
             return self._visit(scope, factor, _NO_LABELS, self._nothing)
         if found := self._seek_groups(scope, maps):
-            groups.absorb_groups(*found, factor, self.log)
+            transfers.absorb_table(*found, factor, self.log)
         return found is not None
 
     def total(self) -> Any:
@@ -104,8 +115,8 @@ class Tree:
         return weights[0]
 
     def _use_cells(self, cells: Cells) -> None:
-        self.cells = cells
-        self.arrays: Arrays = self.shape.cliques, self.shape.axes, self.shape.homes, cells
+        self.cells, shape = cells, self.shape
+        self.arrays: Arrays = shape.cliques, shape.axes, shape.homes, cells, shape.lists
 
     def _visit(self, scope: Ints, factor: Cells, labels: Ints, out: Cells) -> bool:
         focus = kernels.visit(*self.arrays, self.focus, self.log, scope, factor, labels, out)
@@ -114,17 +125,18 @@ class Tree:
         self.focus = focus
         return True
 
-    def _seek_groups(self, scope: Ints, maps: Ints) -> tuple[Cells, Ints, Ints] | None:
-        """The table of a clique that covers the scope, its extents, and a map for each axis."""
+    def _seek_groups(
+        self, scope: Ints, maps: Rows
+    ) -> tuple[Rows, Rows, Lists, int, Ints, Rows, Cells] | None:
+        """Moves to a clique that covers the scope, and gives the arguments of a transfer there."""
         if not self._visit(scope, self._nothing, _NO_LABELS, self._nothing):
             return None
-        shape, row = self.shape, self.shape.cliques[self.focus].tolist()
-        extents = shape.axes[EXTENT, row[FIRST_AXIS] : row[END_AXIS]]
-        members = shape.members(self.focus)
-        by_axis = np.zeros((len(members), max(maps.shape[1], *extents.tolist())), np.int64)
-        for question, places in zip(scope.tolist(), maps, strict=True):
-            by_axis[members.index(question), : len(places)] = places
-        return self.cells[row[START] : row[START] + row[SIZE]], extents, by_axis
+        shape, focus = self.shape, self.focus
+        return shape.cliques, shape.axes, shape.lists, focus, scope, maps, self._table(focus)
+
+    def _table(self, clique: int) -> Cells:
+        """From the clique's first cell on."""
+        return self.cells[self.shape.cliques.item(clique, START) :]
 
     def _collect(self) -> None:
         self._send(route_to_root(self.shape.cliques, self.focus))
@@ -135,7 +147,8 @@ class Tree:
         self._send(np.arange(1, len(self.shape.cliques)))
 
     def _send(self, route: Ints) -> None:
-        kernels.send(self.shape.cliques, self.shape.axes, self.cells, self.log, route)
+        shape = self.shape
+        kernels.send(shape.cliques, shape.axes, self.cells, shape.lists, self.log, route)
 
 
 def _aligned(allocate: Callable[..., Cells], length: int, dtype: np.dtype[Any]) -> Cells:
@@ -149,15 +162,6 @@ def _aligned(allocate: Callable[..., Cells], length: int, dtype: np.dtype[Any]) 
 
 class MinTree(Tree):
     """A sum of integer tables, min-calibrated (section 3.2). Every answer is exact."""
-
-    @classmethod
-    def of(
-        cls, scopes: Collection[Scope], values: Ints, ranks: Sequence[int], sizes: Sequence[int]
-    ) -> Self:
-        """A tree over only the questions in `scopes`, eliminated in the order of their ranks."""
-        packed = pack(scopes)
-        order = sorted(set(chain.from_iterable(scopes)), key=ranks.__getitem__)
-        return cls(Shape(packed, order, sizes), packed, values)
 
     def restrict(self, question: int, allowed: Sequence[bool]) -> None:
         """Excludes some outcomes of a question. One that the tree lacks makes no difference."""
@@ -187,8 +191,10 @@ class PriceTree(Tree):
     _WORTHWHILE = 100.0
     """With less headroom than this, measuring again would cost more than logs do."""
 
-    def __init__(self, shape: Shape, scopes: Scopes, logs: Floats) -> None:
-        super().__init__(arranged(shape), scopes, logs)
+    def __init__(
+        self, shape: Shape, scopes: Scopes, logs: Floats, patterns: Iterable[Pattern] = ()
+    ) -> None:
+        super().__init__(arranged(shape), scopes, logs, patterns)
         self.log_scale = 0.0
         """The log of all that the cells have been divided by, to keep them in range."""
         self.measure(0.0)
@@ -307,9 +313,9 @@ class PriceTree(Tree):
 
     def expect(self, partition: Partition, scopes: Scopes, values: Floats) -> list[float]:
         """The expected sum of some tables in each part. Needs plain cells, and `weigh` first."""
-        scope, labels, parts, _ = partition
-        out = np.empty(parts)
-        expectations.expect(*self.arrays, self.focus, scope, labels, *scopes, values, out)
+        scope, labels, parts, maps = partition
+        out, own = np.empty(parts), NO_MAPS if maps is None else maps
+        expectations.expect(*self.arrays, self.focus, scope, own, labels, *scopes, values, out)
         expected: list[float] = out.tolist()
         return expected
 
@@ -318,12 +324,13 @@ class PriceTree(Tree):
     ) -> dict[int, list[float]]:
         """The expected sum of some tables under each question's outcomes. Needs plain cells."""
         shape, masses, sums = self.shape, self._marginals(sizes), np.zeros(len(self.cells))
-        kernels.fill(shape.cliques, shape.axes, shape.homes, sums, True, *scopes, values)
-        room = np.empty(shape.cliques[:, SIZE].max())
-        expectations.spread_sums(shape.cliques, shape.axes, self.cells, sums, room)
+        like_cells = shape.cliques, shape.axes, shape.homes, sums, shape.lists
+        kernels.fill(*like_cells, True, *scopes, values)
+        room = np.empty(shape.largest_size())
+        expectations.spread_sums(shape.cliques, shape.axes, self.cells, shape.lists, sums, room)
         sums[: shape.stored] *= self._tables()
         paid = np.empty_like(masses)
-        kernels.marginals(shape.cliques, shape.axes, shape.homes, sums, False, paid)
+        kernels.marginals(*like_cells, False, paid)
         expected = np.divide(paid, masses, out=np.zeros_like(paid), where=masses > 0)
         return self._by_question(sizes, expected)
 

@@ -3,8 +3,9 @@
 import heapq
 import math
 import random
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from oddstree.engine.trees.shape import Hopeless, Shape, pack
@@ -24,22 +25,29 @@ class Triangulation(NamedTuple):
 
 
 def triangulate(
-    scopes: Collection[Scope], start: Order, sizes: Sequence[int], *, thorough: bool
+    scopes: Collection[Scope],
+    start: Order,
+    sizes: Sequence[int],
+    *,
+    thorough: bool,
+    shape_for: Callable[[Order], Shape] | None = None,
 ) -> Triangulation:
     """The smallest tree found in which a clique holds each scope. A tie goes to `start`.
 
     The first attempt is greedy min-fill. A thorough search goes on with seeded variations of it,
-    for as long as the tree is large beside the cost of searching.
+    for as long as the tree is large beside the cost of searching. `shape_for` gives an order's
+    tree, if that is not just the dense one.
     """
-    packed, graph = pack(scopes), moralize(scopes)
+    graph = moralize(scopes)
+    shape_for = shape_for or partial(Shape, pack(scopes), sizes=sizes)
     edges = sum(map(len, graph.values())) // 2
     best: Triangulation | None = None
     with suppress(Hopeless):
-        best = Triangulation(start, Shape(packed, start, sizes))
+        best = Triangulation(start, shape_for(start))
     for attempt in range(_MOST_ATTEMPTS if thorough else 1):
         try:
             order, added = _eliminate_greedily(graph, sizes, attempt)
-            shape = Shape(packed, order, sizes)
+            shape = shape_for(order)
         except Hopeless:
             if best is None:
                 raise

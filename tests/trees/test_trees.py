@@ -102,7 +102,7 @@ def test_a_min_tree_is_exact_beyond_the_integers_that_a_float_holds(seed):
     example = Example(seed)
     tables = {scope: example.amounts(scope, 2**55) for scope in example.scopes}
     flat = np.concatenate([table.ravel() for table in tables.values()])
-    tree = MinTree.of(tables, flat, example.order, example.sizes)
+    tree = MinTree(example.shape, pack(tables), flat)
     joint = example.joint(tables)
     for _ in range(10):
         scope = example.held_scope()
@@ -143,7 +143,8 @@ def test_a_tree_knows_its_mass_through_edits_in_plain_cells_and_in_logs():
 
 
 def test_a_scope_outside_every_clique_is_reported_and_changes_nothing():
-    tree = MinTree.of([(0, 1), (1, 2)], np.array([0, 1, 2, 3, 5, 0, 0, 5]), [0, 1, 2, 3], [2] * 4)
+    scopes = pack([(0, 1), (1, 2)])
+    tree = MinTree(Shape(scopes, [0, 1, 2], [2] * 4), scopes, np.array([0, 1, 2, 3, 5, 0, 0, 5]))
     for scope in (0, 2), (2, 3):
         assert tree.weigh(cells(scope, 4)) is None
         assert not tree.absorb(np.array(scope), np.full(4, 9))
