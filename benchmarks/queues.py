@@ -10,7 +10,7 @@ from benchmarks.networks import RICH, USERS, Content
 from benchmarks.processes import wait_until
 from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Command, Join, StoredEdit, in_full, ordinary_edit
+from oddstree.engine.messages.commands import Command, Edit, Join
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.spec import MarketSpec
@@ -47,7 +47,7 @@ def null_worker(url: str, market: str) -> None:
         seq, prev = head
         for queued in entries:
             assert not isinstance(queued.command, Rejected)
-            event = Event(seq := seq + 1, queued.entry.time, in_full(queued.command))
+            event = Event(seq := seq + 1, queued.entry.time, queued.command)
             batch.add(sealed := seal_event(event, prev), event)
             prev = sealed.hash
         writer.commit(batch)
@@ -61,7 +61,7 @@ class Feed:
         self.url, self.journal = url, Journal(url, market)
         spec = MarketSpec.parse({**content, "starting_points": _POINTS})
         edits = islice(networks.random_edits(Market(spec)), _DISTINCT_EDITS)
-        self._edits = cycle(filter(None, [ordinary_edit(edit._asdict()) for edit in edits]))
+        self._edits = cycle([Edit.parse(edit._asdict()) for edit in edits])
         self.last_seq = self.journal.log.open(machine.open_market(spec, 0)).seq
         self._submit([Join(user=f"u{number}") for number in range(USERS)])
 
@@ -103,7 +103,7 @@ class Feed:
             raise AssertionError(f"Refusals cost less than edits, and there were some: {outcomes}")
         return seconds / count
 
-    def _submit(self, commands: list[Command | StoredEdit]) -> None:
+    def _submit(self, commands: list[Command]) -> None:
         named = (command.with_id(uuid.uuid4().hex) for command in commands)
         self.journal.queue.submit([Submission.of(command) for command in named])
         self.last_seq += len(commands)

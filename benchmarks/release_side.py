@@ -73,7 +73,7 @@ def measure_log(content: networks.Content, edits: int) -> dict[str, float]:
         def replay_file() -> Any:
             """As `oddstree as-of --log` does it."""
             events = _chain.chained(_files.read_log(file))
-            decode = _chain.Sealed.event if _IS_RELEASE else _chain.Sealed.decoded
+            decode = getattr(_chain.Sealed, "decoded", _chain.Sealed.event)
             return _timeline.state_at(map(decode, events)).seq
 
         return rates | {

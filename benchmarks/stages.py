@@ -12,9 +12,9 @@ from benchmarks.harness import interleaved, report, timed
 from benchmarks.networks import Content
 from oddstree import Market
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import ordinary_edit
+from oddstree.engine.messages.commands import Edit
 from oddstree.engine.pricing.edit_kernel import trade_claim
-from oddstree.engine.rules import ordinary
+from oddstree.engine.rules import compiled_edits
 
 _EDITS = 2_000
 
@@ -45,7 +45,7 @@ def _stages(content: Content) -> dict[str, float]:
 
     median = interleaved(
         {
-            "parse": layer(lambda _, edits: fmean(timed(ordinary_edit, zip(edits)))),
+            "parse": layer(lambda _, edits: fmean(timed(Edit.parse, zip(edits)))),
             "kernel": layer(_in_the_kernel),
             "perform": layer(_performing),
             "whole": layer(lambda market, edits: timed(market.edit_many, [[edits]])[0] / _EDITS),
@@ -61,9 +61,7 @@ def _stages(content: Content) -> dict[str, float]:
 
 
 def _performing(market: Market, edits: list[dict[str, Any]]) -> float:
-    return fmean(
-        timed(machine.perform_edit, [(market._state, ordinary_edit(edit), 0) for edit in edits])
-    )
+    return fmean(timed(machine.perform, [(market._state, Edit.parse(edit), 0) for edit in edits]))
 
 
 def _in_the_kernel(market: Market, edits: list[dict[str, Any]]) -> float:
@@ -75,6 +73,6 @@ def _in_the_kernel(market: Market, edits: list[dict[str, Any]]) -> float:
         seconds.append(perf_counter() - start)
         return result
 
-    with patch.object(ordinary, "trade_claim", clocked):
+    with patch.object(compiled_edits, "trade_claim", clocked):
         _performing(market, edits)
     return fmean(seconds)

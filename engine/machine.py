@@ -1,13 +1,13 @@
 """The engine as the other layers see it. Importing this loads numba.
 
-event = decide(state, command, time)    # every check, and no change
-apply(state, event)                     # every change, and no check
-event = perform(state, command, time)   # both
+event = perform(state, command, time)   # decides a command, and applies it
+apply(state, event)                     # every change, and no check: replicas and recovery
+verify(state, event)                    # decides again, compares and applies: audits
 result = answer(state, query, time)
 """
 
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, Protocol
 
 from oddstree.engine.answers import (
     consensus,
@@ -23,37 +23,43 @@ from oddstree.engine.answers.overview import recent_trades
 from oddstree.engine.answers.positions import payouts
 from oddstree.engine.answers.prices import price_seen
 from oddstree.engine.answers.rankings import leaderboard_since, profit_by_user
-from oddstree.engine.compiler.kernel import load_kernels
-from oddstree.engine.compiler.kernel import wait_for_kernels as warm_up
-from oddstree.engine.messages import queries
-from oddstree.engine.messages.errors import Rejected, with_suggestion
-from oddstree.engine.messages.queries import Query
-from oddstree.engine.pricing import house
-from oddstree.engine.pricing.state import State
-from oddstree.engine.rules.forecasting import renew, standing_forecasts
-from oddstree.engine.rules.opening import open_market
-from oddstree.engine.rules.ordinary import decide, perform, perform_edit
-from oddstree.engine.rules.replaying import apply_all
-from oddstree.engine.rules.turn import apply, refuse
-from oddstree.engine.state import checkpoint
-from oddstree.engine.state.checkpoint import dump as dump_state
-from oddstree.engine.verification import (
-    Discrepancy,
+from oddstree.engine.audit.comparison import Discrepancy
+from oddstree.engine.audit.lost_edits import Mispriced, may_have_lost_edits
+from oddstree.engine.audit.verification import (
+    accept_as_logged,
     verify,
     verify_books,
     verify_checkpoint,
     verify_opening,
 )
+from oddstree.engine.compiler.kernel import load_kernels
+from oddstree.engine.compiler.kernel import wait_for_kernels as warm_up
+from oddstree.engine.messages import queries
+from oddstree.engine.messages.commands import Command, Edit, id_conflict
+from oddstree.engine.messages.errors import Rejected, with_suggestion
+from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.fields import Price
+from oddstree.engine.messages.queries import Query
+from oddstree.engine.pricing import house
+from oddstree.engine.pricing.state import State
+from oddstree.engine.rules.compiled_edits import perform_compiled
+from oddstree.engine.rules.forecasting import renew, standing_forecasts
+from oddstree.engine.rules.opening import open_market
+from oddstree.engine.rules.turn import Turn, apply, refuse, take
+from oddstree.engine.state import checkpoint
+from oddstree.engine.state.checkpoint import dump as dump_state
 
 __all__ = [
     "ORDINARY_SECONDS",
     "Cost",
     "Discrepancy",
     "Estimator",
+    "Failed",
+    "Mispriced",
     "State",
+    "accept_as_logged",
     "answer",
     "apply",
-    "apply_all",
     "copy_state",
     "decide",
     "dump_state",
@@ -61,16 +67,17 @@ __all__ = [
     "leaderboard_since",
     "load_kernels",
     "load_state",
+    "may_have_lost_edits",
     "open_market",
     "payouts",
     "perform",
-    "perform_edit",
     "price_seen",
     "profit_by_user",
     "recent_trades",
     "refuse",
     "renew",
     "require_user",
+    "reuse_id",
     "standing_forecasts",
     "suggest",
     "verify",
@@ -99,6 +106,59 @@ ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {
     queries.HouseQuery: lambda state, query, now: house.standing(state),
     queries.PreviewQuery: preview.preview,
 }
+
+
+class Failed(Exception):
+    """A bug stopped a command while it was decided, so the state is as it was."""
+
+
+class FirstUse(Protocol):
+    def same_as(self, other: Command) -> bool: ...
+
+
+def decide(
+    state: State, command: Command, time: int, seen: Price | None = None, by: str | None = None
+) -> Event:
+    """The next event: the command accepted with its effect, or rejected with its reason."""
+    return take(Turn(state, time, seen), command, by)
+
+
+def perform(
+    state: State,
+    command: Command,
+    time: int,
+    seen: Price | None = None,
+    by: str | None = None,
+    compiled: bool = True,
+) -> Event:
+    """`decide` and then `apply`, for a command whose id is new. Time never goes back.
+
+    After any error but `Failed`, the state is unusable. A `compiled` edit takes both steps at once.
+    """
+    if time < state.time:
+        time = state.time
+    if (
+        type(command) is Edit
+        and compiled
+        and (event := perform_compiled(state, command, time, seen, by))
+    ):
+        return event
+    try:
+        event = decide(state, command, time, seen, by)
+        event.packed()  # An event that no log could hold must change nothing.
+    except Exception as error:
+        raise Failed(f"The engine failed to decide {command.name}.") from error
+    apply(state, event)
+    return event
+
+
+def reuse_id(
+    state: State, command: Command, first: FirstUse, time: int, by: str | None = None
+) -> Event | None:
+    """The same command again has no new event. A different one under its id is refused."""
+    return (
+        None if first.same_as(command) else refuse(state, id_conflict(command), time, command, by)
+    )
 
 
 def answer(state: State, query: Query, now: int) -> Any:

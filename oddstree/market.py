@@ -1,45 +1,53 @@
 """A market in the caller's own process."""
 
 import os
+import secrets
 import threading
 from collections.abc import Callable, Iterable, Mapping
-from itertools import islice
+from dataclasses import replace
 from time import time_ns
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import (
-    Command,
-    StoredEdit,
-    ordinary_edit,
-    parse_command,
-)
-from oddstree.engine.messages.commands.ordinary import edit_of
+from oddstree.engine.messages.commands import Command, RenewForecasts, parse_command
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.events import merge_history
+from oddstree.engine.messages.events import Event, merge_history
 from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
-from oddstree.engine.messages.results import EditReceipt, Receipt, Record
+from oddstree.engine.messages.results import Receipt, Record
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
-from oddstree.memory_worker import MemoryWorker, Parsed
-from oddstree.methods import Methods, as_edit
+from oddstree.methods import Methods
 
-_BATCH = 64
-"""Commands that are parsed together and then run together, which the processor's caches like."""
+Request = TypeVar("Request")
+Result = TypeVar("Result")
 
 
 class Market(Methods):
     """The same engine that a worker runs, with its log in memory. Safe to share between threads.
 
-    Make one with `from_file` or `from_dict`.
+    Make one with `from_file` or `from_dict`. A command happens whole or not at all, even under
+    Ctrl-C. A copy or a pickle is an independent market.
     """
 
     def __init__(self, spec: MarketSpec) -> None:
-        self._state = machine.State(machine.open_market(spec, _now()))
-        self._log = MemoryLog()
-        self._worker = MemoryWorker(self._state, self._log)
-        self._lock = threading.Lock()
+        self._opening, self._lock = machine.open_market(spec, _now()), threading.Lock()
+        self._load([])
+
+    def __getstate__(self) -> list[bytes]:
+        with self._lock:
+            return [self._opening.packed(), *self._log.bodies]
+
+    def __setstate__(self, bodies: list[bytes]) -> None:
+        self._opening, self._lock = Event.unpack(bodies[0]), threading.Lock()
+        self._load(bodies[1:])
+
+    def _load(self, bodies: list[bytes]) -> None:
+        """Derives everything from the log."""
+        self._log, self._state = MemoryLog(bodies), machine.State(self._opening)
+        for event in self._log.events():
+            machine.apply(self._state, event)
+        self._id_prefix, self._is_sound = secrets.token_hex(6), True
 
     @classmethod
     def from_file(
@@ -67,65 +75,76 @@ class Market(Methods):
         return cls(MarketSpec.parse(content).override(settings))
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
-        return self._run_one(kind.parse(arguments))
-
-    def _edit(self, *arguments: Any) -> Any:
-        edit = edit_of(*arguments)
-        return super()._edit(*arguments) if edit is None else self._run_one(edit)
-
-    def _run_one(self, command: Command | StoredEdit) -> Receipt:
-        with self._lock:
-            outcome = self._worker.run(command, _now())
-        if type(outcome) is EditReceipt or not isinstance(outcome, Rejected):
-            return outcome
-        raise outcome
+        outcome = self._whole(self._run, kind.parse(arguments))
+        if type(outcome) is Rejected:
+            raise outcome
+        return outcome
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
-        return self._run_all(contents, _parsed)
-
-    def _edit_many(self, edits: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
-        return self._run_all(edits, _parsed_edit)
-
-    def _run_all(
-        self, contents: Iterable[Mapping[str, Any]], parse: Callable[[Any], Parsed]
-    ) -> list[Receipt | Rejected]:
-        """Only a list is read ahead. A generator may look at the market between its commands."""
         outcomes: list[Receipt | Rejected] = []
-        commands, ahead = map(parse, contents), _BATCH if isinstance(contents, list) else 1
-        while batch := list(islice(commands, ahead)):
-            with self._lock:
-                outcomes += [self._worker.run(command, _now()) for command in batch]
+        for content in contents:
+            try:
+                outcomes.append(self._whole(self._run, parse_command(content)))
+            except Rejected as rejected:
+                outcomes.append(rejected)
         return outcomes
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
-        query = kind.parse(arguments)
+        return self._whole(self._answer, kind.parse(arguments))
+
+    def _whole(self, work: Callable[[Request], Result], request: Request) -> Result:
+        """Work that is cut off may leave the state half changed, so the next call replays the log.
+
+        That holds for reads too, since they move the trees.
+        """
         with self._lock:
-            if isinstance(query, HistoryQuery):
-                return self._records(query)
-            result = machine.answer(self._state, query, _now())
-            if isinstance(query, QuestionQuery):
-                seqs = machine.recent_trades(self._state, query.question)
-                result.trades.extend(self._log.event(seq).trade() for seq in seqs)
+            if not self._is_sound:
+                self._load(self._log.bodies)
+            self._is_sound = False
+            try:
+                result = work(request)
+            except Rejected:
+                self._is_sound = True
+                raise
+            self._is_sound = True
             return result
+
+    def _run(self, command: Command) -> Receipt | Rejected:
+        state, log, time = self._state, self._log, _now()
+        user, command_id = command.key
+        if command_id is None:
+            setattr(command, command.id_field, f"{self._id_prefix}-{state.seq + 1}")
+        if command_id is not None and (seq := log.first_uses[user].get(command_id)):
+            event = log.event(seq)
+            assert event.command is not None
+            if conflict := machine.reuse_id(state, command, event.command, time):
+                log.append(event := conflict)
+        else:
+            if type(command) is RenewForecasts:
+                for renewal in machine.standing_forecasts(state, time, command.id):
+                    if renewed := machine.renew(state, renewal, time):
+                        machine.apply(state, renewed)
+                        log.append(renewed)
+            log.append(event := machine.perform(state, command, time))
+        if event.rejected is not None:
+            return machine.suggest(state, event.rejection())
+        receipt, slips = event.outcome(), command.slips()
+        return replace(receipt, warnings=slips + receipt.warnings) if slips else receipt
+
+    def _answer(self, query: Query) -> Any:
+        if isinstance(query, HistoryQuery):
+            return self._records(query)
+        result = machine.answer(self._state, query, max(_now(), self._state.time))
+        if isinstance(query, QuestionQuery):
+            seqs = machine.recent_trades(self._state, query.question)
+            result.trades.extend(self._log.event(seq).trade() for seq in seqs)
+        return result
 
     def _records(self, query: HistoryQuery) -> list[Record]:
         machine.require_user(self._state, query.user)
         own = [event.record() for event in self._log.latest(query.user, query.before, query.limit)]
         paid = machine.payouts(self._state, query.user, before=query.before, limit=query.limit)
         return merge_history(own, paid, query.limit)
-
-
-def _parsed_edit(content: Mapping[str, Any]) -> Parsed:
-    return (type(content) is dict and ordinary_edit(content)) or _parsed(as_edit(content))
-
-
-def _parsed(content: Mapping[str, Any]) -> Parsed:
-    if type(content) is dict and "type" in content and (edit := ordinary_edit(content)):
-        return edit
-    try:
-        return parse_command(content)
-    except Rejected as rejected:
-        return rejected
 
 
 def _now() -> int:

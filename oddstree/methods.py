@@ -40,11 +40,8 @@ Value = float | str | date
 Conjunction = Mapping[str, str | Sequence[str] | Mapping[str, Value]]
 Claim = Conjunction | Sequence[Conjunction]
 Price = float | Mapping[str, float]
-_EDIT_ARGUMENTS = *commands.StoredEdit.__struct_fields__[1:], "note"
-
-
-def as_edit(arguments: Mapping[str, Any]) -> Mapping[str, Any]:
-    return {**arguments, "type": "edit"} if isinstance(arguments, Mapping) else arguments
+_MAPPINGS = dict, Mapping
+"""`isinstance` knows a dict at once, and takes long over an abstract class."""
 
 
 class Methods(ABC):
@@ -65,15 +62,6 @@ class Methods(ABC):
     @abstractmethod
     def _read(self, kind: type[queries.Query], **arguments: Any) -> Any:
         """Answers one query."""
-
-    def _edit(self, *arguments: Any) -> EditReceipt:
-        """Takes the arguments of `edit` by position, since naming them is a tenth of its time."""
-        named = dict(zip(_EDIT_ARGUMENTS, arguments, strict=True))
-        return cast(EditReceipt, self._send(commands.Edit, **named))
-
-    def _edit_many(self, edits: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
-        contents = map(as_edit, edits)
-        return self._send_many(list(contents) if isinstance(edits, list) else contents)
 
     # Trading
 
@@ -102,9 +90,20 @@ class Methods(ABC):
         more than `max_stake`. With `approximate`, questions that cannot be linked are traded by
         projection.
         """
-        return self._edit(
-            user, target, to, given, seen, tolerance, max_stake, approximate, id, note
+        receipt: EditReceipt = self._send(
+            commands.Edit,
+            user=user,
+            target=target,
+            to=to,
+            given=given,
+            seen=seen,
+            tolerance=tolerance,
+            max_stake=max_stake,
+            approximate=approximate,
+            id=id,
+            note=note,
         )
+        return receipt
 
     def forecast(
         self,
@@ -163,7 +162,8 @@ class Methods(ABC):
 
         A rejection is returned in its edit's place, not raised.
         """
-        return cast(list[EditReceipt | Rejected], self._edit_many(edits))
+        typed = ({**it, "type": "edit"} if isinstance(it, _MAPPINGS) else it for it in edits)
+        return cast(list[EditReceipt | Rejected], self._send_many(typed))
 
     def submit(self, commands: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         """Like `edit_many`, for any commands: `{"type": "join", "user": "amy"}`."""

@@ -10,7 +10,6 @@ from fastapi import Request, Response
 from starlette.types import Receive, Scope, Send
 
 from oddstree.engine.messages import limits as market_limits
-from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.roles import OPERATING
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.messages import Options
@@ -99,7 +98,7 @@ class _Reception:
         self._token = self._sender(None).whole_token
         self._size = 0
 
-    async def receive(self, path: dict[str, str]) -> tuple[Call, Model]:
+    async def receive(self, path: dict[str, str]) -> tuple[Call, object]:
         """The query string overrides the path, because a browser cannot put `..` in one."""
         route, request, caller = self._route, self._request, self._caller
         requests = self._market.allowances.requests
@@ -107,7 +106,7 @@ class _Reception:
         named = None
         try:
             caller.require_role(route.name, route.roles)
-            query = read_query(request, route.arguments, Options)
+            query = read_query(request, route.model, Options)
             wait, named = _take_options(route, query)
             arguments = caller.acting(route, path | query | await self._body())
         except Exception:

@@ -124,7 +124,7 @@ def _operation(route: Route, method: str, schemas: _Schemas) -> Schema:
         "tags": ["Commands" if is_command else "Queries" if is_query else "Service"],
         "summary": summary,
         "description": f"{more.strip()}\n\nRoles: {', '.join(route.roles)}.".strip(),
-        "parameters": [_MARKET, *_parameters(route.arguments, route, method, schemas)],
+        "parameters": [_MARKET, *_parameters(route.model, route, method, schemas)],
         "responses": {**_responses(route, schemas), "4XX": _FAILURE, "503": _FAILURE},
     }
     wait, on_behalf_of = _parameters(messages.Options, route, "GET", schemas)

@@ -3,28 +3,19 @@
 import logging
 from time import perf_counter
 
-from oddstree.engine.machine import State, apply, decide, perform, refuse, renew
-from oddstree.engine.messages.commands import (
-    Command,
-    Edit,
-    Forecast,
-    Renew,
-    StoredEdit,
-    id_conflict,
-    in_full,
-)
+from oddstree.engine import machine
+from oddstree.engine.messages.commands import Command, Renew
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.chain import Sealed, seal_event
+from oddstree.journal.log.chain import seal_event
 from oddstree.journal.log.recovery import Replayed
-from oddstree.journal.queue.intake import First, Queued
+from oddstree.journal.queue.intake import Queued
 from oddstree.journal.queue.writer import Commit
 from oddstree.worker import settings
 from oddstree.worker.stopwatch import Stopwatch
 
 logger = logging.getLogger(__name__)
-_TRADES = StoredEdit, Edit, Forecast
 
 
 def failure() -> Rejected:
@@ -36,7 +27,9 @@ def failure() -> Rejected:
 def is_failure(event: Event) -> bool:
     """Whether the event holds a command and that outcome, and nothing that changes the market."""
     rejected = event.rejected
-    if rejected is None or event.command is None or event.effect or event.receipt or event.work:
+    if rejected is None or event.command is None or event.effect or event.work:
+        return False
+    if event.result is not None:
         return False
     expected = failure()
     return (rejected.reason, rejected.details) == (expected.reason, expected.details)
@@ -50,64 +43,40 @@ def _hidden_outcome(damage: BrokenChain) -> Rejected:
     return Rejected("id_conflict", message)
 
 
-def _is_repeat(command: Command | StoredEdit | Rejected, first: First | None) -> bool:
-    if first is None or isinstance(first, BrokenChain) or isinstance(command, Rejected):
-        return False
-    return first.same_as(command)
-
-
 class Spoiled(Exception):
     """An event could not be applied, so the state is unusable."""
 
 
 class Decider:
-    """Gives every command its outcome. None can stop it for good.
+    """Gives every command an outcome, so that no command can stop the worker for good.
 
-    An edit or a forecast is decided and applied in one step and sealed later, so a failure spoils
-    the state. They then go as other commands do, so no one can make it load again and again.
+    If a command spoils the state, the worker loads the state again and then refuses that command.
+    From then on edits are decided before they are applied, so no one can force load after load.
     """
 
     def __init__(self) -> None:
         self._spoilers: list[Command | Rejected] = []
-        self._is_wary = False
 
     def process(self, market: Replayed, commands: list[Queued]) -> tuple[Commit, list[float]]:
         """Decides and applies the commands that fit in a batch. Also returns each one's seconds."""
-        batch, lock_times = Commit(market.head), []
-        state, firsts, events = market.state, batch.firsts, batch.events
-        slow: dict[int, float] = {}
+        batch, lock_times, prev = Commit(market.head), [], market.head.hash
         stopwatch, started = Stopwatch(), perf_counter()
         deadline = started + settings.BATCH_TIME
         for queued in commands:
             batch.taken.append(queued)
-            command, first = queued.command, queued.first or firsts.get(queued.id_field)
-            if first is None and isinstance(command, _TRADES) and not self._is_wary:
-                firsts[queued.id_field], entry = command, queued.entry
-                time = entry.time if entry.time > state.time else state.time
-                try:
-                    events.append(perform(state, command, time, queued.seen, entry.by))
-                except Exception as error:
-                    raise self._edit_failed() from error
-            elif _is_repeat(command, first):
-                continue
-            else:
-                if first is None and not isinstance(command, Rejected):
-                    firsts[queued.id_field] = command
-                prev = self._seal_edits(batch)
-                stopwatch, started = Stopwatch(), perf_counter()
-                whole = command if isinstance(command, Rejected) else in_full(command)
-                sealed, event = self._decide(state, queued, whole, first is not None, prev)
-                self._apply(state, whole, event)
-                batch.add(sealed, event)
-            ended = perf_counter()
+            try:
+                if (event := self._outcome(market.state, queued, batch)) is None:
+                    continue
+                batch.add(sealed := seal_event(event, prev), event)
+            except Exception as error:
+                self._spoilers.append(queued.command)
+                raise Spoiled(f"Event {batch.head.seq + 1} could not be applied.") from error
+            prev, ended = sealed.hash, perf_counter()
             if ended > stopwatch.due:
-                slow[len(events) - 1] = stopwatch.spent(ended - started)
+                sealed.spent = stopwatch.spent(ended - started)
             lock_times.append(ended - started)
             if (started := ended) > deadline:
                 break
-        self._seal_edits(batch)
-        for index, seconds in slow.items():
-            batch.sealed[index].spent = seconds
         market.head = batch.head
         return batch, lock_times
 
@@ -117,57 +86,28 @@ class Decider:
             return
         stopwatch, started = Stopwatch(), perf_counter()
         try:
-            if (event := renew(market.state, renewal, max(time, market.state.time))) is None:
-                return
-            sealed = seal_event(event, batch.head.hash)
-        except Exception:
-            logger.exception("a renewal failed", extra={"seq": market.state.seq + 1})
+            if event := machine.renew(market.state, renewal, max(time, market.state.time)):
+                machine.apply(market.state, event)
+                batch.add(sealed := seal_event(event, batch.head.hash), event)
+                sealed.spent = stopwatch.spent(perf_counter() - started)
+        except Exception as error:
             self._spoilers.append(renewal)
-            return
-        self._apply(market.state, renewal, event)
-        sealed.spent = stopwatch.spent(perf_counter() - started)
-        batch.add(sealed, event)
+            raise Spoiled("A renewal failed.") from error
         market.head = batch.head
 
-    def _seal_edits(self, batch: Commit) -> str:
-        """Seals the batch's last events, which is quicker in a run. Returns the newest hash."""
-        prev = batch.head.hash
-        try:
-            for event in batch.events[len(batch.sealed) :]:
-                batch.sealed.append(sealed := seal_event(event, prev))
-                prev = sealed.hash
-        except Exception as error:
-            raise self._edit_failed() from error
-        return prev
-
-    def _edit_failed(self) -> Spoiled:
-        self._is_wary = True
-        return Spoiled("An edit failed after it may have changed the state.")
-
-    def _decide(
-        self, state: State, queued: Queued, command: Command | Rejected, reused: bool, prev: str
-    ) -> tuple[Sealed, Event]:
-        entry = queued.entry
-        time = max(entry.time, state.time)
+    def _outcome(self, state: machine.State, queued: Queued, batch: Commit) -> Event | None:
+        """The command's event, with the state past it. A repeat has none."""
+        command, time, by = queued.command, queued.entry.time, queued.entry.by
         if isinstance(command, Rejected):
-            event = refuse(state, command, time, by=entry.by)
-        elif isinstance(queued.first, BrokenChain):
-            event = refuse(state, _hidden_outcome(queued.first), time, command, entry.by)
-        elif reused:
-            event = refuse(state, id_conflict(command), time, command, entry.by)
-        else:
-            if command not in self._spoilers:
-                try:
-                    event = decide(state, command, time, queued.seen, entry.by)
-                    return seal_event(event, prev), event
-                except Exception:
-                    logger.exception("a command failed", extra={"seq": state.seq + 1})
-            event = refuse(state, failure(), time, command, entry.by)
-        return seal_event(event, prev), event
-
-    def _apply(self, state: State, command: Command | Rejected, event: Event) -> None:
-        try:
-            apply(state, event)
-        except Exception as error:
-            self._spoilers.append(command)  # It is refused once the state is loaded again.
-            raise Spoiled(f"Event {event.seq} could not be applied.") from error
+            return machine.refuse(state, command, time, by=by)
+        if (first := queued.first or batch.firsts.get(queued.id_field)) is not None:
+            if isinstance(first, BrokenChain):
+                return machine.refuse(state, _hidden_outcome(first), time, command, by)
+            return machine.reuse_id(state, command, first, time, by)
+        batch.firsts[queued.id_field] = command
+        if command not in self._spoilers:
+            try:
+                return machine.perform(state, command, time, queued.seen, by, not self._spoilers)
+            except machine.Failed:
+                logger.exception("a command failed", extra={"seq": state.seq + 1})
+        return machine.refuse(state, failure(), time, command, by)

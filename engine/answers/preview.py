@@ -8,8 +8,7 @@ from oddstree.engine.messages.results import Change, Preview, PriceMove
 from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import forecasting
-from oddstree.engine.rules.ordinary import decide
-from oddstree.engine.rules.turn import apply
+from oddstree.engine.rules.turn import Turn, apply, take
 from oddstree.engine.state import checkpoint
 from oddstree.engine.trees.tables import UNITS
 
@@ -24,11 +23,10 @@ def preview(state: State, query: PreviewQuery, now: int) -> Preview:
         for renewal in forecasting.standing_forecasts(trial, now, _ID):
             if renewed := forecasting.renew(trial, renewal, now):
                 apply(trial, renewed)
-    event = decide(trial, query.command.with_id(_ID), now)
+    event = take(Turn(trial, now), query.command.with_id(_ID))
     if event.rejected is not None:
         raise event.rejected
     apply(trial, event)
-    assert event.receipt is not None
 
     old, new = state.network, trial.network
     changes, loans, affected = _changes(state, trial, query.limit)
@@ -47,7 +45,7 @@ def preview(state: State, query: PreviewQuery, now: int) -> Preview:
         house_pays=float(trial.standings.profits().sum() - state.standings.profits().sum()),
         warnings=[
             *query.command.slips(),
-            *event.receipt.warnings,
+            *event.outcome().warnings,
             *_resumption(state, trial, query.command, now),
         ],
     )

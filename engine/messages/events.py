@@ -1,51 +1,73 @@
 """What became of a command, and its form in the log."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import MISSING, fields
 from functools import cache
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import TypeAdapter
+import msgpack
+import msgspec
+from msgspec import Struct, structs
 
-from oddstree.engine.messages.commands import Command, parse_logged
-from oddstree.engine.messages.effects import EFFECTS, Effect, Opened
+from oddstree.engine.messages.commands import Command, Frequent, parse_logged
+from oddstree.engine.messages.effects import Effect
 from oddstree.engine.messages.errors import Rejected, stamped
 from oddstree.engine.messages.fields import Price, from_milliseconds
-from oddstree.engine.messages.results import Receipt, Record, Trade
+from oddstree.engine.messages.results import EditReceipt, Receipt, Record, Trade, edit_receipt
+from oddstree.engine.messages.spec import MarketSpec
 
 FORMAT_VERSION = 2
 """The shape of events. A release reads every earlier one."""
 
 
-@dataclass(slots=True)
-class Event:
-    """The opening (`seq` 0), an accepted command with its receipt and effect, or a rejection.
+if TYPE_CHECKING:
+    _Logged = Command
+else:
+    _Logged = Frequent  # msgspec may read only these. `parse` gives any other to pydantic.
 
-    `time` is when the command entered the queue, in milliseconds since 1970. `seen` is the price
-    that the producer recorded for an edit that sent none. `work` is charged to the user's
-    allowance. `by` is the id of the token that sent the command. `command` is `None` in the
-    opening, and where the queue held no valid command.
+
+class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
+    """The opening (`seq` 0), an accepted command with its result and effect, or a rejection.
+
+    `time` is when the command entered the queue, in milliseconds since 1970. `command` is `None` in
+    the opening, and where the queue held no valid command. `by` is the id of the token that sent
+    it. `seen` is the price that the producer recorded for an edit that sent none. `work` is charged
+    to the user's allowance. `result` is a `figures_type` of the receipt. `prev` is the hash of the
+    event before, once this one is in a log. The fields stand in the order that is hashed.
     """
 
     seq: int
     time: int
-    command: Command | None = None
-    receipt: Receipt | None = None
-    effect: Effect | None = None
-    rejected: Rejected | None = None
+    command: _Logged | None = None
+    by: str | None = None
     seen: Price | None = None
     work: int = 0
-    by: str | None = None
+    result: Any = None
+    effect: Effect | None = None
+    rejected: Rejected | None = None
+    prev: str | None = None
 
     def stamp(self) -> dict[str, Any]:
         """What identifies the event on its receipt."""
         return {"id": self.command and (self.command.key[1] or ""), "seq": self.seq}
 
+    @property
+    def receipt(self) -> Receipt | None:
+        return None if self.result is None else self.outcome()
+
     def outcome(self, event_hash: str | None = None) -> Receipt:
         """Returns the receipt, or raises the rejection. Either carries `seq` and the hash."""
-        if self.receipt is not None:
-            return self.receipt if event_hash is None else replace(self.receipt, hash=event_hash)
-        raise self.rejection(event_hash)
+        if (command := self.command) is None or self.result is None:
+            raise self.rejection(event_hash)
+        command_id = command.key[1] or ""
+        if command.receipt is EditReceipt:
+            return edit_receipt(command_id, self.seq, event_hash, *structs.astuple(self.result))
+        return command.receipt(id=command_id, seq=self.seq, hash=event_hash, **self.figures())
+
+    def figures(self) -> dict[str, Any]:
+        """Those of the receipt or the rejection. The lists and mappings in them are copies."""
+        figures = self.result if self.rejected is None else self.rejected.details
+        return msgspec.to_builtins(figures) or {}
 
     def rejection(self, event_hash: str | None = None) -> Rejected:
         if (why := self.rejected) is None:
@@ -54,54 +76,41 @@ class Event:
 
     def content(self) -> dict[str, Any]:
         """The event as plain values that both msgpack and JSON keep exactly."""
-        content: dict[str, Any] = {"seq": self.seq, "time": self.time}
-        if self.command is not None:
-            content["command"] = self.command.content()
-        if self.by is not None:
-            content["by"] = self.by
-        if self.seen is not None:
-            content["seen"] = self.seen
-        if self.work:
-            content["work"] = self.work
-        if self.receipt is not None:
-            content["result"] = stored_values(self.receipt)
-        if self.effect is not None:
-            content["effect"] = {"kind": self.effect.kind, **stored_values(self.effect)}
-        if isinstance(self.effect, Opened):
-            content["effect"]["market"] = self.effect.market.model_dump(mode="json")
-        if self.rejected is not None:
-            content["rejected"] = {
-                "reason": self.rejected.reason,
-                "message": self.rejected.message,
-                "details": self.rejected.details,
-            }
+        content: dict[str, Any] = msgspec.to_builtins(self._packable(), enc_hook=_plain)
+        content.pop("prev", None)
         return content
+
+    def packed(self) -> bytes:
+        return _pack(self._packable())
+
+    def _packable(self) -> object:
+        if self.command is None or (command := self.command.packable()) is self.command:
+            return self
+        return structs.replace(self, command=command)
 
     @classmethod
     def parse(cls, content: Mapping[str, Any]) -> Self:
         """The inverse of `content`. Raises `ValueError` if this is no event."""
         try:
-            event = cls(content["seq"], content["time"], work=content.get("work", 0))
-            if not type(event.seq) is type(event.time) is type(event.work) is int:
-                raise TypeError("seq, time and work are integers")
-            if "command" in content:
+            event = msgspec.convert({**content, "command": None}, cls, dec_hook=_from_plain)
+            if content.get("command") is not None:
                 event.command = parse_logged(content["command"])
-            if "by" in content:
-                event.by = _adapter(str).validate_python(content["by"], strict=True)
-            if "seen" in content:
-                event.seen = _adapter(Price).validate_python(content["seen"])
-            if "result" in content and event.command is not None:
-                figures = {**content["result"], **event.stamp()}
-                event.receipt = _adapter(event.command.receipt).validate_python(figures)
-            if "effect" in content:
-                effect = content["effect"]
-                event.effect = _adapter(EFFECTS[effect["kind"]]).validate_python(effect)
-            if "rejected" in content:
-                why = content["rejected"]
-                event.rejected = Rejected(why["reason"], why["message"], **why["details"])
-        except (KeyError, TypeError, Rejected) as error:
-            raise ValueError(f"Not an event: {error!r}") from error
-        return event
+            return event._with_typed_result()
+        except (KeyError, TypeError, Rejected, msgspec.ValidationError) as error:
+            raise ValueError(f"Not an event: {error}") from error
+
+    @staticmethod
+    def unpack(body: bytes) -> "Event":
+        """The inverse of `packed`. Raises `ValueError` if this is no event."""
+        try:
+            return _unpack(body)._with_typed_result()
+        except (KeyError, ValueError, msgspec.DecodeError):
+            return Event.parse(msgpack.unpackb(body))
+
+    def _with_typed_result(self) -> Self:
+        if self.result is not None and self.command is not None:
+            self.result = msgspec.convert(self.result, figures_type(self.command.receipt))
+        return self
 
     def record(self) -> Record:
         """The event as a line of its user's history."""
@@ -116,7 +125,7 @@ class Event:
 
     def trade(self) -> Trade:
         """An accepted trade, as a question's page lists it."""
-        asked, figures = vars(self.command), self.content()["result"]
+        asked, figures = (content := self.content())["command"], content["result"]
         return Trade(
             seq=self.seq,
             time=from_milliseconds(self.time),
@@ -133,28 +142,38 @@ def merge_history(own: Iterable[Record], payouts: Iterable[Record], limit: int) 
     return sorted([*own, *payouts], key=lambda record: -record.seq)[:limit]
 
 
-def stored_values(instance: Receipt | Effect) -> dict[str, Any]:
-    kind: Any = type(instance)
-    always, if_used = _stored_fields(kind)
-    values = {name: getattr(instance, name) for name in always}
-    for name in if_used:
-        if value := getattr(instance, name):
-            values[name] = value
-    return values
+def _figures_type(kind: type[Receipt]) -> Any:
+    """What an event holds of a kind of receipt: all but the id, seq and hash, which it has itself.
 
-
-@cache
-def _stored_fields(kind: Any) -> tuple[list[str], list[str]]:
-    """The fields that are always stored, and those that are left out while they are empty.
-
-    A field that a later release adds is of the second sort, so that old events keep their bytes.
-    A receipt's id, seq and hash are those of its event, so they are not stored twice.
+    A figure that a later release adds is a list or a mapping, and is left out while it is empty.
     """
     stored = [field for field in fields(kind) if field.name not in ("id", "seq", "hash")]
-    if_used = [
-        f.name for f in stored if f.default_factory is not MISSING or "if_used" in f.metadata
+    required = [(f.name, f.type) for f in stored if f.default_factory is MISSING]
+    optional = [
+        (f.name, f.type, msgspec.field(default_factory=f.default_factory))
+        for f in stored
+        if f.default_factory is not MISSING
     ]
-    return [field.name for field in stored if field.name not in if_used], if_used
+    options: dict[str, Any] = {"omit_defaults": True, "forbid_unknown_fields": True, "gc": False}
+    return msgspec.defstruct(kind.__name__, [*required, *optional], **options)
 
 
-_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
+figures_type: Callable[[Any], Any] = cache(_figures_type)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Rejected):
+        return {"reason": value.reason, "message": value.message, "details": value.details}
+    if isinstance(value, MarketSpec):
+        return value.model_dump(mode="json")
+    raise TypeError(f"An event cannot hold a {type(value).__name__}.")
+
+
+def _from_plain(kind: type, value: Any) -> object:
+    if kind is Rejected:
+        return Rejected(value["reason"], value["message"], **value["details"])
+    return MarketSpec.model_validate(value)
+
+
+_pack = msgspec.msgpack.Encoder(enc_hook=_plain).encode
+_unpack = msgspec.msgpack.Decoder(Event, dec_hook=_from_plain).decode

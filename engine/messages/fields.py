@@ -1,8 +1,14 @@
-"""The values that market files, commands and queries are made of."""
+"""The values that market files, commands and queries are made of.
 
+pydantic reads all of them, and words every error. msgspec reads the plain ones in a trade, several
+times as fast, from the same annotations.
+"""
+
+import sys
 from datetime import UTC, date, datetime, timedelta, timezone
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
+from msgspec import Meta, Struct, structs
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -67,7 +73,7 @@ def _refuse_numbers(value: Any) -> Any:
     raise ValueError("Write a time like 2027-06-30T00:00:00Z")
 
 
-def _in_utc(moment: datetime) -> datetime:
+def in_utc(moment: datetime) -> datetime:
     try:
         if moment.tzinfo is _ASSUMED_UTC:
             return moment
@@ -76,11 +82,12 @@ def _in_utc(moment: datetime) -> datetime:
         raise ValueError("The time is out of range") from None
 
 
-def time_slips(message: Model) -> list[str]:
-    """A warning for each of the message's times that was written without an offset."""
+def time_slips(message: Model | Struct) -> list[str]:
+    """A warning for each of a message's times that was written without an offset."""
+    fields = structs.asdict(message) if isinstance(message, Struct) else vars(message)
     return [
         f"{name} has no offset, so it was taken as UTC: {value:%Y-%m-%dT%H:%M:%S}Z."
-        for name, value in vars(message).items()
+        for name, value in fields.items()
         if isinstance(value, datetime) and value.tzinfo is _ASSUMED_UTC
     ]
 
@@ -99,7 +106,7 @@ def _as_edge(value: Any) -> Any:
             raise ValueError(f"A number must lie within {limits.VALUE:g} of 0")
         return value + 0.0
     try:
-        moment = _in_utc(datetime.fromisoformat(str(_refuse_numbers(value))))
+        moment = in_utc(datetime.fromisoformat(str(_refuse_numbers(value))))
     except ValueError:
         raise ValueError("Write a number, or a date like 2027-06-01") from None
     return moment.isoformat().replace("+00:00", "Z").removesuffix("T00:00:00Z")
@@ -114,17 +121,25 @@ def _has_an_end(span: Any) -> Any:
 _FailFast = GetPydanticSchema(lambda source, handler: {**handler(source), "fail_fast": True})
 """Stops at a list's or mapping's first bad item, so that a refusal costs no more than a parse."""
 
-Name = Annotated[str, Field(strict=True, min_length=1, max_length=limits.NAME_LENGTH)]
+
+def _limited(strict: bool | None = None, **bounds: Any) -> tuple[Any, Any]:
+    """The same bounds for both readers."""
+    return Meta(**bounds), Field(strict=strict, **bounds)
+
+
+Name = Annotated[str, *_limited(strict=True, min_length=1, max_length=limits.NAME_LENGTH)]
 Title = Annotated[str, Field(strict=True, max_length=limits.TITLE_LENGTH)]
-Note = Annotated[str, Field(strict=True, max_length=limits.NOTE_LENGTH)]
+Note = Annotated[str, *_limited(strict=True, max_length=limits.NOTE_LENGTH)]
 Description = Annotated[str, Field(strict=True, max_length=limits.DESCRIPTION_LENGTH)]
 Tags = Annotated[list[Name], Field(max_length=limits.TAGS), _FailFast]
 Flag = Annotated[bool, Field(strict=True)]
-Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
-Fraction = Annotated[float, Field(strict=True, gt=0, le=1)]
-Amount = Annotated[float, Field(strict=True, ge=0)]
+Probability = Annotated[float, *_limited(strict=True, ge=0, le=1)]
+Fraction = Annotated[float, *_limited(strict=True, gt=0, le=1)]
+Amount = Annotated[float, Meta(ge=0, le=sys.float_info.max), Field(strict=True, ge=0)]
 Points = Annotated[float, Field(strict=True, ge=0, le=limits.POINTS)]
-Moment = Annotated[datetime, BeforeValidator(_refuse_numbers), AfterValidator(_in_utc)]
+Moment = Annotated[
+    datetime, Meta(tz=True), BeforeValidator(_refuse_numbers), AfterValidator(in_utc)
+]
 """A time. Without an offset it is UTC."""
 Edge = Annotated[float | str, BeforeValidator(_as_edge)]
 """A point on a scale: a number, or an ISO date or time."""
@@ -134,19 +149,27 @@ Rows = Annotated[list[Row], _FailFast]
 Range = TypedDict("Range", {"from": Edge, "below": Edge}, total=False)
 with_config(extra="forbid")(Range)
 
-Outcomes = Annotated[list[Name], Field(min_length=1, max_length=limits.OUTCOMES), _FailFast]
+Outcomes = Annotated[list[Name], *_limited(min_length=1, max_length=limits.OUTCOMES), _FailFast]
 Distribution = Annotated[
-    dict[Name, Probability], Field(min_length=1, max_length=limits.OUTCOMES), _FailFast
+    dict[Name, Probability], *_limited(min_length=1, max_length=limits.OUTCOMES), _FailFast
 ]
+_OrARange = GetPydanticSchema(
+    lambda source, handler: handler(source | Annotated[Range, BeforeValidator(_has_an_end)])
+)
+"""A range's edges need tidying, so msgspec leaves a claim with a range to pydantic."""
+if TYPE_CHECKING:
+    Term = Any
+else:
+    Term = Annotated[Name | Outcomes, _OrARange]
 Conjunction = Annotated[
-    dict[Name, Name | Outcomes | Annotated[Range, BeforeValidator(_has_an_end)]],
-    Field(min_length=1, max_length=limits.CLAIM_QUESTIONS),
+    dict[Name, Term],
+    *_limited(min_length=1, max_length=limits.CLAIM_QUESTIONS),
     _FailFast,
 ]
 Claim = (
     Conjunction
     | Annotated[
-        list[Conjunction], Field(min_length=1, max_length=limits.CLAIM_ALTERNATIVES), _FailFast
+        list[Conjunction], *_limited(min_length=1, max_length=limits.CLAIM_ALTERNATIVES), _FailFast
     ]
 )
 """Several keys mean *and*, a list of outcomes *any of*, and a list of mappings *or*."""

@@ -2,9 +2,10 @@
 
 import re
 from datetime import datetime
+from operator import methodcaller
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from oddstree.engine.messages import limits, results
 from oddstree.engine.messages.commands import Previewable
@@ -204,7 +205,12 @@ class PreviewQuery(BaseQuery):
     """A dry run of an operator's command: what it would cost, and who would gain and lose."""
 
     path, methods, roles, result = "previews", POST, AUDITING, results.Preview
-    command: Annotated[Previewable, Field(discriminator="type"), BeforeValidator(refuse_crowds)]
+    command: Annotated[
+        Previewable,
+        Field(discriminator="type"),
+        BeforeValidator(refuse_crowds),
+        PlainSerializer(methodcaller("content")),
+    ]
     limit: PageSize = 100
 
 

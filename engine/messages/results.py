@@ -1,5 +1,6 @@
 """What the market answers. `Market`, `Client` and the HTTP routes share these types."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
@@ -59,19 +60,21 @@ _draft_receipt: Any = _DraftReceipt
 def edit_receipt(
     id: str,
     seq: int,
+    hash: str | None,
     before: Price,
     after: Price,
     stake: float,
     gain_if: Price,
     gain_if_not: float | None,
     route: EditRoute,
+    warnings: Sequence[str] = (),
 ) -> EditReceipt:
-    """A receipt with no hash or warnings. A frozen class's constructor takes four times as long."""
+    """The constructor of a frozen class takes four times as long."""
     draft = _draft_receipt()
-    draft.id, draft.seq, draft.hash = id, seq, None
+    draft.id, draft.seq, draft.hash = id, seq, hash
     draft.before, draft.after, draft.stake = before, after, stake
     draft.gain_if, draft.gain_if_not = gain_if, gain_if_not
-    draft.route, draft.warnings = route, []
+    draft.route, draft.warnings = route, [*warnings]
     draft.__class__ = EditReceipt
     receipt: EditReceipt = draft
     return receipt

@@ -86,8 +86,8 @@ def exact(wager: Wager, odds: Odds, to: list[float]) -> Terms:
         (price, opposite), (log_price, log_opposite) = odds.prices, odds.logs
         liquidity = wager.network.liquidity
         gains = scoring.claim_gains(price, opposite, log_price, log_opposite, to[0], liquidity)
-        return _paying(wager, list(gains), to)
-    return _paying(wager, scoring.distribution_gains(odds, to, wager.network.liquidity), to)
+        return paying(wager, list(gains), to)
+    return paying(wager, scoring.distribution_gains(odds, to, wager.network.liquidity), to)
 
 
 def forecast(
@@ -102,7 +102,7 @@ def forecast(
     """The edit that a belief is worth, at this fraction of Kelly, staking at most `most` units."""
     cash = state.assets.cash_by_side(account, wager)
     gains, after = kelly.forecast_gains(odds, belief, cash, fraction, most, state.network.liquidity)
-    return _paying(wager, gains, after)
+    return paying(wager, gains, after)
 
 
 def without_dust(wager: Wager, odds: Odds, deal: Terms, lean: float = 0) -> Terms:
@@ -183,7 +183,7 @@ def cash_with(state: State, account: Account, payoffs: Tables) -> int:
     return account.points + least_sum(state.network, account.tables | changed)
 
 
-def _paying(wager: Wager, gains: list[int], after: list[float]) -> Terms:
+def paying(wager: Wager, gains: list[int], after: list[float]) -> Terms:
     paid = [*gains, 0]
     stake = -min(paid)
     return Terms({wager.scope: wager.table(paid)}, gains, stake, stake + max(paid), after)

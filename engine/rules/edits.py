@@ -1,4 +1,4 @@
-"""The edits that `ordinary` does not accept, and the steps that forecasts share with them."""
+"""The edits that the kernel leaves, and the steps that forecasts share with them."""
 
 import math
 from typing import Any
@@ -52,7 +52,7 @@ def decide_edit(turn: Turn, edit: Edit) -> Accepted:
         _require_stake(turn, account, edit, wager, odds, deal)
     if account.floor < deal.stake:  # The cheap bound may accept. Only the exact minimum refuses.
         _require_solvent(turn, account, edit, wager, odds, deal)
-    return accept(Traded, edit.user, wager, odds, deal, route, order)
+    return accept(edit.user, wager, odds, deal, route, order)
 
 
 def price(turn: Turn, account: Account, wager: Wager, most: int = 0) -> tuple[Odds, bool]:
@@ -67,7 +67,7 @@ def price(turn: Turn, account: Account, wager: Wager, most: int = 0) -> tuple[Od
         _charge_unlinked(turn, account, wager, most or turn.state.rules.trade_cells)
         odds = wager.unlinked_odds()
     terms.require_uncertain(wager, odds)
-    return odds, linked is not None
+    return turn.odds or odds, linked is not None
 
 
 def choose_route(
@@ -84,7 +84,6 @@ def choose_route(
 
 
 def accept(
-    kind: type[Traded],
     user: str,
     wager: Wager,
     odds: Odds,
@@ -97,7 +96,7 @@ def accept(
     if wager.scope is not wager.named and wager.scope in deal.payoffs:
         payoffs = ((wager.named, deal.payoffs[wager.scope]),)
         groups = wager.logged_groups
-    accepted = Accepted(kind(user, payoffs, order, groups))
+    accepted = Accepted(Traded(user, payoffs, order, groups))
     accepted.figures = deal.figures(wager)
     accepted.figures["before"], accepted.figures["route"] = wager.show(odds.prices), route
     return accepted
@@ -111,8 +110,7 @@ def trade(state: State, traded: Traded, event: Event) -> Users:
         planning.link_for(state, user, payoffs[0][0], traded.order)
     for named, payoff in payoffs:
         scope = _grouped(state.network, named, traded.groups) if traded.groups else named
-        if not account.has_bets(scope):
-            state.hold(user, named)
+        state.hold(user, named)
         pay(state, account, scope, payoff)
         stake -= worst if (worst := min(payoff)) < 0 else 0
     questions = named if len(payoffs) == 1 else set().union(*dict(payoffs))

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from msgspec.structs import astuple
+
 from oddstree.engine.messages.commands import Forecast, Renew, RenewForecasts, Withdraw
 from oddstree.engine.messages.effects import Forecasted, RenewalsCounted, Renewed, Traded, Withdrawn
 from oddstree.engine.messages.errors import Rejected
@@ -10,7 +12,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.wording import describe_briefly
 from oddstree.engine.pricing import terms
-from oddstree.engine.pricing.scoring import Odds
+from oddstree.engine.pricing.scoring import Odds, audit_tolerance
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.terms import Terms
 from oddstree.engine.pricing.wagers import Wager
@@ -36,6 +38,8 @@ from oddstree.engine.state.forecasts import (
 from oddstree.engine.state.questions import singly
 from oddstree.engine.trees.tables import UNITS
 
+_ROUNDING_OF_ONE = 1e-15
+
 
 @decides(Forecast)
 def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
@@ -52,9 +56,8 @@ def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     if not is_linked:
         planning.require_auto_link(state, wager.named)
     deal = sized(turn, account, wager, odds, belief, forecast.kelly, forecast.max_stake)
-    accepted = _accept(turn, Forecasted, forecast.user, wager, odds, deal, is_linked)
-    assert isinstance(accepted.effect, Forecasted)
-    accepted.effect.met = tuple(odds.prices)
+    accepted = _accept(turn, forecast.user, wager, odds, deal, is_linked)
+    accepted.effect = Forecasted(*astuple(accepted.effect), met=tuple(odds.prices))
     warnings = _left_out(forecast, wager, odds) + rivals(state, forecast, wager, turn.time)
     accepted.figures["warnings"] = warnings
     return accepted
@@ -73,7 +76,25 @@ def sized(
     """The trade that a belief is worth now, where `staked` units of `max_stake` are used up."""
     most = math.inf if max_stake is None else max_stake * UNITS - staked
     deal = terms.forecast(turn.state, account, wager, odds, belief, kelly, most)
+    if isinstance(turn.logged, Forecasted):
+        deal = _as_logged(wager, odds, deal, turn.logged)
     return terms.without_dust(wager, odds, deal, turn.lean)
+
+
+def _as_logged(wager: Wager, odds: Odds, deal: Terms, logged: Forecasted) -> Terms:
+    """The logged gains, if they leave the same prices but for the rounding of a number near 1.
+
+    Where the stake is capped, that rounding decides what a very unlikely side gains.
+    """
+    table = logged.payoffs[0][1] if logged.payoffs else (0,) * wager.cells
+    paid, liquidity = dict(zip(wager.labels, table, strict=False)), wager.network.liquidity
+    gains = [paid.get(side, 0) for side in range(wager.sides)]
+    for log, own, other in zip(odds.logs, deal.gains, gains, strict=True):
+        if abs(own - other) > audit_tolerance(liquidity):
+            low, high = (math.exp(min(log + g / liquidity, 0)) for g in sorted((own, other)))
+            if min(own, other) < 0 or log == -math.inf or high - low > _ROUNDING_OF_ONE:
+                return deal
+    return terms.paying(wager, gains, deal.after)
 
 
 @applies(Forecasted, payoffs=as_an_amount, met=within(1e-8))
@@ -129,9 +150,7 @@ def standing_forecasts(state: State, time: int, request: str | None = None) -> l
 
     def renewals(user: str) -> Iterator[Renew]:
         for each in state.forecasters[user].standing_at(time).values():
-            yield Renew.model_construct(
-                user=user, target=each.target, given=each.given, request=request
-            )
+            yield Renew(user=user, target=each.target, given=each.given, request=request)
 
     users = sorted(user for user, forecaster in state.forecasters.items() if forecaster.standing)
     queues, found = list(map(renewals, users)), list[Renew]()
@@ -163,7 +182,9 @@ def decide_renew(turn: Turn, renewal: Renew) -> Accepted:
     if move + turn.leeway * 1e-8 < rules.renewal_move:
         raise Rejected("invalid", f"The forecast on {wager} would hardly move its price.")
     turn.work += rules.work_per_character * _length(standing)
-    return _accept(turn, Renewed, renewal.user, wager, odds, deal, is_linked)
+    accepted = _accept(turn, renewal.user, wager, odds, deal, is_linked)
+    accepted.effect = Renewed(*astuple(accepted.effect))
+    return accepted
 
 
 @applies(Renewed, payoffs=as_an_amount)
@@ -249,13 +270,11 @@ def _standing(turn: Turn, command: Withdraw | Renew) -> tuple[Wager, RunningFore
     return wager, standing
 
 
-def _accept(
-    turn: Turn, kind: type[Traded], user: str, wager: Wager, odds: Odds, deal: Terms, linked: bool
-) -> Accepted:
+def _accept(turn: Turn, user: str, wager: Wager, odds: Odds, deal: Terms, linked: bool) -> Accepted:
     account, needs_link = turn.state.accounts[user], bool(deal.payoffs) and not linked
     order = planning.auto_link(turn, account, wager.named) if needs_link else None
     terms.require_room(wager.network, account, deal.payoffs, deal.span)
-    return edits.accept(kind, user, wager, odds, deal, "link" if needs_link else "exact", order)
+    return edits.accept(user, wager, odds, deal, "link" if needs_link else "exact", order)
 
 
 def require_future(forecast: Forecast, time: int) -> None:

@@ -30,7 +30,7 @@ from oddstree.engine.trees.tables import Order, Scope
 @decides(Constrain)
 def decide_constrain(turn: Turn, constrain: Constrain) -> Accepted:
     state, network = turn.state, turn.state.network.fork(None)
-    piece = priors.constraint_piece(network, constrain)
+    piece = priors.constraint_piece(network, constrain.spec)
     for number in piece.scope:
         if network.questions[number].settled:
             raise network.questions[number].refusal(turn.time, "so it cannot be constrained")
@@ -44,7 +44,7 @@ def decide_constrain(turn: Turn, constrain: Constrain) -> Accepted:
     order = planning.plan_link(turn, network, scope, "thorough").order if scope else ()
     is_possible = _constrain(network, piece, order)
     changed = network.touching(order)
-    words = describe_briefly(constrain.claim, constrain.given)
+    words = describe_briefly(constrain.spec.claim, constrain.spec.given)
     if not (is_possible and all(component.has_a_state() for component in changed)):
         raise Rejected("impossible", f"No state would be left in which {words} holds.")
     implied = network.newly_implied(before, network.possible(changed))
@@ -55,9 +55,9 @@ def decide_constrain(turn: Turn, constrain: Constrain) -> Accepted:
 def constrain(state: State, constrained: Constrained, event: Event) -> Users:
     assert isinstance(event.command, Constrain)
     network, cells = state.network, state.network.cells
-    network.keep(piece := priors.constraint_piece(network, event.command))
+    network.keep(piece := priors.constraint_piece(network, event.command.spec))
     _constrain(network, piece, constrained.order)
-    state.constraints.append(event.command.model_dump(mode="json", include={"claim", "given"}))
+    state.constraints.append(event.command.spec.model_dump(mode="json"))
     planning.refund_links(state, cells)
     state.forget_caches()
     return ()

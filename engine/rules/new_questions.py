@@ -24,8 +24,8 @@ from oddstree.engine.trees.tables import Order, Scope
 
 
 @decides(AddQuestion)
-def decide_add_question(turn: Turn, add: AddQuestion) -> Accepted:
-    state = turn.state
+def decide_add_question(turn: Turn, command: AddQuestion) -> Accepted:
+    state, add = turn.state, command.spec
     parents = [state.network.question(name) for name in add.parents]
     try:
         add.check_rows(len(parent.outcomes) for parent in parents)
@@ -79,8 +79,8 @@ def _added_surprise(network: Network, scope: Scope, logs: Floats, order: Order) 
 def add_question(state: State, added: Added, event: Event) -> Users:
     assert isinstance(event.command, AddQuestion)
     network, state.bound = state.network, added.bound
-    network.add(question := Question.from_spec(len(network.questions), event.command))
-    network.keep(piece := priors.question_piece(network, question, event.command.prior))
+    network.add(question := Question.from_spec(len(network.questions), event.command.spec))
+    network.keep(piece := priors.question_piece(network, question, event.command.spec.prior))
     scope, logs = network.layouts.live_logs(piece)
     if added.order:
         old, cells = network.touching(scope), network.cells

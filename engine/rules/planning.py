@@ -50,10 +50,10 @@ def plan(
     search again.
     """
     old_cells, budget = sum(component.cells for component in old), turn.state.settings.max_cells
-    order, shape = start, None
+    order, shape, recorded = start, None, getattr(turn.logged, "order", None)
     with suppress(Hopeless):
-        if turn.recorded and sorted(turn.recorded) == sorted(start):
-            order, shape = turn.recorded, shapes.shape_of(network, scopes, turn.recorded)
+        if recorded and sorted(recorded) == sorted(start):
+            order, shape = recorded, shapes.shape_of(network, scopes, recorded)
         elif effort == "if needed":
             kept = shapes.shape_of(network, scopes, start)
             room = min(2 * old_cells + _SMALL_TREE, budget - network.cells + old_cells)

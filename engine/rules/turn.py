@@ -12,20 +12,21 @@ from typing import Any, NamedTuple, TypeVar
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.effects import Effect
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.events import Event
+from oddstree.engine.messages.events import Event, figures_type
 from oddstree.engine.messages.fields import Price
-from oddstree.engine.pricing.scoring import audit_tolerance
+from oddstree.engine.messages.rulebook import LATEST_RULES
+from oddstree.engine.pricing.scoring import Odds, audit_tolerance
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.accounts import Account
-from oddstree.engine.trees.tables import Order
 
 
 @dataclass(slots=True)
 class Turn:
     """What a decision knows besides its command, and the `work` that it has cost so far.
 
-    Only an audit sets the last two. A `leeway` of 1 or -1 leans each close decision toward
-    accepting or refusing, and the `recorded` order of a tree saves searching for one.
+    Only an audit sets the last three. A `leeway` of 1 or -1 leans each close decision toward
+    accepting or refusing. Where a heuristic chose, the choice in the `logged` effect is checked,
+    and no search is made. `odds` replace the book's, to try a trade at the price in its receipt.
     """
 
     state: State
@@ -33,7 +34,8 @@ class Turn:
     seen: Price | None = None
     work: int = 0
     leeway: int = 0
-    recorded: Order = ()
+    logged: Effect | None = None
+    odds: Odds | None = None
 
     @property
     def lean(self) -> float:
@@ -119,16 +121,14 @@ def take(turn: Turn, command: Command, by: str | None = None) -> Event:
     """The next event, by the general rules."""
     seq = turn.state.seq + 1
     try:
-        if command.since > 1 or command.arguments_since:
+        if turn.state.rules.version < LATEST_RULES:
             _require_rules(turn, command)
         accepted = DECIDERS[type(command)](turn, command)
     except Rejected as rejected:
         rejected.__traceback__ = rejected.__context__ = None  # An event outlives these frames.
-        return Event(seq, turn.time, command, None, None, rejected, turn.seen, turn.work, by)
-    figures = accepted.figures
-    figures["id"], figures["seq"] = command.key[1] or "", seq
-    receipt = command.receipt(**figures)
-    return Event(seq, turn.time, command, receipt, accepted.effect, None, turn.seen, turn.work, by)
+        return Event(seq, turn.time, command, by, turn.seen, turn.work, rejected=rejected)
+    figures = figures_type(command.receipt)(**accepted.figures)
+    return Event(seq, turn.time, command, by, turn.seen, turn.work, figures, accepted.effect)
 
 
 def refuse(
@@ -138,8 +138,11 @@ def refuse(
     command: Command | None = None,
     by: str | None = None,
 ) -> Event:
-    """The next event, for what was refused before it could be decided."""
-    return Event(state.seq + 1, time, command, rejected=rejected, by=by)
+    """The event of what is refused without being decided. The state is then past it."""
+    apply(
+        state, event := Event(state.seq + 1, max(time, state.time), command, by, rejected=rejected)
+    )
+    return event
 
 
 def apply(state: State, event: Event) -> Users:
@@ -156,5 +159,5 @@ def apply(state: State, event: Event) -> Users:
 def _require_rules(turn: Turn, command: Command) -> None:
     turn.require_rules(command.since, command.name)
     for name, version in command.arguments_since.items():
-        if getattr(command, name) != type(command).model_fields[name].default:
+        if name in command.content():
             turn.require_rules(version, f"{command.name} with {name}")

@@ -3,11 +3,10 @@
 The figures come first. Each table follows at its *place*: its base, its size, and its entries.
 """
 
-from oddstree.engine.trees.jit import Cells, Ints, kernel, shared, unchecked_kernel
+from oddstree.engine.trees.jit import Cells, Ints, kernel, shared
 
 POINTS, FLOOR, SPAN, CELLS, FIRST_PLACE = range(5)
 BASE, SIZE, ENTRIES = range(3)
-UNSAFE, FIRST_BET, LATER_BET = range(3)
 
 SAFE = 2**60
 """No sum that `add_payoff` makes can overflow, if it starts from amounts below this."""
@@ -80,20 +79,3 @@ def add_if_safe(account: Ints, place: int, payoff: Ints, room: int) -> bool:
     if safe:
         add_payoff(account, place, payoff, room)
     return safe
-
-
-@unchecked_kernel
-def add_to_both(
-    account: Ints, place: int, amounts: Ints, at: int, book: Ints, start: int, size: int
-) -> int:
-    """Adds the payoff `at` a place in `amounts` to an account, and to a table of a book."""
-    payoff, safe = amounts[at : at + size], account[place + SIZE] == size
-    for cell in range(size):
-        safe &= abs(book[start + cell]) < SAFE
-    if not (safe and _can_add(account, place, payoff)):
-        return UNSAFE
-    verdict = FIRST_BET if is_empty(account, place) else LATER_BET
-    add_payoff(account, place, payoff, size)
-    for cell in range(size):
-        book[start + cell] += payoff[cell]
-    return verdict

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oddstree.engine.state import shapes
+from oddstree.engine.state.account_array import SAFE
 from oddstree.engine.state.factors import Factors
+from oddstree.engine.state.layouts import summed
 from oddstree.engine.state.zeros import Zeros, patterns_of
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.patterns import Pattern
@@ -27,8 +29,20 @@ class Component:
     """Questions that depend on each other. Its tree is a cache, built when first read."""
 
     __slots__ = (
-        "_possible", "_prices", "_shape", "_shape_of_zeros", "_tree", "_worn_after", "_zeros",
-        "cells", "edits", "factors", "network", "order", "surprise",
+        "_lagging",
+        "_possible",
+        "_prices",
+        "_shape",
+        "_shape_of_zeros",
+        "_tree",
+        "_worn_after",
+        "_zeros",
+        "cells",
+        "edits",
+        "factors",
+        "network",
+        "order",
+        "surprise",
     )  # fmt: skip
 
     def __init__(self, network: "Network", order: Order, factors: Factors) -> None:
@@ -48,6 +62,8 @@ class Component:
         self._zeros: Zeros | None = None
         self._shape_of_zeros: tuple[Shape, Collection[Pattern]] | None = None
         self._possible: dict[int, int] | None = None
+        self._lagging: dict[Scope, Table] = {}
+        """What has joined the book since the tree was last read, and is not in its prices yet."""
         self._worn_after = 0
         self._prices: tuple[int, dict[int, list[float]]] = (-1, {})
 
@@ -60,6 +76,8 @@ class Component:
 
     @property
     def tree(self) -> PriceTree:
+        if self._lagging:
+            self._catch_up()
         if self._tree is None or self.edits > self._worn_after:
             self._tree = None  # The old one is freed first.
             self._tree = self.network.price_tree(self.factors, self.shape)
@@ -129,11 +147,18 @@ class Component:
         self.edits += 1
 
     def trade(self, scope: Scope, change: Table) -> None:
-        """Adds a table to the book, and moves the prices by just that."""
+        """Adds a table to the book. A replay moves a scope's prices once, by its tables' sum."""
         self.book(scope, change)
-        if (tree := self._tree) is not None:
+        if self._tree is not None:
+            self._lagging[scope] = summed(self._lagging.get(scope), change)
+
+    def _catch_up(self) -> None:
+        tree, self._tree = self._tree, None
+        lagging, self._lagging = self._lagging, {}
+        for scope, change in lagging.items():
+            if tree is None or self.edits > self._worn_after or max(map(abs, change)) >= SAFE:
+                return
             members, maps, _ = self.network.layouts.of(scope)
             tree.shift(members, change, self.network.liquidity, maps)
             self._worn_after -= _WEAR_IN_LOGS - 1 if tree.log else 0
-            if self.edits > self._worn_after:
-                self._tree = None
+        self._tree = tree

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
 
-from oddstree.engine.messages.commands import Command, StoredEdit
+from oddstree.engine.messages.commands import Command
 from oddstree.journal.archive.segments import Segment
 from oddstree.journal.connection.store import Argument, Request, Store, pairs, script
 from oddstree.journal.log.chain import Sealed
@@ -63,7 +63,7 @@ class ArchivedCommand:
     seq: int
     fingerprint: bytes
 
-    def same_as(self, other: Command | StoredEdit) -> bool:
+    def same_as(self, other: Command) -> bool:
         return other.fingerprint().startswith(self.fingerprint)
 
 
@@ -141,7 +141,7 @@ class Catalog:
             secrets.token_hex(8),
         ]
         for sealed in events:
-            event = sealed.decoded()
+            event = sealed.event()
             id_field, history_line = index_fields(event)
             fingerprint = event.command.fingerprint() if event.command and id_field else b""
             arguments += sealed.seq, id_field, fingerprint[:_FINGERPRINT_BYTES], history_line

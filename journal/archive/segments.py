@@ -97,8 +97,6 @@ def pack(events: Sequence[Sealed], previous: Segment | None) -> tuple[Segment, b
 
 
 def _user_of(sealed: Sealed) -> str | None:
-    if (trade := sealed.trade()) is not None:
-        return trade.command.user
     user: str | None = sealed.content().get("command", {}).get("user")
     return user
 

@@ -16,7 +16,6 @@ import msgspec
 from pydantic_core import from_json
 
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade, unpack_trade
 from oddstree.journal.errors import BrokenChain
 
 
@@ -69,35 +68,19 @@ class Sealed:
             raise BrokenChain(self.seq, "cannot be decoded") from error
         return content
 
-    def trade(self) -> StoredTrade | None:
-        """The body of an accepted, ordinary edit, which is quick to read. Else ask for `event`."""
-        trade = unpack_trade(self.body)
-        return trade if trade is not None and trade.seq == self.seq else None
-
-    def decoded(self) -> Event | StoredTrade:
-        return self.trade() or self.event()
-
     def event(self) -> Event:
-        if (trade := self.trade()) is not None:
-            return trade.event()
         try:
-            event = Event.parse(self.content())
+            event = Event.unpack(self.body)
         except ValueError as error:
-            raise BrokenChain(self.seq, f"is malformed: {str(error)[:300]}") from error
+            raise BrokenChain(self.seq, f"{_MALFORMED}: {str(error)[:300]}") from error
         if event.seq != self.seq:
             raise BrokenChain(self.seq, f"calls itself event {event.seq}")
         return event
 
-    def event_as_written(self) -> Event | StoredTrade:
-        """The event, or `BrokenChain` unless a worker would give it just this body.
-
-        `event` forgives a number written as a string, and skips a key that it does not know.
-        """
-        if (trade := self.trade()) is not None and trade.is_written_as(self.body):
-            return trade
-        event = self.event()
-        if seal(event.content(), self.prev).body != self.body:
-            raise BrokenChain(self.seq, "has a key or a form of value that no worker writes")
+    def event_as_written(self) -> Event:
+        """The event, or `BrokenChain` unless a worker would give it just this body."""
+        if (event := self.event()).packed() != self.body:
+            raise BrokenChain(self.seq, _MALFORMED)
         return event
 
     def line(self) -> str:
@@ -134,21 +117,16 @@ class Sealed:
 
 
 _PREV = msgpack.packb("prev") + msgpack.packb(START.hash)[:-64]
+_MALFORMED = "is malformed, with a key or a form of value that no worker writes"
 _ALTERED = "does not match its hash"
 _pack_json = msgspec.msgpack.Encoder().encode
 """Gives the values of JSON the same bytes as `msgpack.packb` does, and sooner."""
 
 
-def seal(content: Mapping[str, Any], prev: str) -> Sealed:
-    """Chains `Event.content()` to the event whose hash is `prev`."""
-    body = msgpack.packb({**content, "prev": prev})
-    return Sealed(content["seq"], sha256(body).hexdigest(), body)
-
-
-def seal_event(event: Event | StoredTrade, prev: str) -> Sealed:
-    if type(event) is not StoredTrade:
-        return seal(event.content(), prev)
-    body = event.body(prev)
+def seal_event(event: Event, prev: str) -> Sealed:
+    """Chains the event to the one whose hash is `prev`."""
+    event.prev = prev
+    body = event.packed()
     return Sealed(event.seq, sha256(body).hexdigest(), body)
 
 

@@ -12,7 +12,6 @@ from typing import Any
 import msgspec
 
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import settings
 from oddstree.journal.connection.keys import Keys, of_user
 from oddstree.journal.connection.store import Argument, pairs
@@ -83,9 +82,7 @@ def with_lengths(*lists: Sequence[Argument]) -> list[Argument]:
     return arguments
 
 
-def append_arguments(
-    stored: Sequence[Sealed], events: Iterable[Event | StoredTrade]
-) -> list[Argument]:
+def append_arguments(stored: Sequence[Sealed], events: Iterable[Event]) -> list[Argument]:
     """What `append_events` in lua/log/append.lua takes, from both forms of the same events."""
     entries: list[Argument] = []
     for run in _runs(stored):
@@ -131,7 +128,7 @@ def _entry_arguments(run: Sequence[Sealed]) -> tuple[Argument, ...]:
     )
 
 
-def index_fields(event: Event | StoredTrade) -> tuple[str, str]:
+def index_fields(event: Event) -> tuple[str, str]:
     """The event's field in `ids` and its line in `history`. Either is empty if it has none."""
     if event.command is None:
         return "", ""

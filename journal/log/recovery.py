@@ -4,9 +4,8 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from oddstree.engine.machine import State, apply_all, load_state
+from oddstree.engine.machine import State, apply, load_state
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import Journal
 from oddstree.journal.log.chain import Head
 from oddstree.journal.log.checkpoints import Checkpoint
@@ -23,23 +22,12 @@ class Replayed:
     head: Head
 
     def catch_up(self, journal: Journal, until: int | None = None) -> None:
-        applied = None
-
-        def decoded() -> Iterator[Event | StoredTrade]:
-            nonlocal applied
-            for sealed in read_ahead(journal.log.read(self.head, until)):
-                yield sealed.decoded()
-                applied = sealed
-
-        try:
-            apply_all(self.state, decoded())
-        finally:
-            if applied is not None:
-                self.head = applied.head
+        for event in self.events(journal, until):
+            apply(self.state, event)
 
     def events(self, journal: Journal, until: int | None = None) -> Iterator[Event]:
         """The next events, for the caller to apply. `head` passes each as the next is asked for."""
-        for sealed in journal.log.read(self.head, until):
+        for sealed in read_ahead(journal.log.read(self.head, until)):
             yield sealed.event()
             self.head = sealed.head
 

@@ -12,7 +12,6 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import islice, takewhile
 from time import thread_time
-from typing import TypeVar
 
 from pydantic_core import to_json
 
@@ -20,7 +19,6 @@ from oddstree.engine import machine
 from oddstree.engine.messages.errors import Rejected, unknown
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import from_milliseconds
-from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.engine.messages.queries import InfoQuery, PositionQuery, PricesQuery
 from oddstree.engine.messages.results import Position, PricePoint, StatementLine
 from oddstree.journal import Journal, settings
@@ -32,16 +30,14 @@ from oddstree.journal.log.recovery import Replayed, starting_point
 _PRICE_NOISE = 1e-9
 """Rounding a payoff to whole units nudges prices that the edit leaves alone."""
 
-Decoded = TypeVar("Decoded", bound=Event | StoredTrade)
 
-
-def begin(events: Iterable[Decoded]) -> tuple[machine.State, Iterator[Decoded]]:
+def begin(events: Iterable[Event]) -> tuple[machine.State, Iterator[Event]]:
     """The market at its opening, and the events that follow."""
     rest = iter(events)
     opening = next(rest, None)
     if opening is None:
         raise Rejected("invalid", "The log is empty.")
-    return machine.State(opening if isinstance(opening, Event) else opening.event()), rest
+    return machine.State(opening), rest
 
 
 def _slice(journal: Journal, past: Replayed, goal: int, step: int) -> Iterator[Event]:
@@ -57,7 +53,7 @@ def _slice(journal: Journal, past: Replayed, goal: int, step: int) -> Iterator[E
 
 
 def state_at(
-    events: Iterable[Decoded], *, seq: int | None = None, time: datetime | None = None
+    events: Iterable[Event], *, seq: int | None = None, time: datetime | None = None
 ) -> machine.State:
     """The market after the event `seq`, or after the last command queued by `time`."""
     state, rest = begin(events)
@@ -67,14 +63,15 @@ def state_at(
 
 
 def _travel(
-    state: machine.State, events: Iterator[Decoded], seq: int | None, time: datetime | None
+    state: machine.State, events: Iterator[Event], seq: int | None, time: datetime | None
 ) -> None:
     """Applies events until the point is reached or they run out."""
     if time is not None:
         if time < (start_time := from_milliseconds(state.time)):
             raise Rejected("invalid", f"The log begins later, at {start_time.isoformat()}.")
         events = takewhile(lambda event: from_milliseconds(event.time) <= time, events)
-    machine.apply_all(state, events if seq is None else islice(events, max(seq - state.seq, 0)))
+    for event in events if seq is None else islice(events, max(seq - state.seq, 0)):
+        machine.apply(state, event)
 
 
 def _require_event(seq: int | None, last: int) -> None:

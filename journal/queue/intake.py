@@ -12,7 +12,7 @@ import msgpack
 from msgspec import Struct
 from pydantic import FiniteFloat, TypeAdapter
 
-from oddstree.engine.messages.commands import Command, Edit, StoredEdit, parse_command, unpack_edit
+from oddstree.engine.messages.commands import Command, Edit, unpack_command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Name, Price
 from oddstree.journal import settings
@@ -62,7 +62,7 @@ class QueueEntry:
 
 Place = tuple[bool, bytes]
 """An entry's lane and stream id."""
-First = Command | StoredEdit | ArchivedCommand | BrokenChain
+First = Command | ArchivedCommand | BrokenChain
 
 
 class Queued(Struct, gc=False):
@@ -74,7 +74,7 @@ class Queued(Struct, gc=False):
 
     entry: QueueEntry
     behind: int
-    command: Command | StoredEdit | Rejected
+    command: Command | Rejected
     id_field: str = ""
     seen: Price | None = None
     first: First | None = None
@@ -180,12 +180,12 @@ def _open(fields: list[bytes], left: int) -> tuple[list[bytes], str | None]:
 def _decode(entry: QueueEntry, behind: int, packed: bytes, seen: bytes) -> Queued:
     if len(packed) + len(seen) > settings.COMMAND_SIZE:
         raise too_large()
-    command = unpack_edit(packed) or parse_command(_unpack(packed))
+    command = unpack_command(packed)
     user, command_id = command.key
     if command_id is None:
         raise _garbage("has no id")
     price = None
-    if seen and isinstance(command, StoredEdit | Edit) and command.seen is None:
+    if seen and isinstance(command, Edit) and command.seen is None:
         price = _price(seen)
         if isinstance(price, dict) != isinstance(command.to, dict):
             raise _garbage("has a seen of another shape than its to")

@@ -5,7 +5,7 @@ from typing import Literal
 
 import msgspec
 
-from oddstree.engine.messages.commands import Command, StoredEdit
+from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
 from oddstree.journal import settings
@@ -22,14 +22,12 @@ _pack = msgspec.msgpack.Encoder(enc_hook=float).encode  # A price may be NumPy's
 class Submission(msgspec.Struct, frozen=True, gc=False):
     """A command as the queue holds it, and about how many bytes that takes."""
 
-    command: Command | StoredEdit
+    command: Command
     arguments: tuple[str, bytes, bytes, str]
     size: int
 
     @classmethod
-    def of(
-        cls, command: Command | StoredEdit, seen: Price | None = None, by: str | None = None
-    ) -> "Submission":
+    def of(cls, command: Command, seen: Price | None = None, by: str | None = None) -> "Submission":
         """`seen` is the price that the producer recorded, and `by` the id of the sender's token.
 
         Raises `Rejected` if the command is too large.
@@ -64,7 +62,7 @@ def _entries(submissions: Sequence[Submission]) -> list[tuple[list[bytes], str]]
     return entries
 
 
-def _answers(first: Sealed, command: Command | StoredEdit) -> bool:
+def _answers(first: Sealed, command: Command) -> bool:
     """Whether `first` is what became of `command`, and not of another with the same id."""
     try:
         return command.same_as(first.intact().event().command)

@@ -7,9 +7,8 @@ import socket
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from oddstree.engine.messages.commands import Command, StoredEdit
+from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import settings
 from oddstree.journal.connection.keys import queue_keys
 from oddstree.journal.connection.replicas import Replicas
@@ -30,11 +29,11 @@ class Commit:
 
     after: Head
     taken: list[Queued] = field(default_factory=list)
-    firsts: dict[str, Command | StoredEdit] = field(default_factory=dict)
+    firsts: dict[str, Command] = field(default_factory=dict)
     sealed: list[Sealed] = field(default_factory=list)
-    events: list[Event | StoredTrade] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
 
-    def add(self, sealed: Sealed, event: Event | StoredTrade) -> None:
+    def add(self, sealed: Sealed, event: Event) -> None:
         self.sealed.append(sealed)
         self.events.append(event)
 

@@ -246,7 +246,7 @@ class Client(PeopleCalls):
     def _issue(self, name: str, id: str | None, terms: dict[str, Any]) -> Any:
         """Asks for a secret under an id, so that a retry makes no second one."""
         terms = {**terms, "id": uuid.uuid4().hex if id is None else id}
-        return warned(self._call(name, **terms), time_slips(ROUTES[name].arguments.parse(terms)))
+        return warned(self._call(name, **terms), time_slips(ROUTES[name].model.parse(terms)))
 
 
 def _updates(lines: Iterable[bytes]) -> Iterator[Update]:

@@ -105,4 +105,4 @@ class Calls(Methods):
 
 def _plain(route: Route, arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments, checked, as JSON values."""
-    return route.arguments.parse(arguments).model_dump(mode="json", exclude_none=True)
+    return route.model.parse(arguments).model_dump(mode="json", exclude_none=True)

@@ -119,7 +119,7 @@ class Replay:
         if event.effect is None or not event.effect.moves_prices:
             return
         self._moves += 1
-        named += getattr(event.receipt, "implied", ())
+        named += getattr(event.result, "implied", ())
         if self._moves >= self._next_sweep or len(named) > limits.PAGE:
             self._next_sweep = self._moves + 1 + self._moves * len(self.tracks) // _SWEEP_BUDGET
             self._read()
@@ -130,8 +130,8 @@ class Replay:
         """Takes in what an applied command changes, and returns the questions that it is about."""
         match command:
             case commands.AddQuestion():
-                self._read([command.id])
-                self._schedule(command.id, command.closes)
+                self._read([command.spec.id])
+                self._schedule(command.spec.id, command.spec.closes)
             case commands.Reopen():
                 self.tracks[command.question].stop = None
                 self._schedule(command.question, command.closes)

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
-from oddstree.engine.messages.commands import COMMANDS, Command
+from oddstree.engine.messages.commands import COMMANDS, BaseCommand, Command
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, Query
 from oddstree.engine.messages.results import Position, PricePoint, Prices, Standing, StatementLine
@@ -44,7 +44,7 @@ class Route:
     methods: tuple[str, ...]
     path: str
     roles: tuple[str, ...]
-    arguments: type[Model]
+    arguments: type[Model | BaseCommand]
     result: Any
     description: str
     wait: float | None = None
@@ -54,6 +54,11 @@ class Route:
     def waits(self) -> bool:
         return self.wait is not None
 
+    @property
+    def model(self) -> type[Model]:
+        """The arguments as pydantic describes them."""
+        return self.arguments.model() if issubclass(self.arguments, BaseCommand) else self.arguments
+
     @cached_property
     def is_personal(self) -> bool:
         """Whether `user` is whose data this is, so that a trader may name no other.
@@ -61,7 +66,7 @@ class Route:
         The rankings are public, and `user` only picks from them.
         """
         is_ranking = self.name in ("leaderboard", "leaderboard_since", "scores")
-        return "user" in self.arguments.model_fields and not is_ranking
+        return "user" in self.model.model_fields and not is_ranking
 
     @cached_property
     def path_arguments(self) -> list[str]:

@@ -16,8 +16,6 @@ from oddstree.engine.messages.commands import (
     COMMANDS,
     Command,
     Edit,
-    StoredEdit,
-    ordinary_edit,
     parse_command,
 )
 from oddstree.engine.messages.errors import Rejected
@@ -156,8 +154,7 @@ class _BatchReader:
             if content.get(kind.id_field) is None:
                 content[kind.id_field] = next(self._ids)
             arguments = caller.acting(route, content)
-            command = (kind is Edit and ordinary_edit(arguments)) or kind.parse(arguments)
-            submission = Submission.of(command, None, caller.token)
+            submission = Submission.of(kind.parse(arguments), None, caller.token)
         except (Rejected, Problem) as error:
             return Problem.of(error)
         user = content.get("user", "")
@@ -172,7 +169,7 @@ class _BatchReader:
         return route
 
 
-def _queued(command: Command | StoredEdit) -> Queued:
+def _queued(command: Command) -> Queued:
     user, command_id = command.key
     return Queued(id=str(command_id), user=user or None)
 
@@ -192,7 +189,7 @@ async def _answer(call: Call, entry: LoggedEvent, slips: Sequence[str] = ()) -> 
 
 
 async def _in_place(
-    call: Call, commands: list[Command | StoredEdit], entries: list[LoggedEvent | Problem | None]
+    call: Call, commands: list[Command], entries: list[LoggedEvent | Problem | None]
 ) -> list[bytes]:
     """What a batch's answer says of each command, as JSON."""
     answers, suggestions = [], api_limits.SUGGESTIONS

@@ -13,7 +13,7 @@ from pydantic_core import to_json
 
 from oddstree.engine import machine
 from oddstree.engine.machine import Cost, Estimator
-from oddstree.engine.messages.commands import Command, Edit, StoredEdit
+from oddstree.engine.messages.commands import Command, Edit
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.queries import PricesQuery, Query
@@ -82,7 +82,8 @@ class _Copy:
         if self._state is None:
             return
         try:
-            machine.apply_all(self._state, [entry.decoded for entry in entries])
+            for entry in entries:
+                machine.apply(self._state, entry.event)
         except Exception:
             logger.exception("replica cannot apply an event")
             self._state = None
@@ -153,7 +154,7 @@ class Replica:
         """The version of the rules in force. It is asked of the copy that no query holds up."""
         return await self._for_edits.read(None, lambda state: state.rules.version)
 
-    async def costs(self, sender: Sender, commands: Sequence[Command | StoredEdit]) -> list[Cost]:
+    async def costs(self, sender: Sender, commands: Sequence[Command]) -> list[Cost]:
         copy = self._for_edits
         return await copy.read(sender, lambda state: list(map(Estimator(state).of, commands)))
 

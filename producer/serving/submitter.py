@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Sequence
 
-from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.errors import Overloaded, RedisFull
 from oddstree.journal.log.chain import Sealed
@@ -228,13 +227,12 @@ class Submitter:
 
     def _settle(self, entry: LoggedEvent, paid: int) -> None:
         """Charges an event to its sender. What the operator or the market itself did is free."""
-        event, sealed = entry.decoded, entry.sealed
-        owed = len(sealed.body) - api_limits.ORDINARY_EVENT_BYTES
-        if isinstance(event, Event):
-            if event.command is None or "frontend" not in event.command.roles:
-                return
-            long_note = len((event.command.note or "").encode()) - api_limits.ORDINARY_NOTE_BYTES
-            owed = len(sealed.body) if event.rejected else max(owed, long_note)
+        event, sealed = entry.event, entry.sealed
+        if event.command is None or "frontend" not in event.command.roles:
+            return
+        owed = len(sealed.body) - (0 if event.rejected else api_limits.ORDINARY_EVENT_BYTES)
+        if event.command.note:
+            owed = max(owed, len(event.command.note.encode()) - api_limits.ORDINARY_NOTE_BYTES)
         if event.by is not None:
             self._backlog.settle(event.by, entry.key[0], owed - paid, sealed.spent)
 

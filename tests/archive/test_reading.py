@@ -3,6 +3,7 @@
 from threading import Thread
 
 import pytest
+from msgspec.structs import replace
 
 from oddstree.engine.machine import dump_state
 from oddstree.journal import Journal, settings
@@ -132,7 +133,7 @@ def test_a_missing_or_altered_segment_is_named_and_fails_a_full_audit(journal, f
 
 def test_a_large_event_is_archived_and_read_like_any_other(journal):
     target = [{"rain": [f"{n:0200}" for n in range(1_000)]}] * 3
-    large = edit("large").model_copy(update={"target": target})
+    large = replace(edit("large"), target=target)
     work(opened(journal), join("ann"), large, *edits(3))
     before = list(journal.log.read())
     assert len(before[2].body) > settings.BLOCK_SIZE

@@ -6,14 +6,17 @@ that has none yet. A saved log is never made again: every later release must aud
 
 import json
 from dataclasses import asdict
+from hashlib import sha256
 from pathlib import Path
+
+import msgpack
 
 from oddstree import Rejected
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, id_conflict
 from oddstree.engine.messages.events import FORMAT_VERSION
 from oddstree.engine.messages.rulebook import LATEST_RULES
-from oddstree.journal.log.chain import START, seal
+from oddstree.journal.log.chain import START, Sealed
 from oddstree.journal.log.export_file import write_log
 from oddstree.worker.deciding import failure
 from tests.engine.checks import refused, yes
@@ -114,6 +117,12 @@ def fail_and_go_on(market):
     market.append(machine.refuse(market.state, failure(), market.time, edit))
     market.edit("amy", yes("rival"), 0.6)
     return market.events[-2].seq
+
+
+def seal(content, prev):
+    """Chains any content, whether or not it is an event."""
+    body = msgpack.packb({**content, "prev": prev})
+    return Sealed(content["seq"], sha256(body).hexdigest(), body)
 
 
 def chain(contents):

@@ -306,7 +306,7 @@ def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
 def test_the_newest_saved_log_has_every_kind_of_event():
     events = [sealed.event() for sealed in read_log(LOGS / f"format-{FORMAT_VERSION}.jsonl")]
     assert {event.effect.kind for event in events if event.effect} == set(EFFECTS)
-    assert {event.command.type for event in events if event.receipt} == {*COMMANDS, "renew"}
+    assert {event.command.name for event in events if event.receipt} == {*COMMANDS, "renew"}
     routes = {getattr(event.receipt, "route", None) for event in events}
     assert routes >= {"exact", "link", "approximate"}
     assert {event.rejected.reason for event in events if event.rejected} > {

@@ -16,8 +16,8 @@ FIRST_EDIT = 4
 
 def test_a_replay_reaches_the_ledger_of_the_market(market, log):
     state = machine.State(log[0].event())
-    machine.apply_all(state, (sealed.decoded() for sealed in log[1:]))
-    assert log[FIRST_EDIT].trade()
+    for sealed in log[1:]:
+        machine.apply(state, sealed.event())
     machine.verify_checkpoint(state, machine.dump_state(market.state))
 
 
@@ -29,14 +29,12 @@ def test_a_replay_refuses_a_fault_in_any_part_of_an_edit(log, part, key, value):
     contents = [sealed.content() for sealed in log]
     contents[FIRST_EDIT][part][key] = value
     forged = chain(contents)[FIRST_EDIT]
-    assert forged.trade() is None
     with pytest.raises(BrokenChain, match=f"Event {FIRST_EDIT} is malformed"):
         forged.event()
 
 
 def test_a_replay_refuses_an_edit_that_gives_itself_another_seq(log):
     moved = replace(log[FIRST_EDIT], seq=FIRST_EDIT + 1)
-    assert moved.trade() is None
     with pytest.raises(BrokenChain, match=f"calls itself event {FIRST_EDIT}"):
         moved.event()
 

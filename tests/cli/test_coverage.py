@@ -6,6 +6,7 @@ import pytest
 
 from oddstree.engine.messages.commands import COMMANDS, Previewable
 from oddstree.engine.messages.queries import QUERIES
+from oddstree.producer.contract.routes import ROUTES
 from tests.cli.running import all_commands
 
 MESSAGES = {name: kind for name, kind in (COMMANDS | QUERIES).items() if name != "preview"}
@@ -25,7 +26,7 @@ def parameters_of(name):
 
 @pytest.mark.parametrize("name", MESSAGES)
 def test_each_command_and_query_can_be_typed_with_all_its_arguments(name):
-    fields = MESSAGES[name].model_fields.keys() - {"type"}
+    fields = ROUTES[name].model.model_fields.keys() - {"type"}
     wanted = {NAMED_OTHERWISE.get((name, field), field) for field in fields} | {"as_json"}
     assert wanted - parameters_of(name) == set()
 

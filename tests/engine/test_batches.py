@@ -8,7 +8,7 @@ from itertools import count
 import pytest
 
 from oddstree import Market, Rejected
-from tests.engine.test_ordinary import CHAIN
+from tests.engine.test_compiled_edits import CHAIN
 
 USERS = "amy", "joe"
 CLAIMS = [({"a": "x"}, None), ({"c": "no"}, None), ({"b": "no"}, {"a": "z"})]

@@ -12,6 +12,7 @@ from oddstree.engine.messages.effects import EFFECTS
 from oddstree.engine.messages.queries import QUERIES
 from oddstree.engine.messages.roles import OPERATING
 from oddstree.engine.rules.turn import APPLICATIONS, DECIDERS
+from oddstree.producer.contract.routes import ROUTE_OF
 from oddstree.producer.openapi import document
 
 
@@ -20,7 +21,7 @@ def descendants(kind):
 
 
 def test_each_command_is_listed():
-    named = {kind for kind in descendants(BaseCommand) if "type" in kind.model_fields}
+    named = {kind for kind in descendants(BaseCommand) if not kind.__subclasses__()}
     assert named == set(get_args(Command)), "List it in engine/messages/commands/__init__.py."
 
 
@@ -45,7 +46,7 @@ def test_a_command_or_query_has_a_method_with_each_argument_and_a_route(name):
     kind = (COMMANDS | QUERIES)[name]
     assert hasattr(Market, name), "Add its method to oddstree/methods.py."
     arguments = inspect.signature(getattr(Market, name)).parameters.keys() - {"self"}
-    assert arguments == kind.model_fields.keys() - {"type"}
+    assert arguments == ROUTE_OF[kind].model.model_fields.keys() - {"type"}
     assert f"/v1/markets/{{market}}/{kind.path}" in document()["paths"]
 
 

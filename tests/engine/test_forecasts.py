@@ -1,9 +1,9 @@
 """Forecasts, sales in part, and standings, by example."""
 
 import math
-from dataclasses import replace
 
 import pytest
+from msgspec import structs
 
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Renew
@@ -85,7 +85,7 @@ def test_an_audit_refuses_a_renewal_that_was_not_asked_for():
     event = machine.renew(market.state, renewal, market.time)
     market.withdraw("amy", yes("a"))
     with pytest.raises(machine.Discrepancy, match="rules say invalid"):
-        machine.verify(market.state, replace(event, seq=market.state.seq + 1))
+        machine.verify(market.state, structs.replace(event, seq=market.state.seq + 1))
 
 
 def test_a_standing_forecast_is_replaced_rests_and_ends():

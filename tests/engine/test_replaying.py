@@ -1,4 +1,4 @@
-"""Applying a page of events at once leaves what applying each of them leaves."""
+"""Prices that follow a page of events at once are those that follow each of them."""
 
 import random
 
@@ -9,8 +9,7 @@ from oddstree.engine.messages.commands import Edit, Forecast, Grant, Resolve, Ru
 from oddstree.engine.messages.effects import Traded
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.queries import PositionQuery, PricesQuery
-from oddstree.journal.log.chain import START, seal_event
-from tests.engine.test_ordinary import opened, random_edit
+from tests.engine.test_compiled_edits import opened, random_edit
 
 USERS = "uvw"
 UNUSUAL = {
@@ -25,7 +24,12 @@ UNUSUAL = {
 
 
 def as_stored(event):
-    return seal_event(event, START.hash).trade() or event
+    return Event.unpack(event.packed())
+
+
+def apply_all(state, events):
+    for event in events:
+        machine.apply(state, event)
 
 
 def floors(state):
@@ -41,7 +45,8 @@ def test_pages_of_any_length_leave_the_same_ledger_prices_and_cash(seed):
         page = [log.pop(0) for _ in range(min(chance.choice([1, 8, 40, 100]), len(log)))]
         for event in page:
             machine.apply(each, event)
-        machine.apply_all(paged, page if seed < 2 else map(as_stored, page))
+            machine.answer(each, PricesQuery(), 0)
+        apply_all(paged, page if seed < 2 else map(as_stored, page))
         assert machine.dump_state(paged) == machine.dump_state(each)
         assert floors(paged) == floors(each)
         if seed % 2:  # Reading builds the trees, which later pages must keep up to date.
@@ -55,13 +60,15 @@ def test_pages_of_any_length_leave_the_same_ledger_prices_and_cash(seed):
 def test_amounts_past_64_bits_stay_exact(large):
     each, paged = opened(USERS), opened(USERS)
     payoffs = [(1, -1), (2, 0), *[(large, -large)] * 20, (0, 5)]
-    trades = [Traded(user, (((2,), payoff),)) for payoff in payoffs for user in USERS]
+    trades = [Traded(user, (((2,), payoff),), None) for payoff in payoffs for user in USERS]
     log = [Event(seq, 0, effect=trade) for seq, trade in enumerate(trades, each.seq + 1)]
-    for event in log * 2:
-        machine.apply(each, event)
-    machine.apply_all(paged, log)
-    machine.apply_all(paged, log)
+    machine.answer(paged, PricesQuery(), 0)
+    apply_all(each, log * 2)
+    apply_all(paged, log)
+    apply_all(paged, log)
     for one, other in zip(each.accounts.values(), paged.accounts.values(), strict=True):
         assert (one.points, one.tables, one.bases) == (other.points, other.tables, other.bases)
     books = [state.network.component_of[2].factors.book for state in (each, paged)]
     assert books[0] == books[1]
+    prices = [machine.answer(state, PricesQuery(), 0)["c"] for state in (each, paged)]
+    assert prices[0] == pytest.approx(prices[1])

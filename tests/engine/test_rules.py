@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, replace
 
 import pytest
+from msgspec import structs
 
 from oddstree.engine import machine
 from oddstree.engine.messages import commands, limits
@@ -61,10 +62,10 @@ CONSTANTS = {
 DEFAULTS = {
     MarketSpec: {"starting_points": 1000, "auto_link": True, "max_cells": 2**25},
     QuestionSpec: {"outcomes": ["yes", "no"], "parents": [], "prior": None, "closes": None},
-    commands.Edit: {"tolerance": 0, "max_stake": None, "approximate": False, "seen": None},
-    commands.Forecast: {"kelly": 0.25, "max_stake": None, "until": None},
-    commands.Sell: {"fraction": 1, "min_cash": None},
-    commands.Settle: {"at": None, "max_loss": None},
+    commands.Edit.model(): {"tolerance": 0, "max_stake": None, "approximate": False, "seen": None},
+    commands.Forecast.model(): {"kelly": 0.25, "max_stake": None, "until": None},
+    commands.Sell.model(): {"fraction": 1, "min_cash": None},
+    commands.Settle.model(): {"at": None, "max_loss": None},
 }
 ADVICE = "Old logs are audited by this. Make a new version of the rules instead."
 
@@ -89,7 +90,9 @@ def test_an_opening_with_rules_that_never_were_fails_its_audit(change):
     opening = Logged(coins("a")).events[0]
     machine.verify_opening(through_json(opening))
     with pytest.raises(machine.Discrepancy):
-        machine.verify_opening(replace(opening, effect=replace(opening.effect, **change)))
+        machine.verify_opening(
+            structs.replace(opening, effect=structs.replace(opening.effect, **change))
+        )
 
 
 def test_a_checkpoint_of_later_rules_does_not_load():

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from oddstree.journal.errors import BrokenChain
-from oddstree.journal.log.chain import START, Head, Sealed, seal
+from oddstree.journal.log.chain import START, Head, Sealed
+from tests.audit.sample import seal
 
 leaves = (
     st.none()

@@ -1,5 +1,6 @@
 import msgpack
 import pytest
+from msgspec.structs import replace
 
 from oddstree.engine.messages.commands import AddQuestion, Close
 from oddstree.engine.messages.errors import Rejected
@@ -95,10 +96,12 @@ def now(journal):
 
 
 def test_a_stream_id_in_the_future_is_refused_and_moves_no_clock(journal):
-    closing = AddQuestion(id="late", closes="2200-01-01T00:00:00Z", command_id="add")
+    closing = AddQuestion.parse(
+        {"id": "late", "closes": "2200-01-01T00:00:00Z", "command_id": "add"}
+    )
     work(opened(journal), join("ann"), closing)
     journal.store.call("XADD", journal.store.keys.commands, f"{2**62}-0", "command", packed())
-    events = work(journal, edit("honest").model_copy(update={"target": {"late": "yes"}}))
+    events = work(journal, replace(edit("honest"), target={"late": "yes"}))
     assert reasons(events) == ["invalid", None]
     assert events[-1].time <= now(journal)
 
@@ -119,7 +122,9 @@ def test_a_stream_id_in_the_past_does_not_turn_time_back(journal):
 def test_an_oversized_command_is_refused_before_it_is_queued():
     rows = [[0.001] * 1_000] * 500
     outcomes = [str(n) for n in range(1_000)]
-    command = AddQuestion(id="q", outcomes=outcomes, parents=["p"], prior=rows, command_id="big")
+    command = AddQuestion.parse(
+        {"id": "q", "outcomes": outcomes, "parents": ["p"], "prior": rows, "command_id": "big"}
+    )
     with pytest.raises(Rejected, match="4 MiB"):
         Submission.of(command)
 

@@ -30,7 +30,7 @@ def test_the_log_is_filtered_by_user_question_and_type(journal, monkeypatch, loo
         Edit(user="wet", target=[{"rain": "no"}], to=0.5, id="edit"),
         Edit(user="ann", target="rain", to={"yes": 0.5, "no": 0.5}, given={"wet": "no"}, id="5"),
         Sell(user="ann", question="wet", id="6"),
-        AddQuestion(id="mud", parents=["wet"], command_id="7"),
+        AddQuestion.parse({"id": "mud", "parents": ["wet"], "command_id": "7"}),
         Link(questions=["mud", "rain"], id="8"),
         Close(question="mud", id="wet"),
     )

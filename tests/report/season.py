@@ -6,7 +6,7 @@ from oddstree.engine import machine
 from oddstree.engine.messages.commands import parse_command
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.spec import MarketSpec
-from oddstree.journal.log.chain import START, seal
+from oddstree.journal.log.chain import START, seal_event
 from oddstree.report import build_report
 
 
@@ -21,7 +21,7 @@ class Season:
         spec = MarketSpec.parse({"questions": list(questions), **content})
         opening = machine.open_market(spec, to_milliseconds(on(0)))
         self.state = machine.State(opening)
-        self.log = [seal(opening.content(), START.hash)]
+        self.log = [seal_event(opening, START.hash)]
         for user in users:
             self.do(0, "join", user=user)
 
@@ -29,7 +29,7 @@ class Season:
         command = parse_command({"type": kind, **arguments}).with_id(str(len(self.log)))
         event = machine.decide(self.state, command, to_milliseconds(on(day)))
         machine.apply(self.state, event)
-        self.log.append(seal(event.content(), self.log[-1].hash))
+        self.log.append(seal_event(event, self.log[-1].hash))
         return event
 
     def do(self, day, kind, **arguments):

@@ -76,7 +76,11 @@ def test_a_step_of_redis_clock_closes_no_question_and_leaves_no_long_lease(tmp_p
     closes = datetime.now(UTC) + timedelta(hours=1)
     trade = Edit(user="ann", target={"soon": "yes"}, to=0.6)
     with FaultyRedis(tmp_path / "redis") as redis, Journal(redis.url) as journal:
-        work(opened(journal), join("ann"), AddQuestion(id="soon", closes=closes, command_id="add"))
+        work(
+            opened(journal),
+            join("ann"),
+            AddQuestion.parse({"id": "soon", "closes": closes, "command_id": "add"}),
+        )
         with redis.clock_moved(DAY):
             with worker_thread(journal):
                 during = answered(journal, trade.with_id("during"))

@@ -5,17 +5,17 @@ import pytest
 from redis import Redis
 
 from oddstree.engine import machine
-from oddstree.engine.machine import dump_state
+from oddstree.engine.machine import decide, dump_state
+from oddstree.engine.messages import events
 from oddstree.engine.messages.commands import Close
 from oddstree.journal import Journal
 from oddstree.journal import settings as journal_settings
 from oddstree.journal.connection.server import RedisServer
 from oddstree.journal.errors import UnsafeRedis
-from oddstree.journal.log.chain import seal_event
 from oddstree.journal.log.recovery import recover
 from oddstree.journal.queue.submitting import Submission
 from oddstree.journal.queue.writer import Writer
-from oddstree.worker import deciding, settings
+from oddstree.worker import settings
 from oddstree.worker.audit.auditor import audit_market
 from oddstree.worker.loop import Worker
 from oddstree.worker.main import run_worker
@@ -56,19 +56,17 @@ def test_worker_waits_for_the_opening_then_publishes_prices_and_figures(journal,
 def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
     journal, monkeypatch, step
 ):
+    working = getattr(machine, step)
+
     def faulty(state, subject, *rest):
-        result = getattr(machine, step)(state, subject, *rest)
+        result = working(state, subject, *rest)
         event = result if step == "decide" else subject
         if event.receipt and event.receipt.id == "poison":
             raise ZeroDivisionError
         return result
 
-    def perform(state, *rest):
-        deciding.apply(state, event := deciding.decide(state, *rest))
-        return event
-
-    monkeypatch.setattr(deciding, step, faulty)
-    monkeypatch.setattr(deciding, "perform", perform)
+    monkeypatch.setattr(machine, step, faulty)
+    monkeypatch.setattr(machine, "perform_compiled", lambda *arguments: None)
     monkeypatch.setattr(settings, "RETRY_AFTER_FAULT", 0)
     submit(opened(journal), join("ann"), edit("poison", 0.9), edit("next"))
     with worker_thread(journal):
@@ -79,10 +77,10 @@ def test_a_command_that_breaks_the_engine_is_refused_and_changes_nothing(
 
 
 def test_edits_that_cannot_be_sealed_are_refused_after_one_new_load(journal, monkeypatch, loads):
-    def faulty(event, prev):
-        return 1 / 0 if event.receipt and "poison" in event.receipt.id else seal_event(event, prev)
+    def faulty(event, working=events.Event.packed):
+        return 1 / 0 if event.receipt and "poison" in event.receipt.id else working(event)
 
-    monkeypatch.setattr(deciding, "seal_event", faulty)
+    monkeypatch.setattr(events.Event, "packed", faulty)
     monkeypatch.setattr(settings, "RETRY_AFTER_FAULT", 0)
     submit(opened(journal), join("ann"), edit("poison", 0.9), edit("more poison"), edit("next"))
     with worker_thread(journal):
@@ -98,9 +96,9 @@ def test_the_lease_is_renewed_during_a_slow_command(journal, monkeypatch):
     def lasts_until_a_renewal(*arguments):
         before = lapses_at()
         wait_until(lambda: lapses_at() > before, timeout=30)
-        return machine.decide(*arguments)
+        return decide(*arguments)
 
-    monkeypatch.setattr(deciding, "decide", lasts_until_a_renewal)
+    monkeypatch.setattr(machine, "decide", lasts_until_a_renewal)
     submit(opened(journal), join("ann"))
     with worker_thread(journal):
         assert outcome(journal, join("ann")).event().receipt
@@ -133,9 +131,9 @@ def test_a_stuck_leader_lets_a_standby_take_over(journal, monkeypatch):
         if not stuck.is_set():
             stuck.set()
             freed.wait()
-        return machine.decide(*arguments)
+        return decide(*arguments)
 
-    monkeypatch.setattr(deciding, "decide", sticks_once)
+    monkeypatch.setattr(machine, "decide", sticks_once)
     monkeypatch.setattr(journal_settings, "LEASE", 0.6)
     monkeypatch.setattr(settings, "LEASE_RENEWAL", 0.05)
     monkeypatch.setattr(settings, "STALL", 0.5)

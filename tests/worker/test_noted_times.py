@@ -49,7 +49,7 @@ def one_batch(monkeypatch):
 def test_short_pauses_in_earlier_edits_do_not_hide_a_slow_edit(journal, monkeypatch):
     work(opened(journal), join("ann"))
     pauses = [pause(NOTED_TIME / 4)] * 30
-    monkeypatch.setattr(deciding, "perform", delayed(machine.perform, *pauses, compute))
+    monkeypatch.setattr(machine, "perform", delayed(machine.perform, *pauses, compute))
     work(journal, *edits(31))
     assert last_time(journal) >= 2 * NOTED_TIME
 
@@ -57,7 +57,7 @@ def test_short_pauses_in_earlier_edits_do_not_hide_a_slow_edit(journal, monkeypa
 def test_a_pause_while_edits_are_sealed_does_not_hide_a_slow_command(journal, monkeypatch):
     work(opened(journal), join("ann"), *edits(1))
     monkeypatch.setattr(deciding, "seal_event", delayed(deciding.seal_event, pause(0.1)))
-    monkeypatch.setattr(deciding, "decide", delayed(machine.decide, compute))
+    monkeypatch.setattr(machine, "decide", delayed(machine.decide, compute))
     work(journal, *edits(1, first=1), join("bob"))
     assert last_time(journal) >= 2 * NOTED_TIME
 
@@ -68,7 +68,7 @@ def test_a_pause_as_the_stopwatch_starts_does_not_hide_a_slow_renewal(journal, m
     work(opened(journal), join("ann"), join("bob"), forecast, edit(0, 0.1))
     market = recover(journal)
     monkeypatch.setattr(stopwatch, "thread_time", delayed(time.thread_time, pause(0.1)))
-    monkeypatch.setattr(deciding, "renew", delayed(machine.renew, compute))
+    monkeypatch.setattr(machine, "renew", delayed(machine.renew, compute))
     batch, now = Commit(market.head), market.state.time
     renewal, *_ = machine.standing_forecasts(market.state, now)
     deciding.Decider().renew(market, batch, renewal, now)
@@ -78,6 +78,6 @@ def test_a_pause_as_the_stopwatch_starts_does_not_hide_a_slow_renewal(journal, m
 
 def test_a_pause_does_not_make_an_edit_look_costly(journal, monkeypatch):
     work(opened(journal), join("ann"), *edits(1))
-    monkeypatch.setattr(deciding, "perform", delayed(machine.perform, pause(0.5)))
+    monkeypatch.setattr(machine, "perform", delayed(machine.perform, pause(0.5)))
     work(journal, *edits(1, first=1))
     assert last_time(journal) < 0.25

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from oddstree.engine import machine
+from oddstree.engine.machine import renew
 from oddstree.engine.messages.commands import Close, Forecast, Grant, Renew, RenewForecasts
 from oddstree.journal.errors import Deposed
 from oddstree.journal.log.recovery import recover
@@ -54,9 +55,9 @@ def tried(monkeypatch):
 
     def counting(state, renewal, now):
         calls.append(renewal)
-        return machine.renew(state, renewal, now)
+        return renew(state, renewal, now)
 
-    monkeypatch.setattr(deciding, "renew", counting)
+    monkeypatch.setattr(machine, "renew", counting)
     return calls
 
 
@@ -107,9 +108,9 @@ def test_renewals_take_a_tenth_of_the_workers_time_at_most(journal, monkeypatch)
         started = time.perf_counter()
         time.sleep(0.004)
         spent.append(time.perf_counter() - started)
-        return machine.renew(*arguments)
+        return renew(*arguments)
 
-    monkeypatch.setattr(deciding, "renew", slow)
+    monkeypatch.setattr(machine, "renew", slow)
     monkeypatch.setattr(settings, "RELISTING", 0)
     overturned(journal)
     started = time.perf_counter()
@@ -208,7 +209,7 @@ def test_a_renewal_that_breaks_the_engine_is_left_out_and_the_others_go_on(journ
     def faulty(state, renewal, now):
         return 1 / 0 if renewal.user == USERS[0] else machine.renew(state, renewal, now)
 
-    monkeypatch.setattr(deciding, "renew", faulty)
+    monkeypatch.setattr(machine, "renew", faulty)
     with worker_thread(overturned(journal)):
         wait_until(lambda: len(renewals(journal)) > 5)
     assert USERS[0] not in {event.command.user for event in renewals(journal)}

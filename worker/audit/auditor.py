@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, NoReturn
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import COMMANDS, Command, Renew, StoredEdit
+from oddstree.engine.messages.commands import COMMANDS, Command, Renew
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain
 from oddstree.journal.log.chain import START, Head, Sealed, chained
@@ -18,10 +18,7 @@ from oddstree.journal.log.recovery import load_checkpoint
 from oddstree.worker.audit.ids import FirstUse, Ids
 from oddstree.worker.deciding import is_failure
 
-_UNEXCUSED = (
-    "says that the worker failed on its command, which changed nothing. "
-    "To accept such events and verify the rest, add --excuse-failures"
-)
+_HOW_TO_EXCUSE = "To accept such events and verify the rest, add --excuse-failures"
 _FIGURES = {figure.name for kind in COMMANDS.values() for figure in fields(kind.receipt)}
 _PAGE = 128
 
@@ -39,8 +36,9 @@ class Report:
     """`seq` and `hash` are those of the last sound event, and `why` is a sentence on the next.
 
     `events` and `checkpoints` count what this run verified, from the event `first` on. A later
-    run can start from `point`. `excused` lists the events that record a failure of the worker, and
-    were not decided again.
+    run can start from `point`. `excused` lists the events that record a failure of the worker: a
+    command that it could not decide, or one that it priced wrongly. `overpaid` has the most points
+    that each of the latter paid too much.
     """
 
     seq: int
@@ -49,6 +47,7 @@ class Report:
     events: int
     checkpoints: int
     excused: list[int]
+    overpaid: dict[int, float]
     bad_seq: int | None = None
     why: str | None = None
     point: Checkpoint | None = field(default=None, repr=False)
@@ -84,8 +83,12 @@ class Auditor:
         checkpoints: Iterable[Checkpoint] = (),
         *,
         excuse_failures: bool = False,
+        excuse_lost_edits: bool = False,
     ) -> None:
-        self._excuses_failures = excuse_failures
+        """`excuse_lost_edits` excuses only the failures that a lost edit can have caused."""
+        self._excuses_failures, self._excuses_lost_edits = excuse_failures, excuse_lost_edits
+        self._overpaid: dict[int, float] = {}
+        self._may_be_mispriced = False
         self._excused: list[int] = []
         self._witnesses: dict[int, list[Witness]] = defaultdict(list)
         for witness in witnesses:
@@ -99,6 +102,7 @@ class Auditor:
     def resume(self, state: machine.State, head: Head, earlier: FirstUse) -> None:
         """Takes the log up to `head` as proved."""
         self._state, self._last, self._ids = state, Sealed(*head, b""), Ids(earlier)
+        self._may_be_mispriced = True
 
     def run(self, events: Iterable[Sealed]) -> Report:
         try:
@@ -110,14 +114,14 @@ class Auditor:
             return self._report(bad_seq=fault.seq, why=str(fault))
         return self._report(point=point)
 
-    def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event | StoredTrade]]:
+    def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
         """Every check that needs no state. Each stage runs a page ahead of the next."""
         stored = read_ahead(chained(read_ahead(events, _PAGE), self._head), _PAGE)
         for sealed in stored:
             self._verify_id(event := sealed.event_as_written())
             yield sealed, event
 
-    def _verify(self, sealed: Sealed, event: Event | StoredTrade) -> None:
+    def _verify(self, sealed: Sealed, event: Event) -> None:
         state, seq = self._state, sealed.seq
         if state is None:
             _check(seq, "breaks the rules", self._open, sealed.event())
@@ -128,6 +132,8 @@ class Auditor:
         else:
             try:
                 machine.verify(state, event)
+            except machine.Mispriced as mispriced:
+                self._excuse_price(state, event, mispriced)
             except Exception as error:
                 _blame(seq, "breaks the rules", error)
         if seq in self._witnesses or seq in self._checkpoints:
@@ -147,12 +153,21 @@ class Auditor:
 
     def _excuse(self, state: machine.State, event: Event) -> None:
         """Any command could be refused by claiming a failure, so the auditor must opt in."""
-        if not self._excuses_failures:
-            raise BrokenChain(event.seq, _UNEXCUSED)
+        is_from_a_lost_edit = self._excuses_lost_edits and machine.may_have_lost_edits(state)
+        if not (self._excuses_failures or is_from_a_lost_edit):
+            why = "says that the worker failed on its command, which changed nothing"
+            raise BrokenChain(event.seq, f"{why}. {_HOW_TO_EXCUSE}")
         machine.apply(state, event)
         self._excused.append(event.seq)
 
-    def _verify_id(self, event: Event | StoredTrade) -> None:
+    def _excuse_price(self, state: machine.State, event: Event, how: machine.Mispriced) -> None:
+        if not (self._excuses_failures or self._excuses_lost_edits):
+            raise BrokenChain(event.seq, f"is a failure of the worker. {how}. {_HOW_TO_EXCUSE}")
+        _check(event.seq, "breaks the rules", machine.accept_as_logged, state, event)
+        self._excused.append(event.seq)
+        self._overpaid[event.seq], self._may_be_mispriced = how.overpaid, True
+
+    def _verify_id(self, event: Event) -> None:
         command = event.command
         is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
         if is_conflict and not (command and self._ids.conflicts(command)):
@@ -177,7 +192,8 @@ class Auditor:
         last, known = self._head.seq, max(self._witnesses, default=0)
         if known > last:
             raise BrokenChain(last + 1, f"is missing: the log is known to reach event {known}")
-        _check(last, "leaves the books out of balance", machine.verify_books, self._state)
+        verify_books = partial(machine.verify_books, mispriced=self._may_be_mispriced)
+        _check(last, "leaves the books out of balance", verify_books, self._state)
         return Checkpoint(self._head, machine.dump_state(self._state))
 
     def _report(self, **verdict: Any) -> Report:
@@ -189,6 +205,7 @@ class Auditor:
             events=self._events,
             checkpoints=self._compared,
             excused=self._excused,
+            overpaid=self._overpaid,
             **verdict,
         )
 
@@ -239,7 +256,7 @@ def _blame(seq: int, fault: str, error: Exception) -> NoReturn:
 
 
 def _first_use(journal: Journal, until: Head) -> FirstUse:
-    def find(command: Command | StoredEdit) -> Command | None:
+    def find(command: Command) -> Command | None:
         user, command_id = command.key
         first = journal.queue.outcome(user, command_id or "")
         if not isinstance(first, Sealed) or first.seq > until.seq:

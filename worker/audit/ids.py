@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from oddstree.engine.messages.commands import Command, StoredEdit
+from oddstree.engine.messages.commands import Command
 
-FirstUse = Callable[[Command | StoredEdit], Command | None]
+FirstUse = Callable[[Command], Command | None]
 """Finds the command that first used this command's id."""
 
 
@@ -16,7 +16,7 @@ class Ids:
         self._earlier = earlier
         self._commands: dict[int, int] = {}
 
-    def use(self, command: Command | StoredEdit) -> bool:
+    def use(self, command: Command) -> bool:
         """Notes the command's id, and returns whether it was free."""
         key = self._key(command)
         if key in self._commands:
@@ -24,17 +24,17 @@ class Ids:
         self._commands[key] = self._fingerprint(command)
         return True
 
-    def conflicts(self, command: Command | StoredEdit) -> bool:
+    def conflicts(self, command: Command) -> bool:
         """Whether a different command has used this one's id."""
         first = self._commands.get(self._key(command))
         if first is None and self._earlier and (found := self._earlier(command)):
             first = self._fingerprint(found)
         return first is not None and first != self._fingerprint(command)
 
-    def _key(self, command: Command | StoredEdit) -> int:
+    def _key(self, command: Command) -> int:
         """Python hashes text with SipHash. Two hashes, since among many ids 64 bits could meet."""
         user, command_id = key = command.key
         return hash(key) << 56 ^ hash(f"{command_id} {user}")
 
-    def _fingerprint(self, command: Command | StoredEdit) -> int:
+    def _fingerprint(self, command: Command) -> int:
         return hash(command.canonical()) >> 8  # A smaller integer takes less memory.

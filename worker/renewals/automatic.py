@@ -37,9 +37,7 @@ class AutomaticRenewals:
                 continue
             self._rota.note_trade(said)
             if type(said) is Forecast and said.until:
-                renewal = Renew.model_construct(
-                    user=said.user, target=said.target, given=said.given
-                )
+                renewal = Renew(user=said.user, target=said.target, given=said.given)
                 self._rota.add(renewal)
 
     def add_to(self, batch: Commit, market: Replayed, time: int) -> None:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from oddstree.engine.messages.commands import Command, Renew, StoredEdit, in_full
+from oddstree.engine.messages.commands import Command, Renew
 from oddstree.journal.log.filters import questions_named
 
 
@@ -77,10 +77,10 @@ class Rota:
         self._users[renewal.user].renewals[key := subject(renewal)] = renewal
         self._watch(renewal, key)
 
-    def note_trade(self, command: Command | StoredEdit) -> None:
+    def note_trade(self, command: Command) -> None:
         """The forecasts on its questions go ahead of their users' others, which it moves less."""
         if self._watchers:
-            for question in questions_named(vars(in_full(command))):
+            for question in questions_named(command.content()):
                 for user, key in self._watchers.pop(question, ()):
                     self._users[user].pressing[key] = None
 
@@ -110,7 +110,7 @@ class Rota:
             self._resting.append(user)
 
     def _watch(self, renewal: Renew, key: str) -> None:
-        for question in questions_named(vars(renewal)):
+        for question in questions_named(renewal.content()):
             self._watchers[question].add((renewal.user, key))
 
     def _wake(self) -> None:

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import get_args
 
+import msgpack
+import msgspec
+
 from oddstree.engine.messages.commands.base import BaseCommand
 from oddstree.engine.messages.commands.endings import (
     Annul,
@@ -13,7 +16,6 @@ from oddstree.engine.messages.commands.endings import (
     Settle,
     Unresolve,
 )
-from oddstree.engine.messages.commands.ordinary import StoredEdit, ordinary_edit, unpack_edit
 from oddstree.engine.messages.commands.shaping import (
     AddQuestion,
     Amend,
@@ -32,16 +34,15 @@ from oddstree.engine.messages.commands.trades import (
     RenewForecasts,
     Sell,
     Withdraw,
-    checked_edit,
 )
 from oddstree.engine.messages.errors import Rejected
 
 __all__ = [
     "COMMANDS", "AddQuestion", "Amend", "Annul", "BaseCommand", "Close", "Command", "Constrain",
-    "Edit", "Forecast", "Grant", "Join", "Link", "Previewable", "Renew", "RenewForecasts", "Reopen",
-    "Resolve", "RuleOut", "Sell", "Settle", "Split", "StoredEdit", "Unlink", "Unresolve", "Upgrade",
-    "Withdraw", "id_conflict", "in_full", "ordinary_edit", "parse_command", "parse_logged",
-    "unpack_edit",
+    "Edit", "Forecast", "Frequent", "Grant", "Join", "Link", "Previewable", "Renew",
+    "RenewForecasts", "Reopen", "Resolve", "RuleOut", "Sell", "Settle", "Split", "Unlink",
+    "Unresolve", "Upgrade", "Withdraw", "id_conflict", "parse_command", "parse_logged",
+    "unpack_command",
 ]  # fmt: skip
 
 Previewable = (
@@ -51,10 +52,15 @@ Previewable = (
 )  # fmt: skip
 """All but the trades, which have quotes."""
 Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew
+Frequent = Join | Edit | Forecast | Withdraw | Sell | Renew
+"""Those that msgspec reads by itself."""
 
 _LOGGED: dict[str, type[Command]] = {kind.name: kind for kind in get_args(Command)}
 COMMANDS = {name: kind for name, kind in _LOGGED.items() if kind.roles}
 """The commands that someone may send."""
+_LONGEST_LIST = 2**19
+"""msgpack sets room aside for as many items as a list claims to have."""
+_decode = msgspec.msgpack.Decoder(Frequent).decode
 
 
 def parse_command(content: object, kinds: Mapping[str, type[Command]] = COMMANDS) -> Command:
@@ -70,11 +76,18 @@ def parse_logged(content: object) -> Command:
     return parse_command(content, _LOGGED)
 
 
-def in_full(command: Command | StoredEdit) -> Command:
-    return checked_edit(command.fields()) if type(command) is StoredEdit else command
+def unpack_command(packed: bytes) -> Command:
+    """Reads what `packed` wrote. Raises `Rejected`, or `ValueError` if this is no msgpack."""
+    try:
+        command: Command = _decode(packed)
+        if command.roles:
+            return command
+    except (ValueError, msgspec.DecodeError):
+        pass
+    return parse_command(msgpack.unpackb(packed, max_array_len=_LONGEST_LIST))
 
 
-def id_conflict(command: Command | StoredEdit) -> Rejected:
+def id_conflict(command: Command) -> Rejected:
     return Rejected(
         "id_conflict", f"The id {command.key[1]!r} was used for a different command. Use a new id."
     )

@@ -1,12 +1,11 @@
 """What users ask for: an account, edits, forecasts and sales."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self, final
+from typing import Annotated, ClassVar
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field
 
 from oddstree.engine.messages import results
-from oddstree.engine.messages.commands.base import BaseCommand, check_sum
-from oddstree.engine.messages.commands.ordinary import NO_TOLERANCE, StoredEdit, ordinary_edit
+from oddstree.engine.messages.commands.base import BaseCommand, FrequentCommand, check_sum
 from oddstree.engine.messages.fields import (
     Amount,
     Claim,
@@ -18,19 +17,20 @@ from oddstree.engine.messages.fields import (
     Name,
     Points,
     Probability,
+    in_utc,
 )
 from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
 from oddstree.engine.messages.roles import ENROLLING, TRADING
 from oddstree.engine.messages.wording import amount, describe, percentages
 
-DEFAULT_KELLY = 0.25
+# msgspec leaves a default out only if the field holds this very object.
+DEFAULT_KELLY, _NO_TOLERANCE, _WHOLE = 0.25, 0.0, 1.0
 
 
-class Join(BaseCommand):
+class Join(FrequentCommand, kw_only=True):
     """Opens an account with the starting points."""
 
     path, roles = "users", ENROLLING
-    type: Literal["join"] = "join"
     user: Name
     id: Name | None = None
 
@@ -38,11 +38,10 @@ class Join(BaseCommand):
         return "join"
 
 
-class Grant(BaseCommand):
+class Grant(BaseCommand, kw_only=True):
     """Adds points to an account."""
 
     path = "grants"
-    type: Literal["grant"] = "grant"
     user: Name
     points: Annotated[Points, Field(gt=0)]
     id: Name | None = None
@@ -51,73 +50,44 @@ class Grant(BaseCommand):
         return f"grant {amount(self.points)} points to {self.user}"
 
 
-@final
-class Edit(BaseCommand):
+class Edit(FrequentCommand, kw_only=True):
     """Sets the probability of `target`, assuming `given`, to `to`."""
 
     path, roles, receipt = "edits", TRADING, results.EditReceipt
-    type: Literal["edit"] = "edit"
     user: Name
     target: Claim | Name
     to: Probability | Distribution
     given: Given = None
     seen: Probability | Distribution | None = None
-    tolerance: Annotated[Amount, AfterValidator(lambda amount: amount or 0.0)] = 0.0  # Not -0.0
+    tolerance: Amount = _NO_TOLERANCE
     max_stake: Amount | None = None
     approximate: Flag = False
     id: Name | None = None
 
-    @model_validator(mode="after")
-    def _fits_its_target(self) -> Self:
+    def __post_init__(self) -> None:
+        self.tolerance = self.tolerance or _NO_TOLERANCE
         check_to(self.target, self.to)
         if self.seen is not None:
             if isinstance(self.seen, dict) != isinstance(self.to, dict):
                 raise ValueError("seen and to must both be numbers, or both map outcomes")
             if isinstance(self.seen, dict):
                 check_sum("seen", self.seen, tolerance=0.02)  # A screen shows rounded prices.
-        return self
 
-    @classmethod
-    def parse(cls, content: object) -> "Edit":
-        if type(content) is dict and (edit := ordinary_edit(content)):
-            return checked_edit(edit.fields())
-        return super().parse(content)
-
-    def stored(self) -> StoredEdit | None:
-        """The edit as msgspec writes it, unless it has a note."""
-        note, _, user, target, to, given, seen, tolerance, max_stake, approximate, id = (
-            self.__dict__.values()
-        )
-        if note is not None:
-            return None
-        tolerance = tolerance or NO_TOLERANCE
-        return StoredEdit(
-            "edit", user, target, to, given, seen, tolerance, max_stake, approximate, id
-        )
-
-    def content(self) -> dict[str, Any]:
-        stored = self.stored()
-        return super().content() if stored is None else stored.content()
-
-    def _packable(self) -> object:
-        return self.stored() or self.content()
+    @property
+    def key(self) -> tuple[str, str | None]:
+        return self.user, self.id
 
     def wording(self) -> str:
         return f"set {describe(self.target, self.given)} to {percentages(self.to)}"
 
 
-checked_edit = Edit.from_checked
-"""Looking a method up on a pydantic class takes as long as calling this one."""
-
-
-class Forecast(BaseCommand):
+class Forecast(FrequentCommand, kw_only=True):
     """Trades a belief, with a stake that is sized when its turn comes.
 
     With `until`, the forecast stands, and is traded again as the price moves.
     """
 
     path, roles, receipt, since = "forecasts", TRADING, results.EditReceipt, 2
-    type: Literal["forecast"] = "forecast"
     user: Name
     target: Claim | Name
     belief: Probability | Distribution
@@ -127,20 +97,25 @@ class Forecast(BaseCommand):
     until: Moment | None = None
     id: Name | None = None
 
-    @model_validator(mode="after")
-    def _fits_its_target(self) -> Self:
+    def __post_init__(self) -> None:
+        self.kelly = DEFAULT_KELLY if self.kelly == DEFAULT_KELLY else self.kelly
+        self.until = self.until and in_utc(self.until)
         check_shape("belief", self.target, self.belief)
-        return self
+
+    def slips(self) -> list[str]:
+        return BaseCommand.slips(self) if self.until else []
+
+    def packable(self) -> object:
+        return self.content() if self.until else self
 
     def wording(self) -> str:
         return f"forecast {describe(self.target, self.given)} at {percentages(self.belief)}"
 
 
-class Withdraw(BaseCommand):
+class Withdraw(FrequentCommand, kw_only=True):
     """Ends a standing forecast, and leaves its bets."""
 
     path, roles, since = "withdrawals", TRADING, 2
-    type: Literal["withdraw"] = "withdraw"
     user: Name
     target: Claim | Name
     given: Given = None
@@ -150,25 +125,23 @@ class Withdraw(BaseCommand):
         return f"withdraw the forecast on {describe(self.target, self.given)}"
 
 
-class RenewForecasts(BaseCommand):
+class RenewForecasts(BaseCommand, kw_only=True):
     """Trades each standing forecast once more, where that would move its price."""
 
     path, receipt, since = "renewals", results.RenewalsReceipt, 2
-    type: Literal["renew_forecasts"] = "renew_forecasts"
     id: Name | None = None
 
     def wording(self) -> str:
         return "renew the standing forecasts"
 
 
-class Renew(BaseCommand):
+class Renew(FrequentCommand, kw_only=True):
     """One more trade of a standing forecast. The market makes these, and no one can send one.
 
     It has no id. `request` is the id of the `renew_forecasts` that caused it, if one did.
     """
 
     roles, receipt, since = (), results.EditReceipt, 2
-    type: Literal["renew"] = "renew"
     user: Name
     target: Claim | Name
     given: Given = None
@@ -179,17 +152,19 @@ class Renew(BaseCommand):
         return f"renew the forecast on {describe(self.target, self.given)}"
 
 
-class Sell(BaseCommand):
+class Sell(FrequentCommand, kw_only=True):
     """Turns each of the user's tables that names the question, or a share of each, into points."""
 
     path, roles, receipt = "sales", TRADING, results.SaleReceipt
     arguments_since: ClassVar = {"fraction": 2, "min_cash": 2}
-    type: Literal["sell"] = "sell"
     user: Name
     question: Name
     id: Name | None = None
-    fraction: Fraction = 1.0
+    fraction: Fraction = _WHOLE
     min_cash: Amount | None = None
+
+    def __post_init__(self) -> None:
+        self.fraction = _WHOLE if self.fraction == _WHOLE else self.fraction
 
     def wording(self) -> str:
         share = f"{percentages(self.fraction)} of " if self.fraction < 1 else ""

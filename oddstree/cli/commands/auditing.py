@@ -30,7 +30,7 @@ ExcuseFailures = Annotated[
     bool,
     typer.Option(
         "--excuse-failures",
-        help="Accept, and list, commands that were refused because the worker failed on them.",
+        help="Accept, and list, commands that the worker failed on or priced wrongly.",
     ),
 ]
 Receipts = Annotated[
@@ -82,7 +82,17 @@ def audit(
         found = auditor.run(source.events)
     note_excused(found)
     if as_json:
-        names = ("ok", "events", "checkpoints", "excused", "seq", "hash", "bad_seq", "why")
+        names = (
+            "ok",
+            "events",
+            "checkpoints",
+            "excused",
+            "overpaid",
+            "seq",
+            "hash",
+            "bad_seq",
+            "why",
+        )
         print_json({name: getattr(found, name) for name in names})
     elif found.ok:
         _show_passed(found, len(witnesses))
@@ -97,6 +107,9 @@ def note_excused(found: "Report") -> None:
         listed = ", ".join(map(str, found.excused[:EXCUSED_SHOWN]))
         more = " and more" if len(found.excused) > EXCUSED_SHOWN else ""
         note(f"Excused {counted(len(found.excused), 'failure')} of the worker: seq {listed}{more}.")
+    for seq, points in list(found.overpaid.items())[:EXCUSED_SHOWN]:
+        paid = f", and overpaid by up to {points:,.2f} points" if points else ""
+        note(f"Event {seq} was priced by a book that had lost an edit{paid}.")
 
 
 def _show_passed(found: "Report", witnesses: int) -> None:

@@ -116,7 +116,7 @@ def _from_log(
     from oddstree.journal.log import timeline
 
     with replay.events() as events:
-        state = timeline.state_at((sealed.decoded() for sealed in events), **point)
+        state = timeline.state_at((sealed.event() for sealed in events), **point)
     info = machine.answer(state, InfoQuery(), state.time)
     assumed = {"given": ClaimReader(lambda: info).claim(given)}
     query = (

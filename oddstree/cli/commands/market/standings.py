@@ -98,7 +98,7 @@ def _answer(log: Path, remote: Remote, query: Query) -> Any:
     from oddstree.journal.log import timeline
 
     with replayed(log, None, remote) as events:
-        state = timeline.state_at(sealed.decoded() for sealed in events)
+        state = timeline.state_at(sealed.event() for sealed in events)
     return machine.answer(state, query, state.time)
 
 

@@ -10,8 +10,10 @@ import pytest
 from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, Forecast, Join, Sell
+from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.spec import MarketSpec
-from oddstree.engine.rules import ordinary, replaying
+from oddstree.engine.pricing import edit_kernel
+from oddstree.engine.rules import compiled_edits
 from oddstree.engine.rules.turn import Turn, take
 from oddstree.engine.state import components
 from oddstree.engine.state.accounts import Account
@@ -60,7 +62,7 @@ def random_forecast(chance):
         belief=chance.choice([0.0, 1.0, chance.random(), chance.random()]),
         kelly=chance.choice([0.25, 1.0, 0.01]),
         max_stake=chance.choice([None, None, 0.0, 20 * chance.random()]),
-        until=chance.choice([None, None, "1970-01-01T00:00:00.200Z"]),
+        until=chance.choice([None, None, from_milliseconds(200)]),
     )
 
 
@@ -73,7 +75,7 @@ def left_over(monkeypatch):
         commands.append(command)
         return take(turn, command, by)
 
-    monkeypatch.setattr(ordinary, "take", noting)
+    monkeypatch.setattr(machine, "take", noting)
     return commands
 
 
@@ -112,8 +114,6 @@ def test_the_kernel_decides_as_the_general_rules_do_and_on_their_terms(seed, lef
         verdict = expected.rejected.reason if expected.rejected else "accepted"
         if command.name == "edit":
             assert (not left_over) == (verdict in ("accepted", "over_limit"))
-        elif command.name == "forecast":
-            assert (not left_over) == bool(expected.effect and expected.effect.payoffs)
         seen.add((command.name, verdict))
     refusals = "over_limit", "terms_worsened", "stake_exceeded", "impossible"
     assert seen >= {("edit", verdict) for verdict in ("accepted", *refusals)}
@@ -139,28 +139,20 @@ def test_tables_that_lie_apart_from_the_asset_tree_give_the_exact_cash():
     machine.verify_books(state)
 
 
-@pytest.mark.parametrize(
-    ("caller", "name"),
-    [
-        (ordinary, "trade_claim"),
-        (replaying, "add_to_both"),
-    ],
-)
-def test_an_unchecked_kernel_is_given_just_its_types(monkeypatch, caller, name):
-    kinds, compiled = set(), getattr(caller, name)
+def test_the_unchecked_kernel_is_given_just_its_types(monkeypatch):
+    kinds, compiled = set(), edit_kernel.trade_claim
 
     def noting(*arguments):
         kinds.add(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
-    monkeypatch.setattr(caller, name, noting)
-    state, replica = (opened("uvw", liquidity=100, starting_points=400) for _ in range(2))
+    monkeypatch.setattr(compiled_edits, "trade_claim", noting)
+    state = opened("uvw", liquidity=100, starting_points=400)
     wide = [{"id": f"q{n}", "parents": [f"q{m}" for m in range(n)][-12:]} for n in range(16)]
     arranged, chance = opened("u", questions=wide), random.Random(0)
     for time in range(30):
-        commands = random_edit(chance), random_forecast(chance)
-        machine.apply_all(replica, [machine.perform(state, each, time) for each in commands])
-        machine.perform(arranged, Forecast(user="u", target={f"q{time % 16}": "no"}, belief=0.3), 0)
+        machine.perform(state, random_edit(chance), time)
+        machine.perform(arranged, Edit(user="u", target={f"q{time % 16}": "no"}, to=0.3), 0)
     assert kinds == set(compiled.signatures)
 
 

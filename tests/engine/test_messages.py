@@ -1,8 +1,5 @@
-"""The quick forms of an edit and its event say just what pydantic and msgpack say."""
+"""msgspec reads and writes messages just as pydantic and msgpack do."""
 
-import copy
-import json
-import pickle
 import random
 from collections import Counter, OrderedDict
 from dataclasses import FrozenInstanceError
@@ -14,18 +11,22 @@ from types import MappingProxyType
 import msgpack
 import numpy as np
 import pytest
-from pydantic_core import to_json
+from msgspec import structs
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import BaseCommand, Edit, in_full, parse_command, unpack_edit
-from oddstree.engine.messages.commands.base import fingerprint_of
-from oddstree.engine.messages.commands.ordinary import StoredEdit, ordinary_edit
+from oddstree.engine.messages.commands import (
+    COMMANDS,
+    BaseCommand,
+    Edit,
+    base,
+    parse_command,
+    unpack_command,
+)
 from oddstree.engine.messages.effects import Traded
 from oddstree.engine.messages.errors import Rejected
-from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.ordinary_events import StoredTrade, unpack_trade
+from oddstree.engine.messages.events import Event, figures_type
 from oddstree.engine.messages.results import EditReceipt, edit_receipt
-from tests.engine.test_ordinary import opened, random_edit
+from tests.engine.test_compiled_edits import opened, random_edit
 
 PREV = "ab" * 32
 
@@ -65,17 +66,26 @@ def variations(content: dict, keys: list[str]) -> list[dict]:
     return [content, *lacking, *(content | {key: odd} for key in keys for odd in ODD)]
 
 
-def edits() -> list[dict]:
+OTHERS = [
+    {"type": "join", "user": "ann"},
+    {"type": "sell", "user": "ann", "question": "q", "fraction": 1.0, "min_cash": 2},
+    {"type": "withdraw", "user": "ann", "target": "q", "given": {"g": ["a", "b"]}},
+    {"type": "forecast", "user": "ann", "target": {"q": "a"}, "belief": 0.3, "kelly": 0.25},
+    {"type": "edit", "user": "ann", "target": "q", "to": {"a": 0.5, "b": 0.5, "c": 0}},
+]
+ODD += ["2030-01-01T00:00:00Z", "2030-01-01T00:00:00.5+02:00", "2030-01-01T00:00", "2030-01-01"]
+
+
+def commands() -> list[dict]:
     chance = random.Random(17)
     found = [ordinary(chance) for _ in range(200)]
-    found.append({"type": "edit", "user": "ann", "target": "q", "to": {"a": 0.5, "b": 0.5, "c": 0}})
-    return found + [
-        varied for each in found[-4:] for varied in variations(each, [*Edit.model_fields, "other"])
-    ]
+    for each in found[-3:] + OTHERS:
+        found += variations(each, [*type(parse_command(each)).__struct_fields__, "other"])
+    return found
 
 
-def by_pydantic(content: object) -> Edit:
-    return super(Edit, Edit).parse(content)
+def by_pydantic(content: dict) -> BaseCommand:
+    return BaseCommand.parse.__func__(COMMANDS[content["type"]], content)
 
 
 def described(value: object) -> object:
@@ -87,7 +97,7 @@ def described(value: object) -> object:
 
 def verdict(parse, content: object) -> object:
     try:
-        return described(vars(parse(content)))
+        return described(structs.asdict(parse(content)))
     except Rejected as rejected:
         return rejected.reason, rejected.message
 
@@ -108,63 +118,49 @@ def accepted(edit: Edit, chance: random.Random) -> Event:
     effect = Traded(edit.user, (((0, 300), table),), chance.choice([None, (), (300, 0)]))
     effect.groups = chance.choice([(), (((0, 1), (2,)),)])
     figures = price(), price(), 1e-9, price(), chance.choice([None, -1.0]), "exact"
-    event = Event(seq, 1_800_000_000_000, edit, edit_receipt(edit.id or "", seq, *figures), effect)
+    event = Event(
+        seq, 1_800_000_000_000, edit, result=figures_type(EditReceipt)(*figures), effect=effect
+    )
     event.by, event.work = chance.choice([None, "", "token"]), chance.choice([0, 0, 70_000])
     event.seen = chance.choice([None, 0.0, price()])
     return event
 
 
-def test_the_stored_edit_has_the_fields_and_defaults_of_the_model():
-    least = {"user": "ann", "target": {"q": "a"}, "to": 0.5}
-    assert ["note", *StoredEdit.__struct_fields__] == list(Edit.model_fields)
-    assert described(StoredEdit("edit", **least).fields()) == described(vars(Edit(**least)))
+def valid(contents: list[dict]) -> list[dict]:
+    return [each for each in contents if verdict(by_pydantic, each)[0] != "invalid"]
 
 
-def test_an_edit_is_parsed_or_refused_as_pydantic_would():
-    for content in edits():
-        expected = verdict(by_pydantic, content)
-        assert verdict(Edit.parse, content) == expected, content
+def test_a_command_is_parsed_or_refused_as_pydantic_would():
+    for content in commands():
+        assert verdict(parse_command, content) == verdict(by_pydantic, content), content
         assert verdict(parse_command, content) == verdict(parse_command, OrderedDict(content))
-    assert all(map(ordinary_edit, edits()[:200]))
 
 
-def assert_written_alike(stored, edit):
-    content = BaseCommand.content(edit)
-    assert (stored.key, stored.roles, stored.slips()) == (edit.key, edit.roles, edit.slips())
-    assert (stored.packed(), stored.canonical()) == (msgpack.packb(content), edit.canonical())
-    assert stored.fingerprint() == fingerprint_of(content)
-    assert stored.same_as(edit)
-    assert edit.same_as(stored)
-    assert not stored.with_id("another").same_as(edit)
+def test_an_ordinary_edit_needs_no_pydantic(monkeypatch):
+    contents = commands()[:200]
+    monkeypatch.setattr(base, "_adapter", None)
+    for content in contents:
+        assert parse_command(content) == unpack_command(packed(content))
 
 
-def test_an_ordinary_edit_stands_in_for_the_model():
-    for content in edits():
-        if (stored := ordinary_edit(content)) is not None:
-            assert_written_alike(stored, by_pydantic(content))
-
-
-def test_an_edit_from_bytes_is_the_one_that_pydantic_reads():
-    for body in filter(None, map(packed, edits())):
-        if (edit := unpack_edit(body)) is not None:
+def test_a_command_from_bytes_is_the_one_that_pydantic_reads():
+    for body in filter(None, map(packed, commands())):
+        try:
             content = msgpack.unpackb(body)
-            assert content["type"] == "edit"
-            assert described(vars(in_full(edit))) == verdict(by_pydantic, content)
-            assert_written_alike(edit, by_pydantic(content))
-    for body in map(packed, edits()[:200]):
-        assert unpack_edit(body)
-        assert unpack_edit(body + b"\0") is unpack_edit(body[:-1]) is None
+        except ValueError:
+            with pytest.raises(ValueError, match=r"decode|map key"):
+                unpack_command(body)
+        else:
+            assert verdict(unpack_command, body) == verdict(by_pydantic, content)
 
 
-def test_an_edit_is_written_as_pydantic_and_msgpack_would():
-    for edit in valid_edits():
-        content = BaseCommand.content(edit)
-        assert described(edit.content()) == described(content)
-        assert edit.packed() == msgpack.packb(content)
-
-
-def valid_edits() -> list[Edit]:
-    return [Edit.parse(each) for each in edits() if verdict(by_pydantic, each)[0] != "invalid"]
+def test_a_command_is_written_as_pydantic_and_msgpack_would():
+    for content in valid(commands()):
+        command = parse_command(content)
+        model = command.model().parse(content)
+        written = {"type": command.name, **model.model_dump(mode="json", exclude_defaults=True)}
+        assert command.packed() == msgpack.packb(command.content())
+        assert [*command.content().items()] == [*written.items()]
 
 
 def test_edits_are_the_same_just_where_their_fingerprints_are():
@@ -188,17 +184,16 @@ def test_an_edit_shares_no_claim_with_its_caller():
     assert (edit.target, edit.given) == ({"q": "a"}, {"g": "a"})
 
 
-def test_an_ordinary_edit_is_a_whole_pydantic_model():
-    content = {"user": "ann", "target": {"q": "a"}, "to": 0.5}
-    edit, model = Edit.parse(content), Edit(**content)
-    for same in edit, copy.deepcopy(edit), pickle.loads(pickle.dumps(edit)), edit.model_copy():
-        assert (same, repr(same), to_json(same)) == (model, repr(model), to_json(model))
-    assert edit.with_id("x") == Edit(**content, id="x") != edit
-    assert not hasattr(edit, "belief")
-
-
 def test_a_receipt_made_by_position_is_the_frozen_dataclass():
-    figures = {"id": "x", "seq": 1, "before": 0.1, "after": 0.2, "stake": 3.0, "gain_if": 4.0}
+    figures = {
+        "id": "x",
+        "seq": 1,
+        "hash": None,
+        "before": 0.1,
+        "after": 0.2,
+        "stake": 3.0,
+        "gain_if": 4.0,
+    }
     figures |= {"gain_if_not": -3.0, "route": "exact"}
     receipt = edit_receipt(*figures.values())
     assert type(receipt) is EditReceipt
@@ -208,37 +203,31 @@ def test_a_receipt_made_by_position_is_the_frozen_dataclass():
 
 
 def test_a_compiled_edit_has_the_body_that_msgpack_gives_its_content():
-    state, chance, trades = opened("uvw", liquidity=100), random.Random(17), 0
+    state, chance = opened("uvw", liquidity=100), random.Random(17)
     for time in range(200):
-        if edit := ordinary_edit(random_edit(chance).content()):
-            seen, by = chance.choice([None, 0.0, 0.5]), chance.choice([None, "token"])
-            if type(trade := machine.perform(state, edit, time, seen, by)) is StoredTrade:
-                assert trade.body(PREV) == msgpack.packb(trade.event().content() | {"prev": PREV})
-                trades += 1
-    assert trades > 20
+        seen, by = chance.choice([None, 0.0, 0.5]), chance.choice([None, "token"])
+        event = machine.perform(state, random_edit(chance), time, seen, by)
+        assert event.packed() == msgpack.packb(event.content())
 
 
-def test_a_body_is_read_as_pydantic_would_or_left_to_it():
+def test_an_event_from_bytes_is_the_one_that_its_content_gives():
     chance, read = random.Random(17), Counter()
-    contents = [accepted(edit, chance).content() | {"prev": PREV} for edit in valid_edits()[:200]]
-    assert all(unpack_trade(packed(content)) for content in contents)
+    edits = map(parse_command, commands()[:200])
+    contents = [accepted(edit, chance).content() | {"prev": PREV} for edit in edits]
+    assert all(Event.unpack(packed(each)).packed() == packed(each) for each in contents)
     for content in contents[:2]:
         contents += variations(content, [*content, "by", "seen", "work", "rejected", "other"])
-        optional = {"command": Edit.model_fields, "result": ["warnings"], "effect": ["groups"]}
+        optional = {"command": Edit.__struct_fields__, "result": ["warnings"], "effect": ["groups"]}
         for part, more in optional.items():
             varied = variations(content[part], [*content[part], *more, "other"])
             contents += [content | {part: each} for each in varied]
         contents.append(shuffled(content, chance))
     for body in filter(None, map(packed, contents)):
-        trade = unpack_trade(body)
-        read[trade is not None] += 1
-        if trade is None:
-            continue
-        event = Event.parse(msgpack.unpackb(body))
-        assert repr(trade.event()) == repr(event)
-        written = msgpack.packb(event.content() | {"prev": trade.prev})
-        assert trade.is_written_as(body) is (body == written)
-        assert json.loads(trade.receipt_json(PREV)) == json.loads(
-            to_json(event.outcome(PREV), inf_nan_mode="null")
-        )
+        try:
+            event = Event.unpack(body)
+        except ValueError:
+            event = None
+        else:
+            assert event.packed() == Event.parse(msgpack.unpackb(body)).packed()
+        read[event is not None] += 1
     assert min(read[True], read[False]) > 500
