@@ -80,6 +80,12 @@ def test_every_command_agrees_with_the_twin_and_passes_the_audit(seed):
         session.finish()
 
 
+@pytest.mark.parametrize("seed", [54, 155])
+def test_a_sale_leaves_a_spent_bet_and_a_bet_that_no_zero_ties_to_its_question(seed):
+    with Session(seed, rules=2, wide=seed % 3 == 0) as session:
+        session.play(60)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_market_under_the_first_rules_decides_as_it_always_did(seed):
     with Session(seed, rules=1, wide=seed % 2) as session:

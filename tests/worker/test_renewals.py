@@ -207,9 +207,10 @@ def test_a_new_leader_finishes_a_request_without_renewing_any_twice(journal, mon
 
 def test_a_renewal_that_breaks_the_engine_is_left_out_and_the_others_go_on(journal, monkeypatch):
     def faulty(state, renewal, now):
-        return 1 / 0 if renewal.user == USERS[0] else machine.renew(state, renewal, now)
+        return 1 / 0 if renewal.user == USERS[0] else renew(state, renewal, now)
 
     monkeypatch.setattr(machine, "renew", faulty)
+    monkeypatch.setattr(settings, "RETRY_AFTER_FAULT", 0)
     with worker_thread(overturned(journal)):
         wait_until(lambda: len(renewals(journal)) > 5)
     assert USERS[0] not in {event.command.user for event in renewals(journal)}

@@ -116,7 +116,7 @@ class Endings(States):
         for user, account in self.accounts.items():
             bets = []
             for subject, payoffs in account.bets.items():
-                named, scope, flat = subject
+                named, scope, flat, _ = subject
                 if question not in scope:
                     bets.append((subject, payoffs))
                 elif np.abs(payoffs).max() < ROUNDING:
@@ -149,11 +149,21 @@ class Endings(States):
                 prices = [*self._distribution(question, group).values()]
                 weights = np.where(group, np.reshape(prices, self._shape([question])), weights)
         unpriced = np.isnan(weights).any(axis, keepdims=True) & leaves.any(axis, keepdims=True)
-        for other in self._axes(self.outcomes.keys() - {question}):
+        # Where several sets of questions tell the groups apart, those that share a zero do it.
+        near = self._sharing_a_zero(question)
+        for other in (*self._axes(self.outcomes.keys() - near), *self._axes(near - {question})):
             highest = np.fmax.reduce(weights, other, keepdims=True)
             if not (weights < highest).any():
                 weights = highest
         return np.nan_to_num(weights), unpriced
+
+    def _sharing_a_zero(self, question):
+        """Directly, or with a settled question in between."""
+        near = {question}
+        for _ in range(len(self.settled_at) + 1):
+            ending = {question} | (near & self.settled_at.keys())
+            near = near.union(*(tie for tie in self.ties if tie & ending))
+        return near
 
     def _tied_to(self, question):
         reached = {question}

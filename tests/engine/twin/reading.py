@@ -65,7 +65,7 @@ class Reading(Forecasting):
     def profits(self, user):
         """Unlike the engine's list, this maps each set of questions to its figures."""
         payoffs, final = {}, {}
-        for (named, scope, _), table in self._account(user).bets.items():
+        for (named, scope, *_), table in self._account(user).bets.items():
             payoffs[named] = payoffs.get(named, 0) + table
             ended = all(self.status[name] in ENDED for name in named | scope)
             final[named] = final.get(named, True) and ended

@@ -18,11 +18,13 @@ class Subject(NamedTuple):
     """The questions that a bet names, and those on which its payoffs depend now.
 
     What a sale paid is `flat`: it is the same in every state, so no settlement ties it to others.
+    A large bet is kept apart from others by the `groups` of outcomes that it tells apart.
     """
 
     named: frozenset
     scope: frozenset
     flat: bool = False
+    groups: tuple = ()
 
 
 @dataclass(frozen=True)

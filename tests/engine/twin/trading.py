@@ -1,5 +1,6 @@
 """Accounts, edits and sales."""
 
+import math
 from dataclasses import replace
 from types import SimpleNamespace as Result
 
@@ -17,6 +18,7 @@ from tests.engine.twin.arithmetic import (
 from tests.engine.twin.states import ENDED, Account, States, Subject
 
 STOPPED = ("closed", *ENDED)
+UNGROUPED_CELLS = 16
 
 
 class Trading(States):
@@ -74,12 +76,27 @@ class Trading(States):
         """The user's bets as the facts leave them, by the running questions that they depend on."""
         tables = {}
         for subject, payoffs in self._account(user).bets.items():
+            if (
+                subject.groups
+                and self._is_large(subject.scope)
+                and self._is_spent(subject, payoffs)
+            ):
+                continue
             resolved = {name for name in subject.scope if self.status[name] == "resolved"}
             left = np.where(self._allowed(resolved), payoffs, 0)
             table = left.sum(axis=self._axes(resolved), keepdims=True)
             running = subject.scope - resolved
             tables[running] = tables.get(running, np.zeros(self._shape(running))) + table
         return tables
+
+    def _is_large(self, names):
+        live = [len(self.outcomes[name]) - len(self.ruled_out[name]) for name in names]
+        return self.rules > 1 and math.prod(live) > UNGROUPED_CELLS
+
+    def _is_spent(self, subject, payoffs):
+        """Whether the facts have left the bet one payoff. Then there is nothing of it to sell."""
+        allowed = np.broadcast_to(self._allowed(subject.scope), payoffs.shape)
+        return np.ptp(payoffs[allowed]) < ROUNDING
 
     def tables_sold(self, user, question):
         """The questions of each table that names this one, and that is not a constant."""
@@ -95,7 +112,9 @@ class Trading(States):
     def _bet(self, names, payoffs):
         """A bet pays nothing in the outcomes of its questions that are ruled out by now."""
         payoffs = np.where(self._allowed(names), payoffs, 0) + np.zeros(self._shape(names))
-        return Subject(frozenset(names), frozenset(names)), payoffs
+        axes = self._axes(names) if self._is_large(names) else ()
+        groups = tuple(alike_along(payoffs, axis) for axis in axes)
+        return Subject(frozenset(names), frozenset(names), groups=groups), payoffs
 
     def _place(self, user, bets):
         """The market scoring rule: each state's weight grows by exp(what is paid there / b)."""
@@ -173,6 +192,12 @@ class Trading(States):
                 names = names | near[name]
             left.remove(name)
         return ratios
+
+
+def alike_along(payoffs, axis):
+    """For each outcome of one question, the first outcome in which the bet pays the same."""
+    rows = [row.round(9).tobytes() for row in np.moveaxis(payoffs + 0.0, axis, 0)]
+    return tuple(map(rows.index, rows))
 
 
 def total(bets):
