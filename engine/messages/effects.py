@@ -40,11 +40,12 @@ class Opened(BaseEffect, tag="opened"):
 
 
 class Upgraded(BaseEffect, tag="upgraded"):
-    """`order` is set if the new rules free some links."""
+    """`order` is set if the new rules free some links, and `bound` if it has to rise."""
 
     moves_prices: ClassVar = False
     rules: int
     order: Order = ()
+    bound: float | None = None
 
 
 class Credited(BaseEffect, tag="credited"):

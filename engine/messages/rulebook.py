@@ -101,7 +101,12 @@ _SECOND = replace(
     auto_rebuild_cells=2**20,
     searched_questions=64,
 )
-RULES = {rules.version: rules for rules in (_FIRST, _SECOND)}
+_THIRD = replace(
+    _SECOND,
+    version=3,
+    counts_possible_cells=True,
+)
+RULES = {rules.version: rules for rules in (_FIRST, _SECOND, _THIRD)}
 LATEST_RULES = max(RULES)
 
 

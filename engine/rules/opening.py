@@ -10,7 +10,7 @@ from oddstree.engine.messages.spec import DEFAULT_LIQUIDITY, MarketSpec
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning
-from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
+from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state import claims, priors, shapes
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.layouts import Piece
@@ -98,16 +98,25 @@ def _liquidity(spec: MarketSpec, surprise: float) -> float:
 
 @decides(Upgrade)
 def decide_upgrade(turn: Turn, upgrade: Upgrade) -> Accepted:
-    """The trees are shaped anew without the links that the new rules drop."""
-    order: Order = ()
-    if turn.state.rules.version < LATEST_RULES:
-        network = turn.state.network.fork(None)
-        network.follow(rules_of(LATEST_RULES))
+    """The trees are shaped anew without the links that the new rules drop.
+
+    An audit finds in the log which rules were the newest then.
+    """
+    state, newest = turn.state, LATEST_RULES
+    if isinstance(turn.logged, Upgraded) and max(2, state.rules.version) <= turn.logged.rules:
+        newest = rules_of(turn.logged.rules).version
+    effect = Upgraded(newest)
+    if state.rules.version < newest:
+        network = state.network.fork(None)
+        network.follow(rules_of(newest))
         old = [part for part in network.components if _has_idle_links(network, part.factors)]
         if start := planning.order_of(old):
             scopes = network.needed_scopes(Factors.of(part.factors for part in old), start)
-            order = planning.plan(turn, network, old, scopes, start, "thorough").order
-    return Accepted(Upgraded(LATEST_RULES, order), rules=LATEST_RULES)
+            effect.order = planning.plan(turn, network, old, scopes, start, "thorough").order
+        if newest >= 3:  # Trades that a lost edit mispriced may have passed the old bound.
+            most = house.most_users_can_win(state)
+            effect.bound = most if most > state.bound * (1 + 1e-6) + 1e-6 else None
+    return Accepted(effect, rules=newest)
 
 
 def _has_idle_links(network: Network, factors: Factors) -> bool:
@@ -115,10 +124,11 @@ def _has_idle_links(network: Network, factors: Factors) -> bool:
     return not wide <= network.needed_scopes(factors, set().union(*wide))
 
 
-@applies(Upgraded)
+@applies(Upgraded, bound=within(1e-6))
 def upgrade(state: State, upgraded: Upgraded, event: Event) -> Users:
     cells = state.network.cells
     state.network.follow(rules_of(upgraded.rules))
+    state.bound = upgraded.bound or state.bound
     if upgraded.order:
         planning.reshape(state.network, upgraded.order)
         planning.refund_links(state, cells)

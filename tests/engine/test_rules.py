@@ -126,7 +126,7 @@ def test_a_new_command_waits_for_the_upgrade(command):
     (refusal,) = market.submit([command])
     assert refusal.reason == "invalid"
     assert "needs rules 2" in refusal.message
-    assert (market.info().rules, market.upgrade().rules, market.info().rules) == (1, 2, 2)
+    assert (market.info().rules, market.upgrade().rules, market.info().rules) == (1, 3, 3)
     assert market.submit([command])[0].seq == market.state.seq
     assert market.events[-1].rejected is None
     machine.verify_books(market.replayed(machine.verify))

@@ -36,7 +36,7 @@ EVERYTHING = TRADES | FORECASTS | FACTS | CORRECTIONS | GROWTH | CHORES | {"sett
 class Script:
     """Plays steps, and checks after each command all that must always hold."""
 
-    def __init__(self, content, rules=2):
+    def __init__(self, content, rules=3):
         self.content, self.rules, self.steps = content, rules, []
         self.pair = opened(content, lambda c: Pair(c, lambda c: Logged(c, MINUTE, rules)), USERS)
         self.market, self.twin = self.pair.market, self.pair.twin
@@ -128,7 +128,7 @@ class Session(Script):
     A `wide` market has a question of 6 to 40 outcomes, or a bracket.
     """
 
-    def __init__(self, seed, rules=2, wide=False):
+    def __init__(self, seed, rules=3, wide=False):
         self.random = random.Random(seed)
         self.zeros = self.random.choice([0, 0.1, 0.3])
         self.numbers = count()

@@ -90,7 +90,9 @@ def restore(
         if journal.log.exists():
             raise MarketExists(market)
         with tracking(source(), length, "Auditing") as events:
-            found = Auditor(witnesses, excuse_failures=excuse_failures).run(events)
+            found = Auditor(witnesses, excuse_failures=excuse_failures, excuse_lost_edits=True).run(
+                events
+            )
         note_excused(found)
         if found.point is None:
             raise Failure(f"Nothing was restored, because the audit failed. {found.why}")

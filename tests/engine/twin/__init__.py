@@ -17,7 +17,7 @@ __all__ = ["ENDED", "MAX_PRICE", "MIN_PRICE", "Twin", "log_sum"]
 class Twin(Reading, Shaping, Endings):
     """Has the methods of `Market`. The market's questions must come after their parents."""
 
-    def __init__(self, market, rules=2):
+    def __init__(self, market, rules=3):
         super().__init__(market, rules)
         for bracket in market.get("brackets", ()):
             for match in matches(bracket):

@@ -13,9 +13,9 @@ from tests.engine.twin.states import AVERAGED, ENDED, States
 
 class Shaping(States):
     def upgrade(self):
-        self.rules = 2
+        self.rules = 3
         self._set_weights(self.log_weights)
-        return Result(rules=2)
+        return Result(rules=3)
 
     def add_question(self, id, outcomes=("yes", "no"), parents=(), prior=None, edges=None, tags=()):
         if edges is not None:
