@@ -112,6 +112,16 @@ def _as_edge(value: Any) -> Any:
     return moment.isoformat().replace("+00:00", "Z").removesuffix("T00:00:00Z")
 
 
+def _as_value(value: Any) -> Any:
+    """Like `_as_edge`, but midnight UTC stays a time, since a bare date is a whole day."""
+    edge = _as_edge(value)
+    return f"{edge}T00:00:00Z" if is_bare_date(edge) and not is_bare_date(str(value)) else edge
+
+
+def is_bare_date(value: float | str) -> bool:
+    return isinstance(value, str) and len(value) <= len("2027-06-01")
+
+
 def _has_an_end(span: Any) -> Any:
     if isinstance(span, dict) and not 0 < len(span) <= 2:
         raise ValueError("A range has the key from, below, or both")
@@ -143,6 +153,8 @@ Moment = Annotated[
 """A time. Without an offset it is UTC."""
 Edge = Annotated[float | str, BeforeValidator(_as_edge)]
 """A point on a scale: a number, or an ISO date or time."""
+Value = Annotated[float | str, BeforeValidator(_as_value)]
+"""What happened on a scale: a number, or an ISO date or time."""
 Row = Annotated[list[Amount], _FailFast]
 Rows = Annotated[list[Row], _FailFast]
 

@@ -23,6 +23,8 @@ class Rules:
     """A trader's link lasts only while a bet needs it, and an edit that pays nothing makes none."""
     counts_possible_cells: bool = False
     """A clique that is mostly impossible counts only its possible cells against any limit."""
+    reads_local_days: bool = False
+    """A scale's value that is a bare date is that day at the offset of the edges, not in UTC."""
 
     # Claims and reads
     read_cases: int = 1_024
@@ -105,6 +107,7 @@ _THIRD = replace(
     _SECOND,
     version=3,
     counts_possible_cells=True,
+    reads_local_days=True,
 )
 RULES = {rules.version: rules for rules in (_FIRST, _SECOND, _THIRD)}
 LATEST_RULES = max(RULES)

@@ -48,7 +48,7 @@ def decide_unresolve(turn: Turn, unresolve: Unresolve) -> Accepted:
     state = turn.state
     question, to = state.network.question(unresolve.question), None
     if unresolve.to is not None or unresolve.value is not None:
-        to = endings.outcome_of(question, unresolve.to, unresolve.value)
+        to = endings.outcome_of(question, unresolve.to, unresolve.value, state.network.rules)
     _require_reversible(state.network, question, turn.time)
 
     trial = state.fork(question.number)

@@ -4,7 +4,8 @@ from oddstree.engine.messages.commands import Close, Reopen, Resolve, RuleOut
 from oddstree.engine.messages.effects import ClosedOrReopened, Narrowed
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
-from oddstree.engine.messages.fields import past_closing, to_milliseconds
+from oddstree.engine.messages.fields import is_bare_date, past_closing, to_milliseconds
+from oddstree.engine.messages.rulebook import Rules
 from oddstree.engine.messages.spec import scales
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
@@ -54,14 +55,18 @@ def decide_rule_out(turn: Turn, rule_out: RuleOut) -> Accepted:
 @decides(Resolve)
 def decide_resolve(turn: Turn, resolve: Resolve) -> Accepted:
     question = turn.state.network.question(resolve.question)
-    outcome = outcome_of(question, resolve.outcome, resolve.value)
+    outcome = outcome_of(question, resolve.outcome, resolve.value, turn.state.network.rules)
     return _keeping(turn.state.network, question, {outcome})
 
 
-def outcome_of(question: Question, name: str | None, value: float | str | None) -> int:
+def outcome_of(
+    question: Question, name: str | None, value: float | str | None, rules: Rules
+) -> int:
     """The outcome with this name, or else the bin that holds the value."""
     if value is None:
         return question.outcome(name or "")
+    if rules.reads_local_days and is_bare_date(value):
+        return scales.bin_of_day(question.scale(value), value)
     return scales.bin_of(question.scale(value), value)
 
 

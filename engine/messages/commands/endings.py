@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from oddstree.engine.messages import results
 from oddstree.engine.messages.commands.base import BaseCommand, check_sum
-from oddstree.engine.messages.fields import Amount, Distribution, Edge, Moment, Name, Outcomes
+from oddstree.engine.messages.fields import Amount, Distribution, Moment, Name, Outcomes, Value
 from oddstree.engine.messages.wording import amount, percentages
 
 
@@ -53,7 +53,7 @@ class Resolve(BaseCommand, kw_only=True):
     question: Name
     outcome: Name | None = None
     id: Name | None = None
-    value: Edge | None = None
+    value: Value | None = None
 
     def __post_init__(self) -> None:
         if (self.outcome is None) == (self.value is None):
@@ -92,7 +92,7 @@ class Unresolve(BaseCommand, kw_only=True):
     path, receipt, since = "corrections", results.CorrectionReceipt, 2
     question: Name
     to: Name | None = None
-    value: Edge | None = None
+    value: Value | None = None
     max_loss: Amount | None = None
     id: Name | None = None
 

@@ -11,6 +11,8 @@ from oddstree.engine.messages.wording import amount
 Edges = Sequence[float | str]
 """Rising numbers, or rising ISO dates and times. Bin 0 lies below the first."""
 _ROUNDING = 1e-12
+_LATEST_MIDNIGHT = 10 * 3_600_000
+"""Milliseconds after midnight UTC by which a day has begun in Hawaii, at -10:00."""
 
 
 def position(value: float | str) -> float:
@@ -29,6 +31,15 @@ def is_dated(edges: Edges) -> bool:
 
 def bin_of(edges: Edges, value: float | str) -> int:
     return bisect_right(edges, position(value), key=position)
+
+
+def bin_of_day(edges: Edges, day: float | str) -> int:
+    """The bin of a bare date, at the offset of the edges.
+
+    Edges are kept in UTC, so an edge at 04:00 on that day is taken for its midnight at -04:00.
+    East of Greenwich the day has begun before midnight UTC, and its bin is the same.
+    """
+    return bisect_right(edges, position(day) + _LATEST_MIDNIGHT, key=position)
 
 
 def quantiles(
