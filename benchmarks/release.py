@@ -1,7 +1,7 @@
-"""This checkout beside the first release: the worker, HTTP, an audit and a replay, on ALARM.
+"""This checkout beside the last release: a `Market`'s calls, the worker, HTTP, audits and replays.
 
-It also compares edits on the generated networks, which must be no slower, and on DAGGRE.
-`python -m benchmarks.release 0.1` runs it at a tenth of its size.
+`python -m benchmarks.release 0.1` runs it at a tenth of its size. `--only calls` leaves out what
+needs Redis or a large network, and `--only quote sale` all but those two calls.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import cycle, islice
@@ -23,12 +23,14 @@ from typing import Any
 from benchmarks import networks
 from benchmarks.harness import against, report
 from benchmarks.networks import Content
-from benchmarks.processes import Up, scratch
+from benchmarks.processes import Up
 from benchmarks.traffic import closed_loop, encoded
 from oddstree import Market
 
-RELEASE = "7321945"
+RELEASE = "ca67d5c"
 _CHECKOUT = Path(__file__).resolve().parents[1]
+_SOURCE = _CHECKOUT / "benchmarks" / "__pycache__" / RELEASE
+"""The release's source stays here, so that its kernels are compiled only once."""
 _ROUNDS = 3
 _EVENTS = 30_000
 _LEAST_EVENTS = 3_000
@@ -36,24 +38,24 @@ _LEAST_EVENTS = 3_000
 _SECONDS = 2.5
 _DISTINCT_EDITS = 20_000
 
-# For each measure: its row, and how many times as fast as the release it should be.
-_ROWS = {
-    "drain": ("The worker drains a full queue", 6),
-    "large batches": ("Batches of 1,000 over HTTP from 4 clients, to their receipts", 4),
-    "small batches": ("Batches of 100 over HTTP from 8 clients, to their receipts", 4),
-    "single edits": ("Single edits over HTTP from 128 clients", 2),
-    "audit": ("An audit of Redis", 4),
-    "audit of a file": ("An audit of an exported file", 4),
-    "replay": ("A replay from Redis", 6),
-    "replay of a file": ("A replay of an exported file", 6),
-    "960, treewidth 5": ("`Market.edit` on 960 questions, treewidth 5", 1),
-    "960, treewidth 10": ("On 960 questions, treewidth 10", 1),
-    "960, chain of 10": ("On 960 questions, each on the ten before it", 1),
-    "120, treewidth 15": ("On 120 questions, treewidth 15", 1),
-    "daggre-treewidth-20.net": ("On DAGGRE", 2),
+# For each method of `Calls`: its row, how many times as fast as the release it should be, and the
+# calls in a turn. The sides take many short turns, because a shared host's speed drifts.
+_CALLS = {
+    "first_edit": ("`edit`, in a user's first 30 bets", 0.85, 900),
+    "later_edit": ("`edit` of a bet that its user has", 0.85, 900),
+    "first_batch": ("`edit_many`, in users' first 30 bets", 0.85, 900),
+    "later_batch": ("`edit_many` of bets that their users have", 0.85, 900),
+    "over_limit": ("An edit refused as `over_limit`", 0.85, 300),
+    "terms_worsened": ("An edit refused as `terms_worsened`", 0.85, 300),
+    "whole_edit": ("A whole question's edit", 3, 200),
+    "quote": ("A quote", 3, 100),
+    "sale": ("An edit and its sale", 3, 50),
+    "holdings": ("`holdings`", 3, 50),
+    "profits": ("`profits`", 3, 20),
+    "leaderboard": ("An edit and the leaderboard", 3, 3),
 }
-# The edits in a turn. The sides take many short turns, because a shared host's speed drifts.
-_EDITS = {
+# The edits in a turn on each large network, where they should be no slower.
+_WIDE = {
     "960, treewidth 5": 1000,
     "960, treewidth 10": 300,
     "960, chain of 10": 40,
@@ -61,6 +63,19 @@ _EDITS = {
     "daggre-treewidth-20.net": 20,
 }
 _TURNS = 25
+_LEAST_TURNS = 5
+# For each measure on ALARM: its row, and how many times as fast as the release it should be.
+_ROWS = {
+    "drain": ("The worker drains a full queue", 0.85),
+    "large batches": ("Batches of 1,000 over HTTP from 4 clients, to their receipts", 1.5),
+    "small batches": ("Batches of 100 over HTTP from 8 clients, to their receipts", 1.5),
+    "single edits": ("Single edits over HTTP from 128 clients", 0.85),
+    "audit": ("An audit of Redis", 1.5),
+    "audit of a file": ("An audit of an exported file", 1.5),
+    "replay": ("A replay from Redis", 1.5),
+    "replay of a file": ("A replay of an exported file", 1.5),
+}
+_PARTS = "calls", "wide", "log", "http"
 # The edits in a request, and the clients. Heavier loads come later, since they leave jobs running.
 _LOADS = {"single edits": (1, 128), "small batches": (100, 8), "large batches": (1_000, 4)}
 
@@ -68,31 +83,68 @@ Rates = dict[str, float]
 """Edits a second, for each measure."""
 
 
-def run(size: float = 1.0, rounds: int = _ROUNDS) -> None:
+def run(size: float = 1.0, rounds: int = _ROUNDS, only: Collection[str] = _PARTS) -> None:
     if not (content := networks.NETWORKS["ALARM"]()):
         return
+    header = [RELEASE, "Now", "Times as fast"]
+    _SOURCE.mkdir(parents=True, exist_ok=True)
+    if why := extract(_SOURCE, RELEASE):
+        print(f"Skipping the comparison with {RELEASE}: {why}")
+        return
+    sources = [_SOURCE, _CHECKOUT]
+    if {"calls", "wide", *_CALLS} & {*only}:
+        title = f"Beside commit {RELEASE}, in a `Market` of 100 users"
+        report(title, ["Calls a second", "Network", *header], _call_rows(sources, size, only))
+    if {"log", "http"} & {*only}:
+        rows = _served_rows(content, sources * rounds, size, only)
+        title = f"Beside commit {RELEASE}, with `appendfsync always`"
+        report(title, ["Edits a second", *header], rows)
+
+
+def _compared(then: list[float], now: list[float], target: float) -> list[str]:
+    """Each turn is held against the other side's turn beside it."""
+    ratio = median(new / old for old, new in zip(then, now, strict=True))
+    return [f"{median(then):,.0f}", f"{median(now):,.0f}", against(ratio, at_least=target)]
+
+
+def _call_rows(sources: list[Path], size: float, only: Collection[str]) -> Iterator[list[str]]:
+    wanted = [
+        (network, method, *row)
+        for network in ("ALARM", "SciCast")
+        for method, row in _CALLS.items()
+        if "calls" in only or method in only
+    ]
+    if "wide" in only:
+        wanted += [(name, "any_edit", "`edit`", 0.85, times) for name, times in _WIDE.items()]
+    with ExitStack() as stack:
+        sides = [stack.enter_context(_side(source, "calls")) for source in sources]
+        for ask in sides:
+            ask()
+        for network, method, label, target, times in wanted:
+            turns = range(max(round(_TURNS * size), _LEAST_TURNS))
+            rates = [[ask(network, method, times) for ask in sides] for _ in turns]
+            then, now = map(list, zip(*rates, strict=True))
+            yield [label, network, *_compared(then, now, target)]
+
+
+def _served_rows(
+    content: Content, turns: list[Path], size: float, only: Collection[str]
+) -> Iterator[list[str]]:
     # Edits that take any price are all accepted, however many clients race.
     drawn = islice(networks.random_edits(Market.from_dict(content)), _DISTINCT_EDITS)
     edits = [{**edit._asdict(), "tolerance": 1} for edit in drawn]
-    found: dict[tuple[Path, str], list[float]] = defaultdict(list)
-    with scratch() as release:
-        if why := extract(release, RELEASE):
-            print(f"Skipping the comparison with {RELEASE}: {why}")
-            return
-        for measure in _log_rates, partial(_http_rates, edits):
-            for source in [release, _CHECKOUT] * rounds:
-                for name, rate in measure(source, size).items():
-                    found[source, name].append(rate)
-        found |= _edit_rates([release, _CHECKOUT], size)
-
-    def row(name: str) -> list[str]:
-        then, now = median(found[release, name]), median(found[_CHECKOUT, name])
-        label, target = _ROWS[name]
-        return [label, f"{then:,.0f}", f"{now:,.0f}", against(now / then, at_least=target)]
-
-    rows = [row(name) for name in _ROWS if found[release, name]]
-    header = ["Edits a second", RELEASE, "Now", "Times as fast"]
-    report(f"Beside commit {RELEASE}, with `appendfsync always`", header, rows)
+    measures: dict[str, Callable[[Path, float], Rates]] = {
+        "log": _log_rates,
+        "http": partial(_http_rates, edits),
+    }
+    for part in filter(only.__contains__, measures):
+        found: dict[str, list[float]] = defaultdict(list)
+        for source in turns:
+            for name, rate in measures[part](source, size).items():
+                found[name].append(rate)
+        for name, rates in found.items():
+            label, target = _ROWS[name]
+            yield [label, *_compared(rates[::2], rates[1::2], target)]
 
 
 def extract(folder: Path, commit: str) -> str | None:
@@ -136,19 +188,6 @@ def _log_rates(source: Path, size: float) -> Rates:
         return dict(ask())
 
 
-def _edit_rates(sources: list[Path], size: float) -> dict[tuple[Path, str], list[float]]:
-    found = defaultdict(list)
-    with ExitStack() as stack:
-        sides = {source: stack.enter_context(_side(source, "edits")) for source in sources}
-        for ask in sides.values():
-            ask()
-        for name, count in _EDITS.items():
-            if name in networks.NETWORKS or (networks.PUBLIC / name).exists():
-                for source in sources * _TURNS:
-                    found[source, name].append(sides[source](name, max(round(count * size), 1)))
-    return found
-
-
 def _http_rates(edits: list[Content], source: Path, size: float) -> Rates:
     """Each turn has a new system, so that no side's jobs run during the other's turn."""
     with _side(source, "serve") as ask:
@@ -176,4 +215,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.release", description=__doc__)
     parser.add_argument("size", nargs="?", type=float, default=1.0, help="1 is the full size")
     parser.add_argument("--rounds", type=int, default=_ROUNDS, help="the turns of each side")
+    parser.add_argument("--only", nargs="+", choices=[*_PARTS, *_CALLS], default=_PARTS)
     run(**vars(parser.parse_args()))
