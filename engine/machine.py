@@ -11,18 +11,23 @@ from typing import Any, Protocol
 
 from oddstree.engine.answers import (
     consensus,
+    graphviz,
+    influences,
     overview,
     positions,
     preview,
     prices,
     quotes,
     rankings,
+    sampling,
 )
 from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost, Estimator
+from oddstree.engine.answers.links import Pairings, suggest_links
 from oddstree.engine.answers.overview import recent_trades
 from oddstree.engine.answers.positions import payouts
 from oddstree.engine.answers.prices import price_seen
 from oddstree.engine.answers.rankings import leaderboard_since, profit_by_user
+from oddstree.engine.answers.watching import PRICE_NOISE, MarketWatch, QuestionWatch
 from oddstree.engine.audit.comparison import Discrepancy
 from oddstree.engine.audit.lost_edits import Mispriced, may_have_lost_edits
 from oddstree.engine.audit.verification import (
@@ -51,11 +56,15 @@ from oddstree.engine.state.checkpoint import dump as dump_state
 
 __all__ = [
     "ORDINARY_SECONDS",
+    "PRICE_NOISE",
     "Cost",
     "Discrepancy",
     "Estimator",
     "Failed",
+    "MarketWatch",
     "Mispriced",
+    "Pairings",
+    "QuestionWatch",
     "State",
     "accept_as_logged",
     "answer",
@@ -76,10 +85,12 @@ __all__ = [
     "recent_trades",
     "refuse",
     "renew",
+    "require_question",
     "require_user",
     "reuse_id",
     "standing_forecasts",
     "suggest",
+    "suggest_links",
     "verify",
     "verify_books",
     "verify_checkpoint",
@@ -95,6 +106,10 @@ ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {
     queries.ProbabilityQuery: prices.probability,
     queries.QuantilesQuery: prices.quantiles,
     queries.ConsensusQuery: consensus.consensus,
+    queries.InfluencesQuery: influences.influences,
+    queries.SampleQuery: sampling.sample,
+    queries.LikeliestQuery: sampling.likeliest,
+    queries.DotQuery: graphviz.dot,
     queries.QuoteQuery: quotes.quote,
     queries.QuoteSaleQuery: quotes.quote_sale,
     queries.PositionQuery: positions.position,
@@ -188,6 +203,13 @@ def suggest(state: State, rejected: Rejected) -> Rejected:
 def require_user(state: State, user: str) -> None:
     try:
         state.account(user)
+    except Rejected as rejected:
+        raise suggest(state, rejected) from None
+
+
+def require_question(state: State, name: str) -> None:
+    try:
+        state.network.question(name)
     except Rejected as rejected:
         raise suggest(state, rejected) from None
 

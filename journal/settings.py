@@ -76,12 +76,14 @@ WAYPOINTS_SIZE: Final = 64 * 2**20
 HISTORY_EVENTS: Final = 100_000
 """How far back price histories begin, given a checkpoint to begin from."""
 HISTORY_POINTS: Final = 1_000
-"""The most samples that one call takes, and that are kept of one question."""
+"""The most points that are kept of one question."""
 KEPT_POINTS: Final = 200_000
+CELLS_PER_EVENT: Final = 2**14
 SAMPLED_CELLS: Final = 2**26
-"""What one call's samples may cost, in cells visited."""
-CELLS_PER_QUESTION: Final = 2**9
-"""What comparing and keeping a question's prices costs, in the same measure."""
+"""What each event earns a price history, in cells visited, and the most that it can save up."""
+OVERDRAWN_CELLS: Final = 2**28
+"""A history that owes a tenth of this reads prices only after trades of ten points or more."""
+TALLIES_KEPT: Final = 128
 
 # Jobs
 JOBS_WAITING: Final = 100

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.explanations import Influence, LinkSuggestion, Move
 from oddstree.engine.messages.results import (
     CloseReceipt,
     ConstraintReceipt,
@@ -44,8 +45,11 @@ __all__ = [
     "GrowthReceipt",
     "Holding",
     "House",
+    "Influence",
+    "LinkSuggestion",
     "Market",
     "MarketInfo",
+    "Move",
     "Position",
     "Preview",
     "Profit",

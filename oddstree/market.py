@@ -9,11 +9,15 @@ from time import time_ns
 from typing import Any, Self, TypeVar
 
 from oddstree.engine import machine
+from oddstree.engine.messages import limits, rows
 from oddstree.engine.messages.commands import Command, RenewForecasts, parse_command
-from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.errors import Rejected, counted
 from oddstree.engine.messages.events import Event, merge_history
-from oddstree.engine.messages.queries import HistoryQuery, Query, QuestionQuery
+from oddstree.engine.messages.explanations import LinkSuggestion
+from oddstree.engine.messages.notebooks import Listing, as_html, displayed
+from oddstree.engine.messages.queries import HistoryQuery, LinksWanted, Query, QuestionQuery
 from oddstree.engine.messages.results import Receipt, Record
+from oddstree.engine.messages.rows import Row, TableName
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
@@ -74,6 +78,39 @@ class Market(Methods):
         """Opens a market from a market file's content. Keywords override its settings."""
         return cls(MarketSpec.parse(content).override(settings))
 
+    def __repr__(self) -> str:
+        return f"<Market: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{as_html(self._summary())}</b></p>{as_html(self.rows('prices'))}"
+
+    def _summary(self) -> str:
+        state = self._state
+        counts = {"question": len(state.network.by_id), "user": len(state.accounts)}
+        size = ", ".join(counted(n, noun) for noun, n in (counts | {"event": state.seq}).items())
+        return f"{state.settings.title!r}, {size}" if state.settings.title else size
+
+    def rows(self, table: TableName) -> list[Row]:
+        """`prices`, `trades`, `standings` or `scores` as flat mappings, for `DataFrame(...)`."""
+        match rows.Rows.parse({"table": table}).table:
+            case "prices":
+                return Listing(rows.price_rows(self.prices()))
+            case "trades":
+                return Listing(self._whole(lambda _: [*rows.trade_rows(self._log.events())], None))
+            case "standings":
+                return Listing(rows.record_rows(self._whole(self._answer, rows.everyone())))
+            case "scores":
+                return Listing(rows.record_rows(self.scores()))
+
+    def suggest_links(self, *, limit: int = 10) -> list[LinkSuggestion]:
+        """The pairs that traders keep naming together, with what a link would cost."""
+
+        def suggest(wanted: LinksWanted) -> list[LinkSuggestion]:
+            latest = map(Event.unpack, self._log.bodies[-limits.PAIRED_EVENTS :])
+            return machine.suggest_links(self._state, machine.Pairings(latest), wanted.limit)
+
+        return Listing(self._whole(suggest, LinksWanted.parse({"limit": limit})))
+
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
         outcome = self._whole(self._run, kind.parse(arguments))
         if type(outcome) is Rejected:
@@ -90,7 +127,7 @@ class Market(Methods):
         return outcomes
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
-        return self._whole(self._answer, kind.parse(arguments))
+        return displayed(self._whole(self._answer, kind.parse(arguments)))
 
     def _whole(self, work: Callable[[Request], Result], request: Request) -> Result:
         """Work that is cut off may leave the state half changed, so the next call replays the log.

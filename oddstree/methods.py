@@ -8,6 +8,7 @@ from typing import Any, Literal, cast
 from oddstree.engine.messages import commands, queries
 from oddstree.engine.messages.commands.trades import DEFAULT_KELLY
 from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.explanations import Influence, Scenario
 from oddstree.engine.messages.results import (
     CloseReceipt,
     ConstraintReceipt,
@@ -293,6 +294,27 @@ class Methods(ABC):
         """The present distribution as a market file's content, for `Market.from_dict`."""
         spec = self._read(queries.ConsensusQuery)
         return cast(dict[str, Any], spec.model_dump(mode="json", exclude_none=True))
+
+    # Explaining
+
+    def influences(
+        self, question: str, given: Claim | None = None, limit: int = 10
+    ) -> list[Influence]:
+        """The other questions by how much they would tell about this one, the most first."""
+        found = self._read(queries.InfluencesQuery, question=question, given=given, limit=limit)
+        return cast(list[Influence], found)
+
+    def sample(self, n: int, given: Claim | None = None, seed: int | None = None) -> list[Scenario]:
+        """`n` scenarios, each `{question: outcome}`, drawn exactly from the prices."""
+        return cast(list[Scenario], self._read(queries.SampleQuery, n=n, given=given, seed=seed))
+
+    def likeliest(self, given: Claim | None = None) -> Scenario:
+        """The most probable scenario."""
+        return cast(Scenario, self._read(queries.LikeliestQuery, given=given))
+
+    def dot(self) -> str:
+        """The network of questions in Graphviz's language."""
+        return cast(str, self._read(queries.DotQuery))
 
     # Operating
 

@@ -25,6 +25,7 @@ from oddstree.producer.handlers import (
     comments,
     credentials,
     downloads,
+    explanations,
     history,
     market_reads,
     names,
@@ -45,7 +46,7 @@ _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
     **{
         name: function
         for module in (
-            *(comments, credentials, downloads, history, market_reads),
+            *(comments, credentials, downloads, explanations, history, market_reads),
             *(names, operations, submissions, webhooks),
         )
         for name, function in inspect.getmembers(module, inspect.iscoroutinefunction)

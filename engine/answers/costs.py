@@ -26,6 +26,8 @@ _PASS = 4e-9
 """Seconds for a cell, in a pass over a tree that is there."""
 _COPY = 4e-8
 """Seconds for a cell of a tree that must be built or conditioned."""
+_DRAW = 2e-7
+"""Seconds to draw an outcome of a sample, and to write it out."""
 _REQUEST_STEPS, _CASE_STEPS, _MARKET_COPIES = 5, 20, 10
 
 _PRICES_ONLY = (
@@ -83,6 +85,17 @@ class Estimator:
         state, network = self._state, self._network
         if isinstance(query, _PRICES_ONLY):
             return 0.0
+        if isinstance(query, queries.InfluencesQuery):
+            asked = network.by_id.get(query.question)
+            cells, _ = self._place((query.question, *chain(*_terms(query.given))))
+            outcomes = len(asked.live) if asked else 0
+            return self._conditioning(outcomes * _cases(_terms(query.given))[0], 2 * cells)
+        if isinstance(query, queries.SampleQuery | queries.LikeliestQuery):
+            draws = getattr(query, "n", 1) * len(network.questions)
+            copies = _cases(_terms(query.given))[0]
+            return _DRAW * draws + _STEP * len(network.questions) + _COPY * copies * network.cells
+        if isinstance(query, queries.LinksWanted):  # Each suggestion is a search for a tree.
+            return query.limit * _CASE_STEPS * _STEP * len(network.questions)
         if isinstance(query, queries.HouseQuery):  # The book has everyone's bets added up.
             return _STEP * len(state.accounts) + 2 * _COPY * network.cells
         if isinstance(query, queries.LeaderboardQuery):

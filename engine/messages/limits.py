@@ -34,6 +34,11 @@ CLAIM_QUESTIONS: Final = 64
 CLAIM_ALTERNATIVES: Final = 32
 CONSENSUS_CELLS: Final = 2**24
 PAGE: Final = 1_000
+SAMPLE_OUTCOMES: Final = 10_000_000
+SAMPLE_TEXT: Final = 200_000_000
+"""A sample's scenarios times the market's questions, and the letters of their names."""
+PAIRED_EVENTS: Final = 20_000
+"""Links are suggested from this many of the latest events."""
 
 # Edits
 MIN_PRICE: Final = 1e-9

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
-from oddstree.engine.messages import limits, results
+from oddstree.engine.messages import explanations, limits, results
 from oddstree.engine.messages.commands import Previewable
 from oddstree.engine.messages.commands.trades import DEFAULT_KELLY, check_shape, check_to
 from oddstree.engine.messages.fields import (
@@ -89,6 +89,44 @@ class QuantilesQuery(BaseQuery):
     question: Name
     levels: list[Probability] = Field(default=[0.1, 0.5, 0.9], min_length=1, max_length=limits.PAGE)
     given: Given = None
+
+
+class InfluencesQuery(BaseQuery):
+    """The other questions by their mutual information with this one, the largest first."""
+
+    path, methods = "questions/{question}/influences", GET_OR_POST
+    result = list[explanations.Influence]
+    question: Name
+    given: Given = None
+    limit: PageSize = 10
+
+
+class SampleQuery(BaseQuery):
+    """`n` scenarios, drawn exactly from the prices. The same `seed` draws the same ones."""
+
+    path, methods, result = "sample", GET_OR_POST, list[explanations.Scenario]
+    n: Annotated[int, Field(strict=True, ge=1, le=limits.SAMPLE_OUTCOMES)]
+    given: Given = None
+    seed: Count | None = None
+
+
+class LikeliestQuery(BaseQuery):
+    """The most probable scenario."""
+
+    path, methods, result = "likeliest", GET_OR_POST, explanations.Scenario
+    given: Given = None
+
+
+class DotQuery(BaseQuery):
+    """The network of questions in Graphviz's language."""
+
+    path, result = "dot", str
+
+
+class LinksWanted(BaseQuery):
+    """Whoever keeps the log answers this, since only the log has the trades that were refused."""
+
+    limit: Annotated[int, Field(strict=True, ge=1, le=100)] = 10
 
 
 class QuoteQuery(BaseQuery):
@@ -222,6 +260,7 @@ class ConsensusQuery(BaseQuery):
 
 Query = (
     InfoQuery | QuestionQuery | PricesQuery | ProbabilityQuery | QuantilesQuery | ConsensusQuery
+    | InfluencesQuery | SampleQuery | LikeliestQuery | DotQuery
     | QuoteQuery | QuoteSaleQuery | AssumableQuery
     | PositionQuery | HoldingsQuery | ProfitsQuery | ForecastsQuery | HistoryQuery
     | LeaderboardQuery | ScoresQuery | HouseQuery | PreviewQuery

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from oddstree.engine.messages.fields import Price
+from oddstree.engine.messages.notebooks import Displayed
 
 Prices = dict[str, dict[str, float]]
 QuestionStatus = Literal["open", "closed", "resolved", "settled", "annulled"]
@@ -17,7 +18,7 @@ ShownName = str | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Receipt:
+class Receipt(Displayed):
     """Proof that a command was accepted. `hash` is that of its event; `Market` has none.
 
     `warnings` are sentences about what was accepted but looks wrong.
@@ -146,7 +147,7 @@ class UpgradeReceipt(Receipt):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Quote:
+class Quote(Displayed):
     """The terms of an edit. Where the target is a question, each figure maps its outcomes.
 
     The last five fields need `to` or `belief`. A negative `cash_after` is over the limit.
@@ -167,7 +168,7 @@ class Quote:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Position:
+class Position(Displayed):
     """Under the outcomes in `worst_case` assets equal `cash`, whatever other questions do.
 
     `debt` is what the house has lent after corrections. `cash` and `expected` include it.
@@ -180,7 +181,7 @@ class Position:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class SaleQuote:
+class SaleQuote(Displayed):
     """What a sale would leave. `tables` lists the questions of each table that it gives back.
 
     A negative `cash_after` means that the sale is over the limit.
@@ -262,7 +263,7 @@ class Standing:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class House:
+class House(Displayed):
     """The market maker's expected `profit`, its profit at worst, and the most it can ever lose.
 
     `loans` is the sum of all users' debts. The other figures count it as owed to the house.
@@ -328,7 +329,7 @@ class Trade:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class QuestionDetail:
+class QuestionDetail(Displayed):
     """`volume` sums the stakes of all trades that name the question. `trades` are the newest."""
 
     question: QuestionInfo
@@ -349,7 +350,7 @@ class TreeSize:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class MarketInfo:
+class MarketInfo(Displayed):
     """`rules` is the version of the rules in force. Each constraint has `claim` and `given`."""
 
     title: str
@@ -387,7 +388,7 @@ class PriceMove:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Preview:
+class Preview(Displayed):
     """What an operator's command would do.
 
     `affected` counts the users whose assets would move, and `changes` lists the largest moves,

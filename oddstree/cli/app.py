@@ -25,6 +25,7 @@ from oddstree.cli.commands import (
 from oddstree.cli.commands.market import (
     accounts,
     endings,
+    explaining,
     histories,
     questions,
     shaping,
@@ -69,6 +70,16 @@ COMMANDS: dict[str, Commands] = {
         questions.assumable,
         questions.house,
         questions.info,
+    ],
+    "Explain": [
+        explaining.explain,
+        explaining.moves,
+        explaining.influences,
+        explaining.likeliest,
+        explaining.sample,
+        explaining.rows,
+        explaining.dot,
+        explaining.suggest_links,
     ],
     "Look at users": [
         accounts.position,

@@ -13,6 +13,7 @@ from typing import Any, Self, cast
 from oddstree.client.batches import warned
 from oddstree.client.people import PeopleCalls
 from oddstree.client.transport import Unavailable
+from oddstree.engine.messages.explanations import Move
 from oddstree.engine.messages.fields import time_slips
 from oddstree.engine.messages.results import (
     Position,
@@ -122,6 +123,13 @@ class Client(PeopleCalls):
         """At most `limit` samples of the question's price, the oldest first."""
         return cast(list[PricePoint], self._call("price_history", question=question, limit=limit))
 
+    def moves(self, question: str, since: datetime | str | None = None) -> list[Move]:
+        """What has moved the question's price since that time, or else in the last week.
+
+        The moves are grouped by the questions that were traded or ended, and sum to the whole.
+        """
+        return cast(list[Move], self._call("moves", question=question, since=since))
+
     def leaderboard_since(
         self,
         since: datetime | str,
@@ -154,9 +162,11 @@ class Client(PeopleCalls):
         write_text(Path(path), pieces())
         return events
 
-    def report(self, file: str = "report.html") -> bytes:
+    def report(self, file: str = "report.html", *, since: datetime | str | None = None) -> bytes:
         """The page that `oddstree report` writes, or `tables.zip`, or one table in that."""
-        return self._respond(ROUTES["report"], {"file": file}).content
+        route = ROUTES["report"]
+        wanted = route.model.parse({"file": file, "since": since}).model_dump(mode="json")
+        return self._respond(route, wanted).content
 
     # Running the service
 

@@ -3,6 +3,7 @@
 import math
 import uuid
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 from typing import Any
 
 import httpx
@@ -11,8 +12,11 @@ from oddstree.client.batches import body_of, checked, in_batches, warned
 from oddstree.client.transport import Transport, Unavailable
 from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.explanations import LinkSuggestion
+from oddstree.engine.messages.notebooks import Listing, displayed
 from oddstree.engine.messages.queries import HistoryQuery, PreviewQuery, Query
 from oddstree.engine.messages.results import Receipt
+from oddstree.engine.messages.rows import Row, TableName
 from oddstree.methods import Methods
 from oddstree.producer.contract.routes import (
     NEXT_HEADER,
@@ -66,11 +70,22 @@ class Calls(Methods):
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
         if kind is HistoryQuery:
-            return self._pages(kind.name, "before", **arguments)
+            return displayed(self._pages(kind.name, "before", **arguments))
         found = self._call(kind.name, **arguments)
         if kind is PreviewQuery:
             return warned(found, PreviewQuery.parse(arguments).command.slips())
         return found
+
+    def rows(self, table: TableName) -> list[Row]:
+        """As `Market.rows`, with only what the token's role may see."""
+        found = self._pages("rows", "after", table=table)
+        for row in found if table == "trades" else ():
+            row["time"] = datetime.fromisoformat(row["time"])
+        return Listing(found)
+
+    def suggest_links(self, *, limit: int = 10) -> list[LinkSuggestion]:
+        """As `Market.suggest_links`, for auditors and operators."""
+        return Listing(self._call("suggest_links", limit=limit))
 
     def _call(self, name: str, /, **arguments: Any) -> Any:
         return self._request(ROUTES[name], _plain(ROUTES[name], arguments))
@@ -89,7 +104,7 @@ class Calls(Methods):
 
     def _request(self, route: Route, arguments: dict[str, Any]) -> Any:
         response = self._respond(route, arguments)
-        return route.result and adapter(route.result).validate_json(response.content)
+        return route.result and displayed(adapter(route.result).validate_json(response.content))
 
     def _respond(self, route: Route, arguments: dict[str, Any]) -> httpx.Response:
         path, rest = self._address(route, arguments)

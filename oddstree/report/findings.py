@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from tempfile import SpooledTemporaryFile
 
 from oddstree.engine.messages import queries
 from oddstree.engine.messages.fields import from_milliseconds
@@ -10,7 +11,10 @@ from oddstree.engine.messages.results import House, MarketInfo, QuestionInfo, Sc
 from oddstree.journal.log.chain import Sealed
 from oddstree.report import accuracy
 from oddstree.report.accuracy import Band, Brier
+from oddstree.report.changes import Change, copied, largest_changes
 from oddstree.report.replay import Replay, Sample, Track
+
+_LOG_IN_MEMORY = 64 * 2**20
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +52,8 @@ class Report:
     brackets: dict[str, str]
     brier: Brier | None
     calibration: list[Band]
+    since: datetime
+    changes: list[Change]
 
     @property
     def scored(self) -> list[QuestionStory]:
@@ -60,12 +66,14 @@ class Report:
         return replace(self, standings=standings, scores=scores)
 
 
-def build_report(log: Iterable[Sealed]) -> Report:
+def build_report(log: Iterable[Sealed], since: datetime | None = None) -> Report:
     """Reads the log once, from the opening on, or raises `BrokenChain`.
 
-    Equal logs give equal reports.
+    Equal logs give equal reports. Moves are explained from `since` on, or else for the last week.
     """
-    replay = Replay(log)
+    with SpooledTemporaryFile(_LOG_IN_MEMORY) as copy:
+        replay = Replay(copied(log, copy))
+        start, changes = largest_changes(replay, copy, since)
     info: MarketInfo = replay.ask(queries.InfoQuery())
     questions = [_story(replay, question) for question in info.questions]
     scores = [question.brier for question in questions if question.brier]
@@ -86,6 +94,8 @@ def build_report(log: Iterable[Sealed]) -> Report:
         brackets=replay.brackets,
         brier=accuracy.mean(scores) if scores else None,
         calibration=accuracy.calibration(resolved),
+        since=start,
+        changes=changes,
     )
 
 

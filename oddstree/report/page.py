@@ -8,6 +8,7 @@ from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 from itertools import pairwise
+from operator import getitem
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -42,6 +43,7 @@ def html_page(report: Report) -> str:
     return template.render(
         report=report,
         statuses=Counter(story.info.status for story in report.questions),
+        stories={story.info.id: story for story in report.questions},
         anchors={story.info.id: f"q{number}" for number, story in enumerate(report.questions)},
         beat_the_market=sum(round(s.market_brier - s.brier, 3) > 0 for s in report.scores),
         sections=_sections(report.questions, report.brackets),
@@ -106,6 +108,7 @@ def _environment() -> Environment:
         day=_day,
         period=_period,
         point=_point_on_scale,
+        price_of=getitem,
         price_lines=charts.price_lines,
     )
     environment.globals.update(WIDTH=charts.WIDTH, HEIGHT=charts.HEIGHT)

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
+from operator import sub
 from typing import Any, NamedTuple
 
 from oddstree.engine import machine
@@ -13,15 +15,13 @@ from oddstree.engine.messages.effects import Divided, Opened
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PricesQuery, Query
+from oddstree.engine.messages.results import Prices
+from oddstree.journal.log import thinning
 from oddstree.journal.log.chain import Sealed, chained
+from oddstree.journal.log.price_history import Sampler
 
 POINTS = 400
-"""A question keeps at most twice this many prices. Then it keeps the last of each stretch."""
-_SWEEP_BUDGET = 100_000
-"""All prices are read after each event until events times questions reach this, then less often.
-
-The price of a question that an event is about, or decides by logic, is always read.
-"""
+"""A question keeps at most twice this many prices. Then it is thinned to this many."""
 _NOISE = 1e-9
 _Trade = commands.Edit | commands.Forecast | commands.Renew | commands.Sell
 _Stop = commands.Close | commands.Resolve | commands.Settle | commands.Annul
@@ -69,10 +69,10 @@ class Track:
         self.stop = self.stop and divided(self.stop)
 
     def _thin(self) -> None:
-        first, *rest = self.samples
-        span = max(rest[-1].time - first.time, 1)
-        last_of = {(sample.time - first.time) * (POINTS - 1) // span: sample for sample in rest}
-        self.samples = [first, *last_of.values()]
+        samples = self.samples
+        steps = [sum(map(abs, map(sub, a.prices, b.prices))) / 2 for a, b in pairwise(samples)]
+        kept = thinning.kept([sample.time for sample in samples], [0, *steps], POINTS)
+        self.samples = [samples[index] for index in kept]
 
 
 class Replay:
@@ -91,8 +91,7 @@ class Replay:
         self.traders: set[str] = set()
         self._closes: dict[str, int | None] = {}
         self._closings: list[tuple[int, str]] = []
-        self._moves = self._next_sweep = 0
-        self._read()
+        self._sampler = Sampler(self.state, lambda _seq, _time, at: self._add(at), thorough=True)
         for question in self.ask(InfoQuery()).questions:
             self._schedule(question.id, question.closes)
         for sealed in checked:
@@ -118,13 +117,10 @@ class Replay:
         named = self._note(command, event)
         if event.effect is None or not event.effect.moves_prices:
             return
-        self._moves += 1
+        self._sampler.after(event)
         named += getattr(event.result, "implied", ())
-        if self._moves >= self._next_sweep or len(named) > limits.PAGE:
-            self._next_sweep = self._moves + 1 + self._moves * len(self.tracks) // _SWEEP_BUDGET
-            self._read()
-        elif named:
-            self._read(named)
+        if named:  # The sampler leaves out small moves, and these prices are to be exact.
+            self._read(named if len(named) <= limits.PAGE else None)
 
     def _note(self, command: commands.Command | None, event: Event) -> list[str]:
         """Takes in what an applied command changes, and returns the questions that it is about."""
@@ -161,7 +157,10 @@ class Replay:
             track.stop = Sample(time, track.samples[-1].prices)
 
     def _read(self, questions: list[str] | None = None) -> None:
-        for question, prices in self.ask(PricesQuery(questions=questions)).items():
+        self._add(self.ask(PricesQuery(questions=questions)))
+
+    def _add(self, moved: Prices) -> None:
+        for question, prices in moved.items():
             self.tracks[question].add(self.time, prices)
 
 

@@ -11,6 +11,7 @@ from oddstree.engine.messages.fields import Flag, Given, Model, Moment, Name
 from oddstree.engine.messages.queries import Count, PageSize
 from oddstree.engine.messages.results import Prices, Record
 from oddstree.engine.messages.roles import JobKind
+from oddstree.engine.messages.rows import Rows
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.people import Comment
 
@@ -72,6 +73,18 @@ class PriceHistory(Model):
     limit: Annotated[int, Field(strict=True, ge=2, le=market_limits.PAGE)] = 200
 
 
+class MovesSince(Model):
+    question: Name
+    since: Moment | None = Field(default=None, description="By default, a week ago.")
+
+
+class RowsPage(Rows):
+    """Only trades come in pages: those of the `limit` events past the `seq` `after`."""
+
+    after: Annotated[int, Field(strict=True, ge=0, lt=2**62)] = 0
+    limit: PageSize = market_limits.PAGE
+
+
 class Events(Model):
     after: Annotated[int, Field(strict=True, ge=-1, lt=2**62)] = -1
     limit: PageSize = 100
@@ -97,6 +110,7 @@ class Statement(Model):
 
 class ReportFile(Model):
     file: Name = Field(default="report.html", description="Or `tables.zip`, or one table in it.")
+    since: Moment | None = Field(default=None, description="The page explains moves since then.")
 
 
 class Subscription(Model):

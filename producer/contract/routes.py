@@ -12,8 +12,9 @@ from urllib.parse import quote
 from pydantic import TypeAdapter
 
 from oddstree.engine.messages.commands import COMMANDS, BaseCommand, Command
+from oddstree.engine.messages.explanations import LinkSuggestion, Move
 from oddstree.engine.messages.fields import Model
-from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, Query
+from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, LinksWanted, Query
 from oddstree.engine.messages.results import Position, PricePoint, Prices, Standing, StatementLine
 from oddstree.engine.messages.roles import AUDITING, ENROLLING, EVERYONE, OPERATING, TRADING
 from oddstree.producer.contract import admission, messages, people
@@ -105,6 +106,13 @@ SERVICE_ROUTES = (
     Route("price_history", GET, "questions/{question}/history", EVERYONE,
           messages.PriceHistory, list[PricePoint],
           "A question's price over time, moves caused by linked questions included."),
+    Route("moves", GET, "questions/{question}/moves", EVERYONE, messages.MovesSince, list[Move],
+          "What moved a question's price, by the questions that were traded or ended."),
+    Route("rows", GET, "rows/{table}", EVERYONE, messages.RowsPage, list[dict[str, Any]],
+          "Prices, trades, standings or scores as flat objects.\n\n"
+          f"While the answer has the header `{NEXT_HEADER}`, ask again with it as `after`."),
+    Route("suggest_links", GET, "link-suggestions", AUDITING, LinksWanted, list[LinkSuggestion],
+          "The pairs that traders keep naming together, with what a link would cost."),
     Route("leaderboard_since", GET, "past/leaderboard", EVERYONE, messages.ProfitSince,
           list[Standing], "Users by the profit that they have made since a time."),
     Route("statement", GET, "users/{user}/statement", EVERYONE, messages.Statement,

@@ -43,11 +43,12 @@ async def report(call: Call, wanted: ReportFile) -> Response:
 
     def render() -> Response:
         """A report replays the whole log, so the last one serves while the log stands still."""
-        if market.last_report is None or market.last_report.head != head.hash:
-            market.last_report = reports.build_report(market.journal.log.read(until=head.seq))
-        body = reports.render(
-            market.last_report.with_names(market.journal.names.all()), wanted.file
-        )
+        key = head, wanted.since
+        if market.last_report is None or market.last_report[0] != key:
+            log = market.journal.log.read(until=head.seq)
+            market.last_report = key, reports.build_report(log, wanted.since)
+        named = market.last_report[1].with_names(market.journal.names.all())
+        body = reports.render(named, wanted.file)
         headers = _attachment(f"{market.name}-{wanted.file}", head.seq)
         return Response(body, headers=headers, media_type=reports.FILES[wanted.file])
 

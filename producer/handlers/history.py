@@ -9,6 +9,7 @@ from fastapi import Response
 from oddstree.engine import machine
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import LeaderboardQuery, PositionQuery, PricesQuery, Query
+from oddstree.journal.log.statements import statement_page
 from oddstree.producer.contract.messages import (
     Events,
     Past,
@@ -85,7 +86,7 @@ async def statement(call: Call, asked: Statement) -> Response:
     market = call.market
 
     def read() -> Response:
-        lines, onward = market.time_machine.statement(asked.user, asked.after, asked.limit)
+        lines, onward = statement_page(market.time_machine, asked.user, asked.after, asked.limit)
         return reply(lines, headers={} if onward is None else {NEXT_HEADER: str(onward)})
 
     return await call.metered(market.past_thread, read)

@@ -9,7 +9,9 @@ from typing import TypeVar
 from oddstree.journal import Journal
 from oddstree.journal.connection.store import list_markets
 from oddstree.journal.errors import BadAddress, RedisUnavailable
-from oddstree.journal.log.timeline import Chronicle, TimeMachine
+from oddstree.journal.log.moves import Tallies
+from oddstree.journal.log.price_history import Chronicle
+from oddstree.journal.log.timeline import TimeMachine
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowances, Sender
@@ -52,9 +54,10 @@ class Served:
         self.user_looks = UserLooks()
         self.past_thread = WorkThread("looks at the past", api_limits.WAITING_REPLAYS)
         self.time_machine = TimeMachine(journal)
+        self.tallies = Tallies(self.time_machine)
         self.chronicle = Chronicle(journal)
         self.report_thread = WorkThread("reports", api_limits.WAITING_REPORTS)
-        self.last_report: Report | None = None
+        self.last_report: tuple[object, Report] | None = None
         self.replica.listeners += [self.submitter, self.streams]
 
     async def parse(self, sender: Sender, size: int, work: Callable[[], T]) -> T:

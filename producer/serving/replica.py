@@ -16,7 +16,7 @@ from oddstree.engine.machine import Cost, Estimator
 from oddstree.engine.messages.commands import Command, Edit
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Price
-from oddstree.engine.messages.queries import PricesQuery, Query
+from oddstree.engine.messages.queries import BaseQuery, PricesQuery, Query
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain, JournalError, NoSuchMarket, RedisUnavailable
 from oddstree.journal.log.chain import Head
@@ -188,7 +188,9 @@ class Replica:
         """The result of work on the state that is never costly."""
         return await self._for_reads.read(sender, work)
 
-    async def compute(self, sender: Sender, query: Query, work: Callable[[machine.State], T]) -> T:
+    async def compute(
+        self, sender: Sender, query: BaseQuery, work: Callable[[machine.State], T]
+    ) -> T:
         """The result of work on the state that costs as much as `query`."""
 
         def suggesting(state: machine.State) -> T:

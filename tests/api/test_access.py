@@ -15,11 +15,13 @@ MAY = {
     "trader frontend auditor operator": """
         info prices probability quote position holdings history assumable leaderboard consensus
         names comments question quantiles quote_sale profits forecasts scores
-        outcome watch prices_at position_at price_history leaderboard_since statement /v1/me""",
+        outcome watch prices_at position_at price_history leaderboard_since statement /v1/me
+        influences sample likeliest dot moves rows""",
     "trader frontend operator": "edit sell forecast withdraw submit rename comment delete_comment",
     "frontend operator": "join create_token revoke_token",
     "auditor operator": """
-        house preview events export_log report status tokens invitations jobs job /metrics""",
+        house preview events export_log report status tokens invitations jobs job /metrics
+        suggest_links""",
     "invitee": "invitation accept_invitation",
     "operator": """
         grant add_question link close reopen rule_out resolve settle
@@ -37,7 +39,7 @@ def operations(market):
     for path, methods in market.http.get(root.join("openapi.json")).json()["paths"].items():
         for method, operation in methods.items():
             name = operation["operationId"].removesuffix("_by_post") if "{" in path else path
-            filled = path.format(market=market.name, user="amy", id="x", question="beta")
+            filled = path.format(market=market.name, user="amy", id="x", question="beta", table="x")
             yield name, method.upper(), root.join(filled)
 
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from oddstree import Rejected, Unavailable
-from oddstree.journal.log import timeline
+from oddstree.journal.log import statements
 from oddstree.journal.log.export_file import write_log
 from tests.api.conftest import BETA, edit
 from tests.api.test_parity import comparable
@@ -90,7 +90,9 @@ def test_a_trader_reads_its_own_statement_as_an_auditor_would_work_it_out(market
     market.operator.edit_many(edit("bob", 0.4 + n % 2 / 10) for n in range(250))
     season(market)
     token = market.token("trader", "amy")
-    replayed = list(timeline.statement((each.event() for each in market.journal.log.read()), "amy"))
+    replayed = list(
+        statements.statement((each.event() for each in market.journal.log.read()), "amy")
+    )
     assert [bool(line.record.payout) for line in replayed] == [False, False, True, False, True]
     assert replayed[-1].position.debt == pytest.approx(replayed[-1].record.payout.loan) != 0
     for api in None, strict_api:  # The second replays only 100 events at a time.

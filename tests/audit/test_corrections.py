@@ -3,7 +3,7 @@
 import pytest
 
 from oddstree.journal import Journal
-from oddstree.journal.log import timeline
+from oddstree.journal.log import statements
 from oddstree.journal.log.export_file import read_log
 from oddstree.worker.jobs import tasks
 from tests.api.conftest import session_stack, stack  # noqa: F401
@@ -66,7 +66,7 @@ def test_audits_time_travel_and_statements_hold_across_corrections(stack, tmp_pa
     lines = client.statement("amy")
     events = (sealed.event() for sealed in running.journal.log.read())
     assert [line.record.seq for line in lines] == [
-        line.record.seq for line in timeline.statement(events, "amy")
+        line.record.seq for line in statements.statement(events, "amy")
     ]
     paid = [line.record.command["type"] for line in lines if line.record.payout]
     assert {"resolve", "settle", "annul", "unresolve"} <= set(paid)

@@ -52,7 +52,13 @@ def run_shell(script, home, **variables):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(f"docs/{n}.md" for n in ("concepts", "forecasts", "logic", "corrections"))],
+    [
+        "README.md",
+        *(
+            f"docs/{n}.md"
+            for n in ("concepts", "forecasts", "logic", "corrections", "explanations")
+        ),
+    ],
 )
 def test_the_python_examples_print_what_they_say(page, tmp_path):
     assert run_python("".join(blocks(page, "python")), tmp_path)

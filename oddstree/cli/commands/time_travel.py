@@ -140,10 +140,10 @@ def _from_server(
 def statement(replay: Replay, user: User, out: CsvFile = None) -> None:
     """Write a user's commands and payouts as CSV, each with their cash afterwards."""
     if replay.has_log():
-        from oddstree.journal.log import timeline
+        from oddstree.journal.log import statements
 
         with replay.events() as events:
-            lines = list(timeline.statement((sealed.event() for sealed in events), user))
+            lines = list(statements.statement((sealed.event() for sealed in events), user))
     else:
         lines = replay.client.statement(user)
     _write(out, [STATEMENT_COLUMNS, *map(_statement_row, lines)])
@@ -152,13 +152,13 @@ def statement(replay: Replay, user: User, out: CsvFile = None) -> None:
 def price_history(replay: Replay, question: Question, out: CsvFile = None) -> None:
     """Write every move of a question's price as CSV, those caused by linked questions too."""
     if replay.has_log():
-        from oddstree.journal.log import timeline
+        from oddstree.journal.log.price_history import price_series
 
         with replay.events() as events:
-            points = timeline.price_series((sealed.event() for sealed in events), question)
+            points = price_series((sealed.event() for sealed in events), question)
     else:
         points = replay.client.price_history(question, limit=limits.PAGE)
-        note("A long history is sampled. With an auditor's token or a log, it has every move.")
+        note("A long history is thinned. With an auditor's token or a log, it has every move.")
     outcomes = {outcome: None for point in points for outcome in point.prices}  # A split adds some.
     rows = ([point.seq, _stamp(point.time), *map(point.prices.get, outcomes)] for point in points)
     _write(out, [["seq", "time", *outcomes], *rows])
