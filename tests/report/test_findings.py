@@ -7,6 +7,7 @@ from dataclasses import astuple, replace
 import pytest
 from pytest import approx  # noqa: PT013
 
+from oddstree.journal import settings
 from oddstree.journal.errors import BrokenChain
 from oddstree.report import build_report, replay
 from tests.report.season import Season, on
@@ -69,9 +70,9 @@ def test_a_reopened_question_is_scored_to_its_last_closing():
     assert astuple(season.report().brier) == ONE_DAY_THEN_THREE
 
 
-@pytest.mark.parametrize("budget", [100_000, 1])
+@pytest.mark.parametrize("budget", [2**26, 1])
 def test_a_question_that_logic_decides_is_scored_until_then(monkeypatch, budget):
-    monkeypatch.setattr(replay, "_SWEEP_BUDGET", budget)
+    monkeypatch.setattr(settings, "SAMPLED_CELLS", budget)
     season = rising(RAIN, {"id": "flood", "parents": ["rain"], "prior": [[0.5, 0.5], [0, 1]]})
     season.resolve(4, "flood")
     season.resolve(30, "rain")
@@ -156,7 +157,7 @@ def test_standings_rank_by_profit_and_forecasters_stand_beside_the_market():
         ("bob", approx(100 * math.log2(after / 0.8))),
     ]
     assert [astuple(score) for score in report.scores] == [
-        ("bob", 1, approx(brier(0.3)), approx(brier(0.8)))
+        ("bob", 1, approx(brier(0.3)), approx(brier(0.8)), None)
     ]
     assert (report.trades, report.traders) == (2, 2)
 
