@@ -13,7 +13,7 @@ from benchmarks.networks import Content
 from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit
-from oddstree.engine.pricing.edit_kernel import trade_claim
+from oddstree.engine.pricing.edit_kernel import trade_wager
 from oddstree.engine.rules import compiled_edits
 
 _EDITS = 2_000
@@ -69,10 +69,10 @@ def _in_the_kernel(market: Market, edits: list[dict[str, Any]]) -> float:
 
     def clocked(*arguments: Any) -> Any:
         start = perf_counter()
-        result = trade_claim(*arguments)
+        result = trade_wager(*arguments)
         seconds.append(perf_counter() - start)
         return result
 
-    with patch.object(compiled_edits, "trade_claim", clocked):
+    with patch.object(compiled_edits, "trade_wager", clocked):
         _performing(market, edits)
     return fmean(seconds)

@@ -141,8 +141,6 @@ class Assets:
         self.last_asked: tuple[Account, int, Wager] | None = None
         """A refusal needs the same cash by side for its verdict and for its limits."""
         self._last_answer: list[int] = []
-        self.by_side = np.zeros(3, np.int64)
-        """Where the compiled trade keeps its user's least assets on each side."""
 
     def cash(self, account: Account) -> int:
         account.floor = account.points + int(self.tree(account).total())

@@ -5,16 +5,13 @@ import math
 import numpy as np
 
 from oddstree.engine.pricing.scoring import NOISE, Odds, payoff
-from oddstree.engine.trees.jit import FloatRows, Floats, Ints, kernel, shared, subroutine
-from oddstree.engine.trees.pointers import as_array, scratch
-from oddstree.engine.trees.tables import UNITS
+from oddstree.engine.trees.jit import FloatRows, Floats, kernel, shared, subroutine
 
 NEAR_CERTAINTY = 1e-6
 """A belief of 0 or 1 in what is possible counts as this far from that end."""
 _BISECTIONS = 50
 # The rows of the table that `find_log_ratios` works in. It has a column for each possible side.
 _LOG_PRICE, _BELIEF, _CASH, _BEST, _DIRECTION, _RATIO, _MOST_LOST, _ROWS = range(8)
-_CLAIM_CELLS = 2 * _ROWS
 
 
 def forecast_gains(
@@ -32,25 +29,6 @@ def forecast_gains(
     for side, ratio in zip(sides, table[_BEST].tolist(), strict=True):
         gains[side], after[side] = _gain(ratio, liquidity), math.exp(odds.logs[side] + ratio)
     return gains, after
-
-
-@subroutine
-def claim_gains(
-    logs: tuple[float, float],
-    belief: float,
-    cash: Ints,
-    kelly: float,
-    max_stake: float,
-    liquidity: float,
-) -> tuple[int, int, float]:
-    """`forecast_gains` for a kernel: the gains if a claim holds and if not, and its price after."""
-    table = as_array(scratch(logs, _CLAIM_CELLS), (_ROWS, 2))
-    for side in range(2):
-        table[_LOG_PRICE, side], table[_CASH, side] = logs[side], cash[side]
-    table[_BELIEF, 0], table[_BELIEF, 1] = belief, 1 - belief
-    find_log_ratios(table, kelly, max_stake * UNITS, liquidity)
-    holds, fails = table[_BEST, 0], table[_BEST, 1]
-    return _gain(holds, liquidity), _gain(fails, liquidity), math.exp(logs[0] + holds)
 
 
 @shared

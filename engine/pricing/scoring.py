@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE, POINTS
-from oddstree.engine.trees.jit import shared
+from oddstree.engine.trees.jit import Floats, Ints, shared
 from oddstree.engine.trees.tables import UNITS
 
 NOISE = 1e-12
@@ -30,16 +30,15 @@ class Odds:
     logs: list[float]
 
     @classmethod
-    def of_claim(cls, price: float, opposite: float) -> "Odds":
-        return cls([price, opposite], [math.log(price), math.log(opposite)])
+    def of_prices(cls, prices: list[float]) -> "Odds":
+        if len(prices) == 2 and all(prices):  # Most wagers are claims, and this is twice as fast.
+            return cls(prices, [math.log(prices[0]), math.log(prices[1])])
+        return cls(prices, [math.log(price) if price else -math.inf for price in prices])
 
     @classmethod
     def from_masses(cls, masses: list[float]) -> "Odds":
-        if len(masses) == 2 and all(masses):  # Most wagers are claims, and this is twice as fast.
-            return cls.of_claim(masses[0] / (total := masses[0] + masses[1]), masses[1] / total)
         total = sum(masses) or 1.0
-        prices = [mass / total for mass in masses]
-        return cls(prices, [math.log(price) if price else -math.inf for price in prices])
+        return cls.of_prices([mass / total for mass in masses])
 
     @classmethod
     def from_logs(cls, log_masses: Sequence[float]) -> "Odds":
@@ -86,7 +85,12 @@ def payoff(log_ratio: float, liquidity: float) -> int:
 
 
 def log_ratios(odds: Odds, to: Sequence[float]) -> list[float]:
-    return [math.log(new) - old if new else 0.0 for new, old in zip(to, odds.logs, strict=True)]
+    return [_log_ratio(new, old) for new, old in zip(to, odds.logs, strict=True)]
+
+
+@shared
+def _log_ratio(to: float, log_price: float) -> float:
+    return math.log(to) - log_price if to else 0.0
 
 
 @shared
@@ -107,6 +111,18 @@ def claim_gains(
 
 
 def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> list[int]:
+    gains = [0] * len(to)
+    fill_distribution_gains(odds.logs, to, liquidity, gains)
+    return gains
+
+
+@shared
+def fill_distribution_gains(
+    logs: Sequence[float] | Floats,
+    to: Sequence[float] | Floats,
+    liquidity: float,
+    gains: list[int] | Ints,
+) -> None:
     """What moving a question to `to` pays under each outcome.
 
     An outcome whose price stays put pays exactly 0, so a user with no cash there can still trade
@@ -114,15 +130,18 @@ def distribution_gains(odds: Odds, to: Sequence[float], liquidity: float) -> lis
     that move pay that much less instead, unless together they are under 1% likely: shared among so
     little probability, the deduction would be more than a rounding error.
     """
-    ratios = log_ratios(odds, to)
-    moving = [new for new, ratio in zip(to, ratios, strict=True) if abs(ratio) > NOISE]
-    if not moving:
-        return [0] * len(ratios)
-    if len(moving) < sum(map(bool, to)) and sum(moving) > _ENOUGH_MOVING:
-        forgiven = 2 * NOISE / sum(moving)
-        ratios = [ratio - forgiven if abs(ratio) > NOISE else 0.0 for ratio in ratios]
-    gains = [payoff(ratio, liquidity) for ratio in ratios]
-    return [max(gain, 0) if ratio >= 0 else gain for gain, ratio in zip(gains, ratios, strict=True)]
+    moving, some_stay = 0.0, False
+    for side in range(len(to)):
+        if abs(_log_ratio(to[side], logs[side])) > NOISE:
+            moving += to[side]
+        elif to[side]:
+            some_stay = True
+    for side in range(len(to)):
+        ratio = _log_ratio(to[side], logs[side])
+        if some_stay and moving > _ENOUGH_MOVING:
+            ratio = ratio - 2 * NOISE / moving if abs(ratio) > NOISE else 0.0
+        gain = payoff(ratio, liquidity) if moving else 0
+        gains[side] = max(gain, 0) if ratio >= 0 else gain
 
 
 @shared

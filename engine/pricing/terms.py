@@ -70,8 +70,12 @@ def normalized(wager: Wager, odds: Odds, to: list[float]) -> list[float]:
         if log > -math.inf and not price:
             raise Rejected("invalid", f"{outcome!r} is possible, so to must give it 1e-9 or more.")
     require_possible(wager, odds, to, "to")
-    total = math.fsum(to)
-    return [price / total for price in to]
+    return summing_to_one(to)
+
+
+def summing_to_one(prices: list[float]) -> list[float]:
+    total = math.fsum(prices)
+    return [price / total for price in prices]
 
 
 def require_possible(wager: Wager, odds: Odds, prices: list[float], field: str) -> None:

@@ -14,7 +14,7 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Claim, Price
 from oddstree.engine.messages.wording import describe_briefly
 from oddstree.engine.pricing import scenarios
-from oddstree.engine.pricing.edit_kernel import MOST_CELLS
+from oddstree.engine.pricing.edit_kernel import MOST_CELLS, blank_sheet
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.state import claims
 from oddstree.engine.state.accounts import cells_counted
@@ -140,10 +140,10 @@ class Wager:
         return partition.ungrouped(self.network.sizes) if is_small else partition
 
     @cached_property
-    def small(self) -> "SmallClaim | None":
-        if self.question or self.work or not self.fits or self.joint_cells > MOST_CELLS:
+    def small(self) -> "SmallWager | None":
+        if self.work or not self.fits or max(self.joint_cells, self.sides) > MOST_CELLS:
             return None
-        return SmallClaim(self) if 0 in self.labels and 1 in self.labels else None
+        return SmallWager(self) if len({*self.labels} - {self.sides}) > 1 else None
 
     @cached_property
     def logged_groups(self) -> tuple[tuple[Numbers, ...], ...]:
@@ -221,24 +221,20 @@ class Wager:
         raise Rejected("invalid", "The price does not have the shape of its target.")
 
 
-class SmallClaim:
-    """What a compiled trade reads of its wager. It is all in one place, and worked out at once.
-
-    `first_cells` has a cell of the table where the claim holds, and one where it fails.
-    """
+class SmallWager:
+    """What a compiled edit reads of its wager. It is all in one place, and worked out at once."""
 
     __slots__ = (
-        "arrays", "cells", "first_cells", "logged_groups", "named", "scope", "table", "wager"
+        "cells", "layout", "logged_groups", "named", "scope", "table", "wager"
     )  # fmt: skip
 
     def __init__(self, wager: Wager) -> None:
         self.wager = wager
         self.named, self.scope, self.cells = wager.named, wager.scope, wager.cells
         self.table, self.logged_groups = wager.table, wager.logged_groups
-        self.first_cells = wager.labels.index(0), wager.labels.index(1)
-        members, joint_labels, _, _ = wager.partition
+        members, joint_labels, sides, _ = wager.partition
         labels = joint_labels if self.scope is self.named else np.array(wager.labels)
-        self.arrays = members, joint_labels, labels, cells_counted(self.scope, self.cells)
+        self.layout = members, joint_labels, labels, cells_counted(self.scope, self.cells), sides
 
 
 class Wagers:
@@ -249,11 +245,14 @@ class Wagers:
         self._known: dict[bytes, Wager] = {}
         self._cells = 0
         self._large: tuple[bytes, Wager] | None = None
+        self.sheet = blank_sheet()
+        """Where the compiled edit works."""
 
-    def small_claim(self, target: Any, given: Any, time: int) -> SmallClaim | None:
+    def small(self, target: Any, given: Any, time: int) -> SmallWager | None:
         """`None` unless the wager is one, and its questions are open."""
         try:
-            (wager := self.get(target, given)).require_open(time)
+            wager = self._known.get(_key((target, given))) or self.get(target, given)
+            wager.require_open(time)
         except Rejected:
             return None
         return wager.small

@@ -39,7 +39,7 @@ def decide_edit(turn: Turn, edit: Edit) -> Accepted:
     if wager.question is not None:
         to = terms.normalized(wager, odds, to)
     if seen_prices is not None and _worsened(turn, odds, seen_prices, to, edit.tolerance):
-        raise _terms_worsened(state, account, edit, wager, odds)
+        raise terms_worsened(wager, odds, _cash(state, account, edit, wager))
 
     route: EditRoute = "exact"
     order: Order | None = None
@@ -164,15 +164,13 @@ def _worsened(turn: Turn, odds: Odds, seen: list[float], to: list[float], tolera
     return any(has_worsened(*side, tolerance, turn.leeway) for side in sides)
 
 
-def _terms_worsened(
-    state: State, account: Account, edit: Edit, wager: Wager, odds: Odds
-) -> Rejected:
+def terms_worsened(wager: Wager, odds: Odds, cash: list[int] | None) -> Rejected:
     now = "has moved" if wager.question else f"is now {odds.prices[0]:.6g}"
     return Rejected(
         "terms_worsened",
         f"The price of {wager} {now}, which is worse than you saw. "
         "Get a new quote, or allow more tolerance.",
-        **_figures(wager, odds, _cash(state, account, edit, wager)),
+        **_figures(wager, odds, cash),
     )
 
 

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numba
 import pytest
+from msgspec.structs import replace
 
 from oddstree import Market
 from oddstree.engine import machine
@@ -29,6 +30,10 @@ CLAIMS = [
     ({"b": "no"}, {"a": "z"}), ({"b": "no"}, {"a": "y"}), ({"c": "yes"}, {"b": "yes"}),
     ([{"b": "yes"}, {"c": "yes"}], None), ({"d": ["1", "7"]}, {"c": "no"}),
 ]  # fmt: skip
+QUESTIONS = [
+    ("a", None, "xyz"), ("a", None, "xy"), ("a", {"b": "no"}, "xz"), ("a", {"b": "no"}, "xyz"),
+    ("b", {"a": "y"}, ["yes"]), ("c", None, ["yes", "no"]), ("d", {"c": "no"}, "0123456789"),
+]  # fmt: skip
 
 
 def opened(users, **settings):
@@ -51,6 +56,17 @@ def random_edit(chance):
         tolerance=chance.choice([0.0, 0.2, 1.0]),
         max_stake=chance.choice([None, None, 200 * chance.random()]),
     )
+
+
+def random_question_edit(chance):
+    question, given, outcomes = chance.choice(QUESTIONS)
+
+    def prices():
+        weights = [chance.uniform(0.02, 1) for _ in outcomes]
+        return {name: each / sum(weights) for name, each in zip(outcomes, weights, strict=True)}
+
+    seen = chance.choice([None, None, prices()])
+    return replace(random_edit(chance), target=question, given=given, to=prices(), seen=seen)
 
 
 def random_forecast(chance):
@@ -79,14 +95,18 @@ def left_over(monkeypatch):
     return commands
 
 
+def near(figures, **tolerance):
+    return {name: pytest.approx(figure, **tolerance) for name, figure in figures.items()}
+
+
 def assert_alike(event, expected):
     """Amounts may differ by a unit, since each market has its own trees."""
     found, wanted = event.content(), expected.content()
     assert found.keys() == wanted.keys()
     if expected.rejected:
-        assert found["rejected"].pop("details") == pytest.approx(wanted["rejected"].pop("details"))
+        assert found["rejected"].pop("details") == near(wanted["rejected"].pop("details"))
     else:
-        assert found.pop("result") == pytest.approx(wanted.pop("result"), abs=1e-8)
+        assert found.pop("result") == near(wanted.pop("result"), abs=1e-8)
         for part in found["effect"], wanted["effect"]:
             part["payoffs"] = dict(part.get("payoffs", ()))
             part["met"] = part.get("met", ())
@@ -106,6 +126,9 @@ def test_the_kernel_decides_as_the_general_rules_do_and_on_their_terms(seed, lef
             command = Sell(user=command.user, question="b")
         elif time % 4 == 0:
             command = random_forecast(chance)
+        elif time % 4 == 1:
+            command = random_question_edit(chance)
+            recorded = chance.choice([None, None, None, command.to, recorded])
         expected = take(Turn(general, time, recorded), command)
         assert_alike(machine.decide(compiled, command, time, recorded), expected)
         left_over.clear()
@@ -113,7 +136,7 @@ def test_the_kernel_decides_as_the_general_rules_do_and_on_their_terms(seed, lef
         machine.apply(general, event)
         verdict = expected.rejected.reason if expected.rejected else "accepted"
         if command.name == "edit":
-            assert (not left_over) == (verdict in ("accepted", "over_limit"))
+            assert (not left_over) == (verdict in ("accepted", "over_limit", "terms_worsened"))
         seen.add((command.name, verdict))
     refusals = "over_limit", "terms_worsened", "stake_exceeded", "impossible"
     assert seen >= {("edit", verdict) for verdict in ("accepted", *refusals)}
@@ -140,13 +163,13 @@ def test_tables_that_lie_apart_from_the_asset_tree_give_the_exact_cash():
 
 
 def test_the_unchecked_kernel_is_given_just_its_types(monkeypatch):
-    kinds, compiled = set(), edit_kernel.trade_claim
+    kinds, compiled = set(), edit_kernel.trade_wager
 
     def noting(*arguments):
         kinds.add(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
-    monkeypatch.setattr(compiled_edits, "trade_claim", noting)
+    monkeypatch.setattr(compiled_edits, "trade_wager", noting)
     state = opened("uvw", liquidity=100, starting_points=400)
     wide = [{"id": f"q{n}", "parents": [f"q{m}" for m in range(n)][-12:]} for n in range(16)]
     arranged, chance = opened("u", questions=wide), random.Random(0)
