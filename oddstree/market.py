@@ -5,6 +5,7 @@ import secrets
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import islice
 from time import time_ns
 from typing import Any, Self, TypeVar
 
@@ -26,6 +27,9 @@ from oddstree.methods import Methods
 Request = TypeVar("Request")
 Result = TypeVar("Result")
 
+_RUN = 64
+"""Commands that go through each stage together, which the processor's caches like."""
+
 
 class Market(Methods):
     """The same engine that a worker runs, with its log in memory. Safe to share between threads.
@@ -40,15 +44,16 @@ class Market(Methods):
 
     def __getstate__(self) -> list[bytes]:
         with self._lock:
-            return [self._opening.packed(), *self._log.bodies]
+            events = [self._opening, *self._log]
+        return [it.packed() if isinstance(it, Event) else it for it in events]
 
     def __setstate__(self, bodies: list[bytes]) -> None:
         self._opening, self._lock = Event.unpack(bodies[0]), threading.Lock()
         self._load(bodies[1:])
 
-    def _load(self, bodies: list[bytes]) -> None:
+    def _load(self, entries: Iterable[bytes | Event]) -> None:
         """Derives everything from the log."""
-        self._log, self._state = MemoryLog(bodies), machine.State(self._opening)
+        self._log, self._state = MemoryLog(entries), machine.State(self._opening)
         for event in self._log.events():
             machine.apply(self._state, event)
         self._id_prefix, self._is_sound = secrets.token_hex(6), True
@@ -112,18 +117,18 @@ class Market(Methods):
         return Listing(self._whole(suggest, LinksWanted.parse({"limit": limit})))
 
     def _send(self, kind: type[Command], **arguments: Any) -> Any:
-        outcome = self._whole(self._run, kind.parse(arguments))
-        if type(outcome) is Rejected:
+        outcome = self._whole(self._run, command := kind.parse(arguments))
+        if isinstance(outcome, Rejected):
             raise outcome
-        return outcome
+        return _receipt(command, outcome)
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
+        """Only a list is read ahead. A generator may look at the market between its commands."""
         outcomes: list[Receipt | Rejected] = []
-        for content in contents:
-            try:
-                outcomes.append(self._whole(self._run, parse_command(content)))
-            except Rejected as rejected:
-                outcomes.append(rejected)
+        parsed, ahead = map(_parsed, contents), _RUN if isinstance(contents, list) else 1
+        while commands := list(islice(parsed, ahead)):
+            done = zip(commands, self._whole(self._run_all, commands), strict=True)
+            outcomes += [it if type(it) is Rejected else _receipt(sent, it) for sent, it in done]
         return outcomes
 
     def _read(self, kind: type[Query], **arguments: Any) -> Any:
@@ -136,7 +141,7 @@ class Market(Methods):
         """
         with self._lock:
             if not self._is_sound:
-                self._load(self._log.bodies)
+                self._load(self._log)
             self._is_sound = False
             try:
                 result = work(request)
@@ -146,13 +151,14 @@ class Market(Methods):
             self._is_sound = True
             return result
 
-    def _run(self, command: Command) -> Receipt | Rejected:
+    def _run_all(self, commands: list[Any]) -> list[Any]:
+        return [it if type(it) is Rejected else self._run(it) for it in commands]
+
+    def _run(self, command: Command) -> Event | Rejected:
         state, log, time = self._state, self._log, _now()
-        user, command_id = command.key
-        if command_id is None:
+        if (command_id := getattr(command, command.id_field)) is None:
             setattr(command, command.id_field, f"{self._id_prefix}-{state.seq + 1}")
-        if command_id is not None and (seq := log.first_uses[user].get(command_id)):
-            event = log.event(seq)
+        if command_id is not None and (event := log.first_use(command.key[0], command_id)):
             assert event.command is not None
             if conflict := machine.reuse_id(state, command, event.command, time):
                 log.append(event := conflict)
@@ -163,10 +169,7 @@ class Market(Methods):
                         machine.apply(state, renewed)
                         log.append(renewed)
             log.append(event := machine.perform(state, command, time))
-        if event.rejected is not None:
-            return machine.suggest(state, event.rejection())
-        receipt, slips = event.outcome(), command.slips()
-        return replace(receipt, warnings=slips + receipt.warnings) if slips else receipt
+        return event if event.rejected is None else machine.suggest(state, event.rejection())
 
     def _answer(self, query: Query) -> Any:
         if isinstance(query, HistoryQuery):
@@ -182,6 +185,18 @@ class Market(Methods):
         own = [event.record() for event in self._log.latest(query.user, query.before, query.limit)]
         paid = machine.payouts(self._state, query.user, before=query.before, limit=query.limit)
         return merge_history(own, paid, query.limit)
+
+
+def _parsed(content: object) -> Command | Rejected:
+    try:
+        return parse_command(content)
+    except Rejected as rejected:
+        return rejected
+
+
+def _receipt(command: Any, event: Event) -> Receipt:
+    receipt, slips = event.outcome(), command.slips()
+    return replace(receipt, warnings=slips + receipt.warnings) if slips else receipt
 
 
 def _now() -> int:

@@ -3,43 +3,70 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from typing import Any
 
+from oddstree.engine.messages.commands import Edit
 from oddstree.engine.messages.events import Event
+
+_MOST_FRESH = 64
 
 
 class MemoryLog:
-    """An event has happened once it is in `bodies`. All else follows from that list.
+    """An event has happened once it is in `_entries`. All else follows from that list.
 
     Events are packed, which takes a third of the memory and leaves the garbage collector no work.
+    Edits are packed and indexed some at a time, which the processor's caches like.
     """
 
-    def __init__(self, bodies: Iterable[bytes]) -> None:
-        self.bodies = list(bodies)
+    def __init__(self, entries: Iterable[bytes | Event]) -> None:
+        self._entries: list[Any] = [it.packed() if isinstance(it, Event) else it for it in entries]
+        self._packed = len(self._entries)
         self._seqs: defaultdict[str, list[int]] = defaultdict(list)
-        self.first_uses: defaultdict[str, dict[str | None, int]] = defaultdict(dict)
+        self._first_uses: defaultdict[str, dict[str | None, int]] = defaultdict(dict)
         """For each user and id, the `seq` of the first event with it."""
-        for event in self.events():
-            self._index(event)
+        self._index(self.events())
+
+    def __iter__(self) -> Iterator[bytes | Event]:
+        return iter(self._entries)
 
     def append(self, event: Event) -> None:
-        self.bodies.append(event.packed())
-        self._index(event)
+        """Only the accepted edit of a claim may wait: its sender gets no part that can change."""
+        self._entries.append(event)
+        edit = event.command
+        may_wait = type(edit) is Edit and type(edit.to) is float and event.rejected is None
+        if not may_wait or event.seq - self._packed >= _MOST_FRESH:
+            self._pack()
 
     def event(self, seq: int) -> Event:
-        return Event.unpack(self.bodies[seq - 1])
+        self._pack()
+        return Event.unpack(self._entries[seq - 1])
 
     def events(self) -> Iterator[Event]:
         """All that follow the opening."""
-        return map(Event.unpack, self.bodies)
+        self._pack()
+        return map(Event.unpack, self._entries)
+
+    def first_use(self, user: str, command_id: str) -> Event | None:
+        self._pack()
+        seq = self._first_uses[user].get(command_id)
+        return self.event(seq) if seq else None
 
     def latest(self, user: str, before: int | None, limit: int) -> list[Event]:
         """The user's last events before a `seq`."""
+        self._pack()
         seqs = self._seqs.get(user, [])
         end = len(seqs) if before is None else bisect_left(seqs, before)
         return [self.event(seq) for seq in seqs[max(end - limit, 0) : end]]
 
-    def _index(self, event: Event) -> None:
-        assert event.command is not None
-        user, command_id = event.command.key
-        self.first_uses[user].setdefault(command_id, event.seq)
-        self._seqs[user].append(event.seq)
+    def _pack(self) -> None:
+        if fresh := self._entries[self._packed :]:
+            self._entries[self._packed :] = [event.packed() for event in fresh]
+            self._packed += len(fresh)
+            self._index(fresh)
+
+    def _index(self, events: Iterable[Event]) -> None:
+        for event in events:
+            assert event.command is not None
+            user, command_id = event.command.key
+            self._first_uses[user].setdefault(command_id, event.seq)
+            self._seqs[user].append(event.seq)

@@ -164,7 +164,8 @@ class Methods(ABC):
         A rejection is returned in its edit's place, not raised.
         """
         typed = ({**it, "type": "edit"} if isinstance(it, _MAPPINGS) else it for it in edits)
-        return cast(list[EditReceipt | Rejected], self._send_many(typed))
+        outcomes = self._send_many(list(typed) if isinstance(edits, list) else typed)
+        return cast(list[EditReceipt | Rejected], outcomes)
 
     def submit(self, commands: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         """Like `edit_many`, for any commands: `{"type": "join", "user": "amy"}`."""

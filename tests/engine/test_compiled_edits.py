@@ -32,7 +32,8 @@ CLAIMS = [
 ]  # fmt: skip
 QUESTIONS = [
     ("a", None, "xyz"), ("a", None, "xy"), ("a", {"b": "no"}, "xz"), ("a", {"b": "no"}, "xyz"),
-    ("b", {"a": "y"}, ["yes"]), ("c", None, ["yes", "no"]), ("d", {"c": "no"}, "0123456789"),
+    ("b", {"a": "y"}, ["yes", "no"]), ("c", None, ["yes", "no"]),
+    ("d", {"c": "no"}, "0123456789"),
 ]  # fmt: skip
 
 

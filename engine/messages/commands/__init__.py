@@ -60,12 +60,14 @@ COMMANDS = {name: kind for name, kind in _LOGGED.items() if kind.roles}
 """The commands that someone may send."""
 _LONGEST_LIST = 2**19
 """msgpack sets room aside for as many items as a list claims to have."""
+_MAPPINGS = dict, Mapping
+"""`isinstance` knows a dict at once, and takes long over an abstract class."""
 _decode = msgspec.msgpack.Decoder(Frequent).decode
 
 
 def parse_command(content: object, kinds: Mapping[str, type[Command]] = COMMANDS) -> Command:
     """Reads `{"type": "edit", ...}`, or raises `Rejected` with the reason `invalid`."""
-    name = content.get("type") if isinstance(content, Mapping) else None
+    name = content.get("type") if isinstance(content, _MAPPINGS) else None
     if not isinstance(name, str) or name not in kinds:
         raise Rejected("invalid", f"A command is an object whose type is {', '.join(kinds)}.")
     return kinds[name].parse(content)
