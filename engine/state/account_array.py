@@ -3,7 +3,7 @@
 The figures come first. Each table follows at its *place*: its base, its size, and its entries.
 """
 
-from oddstree.engine.trees.jit import Cells, Ints, kernel, shared
+from oddstree.engine.trees.jit import Cells, Ints, shared, unchecked_kernel
 
 POINTS, FLOOR, SPAN, CELLS, FIRST_PLACE = range(5)
 BASE, SIZE, ENTRIES = range(3)
@@ -65,17 +65,11 @@ def is_safe(account: Cells, place: int) -> bool:
     return bool(largest < SAFE and account[SPAN] < SAFE)
 
 
-@shared
-def _can_add(account: Cells, place: int, payoff: Cells) -> bool:
+@unchecked_kernel
+def add_if_safe(account: Ints, place: int, payoff: Ints, room: int) -> bool:
     safe = is_safe(account, place)
     for units in payoff:
         safe &= -SAFE < units < SAFE
-    return safe
-
-
-@kernel
-def add_if_safe(account: Ints, place: int, payoff: Ints, room: int) -> bool:
-    safe = _can_add(account, place, payoff)
     if safe:
         add_payoff(account, place, payoff, room)
     return safe

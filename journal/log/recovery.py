@@ -27,8 +27,9 @@ class Replayed:
 
     def events(self, journal: Journal, until: int | None = None) -> Iterator[Event]:
         """The next events, for the caller to apply. `head` passes each as the next is asked for."""
-        for sealed in read_ahead(journal.log.read(self.head, until)):
-            yield sealed.event()
+        stored = read_ahead(journal.log.read(self.head, until))
+        for sealed, event in read_ahead((sealed, sealed.event()) for sealed in stored):
+            yield event
             self.head = sealed.head
 
 

@@ -17,6 +17,7 @@ from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.journal import Journal, settings
 from oddstree.journal.errors import Unfinished
 from oddstree.journal.log.checkpoints import Checkpoint
+from oddstree.journal.log.reading_ahead import read_ahead
 from oddstree.journal.log.recovery import Replayed, starting_point
 
 
@@ -43,7 +44,7 @@ def state_at(
 ) -> machine.State:
     """The market after the event `seq`, or after the last command queued by `time`."""
     state, rest = begin(events)
-    _travel(state, rest, seq, time)
+    _travel(state, read_ahead(rest), seq, time)
     _require_event(seq, state.seq)
     return state
 
