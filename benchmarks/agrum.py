@@ -19,6 +19,22 @@ _MOST_BYTES = 6 * 2**30
 _SECONDS_A_ROUND = 45
 
 
+def bayes_net(content: Content) -> Any:
+    """The market's prior in pyAgrum, with its questions numbered in order."""
+    import pyagrum
+
+    questions, network = MarketSpec.parse(content).questions, pyagrum.BayesNet()
+    numbers = {question.id: number for number, question in enumerate(questions)}
+    for number, question in enumerate(questions):
+        network.add(pyagrum.RangeVariable(f"v{number}", "", 0, len(question.outcomes) - 1))
+    for number, question in enumerate(questions):
+        for parent in reversed(question.parents):
+            network.addArc(numbers[parent], number)
+        rows = question.prior or []
+        network.cpt(number).fillWith([cell / sum(row) for row in rows for cell in row])
+    return network
+
+
 class _Inference:
     """Keeps each question's edits as one likelihood, and asks for one target at a time."""
 
@@ -30,14 +46,7 @@ class _Inference:
         questions = MarketSpec.parse(content).questions
         self.numbers = {question.id: number for number, question in enumerate(questions)}
         self.outcomes = [question.outcomes for question in questions]
-        self.network = pyagrum.BayesNet()
-        for number, question in enumerate(questions):
-            self.network.add(pyagrum.RangeVariable(f"v{number}", "", 0, len(question.outcomes) - 1))
-        for number, question in enumerate(questions):
-            for parent in reversed(question.parents):
-                self.network.addArc(self.numbers[parent], number)
-            rows = question.prior or []
-            self.network.cpt(number).fillWith([cell / sum(row) for row in rows for cell in row])
+        self.network = bayes_net(content)
         self.engine: Any = getattr(pyagrum, engine)(self.network)
         self.engine.setNumberOfThreads(1)
         self.likelihoods = [[1.0] * len(outcomes) for outcomes in self.outcomes]

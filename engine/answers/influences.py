@@ -29,8 +29,8 @@ def influences(state: State, query: InfluencesQuery, now: int) -> list[Influence
             raise terms.impossible_assumption(query.given)
         return []
     components = network.touching(chain([asked.number], *cases))
-    numbers = sorted(number for component in components for number in component.order)
-    others = [question for question in running(network, numbers) if question is not asked]
+    numbers = tuple(sorted(number for component in components for number in component.order))
+    others = [network.questions[n] for n in network.running(numbers) if n != asked.number]
     if (joint := _joint(network, asked, others, cases)) is None:
         raise terms.impossible_assumption(query.given)
     if not others:
@@ -48,12 +48,6 @@ def influences(state: State, query: InfluencesQuery, now: int) -> list[Influence
         for n in ranked
         if bits[n] > _INDEPENDENT_BITS
     ]
-
-
-def running(network: Network, numbers: Sequence[int]) -> list[Question]:
-    """Of a tree's variables, the questions that have not ended."""
-    questions = map(network.questions.__getitem__, numbers)
-    return [each for each in questions if each.final is None and each.id in network.by_id]
 
 
 def _joint(

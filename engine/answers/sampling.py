@@ -1,32 +1,24 @@
-"""Whole scenarios: drawn from the prices, or the most probable one."""
+"""Scenarios drawn from the prices."""
 
 from collections.abc import Mapping, Sequence
-from itertools import chain
 
 import numpy as np
 
-from oddstree.engine.answers.influences import running
 from oddstree.engine.answers.prices import assumed
 from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.explanations import Scenario
-from oddstree.engine.messages.queries import LikeliestQuery, SampleQuery
+from oddstree.engine.messages.queries import SampleQuery
 from oddstree.engine.pricing import scenarios, terms
 from oddstree.engine.pricing.state import State
-from oddstree.engine.state import shapes
-from oddstree.engine.state.claims import EVERYTHING, Case
+from oddstree.engine.state.claims import EVERYTHING
 from oddstree.engine.state.components import Component
-from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.jit import Ints
 from oddstree.engine.trees.sampling import draw
-from oddstree.engine.trees.semirings import EXCLUDED
-from oddstree.engine.trees.shape import Hopeless, cells_of, pack
-from oddstree.engine.trees.tables import Order
-from oddstree.engine.trees.tree import MinTree
 
-_BLOCK = 2048
-"""Scenarios that are written at once, so that they stay in the processor's cache."""
+_BLOCK = 2**15
+"""Outcomes that are written at once, so that they stay in the processor's cache."""
 
 
 def sample(state: State, query: SampleQuery, now: int) -> list[Scenario]:
@@ -75,95 +67,30 @@ def _draw_by_case(
 def _written(network: Network, drawn: dict[int, Ints], count: int) -> list[Scenario]:
     """Copying the commonest outcomes and changing the rest is several times as fast as zipping."""
     commonest = {number: int(np.bincount(outcomes).argmax()) for number, outcomes in drawn.items()}
-    template = _named(network, commonest)
-    columns = [
-        (question.id, [question.outcomes[n] for n in question.live], question.number)
-        for question in running(network, sorted(drawn))
-    ]
+    template = scenario_of(network, commonest)
+    questions = [network.questions[number] for number in network.running(tuple(drawn))]
+    if not questions:
+        return [template.copy() for _ in range(count)]
+    ids = np.array([question.id for question in questions], object)
+    names = np.array([each.outcomes[n] for each in questions for n in each.live], object)
+    starts = np.cumsum([0, *(len(question.live) for question in questions)])
+    usual = np.array([commonest[question.number] for question in questions])
+    table = np.array([drawn[question.number] for question in questions], np.int32).T
     written: list[Scenario] = []
-    for start in range(0, count, _BLOCK):
-        block = [template.copy() for _ in range(min(_BLOCK, count - start))]
-        for name, names, number in columns:
-            outcomes = drawn[number][start : start + _BLOCK]
-            rows = (outcomes != commonest[number]).nonzero()[0]
-            for row, outcome in zip(rows.tolist(), outcomes[rows].tolist(), strict=True):
-                block[row][name] = names[outcome]
-        written += block
+    for block in np.array_split(table, 1 + table.size // _BLOCK):
+        copies = np.array([template.copy() for _ in range(len(block))], object)
+        rows, columns = (block != usual).nonzero()
+        changes = copies[rows], ids[columns], names[starts[columns] + block[rows, columns]]
+        for scenario, name, outcome in zip(*(each.tolist() for each in changes), strict=True):
+            scenario[name] = outcome
+        written += copies.tolist()
     return written
 
 
-def _named(network: Network, state: Mapping[int, int]) -> Scenario:
+def scenario_of(network: Network, state: Mapping[int, int]) -> Scenario:
     """A resolved question has its result. A settled or annulled one has no outcome."""
     return {
         name: question.outcomes[question.live[state.get(question.number, 0)]]
         for name, question in network.by_id.items()
         if not question.settled
     }
-
-
-def likeliest(state: State, query: LikeliestQuery, now: int) -> Scenario:
-    network = state.network
-    cases = EVERYTHING if query.given is None else assumed(network, query.given)
-    if cases and not network.components:
-        return _named(network, {})
-    tree, best, least = _surprise_tree(network), None, EXCLUDED
-    scenarios.require_affordable(network, (len(cases) - 1) * tree.shape.cells)
-    for case in cases:
-        within = _restricted(network, tree, case)
-        if (surprise := within.total()) < least:
-            best, least = within, surprise
-    if best is None:
-        raise terms.impossible_assumption(query.given)
-    return _named(network, best.lowest_state())
-
-
-def _restricted(network: Network, tree: MinTree, case: Case) -> MinTree:
-    within = tree.copy() if case else tree
-    for number, allowed in case.items():
-        within.restrict(number, [bool(allowed >> n & 1) for n in network.questions[number].live])
-    return within
-
-
-def _surprise_tree(network: Network) -> MinTree:
-    """Minus the log of each state's probability, up to a constant, in the finest units that fit."""
-    parts = [_without_settled(component) for component in network.components]
-    factors = Factors.of(factors for factors, _ in parts)
-    order = list(chain.from_iterable(order for _, order in parts))
-    shape = shapes.as_stored(network, shapes.shape_of(network, factors.scopes(), order))
-    scopes, units, maps = network.end_to_end(factors.book, np.float64)
-    tables = [*(table.ravel() for table in factors.prior.values()), units / network.liquidity]
-    logs = np.concatenate(tables)
-    is_possible = logs > -np.inf
-    finite = logs[is_possible]
-    costs = np.full(len(logs), EXCLUDED)
-    costs[is_possible] = np.rint(finite * (-(EXCLUDED // 4) / (np.abs(finite).sum() + 1)))
-    return MinTree(shape, pack([*factors.prior, *scopes], maps), costs)
-
-
-def _without_settled(component: Component) -> tuple[Factors, Order]:
-    """A settled question has no outcome to choose, so a scenario's probability sums over it."""
-    network = component.network
-    if not (settled := network.hidden(component)):
-        return component.factors, component.order
-    factors, left = Factors.of([component.factors]), set(settled)
-    while left:
-        number = min(left, key=lambda n: (cells_of(factors.family(n), network.sizes), n))
-        family = factors.family(number)
-        if len(family) > SUMMABLE or cells_of(family, network.sizes) > limits.CONSENSUS_CELLS:
-            raise _too_entangled()
-        factors.sum_out(number)
-        left.remove(number)
-    if not (start := tuple([number for number in component.order if number not in settled])):
-        return factors, ()
-    try:
-        order, shape = shapes.search(network, factors.scopes(), start, thorough=False)
-    except Hopeless:
-        raise _too_entangled() from None
-    if shape.cells > max(network.rules.read_cells, component.cells):
-        raise _too_entangled()
-    return factors, order
-
-
-def _too_entangled() -> Rejected:
-    message = "Settled questions tie too many others together. Use sample in place of likeliest."
-    return Rejected("too_complex", message)

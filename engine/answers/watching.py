@@ -5,7 +5,6 @@ from operator import sub
 
 import numpy as np
 
-from oddstree.engine.answers.influences import running
 from oddstree.engine.messages.results import Prices
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.components import Component
@@ -104,6 +103,6 @@ class MarketWatch:
             last = self._reported.get(number, ())
             if len(last) != len(prices) or max(map(abs, map(sub, last, prices))) > by:
                 self._reported[number] = prices
-                for question in running(network, [number]):
+                if (question := network.questions[number]).final is None:
                     found[question.id] = question.name_prices(prices)
         return found

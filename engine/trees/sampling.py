@@ -35,7 +35,7 @@ def draw(tree: PriceTree, count: int, random: np.random.Generator) -> dict[int, 
     tree.measure(0.0)  # This brings every clique up to date.
     outcomes = np.empty((shape.homes.shape[1], count), np.int64)
     _draw(*tree.arrays, tree.log, random.random((len(shape.cliques) - 1, count)), outcomes)
-    return dict(zip(shape.questions(), outcomes, strict=True))
+    return dict(zip(shape.questions(), outcomes, strict=False))  # Hidden sums come last.
 
 
 @kernel
