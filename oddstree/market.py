@@ -111,7 +111,7 @@ class Market(Methods):
         """The pairs that traders keep naming together, with what a link would cost."""
 
         def suggest(wanted: LinksWanted) -> list[LinkSuggestion]:
-            latest = map(Event.unpack, self._log.bodies[-limits.PAIRED_EVENTS :])
+            latest = map(self._log.event, range(1, self._state.seq + 1)[-limits.PAIRED_EVENTS :])
             return machine.suggest_links(self._state, machine.Pairings(latest), wanted.limit)
 
         return Listing(self._whole(suggest, LinksWanted.parse({"limit": limit})))
