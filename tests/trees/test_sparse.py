@@ -1,13 +1,11 @@
 """Cliques that keep only their possible cells, against the joint table and the twin."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.messages import rulebook
 from oddstree.engine.state import network, shapes, zeros
 from oddstree.engine.trees import sparse
 from oddstree.engine.trees.patterns import Pattern
@@ -30,12 +28,6 @@ def all_listed(monkeypatch):
     monkeypatch.setattr(sparse, "_SPARSE", 1)
     monkeypatch.setattr(sparse, "_REMEMBERED", 0)
     monkeypatch.setattr(network, "_SPREAD_CELLS", 0)
-
-
-@pytest.fixture
-def counting(monkeypatch):
-    latest = rulebook.RULES[rulebook.LATEST_RULES]
-    monkeypatch.setitem(rulebook.RULES, latest.version, replace(latest, counts_possible_cells=True))
 
 
 def with_zeros(seed):
@@ -99,10 +91,10 @@ def test_patterns_that_contradict_each_other_leave_no_state():
     assert MinTree(shape, pack([]), np.zeros(0, np.int64), patterns).total() == EXCLUDED
 
 
-@pytest.mark.usefixtures("all_listed", "counting")
+@pytest.mark.usefixtures("all_listed")
 @pytest.mark.parametrize("seed", range(100, 108))
 def test_every_command_agrees_with_the_twin_when_cliques_are_listed(seed):
-    with Session(seed, wide=seed % 4) as session:
+    with Session(seed, rules=2 + seed % 2, wide=seed % 4) as session:
         session.play(60)
         session.finish()
 
@@ -127,7 +119,6 @@ def test_a_bracket_keeps_its_possible_cells_and_its_users_share_their_lists():
     assert own.shape.lists is component.tree.shape.lists
 
 
-@pytest.mark.usefixtures("counting")
 def test_only_possible_cells_count_and_a_result_taken_back_returns_them():
     market = cup(64, max_cells=6000)
     whole = market.info().tree.cells
