@@ -1,15 +1,22 @@
-"""Edits in a bracket that need the exact minimum, beside the release with dense cliques."""
+"""Markets of mostly impossible states: an election, and brackets beside an older release."""
 
 import os
+import random
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
-from benchmarks.harness import against, interleaved, micros, report
+from benchmarks import networks
+from benchmarks.harness import against, interleaved, micros, millis, report, timed
 from benchmarks.processes import scratch
 from benchmarks.release import extract
+from benchmarks.season import _editing as editing
+from oddstree import Market
+from oddstree.cli.market_options import EXAMPLES
+from oddstree.formats import read_market
 
 _DENSE = "ca67d5c"
 _TARGETS = {64: 5, 128: 20}
@@ -30,12 +37,53 @@ for turn in sys.stdin:
 
 
 def run() -> None:
+    report("An election of 51 regions", ["Step", "Time", "With the exact minimum"], _election())
     with scratch() as release:
         if why := extract(release, _DENSE):
             print(f"Skipping the comparison with {_DENSE}: {why}")
             return
         header = ["Teams", "Bet", _DENSE, "Now", "Times as fast"]
         report("An edit with the exact minimum", header, _rows(release))
+
+
+def _election() -> Iterator[list[object]]:
+    file, chance = EXAMPLES / "election.toml", random.Random(0)
+    yield [
+        "Opening it, and its first prices",
+        millis(timed(lambda: Market.from_file(file).prices(), [()])[0]),
+        "",
+    ]
+    content = read_market(file).spec.model_dump(exclude_defaults=True)
+    regions = [question["id"] for question in content["questions"] if question.get("parents")]
+
+    def region() -> dict[str, str]:
+        return {chance.choice(regions): "green"}
+
+    def edits(subject: Callable[[], tuple[Any, Any]]) -> Iterator[networks.Edit]:
+        while True:
+            target, given = subject()
+            yield networks.Edit(f"u{chance.randrange(10)}", target, chance.uniform(0.3, 0.7), given)
+
+    majority = {"majority": {"from": 270}}
+    subjects: dict[str, Callable[[], tuple[Any, Any]]] = {
+        "The majority given a region": lambda: (majority, region()),
+        "The majority": lambda: (majority, None),
+        "A region": lambda: (region(), None),
+        "A region given the swing": lambda: (region(), {"swing": "even"}),
+    }
+    # The first bets link the majority with every region, which doubles the tree for the others.
+    plain, exact = networks.with_users(content), networks.with_users(content)
+    for label, subject in subjects.items():
+        sides = {
+            "plain": editing(plain, edits(subject)),
+            "exact": editing(exact, edits(subject), exact=True),
+        }
+        yield [label, *map(micros, interleaved(sides, rounds=3).values())]
+    yield [
+        "The distribution of the votes",
+        millis(timed(plain.distribution, [["majority"]])[0]),
+        "",
+    ]
 
 
 def _rows(release: Path) -> Iterator[list[object]]:

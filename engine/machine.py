@@ -21,6 +21,7 @@ from oddstree.engine.answers import (
     quotes,
     rankings,
     sampling,
+    totals,
 )
 from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost, Estimator
 from oddstree.engine.answers.links import Pairings, suggest_links
@@ -106,6 +107,8 @@ ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {
     queries.PricesQuery: prices.prices,
     queries.ProbabilityQuery: prices.probability,
     queries.QuantilesQuery: prices.quantiles,
+    queries.DistributionQuery: totals.distribution,
+    queries.MeanQuery: totals.mean,
     queries.ConsensusQuery: consensus.consensus,
     queries.InfluencesQuery: influences.influences,
     queries.SampleQuery: sampling.sample,

@@ -30,7 +30,7 @@ def assemble(
     if not constraints:
         return spec
     questions = {question.id: question for question in spec.all_questions()}
-    scales = {question.id: question.unit for question in spec.questions if question.edges}
+    scales = {question.id: question.unit for question in questions.values() if question.edges}
     checked = []
     for index, entry in enumerate(constraints):
         with in_entry(locate, "constraints", index, f"Constraint {index + 1}"):
@@ -109,7 +109,7 @@ def _check_term(question: QuestionSpec, wanted: Any) -> None:
     if not edges:
         raise Fault(f"{shown(question.id)} has no edges, so name its outcomes and not a range")
     for end in wanted.values():
-        if end not in edges:
+        if end not in edges and (isinstance(end, str) or not question.has_values):
             alike = isinstance(end, str) == is_dated(edges)
             nearest = sorted(edges, key=lambda edge: alike and abs(position(edge) - position(end)))
             names = " and ".join(amount(edge) for edge in sorted(nearest[:2], key=position))

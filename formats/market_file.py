@@ -11,6 +11,7 @@ from oddstree.engine.messages.errors import Rejected, near_match
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.spec import ConstraintSpec, MarketSpec, QuestionSpec
 from oddstree.engine.messages.spec.brackets import BracketSpec
+from oddstree.formats import totals
 from oddstree.formats.assembly import Locate, assemble, in_entry
 from oddstree.formats.documents import line_of_entry, parse_json, parse_toml, without_nulls
 from oddstree.formats.faults import Fault, shown
@@ -38,13 +39,17 @@ def _market(content: Any, locate: Locate, repairs: RowRepairs) -> MarketSpec:
         raise Fault('A market file is an object, such as {"questions": [{"id": "rain"}]}')
     _check_keys(content, MarketSpec)
     content = without_nulls(content)
-    for key in _LISTS:
-        content[key] = list(_entries(content.get(key, []), key, locate, repairs))
+    matches: list[totals.Match] = []
+    for key in "brackets", "questions", "constraints":  # A total may name a bracket's teams.
+        content[key] = list(_entries(content.get(key, []), key, locate, repairs, matches))
+        matches = totals.matches_of(content["brackets"]) if key == "brackets" else matches
     constraints = content.pop("constraints")
     return assemble(content, constraints, locate)
 
 
-def _entries(entries: object, key: str, locate: Locate, repairs: RowRepairs) -> Iterator[Any]:
+def _entries(
+    entries: object, key: str, locate: Locate, repairs: RowRepairs, matches: list[totals.Match]
+) -> Iterator[Any]:
     """Questions and brackets come checked. A constraint can only be checked against them."""
     kind, example = _LISTS[key]
     noun = key.removesuffix("s")
@@ -60,6 +65,8 @@ def _entries(entries: object, key: str, locate: Locate, repairs: RowRepairs) -> 
             _check_keys(entry, kind)
             entry = without_nulls(entry)
             if kind is QuestionSpec:
+                if isinstance(entry.get("total"), str):
+                    entry["total"] = totals.parse_total(entry["total"], matches)
                 entry = _question(entry, repairs)
             elif kind is BracketSpec:
                 entry = kind.parse(entry)

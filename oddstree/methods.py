@@ -36,6 +36,7 @@ from oddstree.engine.messages.results import (
     UpgradeReceipt,
 )
 
+Total = Mapping[str, Mapping[str, int] | int]
 Value = float | str | date
 """A point on a scale: a number, or a date or time."""
 Conjunction = Mapping[str, str | Sequence[str] | Mapping[str, Value]]
@@ -216,6 +217,15 @@ class Methods(ABC):
         found = self._read(queries.QuantilesQuery, question=question, levels=levels, given=given)
         return cast(list[float | datetime | None], found)
 
+    def distribution(self, total: Total | str, given: Claim | None = None) -> dict[int, float]:
+        """The probability of each possible value of a total over outcomes, or of one by its id."""
+        found = self._read(queries.DistributionQuery, total=total, given=given)
+        return cast(dict[int, float], found)
+
+    def mean(self, question: str, given: Claim | None = None) -> float | datetime:
+        """The mean of a scale. That of a total over outcomes is exact, whatever its edges."""
+        return cast(float | datetime, self._read(queries.MeanQuery, question=question, given=given))
+
     def probability(self, claim: Claim, given: Claim | None = None) -> float:
         """The exact probability of a claim about any questions, linked or not."""
         return cast(float, self._read(queries.ProbabilityQuery, claim=claim, given=given))
@@ -339,11 +349,15 @@ class Methods(ABC):
         tags: Sequence[str] | None = None,
         edges: Sequence[Value] | None = None,
         unit: str | None = None,
+        total: Total | None = None,
         note: str | None = None,
     ) -> GrowthReceipt:
-        """Adds a question, described as in a market file. No price or position moves."""
-        optional = {"outcomes": outcomes, "parents": parents, "title": title}
-        optional |= {"description": description, "tags": tags, "unit": unit}
+        """Adds a question, described as in a market file. No price or position moves.
+
+        With `total` it is a scale that adds up others: `{"PA": {"dem": 19}, "MI": {"dem": 15}}`.
+        """
+        optional: dict[str, object] = {"outcomes": outcomes, "parents": parents, "title": title}
+        optional |= {"description": description, "tags": tags, "unit": unit, "total": total}
         receipt = self._send(
             commands.AddQuestion,
             id=id,

@@ -10,6 +10,7 @@ from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.queries import ConsensusQuery
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.engine.pricing.state import State
+from oddstree.engine.state import shapes
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.jit import Floats
@@ -48,6 +49,8 @@ def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
     if cells > limits.CONSENSUS_CELLS:
         raise _too_large()
 
+    if component.factors.sums:
+        shape = shapes.shape_of(network, component.scopes_in_full(), order)
     tree = network.price_tree(component.factors, shape)
     for number, family in families.items():
         scope = tuple(sorted(question.number for question in family))
@@ -83,6 +86,6 @@ def _spec(question: Question, parents: list[Question], prior: Floats) -> Questio
         closes=None if question.closes is None else from_milliseconds(question.closes),
         description=question.description,
         tags=list(question.tags),
-        edges=None if question.edges is None else list(question.edges),
+        edges=None if question.edges is None or question.has_values else list(question.edges),
         unit=question.unit,
     )

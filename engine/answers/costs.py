@@ -32,7 +32,7 @@ _REQUEST_STEPS, _CASE_STEPS, _MARKET_COPIES = 5, 20, 10
 
 _PRICES_ONLY = (
     queries.InfoQuery, queries.QuestionQuery, queries.AssumableQuery, queries.PricesQuery,
-    queries.QuantilesQuery, queries.ProbabilityQuery, queries.ForecastsQuery,
+    queries.QuantilesQuery, queries.ProbabilityQuery, queries.ForecastsQuery, queries.MeanQuery,
 )  # fmt: skip
 """Reads that take no more than their claims and a pass over the trees."""
 
@@ -100,6 +100,8 @@ class Estimator:
             return _STEP * len(state.accounts) + 2 * _COPY * network.cells
         if isinstance(query, queries.LeaderboardQuery):
             return self._everything() if query.tag else 0.0  # All readers share the plain one.
+        if isinstance(query, queries.DistributionQuery):  # It builds a tree of unknown size.
+            return self._everything() + _COPY * state.rules.read_cells / 64
         if isinstance(query, queries.ConsensusQuery):  # It writes out every cell.
             return 10 * self._everything()
         if (user := getattr(query, "user", None)) is None:

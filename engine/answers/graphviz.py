@@ -40,13 +40,14 @@ def _escaped(text: str) -> str:
 
 
 def _edges(questions: list[QuestionInfo]) -> Iterator[str]:
-    """An arrow from each parent, and a dashed line for each link that the priors do not explain."""
+    """An arrow from each parent or part, and a dashed line for each link that no prior explains."""
     numbers = {question.id: number for number, question in enumerate(questions)}
     explained: set[tuple[int, int]] = set()
     for child, question in enumerate(questions):
         parents = [numbers[name] for name in question.parents if name in numbers]
         explained.update(combinations(sorted([*parents, child]), 2))
         yield from (f"q{parent} -> q{child}" for parent in parents)
+        yield from (f"q{numbers[part]} -> q{child}" for part in question.total or ())
     for one, question in enumerate(questions):
         for other in (numbers[name] for name in question.linked if name in numbers):
             if one < other and (one, other) not in explained:

@@ -22,6 +22,7 @@ from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
+from oddstree.engine.trees.sums import Hidden
 from oddstree.engine.trees.tree import MinTree
 
 
@@ -74,13 +75,15 @@ def _surprises(component: Component) -> _Surprises:
     """The units are the finest in which no sum can overflow."""
     network, (factors, shape) = component.network, _without_settled(component)
     scopes, book, maps = network.end_to_end(factors.book, np.float64)
-    prior = factors.prior
+    hidden = shape.hidden or Hidden()
+    prior = factors.prior | hidden.tables
     logs = np.concatenate([*(table.ravel() for table in prior.values()), book / network.liquidity])
     is_possible, costs = logs > -np.inf, np.full(len(logs), EXCLUDED)
     finite = logs[is_possible]
     units = EXCLUDED / 4 / (float(np.abs(finite).sum()) + 1)
     costs[is_possible] = np.rint(finite * -units)
-    tree = MinTree(shapes.as_stored(network, shape), pack([*prior, *scopes], maps), costs)
+    packed = pack([*prior, *scopes], maps)
+    tree = MinTree(shapes.as_stored(network, shape), packed, costs, hidden.patterns)
     return _Surprises(tree, units)
 
 
@@ -92,6 +95,10 @@ def _without_settled(component: Component) -> tuple[Factors, Shape]:
     if not (left and start):
         return component.factors, component.shape
     factors = Factors.of([component.factors])
+    for each in component.factors.sums:
+        if not left.isdisjoint(each.scope()):
+            _require_summable(network, each.scope())
+            factors.add_prior(*each.in_full(network.sizes))
     while left:
         number = min(left, key=lambda n: (cells_of(factors.family(n), network.sizes), n))
         _require_summable(network, factors.family(number))

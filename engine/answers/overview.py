@@ -106,6 +106,10 @@ def _described(
             unit=each.unit,
             value=each.value,
             bracket=each.bracket,
+            has_values=each.has_values,
+            total=total.written(network.questions)
+            if (total := network.totals.get(each.number))
+            else None,
             amendments=list(map(_amendment, each.amendments)),
         )
         for each in questions

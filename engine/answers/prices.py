@@ -37,18 +37,28 @@ def prices(state: State, query: PricesQuery, now: int) -> Prices:
 def prices_of(
     network: Network, questions: Sequence[Question], given: Claim | None = None
 ) -> Prices:
+    live = live_prices(network, [question.number for question in questions], given)
+    return {each.id: each.name_prices(live.get(each.number, ())) for each in questions}
+
+
+def live_prices(
+    network: Network, numbers: Sequence[int], given: Claim | None
+) -> dict[int, Sequence[float]]:
+    """By live outcome, for at least those of the questions that are in a tree."""
     live: dict[int, Sequence[float]] = {}
-    for component in network.touching([question.number for question in questions]):
+    for component in network.touching(numbers):
         live |= component.prices()
     if given is not None:
         live |= _conditional_prices(network, given)
-    return {each.id: each.name_prices(live.get(each.number, ())) for each in questions}
+    return live
 
 
 def quantiles(state: State, query: QuantilesQuery, now: int) -> list[float | datetime | None]:
     question = state.network.question(query.question)
     edges = question.scale()
     bins = prices_of(state.network, [question], query.given)[question.id]
+    if question.has_values:
+        return [*scales.value_quantiles(bins, query.levels)]
     return scales.quantiles(edges, list(bins.values()), query.levels)
 
 

@@ -21,6 +21,10 @@ TEAMS: Final = 256
 RATING: Final = 10_000
 VALUE: Final = 1e100
 """The largest size of a scale's edge or value."""
+PARTS: Final = 1_000
+WEIGHT: Final = 10**9
+TOTAL_VALUES: Final = 10_000
+"""The different sums that a total's parts may give."""
 DEFAULT_CELLS: Final = 2**25
 """The size budget of all the market's trees together, unless the market sets `max_cells`."""
 CELLS: Final = 2**28

@@ -22,6 +22,7 @@ from oddstree.engine.messages.fields import (
 )
 from oddstree.engine.messages.roles import AUDITING, EVERYONE, Roles
 from oddstree.engine.messages.spec import MarketSpec
+from oddstree.engine.messages.spec.totals import TotalSpec
 
 PageSize = Annotated[int, Field(strict=True, ge=1, le=limits.PAGE)]
 Count = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
@@ -127,6 +128,22 @@ class LinksWanted(BaseQuery):
     """Whoever keeps the log answers this, since only the log has the trades that were refused."""
 
     limit: Annotated[int, Field(strict=True, ge=1, le=100)] = 10
+
+
+class DistributionQuery(BaseQuery):
+    """The probability of each value of a total over outcomes. It need not be a question."""
+
+    path, methods, result = "distribution", GET_OR_POST, dict[int, float]
+    total: TotalSpec | Name
+    given: Given = None
+
+
+class MeanQuery(BaseQuery):
+    """The mean of a scale. That of a total over outcomes is exact, whatever its edges."""
+
+    path, methods, result = "questions/{question}/mean", GET_OR_POST, float | datetime
+    question: Name
+    given: Given = None
 
 
 class QuoteQuery(BaseQuery):
@@ -260,7 +277,7 @@ class ConsensusQuery(BaseQuery):
 
 Query = (
     InfoQuery | QuestionQuery | PricesQuery | ProbabilityQuery | QuantilesQuery | ConsensusQuery
-    | InfluencesQuery | SampleQuery | LikeliestQuery | DotQuery
+    | InfluencesQuery | SampleQuery | LikeliestQuery | DotQuery | DistributionQuery | MeanQuery
     | QuoteQuery | QuoteSaleQuery | AssumableQuery
     | PositionQuery | HoldingsQuery | ProfitsQuery | ForecastsQuery | HistoryQuery
     | LeaderboardQuery | ScoresQuery | HouseQuery | PreviewQuery

@@ -291,7 +291,8 @@ class QuestionInfo:
     """`linked` lists the questions that share a table with this one, by prior, link or edit.
 
     `implied` is the one outcome that logic has left to a running question. A scale has `edges`,
-    and the `value` that it was resolved with. A match names its `bracket`.
+    and the `value` that it was resolved with. A match names its `bracket`, and a `total` its
+    parts. A total that `has_values` has a bin for each value, which is named by that value.
     """
 
     id: str
@@ -309,6 +310,8 @@ class QuestionInfo:
     unit: str = ""
     value: float | str | None = None
     bracket: str | None = None
+    total: dict[str, dict[str, int] | int] | None = None
+    has_values: bool = False
     amendments: list[Amendment] = field(default_factory=list)
 
 

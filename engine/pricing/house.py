@@ -15,6 +15,7 @@ from oddstree.engine.state.network import EndToEnd, Network
 from oddstree.engine.state.zeros import patterns_of
 from oddstree.engine.trees.jit import Floats, Ints
 from oddstree.engine.trees.shape import pack
+from oddstree.engine.trees.sums import Hidden
 from oddstree.engine.trees.tables import UNITS, Order, Scope
 from oddstree.engine.trees.tree import MinTree
 
@@ -42,12 +43,14 @@ def surprise(
     """
     if not prior:
         return 0.0
-    logs = np.concatenate([table.ravel() for table in prior.values()])
-    logs[np.isneginf(logs)] = 0
     scopes = {*prior, *(links if network.has_zeros else ())}
     shape = shapes.as_stored(network, shapes.shape_of(network, scopes, order))
+    hidden = shape.hidden or Hidden()
+    prior = {**prior, **hidden.tables}
+    logs = np.concatenate([table.ravel() for table in prior.values()])
+    logs[np.isneginf(logs)] = 0
     fixed, _ = _in_fixed_point(logs, len(prior))
-    lowest = MinTree(shape, pack(prior), fixed, patterns_of(prior)).lowest_state()
+    lowest = MinTree(shape, pack(prior), fixed, patterns_of(prior) + hidden.patterns).lowest_state()
     return -math.fsum(table[tuple(lowest[q] for q in scope)] for scope, table in prior.items())
 
 
@@ -76,6 +79,9 @@ def _visible_surprise(state: State, component: Component) -> float:
         or found.shape.treewidth() >= SUMMABLE
     ):
         return surprise(network, factors.prior, component.order, component.factors.links)
+    for each in component.factors.sums:
+        if not set(hidden).isdisjoint(each.scope()):
+            factors.add_prior(*each.in_full(network.sizes))
     constant = 0.0
     for number in hidden:
         constant += factors.sum_out(number)

@@ -100,6 +100,9 @@ def _subtree(shape: Shape, named: set[int]) -> Iterator[tuple[Scope, set[int]]]:
                 neighbours[inner].remove(end)
                 ends.append(inner)
 
+    if len(neighbours) > 1 and any(map(shape.has_sums, neighbours)):
+        message = "An approximation cannot reach across a total. Ask the operator for a link."
+        raise Rejected("too_complex", message)
     for clique, near in sorted(neighbours.items()):
         kept = members[clique] & named.union(*(members[other] for other in near))
         parent = shape.parent(clique)

@@ -19,7 +19,7 @@ from oddstree.engine.state.layouts import BetKey, Bets, group_numbers, negated, 
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, singly
 from oddstree.engine.trees.jit import Floats, Ints
-from oddstree.engine.trees.shape import cells_of
+from oddstree.engine.trees.shape import HIDDEN, cells_of
 from oddstree.engine.trees.tables import Scope, Table
 
 _TOTAL_WEIGHT = 10**15
@@ -64,12 +64,14 @@ def find_ties(network: Network, settled: Settled) -> None:
 
 
 def _neighbours_by_zeros(network: Network, number: int) -> Scope:
-    """The running questions that share a zero with this one, or with a settled one in between."""
+    """The running questions that share a zero with this one, even by way of hidden ones."""
     patterns = network.component_of[number].zeros.patterns
     ending, near = {number}, set[int]()
     while True:
         near.update(*(each.scope for each in patterns if not ending.isdisjoint(each.scope)))
-        hidden = {other for other in near if network.questions[other].settled} - ending
+        hidden = {
+            other for other in near if other >= HIDDEN or network.questions[other].settled
+        } - ending
         if not hidden:
             return tuple(sorted(near - ending))
         ending |= hidden

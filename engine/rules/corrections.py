@@ -124,6 +124,7 @@ def _take_back(
     while pending:
         member = pending.pop()
         near = [network.pieces[index].scope for index in network.pieces_of[member]]
+        near += network.families_by_total(member)
         near += map(network.running, network.operator_links.get(member, ()))
         if (component := network.component_of.get(member)) and component not in old:
             old[component] = None
@@ -153,7 +154,11 @@ def _factors(network: Network, done: Rebooked, old: list[Component], order: Orde
 
 
 def _contradicts_results(network: Network, number: int) -> bool:
-    """Whether a piece of the prior, all of whose questions are resolved, is zero there."""
+    """Whether a piece of the prior or a total, which no tree holds any more, is zero now."""
+    for total in network.totals_of.get(number, ()):
+        left = network.totals[total].live(network.questions[total], network.questions)
+        if not (left.scope() or len(left.judge(np.zeros(1, np.int64)).values)):
+            return True
     pieces = (network.pieces[index] for index in network.pieces_of[number])
     return any(
         not network.unresolved(piece.scope) and network.layouts.live_logs(piece)[1] == -np.inf

@@ -7,6 +7,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import is_bare_date, past_closing, to_milliseconds
 from oddstree.engine.messages.rulebook import Rules
 from oddstree.engine.messages.spec import scales
+from oddstree.engine.messages.wording import amount
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import rebooking
@@ -67,7 +68,10 @@ def outcome_of(
         return question.outcome(name or "")
     if rules.reads_local_days and is_bare_date(value):
         return scales.bin_of_day(question.scale(value), value)
-    return scales.bin_of(question.scale(value), value)
+    outcome = scales.bin_of(question.scale(value), value)
+    if question.has_values and int(question.outcomes[outcome]) != value:
+        raise Rejected("impossible", f"No sum of the parts of {question.id!r} is {amount(value)}.")
+    return outcome
 
 
 def _keeping(network: Network, question: Question, kept: set[int]) -> Accepted:

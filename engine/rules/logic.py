@@ -77,6 +77,11 @@ def _constrain(network: Network, piece: Piece, order: Order) -> bool:
 def decide_split(turn: Turn, split: Split) -> Accepted:
     state = turn.state
     question = state.network.question(split.question)
+    if question.number in state.network.totals:
+        message = (
+            f"The parts of the total {question.id!r} decide its prices, so it cannot be split."
+        )
+        raise Rejected("invalid", f"{message} Add a total with the edges that you want.")
     if split.at is None:
         outcome, into = question.outcome(split.outcome or ""), split.into or {}
         question.require_running()
@@ -177,6 +182,10 @@ def _widen(network: Network, divided: Divided) -> None:
     question, place = network.questions[divided.question], divided.outcome
     question.rename((*question.outcomes[:place], *divided.names, *question.outcomes[place + 1 :]))
     network.narrow(question, outcomes_in(_widening(divided)(question.live_mask)))
+    for total in network.totals_of.get(question.number, ()):
+        network.totals[total] = network.totals[total].divided(
+            question.number, place, len(divided.names)
+        )
     for index in network.pieces_of[question.number]:
         piece = network.pieces[index]
         network.pieces[index] = piece._replace(groups=_widened(divided, piece.scope, piece.groups))

@@ -9,6 +9,7 @@ from oddstree.engine.messages.effects import Added, Amended, Linked, Unlinked
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import from_milliseconds, past_closing, to_milliseconds
+from oddstree.engine.messages.spec import QuestionSpec
 from oddstree.engine.messages.wording import folded, lookalike
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
@@ -42,6 +43,9 @@ def decide_add_question(turn: Turn, command: AddQuestion) -> Accepted:
     warnings = add.oddities() + past_closing(add.closes, turn.time)
     if other := state.network.by_folded_id.get(folded(add.id)):
         warnings.append(lookalike("question", add.id, other))
+    if add.total:
+        order, cells, bound = _plan_total(turn, add)
+        return Accepted(Added(order, bound), cells=cells, bound=bound, warnings=warnings)
     new = Question.from_spec(len(state.network.questions), add)
     with state.network.trying(new) as network:
         family = network.running((*sorted(parent.number for parent in parents), new.number))
@@ -53,10 +57,35 @@ def decide_add_question(turn: Turn, command: AddQuestion) -> Accepted:
     return Accepted(Added(order, bound), cells=cells, bound=bound, warnings=warnings)
 
 
+def _plan_total(turn: Turn, add: QuestionSpec) -> tuple[Order, int, float]:
+    """The order of its tree, the market's cells, and the house's bound.
+
+    A total over outcomes adds no state, so only one over scales raises the bound.
+    """
+    state, network = turn.state, turn.state.network.fork(None)
+    question = priors.list_question(network, add, turn.time)
+    total = network.totals[question.number]
+    bound = state.bound + state.settings.liquidity * total.require_fit(question)
+    old = network.touching(total.numbers)
+    start = (*planning.order_of(old), question.number)
+    scopes = network.needed_scopes(Factors.of(component.factors for component in old), start)
+    try:
+        found = planning.plan(turn, network, old, scopes | {(question.number,)}, start, "thorough")
+    except Rejected as refusal:
+        raise Rejected(
+            "too_complex",
+            f"The total {add.id!r} would pass the size budget of {state.settings.max_cells:,} "
+            "cells. Use fewer parts, smaller weights, or fewer totals of the same questions.",
+            **refusal.details,
+        ) from None
+    return found.order, found.cells, bound
+
+
 def _plan_question(turn: Turn, network: Network, family: Scope) -> tuple[Order, int]:
     """In a large tree, a question with one parent just hangs on, so that a long chain is quick."""
     if len(family) == 2:
-        size = len(network.component_of[family[0]].order)
+        component = network.component_of[family[0]]
+        size = 0 if component.factors.sums else len(component.order)
         cells = network.cells + cells_of(family, network.sizes)
         if size > network.rules.searched_questions and cells <= turn.state.settings.max_cells:
             return (), cells
@@ -79,11 +108,11 @@ def _added_surprise(network: Network, scope: Scope, logs: Floats, order: Order) 
 def add_question(state: State, added: Added, event: Event) -> Users:
     assert isinstance(event.command, AddQuestion)
     network, state.bound = state.network, added.bound
-    network.add(question := Question.from_spec(len(network.questions), event.command.spec))
+    question = priors.list_question(network, event.command.spec, event.time)
     network.keep(piece := priors.question_piece(network, question, event.command.spec.prior))
     scope, logs = network.layouts.live_logs(piece)
     if added.order:
-        old, cells = network.touching(scope), network.cells
+        old, cells = network.touching(added.order), network.cells
         factors = Factors.of(component.factors for component in old)
         factors.add_prior(scope, logs)
         network.replace(old, factors, added.order)

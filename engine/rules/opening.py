@@ -12,7 +12,7 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state import claims, priors, shapes
-from oddstree.engine.state.factors import Factors
+from oddstree.engine.state.factors import Factors, ties
 from oddstree.engine.state.layouts import Piece
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.tables import Order, Scope
@@ -25,7 +25,11 @@ def open_market(spec: MarketSpec, time: int, rules: int = LATEST_RULES) -> Event
     uses_logic = spec.brackets or spec.constraints or any(each.edges for each in spec.questions)
     if uses_logic and not network.rules.knows_logic:
         raise Rejected("invalid", "Brackets, constraints and scales need rules 2.")
+    if any(each.total for each in spec.questions) and not network.rules.counts_possible_cells:
+        raise Rejected("invalid", "Totals need rules 3.")
     priors.list_questions(network, spec)
+    for number, total in network.totals.items():
+        total.require_fit(network.questions[number])
     scopes, factors = _opening_scopes(network, spec), Factors()
     if network.rules.counts_possible_cells:  # Counting them takes the zeros of the prior.
         planning.require_tables(network, set(scopes), spec.max_cells)
@@ -56,7 +60,8 @@ def _opening_scopes(network: Network, spec: MarketSpec) -> list[Scope]:
 
 
 def _first_order(network: Network, scopes: list[Scope], budget: int) -> Order:
-    parts = split(scopes, reversed(range(len(network.questions))))
+    tied = ties(network.sums_among(range(len(network.questions))))
+    parts = split([*scopes, *tied], reversed(range(len(network.questions))))
     own = {part: list[tuple[int, ...]]() for part in parts}
     scopes_beside = {number: listed for part, listed in own.items() for number in part}
     for scope in scopes:

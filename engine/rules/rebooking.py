@@ -92,13 +92,14 @@ def regroup(
     """Puts the factors in place of the old components, in a new order or else in theirs.
 
     A settled question is summed out if one clique holds all its neighbours, since that is free.
+    One that is in a total stays.
     """
     if order:
         network.replace(old, factors, order)
         old = [component for component in network.touching(order) if network.hidden(component)]
         factors = Factors.of(component.factors for component in old)
     order = network.unresolved(planning.order_of(old))
-    hidden = {number for number in order if network.questions[number].settled}
+    hidden = {n for n in order if network.questions[n].settled and n not in network.totals_of}
     pending, gone = [number for number in reversed(order) if number in hidden], set()
     while pending:
         family = factors.family(number := pending.pop())

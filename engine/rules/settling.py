@@ -233,10 +233,12 @@ def _facts_tied_to(network: Network, number: int) -> list[int]:
     """
     seen, pending = {number}, [number] if network.has_zeros else []
     while pending:
-        for index in network.pieces_of[pending.pop()]:
-            scope, _, logs = network.pieces[index]
-            if not seen.issuperset(scope) and logs.min() == -np.inf:
-                pending += [n for n in scope if n not in seen and not network.questions[n].resolved]
-                seen.update(scope)
+        member = pending.pop()
+        tying = [
+            network.pieces[i].scope for i in network.pieces_of[member] if i in network.zero_pieces
+        ]
+        for scope in tying + network.families_by_total(member):
+            pending += [n for n in scope if n not in seen and not network.questions[n].resolved]
+            seen.update(scope)
     questions = [network.questions[other] for other in sorted(seen - {number})]
     return [question.number for question in questions if question.has_facts]

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import astuple, fields
+from itertools import starmap
 from typing import Any, TypeVar
 
 import msgpack
@@ -14,6 +15,7 @@ from oddstree.engine.state.forecasts import Belief, Forecaster, RunningForecast,
 from oddstree.engine.state.layouts import BetKey, Grouped, Piece
 from oddstree.engine.state.ledger import Ledger, MarketSettings, Paid
 from oddstree.engine.state.questions import Question
+from oddstree.engine.state.totals import Part, Total
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.tables import Scope
 
@@ -102,6 +104,7 @@ def contents(ledger: Ledger) -> dict[str, Any]:
         "activity": [(n, a.volume, list(a.recent)) for n, a in sorted(ledger.activity.items())],
         "payouts": sorted(ledger.payouts.items()),
         "paying events": [(seq, _packed(event)) for seq, event in ledger.paying_events.items()],
+        **({"totals": sorted(network.totals.items())} if network.totals else {}),
     }
 
 
@@ -136,6 +139,8 @@ def _restore_network(saved: dict[str, Any], ledger: Ledger) -> Factors:
         network.keep(Piece(scope, groups, _floats(logs, list(map(len, groups)))))
     for scope in saved["operator's links"]:
         network.keep_link(scope)
+    for number, (parts, has_values) in saved.get("totals", ()):
+        network.keep_total(number, Total(tuple(starmap(Part, parts)), has_values))
     network.locks = dict(saved["locks"])
     return factors
 

@@ -12,7 +12,7 @@ from oddstree.engine.state.layouts import summed
 from oddstree.engine.state.zeros import Zeros, patterns_of
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.patterns import Pattern
-from oddstree.engine.trees.shape import Hopeless, Shape
+from oddstree.engine.trees.shape import Hopeless, Shape, pack
 from oddstree.engine.trees.tables import Order, Scope, Table
 from oddstree.engine.trees.tree import PriceTree
 from oddstree.engine.trees.triangulation import Triangulation
@@ -87,7 +87,9 @@ class Component:
     @property
     def zeros(self) -> Zeros:
         if self._zeros is None:
-            self._zeros = Zeros(patterns_of(self.factors.prior) if self.network.has_zeros else [])
+            patterns = patterns_of(self.factors.prior) if self.network.has_zeros else []
+            hidden = self.shape.hidden if self.factors.sums else None
+            self._zeros = Zeros(patterns + hidden.patterns if hidden else patterns)
         return self._zeros
 
     @property
@@ -127,13 +129,22 @@ class Component:
         )
 
     def hidden_first(self, most_cells: int) -> Triangulation | None:
-        """Another tree, in which settled questions are eliminated first, unless it is too large."""
+        """Another tree, in which settled questions are eliminated first, unless it is too large.
+
+        It has no running sums: each total shares a clique with all its parts.
+        """
         order = tuple(dict.fromkeys([*self.network.hidden(self), *self.order]))
         try:
-            shape = shapes.shape_of(self.network, self.factors.scopes(), order)
+            if self.factors.sums:
+                shape = Shape(pack(self.scopes_in_full()), order, self.network.sizes)
+            else:
+                shape = shapes.shape_of(self.network, self.factors.scopes(), order)
         except Hopeless:
             return None
         return Triangulation(order, shape) if shape.cells <= most_cells else None
+
+    def scopes_in_full(self) -> set[Scope]:
+        return self.factors.scopes() | {tuple(sorted(each.scope())) for each in self.factors.sums}
 
     def prices(self) -> dict[int, list[float]]:
         """Each question's probabilities, by live outcome. Only a change makes this a full sweep."""

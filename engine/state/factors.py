@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from itertools import chain
+from itertools import chain, pairwise
 from operator import add
 
 import numpy as np
 
 from oddstree.engine.trees.jit import Cells, Floats
+from oddstree.engine.trees.sums import Sum
 from oddstree.engine.trees.tables import Order, Scope, Table
 from oddstree.engine.trees.triangulation import split
 
@@ -37,6 +38,8 @@ class Factors:
     prior: dict[Scope, Floats] = field(default_factory=dict)
     book: dict[Scope, Table] = field(default_factory=dict)
     links: set[Scope] = field(default_factory=set)
+    sums: list[Sum] = field(default_factory=list)
+    """The totals among these questions. They follow from the facts, and `install` sets them."""
 
     @classmethod
     def of(cls, parts: Iterable["Factors"]) -> "Factors":
@@ -89,9 +92,14 @@ class Factors:
             del self.book[scope]
 
 
+def ties(sums: Iterable[Sum]) -> list[Scope]:
+    """Pairs of questions that connect each total with its parts."""
+    return [pair for each in sums for pair in pairwise(each.scope())]
+
+
 def share_out(factors: Factors, order: Sequence[int]) -> dict[Order, Factors]:
     """The connected components, each with its own factors."""
-    parts = {part: Factors() for part in split(factors.scopes(), order)}
+    parts = {part: Factors() for part in split([*factors.scopes(), *ties(factors.sums)], order)}
     share_of = {number: share for part, share in parts.items() for number in part}
     for scope, logs in factors.prior.items():
         share_of[scope[0]].prior[scope] = logs
@@ -99,4 +107,6 @@ def share_out(factors: Factors, order: Sequence[int]) -> dict[Order, Factors]:
         share_of[scope[0]].book[scope] = table
     for scope in factors.links:
         share_of[scope[0]].links.add(scope)
+    for each in factors.sums:
+        share_of[each.scope()[0]].sums.append(each)
     return parts

@@ -16,11 +16,13 @@ from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors, share_out
 from oddstree.engine.state.layouts import Layouts, Piece
 from oddstree.engine.state.questions import Question, mask_of
+from oddstree.engine.state.totals import Total
 from oddstree.engine.trees.groups import absorb_groups
 from oddstree.engine.trees.jit import Cells, Floats, Rows
 from oddstree.engine.trees.patterns import Pattern
 from oddstree.engine.trees.shape import Shape, cells_of, pack
 from oddstree.engine.trees.sparse import ListStore
+from oddstree.engine.trees.sums import Hidden, Sum
 from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import MinTree, PriceTree
 
@@ -61,6 +63,9 @@ class Network:
         """The pieces that have zeros, each with its latest pattern and the facts behind that."""
         self.has_zeros = False
         self.lists = ListStore()
+        self.totals: dict[int, Total] = {}
+        self.totals_of: dict[int, tuple[int, ...]] = {}
+        """For each question, the totals that it is, or is a part of."""
         self.operator_links: dict[int, frozenset[Scope]] = {}
         self.locks: dict[int, int] = {}
         """For each question whose result is final, the settled question that made it so."""
@@ -134,6 +139,25 @@ class Network:
             self.zero_pieces[len(self.pieces)], self.has_zeros = None, True
         self.pieces.append(piece)
 
+    def keep_total(self, number: int, total: Total) -> None:
+        self.totals[number], self.has_zeros = total, True
+        self.questions[number].has_values = total.has_values
+        for member in number, *total.numbers:
+            self.totals_of[member] = (*self.totals_of.get(member, ()), number)
+
+    def sums_among(self, questions: Iterable[int]) -> list[Sum]:
+        """What the facts leave of the totals that tie some of these questions, and no others."""
+        if not self.totals:
+            return []
+        held = set(questions)
+        near = sorted({total for number in held for total in self.totals_of.get(number, ())})
+        sums = [self.totals[total].live(self.questions[total], self.questions) for total in near]
+        return [each for each in sums if each.scope() and held.issuperset(each.scope())]
+
+    def families_by_total(self, number: int) -> list[Scope]:
+        """Each total that the question is in, with all its parts."""
+        return [(total, *self.totals[total].numbers) for total in self.totals_of.get(number, ())]
+
     def keep_link(self, scope: Scope) -> None:
         for number in scope:
             self.operator_links[number] = self.operator_links.get(number, frozenset()) | {scope}
@@ -191,6 +215,7 @@ class Network:
     def install(self, factors: Factors, order: Sequence[int]) -> None:
         """Gives components to questions that have none."""
         self.version += 1
+        factors.sums = self.sums_among(order)
         for part, share in share_out(factors, order).items():
             component = Component(self, part, share)
             self.components[component] = None
@@ -255,9 +280,13 @@ class Network:
     def price_tree(self, factors: Factors, shape: Shape) -> PriceTree:
         """A fresh tree from the ledger, calibrated in logs: tables that cancel can be huge."""
         scopes, units, maps = self.end_to_end(factors.book, np.float64)
-        logs = [*(table.ravel() for table in factors.prior.values()), units / self.liquidity]
-        packed = pack([*factors.prior, *scopes], maps)
-        return PriceTree(shapes.as_stored(self, shape), packed, np.concatenate(logs))
+        hidden = shape.hidden or Hidden()
+        prior = factors.prior | hidden.tables
+        logs = np.concatenate(
+            [*(table.ravel() for table in prior.values()), units / self.liquidity]
+        )
+        packed = pack([*prior, *scopes], maps)
+        return PriceTree(shapes.as_stored(self, shape), packed, logs, hidden.patterns)
 
     def min_tree(self, tables: EndToEnd, patterns: Collection[Pattern] = ()) -> MinTree:
         """The sum of integer tables, in the states that the patterns allow."""

@@ -15,6 +15,8 @@ Masks = dict[int, int]
 
 def explain(network: Network, number: int, outcomes: Iterable[int]) -> str:
     """Sentences on why none of these outcomes of the question is possible."""
+    if why := _by_totals(network, number):
+        return why
     region = _Region(network, number)
     left = region.narrowed(region.everything, {number: mask_of(outcomes)})
     facts = [network.questions[n] for n in sorted(region.everything)]
@@ -29,6 +31,20 @@ def explain(network: Network, number: int, outcomes: Iterable[int]) -> str:
     else:
         advice = "If that is wrong, take it back first with unresolve."
     return f"In the way: {_listed(found)}. {advice}"
+
+
+def _by_totals(network: Network, number: int) -> str | None:
+    """For a question in a total. Any of the facts about the others may be the cause."""
+    families = network.families_by_total(number)
+    others = sorted(set().union(*families) - {number})
+    facts = [network.questions[other] for other in others if network.questions[other].has_facts]
+    if not facts:
+        return "No sum of its parts lies there." if number in network.totals else None
+    names = ", ".join(map(repr, network.names(family[0] for family in families)[:_NAMED]))
+    return (
+        f"The total {names} ties it to {_listed(facts)}. "
+        "If one of those is wrong, take it back first with unresolve."
+    )
 
 
 def _listed(questions: list[Question]) -> str:

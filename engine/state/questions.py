@@ -1,5 +1,6 @@
 """A question as the running market holds it."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -61,6 +62,8 @@ class Question:
     value: float | str | None = None
     bracket: str | None = None
     amendments: tuple[dict[str, Any], ...] = ()
+    has_values: bool = field(init=False, default=False)
+    """Whether it is a total with a bin for each value, which is named by that value."""
     live_mask: int = field(init=False)
     _numbers: dict[str, int] = field(init=False)
 
@@ -128,6 +131,8 @@ class Question:
     def _bin_from(self, edge: float | str) -> int:
         """The bin that begins at this edge."""
         edges = self.scale(edge)
+        if self.has_values:
+            return bisect_left(self.outcomes, edge, key=int)
         above = scales.bin_of(edges, edge)
         if above and edges[above - 1] == edge:
             return above

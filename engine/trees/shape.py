@@ -1,14 +1,18 @@
 """The cliques and separators that an elimination order gives, before any table is allocated."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate, chain
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from oddstree.engine.trees.jit import Ints, Lists, Rows, kernel
 from oddstree.engine.trees.tables import Scope
+
+if TYPE_CHECKING:
+    from oddstree.engine.trees.sums import Hidden
 
 # The columns of `cliques`. A clique's axes are those from FIRST_AXIS up to END_AXIS, slowest first.
 # It shares those from SHARED_AXIS on with its parent: they are its separator.
@@ -28,6 +32,7 @@ ALIGNMENT = 8
 
 SMALL = 256
 """The most cells in a small clique. A place in its separator fits in a byte."""
+HIDDEN = 2**32
 _COUNTABLE = 2**44
 _WIDEST = 256
 """The most questions in a clique. Only those with one outcome can take it past 28."""
@@ -40,7 +45,7 @@ class Hopeless(Exception):
     """An order meets a clique so far beyond any budget that counting stopped."""
 
     def __init__(self, clique: Collection[int]) -> None:
-        self.clique = sorted(clique)
+        self.clique = sorted(question for question in clique if question < HIDDEN)
 
 
 class Scopes(NamedTuple):
@@ -74,8 +79,8 @@ class Shape:
     `enforced` patterns exclude, but for one in each clique that is `void` of possible cells.
     """
 
-    __slots__ = ("axes", "cells", "cliques", "dense_cells", "homes", "length", "stored")
-
+    hidden: "Hidden | None" = None
+    """The running sums of totals, which are numbered from `HIDDEN`. No method lists them."""
     lists = NO_LISTS
     enforced: Collection[object] = ()
     void: Sequence[int] = ()
@@ -103,11 +108,11 @@ class Shape:
         """A clique's questions, in the order of their elimination."""
         row = self.cliques[clique]
         members: list[int] = self.axes[QUESTION, row[FIRST_AXIS] : row[END_AXIS]].tolist()
-        return members
+        return [number for number in members if number < HIDDEN] if self.hidden else members
 
     def questions(self) -> list[int]:
         questions: list[int] = self.homes[QUESTION].tolist()
-        return questions
+        return questions[: bisect_left(questions, HIDDEN)]
 
     def home(self, question: int) -> int:
         return int(self.homes[HOME, self.homes[QUESTION].searchsorted(question)])
@@ -126,6 +131,10 @@ class Shape:
     def memory(self) -> int:
         """The bytes that a tree of this shape takes."""
         return 8 * self.length
+
+    def has_sums(self, clique: int) -> bool:
+        row = self.cliques[clique]
+        return len(self.members(clique)) < int(row[END_AXIS] - row[FIRST_AXIS])
 
     def largest_size(self) -> int:
         return int(self.cliques[:, SIZE].max())

@@ -338,12 +338,12 @@ class PriceTree(Tree):
         """The mass of each outcome of each question, end to end."""
         self._calibrate()
         shape = self.shape
-        out = np.empty(sum([sizes[question] for question in shape.homes[QUESTION].tolist()]))
+        out = np.empty(sum([sizes[question] for question in shape.questions()]))
         kernels.marginals(*self.arrays, self.log, out)
         return out
 
     def _by_question(self, sizes: Sequence[int], figures: Cells) -> dict[int, list[Any]]:
-        questions, flat = self.shape.homes[QUESTION].tolist(), figures.tolist()
+        questions, flat = self.shape.questions(), figures.tolist()
         bounds = pairwise(accumulate((sizes[question] for question in questions), initial=0))
         return {q: flat[start:end] for q, (start, end) in zip(questions, bounds, strict=True)}
 

@@ -31,6 +31,7 @@ def triangulate(
     *,
     thorough: bool,
     shape_for: Callable[[Order], Shape] | None = None,
+    attempts: int = _MOST_ATTEMPTS,
 ) -> Triangulation:
     """The smallest tree found in which a clique holds each scope. A tie goes to `start`.
 
@@ -44,7 +45,7 @@ def triangulate(
     best: Triangulation | None = None
     with suppress(Hopeless):
         best = Triangulation(start, shape_for(start))
-    for attempt in range(_MOST_ATTEMPTS if thorough else 1):
+    for attempt in range(attempts if thorough else 1):
         try:
             order, added = _eliminate_greedily(graph, sizes, attempt)
             shape = shape_for(order)

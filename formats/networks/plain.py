@@ -27,6 +27,9 @@ def plain_tables(spec: MarketSpec, warnings: list[str]) -> list[tuple[QuestionSp
     if spec.constraints:
         found = counted(len(spec.constraints), "constraint")
         warnings.append(f"{found} became zeros in the tables, which can change the parents.")
+    if totals := [question.id for question in spec.questions if question.total]:
+        warnings.append(f"The totals {listed(totals)} became plain questions with tables.")
+    if spec.constraints or totals:
         spec = _conditioned(spec)
     questions = spec.all_questions()
     sizes = {question.id: len(question.outcomes) for question in questions}
@@ -38,7 +41,7 @@ def plain_tables(spec: MarketSpec, warnings: list[str]) -> list[tuple[QuestionSp
 
 
 def _conditioned(spec: MarketSpec) -> MarketSpec:
-    """The same prices with no constraints. Only a market that is opened knows those tables."""
+    """The same prices with no constraints or totals. Only an open market knows those tables."""
     from oddstree.engine import machine  # This loads the kernels, which no other export needs.
 
     with at_line(None):

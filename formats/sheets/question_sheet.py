@@ -12,7 +12,7 @@ from typing import Any
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.engine.messages.spec.brackets import BYE, BracketSpec
-from oddstree.formats import claims, times, values
+from oddstree.formats import claims, times, totals, values
 from oddstree.formats.assembly import assemble
 from oddstree.formats.faults import Fault, at_line, listed, shown, undeclared
 from oddstree.formats.networks.draft import Rows, cut
@@ -46,6 +46,7 @@ _OPENING = Layout(
         "description": [],
         "tags": ["tag"],
         "unit": ["units"],
+        "total": ["total of", "sum of"],
         **_DEFINING,
         **{role: [] for role in ("given", "bracket_teams", "bracket_ratings")},
     },
@@ -75,6 +76,7 @@ _LONGEST_MADE_ID = 48
 _BETWEEN_NUMBERS = re.compile(r",?\s++(?!%)|[|;]|(?<=%),")
 _TWO_INTEGERS = re.compile(r"([0-9]{1,3}),([0-9]{1,3})")
 _DUST = re.compile(r"-[0-9](?:\.[0-9]+)?[eE]-[0-9]+|-0\.0{6}[0-9]+")
+_FIGURE = re.compile(r"[-0-9.,%\s]+")
 _ONE_COMMA = re.compile(r"-?[0-9]+,[0-9]+")
 _MONTH_OR_CLOCK = re.compile("[a-z]{3}|:", re.I)
 _OF_A_BRACKET = {"id", "title", "tags", "bracket_teams", "bracket_ratings"}
@@ -85,8 +87,8 @@ def read(source: Content, warnings: list[str], repairs: RowRepairs, named: Colum
     sheet = read_sheet(source, [_OPENING], named, needs, warnings)
     rows = _sorted_rows(sheet, Names(None))
     brackets = [_bracket(record, sheet) for record in rows["brackets"]]
-    matches = [match.id for bracket in brackets for match in bracket.matches()]
-    contents = _questions(sheet, rows["questions"], matches, repairs)
+    matches = totals.matches_of(brackets)
+    contents = _questions(sheet, rows["questions"], [m.id for m in matches], matches, repairs)
     return assemble(
         {"questions": [question for question, _ in contents], "brackets": brackets},
         [record.cells for record in rows["constraints"]],
@@ -100,15 +102,20 @@ def entries(sheet: Sheet, names: Names) -> Iterator[Entry]:
     for record in rows["brackets"]:
         raise Fault("A bracket can only open with its market", record.line)
     repairs = RowRepairs(counts=False)
-    contents = _questions(sheet, rows["questions"], names.questions, repairs)
+    matches = totals.matches_among(names.questions.values())
+    contents = _questions(sheet, rows["questions"], names.questions, matches, repairs)
     sheet.warnings.extend(repairs.report())
     scales = dict(names.units)
     new: dict[str, Entry] = {}
     for record, (question, content) in zip(rows["questions"], contents, strict=True):
         known = names.questions.get(question.id)
-        if not known or (known.title, known.outcomes) != (question.title, question.outcomes):
+        is_alike = known and (
+            known.outcomes == question.outcomes
+            or (known.total and question.total and not question.edges)
+        )
+        if not (known and is_alike and known.title == question.title):
             new[question.id] = Entry(record.line, {"type": "add_question", **content})
-        if question.edges:
+        if question.edges or question.total:
             scales[question.id] = question.unit
     if old := len(contents) - len(new):
         sheet.warnings.append(f"Skipped {counted(old, 'question')} that the market has already.")
@@ -121,7 +128,10 @@ def entries(sheet: Sheet, names: Names) -> Iterator[Entry]:
 
 def _parents_first(new: dict[str, Entry]) -> list[Entry]:
     """The sheet's own order, unless a question stands above its parent."""
-    parents = {id: new.keys() & entry.content.get("parents", ()) for id, entry in new.items()}
+    parents = {
+        id: new.keys() & {*entry.content.get("parents", ()), *entry.content.get("total", ())}
+        for id, entry in new.items()
+    }
     if all(new[parent].line < new[id].line for id in new for parent in parents[id]):
         return list(new.values())
     try:
@@ -178,7 +188,11 @@ def _take_constraint(record: SheetRow, sheet: Sheet) -> SheetRow | None:
 
 
 def _questions(
-    sheet: Sheet, records: list[SheetRow], others: Collection[str], repairs: RowRepairs
+    sheet: Sheet,
+    records: list[SheetRow],
+    others: Collection[str],
+    matches: list[totals.Match],
+    repairs: RowRepairs,
 ) -> list[tuple[QuestionSpec, dict[str, Any]]]:
     """Each question, checked and as plain values. `others` are the further ids of parents."""
     ids = {*others, *(record.cells["id"] for record in records)}
@@ -190,11 +204,14 @@ def _questions(
         "prior": lambda cell: _probabilities(cell, unit, sheet.decimal_mark, repairs.counts),
         "closes": lambda cell: times.moment(cell, closing_order),
         "tags": values.items,
+        "total": lambda cell: totals.parse_total(cell, matches),
     }
 
     def question(record: SheetRow) -> tuple[QuestionSpec, dict[str, Any]]:
         if "bracket_ratings" in record.cells:
             raise Fault("The row has ratings and no teams", record.line)
+        if _FIGURE.fullmatch(record.cells.get("total", "")):  # The sheet's own arithmetic.
+            del record.cells["total"]
         content: dict[str, Any] = sheet.parsed(record, parsers)
         if "edges" in content:
             if "%" in values.half_width(content["edges"]):

@@ -30,6 +30,7 @@ from oddstree.cli.commands.market import (
     questions,
     shaping,
     standings,
+    totals,
     trading,
 )
 from oddstree.cli.errors import Explaining
@@ -67,6 +68,8 @@ COMMANDS: dict[str, Commands] = {
         questions.question,
         questions.probability,
         questions.quantiles,
+        totals.mean,
+        totals.distribution,
         questions.assumable,
         questions.house,
         questions.info,

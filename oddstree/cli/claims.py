@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from oddstree.engine.messages.results import MarketInfo, QuestionInfo
-from oddstree.formats import claims
+from oddstree.formats import claims, formulas, totals
 
 GivenOption = Annotated[
     list[str] | None,
@@ -45,10 +45,19 @@ class ClaimReader:
 
     def claim(self, texts: Sequence[str] | None) -> Any:
         """The claim that all of `texts` hold, or `None` if there are none."""
+        if texts and any(text.lower() in ("and", "or", "not") for text in texts):
+            texts = [" ".join(texts)]  # A shell cut an unquoted claim.
+        if texts and any(map(formulas.looks_like_formula, texts)):
+            return formulas.parse_formula(*texts, questions=self.questions)
         return claims.parse_claim(*texts or (), scales=self._scales_in(*texts or ()))
 
     def target(self, text: str, price: object = None) -> Any:
+        if formulas.looks_like_formula(text) and text not in self.questions:
+            return self.claim([text])
         return claims.parse_target(text, price, scales=self._scales_in(text))
+
+    def total(self, text: str) -> Any:
+        return totals.parse_total(text, totals.matches_among(self.questions.values()))
 
     def _scales_in(self, *texts: str) -> claims.Scales:
         return self.units if any("<" in text or ">" in text for text in texts) else ()

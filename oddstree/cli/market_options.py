@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 DEFAULT_EXAMPLE = Path("launch")
-FILE_HELP = "A market or network file, or a bundled example: `launch`, `bracket` or `bn-def`."
+FILE_HELP = (
+    "A market or network file, or a bundled example: `launch`, `bracket`, `election` or `bn-def`."
+)
 
 _setting = partial(from_environment, rich_help_panel="Settings")
 _points = partial(_setting, metavar="POINTS", parser=parse_points)

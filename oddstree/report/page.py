@@ -151,7 +151,7 @@ def _edge(edge: float | str) -> str:
 
 def _outcome(name: str, question: QuestionInfo) -> str:
     """The name of a bin of dates has them in ISO form, which is for programs."""
-    if question.edges is None:
+    if question.edges is None or question.has_values:
         return name
     return scales.bin_names(question.edges, _edge)[question.outcomes.index(name)]
 

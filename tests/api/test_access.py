@@ -14,7 +14,7 @@ from tests.waiting import wait_until
 MAY = {
     "trader frontend auditor operator": """
         info prices probability quote position holdings history assumable leaderboard consensus
-        names comments question quantiles quote_sale profits forecasts scores
+        names comments question quantiles mean distribution quote_sale profits forecasts scores
         outcome watch prices_at position_at price_history leaderboard_since statement /v1/me
         influences sample likeliest dot moves rows""",
     "trader frontend operator": "edit sell forecast withdraw submit rename comment delete_comment",

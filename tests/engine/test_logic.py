@@ -165,7 +165,7 @@ def test_a_new_edge_divides_its_bin_by_width_and_a_value_resolves_to_its_bin():
         {"questions": [{"id": "n", "edges": [2, 1]}]},
         {"questions": [{"id": "n", "edges": [1, "2027-01-01"]}]},
         {"brackets": [{"id": "cup", "teams": ["Ash", "Ash"]}]},
-        {"brackets": [{"id": "cup", "teams": ["Ash", "Box", "Elm"]}]},
+        {"brackets": [{"id": "cup", "teams": ["Ash", "", "Elm"]}]},
     ],
 )
 def test_bad_scales_and_brackets_are_refused(content):

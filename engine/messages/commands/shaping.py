@@ -24,7 +24,7 @@ class AddQuestion(SpecCommand, kw_only=True):
     """Adds a question. `id` is the question's, so the command's own is `command_id`."""
 
     path, receipt, id_field = "questions", results.GrowthReceipt, "command_id"
-    arguments_since: ClassVar = {"edges": 2}
+    arguments_since: ClassVar = {"edges": 2, "total": 3}
     spec: QuestionSpec
     command_id: Name | None = None
 

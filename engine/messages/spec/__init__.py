@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Self
 
@@ -25,8 +25,10 @@ from oddstree.engine.messages.fields import (
     Tags,
     Title,
 )
+from oddstree.engine.messages.spec import totals
 from oddstree.engine.messages.spec.brackets import BracketSpec, Match
-from oddstree.engine.messages.spec.scales import bin_names, check_edges
+from oddstree.engine.messages.spec.scales import bin_names, check_edges, is_dated
+from oddstree.engine.messages.spec.totals import TotalSpec
 from oddstree.engine.messages.wording import name_slips
 
 DEFAULT_LIQUIDITY = 100 / math.log(2)
@@ -51,7 +53,11 @@ def _optional(default: Any, **checks: Any) -> Any:
 
 
 class QuestionSpec(Model):
-    """A question lists its `outcomes`, or is a scale and gives the `edges` of its bins."""
+    """A question lists its `outcomes`, or is a scale and gives the `edges` of its bins.
+
+    With a `total` it is a scale that adds up other questions. Without edges, it then has a bin for
+    each value.
+    """
 
     id: Name
     title: Title = ""
@@ -63,9 +69,27 @@ class QuestionSpec(Model):
     tags: Tags = _optional([])
     edges: list[Edge] | None = _optional(None, min_length=1, max_length=limits.OUTCOMES - 1)
     unit: Annotated[str, Field(strict=True, max_length=limits.NAME_LENGTH)] = _optional("")
+    total: TotalSpec | None = _optional(None)
+
+    @property
+    def has_values(self) -> bool:
+        """Whether it is a total that `with_bins` has given a bin for each value."""
+        return bool(self.total and self.edges and self.outcomes != bin_names(self.edges))
+
+    def with_bins(self, part_named: Callable[[str], totals.Part]) -> Self:
+        """Checks a total against its parts, which decide its bins if it has no edges."""
+        if self.total is None:
+            return self
+        terms = [totals.by_outcome(part_named(name), own) for name, own in self.total.items()]
+        if self.edges is not None:
+            return self
+        outcomes, edges = totals.own_bins(self.id, terms)
+        return self.model_copy(update={"outcomes": outcomes, "edges": edges})
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.total is not None:
+            self._check_total()
         if self.edges is not None:
             check_edges(self.edges, self.id)
             bins = bin_names(self.edges)
@@ -86,6 +110,18 @@ class QuestionSpec(Model):
                 continue
             raise ValueError(f"Row {number} of the prior of {self.id!r} {fault}")
         return self
+
+    def _check_total(self) -> None:
+        if self.parents or self.prior:
+            raise ValueError(
+                f"The parts of the total {self.id!r} decide it. Give no parents or prior"
+            )
+        if self.edges is None and self.outcomes != ["yes", "no"]:
+            raise ValueError(f"The total {self.id!r} is a scale. Give edges, and no outcomes")
+        if self.edges is not None and is_dated(self.edges):
+            raise ValueError(f"The edges of the total {self.id!r} must be numbers")
+        if self.id in (self.total or ()):
+            raise ValueError(f"The total {self.id!r} is a part of itself")
 
     def check_rows(self, parent_sizes: Iterable[int]) -> None:
         """Raises `ValueError` unless the prior has a row for each combination of the parents."""
@@ -135,8 +171,9 @@ class MarketSpec(Model):
         matches = sum(len(bracket.teams) - 1 for bracket in self.brackets)
         if len(self.questions) + matches > limits.QUESTIONS:
             raise ValueError(f"A market may have {limits.QUESTIONS:,} questions, matches included")
-        questions = self.all_questions()
+        questions = self._listed()
         _refuse_repeats([question.id for question in questions], "The market has the question")
+        questions = _with_bins(questions)
         sizes = {question.id: len(question.outcomes) for question in questions}
         for question in self.questions:
             for parent in question.parents:
@@ -146,7 +183,9 @@ class MarketSpec(Model):
                     raise ValueError(f"The parent {parent!r} of {question.id!r} is unknown{hint}")
             question.check_rows(sizes[parent] for parent in question.parents)
         try:
-            TopologicalSorter({q.id: q.parents for q in self.questions}).prepare()
+            TopologicalSorter(
+                {q.id: [*q.parents, *(q.total or ())] for q in self.questions}
+            ).prepare()
         except CycleError as error:
             raise ValueError(f"The parents make a cycle: {' -> '.join(error.args[1])}") from None
         return self
@@ -155,7 +194,13 @@ class MarketSpec(Model):
         return [(bracket, match) for bracket in self.brackets for match in bracket.matches()]
 
     def all_questions(self) -> list[QuestionSpec]:
-        """The listed questions, and then the brackets' matches. Those come without their priors."""
+        """The listed questions, and then the brackets' matches. Those come without their priors.
+
+        Each total has its bins.
+        """
+        return _with_bins(self._listed())
+
+    def _listed(self) -> list[QuestionSpec]:
         return self.questions + [
             QuestionSpec(
                 id=match.id,
@@ -175,6 +220,23 @@ class MarketSpec(Model):
         if settings.keys() & {"liquidity", "max_loss"}:
             kept.update(liquidity=None, max_loss=None)
         return self.parse({**kept, **settings})
+
+
+def _with_bins(questions: list[QuestionSpec]) -> list[QuestionSpec]:
+    parts = {question.id: question.total for question in questions if question.total}
+    if not parts:
+        return questions
+    by_id = {question.id: question for question in questions}
+    for total, own in parts.items():
+        for part in sorted(own.keys() - by_id.keys()):
+            hint = f" (did you mean {near!r}?)" if (near := near_match(part, by_id)) else ""
+            raise ValueError(f"The part {part!r} of {total!r} is unknown{hint}")
+    try:
+        for name in TopologicalSorter(parts).static_order():
+            by_id[name] = by_id[name].with_bins(by_id.__getitem__)
+    except CycleError as error:
+        raise ValueError(f"The totals make a cycle: {' -> '.join(error.args[1])}") from None
+    return list(by_id.values())
 
 
 def _refuse_repeats(names: Sequence[str], subject: str) -> None:

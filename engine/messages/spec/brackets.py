@@ -32,7 +32,10 @@ class Match(NamedTuple):
 
 
 class BracketSpec(Model):
-    """`teams` stand in bracket order, and `""` is a bye. `ratings` are Elo numbers."""
+    """`teams` stand in bracket order, and `""` is a bye. `ratings` are Elo numbers.
+
+    Teams that do not fill a bracket stand by seed instead, the best first, and are placed here.
+    """
 
     id: Annotated[Name, Field(max_length=limits.NAME_LENGTH - 8)]
     teams: list[Team] = Field(min_length=2, max_length=limits.TEAMS)
@@ -43,11 +46,14 @@ class BracketSpec(Model):
     @model_validator(mode="after")
     def _is_a_knockout(self) -> Self:
         places = len(self.teams)
+        if places & (places - 1) and BYE not in self.teams:
+            self._place_by_seed()
+            places = len(self.teams)
         if places & (places - 1):
             full = 2 ** places.bit_length()
             raise ValueError(
                 f"The bracket {self.id!r} has {places} places and needs {full}. "
-                'Fill the rest with byes, written ""'
+                'Write all its byes as "", or none and list the teams by seed'
             )
         counts = Counter(team for team in self.teams if team != BYE)
         if repeated := [team for team, count in counts.items() if count > 1]:
@@ -58,6 +64,16 @@ class BracketSpec(Model):
         if self.ratings is not None:
             self._check_ratings(list(counts))
         return self
+
+    def _place_by_seed(self) -> None:
+        """The best seed meets the worst, and the best two meet last. So the top seeds get byes."""
+        if isinstance(self.ratings, list):
+            self._check_ratings(self.teams)
+            self.__dict__["ratings"] = self._rating_of()
+        seeds = [0]
+        while len(seeds) < len(self.teams):
+            seeds = [each for seed in seeds for each in (seed, 2 * len(seeds) - 1 - seed)]
+        self.__dict__["teams"] = [self.teams[s] if s < len(self.teams) else BYE for s in seeds]
 
     def _check_ratings(self, teams: list[str]) -> None:
         if isinstance(self.ratings, list) and len(self.ratings) not in (

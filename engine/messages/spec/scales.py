@@ -1,8 +1,9 @@
 """Numeric and date questions: their edges, and the bins between them."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
+from decimal import Decimal
 from itertools import accumulate, pairwise
 
 from oddstree.engine.messages.fields import from_milliseconds, to_milliseconds
@@ -42,6 +43,13 @@ def bin_of_day(edges: Edges, day: float | str) -> int:
     return bisect_right(edges, position(day) + _LATEST_MIDNIGHT, key=position)
 
 
+def ends(edges: Edges) -> list[tuple[float, float]]:
+    """Where each bin begins and ends, if an open end is as wide as its neighbour."""
+    exact = [Decimal(str(position(edge))) for edge in edges]  # 0.1 and 0.3 end at just 0.5.
+    exact = [2 * exact[0] - exact[1], *exact, 2 * exact[-1] - exact[-2]]
+    return list(pairwise(map(float, exact)))
+
+
 def quantiles(
     edges: Edges, prices: Sequence[float], levels: Sequence[float]
 ) -> list[float | datetime | None]:
@@ -61,6 +69,13 @@ def quantiles(
         else:
             found.append(None)
     return found
+
+
+def value_quantiles(prices: Mapping[str, float], levels: Sequence[float]) -> list[float]:
+    """The least value that reaches each level, where each bin is named by its one value."""
+    priced = {float(value): price for value, price in prices.items() if price}
+    values, reached = list(priced), list(accumulate(priced.values()))
+    return [values[min(bisect_left(reached, at - _ROUNDING), len(values) - 1)] for at in levels]
 
 
 def bin_names(edges: Edges, written: Callable[[float | str], str] = amount) -> list[str]:

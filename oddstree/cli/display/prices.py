@@ -72,7 +72,11 @@ def _bar(price: float) -> Text:
 
 
 def _spread(scale: QuestionInfo, prices: Sequence[float]) -> str:
-    found = scales.quantiles(scale.edges or [], prices, RANGE_LEVELS)
+    found: Sequence[float | datetime | None]
+    if scale.has_values:
+        found = scales.value_quantiles(dict(zip(scale.outcomes, prices, strict=True)), RANGE_LEVELS)
+    else:
+        found = scales.quantiles(scale.edges or [], prices, RANGE_LEVELS)
     low, median, high = quantile_texts(scale, prices, RANGE_LEVELS, found)
     unit = f" {scale.unit}".rstrip()
     return f"median {median}{unit}, 80% between {low} and {high}"

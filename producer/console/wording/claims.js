@@ -25,6 +25,7 @@ export function edgeText(edge, { withYear = true } = {}) {
 /** A quantile of a scale. One in an open end is only known to lie past the edge. */
 export function quantileText(question, { bin, position }) {
   const { edges } = question;
+  if (question.has_values) return question.outcomes[bin];
   if (position === null) return rangeText(bin ? { from: edges.at(-1) } : { below: edges[0] });
   if (!isDated(question)) return roughly(position, edges[bin] - edges[bin - 1]);
   const isShort = positionOf(edges.at(-1)) - positionOf(edges[0]) < 3 * DAY_MS;
@@ -41,7 +42,7 @@ export const binText = (edges, bin) => rangeText({ from: edges[bin - 1], below: 
 
 /** An outcome's name. That of a scale's bin is written like every other number and time here. */
 export function outcomeText(question, name) {
-  const bin = question?.edges ? question.outcomes.indexOf(name) : -1;
+  const bin = question?.edges && !question.has_values ? question.outcomes.indexOf(name) : -1;
   return bin < 0 ? name : binText(question.edges, bin);
 }
 

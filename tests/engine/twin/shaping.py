@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import product
 from types import SimpleNamespace as Result
 
 import numpy as np
@@ -17,9 +18,12 @@ class Shaping(States):
         self._set_weights(self.log_weights)
         return Result(rules=3)
 
-    def add_question(self, id, outcomes=("yes", "no"), parents=(), prior=None, edges=None, tags=()):
+    def add_question(
+        self, id, outcomes=("yes", "no"), parents=(), prior=None, edges=None, tags=(), total=None
+    ):
         if edges is not None:
             self._require_rules_2()
+        parents = list(total or parents)
         self._check_names(parents, [], ())
         require(id not in self.outcomes, "already_exists")
         self._check_names(parents, [], AVERAGED)
@@ -27,6 +31,10 @@ class Shaping(States):
             self.edges[id], outcomes = edges, scales.bins(edges)
         self.outcomes[id], self.status[id] = list(outcomes), "open"
         self.ruled_out[id], self.tags[id] = frozenset(), tags
+        if total:
+            adds = [[total[part].get(name, 0) for name in self.outcomes[part]] for part in total]
+            bins = [scales.bin_holding(edges, sum(state)) for state in product(*adds)]
+            prior = [[float(name == own) for name in outcomes] for own in bins]
         family = [*parents, id]
         shape = [len(self.outcomes[name]) for name in family]
         table = np.ones(shape) if prior is None else np.reshape(prior, shape)

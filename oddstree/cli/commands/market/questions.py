@@ -125,6 +125,7 @@ def _question_facts(detail: QuestionDetail) -> Iterator[tuple[str, str]]:
     yield "Closes", deadline(question.closes) if question.closes else ""
     yield "Tags", ", ".join(question.tags)
     yield "Parents", ", ".join(question.parents)
+    yield "Total of", ", ".join(question.total or ())
     yield "Linked", ", ".join(question.linked)
     yield "Ruled out", ", ".join(question.ruled_out)
     yield "Volume", f"{points(detail.volume)} points, by {counted(detail.traders, 'trader')}"

@@ -69,6 +69,12 @@ def add_question(
             metavar="ROW", help="`70%,30%`, once for each combination of parents, the last fastest."
         ),
     ] = None,
+    total: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SUM", help="Add up others: `beta=yes + 2*launch=Q2`, `north + south`."
+        ),
+    ] = None,
     closes: Closes = None,
 ) -> None:
     """Add a question. No price or position moves."""
@@ -86,6 +92,7 @@ def add_question(
         edges=edges and [parse_edge(edge, unit or "") for text in edges for edge in items(text)],
         unit=unit,
         parents=parents,
+        total=total and operator.reader.total(total),
         prior=prior and _parse_prior(prior),
         closes=closes,
     )
