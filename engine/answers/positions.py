@@ -26,6 +26,7 @@ from oddstree.engine.pricing.assets import least_sum, min_tree, restricted
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state import shapes
+from oddstree.engine.state.factors import drop
 from oddstree.engine.state.forecasts import Forecaster
 from oddstree.engine.state.layouts import negated
 from oddstree.engine.trees.tables import UNITS
@@ -57,24 +58,22 @@ def position(state: State, query: PositionQuery, now: int) -> Position:
 
 def holdings(state: State, query: HoldingsQuery, now: int) -> list[Holding]:
     network, account = state.network, state.account(query.user)
-    together: dict[int, set[int]] = {}
-    for scope in account.tables:
-        for number in scope:
-            together.setdefault(number, set()).update(scope)
+    sold_with = defaultdict[int, set[int]](set)
+    for scope in account.places:
+        if len(scope) > 1 and account.table(scope):
+            for number in scope:
+                sold_with[number].update(drop(scope, number))
     expected, found = state.assets.expected_by_outcome(account), []
-    for number, named in sorted(together.items()):
-        question, possible = (
-            network.questions[number],
-            network.component_of[number].possible[number],
-        )
-        sides = zip(question.live, expected[number], strict=True)
+    shut = {number for number in expected if network.questions[number].status(now) != "open"}
+    for number in sorted(expected):
+        question, others = network.questions[number], sold_with.get(number, ())
+        possible, outcomes = network.component_of[number].possible[number], question.outcomes
+        sides = zip(question.live, expected[number], strict=False)
         holding = Holding(
             question=question.id,
-            expected_if={
-                question.outcomes[o]: each / UNITS for o, each in sides if possible >> o & 1
-            },
-            sold_with=network.names(named - {number}),
-            sellable=all(network.questions[other].status(now) == "open" for other in named),
+            expected_if={outcomes[o]: units / UNITS for o, units in sides if possible >> o & 1},
+            sold_with=network.names(others) if others else [],
+            sellable=number not in shut and shut.isdisjoint(others),
         )
         found.append(holding)
     return found

@@ -63,7 +63,8 @@ def quote_sale(state: State, query: QuoteSaleQuery, now: int) -> SaleQuote:
     sales.require_sellable(state, account, question, now)
     sale = sales.price_sale(state, account, question, sales.kept_share(query.fraction))
     left = {s: summed(account.table(s), negated(table)) for s, table in sale.tables.items()}
-    expected = account.points + sale.units + sale.after.expect(account.tables | left)
+    after = sales.market_after(state.network, sale.tables)
+    expected = account.points + sale.units + after.expect(account.tables | left)
     return SaleQuote(
         cash_before=state.assets.cash(account) / UNITS,
         cash_after=sale.cash / UNITS,

@@ -7,7 +7,6 @@ import numpy as np
 
 from oddstree.engine.messages.queries import LeaderboardQuery, ScoresQuery
 from oddstree.engine.messages.results import Score, Standing
-from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.forecasts import Alternatives, Belief, Subject
 from oddstree.engine.state.network import Network
@@ -55,7 +54,7 @@ def _page(
             rank=int(ranks[place]),
             user=user,
             expected=float(expected[index]),
-            cash=cash_of(state.network, account) / UNITS,
+            cash=standings.cash(account) / UNITS,
             granted=account.granted / UNITS,
             profit=float(profits[index]),
             debt=account.debt / UNITS,

@@ -6,18 +6,19 @@ Trees are caches, kept for the users who needed one lately and updated in place 
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, repeat
+from itertools import accumulate, chain, repeat
+from operator import sub
 
 import numpy as np
 
 from oddstree.engine.pricing import scenarios
-from oddstree.engine.pricing.scenarios import Scenario, Tables
+from oddstree.engine.pricing.scenarios import Scenario, Tables, by_cell
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.claims import Case
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.network import Network
-from oddstree.engine.trees.jit import Floats
+from oddstree.engine.trees.jit import Floats, Ints
 from oddstree.engine.trees.semirings import EXCLUDED
 from oddstree.engine.trees.shape import Scopes, Shape, pack
 from oddstree.engine.trees.tables import Scope, Table
@@ -27,6 +28,7 @@ _CACHED_USERS = 2_048
 _CACHED_CELLS = 2**25
 _ASKED_CELLS = 2**8
 _SMALL_MARKET = 100
+_MOST_CHANGED = 256
 _FEW_TABLES = 16
 """With more, checking that a shared shape holds them takes longer than finding a new one."""
 
@@ -71,7 +73,17 @@ def least_in(network: Network, tree: MinTree, cases: Sequence[Case]) -> int:
 
 def least_sum(network: Network, tables: Tables) -> int:
     """The exact minimum of a sum of tables."""
+    if len(tables) == 1:
+        ((scope, table),) = tables.items()
+        if not _meets_zeros(network, scope):
+            return min(table)
     return int(min_tree(network, tables).total()) if tables else 0
+
+
+def _meets_zeros(network: Network, scope: Scope) -> bool:
+    """Whether logic may exclude some cells of a table on these questions."""
+    parts = network.touching(scope) if network.has_zeros else ()
+    return any(part.zeros.patterns and part.zeros.reaching(scope) for part in parts)
 
 
 def cash_of(network: Network, account: Account) -> int:
@@ -82,26 +94,50 @@ def cash_of(network: Network, account: Account) -> int:
 class _Share:
     """A user's tables in one component, and what they were last expected to pay."""
 
-    __slots__ = ("_packed", "edits", "expected", "tables")
+    __slots__ = ("_by_outcome", "_held", "_packed", "_starts", "edits", "expected", "tables")
 
     def __init__(self) -> None:
         self.tables: dict[Scope, Table] = {}
         self.edits = -1
         self.expected = 0.0
+        self._by_outcome: tuple[int, list[float]] = -1, []
         self._packed: tuple[Scopes, Floats] | None = None
+        self._starts: dict[Scope, int] = {}
+        """Where each plain table lies among the packed values."""
+        self._held: tuple[Ints, dict[int, slice], int] | None = None
 
     def put(self, scope: Scope, table: Table | None) -> None:
+        if table and self._packed and (start := self._starts.get(scope)) is not None:
+            self._packed[1][start : start + len(table)] = table
+        else:
+            self._packed = self._held = None
         if table is None:
             self.tables.pop(scope, None)
         else:
             self.tables[scope] = table
-        self._packed, self.edits = None, -1
+        self.edits, self._by_outcome = -1, (-1, [])
 
     def packed(self, network: Network) -> tuple[Scopes, Floats]:
         if self._packed is None:
             scopes, values, maps = network.end_to_end(self.tables, np.float64)
+            plain = {s: len(table) for s, table in self.tables.items() if type(s) is tuple}
+            self._starts = dict(zip(plain, accumulate(plain.values(), initial=0), strict=False))
             self._packed = pack(scopes, maps), values
         return self._packed
+
+    def by_outcome(self, component: Component) -> tuple[dict[int, slice], list[float]]:
+        """What is expected under each outcome of each question held. Needs plain cells."""
+        if self._held is None:
+            places, end = {}, 0
+            for number in set().union(*self.tables):
+                places[number] = slice(end, end := end + component.network.sizes[number])
+            self._held = np.fromiter(places, np.int64), places, end
+        questions, places, end = self._held
+        if self._by_outcome[0] != component.edits:
+            packed = self.packed(component.network)
+            self.expected, each = component.tree.expect_each(questions, end, *packed)
+            self.edits, self._by_outcome = component.edits, (component.edits, each)
+        return places, self._by_outcome[1]
 
     def by_part(self, component: Component, partition: Partition) -> list[float]:
         return component.tree.expect(partition, *self.packed(component.network))
@@ -121,6 +157,7 @@ class _Cached:
 
     A new table that shares no question with any other, nor with a zero, changes no minimum but
     its own. It lies `apart` from the tree. `named` has the questions of those and of the tree.
+    The `shares` still lack what has `changed`.
     """
 
     tree: MinTree | None = None
@@ -128,6 +165,7 @@ class _Cached:
     named: set[int] = field(default_factory=set)
     asked: dict[Scope, Table] = field(default_factory=dict)
     shares: defaultdict[Component, _Share] | None = None
+    changed: set[Scope] = field(default_factory=set)
 
 
 class Assets:
@@ -143,13 +181,18 @@ class Assets:
         self._last_answer: list[int] = []
 
     def cash(self, account: Account) -> int:
-        account.floor = account.points + int(self.tree(account).total())
+        account.floor = account.points + self.least_without(account, {})
         return account.floor
 
     def least_without(self, account: Account, parts: Tables) -> int:
-        """The least sum of the user's tables, less these parts of them."""
-        tree = self.tree(account).copy()
-        for scope, table in parts.items():
+        """The least sum of the user's tables, less parts of them that leave a least entry of 0."""
+        cached = self._entry(account)
+        tree = cached.tree or self._build(cached, account.tables)
+        near = [(scope, table) for scope, table in parts.items() if scope not in cached.apart]
+        if len(near) == 1 and (least := tree.weigh(by_cell(self._network, near[0][0]))):
+            return int(min(map(sub, least, near[0][1])))
+        tree = tree.copy() if near else tree
+        for scope, table in near:
             members, maps, _ = self._network.layouts.of(scope)
             tree.absorb(members, -np.array(table), maps)
         return int(tree.total())
@@ -206,16 +249,21 @@ class Assets:
 
     def expected_by_outcome(self, account: Account) -> dict[int, list[float]]:
         """Expected assets under each live outcome of each question that the user holds."""
-        network, total, found = self._network, self.expected(account), {}
+        found, plain = {}, []
         for component, share in self._shares(account).items():
-            held, elsewhere = set().union(*share.tables), total - share.expected
             if component.tree.log:
-                for number in held:
-                    cases = [{number: 1 << outcome} for outcome in network.questions[number].live]
+                for number in set().union(*share.tables):
+                    live = self._network.questions[number].live
+                    cases = [{number: 1 << outcome} for outcome in live]
                     found[number] = [self.expected_in(account, [case]) or 0.0 for case in cases]
             else:
-                each = component.tree.expect_each(network.sizes, *share.packed(network))
-                found |= {number: [elsewhere + units for units in each[number]] for number in held}
+                plain.append((share, *share.by_outcome(component)))
+        total = self.expected(account)
+        for share, places, own in plain:
+            elsewhere = total - share.expected
+            each = [elsewhere + units for units in own]
+            for number, place in places.items():
+                found[number] = each[place]
         return found
 
     def expected_in(self, account: Account, cases: Sequence[Case]) -> float | None:
@@ -248,9 +296,10 @@ class Assets:
     def follow_in_shares(self, account: Account, scope: Scope) -> None:
         """The rest of `follow`, for a caller that has brought the user's tree up to date."""
         cached = self.cached.get(account)
-        if cached and cached.shares is not None and self._version == self._network.version:
-            component = self._network.component_of[scope[0]]
-            cached.shares[component].put(scope, account.table(scope))
+        if cached and cached.shares is not None:
+            cached.changed.add(scope)
+            if len(cached.changed) > _MOST_CHANGED:
+                cached.shares = None
 
     def kept_tree(self, account: Account, scope: Scope) -> tuple[MinTree | None, bool]:
         """A `cached` user's tree, if they have one, and whether the scope lies apart from it."""
@@ -325,4 +374,8 @@ class Assets:
             cached.shares = defaultdict(_Share)
             for scope, table in account.tables.items():
                 cached.shares[self._network.component_of[scope[0]]].put(scope, table)
+        else:
+            for scope in cached.changed:
+                cached.shares[self._network.component_of[scope[0]]].put(scope, account.table(scope))
+        cached.changed.clear()
         return cached.shares

@@ -4,23 +4,23 @@ from dataclasses import dataclass
 
 from oddstree.engine.messages.effects import WHOLE_SHARE
 from oddstree.engine.pricing.assets import least_sum
-from oddstree.engine.pricing.scenarios import Scenario
-from oddstree.engine.pricing.scoring import NOISE, payoff
+from oddstree.engine.pricing.scenarios import Scenario, Tables, by_cell
+from oddstree.engine.pricing.scoring import NOISE, Odds, log_sum, payoff
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.layouts import negated
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.tables import Scope, Table
 
 
 @dataclass(slots=True)
 class Sale:
-    """`units` are paid for `tables`, and leave the user `cash`. `after` has the new prices."""
+    """`units` are paid for `tables`, and leave the user `cash`."""
 
     tables: dict[Scope, Table]
     units: int
     cash: int
-    after: Scenario
 
 
 def kept_share(fraction: float) -> int:
@@ -48,8 +48,24 @@ def require_sellable(state: State, account: Account, question: Question, time: i
 def price_sale(state: State, account: Account, question: Question, kept: int) -> Sale:
     """The price is -b ln E[exp(-tables / b)]: what the same move would pay as an edit."""
     network, sold = state.network, tables_sold(account, question.number, kept)
-    after = Scenario(network, {}, {scope: negated(table) for scope, table in sold.items()})
     rounding = NOISE * len(sold) * (1 + sum(map(max, sold.values())) / network.liquidity / 1000)
-    units = max(payoff(-after.log_mass - rounding, network.liquidity), least_sum(network, sold))
+    units = max(
+        payoff(-_log_mass(network, sold) - rounding, network.liquidity), least_sum(network, sold)
+    )
     cash = account.points + units + state.assets.least_without(account, sold)
-    return Sale(sold, units, cash, after)
+    return Sale(sold, units, cash)
+
+
+def market_after(network: Network, sold: Tables) -> Scenario:
+    return Scenario(network, {}, {scope: negated(table) for scope, table in sold.items()})
+
+
+def _log_mass(network: Network, sold: Tables) -> float:
+    """ln E[exp(-tables / b)]. For one table, its own cells' prices are enough."""
+    if len(sold) == 1:
+        ((scope, table),) = sold.items()
+        tree = network.component_of[scope[0]].tree
+        if not tree.log and (masses := tree.weigh(by_cell(network, scope))):
+            cells = zip(Odds.from_masses(masses).logs, table, strict=True)
+            return log_sum([log - units / network.liquidity for log, units in cells])
+    return market_after(network, sold).log_mass

@@ -18,7 +18,7 @@ from oddstree.engine.state.questions import outcomes_in
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.shape import Hopeless
 from oddstree.engine.trees.tables import Scope, Table
-from oddstree.engine.trees.tree import PriceTree
+from oddstree.engine.trees.tree import Partition, PriceTree
 
 Tables = Mapping[Scope, Table]
 
@@ -69,9 +69,16 @@ class Scenario:
         return logs
 
     def marginal(self, scope: Scope) -> Floats:
-        if scope not in self._marginals:
-            self._marginals[scope] = np.exp(self.log_marginal(scope))
-        return self._marginals[scope]
+        marginal = self._marginals.get(scope)
+        if marginal is None:
+            home = self.network.component_of.get(scope[0])
+            tree = home and self.tree(home)
+            if tree and not tree.log and (masses := tree.weigh(by_cell(self.network, scope))):
+                marginal = np.divide(masses, sum(masses))
+            else:
+                marginal = np.exp(self.log_marginal(scope))
+            self._marginals[scope] = marginal
+        return marginal
 
     def expect(self, tables: Tables) -> float:
         """The expected sum of the tables (equation 8)."""
@@ -81,6 +88,13 @@ class Scenario:
                 for scope, table in tables.items()
             ]
         )
+
+
+def by_cell(network: Network, scope: Scope) -> Partition:
+    """Each cell of a live table is a part of its own."""
+    members, maps, key = network.layouts.of(scope)
+    cells = math.prod(map(len, key.groups))
+    return Partition(members, np.arange(cells), cells, maps)
 
 
 def _linking(network: Network, scope: Scope) -> PriceTree:

@@ -1,24 +1,40 @@
 """Every user's expected assets at once, and their order."""
 
-from itertools import chain
+from dataclasses import dataclass
+from itertools import accumulate, chain
 
 import numpy as np
 
+from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.scenarios import Scenario
+from oddstree.engine.state.accounts import Account
+from oddstree.engine.state.components import Component
 from oddstree.engine.state.ledger import Ledger
 from oddstree.engine.trees.jit import Floats, Ints
 from oddstree.engine.trees.tables import UNITS, Scope
 
 _TIE_DIGITS = 6
 """Users whose points agree to this many decimals are equal."""
-_STALE_SHARE = 1 / 16
+_SPARE_CELLS = 2**12
+
+
+@dataclass(slots=True)
+class _Row:
+    """One account's tables: each entry's amount, and its cell among those of all scopes.
+
+    A zero comes first, since NumPy cannot sum an empty row.
+    """
+
+    changes: int
+    points: int
+    amounts: Floats
+    cells: Ints
 
 
 class Standings:
     """Arrays have an entry for each user, in the order in which they joined, and are in points.
 
-    All tables are packed into arrays once. A user who has traded since is then summed on their
-    own, until so many have that it pays to pack again.
+    A trade renews the row of its user and the probabilities of its component, and nothing else.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -26,8 +42,23 @@ class Standings:
         self._seq = -1
         self._expected = self._endowed = np.zeros(0)
         self._alphabetical: Ints = np.zeros(0, np.int64)
-        self._changes: Ints = np.zeros(0, np.int64)
-        self._starts: dict[Scope, int] = {}
+        self._cash: dict[Account, tuple[int, int]] = {}
+        self._forget_cells()
+
+    def _forget_cells(self) -> None:
+        self._rows: dict[Account, _Row] = {}
+        self._cells: dict[Scope, range] = {}
+        self._end = self._most_cells = 1
+        self._probabilities = np.zeros(1)
+        self._priced: dict[Component, int] = {}
+        """The `edits` of each component when its probabilities were taken."""
+
+    def cash(self, account: Account) -> int:
+        """In units. No price bears on it."""
+        known = self._cash.get(account)
+        if known is None or known[0] != account.changes:
+            known = self._cash[account] = account.changes, cash_of(self._ledger.network, account)
+        return known[1]
 
     def expected(self) -> Floats:
         self._refresh()
@@ -63,50 +94,46 @@ class Standings:
     def _refresh(self) -> None:
         if self._seq == self._ledger.seq:
             return
-        accounts, now = list(self._ledger.accounts.values()), Scenario(self._ledger.network, {})
-        changes, packed = np.array([each.changes for each in accounts]), len(self._changes)
-        stale = [*np.flatnonzero(changes[:packed] != self._changes), *range(packed, len(accounts))]
-        if len(stale) >= _STALE_SHARE * len(accounts):
-            self._pack()
-            stale, self._changes = [], changes
-        expected, endowed = np.zeros(len(accounts)), np.zeros(len(accounts))
-        paid = self._amounts * self._probabilities(now)[self._cells]
-        expected[: len(self._changes)] = self._points + np.bincount(
-            self._owners, paid, len(self._changes)
-        )
-        endowed[: len(self._changes)] = self._given
-        for index in stale:
-            account = accounts[index]
-            expected[index] = account.points + now.expect(account.tables)
-            endowed[index] = account.granted + account.debt
-        self._expected, self._endowed = expected / UNITS, endowed / UNITS
+        if is_anew := self._end > self._most_cells or not self._rows:
+            self._forget_cells()  # Scopes that have left the book would pile up.
+        self._price()
+        if is_anew:
+            self._most_cells = 2 * self._end + _SPARE_CELLS
+        if accounts := self._ledger.accounts.values():
+            rows = [self._row(account) for account in accounts]
+            paid = self._probabilities[np.concatenate([row.cells for row in rows])]
+            paid *= np.concatenate([row.amounts for row in rows])
+            starts = list(accumulate([len(row.cells) for row in rows[:-1]], initial=0))
+            points = np.array([row.points for row in rows], np.float64)
+            self._expected = (points + np.add.reduceat(paid, starts)) / UNITS
+            given = [account.granted + account.debt for account in accounts]
+            self._endowed = np.array(given, np.float64) / UNITS
         self._seq = self._ledger.seq
 
-    def _pack(self) -> None:
-        """For each entry of each table: its amount, its owner, and its cell among all scopes."""
-        accounts = self._ledger.accounts.values()
-        self._starts, self._length = {}, 0
-        for component in self._ledger.network.components:
+    def _price(self) -> None:
+        """Every table that a user holds is in the book, so this gives each its cells."""
+        network, priced = self._ledger.network, self._priced
+        now = Scenario(network, {})
+        for component in [part for part in network.components if priced.get(part) != part.edits]:
+            priced[component] = component.edits
             for scope, table in component.factors.book.items():
-                self._starts[scope] = self._length
-                self._length += len(table)
-        held = [each.tables for each in accounts]
-        tables = [table for each in held for table in each.values()]
-        firsts = np.array([self._starts[scope] for each in held for scope in each], int)
-        lengths = np.fromiter(map(len, tables), int, len(tables))
-        owners = np.repeat(np.arange(len(accounts)), list(map(len, held)))
-        self._amounts = np.fromiter(chain.from_iterable(tables), np.float64)
-        self._owners = np.repeat(owners, lengths)
-        shifts = firsts - (lengths.cumsum() - lengths)
-        self._cells = np.repeat(shifts, lengths) + np.arange(len(self._amounts))
-        self._points = np.array([each.points for each in accounts], np.float64)
-        self._given = np.array([each.granted + each.debt for each in accounts], np.float64)
+                cells = self._cells.get(scope) or self._give_cells(scope, len(table))
+                self._probabilities[cells.start : cells.stop] = now.marginal(scope)
+        if len(priced) > len(network.components):  # A retired component would keep its tree alive.
+            self._priced = {part: part.edits for part in network.components}
 
-    def _probabilities(self, now: Scenario) -> Floats:
-        """A scope that has left the book may have left the trees, and all who held it are stale."""
-        found, component_of = np.zeros(self._length), self._ledger.network.component_of
-        for scope, start in self._starts.items():
-            if scope in component_of[scope[0]].factors.book:
-                marginal = now.marginal(scope)
-                found[start : start + len(marginal)] = marginal
-        return found
+    def _give_cells(self, scope: Scope, count: int) -> range:
+        cells = self._cells[scope] = range(self._end, self._end + count)
+        self._end += count
+        if self._end > len(self._probabilities):
+            self._probabilities = np.concatenate([self._probabilities, np.zeros(self._end)])
+        return cells
+
+    def _row(self, account: Account) -> _Row:
+        row = self._rows.get(account)
+        if row is None or row.changes != account.changes:
+            tables = account.tables
+            amounts = np.fromiter(chain([0], *tables.values()), np.float64)
+            cells = np.fromiter(chain([0], *map(self._cells.__getitem__, tables)), np.int64)
+            row = self._rows[account] = _Row(account.changes, account.points, amounts, cells)
+        return row

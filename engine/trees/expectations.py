@@ -3,8 +3,9 @@
 import numpy as np
 
 from oddstree.engine.trees.jit import Floats, Ints, Lists, Rows, kernel, subroutine
+from oddstree.engine.trees.kernels import fill, send
 from oddstree.engine.trees.pointers import at
-from oddstree.engine.trees.routes import covers, home
+from oddstree.engine.trees.routes import covers, home, route_to_root
 from oddstree.engine.trees.semirings import over
 from oddstree.engine.trees.shape import PARENT, ROOT, SHARED_SIZE, SHARED_START, SIZE, START
 from oddstree.engine.trees.transfers import (
@@ -12,6 +13,8 @@ from oddstree.engine.trees.transfers import (
     scale_by_separator,
     scope_at,
     sum_to_separator,
+    sum_to_table,
+    table_size,
     weigh_table,
 )
 
@@ -116,7 +119,39 @@ def _gather(
 
 
 @kernel
-def spread_sums(
+def expect_each(
+    cliques: Rows, axes: Rows, homes: Rows, cells: Floats, lists: Lists, focus: int,
+    starts: Ints, members: Ints, maps: Rows, values: Floats, questions: Ints, out: Floats,
+) -> float:  # fmt: skip
+    """The expected sum of some tables. `out` gets it under each outcome of each of `questions`.
+
+    It brings every clique up to date, and leaves the focus at the root.
+    """
+    send(cliques, axes, cells, lists, False, route_to_root(cliques, focus))
+    send(cliques, axes, cells, lists, False, np.arange(1, len(cliques)))
+    sums, masses, largest = np.zeros(len(cells)), np.empty(len(out)), 0
+    for clique in range(len(cliques)):
+        largest = max(largest, cliques[clique, SIZE])
+    fill(cliques, axes, homes, sums, lists, True, starts, members, maps, values)
+    _spread_sums(cliques, axes, cells, lists, sums, np.empty(largest))
+    expected = sums[ROOT]
+    for cell in range(cliques[ROOT, SHARED_START]):
+        sums[cell] *= cells[cell]
+    end, plain = 0, maps[:0]
+    for i in range(len(questions)):
+        scope = questions[i : i + 1]
+        clique = home(cliques, axes, homes, scope)
+        begin, end = end, end + table_size(cliques, axes, clique, scope, plain)
+        for figures, by_outcome in (cells, masses), (sums, out):
+            table, part = at(figures, cliques[clique, START]), by_outcome[begin:end]
+            sum_to_table(cliques, axes, lists, clique, scope, plain, table, part, _PLAIN)
+    for outcome in range(len(out)):
+        out[outcome] = over(out[outcome], masses[outcome], _PLAIN)
+    return float(expected)
+
+
+@subroutine
+def _spread_sums(
     cliques: Rows, axes: Rows, cells: Floats, lists: Lists, sums: Floats, weighted: Floats
 ) -> None:
     """In a calibrated tree, turns the tables in `sums` into their expected sum given each cell.

@@ -320,19 +320,15 @@ class PriceTree(Tree):
         return expected
 
     def expect_each(
-        self, sizes: Sequence[int], scopes: Scopes, values: Floats
-    ) -> dict[int, list[float]]:
-        """The expected sum of some tables under each question's outcomes. Needs plain cells."""
-        shape, masses, sums = self.shape, self._marginals(sizes), np.zeros(len(self.cells))
-        like_cells = shape.cliques, shape.axes, shape.homes, sums, shape.lists
-        kernels.fill(*like_cells, True, *scopes, values)
-        room = np.empty(shape.largest_size())
-        expectations.spread_sums(shape.cliques, shape.axes, self.cells, shape.lists, sums, room)
-        sums[: shape.stored] *= self._tables()
-        paid = np.empty_like(masses)
-        kernels.marginals(*like_cells, False, paid)
-        expected = np.divide(paid, masses, out=np.zeros_like(paid), where=masses > 0)
-        return self._by_question(sizes, expected)
+        self, questions: Ints, outcomes: int, scopes: Scopes, values: Floats
+    ) -> tuple[float, list[float]]:
+        """The expected sum of some tables, and that under each of the questions' `outcomes`.
+
+        Needs plain cells.
+        """
+        out, focus, self.focus = np.empty(outcomes), self.focus, ROOT
+        total = expectations.expect_each(*self.arrays, focus, *scopes, values, questions, out)
+        return total, out.tolist()
 
     def _marginals(self, sizes: Sequence[int]) -> Floats:
         """The mass of each outcome of each question, end to end."""

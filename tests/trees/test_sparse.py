@@ -61,8 +61,12 @@ def test_listed_cliques_give_the_prices_and_expectations_of_the_joint_table(seed
         np.testing.assert_allclose(prices, exact, rtol=1e-11)
     if not tree.log:
         paid = joint * line_up(payoff, scope, example.questions)
-        found = tree.expect_each(example.sizes, pack([scope]), payoff.ravel().astype(float))
-        for question, expected in found.items():
+        tables = pack([scope]), payoff.ravel().astype(float)
+        for question in example.questions:
+            mean, expected = tree.expect_each(
+                np.array([question]), example.sizes[question], *tables
+            )
+            assert mean == pytest.approx(paid.sum() / joint.sum(), abs=1e-9)
             mass, total = (marginal(each, example.questions, (question,)) for each in (joint, paid))
             np.testing.assert_allclose(np.array(expected) * mass, total, atol=1e-9 * joint.sum())
 
