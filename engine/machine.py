@@ -29,7 +29,7 @@ from oddstree.engine.answers.overview import recent_trades
 from oddstree.engine.answers.positions import payouts
 from oddstree.engine.answers.prices import price_seen
 from oddstree.engine.answers.rankings import leaderboard_since, profit_by_user
-from oddstree.engine.answers.watching import PRICE_NOISE, MarketWatch, QuestionWatch
+from oddstree.engine.answers.watching import PRICE_NOISE, MarketWatch, QuestionWatch, Reading
 from oddstree.engine.audit.comparison import Discrepancy
 from oddstree.engine.audit.lost_edits import Mispriced, may_have_lost_edits
 from oddstree.engine.audit.verification import (
@@ -67,6 +67,7 @@ __all__ = [
     "Mispriced",
     "Pairings",
     "QuestionWatch",
+    "Reading",
     "State",
     "accept_as_logged",
     "answer",

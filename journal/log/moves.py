@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from oddstree.engine import machine
+from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.explanations import Move
 from oddstree.engine.messages.fields import from_milliseconds
@@ -29,16 +30,15 @@ class Tally:
         self._events: Counter[frozenset[str]] = Counter()
         self._rounding: dict[str, float] = {}
 
-    def note(self, prices: dict[str, float], event: Event | None) -> None:
-        """Takes in the prices after an event, or else those at the start."""
+    def note(self, prices: dict[str, float], cause: frozenset[str]) -> None:
+        """Takes in the first prices, or those after an event that named the questions `cause`."""
         last, self.last = self.last, prices
-        if not last or event is None or event.command is None:
-            self.first = self.first or prices
+        if not last:
+            self.first = prices
             return
         change = difference(last, prices)
         sums = self._rounding
         if max(map(abs, change.values())) > machine.PRICE_NOISE:
-            cause = frozenset(questions_named(event.command.content()))
             sums = self._changes[cause]
             self._events[cause] += 1
         for outcome, step in change.items():
@@ -75,16 +75,18 @@ def follow(state: machine.State, events: Iterable[Event], tallies: Iterable[Tall
     """Applies the events, and tells each tally of those that can have moved its question."""
     watches = [(tally, machine.QuestionWatch(state, tally.question)) for tally in tallies]
 
-    def read(event: Event | None) -> None:
+    def read(command: Command | None) -> None:
+        cause = None
         for tally, watch in watches:
             if (prices := watch.read()) is not None:
-                tally.note(prices, event)
+                cause = cause or frozenset(questions_named(command.content()) if command else ())
+                tally.note(prices, cause)
 
     read(None)
     for event in events:
         machine.apply(state, event)
         if event.effect is not None and event.effect.moves_prices:
-            read(event)
+            read(event.command)
 
 
 class Tallies:

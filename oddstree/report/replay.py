@@ -2,23 +2,21 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import pairwise
 from operator import sub
 from typing import Any, NamedTuple
 
 from oddstree.engine import machine
-from oddstree.engine.messages import commands, limits
+from oddstree.engine.messages import commands
 from oddstree.engine.messages.effects import Divided, Opened
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PricesQuery, Query
-from oddstree.engine.messages.results import Prices
-from oddstree.journal.log import thinning
+from oddstree.engine.messages.results import PricePoint
 from oddstree.journal.log.chain import Sealed, chained
-from oddstree.journal.log.price_history import Sampler
+from oddstree.journal.log.price_history import Histories
 
 POINTS = 400
 """A question keeps at most twice this many prices. Then it is thinned to this many."""
@@ -37,42 +35,37 @@ class Sample(NamedTuple):
     def is_certain(self) -> bool:
         return max(self.prices) > 1 - _NOISE / 10
 
+    def divided(self, split: Divided) -> "Sample":
+        prices, place = list(self.prices), split.outcome
+        prices[place : place + 1] = [prices[place] * share for share in split.shares]
+        return Sample(self.time, tuple(prices))
+
 
 @dataclass(slots=True)
 class Track:
-    """`stop` holds the prices at which trading ended: by a closing, an ending, or logic."""
+    """`stop` holds the prices at which trading ended: by a closing, an ending, or logic.
+
+    `splits` has each of the question's splits by its `seq`.
+    """
 
     samples: list[Sample] = field(default_factory=list)
     stop: Sample | None = None
+    splits: dict[int, Divided] = field(default_factory=dict)
     trades: int = 0
     traders: set[str] = field(default_factory=set)
 
-    def add(self, time: int, prices: Mapping[str, float]) -> None:
-        sample = Sample(time, tuple(prices.values()))
-        if self.samples:
-            last = self.samples[-1]
-            if all(abs(a - b) <= _NOISE for a, b in zip(last.prices, sample.prices, strict=True)):
-                return
-        self.samples.append(sample)
-        if len(self.samples) > 2 * POINTS:
-            self._thin()
+    def split(self, seq: int, split: Divided) -> None:
+        self.splits[seq] = split
+        self.stop = self.stop and self.stop.divided(split)
 
-    def split(self, split: Divided) -> None:
-        """Divides the outcome's past prices as the split divides its present one."""
-
-        def divided(sample: Sample) -> Sample:
-            prices, place = list(sample.prices), split.outcome
-            prices[place : place + 1] = [prices[place] * share for share in split.shares]
-            return Sample(sample.time, tuple(prices))
-
-        self.samples = list(map(divided, self.samples))
-        self.stop = self.stop and divided(self.stop)
-
-    def _thin(self) -> None:
-        samples = self.samples
-        steps = [sum(map(abs, map(sub, a.prices, b.prices))) / 2 for a, b in pairwise(samples)]
-        kept = thinning.kept([sample.time for sample in samples], [0, *steps], POINTS)
-        self.samples = [samples[index] for index in kept]
+    def add(self, point: PricePoint) -> None:
+        """An outcome's past prices are divided as later splits divided its price."""
+        sample = Sample(to_milliseconds(point.time), tuple(point.prices.values()))
+        for seq, split in self.splits.items():
+            sample = sample.divided(split) if point.seq < seq else sample
+        last = self.samples[-1].prices if self.samples else None
+        if last is None or max(map(abs, map(sub, last, sample.prices))) > _NOISE:
+            self.samples.append(sample)
 
 
 class Replay:
@@ -91,13 +84,15 @@ class Replay:
         self.traders: set[str] = set()
         self._closes: dict[str, int | None] = {}
         self._closings: list[tuple[int, str]] = []
-        self._sampler = Sampler(self.state, lambda _seq, _time, at: self._add(at), thorough=True)
+        self._histories = Histories(self.state, 2 * POINTS, thorough=True)
         for question in self.ask(InfoQuery()).questions:
             self._schedule(question.id, question.closes)
         for sealed in checked:
             self._follow(sealed.event())
             self.head = sealed.hash
-        self._read()
+        for name in self.ask(PricesQuery()):
+            for point in self._histories.of(name, 2 * POINTS):
+                self.tracks[name].add(point)
 
     def ask(self, query: Query) -> Any:
         return machine.answer(self.state, query, self.time)
@@ -110,23 +105,15 @@ class Replay:
                 self._stop(question, max(closes, self.time))
         if isinstance(command, _Stop):
             self._stop(command.question, max(event.time, self.time))
-        elif isinstance(command, commands.Split | commands.RuleOut):
-            self._read([command.question])
         machine.apply(self.state, event)
         self.time = max(self.time, event.time)
-        named = self._note(command, event)
-        if event.effect is None or not event.effect.moves_prices:
-            return
-        self._sampler.after(event)
-        named += getattr(event.result, "implied", ())
-        if named:  # The sampler leaves out small moves, and these prices are to be exact.
-            self._read(named if len(named) <= limits.PAGE else None)
+        self._note(command, event)
+        self._histories.after(event)
 
-    def _note(self, command: commands.Command | None, event: Event) -> list[str]:
-        """Takes in what an applied command changes, and returns the questions that it is about."""
+    def _note(self, command: commands.Command | None, event: Event) -> None:
+        """Takes in what an applied command changes."""
         match command:
             case commands.AddQuestion():
-                self._read([command.spec.id])
                 self._schedule(command.spec.id, command.spec.closes)
             case commands.Reopen():
                 self.tracks[command.question].stop = None
@@ -134,16 +121,14 @@ class Replay:
             case commands.Amend(closes=datetime()):
                 self._schedule(command.question, command.closes)
             case commands.Split() if isinstance(event.effect, Divided):
-                self.tracks[command.question].split(event.effect)
-        named = _subjects(command)
+                self.tracks[command.question].split(event.seq, event.effect)
         if isinstance(command, _Trade):
             self.trades += 1
             self.traders.add(command.user)
-            for track in (self.tracks[question] for question in named):
+            for track in (self.tracks[question] for question in _subjects(command)):
                 track.trades += 1
                 track.traders.add(command.user)
                 track.stop = None  # A later closing time, or a correction, has let it trade again.
-        return named
 
     def _schedule(self, question: str, closes: datetime | None) -> None:
         self._closes[question] = time = None if closes is None else to_milliseconds(closes)
@@ -153,15 +138,8 @@ class Replay:
     def _stop(self, question: str, time: int) -> None:
         track = self.tracks[question]
         if track.stop is None:
-            self._read([question])
-            track.stop = Sample(time, track.samples[-1].prices)
-
-    def _read(self, questions: list[str] | None = None) -> None:
-        self._add(self.ask(PricesQuery(questions=questions)))
-
-    def _add(self, moved: Prices) -> None:
-        for question, prices in moved.items():
-            self.tracks[question].add(self.time, prices)
+            prices = self.ask(PricesQuery(questions=[question]))[question]
+            track.stop = Sample(time, tuple(prices.values()))
 
 
 def _subjects(command: commands.Command | None) -> list[str]:

@@ -7,7 +7,7 @@ from oddstree.engine import machine
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.journal import settings
 from oddstree.journal.log import timeline
-from oddstree.journal.log.price_history import Sampler
+from oddstree.journal.log.price_history import Histories
 from oddstree.report import build_report, render
 from tests.engine.checks import chain
 from tests.report.season import Season, on
@@ -34,9 +34,9 @@ def test_the_report_explains_the_last_week_or_the_time_since_a_date():
 @pytest.fixture
 def jumpy(monkeypatch):
     """One large trade on day 7, among many small ones, in a market that is dear to sample."""
-    monkeypatch.setattr(settings, "CELLS_PER_EVENT", 10)
-    monkeypatch.setattr(settings, "SAMPLED_CELLS", 10_000)
-    monkeypatch.setattr(settings, "OVERDRAWN_CELLS", 2**18)
+    monkeypatch.setattr(settings, "CELLS_PER_EVENT", 0)
+    monkeypatch.setattr(settings, "SAMPLED_CELLS", 40)
+    monkeypatch.setattr(settings, "OVERDRAWN_CELLS", 2**12)
     season = Season(*chain("a", "b")["questions"])
     for number in range(2000):
         season.edit(number / 100, "a", (0.57 if number < 700 else 0.75) + number % 5 / 500)
@@ -49,14 +49,13 @@ def test_a_chart_has_a_linked_questions_large_move_at_its_own_time(jumpy):
     assert next(each.time for each in samples if each.prices[0] > 0.6) == to_milliseconds(on(7))
 
 
-def test_a_sampler_that_cannot_afford_every_trade_still_reads_the_large_ones(jumpy):
-    (state, rest), seen = timeline.begin(sealed.event() for sealed in jumpy.log), []
-    sampler = Sampler(state, lambda seq, time, moved: seen.append((time, moved)))
+def test_histories_that_cannot_afford_every_trade_still_read_the_large_ones(jumpy):
+    state, rest = timeline.begin(sealed.event() for sealed in jumpy.log)
+    histories = Histories(state, points=10_000)
     for event in rest:
         machine.apply(state, event)
-        sampler.after(event)
-    sampler.finish()
-    prices = [(time, moved["b"]["yes"]) for time, moved in seen if "b" in moved]
-    assert len(prices) < 200
-    assert next(time for time, price in prices if price > 0.6) == to_milliseconds(on(7))
-    assert prices[-1][1] == pytest.approx(0.25 + 0.55 * 0.758)
+        histories.after(event)
+    points = histories.of("b", limit=10_000)
+    assert len(points) < 200
+    assert next(point.time for point in points if point.prices["yes"] > 0.6) == on(7)
+    assert (points[-1].seq, points[-1].prices["yes"]) == (state.seq, pytest.approx(0.6669))

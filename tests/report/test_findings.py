@@ -7,7 +7,6 @@ from dataclasses import astuple, replace
 import pytest
 from pytest import approx  # noqa: PT013
 
-from oddstree.journal import settings
 from oddstree.journal.errors import BrokenChain
 from oddstree.report import build_report, replay
 from tests.report.season import Season, on
@@ -70,9 +69,7 @@ def test_a_reopened_question_is_scored_to_its_last_closing():
     assert astuple(season.report().brier) == ONE_DAY_THEN_THREE
 
 
-@pytest.mark.parametrize("budget", [2**26, 1])
-def test_a_question_that_logic_decides_is_scored_until_then(monkeypatch, budget):
-    monkeypatch.setattr(settings, "SAMPLED_CELLS", budget)
+def test_a_question_that_logic_decides_is_scored_until_then():
     season = rising(RAIN, {"id": "flood", "parents": ["rain"], "prior": [[0.5, 0.5], [0, 1]]})
     season.resolve(4, "flood")
     season.resolve(30, "rain")
