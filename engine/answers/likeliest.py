@@ -91,6 +91,7 @@ def _without_settled(component: Component) -> tuple[Factors, Shape]:
     """A settled question has no outcome to choose, so a scenario's probability sums over it."""
     network = component.network
     left = set(network.hidden(component))
+    left -= {number for number in left if _follows_from_its_parts(network, number)}
     start = tuple([number for number in component.order if number not in left])
     if not (left and start):
         return component.factors, component.shape
@@ -111,6 +112,13 @@ def _without_settled(component: Component) -> tuple[Factors, Shape]:
     if shape.cells > max(network.rules.read_cells, component.cells):
         raise _too_entangled()
     return factors, shape
+
+
+def _follows_from_its_parts(network: Network, number: int) -> bool:
+    """Such a total has one possible outcome in each scenario, so its largest term is its sum."""
+    if (total := network.totals.get(number)) is None or total.adds_scales:
+        return False
+    return not any(network.questions[part].settled for part in total.numbers)
 
 
 def _require_summable(network: Network, family: Collection[int]) -> None:

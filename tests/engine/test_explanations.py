@@ -7,11 +7,16 @@ from collections import Counter, defaultdict
 import pytest
 
 from oddstree import Market
+from oddstree.engine import machine
 from oddstree.engine.messages.fields import from_milliseconds
+from oddstree.engine.messages.queries import PricesQuery
 from oddstree.journal.log import moves, timeline
+from oddstree.journal.log.price_history import Histories
 from tests.engine.checks import chain, coins, opened, playoff, refused, yes
 from tests.engine.logged import MINUTE, Logged
+from tests.engine.test_totals import WithTotals
 from tests.engine.twin import Twin, explaining
+from tests.engine.twin_sessions import EVERYTHING
 
 
 def network(seed):
@@ -117,6 +122,47 @@ def test_explanations_agree_with_the_twin_where_most_cells_are_impossible(given)
         side.edit("amy", {"sum": "5"}, 0.3)
     assert market.info().tree.cells < 7 * 7 * 11
     assert_explains_alike(market, twin, given)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_explanations_agree_with_the_twin_after_any_commands_and_totals(seed):
+    with WithTotals(seed) as session:
+        session.play(3)
+        session.add_total()
+        session.play(25, EVERYTHING | {"add_total": 2})
+        assert_explains_alike(session.market, session.twin, None, draws=1000)
+        assert_follows_every_price(session.market.events)
+
+
+def assert_follows_every_price(events):
+    """Histories and moves read few prices. Here all are read after each event."""
+    (state, rest), seen = timeline.begin(events), {}
+    histories = Histories(state, points=1000)
+    for event in [None, *rest]:
+        if event:
+            machine.apply(state, event)
+            histories.after(event)
+        seen[state.seq] = machine.answer(state, PricesQuery(), state.time)
+    tallies = [moves.Tally(question) for question in seen[state.seq]]
+    moves.follow(*timeline.begin(events), tallies)
+    for tally in tallies:
+        points = histories.of(tally.question, 1000)
+        own = {seq: all_[tally.question] for seq, all_ in seen.items() if tally.question in all_}
+        for seq, prices in own.items():
+            standing = [point for point in points if point.seq <= seq][-1]
+            assert standing.prices == pytest.approx(prices, abs=1e-8)
+        for outcome, whole in moves.difference(own[min(own)], own[max(own)]).items():
+            parts = [move.change.get(outcome, 0) for move in tally.moves()]
+            assert sum(parts) == pytest.approx(whole, abs=1e-8)
+
+
+def test_an_annulled_total_of_many_parts_leaves_a_likeliest_scenario():
+    names = [f"m{number}" for number in range(40)]
+    market = opened(coins(*names))
+    market.add_question("done", total={name: {"yes": 1} for name in names}, edges=[38])
+    market.edit("amy", {"done": {"from": 38}}, 1e-3)
+    market.annul("done", max_loss=1e6)
+    assert list(market.likeliest().values()).count("yes") >= 38
 
 
 def test_a_sample_of_a_bracket_has_only_teams_that_won_the_round_before():
