@@ -103,9 +103,9 @@ class Market(Methods):
             case "trades":
                 return Listing(self._whole(lambda _: [*rows.trade_rows(self._log.events())], None))
             case "standings":
-                return Listing(rows.record_rows(self._whole(self._answer, rows.everyone())))
+                return Listing(rows.flat_rows(self._whole(self._answer, rows.everyone())))
             case "scores":
-                return Listing(rows.record_rows(self.scores()))
+                return Listing(rows.flat_rows(self.scores()))
 
     def suggest_links(self, *, limit: int = 10) -> list[LinkSuggestion]:
         """The pairs that traders keep naming together, with what a link would cost."""

@@ -34,11 +34,11 @@ def displayed(result: Any) -> Any:
 def as_html(value: Any) -> str:
     """Users' text stays text."""
     if is_dataclass(value):
-        value = _fields(value)
+        value = cells(value)
     if isinstance(value, Mapping):
         return _table([], value.items(), len(value)) if value else ""
     if isinstance(value, list) and value and (is_dataclass(value[0]) or type(value[0]) is dict):
-        rows = [each if type(each) is dict else _fields(each) for each in value[:SHOWN]]
+        rows = list(map(cells, value[:SHOWN]))
         names = list({name: None for row in rows for name in row if row[name] is not None})
         return _table(names, (map(row.get, names) for row in rows), len(value))
     if isinstance(value, list):
@@ -51,7 +51,10 @@ def as_html(value: Any) -> str:
     return "" if value is None else escape(str(value)).replace("$", "<span>$</span>")
 
 
-def _fields(result: Any) -> dict[str, Any]:
+def cells(result: Any) -> dict[str, Any]:
+    """A result's fields by name."""
+    if isinstance(result, dict):
+        return result
     return {field.name: getattr(result, field.name) for field in fields(result)}
 
 

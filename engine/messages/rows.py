@@ -2,11 +2,11 @@
 
 import sys
 from collections.abc import Iterable, Iterator
-from dataclasses import fields
 from typing import Any, Literal
 
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Model, from_milliseconds
+from oddstree.engine.messages.notebooks import cells
 from oddstree.engine.messages.queries import LeaderboardQuery
 from oddstree.engine.messages.results import Prices
 from oddstree.engine.messages.wording import describe
@@ -32,8 +32,12 @@ def price_rows(prices: Prices) -> list[Row]:
     ]
 
 
-def record_rows(records: Iterable[Any]) -> list[Row]:
-    return [{field.name: getattr(each, field.name) for field in fields(each)} for each in records]
+def flat_rows(records: Iterable[Any]) -> list[Row]:
+    """Results, or their JSON, without the fields that hold lists or mappings."""
+    return [
+        {name: cell for name, cell in cells(each).items() if not isinstance(cell, list | dict)}
+        for each in records
+    ]
 
 
 def trade_rows(events: Iterable[Event]) -> Iterator[Row]:

@@ -68,7 +68,10 @@ class Histories:
         """Call this once the event is applied."""
         if event.command is not None and event.effect is not None and event.effect.moves_prices:
             self._credit = min(self._credit + settings.CELLS_PER_EVENT, settings.SAMPLED_CELLS)
-            self._look(questions_named(event.command.content()), _own_move(event))
+            if len(getattr(event.effect, "parts", ())) > 1:  # Other claims traded too, in any tree.
+                self._look(None, 1.0)
+            else:
+                self._look(questions_named(event.command.content()), _own_move(event))
 
     def of(self, question: str, limit: int) -> list[PricePoint]:
         """At most `limit` points, up to the present."""

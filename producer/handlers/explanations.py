@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 from functools import partial
 
 from fastapi import Response
+from pydantic_core import from_json
 
 from oddstree.engine import machine
 from oddstree.engine.messages import limits
@@ -42,11 +43,11 @@ async def suggest_links(call: Call, asked: LinksWanted) -> Response:
 
 
 async def rows(call: Call, asked: RowsPage) -> Response:
-    """Standings and scores are flat already, and their own handlers know what a role may see."""
+    """The handlers of standings and scores know what a role may see of those."""
     if asked.table == "standings":
-        return await names.leaderboard(call, tables.everyone())
+        return await _flat(call, await names.leaderboard(call, tables.everyone()))
     if asked.table == "scores":
-        return await names.scores(call, ScoresQuery())
+        return await _flat(call, await names.scores(call, ScoresQuery()))
     if asked.table == "trades":
         return await call.metered(call.market.log_thread, partial(_trades, call, asked))
 
@@ -55,6 +56,13 @@ async def rows(call: Call, asked: RowsPage) -> Response:
 
     await call.catch_up()
     return await call.market.replica.compute(call.sender, PricesQuery(), prices)
+
+
+async def _flat(call: Call, answer: Response) -> Response:
+    def flatten() -> Response:
+        return reply(tables.flat_rows(from_json(bytes(answer.body))))
+
+    return await call.metered(call.market.log_thread, flatten)
 
 
 def _trades(call: Call, asked: RowsPage) -> Response:
