@@ -21,6 +21,7 @@ from oddstree.engine.answers import (
     quotes,
     rankings,
     sampling,
+    scores,
     totals,
 )
 from oddstree.engine.answers.costs import ORDINARY_SECONDS, Cost, Estimator
@@ -50,7 +51,13 @@ from oddstree.engine.messages.queries import Query
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.compiled_edits import perform_compiled
-from oddstree.engine.rules.forecasting import renew, standing_forecasts
+from oddstree.engine.rules.follow_ups import (
+    follow_up,
+    has_follow_ups,
+    is_behind,
+    next_follow_up,
+    perform_follow_up,
+)
 from oddstree.engine.rules.opening import open_market
 from oddstree.engine.rules.turn import Turn, apply, refuse, take
 from oddstree.engine.state import checkpoint
@@ -75,23 +82,26 @@ __all__ = [
     "copy_state",
     "decide",
     "dump_state",
+    "follow_up",
+    "has_follow_ups",
+    "is_behind",
     "is_checkpoint",
     "leaderboard_since",
     "load_kernels",
     "load_state",
     "may_have_lost_edits",
+    "next_follow_up",
     "open_market",
     "payouts",
     "perform",
+    "perform_follow_up",
     "price_seen",
     "profit_by_user",
     "recent_trades",
     "refuse",
-    "renew",
     "require_question",
     "require_user",
     "reuse_id",
-    "standing_forecasts",
     "suggest",
     "suggest_links",
     "verify",
@@ -122,7 +132,7 @@ ANSWERS: dict[type[Query], Callable[[State, Any, int], Any]] = {
     queries.ProfitsQuery: positions.profits,
     queries.ForecastsQuery: positions.forecasts,
     queries.LeaderboardQuery: rankings.leaderboard,
-    queries.ScoresQuery: rankings.scores,
+    queries.ScoresQuery: scores.scores,
     queries.HouseQuery: lambda state, query, now: house.standing(state),
     queries.PreviewQuery: preview.preview,
 }

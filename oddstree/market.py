@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 
 from oddstree.engine import machine
 from oddstree.engine.messages import limits, rows
-from oddstree.engine.messages.commands import Command, RenewForecasts, parse_command
+from oddstree.engine.messages.commands import Command, Forecast, RenewForecasts, parse_command
 from oddstree.engine.messages.errors import Rejected, counted
 from oddstree.engine.messages.events import Event, merge_history
 from oddstree.engine.messages.explanations import LinkSuggestion
@@ -19,6 +19,7 @@ from oddstree.engine.messages.notebooks import Listing, as_html, displayed
 from oddstree.engine.messages.queries import HistoryQuery, LinksWanted, Query, QuestionQuery
 from oddstree.engine.messages.results import Receipt, Record
 from oddstree.engine.messages.rows import Row, TableName
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
@@ -156,6 +157,8 @@ class Market(Methods):
 
     def _run(self, command: Command) -> Event | Rejected:
         state, log, time = self._state, self._log, _now()
+        if state.network.rules.version < LATEST_RULES:
+            self._follow_up(time)
         if (command_id := getattr(command, command.id_field)) is None:
             setattr(command, command.id_field, f"{self._id_prefix}-{state.seq + 1}")
         if command_id is not None and (event := log.first_use(command.key[0], command_id)):
@@ -164,12 +167,15 @@ class Market(Methods):
                 log.append(event := conflict)
         else:
             if type(command) is RenewForecasts:
-                for renewal in machine.standing_forecasts(state, time, command.id):
-                    if renewed := machine.renew(state, renewal, time):
-                        machine.apply(state, renewed)
-                        log.append(renewed)
+                self._follow_up(time, command.id)
             log.append(event := machine.perform(state, command, time))
+            if type(command) is Forecast:
+                self._follow_up(time)
         return event if event.rejected is None else machine.suggest(state, event.rejection())
+
+    def _follow_up(self, time: int, request: str | None = None) -> None:
+        for event in machine.follow_up(self._state, time, request):
+            self._log.append(event)
 
     def _answer(self, query: Query) -> Any:
         if isinstance(query, HistoryQuery):
@@ -182,7 +188,10 @@ class Market(Methods):
 
     def _records(self, query: HistoryQuery) -> list[Record]:
         machine.require_user(self._state, query.user)
-        own = [event.record() for event in self._log.latest(query.user, query.before, query.limit)]
+        own = [
+            event.record(query.user)
+            for event in self._log.latest(query.user, query.before, query.limit)
+        ]
         paid = machine.payouts(self._state, query.user, before=query.before, limit=query.limit)
         return merge_history(own, paid, query.limit)
 

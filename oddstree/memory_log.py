@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from oddstree.engine.messages.commands import Edit
+from oddstree.engine.messages.effects import Cleared
 from oddstree.engine.messages.events import Event
 
 _MOST_FRESH = 64
@@ -69,4 +70,5 @@ class MemoryLog:
             assert event.command is not None
             user, command_id = event.command.key
             self._first_uses[user].setdefault(command_id, event.seq)
-            self._seqs[user].append(event.seq)
+            for each in event.users() if isinstance(event.effect, Cleared) else (user,):
+                self._seqs[each].append(event.seq)

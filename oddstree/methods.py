@@ -111,19 +111,20 @@ class Methods(ABC):
         self,
         user: str,
         target: Claim | str,
-        belief: Price,
+        belief: Price | None = None,
         given: Claim | None = None,
         kelly: float = DEFAULT_KELLY,
         max_stake: float | None = None,
         until: datetime | str | None = None,
         *,
+        estimates: Sequence[float | str | date] | None = None,
         id: str | None = None,
         note: str | None = None,
     ) -> EditReceipt:
-        """Moves the price toward `belief`, as far as the user's assets make worth the risk.
+        """Says what the user believes. It stands for 14 days or `until`, and trades for them.
 
-        `kelly` is how boldly, where 1 is full Kelly. With `until` the forecast stands, and is
-        traded again as the price moves; `max_stake` then caps all its trades together.
+        `kelly` is how boldly, and `max_stake` caps what it has at risk. On a scale, `estimates` may
+        take the place of `belief`: the 10%, 50% and 90% points.
         """
         receipt: EditReceipt = self._send(
             commands.Forecast,
@@ -134,6 +135,7 @@ class Methods(ABC):
             kelly=kelly,
             max_stake=max_stake,
             until=until,
+            estimates=estimates and list(estimates),
             id=id,
             note=note,
         )
@@ -153,7 +155,7 @@ class Methods(ABC):
         return cast(Receipt, self._send(commands.Withdraw, **terms, id=id, note=note))
 
     def renew_forecasts(self, *, id: str | None = None, note: str | None = None) -> int:
-        """Trades each standing forecast that would move its price, and returns how many did.
+        """Lets the standing forecasts trade until they are quiet, and counts the clearings.
 
         A server does this by itself.
         """
@@ -238,11 +240,13 @@ class Methods(ABC):
         to: Price | None = None,
         *,
         belief: Price | None = None,
+        estimates: Sequence[float | str | date] | None = None,
         kelly: float = DEFAULT_KELLY,
         max_stake: float | None = None,
     ) -> Quote:
         """The price, the user's limits and stance, and what an edit or a forecast would pay."""
         terms = {"to": to, "belief": belief, "kelly": kelly, "max_stake": max_stake}
+        terms |= {"estimates": estimates and list(estimates)}  # type: ignore[dict-item]
         quote = self._read(queries.QuoteQuery, user=user, target=target, given=given, **terms)
         return cast(Quote, quote)
 
@@ -263,9 +267,10 @@ class Methods(ABC):
         """For each set of questions that the user has bet on, the stake and the expected profit."""
         return cast(list[Profit], self._read(queries.ProfitsQuery, user=user))
 
-    def forecasts(self, user: str) -> list[StandingForecast]:
-        """The user's standing forecasts, with what each has staked."""
-        return cast(list[StandingForecast], self._read(queries.ForecastsQuery, user=user))
+    def forecasts(self, user: str, ended: bool = False) -> list[StandingForecast]:
+        """The user's standing forecasts. `ended` adds their last word on each other claim."""
+        found = self._read(queries.ForecastsQuery, user=user, ended=ended)
+        return cast(list[StandingForecast], found)
 
     def history(self, user: str, *, before: int | None = None, limit: int = 100) -> list[Record]:
         """The user's commands and payouts with a `seq` below `before`, the newest first."""
@@ -294,7 +299,7 @@ class Methods(ABC):
         return cast(list[Standing], self._read(queries.LeaderboardQuery, **terms))
 
     def scores(self, user: str | None = None) -> list[Score]:
-        """The Brier scores of all who have a decided forecast, the best first, or of `user`."""
+        """The scores of all who have a decided forecast, by `gain`, or those of `user`."""
         return cast(list[Score], self._read(queries.ScoresQuery, user=user))
 
     def house(self) -> House:

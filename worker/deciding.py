@@ -4,7 +4,7 @@ import logging
 from time import perf_counter
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Command, Renew
+from oddstree.engine.messages.commands import Command, Forecast
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.journal.errors import BrokenChain
@@ -13,6 +13,7 @@ from oddstree.journal.log.recovery import Replayed
 from oddstree.journal.queue.intake import Queued
 from oddstree.journal.queue.writer import Commit
 from oddstree.worker import settings
+from oddstree.worker.causes import Causes
 from oddstree.worker.stopwatch import Stopwatch
 
 logger = logging.getLogger(__name__)
@@ -55,12 +56,17 @@ class Decider:
     """
 
     def __init__(self) -> None:
-        self._spoilers: list[Command | Rejected] = []
+        self._spoilers: list[Command | Rejected | str] = []
+        self._causes = Causes()
 
-    def process(self, market: Replayed, commands: list[Queued]) -> tuple[Commit, list[float]]:
+    def process(
+        self, market: Replayed, commands: list[Queued], now: int = 0
+    ) -> tuple[Commit, list[float]]:
         """Decides and applies the commands that fit in a batch. Also returns each one's seconds."""
-        batch, lock_times, prev = Commit(market.head), [], market.head.hash
-        stopwatch, started = Stopwatch(), perf_counter()
+        batch, lock_times = Commit(market.head), []
+        if machine.is_behind(market.state):
+            self.follow_up(market, batch, commands[0].entry.time if commands else now)
+        stopwatch, started, prev = Stopwatch(), perf_counter(), batch.head.hash
         deadline = started + settings.BATCH_TIME
         for queued in commands:
             batch.taken.append(queued)
@@ -75,24 +81,31 @@ class Decider:
             if ended > stopwatch.due:
                 sealed.spent = stopwatch.spent(ended - started)
             lock_times.append(ended - started)
+            if type(event.command) is Forecast:
+                while ended < deadline and machine.has_follow_ups(market.state):
+                    self.follow_up(market, batch, event.time)
+                    prev, ended = batch.head.hash, perf_counter()
             if (started := ended) > deadline:
                 break
         market.head = batch.head
         return batch, lock_times
 
-    def renew(self, market: Replayed, batch: Commit, renewal: Renew, time: int) -> None:
-        """Adds the renewal's event to the batch, if it trades."""
-        if renewal in self._spoilers:
-            return
+    def follow_up(
+        self, market: Replayed, batch: Commit, time: int, request: str | None = None
+    ) -> None:
+        """One step of what the market does by itself. Its event, if it has one, joins the batch."""
         stopwatch, started = Stopwatch(), perf_counter()
+        self._causes.notice(batch)
+        command = machine.next_follow_up(market.state, request, self._causes.of)
+        if command is None or command.wording() in self._spoilers:
+            return
         try:
-            if event := machine.renew(market.state, renewal, max(time, market.state.time)):
-                machine.apply(market.state, event)
+            if event := machine.perform_follow_up(market.state, command, time):
                 batch.add(sealed := seal_event(event, batch.head.hash), event)
                 sealed.spent = stopwatch.spent(perf_counter() - started)
         except Exception as error:
-            self._spoilers.append(renewal)
-            raise Spoiled("A renewal failed.") from error
+            self._spoilers.append(command.wording())
+            raise Spoiled(f"The market failed to {command.wording()}.") from error
         market.head = batch.head
 
     def _outcome(self, state: machine.State, queued: Queued, batch: Commit) -> Event | None:

@@ -20,9 +20,9 @@ from oddstree.journal.queue.intake import Queued
 from oddstree.journal.queue.writer import Commit, Writer
 from oddstree.worker import settings
 from oddstree.worker.deciding import Decider
+from oddstree.worker.follow_ups import FollowUps
 from oddstree.worker.lease import Term
 from oddstree.worker.process import Heartbeat, Outage
-from oddstree.worker.renewals import Renewals
 from oddstree.worker.reporting import Reporter
 
 logger = logging.getLogger(__name__)
@@ -88,13 +88,13 @@ class Worker:
         logger.info("handed over", extra=self._who | {"seq": market.head.seq})
 
     def _lead(self, market: Replayed, term: Term, stop: Event) -> None:
-        """Read, decide, apply, renew, commit, publish.
+        """Read, decide, apply, clear, commit, publish.
 
         Under load the next commands are read before a batch is sent, and decided while Redis
         writes it. If that commit fails, the state is ahead of the log, and is loaded again.
         """
         writer = self._writer
-        reporter, renewals = Reporter(writer), Renewals(self._journal, self._decider, market)
+        reporter, follow_ups = Reporter(writer), FollowUps(self._decider, market)
         reporter.publish(market, idle=True)
         drain_by, read = float("inf"), 0.0
         commands: list[Queued] = []
@@ -102,26 +102,26 @@ class Worker:
             term.check()
             if stopping := stop.is_set():
                 drain_by = min(drain_by, monotonic() + settings.DRAIN)
-            wait = min(
-                settings.SNAPSHOT_GAP if reporter.behind else settings.POLL, renewals.delay()
-            )
+            wait = settings.SNAPSHOT_GAP if reporter.behind else settings.POLL
+            wait = 0 if follow_ups.are_due() else wait
             if not commands:
-                commands, read = writer.read(0 if stopping else wait, renewals.held), monotonic()
+                commands, read = writer.read(0 if stopping else wait, follow_ups.held), monotonic()
             is_drained, batch_read = stopping and not commands, read
-            batch, lock_times = self._decider.process(market, renewals.admit(commands))
+            batch, lock_times = self._decider.process(
+                market, follow_ups.admit(commands), writer.read_at
+            )
             if not stopping:
-                renewals.add_to(batch, writer.read_at)
+                follow_ups.add_to(batch, writer.read_at)
             self._confirm(reporter, term, stop)
             commands, decided = [], monotonic()
             if len(batch.taken) >= settings.OVERLAP_COMMANDS and decided < drain_by:
-                commands, read = writer.read(0, renewals.held, past=batch), monotonic()
+                commands, read = writer.read(0, follow_ups.held, past=batch), monotonic()
             if batch:
                 self._sent = _Sent(batch, writer.send(batch), lock_times, batch_read)
             if commands:
                 reporter.prepare(market)
             else:
                 self._confirm(reporter, term, stop)
-                renewals.pay_for(batch, monotonic() - decided)
                 idle = not batch and (stopping or wait >= settings.SNAPSHOT_GAP)
                 reporter.publish(market, idle=idle)
             self._heartbeat.beat(self._journal.market)

@@ -22,19 +22,8 @@ RETRY: Final = 0.2
 RETRY_AFTER_FAULT: Final = 2.0
 SNAPSHOT_SHARE: Final = 0.05
 SNAPSHOT_GAP: Final = 0.05
-
-# Standing forecasts
-RENEWAL_SHARE: Final = 0.1
-RENEWAL_TURN: Final = 0.005
-"""Renewals wait until they have earned this much time, or commits would take most of it."""
-RENEWAL_TRY: Final = 0.001
-"""What one try counts against its user, at least."""
-RENEWAL_SAVINGS: Final = 0.01
-"""The most that they can save up, and so about the longest that they hold up a command."""
-RELISTING: Final = 60.0
-"""How often ended forecasts are dropped, and all others are tried even if nothing has happened."""
-REQUESTED_TURN: Final = 0.01
-"""How long `renew_forecasts` works before other commands have their turn."""
+FOLLOW_UP_TURN: Final = 0.01
+"""How long standing forecasts clear before commands have their turn again."""
 
 # The jobs
 JOB_POLL: Final = 0.25

@@ -25,9 +25,10 @@ from oddstree.engine.pricing import scenarios, terms
 from oddstree.engine.pricing.assets import least_sum, min_tree, restricted
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
+from oddstree.engine.rules.before_rules_3.inheritance import words_of
 from oddstree.engine.state import shapes
+from oddstree.engine.state.beliefs import Believer
 from oddstree.engine.state.factors import drop
-from oddstree.engine.state.forecasts import Forecaster
 from oddstree.engine.state.layouts import negated
 from oddstree.engine.trees.tables import UNITS
 
@@ -104,20 +105,26 @@ def profits(state: State, query: ProfitsQuery, now: int) -> list[Profit]:
 
 def forecasts(state: State, query: ForecastsQuery, now: int) -> list[StandingForecast]:
     state.account(query.user)
-    questions, own = state.network.questions, state.forecasters.get(query.user) or Forecaster()
-    return [
-        StandingForecast(
-            target=copy.deepcopy(each.target),
-            given=copy.deepcopy(each.given),
-            belief=copy.copy(each.belief),
-            kelly=each.kelly,
-            max_stake=each.max_stake,
-            until=from_milliseconds(each.until),
-            staked=each.staked / UNITS,
-            resting=any(questions[number].status(now) != "open" for number in subject.scope()),
-        )
-        for subject, each in own.standing_at(now).items()
-    ]
+    beliefs = state.beliefs if state.rules.clears_forecasts else words_of(state, now)
+    own, found = beliefs.believers.get(query.user) or Believer(0), []
+    for topic, word in own.words.items():
+        ended, pool = word.ended or ("expired" if word.until <= now else None), word.pool or topic
+        if query.ended or not ended:
+            questions = [state.network.questions[number] for number in pool.scope()]
+            forecast = StandingForecast(
+                target=copy.deepcopy(word.target),
+                given=copy.deepcopy(word.given),
+                belief=copy.copy(word.belief),
+                kelly=word.kelly,
+                max_stake=word.max_stake,
+                until=from_milliseconds(word.until),
+                staked=max(own.risks.get(pool, 0.0), 0.0) / UNITS,
+                resting=not ended and any(each.status(now) != "open" for each in questions),
+                estimates=copy.copy(word.estimates),
+                ended=ended,
+            )
+            found.append(forecast)
+    return found
 
 
 def payouts(
@@ -127,16 +134,17 @@ def payouts(
     own = state.payouts.get(user, [])
     start = bisect_left(own, after + 1, key=lambda paid: paid.seq)
     end = len(own) if before is None else bisect_left(own, before, key=lambda paid: paid.seq)
-    found = []
+    found, notices = [], (state.beliefs.believers.get(user) or Believer(0)).notices
     for seq, paid, freed, loan in reversed(own[max(start, end - limit) : end]):
         time, command = state.paying_events[seq]
+        notes = [note for when, note in notices if when == seq]
         record = Record(
             seq=seq,
             time=from_milliseconds(time),
             command=copy.deepcopy(command),
             result=None,
             rejected=None,
-            payout=Payout(paid=paid / UNITS, freed=freed / UNITS, loan=loan / UNITS),
+            payout=Payout(paid=paid / UNITS, freed=freed / UNITS, loan=loan / UNITS, notes=notes),
         )
         found.append(record)
     return found

@@ -1,5 +1,7 @@
 """A dry run of any operator's command, on a copy of the market."""
 
+from collections import deque
+
 from oddstree.engine.answers.overview import tree_size
 from oddstree.engine.answers.prices import prices_of
 from oddstree.engine.messages.commands import Amend, Command, RenewForecasts
@@ -7,7 +9,7 @@ from oddstree.engine.messages.queries import PreviewQuery
 from oddstree.engine.messages.results import Change, Preview, PriceMove
 from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import forecasting
+from oddstree.engine.rules.follow_ups import follow_up
 from oddstree.engine.rules.turn import Turn, apply, take
 from oddstree.engine.state import checkpoint
 from oddstree.engine.trees.tables import UNITS
@@ -20,9 +22,7 @@ _ID = "preview"
 def preview(state: State, query: PreviewQuery, now: int) -> Preview:
     trial = checkpoint.load(checkpoint.dump(state), State)
     if isinstance(query.command, RenewForecasts):
-        for renewal in forecasting.standing_forecasts(trial, now, _ID):
-            if renewed := forecasting.renew(trial, renewal, now):
-                apply(trial, renewed)
+        deque(follow_up(trial, now, _ID), maxlen=0)
     event = take(Turn(trial, now), query.command.with_id(_ID))
     if event.rejected is not None:
         raise event.rejected

@@ -13,19 +13,20 @@ from oddstree.engine.pricing.projection import Projection
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
-from oddstree.engine.rules import edits, forecasting
+from oddstree.engine.rules import edits, forecasts
 from oddstree.engine.rules.turn import Turn
 from oddstree.engine.state.layouts import negated, summed
 from oddstree.engine.trees.tables import UNITS
 
+_OF_A_FORECAST = "user", "target", "given", "belief", "estimates", "kelly", "max_stake"
 _NEUTRAL = 1e-6
 """Points by which the two sides of a neutral position may differ."""
 
 
 def quote(state: State, query: QuoteQuery, now: int) -> Quote:
     turn = Turn(state, now)
-    if query.belief is not None:
-        turn.require_rules(Forecast.since, "A quote with a belief")
+    if query.is_forecast:
+        turn.require_rules(3, "A quote with a belief")
     account = state.account(query.user)
     wager = state.wagers.get(query.target, query.given)
     to = None if query.to is None else wager.read(query.to)
@@ -33,8 +34,8 @@ def quote(state: State, query: QuoteQuery, now: int) -> Quote:
     wager.require_open(now)
     odds, is_linked = odds_of(wager)
     to = to and terms.normalized(wager, odds, to)
-    if belief:
-        terms.require_possible(wager, odds, belief, "belief")
+    if query.is_forecast:
+        belief = forecasts.belief_on(wager, odds, belief, query.estimates)
 
     route: EditRoute = "exact"
     if not is_linked:
@@ -47,7 +48,9 @@ def quote(state: State, query: QuoteQuery, now: int) -> Quote:
         found = price_limits.exact_limits(state, account, wager, odds)
         deal = to and terms.exact(wager, odds, to)
     if belief:
-        deal = forecasting.sized(turn, account, wager, odds, belief, query.kelly, query.max_stake)
+        wager.require_fit()
+        forecast = Forecast(**{name: getattr(query, name) for name in _OF_A_FORECAST})
+        deal = forecasts.rehearse(turn, forecast, wager, odds, is_linked, belief)[1]
 
     figures = price_limits.shown_limits(wager, found)
     figures |= _stance(wager, odds, state.assets.expected_by_side(account, wager))

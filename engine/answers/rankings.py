@@ -1,15 +1,13 @@
-"""Who is ahead, and who was right."""
+"""Who is ahead."""
 
 from collections.abc import Mapping
-from statistics import fmean
 
 import numpy as np
 
-from oddstree.engine.messages.queries import LeaderboardQuery, ScoresQuery
-from oddstree.engine.messages.results import Score, Standing
+from oddstree.engine.answers.scores import scoreboard
+from oddstree.engine.messages.queries import LeaderboardQuery
+from oddstree.engine.messages.results import Standing
 from oddstree.engine.pricing.state import State
-from oddstree.engine.state.forecasts import Alternatives, Belief, Subject
-from oddstree.engine.state.network import Network
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.tables import UNITS
 
@@ -47,7 +45,7 @@ def _page(
         state.account(query.user)
         place = int(np.argmax(order == users.index(query.user)))
         start = max(min(place - query.limit // 2, len(users) - query.limit), 0)
-    page = []
+    page, scores = [], scoreboard(state)
     for place in range(len(users))[start : start + query.limit]:
         account = state.accounts[user := users[index := order[place]]]
         standing = Standing(
@@ -58,53 +56,8 @@ def _page(
             granted=account.granted / UNITS,
             profit=float(profits[index]),
             debt=account.debt / UNITS,
+            brier=scores[user].brier if user in scores else None,
+            gain=scores[user].gain if user in scores else None,
         )
         page.append(standing)
     return page
-
-
-def scores(state: State, query: ScoresQuery, now: int) -> list[Score]:
-    if query.user is not None:
-        state.account(query.user)
-    results, found = _Results(state.network), []
-    for user in (
-        state.forecasters if query.user is None else {query.user} & state.forecasters.keys()
-    ):
-        decided = [
-            (_brier(belief.probabilities, side), _brier(belief.met, side))
-            for subject, belief in state.forecasters[user].beliefs.items()
-            if (side := results.side_of(subject, belief)) is not None
-        ]
-        if decided:
-            own, market = map(fmean, zip(*decided, strict=True))
-            found.append(Score(user=user, forecasts=len(decided), brier=own, market_brier=market))
-    return sorted(found, key=lambda score: (score.brier, score.user))
-
-
-def _brier(probabilities: tuple[float, ...], happened: int) -> float:
-    return sum([(p - (side == happened)) ** 2 for side, p in enumerate(probabilities)])
-
-
-class _Results:
-    """Decides forecasts by the outcomes that each question has left, by resolution or by logic."""
-
-    def __init__(self, network: Network) -> None:
-        self._questions = network.questions
-        self._left = {question.number: question.live_mask for question in network.questions}
-        self._left |= network.possible(network.components)
-
-    def side_of(self, subject: Subject, belief: Belief) -> int | None:
-        """The side that happened, or `None` while it is open, and if it is void."""
-        is_void = any(self._questions[number].settled for number in subject.scope())
-        if is_void or not self._holds(subject.given):
-            return None
-        if isinstance(subject.target, int):
-            left = self._left[subject.target]
-            return next((i for i, side in enumerate(belief.sides) if not left & ~side), None)
-        return 0 if self._holds(subject.target) else 1 if self._fails(subject.target) else None
-
-    def _holds(self, claim: Alternatives) -> bool:
-        return any(not any(self._left[n] & ~mask for n, mask in case) for case in claim)
-
-    def _fails(self, claim: Alternatives) -> bool:
-        return not any(all(self._left[n] & mask for n, mask in case) for case in claim)

@@ -7,6 +7,7 @@ from typing import Any
 from msgspec.structs import asdict
 
 from oddstree.engine.messages.commands import Command
+from oddstree.engine.messages.effects import Cleared
 from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
@@ -14,6 +15,8 @@ from oddstree.engine.rules.turn import APPLICATIONS, Turn, take
 from oddstree.engine.trees.tables import UNITS
 
 _PRICE_TOLERANCE = 1e-8
+_CROWD_DEPTH = 1_000
+"""A crowd is far deeper than the market maker, so a price's last digit moves its trades more."""
 _AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after", "loans", "bound"}
 _COURTESIES = {"suggestion", "unknown", "outcome_of", "clique", "warnings"}
 """These help a reader and decide nothing, so a later release may word them otherwise."""
@@ -45,6 +48,7 @@ def compare_events(state: State, logged: Event, again: Event) -> None:
     if logged.work != again.work:
         raise Discrepancy(f"Its work is {logged.work}, and the rules give {again.work}.")
     units = audit_tolerance(state.network.liquidity)
+    units *= _CROWD_DEPTH if isinstance(again.effect, Cleared) else 1
     if logged.rejected is not None and again.rejected is not None:
         _compare_figures(logged.rejected.details, again.rejected.details, units)
         return
@@ -55,7 +59,7 @@ def compare_events(state: State, logged: Event, again: Event) -> None:
         was, tolerances = asdict(logged.effect), APPLICATIONS[type(again.effect)].tolerances
         for name, value in sorted(asdict(again.effect).items()):
             tolerance = tolerances[name](units) if name in tolerances else 0
-            (_compare_payoffs if name == "payoffs" else compare)(name, was[name], value, tolerance)
+            _COMPARISONS.get(name, compare)(name, was[name], value, tolerance)
     if logged.result != again.result:
         units *= max(len(getattr(again.effect, "payoffs", ())), 1)
         _compare_figures(asdict(logged.result), asdict(again.result), units)
@@ -70,6 +74,17 @@ def _compare_payoffs(name: str, logged: Any, again: Any, tolerance: float) -> No
         raise Discrepancy("It has a payoff, and the rules give none.")
     for scope, table in now.items():
         compare("payoff", was.get(scope, (0,) * len(table)), table, tolerance)
+
+
+def _compare_parts(name: str, logged: Any, again: Any, tolerance: float) -> None:
+    compare("number of claims", len(logged), len(again), 0)
+    for was, now in zip(logged, again, strict=True):
+        for field, value in asdict(now).items():
+            leeway = {"gains": tolerance, "before": _PRICE_TOLERANCE, "after": _PRICE_TOLERANCE}
+            compare(f"clearing's {field}", getattr(was, field), value, leeway.get(field, 0))
+
+
+_COMPARISONS = {"payoffs": _compare_payoffs, "parts": _compare_parts}
 
 
 def _compare_figures(logged: dict[str, Any], again: dict[str, Any], units: float) -> None:

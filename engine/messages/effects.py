@@ -4,7 +4,7 @@ An effect holds all that came from a float or a heuristic, so applying it needs 
 Questions are numbered from 0 in the order they were added. Amounts are in units of 1e-9 points.
 """
 
-from typing import ClassVar, get_args
+from typing import Any, ClassVar, get_args
 
 from msgspec import Struct, field
 
@@ -40,12 +40,16 @@ class Opened(BaseEffect, tag="opened"):
 
 
 class Upgraded(BaseEffect, tag="upgraded"):
-    """`order` is set if the new rules free some links, and `bound` if it has to rise."""
+    """`order` is set if the new rules free some links, and `bound` if it has to rise.
+
+    `prices` are those of the claims on which forecasts stand.
+    """
 
     moves_prices: ClassVar = False
     rules: int
     order: Order = ()
     bound: float | None = None
+    prices: tuple[tuple[float, ...], ...] = ()
 
 
 class Credited(BaseEffect, tag="credited"):
@@ -68,13 +72,42 @@ class Traded(BaseEffect, tag="traded"):
 
 
 class Forecasted(Traded, tag="forecasted", kw_only=True):
-    """`met` has the price of each side before the trade."""
+    """A forecast under rules 2. `met` has the price of each side before the trade."""
 
     met: tuple[float, ...]
 
 
 class Renewed(Traded, tag="renewed"):
     pass
+
+
+class Part(Struct, array_like=True, gc=False):
+    """What the forecasts on one claim trade. Each user has a row of `gains`, one for each side.
+
+    A whole question's sides are its `outcomes`.
+    """
+
+    target: Any
+    given: Any
+    before: tuple[float, ...]
+    after: tuple[float, ...]
+    users: tuple[str, ...]
+    gains: tuple[Numbers, ...]
+    outcomes: tuple[str, ...]
+
+
+class Cleared(BaseEffect, tag="cleared"):
+    """The first part is the command's own claim. `order` is set if that links its questions."""
+
+    parts: tuple[Part, ...]
+    order: Order | None = None
+
+
+class Believed(Cleared, tag="believed"):
+    """`belief` is set if it came from estimates, and `opening` in a claim's first forecast."""
+
+    belief: tuple[float, ...] = ()
+    opening: tuple[float, ...] = ()
 
 
 class Withdrawn(BaseEffect, tag="withdrawn"):
@@ -186,7 +219,7 @@ class Unresolved(BaseEffect, tag="unresolved"):
 
 Effect = (
     Opened | Upgraded | Credited
-    | Traded | Forecasted | Renewed | Withdrawn | RenewalsCounted | Sold
+    | Traded | Forecasted | Renewed | Believed | Cleared | Withdrawn | RenewalsCounted | Sold
     | Added | Amended | Linked | Unlinked | Constrained | Divided
     | ClosedOrReopened | Narrowed | Settled | Annulled | Unresolved
 )  # fmt: skip

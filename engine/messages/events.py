@@ -10,11 +10,12 @@ import msgspec
 from msgspec import Struct, structs
 
 from oddstree.engine.messages.commands import Command, Frequent, parse_logged
-from oddstree.engine.messages.effects import Effect
+from oddstree.engine.messages.effects import Cleared, Effect
 from oddstree.engine.messages.errors import Rejected, stamped
 from oddstree.engine.messages.fields import Price, from_milliseconds
 from oddstree.engine.messages.results import EditReceipt, Receipt, Record, Trade, edit_receipt
 from oddstree.engine.messages.spec import MarketSpec
+from oddstree.engine.trees.tables import UNITS
 
 FORMAT_VERSION = 2
 """The shape of events. A release reads every earlier one."""
@@ -112,9 +113,26 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
             self.result = msgspec.convert(self.result, figures_type(self.command.receipt))
         return self
 
-    def record(self) -> Record:
-        """The event as a line of its user's history."""
-        content = self.content()
+    def users(self) -> list[str]:
+        """Those in whose history the event stands: its own user, and all who trade in it."""
+        own = [user] if self.command and (user := self.command.key[0]) else []
+        if not isinstance(self.effect, Cleared):
+            return own
+        parts = self.effect.parts
+        traders = [u for it in parts for u, row in zip(it.users, it.gains, strict=True) if any(row)]
+        return list(dict.fromkeys(own + traders))
+
+    def record(self, user: str | None = None) -> Record:
+        """The event as a line of a history. To one whose forecast answers in it, a renewal."""
+        if (
+            user
+            and isinstance(self.effect, Cleared)
+            and self.command
+            and user != self.command.key[0]
+        ):
+            content = _renewal(self.effect, user)
+        else:
+            content = self.content()
         return Record(
             seq=self.seq,
             time=from_milliseconds(self.time),
@@ -129,12 +147,35 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         return Trade(
             seq=self.seq,
             time=from_milliseconds(self.time),
-            user=asked["user"],
+            user=asked.get("user"),
             type=asked["type"],
             target=asked.get("target", asked.get("question")),
             given=asked.get("given"),
             **{name: figures.get(name) for name in ("before", "after", "stake")},
         )
+
+
+def _renewal(cleared: Cleared, user: str) -> dict[str, Any]:
+    """The user's own trade in a clearing. Those on further claims are under `also`."""
+    trades = []
+    for part in cleared.parts:
+        if user in part.users and any(gains := part.gains[part.users.index(user)]):
+            points = [units / UNITS for units in gains]
+            claim = {"target": part.target} | ({"given": part.given} if part.given else {})
+            if part.outcomes:
+                names = "before", "after", "gain_if"
+                rows = (
+                    dict(zip(part.outcomes, it, strict=True))
+                    for it in (part.before, part.after, points)
+                )
+                figures: dict[str, Any] = dict(zip(names, rows, strict=True), gain_if_not=None)
+            else:
+                figures = {"before": part.before[0], "after": part.after[0]}
+                figures |= {"gain_if": points[0], "gain_if_not": points[1]}
+            trades.append((claim, figures | {"stake": max(-min(points), 0.0), "route": "exact"}))
+    (claim, figures), *others = trades
+    also = {"also": [claim | figures for claim, figures in others]} if others else {}
+    return {"command": {"type": "renew", "user": user, **claim}, "result": figures | also}
 
 
 def merge_history(own: Iterable[Record], payouts: Iterable[Record], limit: int) -> list[Record]:

@@ -152,6 +152,8 @@ Moment = Annotated[
 ]
 """A time. Without an offset it is UTC."""
 Edge = Annotated[float | str, BeforeValidator(_as_edge)]
+_AS_TYPED = BeforeValidator(lambda it: it.isoformat() if isinstance(it, date) else it)
+Estimates = list[Annotated[Annotated[float, Field(strict=True)] | str, _AS_TYPED]]
 """A point on a scale: a number, or an ISO date or time."""
 Value = Annotated[float | str, BeforeValidator(_as_value)]
 """What happened on a scale: a number, or an ISO date or time."""

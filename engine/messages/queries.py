@@ -9,10 +9,11 @@ from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from oddstree.engine.messages import explanations, limits, results
 from oddstree.engine.messages.commands import Previewable
-from oddstree.engine.messages.commands.trades import DEFAULT_KELLY, check_shape, check_to
+from oddstree.engine.messages.commands.trades import DEFAULT_KELLY, check_belief, check_to
 from oddstree.engine.messages.fields import (
     Claim,
     Distribution,
+    Estimates,
     Fraction,
     Given,
     Model,
@@ -149,7 +150,7 @@ class MeanQuery(BaseQuery):
 class QuoteQuery(BaseQuery):
     """The price of a target, the user's limits on it, and whether they are long or short.
 
-    With `to` it has the terms of that edit, and with `belief` those of that forecast.
+    With `to` it has the terms of that edit, and with `belief` or `estimates` those of a forecast.
     """
 
     path, methods, result = "quotes", POST, results.Quote
@@ -158,17 +159,22 @@ class QuoteQuery(BaseQuery):
     given: Given = None
     to: Probability | Distribution | None = None
     belief: Probability | Distribution | None = None
+    estimates: Estimates | None = None
     kelly: Fraction = DEFAULT_KELLY
     max_stake: Annotated[float, Field(strict=True, ge=0)] | None = None
 
+    @property
+    def is_forecast(self) -> bool:
+        return self.belief is not None or self.estimates is not None
+
     @model_validator(mode="after")
     def _fits_its_target(self) -> Self:
-        if self.to is not None and self.belief is not None:
+        if self.to is not None and self.is_forecast:
             raise ValueError("Give to or belief, not both")
         if self.to is not None:
             check_to(self.target, self.to)
-        if self.belief is not None:
-            check_shape("belief", self.target, self.belief)
+        if self.is_forecast:
+            check_belief(self.target, self.belief, self.estimates)
         return self
 
 
@@ -204,10 +210,11 @@ class ProfitsQuery(BaseQuery):
 
 
 class ForecastsQuery(BaseQuery):
-    """A user's standing forecasts, with what each has staked."""
+    """A user's standing forecasts. `ended` adds their last word on each other claim."""
 
     path, result = "users/{user}/forecasts", list[results.StandingForecast]
     user: Name
+    ended: bool = False
 
 
 class HistoryQuery(BaseQuery):
@@ -244,7 +251,7 @@ class LeaderboardQuery(BaseQuery):
 
 
 class ScoresQuery(BaseQuery):
-    """The Brier scores of all who have a decided forecast, the best first, or those of `user`."""
+    """The scores of all who have a decided forecast, by `gain`, or those of `user`."""
 
     path, result = "scores", list[results.Score]
     user: Name | None = None

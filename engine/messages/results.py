@@ -133,6 +133,12 @@ class CorrectionReceipt(Receipt):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class ClearingReceipt(Receipt):
+    before: Price
+    after: Price
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class RenewalsReceipt(Receipt):
     """How many standing forecasts traded."""
 
@@ -196,7 +202,12 @@ class SaleQuote(Displayed):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StandingForecast:
-    """`staked` sums the stakes of its trades. It is `resting` while a question of it is closed."""
+    """`staked` is what its bets can lose. It is `resting` while a question of it is closed.
+
+    `estimates` are set if the belief came from them. `ended` says why it stands no more: it has
+    `expired`, was `withdrawn`, `replaced`, `edited`, `sold` or `called off`, or its question was
+    `decided` or `changed`.
+    """
 
     target: Any
     given: Any
@@ -206,6 +217,8 @@ class StandingForecast:
     until: datetime
     staked: float
     resting: bool
+    estimates: list[float | str] | None = None
+    ended: str | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -224,13 +237,31 @@ class Profit:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Calibration:
+    """Of a user's beliefs from `low` to `high`: their mean, and how often they `happened`."""
+
+    low: float
+    high: float
+    belief: float
+    happened: float
+    weight: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Score:
-    """A user's mean Brier score on their decided forecasts, and that of the prices they met."""
+    """A user's Brier score and that of the prices they met, with each forecast weighed by its time.
+
+    `coverage` sums those weights, and `gain` how far the user was ahead of the other forecasters.
+    Only an answer about one user has the `calibration`.
+    """
 
     user: str
     forecasts: int
     brier: float
     market_brier: float
+    coverage: float
+    gain: float
+    calibration: list[Calibration] = field(default_factory=list)
     name: ShownName = None
 
 
@@ -259,6 +290,8 @@ class Standing:
     granted: float
     profit: float = 0.0
     debt: float = 0.0
+    brier: float | None = None
+    gain: float | None = None
     name: ShownName = None
 
 
@@ -317,7 +350,7 @@ class QuestionInfo:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Trade:
-    """An edit, a forecast, a renewal or a sale. `user` is `None` where it may not be shown."""
+    """An edit, a forecast, a sale or a clearing. `user` is `None` in that, or if it is hidden."""
 
     seq: int
     time: datetime
@@ -419,11 +452,13 @@ class Payout:
 
     `paid` is the change in what their finished bets have won: negative for a loss, or for winnings
     that are taken back. `freed` is the stake that is no longer at risk, and `loan` what was lent.
+    `notes` tell of forecasts that were called off.
     """
 
     paid: float
     freed: float
     loan: float
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -25,6 +25,8 @@ class Rules:
     """A clique that is mostly impossible counts only its possible cells against any limit."""
     reads_local_days: bool = False
     """A scale's value that is a bare date is that day at the offset of the edges, not in UTC."""
+    clears_forecasts: bool = False
+    """Every forecast stands, and those on one claim clear together."""
 
     # Claims and reads
     read_cases: int = 1_024
@@ -68,7 +70,7 @@ class Rules:
     """The most that one table may span, as a multiple of the liquidity."""
     account_cells: int = 2**20
 
-    # What only rules 2 have
+    # Since rules 2
     logic_cells: int = 2**16
     """The cells of a constraint, and of a bet that a settlement ties to other questions."""
     tie_cells: int = 2**22
@@ -80,15 +82,34 @@ class Rules:
     standing_forecasts: int = 1_000
     standing_length: int = 4_096
     """The characters of a standing forecast's claims and belief."""
-    renewal_move: float = 0.005
-    renewals_in_a_row: int = 100
-    """Forecasts that contradict each other would trade for ever. Each rests after so many."""
-    renewals_earned: int = 5
-    """A forecast gets these back if anyone has sent a command since its last renewal."""
     renewal_cells: int = 2**20
     """A standing forecast rests while pricing it across cliques would cost more."""
+
+    # Renewals, which only rules 2 have
+    renewal_move: float = 0.005
+    renewals_in_a_row: int = 100
+    renewals_earned: int = 5
+    """A forecast gets these back if anyone has sent a command since its last renewal."""
     work_per_renewal: int = 2**13
     work_per_character: int = 2**5
+
+    # Clearings, since rules 3. docs/forecasts.md explains them.
+    standing_time: int = 14 * 24 * 3_600_000
+    voice_share: float = 1 / 25
+    """A user's usual risk tolerance, as a share of their wealth."""
+    deepest_voice: float = 32
+    """The largest risk tolerance, as a multiple of the liquidity."""
+    forecast_budget: float = 0.65
+    """The share of a user's wealth that all their forecasts aim to stake, at most."""
+    question_share: float = 0.2
+    least_move: float = 0.04
+    least_gap: float = 0.3
+    """In log odds: a clearing is due once it moves the price, or one forecast's bets, this far."""
+    clearing_traders: int = 25
+    topics_together: int = 16
+    joint_cells: int = 1_024
+    clearings_in_a_row: int = 12
+    """A pool rests after so many, and each command that is sent earns it one more."""
 
 
 _FIRST = Rules()
@@ -108,6 +129,7 @@ _THIRD = replace(
     version=3,
     counts_possible_cells=True,
     reads_local_days=True,
+    clears_forecasts=True,
 )
 RULES = {rules.version: rules for rules in (_FIRST, _SECOND, _THIRD)}
 LATEST_RULES = max(RULES)

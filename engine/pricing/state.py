@@ -5,11 +5,14 @@ from typing import Self
 
 from oddstree.engine.messages.effects import Opened
 from oddstree.engine.messages.events import FORMAT_VERSION, Event
+from oddstree.engine.messages.results import Score
 from oddstree.engine.messages.rulebook import Rules, rules_of
+from oddstree.engine.pricing.agenda import Agenda
 from oddstree.engine.pricing.assets import Assets
 from oddstree.engine.pricing.standings import Standings
 from oddstree.engine.pricing.wagers import Wagers
 from oddstree.engine.state import priors
+from oddstree.engine.state.beliefs import Beliefs
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.ledger import Ledger, MarketSettings
 
@@ -29,6 +32,7 @@ class State(Ledger):
         )
         super().__init__(settings, rules_of(opened.rules), opened.bound)
         self.seq, self.time = opening.seq, opening.time
+        self.beliefs = Beliefs(opening.time)
         self.constraints = [constraint.model_dump(mode="json") for constraint in spec.constraints]
         self.forget_caches()
         network, factors = self.network, Factors()
@@ -50,6 +54,12 @@ class State(Ledger):
         self.wagers = Wagers(self.network)
         self.assets = Assets(self.network)
         self.standings = Standings(self)
+        self.forget_forecasts()
+
+    def forget_forecasts(self) -> None:
+        """For when forecasts may have been decided, or may be free to trade again."""
+        self.agenda = Agenda(self)
+        self.scoreboard: dict[str, Score] | None = None
 
     def fork(self, number: int | None = None) -> Self:
         """A cheap copy on which to rehearse a command.

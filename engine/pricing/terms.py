@@ -9,7 +9,7 @@ from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Claim
 from oddstree.engine.messages.wording import describe_briefly
-from oddstree.engine.pricing import kelly, scenarios, scoring
+from oddstree.engine.pricing import scenarios, scoring
 from oddstree.engine.pricing.assets import least_in, least_sum, min_tree
 from oddstree.engine.pricing.projection import Projection
 from oddstree.engine.pricing.scenarios import Tables
@@ -92,21 +92,6 @@ def exact(wager: Wager, odds: Odds, to: list[float]) -> Terms:
         gains = scoring.claim_gains(price, opposite, log_price, log_opposite, to[0], liquidity)
         return paying(wager, list(gains), to)
     return paying(wager, scoring.distribution_gains(odds, to, wager.network.liquidity), to)
-
-
-def forecast(
-    state: State,
-    account: Account,
-    wager: Wager,
-    odds: Odds,
-    belief: list[float],
-    fraction: float,
-    most: float,
-) -> Terms:
-    """The edit that a belief is worth, at this fraction of Kelly, staking at most `most` units."""
-    cash = state.assets.cash_by_side(account, wager)
-    gains, after = kelly.forecast_gains(odds, belief, cash, fraction, most, state.network.liquidity)
-    return paying(wager, gains, after)
 
 
 def without_dust(wager: Wager, odds: Odds, deal: Terms, lean: float = 0) -> Terms:

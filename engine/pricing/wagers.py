@@ -18,12 +18,13 @@ from oddstree.engine.pricing.edit_kernel import MOST_CELLS, blank_sheet
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.state import claims
 from oddstree.engine.state.accounts import cells_counted
+from oddstree.engine.state.beliefs import Topic, topic_of
 from oddstree.engine.state.claims import Case
 from oddstree.engine.state.forecasts import Subject, canonical
 from oddstree.engine.state.layouts import UNGROUPED_CELLS
 from oddstree.engine.state.network import Network
-from oddstree.engine.state.questions import Question, outcomes_in, singly
-from oddstree.engine.trees.tables import Table
+from oddstree.engine.state.questions import Groups, Question, outcomes_in, singly
+from oddstree.engine.trees.tables import Scope, Table
 from oddstree.engine.trees.tree import Partition
 
 _CACHED_CELLS = 2**18
@@ -84,8 +85,7 @@ class Wager:
     def _groups_told_apart(self, question: Question) -> tuple[int, ...]:
         if question is self.question:
             return singly(question.live)
-        cases = [*self._target, *self._given]
-        return claims.told_apart(question.number, question.live_mask, cases)
+        return claims.told_apart(question.number, question.live_mask, self.live_cases)
 
     def require_open(self, time: int) -> None:
         for question in self.questions:
@@ -108,17 +108,37 @@ class Wager:
         return Subject(target, canonical(self._written_given))
 
     @cached_property
+    def _topic(self) -> tuple[Topic, bool]:
+        return topic_of(self.subject, self.network.questions)
+
+    @property
+    def topic(self) -> Topic:
+        """Equal also for a claim and its opposite, and for a question with just those two sides."""
+        return self._topic[0]
+
+    def in_topic_order(self, figures: Sequence[Figure]) -> list[Figure]:
+        """From the order of the wager's sides to that of its topic's, or back."""
+        return list(figures[::-1] if self._topic[1] else figures)
+
+    @property
+    def live_cases(self) -> list[Case]:
+        return [*self._target, *self._given]
+
+    @cached_property
     def labels(self) -> list[int]:
-        """The side of each cell of the table. `sides` itself stands for no side."""
-        labels = [self.sides] * self.cells
-        inside = claims.cells_in(self._given, self.named, self.groups)
+        return self.labels_in(self.named, self.groups)
+
+    def labels_in(self, named: Scope, groups: tuple[Groups, ...]) -> list[int]:
+        """The side of each cell of a table that tells the sides apart. `sides` stands for none."""
+        labels = [self.sides] * prod(map(len, groups))
+        inside = claims.cells_in(self._given, named, groups)
         if self.question is None:
-            holding = claims.cells_in(self._target, self.named, self.groups)
+            holding = claims.cells_in(self._target, named, groups)
             for cell in inside:
                 labels[cell] = 0 if cell in holding else 1
         else:
             live = self.question.live
-            stride = prod(map(len, self.groups[self.named.index(self.question.number) + 1 :]))
+            stride = prod(map(len, groups[named.index(self.question.number) + 1 :]))
             for cell in inside:
                 labels[cell] = live[cell // stride % len(live)]
         return labels

@@ -3,13 +3,15 @@
 # Each of these registers its commands and effects with `turn`.
 from oddstree.engine.rules import (  # noqa: F401
     accounts,
+    clearing,
     corrections,
     edits,
     endings,
-    forecasting,
+    forecasts,
     logic,
     new_questions,
     opening,
     selling,
     settling,
 )
+from oddstree.engine.rules.before_rules_3 import forecasting  # noqa: F401

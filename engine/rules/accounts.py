@@ -8,6 +8,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.wording import name_slips
 from oddstree.engine.pricing.scoring import to_units
 from oddstree.engine.pricing.state import State
+from oddstree.engine.rules import standing
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
 from oddstree.engine.state.accounts import Account
 
@@ -36,4 +37,5 @@ def credit(state: State, credited: Credited, event: Event) -> Users:
     account = state.accounts.get(credited.user) or state.enrol(credited.user, Account())
     account.granted += credited.units
     account.credit(credited.units)
+    standing.refresh(state, [credited.user])
     return ()

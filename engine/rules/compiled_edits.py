@@ -2,7 +2,7 @@
 
 It is on a small claim or question that one clique holds. The kernel accepts it, or refuses it for
 its terms or its user's limit. All else is left to `edits`: other refusals, links, projections,
-large wagers and trees in logs.
+large wagers, trees in logs, and users whose forecasts an edit may end.
 """
 
 from math import inf, nan
@@ -60,7 +60,7 @@ def perform_compiled(
     """
     user, to, max_stake, wagers = edit.user, edit.to, edit.max_stake, state.wagers
     account, small = state.accounts.get(user), wagers.small(edit.target, edit.given, time)
-    if small is None or account is None or account.is_huge:
+    if small is None or account is None or account.is_huge or user in state.beliefs.believers:
         return None
     sheet, price_seen = wagers.sheet, seen if edit.seen is None else edit.seen
     most = inf if max_stake is None else max_stake

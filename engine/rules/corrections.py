@@ -10,7 +10,7 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import endings, planning, rebooking, settling
+from oddstree.engine.rules import endings, planning, rebooking, settling, standing
 from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state import obstacles
@@ -81,12 +81,11 @@ def unresolve(state: State, unresolved: Unresolved, event: Event) -> Users:
     )
     assert isinstance(event.command, Unresolve)
     question.closed, question.value, state.bound = True, event.command.value, unresolved.bound
-    if question.resolved:
-        rebooking.end_forecasts(state, question)
+    standing.take_back(state, question)
     exposed = _exposed(state, done, unresolved.order)
     for user in exposed:
         state.accounts[user].floor = state.accounts[user].points
-    rebooking.conclude(state, event, done, cells, unresolved.loans)
+    rebooking.conclude(state, event, question, done, cells, unresolved.loans)
     return exposed
 
 

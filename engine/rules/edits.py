@@ -15,7 +15,7 @@ from oddstree.engine.pricing.scoring import Odds, allowed_stake, has_worsened
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.terms import Terms
 from oddstree.engine.pricing.wagers import Wager
-from oddstree.engine.rules import planning
+from oddstree.engine.rules import planning, standing
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.layouts import Grouped
@@ -52,7 +52,10 @@ def decide_edit(turn: Turn, edit: Edit) -> Accepted:
         _require_stake(turn, account, edit, wager, odds, deal)
     if account.floor < deal.stake:  # The cheap bound may accept. Only the exact minimum refuses.
         _require_solvent(turn, account, edit, wager, odds, deal)
-    return accept(edit.user, wager, odds, deal, route, order)
+    accepted = accept(edit.user, wager, odds, deal, route, order)
+    if ended := standing.ended_by_edit(state, edit, turn.time):
+        accepted.figures["warnings"] = standing.warnings_of(ended, "edit")
+    return accepted
 
 
 def price(turn: Turn, account: Account, wager: Wager, most: int = 0) -> tuple[Odds, bool]:
@@ -115,6 +118,10 @@ def trade(state: State, traded: Traded, event: Event) -> Users:
         stake -= worst if (worst := min(payoff)) < 0 else 0
     questions = named if len(payoffs) == 1 else set().union(*dict(payoffs))
     state.note_trade(event.seq, questions, stake)
+    if user in state.beliefs.believers and isinstance(event.command, Edit):
+        standing.end(
+            state, user, standing.ended_by_edit(state, event.command, event.time), "edited"
+        )
     return (user,)
 
 

@@ -10,7 +10,7 @@ from oddstree.engine.messages.spec import scales
 from oddstree.engine.messages.wording import amount
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import rebooking
+from oddstree.engine.rules import rebooking, standing
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
 from oddstree.engine.state import obstacles
 from oddstree.engine.state.factors import drop
@@ -43,6 +43,7 @@ def close_or_reopen(state: State, effect: ClosedOrReopened, event: Event) -> Use
     if isinstance(event.command, Reopen):
         closes = event.command.closes
         question.closes = None if closes is None else to_milliseconds(closes)
+    standing.note_status(state, question, event.time)
     return ()
 
 
@@ -111,9 +112,8 @@ def narrow(state: State, narrowed: Narrowed, event: Event) -> Users:
     if question.resolved:
         question.value = event.command.value if isinstance(event.command, Resolve) else None
         factors.unlink(number)
-        rebooking.end_forecasts(state, question)
     rebooking.regroup(network, [component], factors)
-    rebooking.conclude(state, event, done, cells)
+    rebooking.conclude(state, event, question, done, cells)
     return done.after
 
 

@@ -16,7 +16,7 @@ from oddstree.engine.messages.spec import scales
 from oddstree.engine.messages.wording import amount, describe_briefly, name_slips
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import planning, rebooking
+from oddstree.engine.rules import planning, rebooking, standing
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state import priors, shapes
 from oddstree.engine.state.factors import Factors
@@ -60,6 +60,7 @@ def constrain(state: State, constrained: Constrained, event: Event) -> Users:
     state.constraints.append(event.command.spec.model_dump(mode="json"))
     planning.refund_links(state, cells)
     state.forget_caches()
+    standing.follow_facts(state, event)
     return ()
 
 
@@ -153,11 +154,13 @@ def split(state: State, divided: Divided, event: Event) -> Users:
     _divide(state, divided)
     if question.edges is not None and event.command.at is not None:
         question.edges = (*question.edges[:place], event.command.at, *question.edges[place:])
-    rebooking.end_forecasts(state, question)
-    for user in state.holders.get(question.number, set()) & state.forecasters.keys():
-        state.forecasters[user].renumber(question.number, _widening(divided))
     state.bound = divided.bound
     state.forget_caches()
+    standing.follow_facts(state, event, question)
+    holders, widen = state.holders.get(question.number, set()), _widening(divided)
+    state.beliefs.renumber(question.number, holders, widen)
+    for user in holders & state.forecasters.keys():
+        state.forecasters[user].renumber(question.number, widen)
     return ()
 
 

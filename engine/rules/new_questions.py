@@ -13,7 +13,7 @@ from oddstree.engine.messages.spec import QuestionSpec
 from oddstree.engine.messages.wording import folded, lookalike
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import planning
+from oddstree.engine.rules import planning, standing
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
 from oddstree.engine.state import priors
 from oddstree.engine.state.factors import Factors
@@ -119,6 +119,7 @@ def add_question(state: State, added: Added, event: Event) -> Users:
         planning.refund_links(state, cells)
     else:
         network.grow(question.number, scope, logs)
+    standing.begin_trading(state, question.number, event.time)
     return ()
 
 
@@ -143,6 +144,7 @@ def amend(state: State, amended: Amended, event: Event) -> Users:
         question.tags = tuple(command.tags)
     if command.closes is not None:
         question.closes = to_milliseconds(command.closes)
+        state.forget_forecasts()
     after = {name: value for name, value in _wording(question).items() if value != before[name]}
     if after:
         change = {"before": {name: before[name] for name in after}, "after": after}

@@ -10,6 +10,7 @@ from oddstree.engine.messages.spec import DEFAULT_LIQUIDITY, MarketSpec
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning
+from oddstree.engine.rules.before_rules_3 import inheritance
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state import claims, priors, shapes
 from oddstree.engine.state.factors import Factors, ties
@@ -121,6 +122,7 @@ def decide_upgrade(turn: Turn, upgrade: Upgrade) -> Accepted:
         if newest >= 3:  # Trades that a lost edit mispriced may have passed the old bound.
             most = house.most_users_can_win(state)
             effect.bound = most if most > state.bound * (1 + 1e-6) + 1e-6 else None
+            effect.prices = inheritance.standing_prices(state, turn.time)
     return Accepted(effect, rules=newest)
 
 
@@ -129,13 +131,15 @@ def _has_idle_links(network: Network, factors: Factors) -> bool:
     return not wide <= network.needed_scopes(factors, set().union(*wide))
 
 
-@applies(Upgraded, bound=within(1e-6))
+@applies(Upgraded, bound=within(1e-6), prices=within(1e-8))
 def upgrade(state: State, upgraded: Upgraded, event: Event) -> Users:
-    cells = state.network.cells
+    cells, had_beliefs = state.network.cells, state.rules.clears_forecasts
     state.network.follow(rules_of(upgraded.rules))
     state.bound = upgraded.bound or state.bound
     if upgraded.order:
         planning.reshape(state.network, upgraded.order)
         planning.refund_links(state, cells)
     state.forget_caches()
+    if state.rules.clears_forecasts and not had_beliefs:
+        inheritance.inherit(state, event.time, upgraded.prices)
     return ()

@@ -10,7 +10,7 @@ from itertools import chain
 
 from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import planning
+from oddstree.engine.rules import planning, standing
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.state.layouts import Bets, negated, summed
@@ -113,7 +113,12 @@ def regroup(
 
 
 def conclude(
-    state: State, event: Event, done: Rebooked, cells: int, loans: dict[str, int] | None = None
+    state: State,
+    event: Event,
+    question: Question,
+    done: Rebooked,
+    cells: int,
+    loans: dict[str, int] | None = None,
 ) -> None:
     """Lends, tells each user what the event did to their points, and frees what it has freed."""
     assert event.command is not None
@@ -134,13 +139,8 @@ def conclude(
                 state.paying_events[event.seq] = event.time, event.command.content()
     planning.refund_links(state, cells)
     state.forget_caches()
-
-
-def end_forecasts(state: State, question: Question) -> None:
-    for user in state.holders.get(question.number, set()) & state.forecasters.keys():
-        standing = state.forecasters[user].standing
-        for subject in [each for each in standing if question.number in each.scope()]:
-            del standing[subject]
+    standing.follow_facts(state, event, question)
+    standing.refresh(state, done.after.keys() | loans.keys())
 
 
 def _won(tables: LiveTables) -> int:

@@ -8,7 +8,7 @@ from oddstree.engine.pricing import sales, scenarios
 from oddstree.engine.pricing.scenarios import Tables
 from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import edits, planning
+from oddstree.engine.rules import edits, planning, standing
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
@@ -44,7 +44,9 @@ def decide_sell(turn: Turn, sell: Sell) -> Accepted:
         )
     order = _without_idle_links(turn, network.component_of[question.number], sale.tables)
     effect = Sold(sell.user, question.number, sale.units, kept, order)
-    return Accepted(effect, tables=len(sale.tables), cash=cash)
+    ended = standing.ended_by_sale(state, sell.user, question.number, turn.time)
+    warnings = standing.warnings_of(ended, "sale")
+    return Accepted(effect, tables=len(sale.tables), cash=cash, warnings=warnings)
 
 
 def _without_idle_links(turn: Turn, component: Component, sold: Tables) -> Order:
@@ -85,4 +87,8 @@ def sell(state: State, sold: Sold, event: Event) -> Users:
         cells = network.cells
         planning.reshape(network, sold.order)
         planning.refund_links(state, cells)
+    standing.shrink_holdings(state, sold.user, number, sold.kept)
+    standing.end(
+        state, sold.user, standing.ended_by_sale(state, sold.user, number, event.time), "sold"
+    )
     return (sold.user,)

@@ -122,11 +122,10 @@ def settle(state: State, settled: Settled, event: Event) -> Users:
     for user, tables in done.after.items():
         state.hold(user, tuple(chain.from_iterable(tables)))
     state.bound = settled.bound
-    rebooking.end_forecasts(state, question)
     if isinstance(settled, Annulled):
         for user in done.after:
             state.accounts[user].floor = state.accounts[user].points
-    rebooking.conclude(state, event, done, cells, getattr(settled, "loans", None))
+    rebooking.conclude(state, event, question, done, cells, getattr(settled, "loans", None))
     return done.after
 
 

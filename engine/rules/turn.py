@@ -86,14 +86,18 @@ class Application(NamedTuple):
 
 
 DECIDERS: dict[type[Command], Decider] = {}
+OLDER_DECIDERS: dict[tuple[type[Command], int], Decider] = {}
+"""By command and version of the rules, where those decide it in a way of their own."""
 APPLICATIONS: dict[type[Effect], Application] = {}
 AnyDecider = TypeVar("AnyDecider", bound=Decider)
 AnyApplier = TypeVar("AnyApplier", bound=Applier)
 
 
-def decides(command: type[Command]) -> Callable[[AnyDecider], AnyDecider]:
+def decides(command: type[Command], before_rules: int = 0) -> Callable[[AnyDecider], AnyDecider]:
     def register(decider: AnyDecider) -> AnyDecider:
-        DECIDERS[command] = decider
+        OLDER_DECIDERS.update({(command, version): decider for version in range(before_rules)})
+        if not before_rules:
+            DECIDERS[command] = decider
         return decider
 
     return register
@@ -121,9 +125,11 @@ def take(turn: Turn, command: Command, by: str | None = None) -> Event:
     """The next event, by the general rules."""
     seq = turn.state.seq + 1
     try:
-        if turn.state.rules.version < LATEST_RULES:
+        decider = DECIDERS[type(command)]
+        if (version := turn.state.rules.version) < LATEST_RULES:
             _require_rules(turn, command)
-        accepted = DECIDERS[type(command)](turn, command)
+            decider = OLDER_DECIDERS.get((type(command), version), decider)
+        accepted = decider(turn, command)
     except Rejected as rejected:
         rejected.__traceback__ = rejected.__context__ = None  # An event outlives these frames.
         return Event(seq, turn.time, command, by, turn.seen, turn.work, rejected=rejected)

@@ -9,6 +9,7 @@ import msgpack
 import numpy as np
 
 from oddstree.engine.messages.rulebook import rules_of
+from oddstree.engine.state import belief_checkpoint
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.forecasts import Belief, Forecaster, RunningForecast, Subject
@@ -64,7 +65,9 @@ def contents(ledger: Ledger) -> dict[str, Any]:
     factors = Factors.of(component.factors for component in network.components)
     questions = [[getattr(q, name) for name in _QUESTION_FIELDS] for q in network.questions]
     places = {user: place for place, user in enumerate(ledger.accounts)}
+    is_cleared = ledger.rules.clears_forecasts
     return {
+        **({"beliefs": belief_checkpoint.contents(ledger.beliefs)} if is_cleared else {}),
         "head": (ledger.bound, ledger.seq, ledger.time),
         "settings": astuple(ledger.settings),
         "questions": [values[:_FIRST_QUESTION_FIELDS] for values in questions],
@@ -171,6 +174,8 @@ def _restore_forecasts(saved: dict[str, Any], ledger: Ledger) -> None:
         for subject, forecast in standing:
             forecaster.standing[Subject(*subject)] = RunningForecast(*msgpack.unpackb(forecast))
     ledger.renewals, ledger.renewal_events = saved["renewals"]
+    if ledger.rules.clears_forecasts:
+        ledger.beliefs = belief_checkpoint.restore(saved["beliefs"])
 
 
 def _by_scope(values: dict[Scope, Any]) -> list[tuple[Any, ...]]:

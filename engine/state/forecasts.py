@@ -62,6 +62,11 @@ class Forecaster:
     standing: dict[Subject, RunningForecast] = field(default_factory=dict)
     terms: int = 0
 
+    def end_those_on(self, question: int) -> None:
+        self.standing = {
+            it: each for it, each in self.standing.items() if question not in it.scope()
+        }
+
     def standing_at(self, time: int) -> dict[Subject, RunningForecast]:
         return {subject: each for subject, each in self.standing.items() if each.until > time}
 

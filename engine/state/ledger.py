@@ -9,6 +9,7 @@ from oddstree.engine.messages.errors import misnamed
 from oddstree.engine.messages.rulebook import Rules
 from oddstree.engine.messages.wording import folded
 from oddstree.engine.state.accounts import Account
+from oddstree.engine.state.beliefs import Beliefs
 from oddstree.engine.state.forecasts import Forecaster
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.tables import UNITS, Scope
@@ -56,7 +57,9 @@ class Ledger:
         self.trader_links: dict[Scope, tuple[tuple[str, int], ...]] = {}
         """For each link that traders made, who made it and the cells that it added."""
         self.constraints: list[dict[str, Any]] = []
+        self.beliefs = Beliefs()
         self.forecasters: defaultdict[str, Forecaster] = defaultdict(Forecaster)
+        """Only under rules 2. The upgrade turns them into `beliefs`."""
         self.renewals: tuple[str | None, int] = None, 0
         """The id of the `renew_forecasts` that is under way, and its trades so far."""
         self.renewal_events = 0

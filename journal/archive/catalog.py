@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
 
+import msgpack
+
 from oddstree.engine.messages.commands import Command
 from oddstree.journal.archive.segments import Segment
 from oddstree.journal.connection.store import Argument, Request, Store, pairs, script
@@ -142,9 +144,14 @@ class Catalog:
         ]
         for sealed in events:
             event = sealed.event()
-            id_field, history_line = index_fields(event)
+            id_field, lines = index_fields(event)
             fingerprint = event.command.fingerprint() if event.command and id_field else b""
-            arguments += sealed.seq, id_field, fingerprint[:_FINGERPRINT_BYTES], history_line
+            arguments += (
+                sealed.seq,
+                id_field,
+                fingerprint[:_FINGERPRINT_BYTES],
+                msgpack.packb(lines),
+            )
         keys = self._keys
         written = [keys.archive, keys.events, keys.ids, keys.history, keys.size, keys.old_ids]
         return script("archive/evict", written, arguments)

@@ -83,7 +83,7 @@ def pack(events: Sequence[Sealed], previous: Segment | None) -> tuple[Segment, b
     """The file for up to 65,536 chained events."""
     users: dict[str, bytearray] = defaultdict(bytearray)
     for distance, sealed in enumerate(events):
-        if user := _user_of(sealed):
+        for user in sealed.event().users():
             users[user] += distance.to_bytes(2)
     blocks, rows = [], []
     for run in runs(events, settings.BLOCK_EVENTS, settings.BLOCK_SIZE):
@@ -94,11 +94,6 @@ def pack(events: Sequence[Sealed], previous: Segment | None) -> tuple[Segment, b
     directory = zlib.compress(msgpack.packb(listing))
     segment = Segment(events[0].seq, events[-1].seq, _digest(directory))
     return segment, b"".join([_HEADER.pack(_MAGIC, len(directory)), directory, *blocks])
-
-
-def _user_of(sealed: Sealed) -> str | None:
-    user: str | None = sealed.content().get("command", {}).get("user")
-    return user
 
 
 def runs(events: Iterable[Sealed], count: int, size: int) -> Iterator[list[Sealed]]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import msgspec
 
+from oddstree.engine.messages.effects import Cleared
 from oddstree.engine.messages.events import Event
 from oddstree.journal import settings
 from oddstree.journal.connection.keys import Keys, of_user
@@ -91,10 +92,10 @@ def append_arguments(stored: Sequence[Sealed], events: Iterable[Event]) -> list[
     lines: list[str] = []
     reasons: list[str] = []
     for event in events:
-        id_field, line = index_fields(event)
+        id_field, own_lines = index_fields(event)
         if id_field:
             ids += id_field, str(event.seq)
-        if line:
+        for line in own_lines:
             lines += "0", line
         if event.seq:
             reasons.append("accepted" if event.rejected is None else event.rejected.reason)
@@ -128,17 +129,17 @@ def _entry_arguments(run: Sequence[Sealed]) -> tuple[Argument, ...]:
     )
 
 
-def index_fields(event: Event) -> tuple[str, str]:
-    """The event's field in `ids` and its line in `history`. Either is empty if it has none."""
+def index_fields(event: Event) -> tuple[str, list[str]]:
+    """The event's field in `ids`, which is empty if it has none, and its lines in `history`."""
     if event.command is None:
-        return "", ""
+        return "", []
     user, command_id = event.command.key
     own = of_user(user, "")
     is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
-    return (
-        own + command_id if command_id and not is_conflict else "",
-        own + str(event.seq).zfill(12) if user else "",
-    )
+    id_field = own + command_id if command_id and not is_conflict else ""
+    if isinstance(event.effect, Cleared):
+        return id_field, [history_line(each, event.seq) for each in event.users()]
+    return id_field, [own + str(event.seq).zfill(12)] if user else []
 
 
 def history_line(user: str, seq: int) -> str:

@@ -178,7 +178,7 @@ class EventStream:
     def history(self, query: HistoryQuery) -> list[Record]:
         """A user's commands, the newest first. It does not check that the user exists."""
         events = self.events_of(query.user, query.before, query.limit)
-        return [sealed.event().record() for sealed in events]
+        return [sealed.event().record(query.user) for sealed in events]
 
     def events_of(self, user: str, before: int | None, limit: int) -> list[Sealed]:
         """A user's events below the `seq` `before`, the newest first, unchecked."""

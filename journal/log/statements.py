@@ -54,8 +54,8 @@ def statement_page(
 
 def _apply_for(state: machine.State, event: Event, user: str) -> StatementLine | None:
     """Applies the event, and returns the line that it adds to the user's statement, if any."""
-    is_others = event.command is not None and event.command.key[0] not in (user, "")
-    if is_others or event.command is None or (event.rejected and not event.command.key[0]):
+    users = event.users()
+    if event.command is None or (user not in users and (users or event.rejected)):
         machine.apply(state, event)
         return None
     may_move = user in state.accounts and _is_operators_move(event)
@@ -63,8 +63,8 @@ def _apply_for(state: machine.State, event: Event, user: str) -> StatementLine |
     machine.apply(state, event)
     if user not in state.accounts:
         return None
-    if event.command.key[0] == user:
-        return StatementLine(record=event.record(), position=_position(state, user))
+    if user in users:
+        return StatementLine(record=event.record(user), position=_position(state, user))
     paid = machine.payouts(state, user, after=event.seq - 1, limit=1)
     if not paid and before is None:
         return None

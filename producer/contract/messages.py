@@ -188,7 +188,6 @@ class Status:
     archived: int
     archive_ok: bool
     rules: int | None
-    upgrade_available: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

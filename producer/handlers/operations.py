@@ -5,7 +5,6 @@ import asyncio
 from fastapi import Response
 
 from oddstree.engine.messages.fields import from_milliseconds
-from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.journal.records import jobs as stored_jobs
 from oddstree.journal.records.metrics import WorkerMetrics
 from oddstree.producer.contract.messages import (
@@ -58,7 +57,6 @@ async def read_status(market: Served) -> tuple[Status, WorkerMetrics]:
         archived=stored.archived,
         archive_ok=stored.archive_trouble is None,
         rules=rules,
-        upgrade_available=rules is not None and rules < LATEST_RULES,
     )
     return found, figures
 

@@ -23,9 +23,13 @@ class Frame:
     data: Callable[[], object]
 
     @classmethod
-    def receipt(cls, entry: LoggedEvent) -> "Frame":
+    def receipt(cls, entry: LoggedEvent, user: str | None = None) -> "Frame":
+        """To a `user` whose forecast has traded in the event of another, it shows that trade."""
+        user = None if user == entry.key[0] else user
+
         def data() -> object:
-            return {"id": entry.key[1], "hash": entry.sealed.hash, **asdict(entry.event.record())}
+            named = {"id": None if user else entry.key[1], "hash": entry.sealed.hash}
+            return named | asdict(entry.event.record(user))
 
         return cls(entry.sealed.seq, b"receipt", data)
 

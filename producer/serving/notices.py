@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from functools import partial
 
-from oddstree.engine.messages.commands import RenewForecasts
+from oddstree.engine.messages.commands import Clear, RenewForecasts
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.journal import Journal
@@ -16,7 +16,12 @@ from oddstree.producer.fairness.work_thread import WorkThread
 
 def notice_of(event: Event) -> Notice | None:
     command = event.command
-    if command is None or event.rejected or command.key[0] or isinstance(command, RenewForecasts):
+    if (
+        command is None
+        or event.rejected
+        or command.key[0]
+        or isinstance(command, RenewForecasts | Clear)
+    ):
         return None
     return Notice(
         seq=event.seq,

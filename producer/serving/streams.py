@@ -12,6 +12,7 @@ from operator import attrgetter
 from typing import Any
 
 from oddstree.engine import machine
+from oddstree.engine.messages.effects import Cleared
 from oddstree.journal import Journal
 from oddstree.journal.errors import ArchiveUnavailable, BrokenChain, JournalError
 from oddstree.producer.contract import api_limits
@@ -137,6 +138,11 @@ class Streams:
                 frame = Frame.receipt(entry)
                 for reader in chain(everyones, self._readers.get(user, ())):
                     reader.add(frame)
+            if isinstance(entry.event.effect, Cleared):
+                for other in {*entry.event.users()} & self._readers.keys() - {user}:
+                    frame = Frame.receipt(entry, other)
+                    for reader in self._readers[other]:
+                        reader.add(frame)
         self._moved.set()
 
     def interrupted(self) -> None:
@@ -248,7 +254,7 @@ class Streams:
         found = self._journal.log.search(
             after, api_limits.STREAM_RECEIPTS + 1, before=until + 1, newest_first=True, user=user
         )
-        return [Frame.receipt(LoggedEvent(sealed)) for sealed in found.events], not found.done
+        return [Frame.receipt(LoggedEvent(sealed), user) for sealed in found.events], not found.done
 
 
 def _count_down(counts: Counter[Any], key: object) -> None:

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 
+from oddstree.engine.messages.commands import Clear
 from oddstree.journal import Journal
 from oddstree.journal.errors import Overloaded, RedisFull
 from oddstree.journal.log.chain import Sealed
@@ -226,8 +227,10 @@ class Submitter:
                 outcomes.put(0, entry)
 
     def _settle(self, entry: LoggedEvent, paid: int) -> None:
-        """Charges an event to its sender. What the operator or the market itself did is free."""
+        """Charges an event to its sender. A clearing counts against whoever set it off."""
         event, sealed = entry.event, entry.sealed
+        if isinstance(event.command, Clear) and len(cause := event.command.cause or []) == 2:
+            self._backlog.settle(cause[1], cause[0], len(sealed.body), sealed.spent)
         if event.command is None or "frontend" not in event.command.roles:
             return
         owed = len(sealed.body) - (0 if event.rejected else api_limits.ORDINARY_EVENT_BYTES)

@@ -7,7 +7,7 @@ from functools import partial
 from oddstree import Rejected
 from oddstree.engine import machine
 from oddstree.engine.messages import rulebook
-from oddstree.engine.messages.commands import RenewForecasts, parse_command
+from oddstree.engine.messages.commands import Forecast, Renew, RenewForecasts, parse_command
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.rulebook import LATEST_RULES, rules_of
 from oddstree.engine.messages.spec import MarketSpec
@@ -31,10 +31,21 @@ class Logged(Methods):
         if command.key[1] is None:
             command = command.with_id(f"c{len(self.events)}")
         if isinstance(command, RenewForecasts):
-            for renewal in machine.standing_forecasts(self.state, self.time, command.id):
-                if renewed := machine.renew(self.state, renewal, self.time):
-                    self.append(renewed)
-        return self.append(machine.decide(self.state, command, self.time, seen)).outcome()
+            self.follow_up(command.id)
+        event = self.append(machine.decide(self.state, command, self.time, seen))
+        if isinstance(command, Forecast) and self.state.rules.clears_forecasts:
+            self.follow_up()
+        return event.outcome()
+
+    def follow_up(self, request=None):
+        """Under old rules it does what their release did, and does not upgrade."""
+        if self.state.rules.clears_forecasts:
+            self.events += machine.follow_up(self.state, self.time, request)
+        for user, forecaster in sorted(self.state.forecasters.items()):
+            for it in forecaster.standing_at(self.time).values():
+                renewal = Renew(user=user, target=it.target, given=it.given, request=request)
+                if (event := machine.decide(self.state, renewal, self.time)).rejected is None:
+                    self.append(event)
 
     def append(self, event):
         machine.apply(self.state, event)
@@ -64,6 +75,7 @@ class Logged(Methods):
 
 
 under_rules_1 = partial(Logged, rules=1)
+under_rules_2 = partial(Logged, rules=2)
 
 
 def change_rules(monkeypatch, **changes):

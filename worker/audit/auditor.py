@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import COMMANDS, Command, Renew
+from oddstree.engine.messages.commands import COMMANDS, Command
 from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain
@@ -172,7 +172,7 @@ class Auditor:
         is_conflict = event.rejected is not None and event.rejected.reason == "id_conflict"
         if is_conflict and not (command and self._ids.conflicts(command)):
             raise BrokenChain(event.seq, "claims a conflict, but no other command has used its id")
-        if command is None or is_conflict or type(command) is Renew:
+        if command is None or is_conflict or not command.roles:
             return
         if (key := command.key)[1] is None:
             raise BrokenChain(event.seq, "has a command without an id")

@@ -26,6 +26,7 @@ from oddstree.engine.messages.commands.shaping import (
     Upgrade,
 )
 from oddstree.engine.messages.commands.trades import (
+    Clear,
     Edit,
     Forecast,
     Grant,
@@ -38,8 +39,8 @@ from oddstree.engine.messages.commands.trades import (
 from oddstree.engine.messages.errors import Rejected
 
 __all__ = [
-    "COMMANDS", "AddQuestion", "Amend", "Annul", "BaseCommand", "Close", "Command", "Constrain",
-    "Edit", "Forecast", "Frequent", "Grant", "Join", "Link", "Previewable", "Renew",
+    "COMMANDS", "AddQuestion", "Amend", "Annul", "BaseCommand", "Clear", "Close", "Command",
+    "Constrain", "Edit", "Forecast", "Frequent", "Grant", "Join", "Link", "Previewable", "Renew",
     "RenewForecasts", "Reopen", "Resolve", "RuleOut", "Sell", "Settle", "Split", "Unlink",
     "Unresolve", "Upgrade", "Withdraw", "id_conflict", "parse_command", "parse_logged",
     "unpack_command",
@@ -51,8 +52,8 @@ Previewable = (
     | Close | Reopen | RuleOut | Resolve | Settle | Unresolve | Annul
 )  # fmt: skip
 """All but the trades, which have quotes."""
-Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew
-Frequent = Join | Edit | Forecast | Withdraw | Sell | Renew
+Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew | Clear
+Frequent = Join | Edit | Forecast | Withdraw | Sell | Renew | Clear
 """Those that msgspec reads by itself."""
 
 _LOGGED: dict[str, type[Command]] = {kind.name: kind for kind in get_args(Command)}

@@ -10,6 +10,7 @@ from oddstree.engine.messages.fields import (
     Amount,
     Claim,
     Distribution,
+    Estimates,
     Flag,
     Fraction,
     Given,
@@ -21,6 +22,7 @@ from oddstree.engine.messages.fields import (
 )
 from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
 from oddstree.engine.messages.roles import ENROLLING, TRADING
+from oddstree.engine.messages.spec import scales
 from oddstree.engine.messages.wording import amount, describe, percentages
 
 # msgspec leaves a default out only if the field holds this very object.
@@ -82,25 +84,27 @@ class Edit(FrequentCommand, kw_only=True):
 
 
 class Forecast(FrequentCommand, kw_only=True):
-    """Trades a belief, with a stake that is sized when its turn comes.
+    """Says what a user believes. It stands, and trades as the price moves, for 14 days or `until`.
 
-    With `until`, the forecast stands, and is traded again as the price moves.
+    On a scale, `estimates` may take the place of `belief`: the 10%, 50% and 90% points.
     """
 
     path, roles, receipt, since = "forecasts", TRADING, results.EditReceipt, 2
+    arguments_since: ClassVar = {"estimates": 3}
     user: Name
     target: Claim | Name
-    belief: Probability | Distribution
+    belief: Probability | Distribution | None = None
     given: Given = None
     kelly: Fraction = DEFAULT_KELLY
     max_stake: Amount | None = None
     until: Moment | None = None
     id: Name | None = None
+    estimates: Estimates | None = None
 
     def __post_init__(self) -> None:
         self.kelly = DEFAULT_KELLY if self.kelly == DEFAULT_KELLY else self.kelly
         self.until = self.until and in_utc(self.until)
-        check_shape("belief", self.target, self.belief)
+        check_belief(self.target, self.belief, self.estimates)
 
     def slips(self) -> list[str]:
         return BaseCommand.slips(self) if self.until else []
@@ -109,7 +113,9 @@ class Forecast(FrequentCommand, kw_only=True):
         return self.content() if self.until else self
 
     def wording(self) -> str:
-        return f"forecast {describe(self.target, self.given)} at {percentages(self.belief)}"
+        estimates = " / ".join(map(amount, self.estimates or ()))
+        said = estimates if self.belief is None else percentages(self.belief)
+        return f"forecast {describe(self.target, self.given)} at {said}"
 
 
 class Withdraw(FrequentCommand, kw_only=True):
@@ -126,7 +132,7 @@ class Withdraw(FrequentCommand, kw_only=True):
 
 
 class RenewForecasts(BaseCommand, kw_only=True):
-    """Trades each standing forecast once more, where that would move its price."""
+    """Lets the standing forecasts trade until they are quiet."""
 
     path, receipt, since = "renewals", results.RenewalsReceipt, 2
     id: Name | None = None
@@ -136,10 +142,7 @@ class RenewForecasts(BaseCommand, kw_only=True):
 
 
 class Renew(FrequentCommand, kw_only=True):
-    """One more trade of a standing forecast. The market makes these, and no one can send one.
-
-    It has no id. `request` is the id of the `renew_forecasts` that caused it, if one did.
-    """
+    """One more trade of a standing forecast, as a market under rules 2 made it."""
 
     roles, receipt, since = (), results.EditReceipt, 2
     user: Name
@@ -150,6 +153,24 @@ class Renew(FrequentCommand, kw_only=True):
 
     def wording(self) -> str:
         return f"renew the forecast on {describe(self.target, self.given)}"
+
+
+class Clear(FrequentCommand, kw_only=True):
+    """The standing forecasts on a claim trade. The market makes these, and no one can send one.
+
+    `cause` has the user and the token whose trade set it off, and `request` the id of the
+    `renew_forecasts` that did.
+    """
+
+    roles, receipt, since = (), results.ClearingReceipt, 3
+    target: Claim | Name
+    given: Given = None
+    cause: list[str] | None = None
+    request: Name | None = None
+    id: None = None
+
+    def wording(self) -> str:
+        return f"clear the forecasts on {describe(self.target, self.given)}"
 
 
 class Sell(FrequentCommand, kw_only=True):
@@ -179,6 +200,19 @@ def check_to(target: object, to: float | dict[str, float]) -> None:
     for price in filter(None, to.values()) if isinstance(to, dict) else (to,):
         if not MIN_PRICE <= price <= MAX_PRICE:
             raise ValueError(f"to must lie between 1e-9 and 1 - 1e-9, and {price} does not")
+
+
+def check_belief(
+    target: object, belief: float | dict[str, float] | None, estimates: list[float | str] | None
+) -> None:
+    if (belief is None) == (estimates is None):
+        raise ValueError("Give either belief or estimates")
+    if belief is not None:
+        check_shape("belief", target, belief)
+    elif not isinstance(target, str):
+        raise ValueError("estimates need a scale's id as the target")
+    else:
+        scales.check_estimates(estimates or [])
 
 
 def check_shape(field: str, target: object, price: float | dict[str, float]) -> None:

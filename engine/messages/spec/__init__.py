@@ -157,7 +157,7 @@ class MarketSpec(Model):
         | None
     ) = None
     max_loss: Annotated[float, Field(strict=True, gt=0)] | None = None
-    starting_points: Points = 1000.0
+    starting_points: Points = 20_000.0
     auto_link: Flag = True
     max_cells: Annotated[int, Field(strict=True, ge=1, le=limits.CELLS)] = limits.DEFAULT_CELLS
     questions: list[QuestionSpec] = Field(default=[], max_length=limits.QUESTIONS)

@@ -1,17 +1,20 @@
 """Numeric and date questions: their edges, and the bins between them."""
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from decimal import Decimal
 from itertools import accumulate, pairwise
 
+from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import from_milliseconds, to_milliseconds
 from oddstree.engine.messages.wording import amount
 
 Edges = Sequence[float | str]
 """Rising numbers, or rising ISO dates and times. Bin 0 lies below the first."""
 _ROUNDING = 1e-12
+_LONGEST_DATE = 40
 _LATEST_MIDNIGHT = 10 * 3_600_000
 """Milliseconds after midnight UTC by which a day has begun in Hawaii, at -10:00."""
 
@@ -94,3 +97,34 @@ def check_edges(edges: Edges, question: str) -> None:
             raise ValueError(
                 f"The edges of {question!r} must rise, and {amount(high)} follows {amount(low)}"
             )
+
+
+def check_estimates(estimates: Edges) -> None:
+    """Raises `ValueError` unless they are three rising numbers, or three rising dates."""
+    if len(estimates) != 3 or len({isinstance(each, str) for each in estimates}) > 1:
+        raise ValueError("estimates must be three numbers or three dates: low, middle and high")
+    try:
+        low, middle, high = (position(it) for it in estimates if len(str(it)) <= _LONGEST_DATE)
+    except (ValueError, OverflowError):
+        raise ValueError("estimates must be numbers, or dates such as 2030-06-30") from None
+    if not (low < middle < high and math.isfinite(high - low)):
+        raise ValueError("estimates must rise from low through middle to high")
+
+
+def belief_from(edges: Edges, estimates: Edges, possible: Sequence[bool]) -> list[float]:
+    """Each bin's probability, where the estimates are the 10%, 50% and 90% points.
+
+    The distribution is logistic, with its own width on each side of the middle.
+    """
+    low, middle, high = map(position, estimates)
+
+    def share_below(edge: float | str) -> float:
+        distance = position(edge) - middle
+        log_odds = math.log(9) * distance / (middle - low if distance < 0 else high - middle)
+        return (1 + math.tanh(log_odds / 2)) / 2  # The logistic function, with no overflow.
+
+    bins = zip(pairwise([0.0, *map(share_below, edges), 1.0]), possible, strict=True)
+    shares = [end - start if can_happen else 0.0 for (start, end), can_happen in bins]
+    if not (total := math.fsum(shares)):
+        raise Rejected("impossible", "The estimates lie far inside what has been ruled out.")
+    return [share / total for share in shares]

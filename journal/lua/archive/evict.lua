@@ -2,7 +2,7 @@
 --include log/hashes
 -- Removes the oldest events and their indexes, and keeps their ids in the compact form. From
 -- ARGV[6] on, each event has four arguments: its seq, its field in `ids`, its command's
--- fingerprint, and its line in `history`. The last three may be empty.
+-- fingerprint, and its lines in `history` as msgpack. The field and the fingerprint may be empty.
 -- An entry leaves with its last event.
 local archive, events, ids, history, size, old_ids = unpack(KEYS)
 local through, last, last_hash, bytes, new_salt = unpack(ARGV, 1, 5)
@@ -31,9 +31,9 @@ end
 
 local entries, used, lines = {}, {}, {}
 for i = 6, #ARGV, 4 do
-  local seq, id, fingerprint, line = unpack(ARGV, i, i + 3)
+  local seq, id, fingerprint, own_lines = unpack(ARGV, i, i + 3)
   entries[#entries + 1] = seq .. '-1'
-  if line ~= '' then lines[#lines + 1] = line end
+  for _, line in ipairs(cmsgpack.unpack(own_lines)) do lines[#lines + 1] = line end
   if id ~= '' then
     local mark, bucket = locate(old, id)
     changed[bucket] = records_in(bucket) .. mark .. struct.pack('>I5', tonumber(seq)) .. fingerprint
@@ -51,6 +51,6 @@ redis.call('HSET', old_ids, unpack(fields))
 redis.call('HSET', archive, 'through', last)
 redis.call('XDEL', events, unpack(entries))
 if used[1] then redis.call('HDEL', ids, unpack(used)) end
-if lines[1] then redis.call('ZREM', history, unpack(lines)) end
+for i = 1, #lines, 1000 do redis.call('ZREM', history, unpack(lines, i, math.min(i + 999, #lines))) end
 redis.call('DECRBY', size, bytes)
 return 1

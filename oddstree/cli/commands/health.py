@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 WATCH_SECONDS = 1.0
 PATIENCE_SECONDS = 5
 """A market that takes longer to say how it is, is not well."""
-_UPGRADE = ". An upgrade is available: `oddstree upgrade`"
 
 
 def status(
@@ -95,7 +94,7 @@ def _view(status: "Status") -> RenderableType:
             *(("Problem", text(trouble, "red")) for trouble in status.problems),
             ("Queue", f"{counted(status.depth, 'command')} waiting{waiting}"),
             ("Leader", status.leader or "none"),
-            ("Rules", rules + _UPGRADE * status.upgrade_available),
+            ("Rules", rules),
             ("Log", f"seq {status.seq}, {size(status.log_bytes)}{archived}"),
             ("Hash", status.hash),
             ("Redis", f"{size(status.redis_memory)}{limit}"),

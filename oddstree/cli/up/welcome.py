@@ -52,9 +52,6 @@ class Welcome:
         else:
             _line("Sign in", f"with the link that this prints: {self._command('sign-in')}")
         _line("Data", self.folder.path)
-        if (status := market.status()).upgrade_available:
-            upgrade = self._command("upgrade")
-            _line("Rules", f"version {status.rules}. An upgrade is available: {upgrade}", "yellow")
         say()
         token = "" if self.token == self.folder.token() else ", with the token in ODDSTREE_TOKEN"
         say(f"Try this in another terminal{token}:")

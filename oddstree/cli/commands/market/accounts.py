@@ -1,5 +1,9 @@
 """What can be looked up about one user."""
 
+from typing import Annotated
+
+import typer
+
 from oddstree.cli.claims import GivenOption
 from oddstree.cli.connection import Remote
 from oddstree.cli.display.figures import deadline, price
@@ -7,7 +11,7 @@ from oddstree.cli.display.trades import show_position
 from oddstree.cli.options import Json, User
 from oddstree.cli.output import gain, points, print_json, show_table, text
 from oddstree.engine.messages.results import Holding, Profit, StandingForecast
-from oddstree.engine.messages.wording import describe
+from oddstree.engine.messages.wording import amount, describe
 
 
 def position(remote: Remote, user: User, given: GivenOption = None, as_json: Json = False) -> None:
@@ -61,9 +65,14 @@ def _profit_row(bets: Profit) -> list[object]:
     return [", ".join(bets.questions), gain(bets.profit), *outlook]
 
 
-def forecasts(remote: Remote, user: User, as_json: Json = False) -> None:
+def forecasts(
+    remote: Remote,
+    user: User,
+    ended: Annotated[bool, typer.Option("--ended", help="Also those that stand no more.")] = False,
+    as_json: Json = False,
+) -> None:
     """List a user's standing forecasts, with what each has staked."""
-    found = remote.client.forecasts(user)
+    found = remote.client.forecasts(user, ended)
     if as_json:
         print_json(found)
         return
@@ -74,10 +83,10 @@ def forecasts(remote: Remote, user: User, as_json: Json = False) -> None:
 def _forecast_row(forecast: StandingForecast) -> list[object]:
     return [
         describe(forecast.target, forecast.given),
-        price(forecast.belief),
+        " / ".join(map(amount, forecast.estimates or ())) or price(forecast.belief),
         f"{forecast.kelly:g}",
         points(forecast.staked),
         "" if forecast.max_stake is None else points(forecast.max_stake),
         deadline(forecast.until),
-        "resting" if forecast.resting else "",
+        forecast.ended or ("resting" if forecast.resting else ""),
     ]

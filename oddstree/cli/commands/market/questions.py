@@ -26,7 +26,6 @@ from oddstree.cli.output import (
 )
 from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.results import Amendment, MarketInfo, QuestionDetail, Trade
-from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.engine.messages.wording import describe, percentages
 from oddstree.formats import values
 
@@ -185,13 +184,12 @@ def info(remote: Remote, as_json: Json = False) -> None:
         print_json(market)
         return
     trading = sum(question.status == "open" for question in market.questions)
-    newer = f" (`oddstree upgrade` moves it to {LATEST_RULES})" * (market.rules < LATEST_RULES)
     rows = {
         "Title": market.title or remote.market,
         "Questions": f"{len(market.questions):,} ({trading:,} open)",
         "Users": f"{market.users:,}",
         "Last event": market.seq,
-        "Rules": f"{market.rules}{newer}",
+        "Rules": market.rules,
         "Liquidity": points(market.liquidity),
         "Starting points": points(market.starting_points),
         "Links": "made on demand" if market.auto_link else "made by the operator",

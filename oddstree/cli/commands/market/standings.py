@@ -77,20 +77,31 @@ def scores(
     log: LogFile = None,
     as_json: Json = False,
 ) -> None:
-    """Show forecasters' Brier scores beside those of the prices they met. Lower is better."""
+    """Show how far each forecaster was ahead of the others, and their Brier scores."""
     query = ScoresQuery.parse({"user": user})
     found = _answer(log, remote, query) if log else remote.client.scores(user)
     if as_json:
         print_json(found)
         return
-    headers = ["User", ">Forecasts", ">Brier", ">Market's Brier", ">Better by"]
+    headers = ["User", ">Forecasts", ">Coverage", ">Brier", ">Market's Brier", ">Gain"]
     show_table(headers, list(map(_score_row, found)), "No forecast has been decided yet.")
+    if user and found:
+        bands = [
+            [
+                f"{it.low:.0%} to {it.high:.0%}",
+                f"{it.belief:.0%}",
+                f"{it.happened:.0%}",
+                f"{it.weight:.2f}",
+            ]
+            for it in found[0].calibration
+        ]
+        show_table(["Beliefs", ">Mean", ">Happened", ">Coverage"], bands, "")
 
 
 def _score_row(score: Score) -> list[object]:
     briers = (f"{brier:.4f}" for brier in (score.brier, score.market_brier))
     user = who(score.user, score.name)
-    return [user, score.forecasts, *briers, f"{score.market_brier - score.brier:+z.4f}"]
+    return [user, score.forecasts, f"{score.coverage:.2f}", *briers, f"{score.gain:+z.4f}"]
 
 
 def _answer(log: Path, remote: Remote, query: Query) -> Any:

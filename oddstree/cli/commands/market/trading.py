@@ -25,7 +25,7 @@ _CENT = 0.005
 
 Kelly = Annotated[
     float,
-    typer.Option(metavar="FRACTION", help="How boldly a forecast trades. 1 is full Kelly."),
+    typer.Option(metavar="FRACTION", help="How boldly a forecast trades. 0.25 is usual."),
 ]
 MaxStake = Annotated[float | None, points_option("The most that the trade may lose.")]
 Share = Annotated[str, typer.Option(metavar="SHARE", help="How much to sell: `50%` or `0.5`.")]
@@ -52,15 +52,26 @@ def quote(
 ) -> None:
     """Show a user's limits, and what an edit or a forecast would pay."""
     price, assumed = price_in(to), remote.reader.claim(given)
-    believed = estimates.belief(belief, remote, target, assumed)
-    claim = remote.reader.target(target, believed if price is None else price)
+    believed, three = price_in(belief), estimates.read(belief, remote, target)
+    claim = target if three else remote.reader.target(target, believed if price is None else price)
     terms = remote.client.quote(
-        user, claim, assumed, price, belief=believed, kelly=kelly, max_stake=max_stake
+        user,
+        claim,
+        assumed,
+        price,
+        belief=believed,
+        estimates=three,
+        kelly=kelly,
+        max_stake=max_stake,
     )
     if as_json:
         print_json(terms)
     else:
-        show_quote(terms, describe(claim, assumed), "edit" if believed is None else "forecast")
+        show_quote(
+            terms,
+            describe(claim, assumed),
+            "edit" if believed is None and not three else "forecast",
+        )
 
 
 def forecast(
@@ -73,24 +84,25 @@ def forecast(
     given: GivenOption = None,
     kelly: Kelly = DEFAULT_KELLY,
     max_stake: MaxStake = None,
-    until: Annotated[str | None, time_option("Keep trading it until then")] = None,
+    until: Annotated[str | None, time_option("It stands until then, in place of 14 days")] = None,
 ) -> None:
     """Say what you believe, and let the market size the stake: `forecast amy beta=yes 70%`."""
     assumed = sender.reader.claim(given)
-    believed = estimates.belief(belief, sender, target, assumed)
-    if believed is None:
+    believed, three = price_in(belief), estimates.read(belief, sender, target)
+    if believed is None and three is None:
         raise typer.BadParameter("Give a BELIEF, or --low, --middle and --high.")
-    claim = sender.reader.target(target, believed)
+    claim = target if three else sender.reader.target(target, believed)
     terms = {"given": assumed, "kelly": kelly, "max_stake": max_stake, "until": until}
     remark.check()
-    receipt = sender.send(commands.Forecast, user=user, target=claim, belief=believed, **terms)
+    receipt = sender.send(
+        commands.Forecast, user=user, target=claim, belief=believed, estimates=three, **terms
+    )
     remark.post(sender, user, claim, receipt.seq)
     if sender.as_json:
         print_json(receipt)
         return
     show_trade(receipt, describe(claim, assumed), believed)
-    if until:
-        say(f"The forecast stands until {until}, or until you withdraw it.")
+    say(f"It stands {f'until {until}' if until else 'for 14 days'}, or until you withdraw it.")
 
 
 def withdraw(sender: Sender, user: User, target: Target, given: GivenOption = None) -> None:
@@ -101,9 +113,11 @@ def withdraw(sender: Sender, user: User, target: Target, given: GivenOption = No
 
 
 def renew_forecasts(operator: Operator) -> None:
-    """Trade each standing forecast once more. A server does this by itself."""
+    """Let the standing forecasts trade until they are quiet. A server does this by itself."""
     traded = operator.send(commands.RenewForecasts)
-    operator.report({"traded": traded}, f"{counted(traded, 'standing forecast')} traded.")
+    operator.report(
+        {"traded": traded}, f"The forecasts are quiet after {counted(traded, 'clearing')}."
+    )
 
 
 def edit(

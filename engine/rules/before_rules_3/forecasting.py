@@ -1,12 +1,11 @@
 """Forecasts, and the renewals of those that stand."""
 
 import math
-from collections.abc import Iterator
 
 from msgspec.structs import astuple
 
-from oddstree.engine.messages.commands import Forecast, Renew, RenewForecasts, Withdraw
-from oddstree.engine.messages.effects import Forecasted, RenewalsCounted, Renewed, Traded, Withdrawn
+from oddstree.engine.messages.commands import Forecast, Renew, Withdraw
+from oddstree.engine.messages.effects import Forecasted, Renewed, Traded, Withdrawn
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
@@ -16,7 +15,8 @@ from oddstree.engine.pricing.scoring import Odds, audit_tolerance
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.terms import Terms
 from oddstree.engine.pricing.wagers import Wager
-from oddstree.engine.rules import edits, planning
+from oddstree.engine.rules import clearing, edits, forecasts, planning
+from oddstree.engine.rules.before_rules_3.kelly import forecast_gains
 from oddstree.engine.rules.turn import (
     Accepted,
     Turn,
@@ -24,7 +24,6 @@ from oddstree.engine.rules.turn import (
     applies,
     as_an_amount,
     decides,
-    take,
     within,
 )
 from oddstree.engine.state.accounts import Account
@@ -41,12 +40,13 @@ from oddstree.engine.trees.tables import UNITS
 _ROUNDING_OF_ONE = 1e-15
 
 
-@decides(Forecast)
+@decides(Forecast, before_rules=3)
 def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     state = turn.state
-    require_future(forecast, turn.time)
+    forecasts.require_future(forecast, turn.time)
     account = state.account(forecast.user)
     wager = state.wagers.get(forecast.target, forecast.given)
+    assert forecast.belief is not None
     belief = wager.read(forecast.belief)
     wager.require_open(turn.time)
     odds, is_linked = edits.price(turn, account, wager)
@@ -58,7 +58,7 @@ def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     deal = sized(turn, account, wager, odds, belief, forecast.kelly, forecast.max_stake)
     accepted = _accept(turn, forecast.user, wager, odds, deal, is_linked)
     accepted.effect = Forecasted(*astuple(accepted.effect), met=tuple(odds.prices))
-    warnings = _left_out(forecast, wager, odds) + rivals(state, forecast, wager, turn.time)
+    warnings = forecasts.left_out(forecast, wager, odds) + rivals(state, forecast, wager, turn.time)
     accepted.figures["warnings"] = warnings
     return accepted
 
@@ -75,7 +75,8 @@ def sized(
 ) -> Terms:
     """The trade that a belief is worth now, where `staked` units of `max_stake` are used up."""
     most = math.inf if max_stake is None else max_stake * UNITS - staked
-    deal = terms.forecast(turn.state, account, wager, odds, belief, kelly, most)
+    cash, liquidity = turn.state.assets.cash_by_side(account, wager), wager.network.liquidity
+    deal = terms.paying(wager, *forecast_gains(odds, belief, cash, kelly, most, liquidity))
     if isinstance(turn.logged, Forecasted):
         deal = _as_logged(wager, odds, deal, turn.logged)
     return terms.without_dust(wager, odds, deal, turn.lean)
@@ -110,6 +111,7 @@ def note_belief(
     state: State, said: Forecast, wager: Wager, forecasted: Forecasted, time: int, sent: int
 ) -> None:
     """All of a forecast's effect but its trade. It is the last of `sent` commands."""
+    assert said.belief is not None
     forecaster, subject, belief = (
         state.forecasters[said.user],
         wager.subject,
@@ -131,40 +133,10 @@ def note_belief(
         forecaster.standing[subject] = RunningForecast(*words, to_milliseconds(said.until), *counts)
 
 
-@decides(Withdraw)
+@decides(Withdraw, before_rules=3)
 def decide_withdraw(turn: Turn, withdraw: Withdraw) -> Accepted:
     _standing(turn, withdraw)
     return Accepted(Withdrawn(withdraw.user))
-
-
-@applies(Withdrawn)
-def withdraw(state: State, withdrawn: Withdrawn, event: Event) -> Users:
-    assert isinstance(event.command, Withdraw)
-    wager = state.wagers.get(event.command.target, event.command.given)
-    del state.forecasters[withdrawn.user].standing[wager.subject]
-    return ()
-
-
-def standing_forecasts(state: State, time: int, request: str | None = None) -> list[Renew]:
-    """A renewal for each standing forecast. Users take turns, however many each has."""
-
-    def renewals(user: str) -> Iterator[Renew]:
-        for each in state.forecasters[user].standing_at(time).values():
-            yield Renew(user=user, target=each.target, given=each.given, request=request)
-
-    users = sorted(user for user, forecaster in state.forecasters.items() if forecaster.standing)
-    queues, found = list(map(renewals, users)), list[Renew]()
-    while queues:
-        heads = [(queue, next(queue, None)) for queue in queues]
-        found += [renewal for _, renewal in heads if renewal]
-        queues = [queue for queue, renewal in heads if renewal]
-    return found
-
-
-def renew(state: State, renewal: Renew, time: int) -> Event | None:
-    """The renewal's event, or `None` if it would not trade. That leaves no trace in the log."""
-    event = take(Turn(state, time), renewal)
-    return None if event.rejected else event
 
 
 @decides(Renew)
@@ -198,37 +170,13 @@ def apply_renewal(state: State, renewed: Renewed, event: Event) -> Users:
     standing.commands_seen = state.commands_sent
     state.renewal_events += 1
     if renewal.request is not None:
-        state.renewals = renewal.request, _renewed_for(state, renewal.request) + 1
+        state.renewals = renewal.request, clearing.renewed_for(state, renewal.request) + 1
     return edits.trade(state, renewed, event)
-
-
-@decides(RenewForecasts)
-def decide_renew_forecasts(turn: Turn, request: RenewForecasts) -> Accepted:
-    """The caller has made the renewals first, as events of their own. This counts them."""
-    return Accepted(RenewalsCounted(), traded=_renewed_for(turn.state, request.id))
-
-
-@applies(RenewalsCounted)
-def count_renewals(state: State, counted: RenewalsCounted, event: Event) -> Users:
-    state.renewals = None, 0
-    return ()
 
 
 def _renewals_left(state: State, standing: RunningForecast) -> int:
     earned = state.rules.renewals_earned if state.commands_sent > standing.commands_seen else 0
     return min(standing.renewals_left + earned, state.rules.renewals_in_a_row)
-
-
-def _left_out(forecast: Forecast, wager: Wager, odds: Odds) -> list[str]:
-    """A warning if the belief omits a possible outcome, as it may after a split."""
-    if wager.question is None or not isinstance(forecast.belief, dict):
-        return []
-    sides = zip(wager.question.outcomes, odds.logs, strict=True)
-    missing = [name for name, log in sides if log > -math.inf and name not in forecast.belief]
-    if not missing:
-        return []
-    words = describe_briefly({wager.question.id: missing})
-    return [f"The belief leaves out {words}, and so gives that no chance."]
 
 
 def rivals(state: State, forecast: Forecast, wager: Wager, time: int) -> list[str]:
@@ -255,11 +203,6 @@ def rivals(state: State, forecast: Forecast, wager: Wager, time: int) -> list[st
     ]
 
 
-def _renewed_for(state: State, request: str | None) -> int:
-    under_way, trades = state.renewals
-    return trades if under_way == request else 0
-
-
 def _standing(turn: Turn, command: Withdraw | Renew) -> tuple[Wager, RunningForecast]:
     turn.state.account(command.user)
     wager = turn.state.wagers.get(command.target, command.given)
@@ -275,12 +218,6 @@ def _accept(turn: Turn, user: str, wager: Wager, odds: Odds, deal: Terms, linked
     order = planning.auto_link(turn, account, wager.named) if needs_link else None
     terms.require_room(wager.network, account, deal.payoffs, deal.span)
     return edits.accept(user, wager, odds, deal, "link" if needs_link else "exact", order)
-
-
-def require_future(forecast: Forecast, time: int) -> None:
-    if forecast.until is not None and to_milliseconds(forecast.until) <= time:
-        until = f"{forecast.until:%Y-%m-%d %H:%M} UTC"
-        raise Rejected("invalid", f"until is {until}, which has passed. Give a later time.")
 
 
 def require_room(state: State, forecast: Forecast, wager: Wager, time: int) -> None:

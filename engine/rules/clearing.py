@@ -1,0 +1,403 @@
+"""A clearing: the standing forecasts on a topic trade with the market maker and with each other.
+
+Those on other topics in the same clique clear with them, in the same event.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from oddstree.engine.messages.commands import Clear, RenewForecasts
+from oddstree.engine.messages.effects import Cleared, Numbers, Part, RenewalsCounted
+from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.messages.events import Event
+from oddstree.engine.pricing import allocation, equilibrium, scenarios, terms, voices
+from oddstree.engine.pricing.equilibrium import Crowd, Deal
+from oddstree.engine.pricing.scenarios import Scenario
+from oddstree.engine.pricing.scoring import NOISE, Odds, dust
+from oddstree.engine.pricing.state import State
+from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.rules import edits, planning
+from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
+from oddstree.engine.state import claims
+from oddstree.engine.state.accounts import cells_counted
+from oddstree.engine.state.beliefs import (
+    BELIEF,
+    EXPOSED,
+    EXPOSURE,
+    UNTIL,
+    VOICE,
+    WEALTH,
+    WEIGHT,
+    Pool,
+)
+from oddstree.engine.state.questions import singly
+from oddstree.engine.trees.jit import Floats, Ints
+
+_RETREATS = 12
+_MOST_CELLS_PAID = 2**14
+"""The tables of one topic's traders have this many cells together, unless there are just two."""
+
+
+@dataclass(slots=True)
+class Entrant:
+    """A user who is just making a forecast: their wealth, and their columns as they will be."""
+
+    user: str
+    wealth: float
+    columns: voices.Columns
+    is_new: bool
+    """Whether they say anything else than they said before."""
+
+
+@dataclass(slots=True)
+class _Member:
+    """A pool in a clearing, with its possible `sides` and the `places` of those who still stand."""
+
+    wager: Wager
+    users: list[str]
+    places: Ints
+    sides: list[int]
+    before: list[float]
+    crowd: Crowd
+    wanted: Floats = field(init=False)
+
+
+class Clearing:
+    """Works a clearing out, and changes nothing."""
+
+    def __init__(
+        self, turn: Turn, wager: Wager, odds: Odds, entrant: Entrant | None = None
+    ) -> None:
+        self._turn, self._state, self._entrant = turn, turn.state, entrant
+        self._liquidity = turn.state.network.liquidity
+        self._alone, self._odds = wager, odds
+
+    def parts(self, is_linked: bool) -> tuple[Part, ...]:
+        """What each topic's forecasts trade. Nothing, if the trade would not be worth an event."""
+        neighbours = self._neighbours() if is_linked else []
+        found = self._solve_together([self._alone, *neighbours]) if neighbours else None
+        cells, members, deals = found or self._solve_alone()
+        for member, deal in zip(members, deals, strict=True):
+            member.wanted = allocation.wants(member.crowd, deal)
+        if members and self._is_due(members[0], deals[0]):
+            chosen = [
+                self._choose(*each, n) for n, each in enumerate(zip(members, deals, strict=True))
+            ]
+            crowds, share, tried = [member.crowd for member in members], 1.0, deals
+            for _ in range(_RETREATS):
+                parts, taken = self._trade(members, tried, chosen, share)
+                if taken == 1:
+                    return parts
+                share *= 0.98 * taken
+                scaled = equilibrium.scaled(cells, crowds, deals, share, self._liquidity)
+                if scaled is None:
+                    break
+                tried = scaled
+        return ()
+
+    # Who is in it
+
+    def _neighbours(self) -> list[Wager]:
+        """Other topics with standing forecasts, as far as one small table of a clique holds all."""
+        state, first, rules = self._state, self._alone, self._state.rules
+        component = state.network.component_of[first.named[0]]
+        found, named, sides = list[Wager](), set(first.named), first.sides
+        for topic in state.agenda.near(component, named):
+            if len(found) + 1 == rules.topics_together:
+                break
+            wager = state.wagers.get((pool := state.beliefs.pools[topic]).target, pool.given)
+            wider = tuple(sorted(named.union(wager.named)))
+            if (
+                topic != first.topic
+                and sides + wager.sides <= 3 * rules.topics_together
+                and all(each.status(self._turn.time) == "open" for each in wager.questions)
+                and (len(wider) == len(named) or component.shape.covers(wider))
+                and math.prod(map(len, _groups([first, *found, wager], wider))) <= rules.joint_cells
+            ):
+                found.append(wager)
+                named, sides = set(wider), sides + wager.sides
+        return found
+
+    def _member(self, wager: Wager, odds: Odds, where: Floats | None = None) -> _Member | None:
+        """The forecasts that stand on a wager, unless there are none or it has only one side."""
+        state, entrant, topic = self._state, self._entrant, wager.topic
+        pool = state.beliefs.pools.get(topic) or Pool(None, None, wager.sides)
+        table, users, own = pool.table, pool.users, -1
+        if entrant and (column := entrant.columns.get(topic)):
+            own = pool.places.get(entrant.user, len(users))
+            table = (
+                np.hstack([table, np.empty((len(table), 1))]) if own == len(users) else table.copy()
+            )
+            table[:, own], users = column, [*users, entrant.user]
+        elif entrant:
+            own = pool.places.get(entrant.user, -1)
+        figures = state.beliefs.voices.take(table[VOICE].astype(np.intp), axis=1, mode="clip")
+        if entrant and own >= 0:
+            figures[:, own] = entrant.wealth, _exposed(state, entrant)
+        places = np.flatnonzero(table[UNTIL] > self._turn.time)
+        logs = wager.in_topic_order(odds.logs)
+        sides = [side for side, log in enumerate(logs) if log > -math.inf]
+        if not len(places) or len(sides) < 2:
+            return None
+        if len(places) < table.shape[1]:
+            table, figures = table[:, places], figures[:, places]
+        crowd = Crowd(
+            np.log(table[[BELIEF + side for side in sides]]),
+            table[[BELIEF + wager.sides + side for side in sides]],
+            voices.tolerances(state, figures) * table[WEIGHT],
+            voices.caps(table, figures[WEALTH]),
+            np.empty((len(sides), 0)) if where is None else where[sides],
+        )
+        return _Member(wager, users, places, sides, odds.prices, crowd)
+
+    # Where the prices go
+
+    def _solve_alone(self) -> tuple[Floats, list[_Member], list[Deal]]:
+        if (member := self._member(self._alone, self._odds)) is None:
+            return np.empty(0), [], []
+        cells = np.array(self._alone.in_topic_order(self._odds.logs))[member.sides]
+        return cells, [member], equilibrium.solve(cells, [member.crowd], self._liquidity) or []
+
+    def _solve_together(
+        self, wagers: list[Wager]
+    ) -> tuple[Floats, list[_Member], list[Deal]] | None:
+        network = self._state.network
+        named = tuple(sorted({number for wager in wagers for number in wager.named}))
+        scope = network.layouts.scope_for(named, _groups(wagers, named))
+        groups, cells = network.layouts.groups_of(scope), Scenario(network, {}).log_marginal(scope)
+        possible, members = cells > -np.inf, list[_Member]()
+        for wager in wagers:
+            labels = np.array(wager.labels_in(named, groups))[possible]
+            where = labels == np.array(wager.in_topic_order(range(wager.sides)))[:, None]
+            odds = wager.linked_odds() if members else self._odds
+            if odds and (member := self._member(wager, odds, where.astype(float))):
+                members.append(member)
+            elif not members:
+                return None
+        crowds = [member.crowd for member in members]
+        deals = equilibrium.solve(cells[possible], crowds, self._liquidity) if crowds[1:] else None
+        return None if deals is None else (cells[possible], members, deals)
+
+    def _is_due(self, member: _Member, deal: Deal) -> bool:
+        """A new belief trades unless that is dust. Any other trade must be worth its event."""
+        rules, margin = self._state.rules, 1 + self._turn.leeway * 1e-3
+        before = np.log(np.maximum(member.wager.in_topic_order(member.before), 1e-300))[
+            member.sides
+        ]
+        move, gaps = np.ptp(deal.logs - before), allocation.gaps(member.crowd, member.wanted)
+        if self._entrant and self._entrant.is_new:
+            own = member.wanted[:, self._first(member)]
+            return bool(max(move * self._liquidity, np.ptp(own)) * margin > dust(self._liquidity))
+        return bool(move * margin >= rules.least_move or gaps.max() * margin >= rules.least_gap)
+
+    # Who trades
+
+    def _first(self, member: _Member) -> int:
+        """The entrant, or else the forecast that is furthest from what it wants."""
+        if self._entrant and member.wager is self._alone:
+            return int(member.places.searchsorted(self._place(member, self._entrant.user)))
+        return int(allocation.gaps(member.crowd, member.wanted).argmax())
+
+    def _place(self, member: _Member, user: str) -> int:
+        pool = self._state.beliefs.pools.get(member.wager.topic)
+        return pool.places.get(user, len(pool.users)) if pool else 0
+
+    def _choose(self, member: _Member, deal: Deal, number: int) -> Ints:
+        most = max(
+            2, min(self._state.rules.clearing_traders, _MOST_CELLS_PAID // member.wager.cells)
+        )
+        chosen = allocation.choose(member.crowd, deal, member.wanted, self._first(member), most)
+        logged = self._turn.logged
+        if isinstance(logged, Cleared) and number < len(logged.parts):
+            places = [self._place(member, user) for user in logged.parts[number].users]
+            theirs = np.flatnonzero(np.isin(member.places, places))
+            if 0 < len(theirs) <= most and allocation.is_as_good(
+                deal, member.wanted, theirs, chosen
+            ):
+                return theirs
+        return np.sort(chosen)
+
+    def _trade(
+        self, members: list[_Member], deals: list[Deal], chosen: list[Ints], share: float
+    ) -> tuple[tuple[Part, ...], float]:
+        """The parts, and the share of the market maker's side that the traders can afford."""
+        parts, taken, staked = [], 1.0, defaultdict[str, int](int)
+        for member, deal, traders in zip(members, deals, chosen, strict=True):
+            wager, users = member.wager, [member.users[place] for place in member.places[traders]]
+            floors = self._floors(member, traders, users, staked)
+            wanted, weights = member.wanted[:, traders] * share, deal.weights[traders]
+            trades = allocation.share_out(deal, wanted, weights, floors)
+            missing, whole = np.ptp(deal.bought - trades.sum(axis=1)), np.ptp(deal.bought)
+            if missing > max(dust(self._liquidity) / 4, 1e-11 * np.abs(trades).max()):
+                taken = min(taken, max(1 - missing / (whole + 1), 0.01), 0.999)
+            gains = np.zeros((wager.sides, len(users)))
+            gains[member.sides] = np.floor(trades - NOISE * (self._liquidity + np.abs(trades)))
+            gains[member.sides] = np.maximum(gains[member.sides], np.minimum(floors, 0).round())
+            rows = [tuple(map(int, wager.in_topic_order(row))) for row in gains.T.tolist()]
+            spans = np.ptp(trades, axis=0).tolist()
+            paid = {
+                user: row for user, row, span in zip(users, rows, spans, strict=True) if span > 4
+            }
+            for user, row in paid.items():
+                staked[user] -= min(*row, 0)
+            after = np.zeros(wager.sides)
+            after[member.sides] = np.exp(deal.logs)
+            prices = tuple(member.before), tuple(wager.in_topic_order(after.tolist()))
+            rows = [paid.get(user, (0,) * wager.sides) for user in users]
+            parts.append(part_on(wager, *prices, tuple(users), tuple(rows)))
+        return tuple(parts), taken
+
+    def _floors(
+        self, member: _Member, traders: Ints, users: list[str], staked: Mapping[str, int]
+    ) -> Floats:
+        """The least payoff that each trader can bear on each side, by their cap and their cash."""
+        state, wager, held = self._state, member.wager, member.crowd.held[:, traders]
+        floors: Floats = np.ceil(-np.maximum(member.crowd.cap[traders], -held.min(axis=0)) - held)
+        room = state.rules.account_cells - cells_counted(wager.scope, wager.cells)
+        for column, (user, least) in enumerate(
+            zip(users, floors.min(axis=0).tolist(), strict=True)
+        ):
+            account = state.accounts[user]
+            if account.cells > room or not terms.has_room(state.network, account, 0):
+                floors[:, column] = 0
+            elif (
+                account.floor - staked[user] < -least
+            ):  # Only the exact minimum may hold them back.
+                cash = wager.in_topic_order(state.assets.cash_by_side(account, wager)[:-1])
+                spare = np.array(
+                    [max(cash[side] - staked[user], 0) for side in member.sides], float
+                )
+                floors[:, column] = np.maximum(floors[:, column], -np.floor(spare * (1 - 1e-15)))
+        return floors
+
+
+def _groups(wagers: list[Wager], named: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """For each question, the groups of its outcomes that the wagers tell apart."""
+    cases = [case for wager in wagers for case in wager.live_cases]
+    whole = {wager.question.number for wager in wagers if wager.question}
+    questions = [wagers[0].network.questions[number] for number in named]
+    return tuple(
+        singly(it.live) if it.number in whole else claims.told_apart(it.number, it.live_mask, cases)
+        for it in questions
+    )
+
+
+def _exposed(state: State, entrant: Entrant) -> float:
+    """The sum of the entrant's exposure, once their columns have changed."""
+    own = state.beliefs.believers.get(entrant.user)
+    total = state.beliefs.voices[EXPOSED, own.voice] if own else 0.0
+    for topic, column in entrant.columns.items():
+        before = (pool := state.beliefs.pools.get(topic)) and pool.column(entrant.user)
+        total += column[EXPOSURE] - (before[EXPOSURE] if before else 0.0)
+    return float(total)
+
+
+def part_on(
+    wager: Wager,
+    before: tuple[float, ...],
+    after: tuple[float, ...],
+    users: tuple[str, ...] = (),
+    gains: tuple[Numbers, ...] = (),
+) -> Part:
+    outcomes = wager.question.outcomes if wager.question else ()
+    return Part(wager.target, wager.given, before, after, users, gains, tuple(outcomes))
+
+
+def trades_anything(parts: tuple[Part, ...]) -> bool:
+    return any(any(gains) for part in parts for gains in part.gains)
+
+
+@decides(Clear)
+def decide_clear(turn: Turn, clear: Clear) -> Accepted:
+    state = turn.state
+    wager = state.wagers.get(clear.target, clear.given)
+    pool = state.beliefs.pools.get(wager.topic)
+    if pool is None or not fuel_of(state, pool):
+        raise Rejected("invalid", "The forecasts rest until someone sends a command.")
+    wager.require_open(turn.time)
+    odds, is_linked = standing_odds(wager)
+    if pool.inherited and not has_moved(state, pool, wager, odds, turn.leeway):
+        raise Rejected("invalid", "The price has not moved since the market's upgrade.")
+    if not trades_anything(parts := Clearing(turn, wager, odds).parts(is_linked)):
+        raise Rejected("invalid", "The standing forecasts would hardly trade.")
+    account = state.accounts[parts[0].users[0]]
+    order = None if is_linked else planning.auto_link(turn, account, wager.named)
+    before, after = wager.show(parts[0].before), wager.show(parts[0].after)
+    return Accepted(Cleared(parts, order), before=before, after=after)
+
+
+def standing_odds(wager: Wager) -> tuple[Odds, bool]:
+    """The odds of a pool's wager, and whether it is linked. Raises `Rejected` if they cost much."""
+    if (odds := wager.linked_odds()) is not None:
+        return odds, True
+    scenarios.require_affordable(wager.network, wager.cost(), wager.network.rules.renewal_cells)
+    return wager.unlinked_odds(), False
+
+
+def has_moved(state: State, pool: Pool, wager: Wager, odds: Odds, leeway: int = 0) -> bool:
+    """Whether the price has left the one at which the pool last cleared."""
+    pairs = zip(wager.in_topic_order(odds.prices), pool.prices, strict=False)
+    moves = [math.log((now + 1e-300) / (then + 1e-300)) for now, then in pairs if now or then]
+    return not moves or (max(moves) - min(moves)) * (1 + leeway * 1e-3) >= state.rules.least_move
+
+
+def fuel_of(state: State, pool: Pool) -> int:
+    """How often a pool may still clear by itself. Each command that is sent earns it one more."""
+    return min(pool.fuel + state.commands_sent - pool.commands_seen, state.rules.clearings_in_a_row)
+
+
+@applies(Cleared, parts=as_an_amount)
+def apply_clearing(state: State, cleared: Cleared, event: Event) -> Users:
+    clear = event.command
+    assert isinstance(clear, Clear)
+    pool = state.beliefs.pools[state.wagers.get(clear.target, clear.given).topic]
+    pool.fuel, pool.commands_seen = fuel_of(state, pool) - 1, state.commands_sent
+    state.renewal_events += 1
+    if clear.request is not None:
+        state.renewals = clear.request, renewed_for(state, clear.request) + 1
+    return settle_parts(state, cleared, event, cleared.parts[0].users[0])
+
+
+def settle_parts(state: State, cleared: Cleared, event: Event, linker: str) -> Users:
+    """Books every trade, and notes what each pool's forecasts now hold and risk."""
+    beliefs, traders = state.beliefs, list[str]()
+    for part in cleared.parts:
+        wager, stakes = state.wagers.get(part.target, part.given), 0
+        if cleared.order is not None and part is cleared.parts[0]:
+            planning.link_for(state, linker, wager.named, cleared.order)
+        pool = beliefs.pools[topic := wager.topic]
+        held = pool.table[BELIEF + pool.sides :]
+        for user, gains in zip(part.users, part.gains, strict=True):
+            if any(gains):
+                edits.pay(state, state.accounts[user], wager.scope, wager.table((*gains, 0)))
+                own = held[:, pool.places[user]]
+                own += wager.in_topic_order(gains)
+                beliefs.believers[user].risks[topic] = -min(own.tolist())
+                stakes -= min(*gains, 0)
+                traders.append(user)
+        if stakes or (part is cleared.parts[0] and not isinstance(event.command, Clear)):
+            state.note_trade(event.seq, wager.named, stakes)
+        pool.prices, pool.inherited = tuple(wager.in_topic_order(part.after)), False
+        state.agenda.cleared(topic, voices.note_prices(beliefs, pool, event.time))
+    return traders
+
+
+@decides(RenewForecasts)
+def decide_renew_forecasts(turn: Turn, request: RenewForecasts) -> Accepted:
+    """The clearings came first, as events of their own. This counts them."""
+    return Accepted(RenewalsCounted(), traded=renewed_for(turn.state, request.id))
+
+
+@applies(RenewalsCounted)
+def count_renewals(state: State, counted: RenewalsCounted, event: Event) -> Users:
+    state.renewals = None, 0
+    return ()
+
+
+def renewed_for(state: State, request: str | None) -> int:
+    under_way, trades = state.renewals
+    return trades if under_way == request else 0

@@ -1,0 +1,70 @@
+"""The clearings between batches, and `renew_forecasts`, which waits until they are done."""
+
+from time import perf_counter
+
+from oddstree.engine import machine
+from oddstree.engine.messages.commands import RenewForecasts
+from oddstree.journal.log.recovery import Replayed
+from oddstree.journal.queue.intake import Place, Queued
+from oddstree.journal.queue.writer import Commit
+from oddstree.worker import settings
+from oddstree.worker.deciding import Decider
+
+
+class FollowUps:
+    """A request stays in the queue meanwhile, and so does what was sent behind it in one batch.
+
+    All other commands pass it. `held` has the places of those that wait.
+    """
+
+    def __init__(self, decider: Decider, market: Replayed) -> None:
+        self._decider, self._market = decider, market
+        self.held: set[Place] = set()
+        self._held_batches: set[object] = set()
+        self._request: str | None = None
+        self._steps_left = 0
+
+    def are_due(self) -> bool:
+        return self._request is not None or machine.has_follow_ups(self._market.state)
+
+    def admit(self, commands: list[Queued]) -> list[Queued]:
+        """The commands that can be decided now. Requests are served one at a time."""
+        if not self.held and RenewForecasts not in {type(queued.command) for queued in commands}:
+            return commands
+        admitted = []
+        for queued in commands:
+            if self._must_wait(queued):
+                self.held.add(queued.entry.place)
+                self._held_batches.add(queued.entry.batch)
+            else:
+                admitted.append(queued)
+        return admitted
+
+    def add_to(self, batch: Commit, now: int) -> None:
+        if self._request is not None and any(map(self._is_the_request, batch.taken)):
+            self._request, self._steps_left = None, 0
+        state, deadline = self._market.state, perf_counter() + settings.FOLLOW_UP_TURN
+        # More commands may wait, and a later time would carry them past their questions' closing.
+        time = state.time if batch.taken else now
+        while (
+            has_more := machine.has_follow_ups(state, self._request)
+        ) and perf_counter() < deadline:
+            self._decider.follow_up(self._market, batch, time, self._request)
+            self._steps_left -= 1
+        if not has_more or self._steps_left <= 0:
+            self._steps_left = 0
+            self.held.clear()
+            self._held_batches.clear()
+
+    def _must_wait(self, queued: Queued) -> bool:
+        if self._held_batches and queued.entry.batch in self._held_batches:
+            return True
+        if not isinstance(queued.command, RenewForecasts) or queued.first is not None:
+            return False
+        if self._request is None:  # A busy market is never quiet, so the wait has a limit.
+            state, self._request = self._market.state, queued.command.id
+            self._steps_left = 2 * state.rules.clearings_in_a_row * len(state.beliefs.pools)
+        return self._steps_left > 0 or not self._is_the_request(queued)
+
+    def _is_the_request(self, queued: Queued) -> bool:
+        return isinstance(queued.command, RenewForecasts) and queued.command.id == self._request
