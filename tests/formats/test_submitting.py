@@ -37,11 +37,12 @@ def test_a_season_goes_in_from_sheets_and_each_counts_once(client, save):
 
 def test_a_sheet_counts_again_under_a_new_id(client, save):
     path = save("csv", "type,user,points\ngrant,amy,5")
+    before = client.position("amy").cash
     first = run_json("submit", path)
     assert run_json("submit", path, "--id", first["id"])["repeated"] == 1
     assert "Sent before, so not applied again: 1." in run("submit", path).stdout
     run("submit", path, "--id", "second")
-    assert client.position("amy").cash == 1010
+    assert client.position("amy").cash == before + 10
 
 
 @pytest.mark.parametrize("count", [2, 30])
