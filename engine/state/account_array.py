@@ -5,7 +5,7 @@ The figures come first. Each table follows at its *place*: its base, its size, a
 
 from oddstree.engine.trees.jit import Cells, Ints, shared, unchecked_kernel
 
-POINTS, FLOOR, SPAN, CELLS, FIRST_PLACE = range(5)
+POINTS, FLOOR, SPAN, CELLS, TABLES, FIRST_PLACE = range(6)
 BASE, SIZE, ENTRIES = range(3)
 
 SAFE = 2**60
@@ -56,7 +56,9 @@ def add_payoff(account: Cells, place: int, payoff: Cells, room: int) -> None:
     account[POINTS] += least
     account[FLOOR] = max(account[FLOOR] + worst, account[POINTS])
     account[SPAN] += new_top - old_top
-    account[CELLS] += (room if new_top else 0) - (room if old_top else 0)
+    gained = (1 if new_top else 0) - (1 if old_top else 0)
+    account[TABLES] += gained
+    account[CELLS] += gained * room
 
 
 @shared

@@ -75,6 +75,10 @@ class Account:
         return self.array.item(account_array.CELLS)  # type: ignore[no-any-return]
 
     @property
+    def table_count(self) -> int:
+        return self.array.item(account_array.TABLES)  # type: ignore[no-any-return]
+
+    @property
     def tables(self) -> dict[Scope, Table]:
         """A copy of those that are not zero. Where one will do, `table` is quicker."""
         values = self.array[: self.end].tolist()
@@ -162,6 +166,7 @@ class Account:
         for scope in tables | bases:
             self.places[scope], table = len(values), tables.get(scope, ())
             values += bases.get(scope, 0), len(table), *table
+        values[account_array.TABLES] = len(tables)
         values[account_array.SPAN] = sum(map(max, tables.values()))
         values[account_array.CELLS] = sum(map(cells_counted, tables, map(len, tables.values())))
         self.end = len(values)
