@@ -28,7 +28,6 @@ from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.before_rules_3.inheritance import words_of
 from oddstree.engine.state import shapes
 from oddstree.engine.state.beliefs import Believer
-from oddstree.engine.state.factors import drop
 from oddstree.engine.state.layouts import negated
 from oddstree.engine.trees.tables import UNITS
 
@@ -59,22 +58,24 @@ def position(state: State, query: PositionQuery, now: int) -> Position:
 
 def holdings(state: State, query: HoldingsQuery, now: int) -> list[Holding]:
     network, account = state.network, state.account(query.user)
-    sold_with = defaultdict[int, set[int]](set)
+    together: dict[int, set[int]] = {}
     for scope in account.places:
         if len(scope) > 1 and account.table(scope):
             for number in scope:
-                sold_with[number].update(drop(scope, number))
-    expected, found = state.assets.expected_by_outcome(account), []
-    shut = {number for number in expected if network.questions[number].status(now) != "open"}
-    for number in sorted(expected):
-        question, others = network.questions[number], sold_with.get(number, ())
-        possible, outcomes = network.component_of[number].possible[number], question.outcomes
-        sides = zip(question.live, expected[number], strict=False)
+                together.setdefault(number, set()).update(scope)
+    found = []
+    for number, expected in sorted(state.assets.expected_by_outcome(account).items()):
+        question, sold_with = network.questions[number], []
+        outcomes, live, sellable = question.outcomes, question.live, question.status(now) == "open"
+        possible, expected_if = network.component_of[number].possible[number], {}
+        for place, units in enumerate(expected):
+            if possible >> live[place] & 1:
+                expected_if[outcomes[live[place]]] = units / UNITS
+        if named := together.get(number):
+            sold_with = network.names(named - {number})
+            sellable = all(network.questions[each].status(now) == "open" for each in named)
         holding = Holding(
-            question=question.id,
-            expected_if={outcomes[o]: units / UNITS for o, units in sides if possible >> o & 1},
-            sold_with=network.names(others) if others else [],
-            sellable=number not in shut and shut.isdisjoint(others),
+            question=question.id, expected_if=expected_if, sold_with=sold_with, sellable=sellable
         )
         found.append(holding)
     return found

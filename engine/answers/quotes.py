@@ -80,20 +80,20 @@ def quote_sale(state: State, query: QuoteSaleQuery, now: int) -> SaleQuote:
 def _stance(wager: Wager, odds: Odds, expected: list[float]) -> dict[str, Any]:
     """Long means that the user expects more if the target holds than if it does not."""
     if wager.question is None:
-        if_so, if_not = [expected[0] / UNITS], [expected[1] / UNITS]
-    else:
-        if_not = [units / UNITS for units in _means_without(odds, expected)]
-        sides = zip(odds.logs, expected, if_not, strict=True)
-        if_so = [units / UNITS if log > -math.inf else rest for log, units, rest in sides]
-    stances: list[Stance] = [
-        "neutral" if abs(one - other) <= _NEUTRAL else "long" if one > other else "short"
-        for one, other in zip(if_so, if_not, strict=True)
-    ]
+        holds, fails = expected[0] / UNITS, expected[1] / UNITS
+        return {"expected_if": holds, "expected_if_not": fails, "stance": _side(holds, fails)}
+    if_not = [units / UNITS for units in _means_without(odds, expected)]
+    sides = zip(odds.logs, expected, if_not, strict=True)
+    if_so = [units / UNITS if log > -math.inf else rest for log, units, rest in sides]
     return {
         "expected_if": wager.show(if_so),
         "expected_if_not": wager.show(if_not),
-        "stance": wager.show(stances),
+        "stance": wager.show(list(map(_side, if_so, if_not))),
     }
+
+
+def _side(if_so: float, if_not: float) -> Stance:
+    return "neutral" if abs(if_so - if_not) <= _NEUTRAL else "long" if if_so > if_not else "short"
 
 
 def _means_without(odds: Odds, values: list[float]) -> list[float]:

@@ -38,7 +38,7 @@ def exact_limits(state: State, account: Account, wager: Wager, odds: Odds) -> li
     """Equation 7, drawn in where the account has no room for so large a table."""
     network = state.network
     outer = cash_limits(wager, odds, state.assets.cash_by_side(account, wager))
-    widest = _WIDEST_MOVE - min(log for log in odds.logs if log > -math.inf)
+    widest = _WIDEST_MOVE - min(filter(math.isfinite, odds.logs))
     if terms.has_room(network, account, widest * network.liquidity):
         return outer
 

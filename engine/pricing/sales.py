@@ -1,11 +1,14 @@
 """What the market maker pays to take a user's tables back."""
 
+import math
 from dataclasses import dataclass
+from itertools import compress
+from operator import sub
 
 from oddstree.engine.messages.effects import WHOLE_SHARE
 from oddstree.engine.pricing.assets import least_sum
 from oddstree.engine.pricing.scenarios import Scenario, Tables, by_cell
-from oddstree.engine.pricing.scoring import NOISE, Odds, log_sum, payoff
+from oddstree.engine.pricing.scoring import NOISE, log_sum, payoff
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.layouts import negated
@@ -32,10 +35,10 @@ def sold_part(units: int, kept: int) -> int:
 
 
 def tables_sold(account: Account, number: int, kept: int) -> dict[Scope, Table]:
-    return {
-        scope: tuple([sold_part(units, kept) for units in table])
-        for scope, table in account.tables_on(number).items()
-    }
+    held = account.tables_on(number)
+    if not kept:
+        return held
+    return {scope: tuple([sold_part(units, kept) for units in held[scope]]) for scope in held}
 
 
 def require_sellable(state: State, account: Account, question: Question, time: int) -> None:
@@ -49,9 +52,10 @@ def price_sale(state: State, account: Account, question: Question, kept: int) ->
     """The price is -b ln E[exp(-tables / b)]: what the same move would pay as an edit."""
     network, sold = state.network, tables_sold(account, question.number, kept)
     rounding = NOISE * len(sold) * (1 + sum(map(max, sold.values())) / network.liquidity / 1000)
-    units = max(
-        payoff(-_log_mass(network, sold) - rounding, network.liquidity), least_sum(network, sold)
-    )
+    log_mass, possible_payout = _weighed(network, sold)
+    units = payoff(-log_mass - rounding, network.liquidity)
+    if units < possible_payout:  # Rounding must not take the price below what is sure to be paid.
+        units = max(units, least_sum(network, sold))
     cash = account.points + units + state.assets.least_without(account, sold)
     return Sale(sold, units, cash)
 
@@ -60,12 +64,17 @@ def market_after(network: Network, sold: Tables) -> Scenario:
     return Scenario(network, {}, {scope: negated(table) for scope, table in sold.items()})
 
 
-def _log_mass(network: Network, sold: Tables) -> float:
-    """ln E[exp(-tables / b)]. For one table, its own cells' prices are enough."""
+def _weighed(network: Network, sold: Tables) -> tuple[float, float]:
+    """ln E[exp(-tables / b)], and an amount that is no less than the least that the tables pay.
+
+    For one table, the prices of its own cells are enough.
+    """
     if len(sold) == 1:
         ((scope, table),) = sold.items()
         tree = network.component_of[scope[0]].tree
         if not tree.log and (masses := tree.weigh(by_cell(network, scope))):
-            cells = zip(Odds.from_masses(masses).logs, table, strict=True)
-            return log_sum([log - units / network.liquidity for log, units in cells])
-    return market_after(network, sold).log_mass
+            total, paid = sum(masses), list(compress(table, masses))
+            logs = [math.log(mass / total) for mass in masses if mass]
+            ratios = [units / network.liquidity for units in paid]
+            return log_sum(list(map(sub, logs, ratios))), min(paid)
+    return market_after(network, sold).log_mass, math.inf

@@ -128,11 +128,12 @@ def span_of(payoffs: Tables) -> int:
 
 def require_room(network: Network, account: Account, payoffs: Tables, span: int) -> None:
     """Tables that cancel each other cost nothing, so their size is limited outright."""
-    cells = account.cells
-    for scope in payoffs:
-        if account.table(scope) is None:
-            cells += cells_counted(scope, len(payoffs[scope]))
-    if cells > (most := network.rules.account_cells):
+    cells, most = account.cells, network.rules.account_cells
+    for scope, payoff in payoffs.items():
+        cells += cells_counted(scope, len(payoff))
+    if cells > most:  # A table that the account has takes no more room.
+        cells -= sum([cells_counted(s, len(payoffs[s])) for s in payoffs if account.table(s)])
+    if cells > most:
         message = f"An account's tables may have {most:,} cells. Sell some first."
         raise Rejected("too_complex", message)
     if not has_room(network, account, span):
