@@ -3,18 +3,34 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from itertools import chain, compress, repeat
+from operator import attrgetter, ne
 
 import numpy as np
 
 from oddstree.engine.pricing import voices
-from oddstree.engine.state.beliefs import BELIEF, UNTIL, WEIGHT, Pool, Topic
+from oddstree.engine.pricing.voices import tolerance_of
+from oddstree.engine.state.beliefs import BELIEF, EXPOSED, UNTIL, WEALTH, WEIGHT, Pool, Topic
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.ledger import Ledger
-from oddstree.engine.trees.jit import Ints
+from oddstree.engine.trees.jit import FloatRows, Floats, Ints, kernel
 
 _NOTABLE = 0.15
 """A user's forecasts are looked at again once their risk tolerance has changed by this share."""
 _NEAREST = 64
+_EDITS = attrgetter("edits")
+
+
+@kernel
+def _notable(places: Ints, figures: FloatRows, noted: Floats, scale: voices.Scale) -> Ints:
+    """Those of the users whose tolerance has left the `noted` one. It is noted anew."""
+    found, count = np.empty(len(places), np.int64), 0
+    for place in places:
+        now = tolerance_of(figures[WEALTH, place], figures[EXPOSED, place], scale)
+        if abs(now - noted[place]) > _NOTABLE * now:
+            noted[place], found[count] = now, place
+            count += 1
+    return found[:count]
 
 
 class Agenda:
@@ -29,7 +45,8 @@ class Agenda:
         self.request: str | None = None
         self._changed: list[Ints] = []
         self._tolerances = np.zeros(0)
-        self._edits: dict[Component, int] = {}
+        self._edits: list[int] = []
+        self._seq = -1
         self._version: object = None
         self._indexed = 0
         self._pools_in: dict[Component, list[Topic]] = {}
@@ -66,9 +83,11 @@ class Agenda:
         if self._is_new:
             self.due, self._is_new = dict.fromkeys(self._ledger.beliefs.pools), False
         self._index()
-        for component, pools in self._pools_in.items():
-            if self._edits.get(component) != component.edits:
-                self._edits[component] = component.edits
+        if self._seq != self._ledger.seq:
+            self._seq, before = self._ledger.seq, self._edits
+            self._edits = list(map(_EDITS, self._pools_in))
+            moved = map(ne, self._edits, chain(before, repeat(None)))
+            for pools in compress(self._pools_in.values(), moved):
                 self.watched.update(dict.fromkeys(pools))
         if self._changed:
             self._look_at_users()
@@ -79,12 +98,8 @@ class Agenda:
         places, self._changed = np.concatenate(self._changed), []
         if len(self._tolerances) < beliefs.voices.shape[1]:
             self._tolerances.resize(beliefs.voices.shape[1], refcheck=False)
-        now, then = voices.tolerances(ledger, beliefs.voices[:, places]), self._tolerances[places]
-        notable = np.abs(now - then) > _NOTABLE * now
-        for place, tolerance in dict(
-            zip(places[notable], now[notable].tolist(), strict=True)
-        ).items():
-            self._tolerances[place], user = tolerance, beliefs.users[place]
+        for place in _notable(places, beliefs.voices, self._tolerances, voices.scale_of(ledger)):
+            tolerance, user = self._tolerances.item(place), beliefs.users[place]
             for topic in beliefs.believers[user].standing:
                 if self._is_off(beliefs.pools[topic], user, tolerance):
                     self.due[topic] = None
@@ -103,7 +118,7 @@ class Agenda:
     def _index(self) -> None:
         network, pools = self._ledger.network, self._ledger.beliefs.pools
         if self._version != network.version:
-            self._version, self._indexed, self._edits = network.version, 0, {}
+            self._version, self._indexed, self._edits = network.version, 0, []
             self._pools_in, self._pools_on = defaultdict(list), defaultdict(list)
         if self._indexed != len(pools):  # Pools go only when the facts change, and this with them.
             self._add(list(pools)[self._indexed :])

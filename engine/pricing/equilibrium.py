@@ -5,12 +5,14 @@ So they are a small market maker themselves, and the price is the mean of everyo
 weighed by τ. Nothing here knows of users or trees. Amounts are in units, and logs in nats.
 """
 
+import math
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from oddstree.engine.trees.jit import Floats
+from oddstree.engine.trees.jit import FloatRows, Floats, kernel, subroutine
 
 _ROUNDS, _SETTLED = 30, 1e-9
 _NEWTON_STEPS, _HALVINGS, _SOLVED = 50, 30, 1e-13
@@ -31,11 +33,11 @@ class Crowd:
     cap: Floats
     where: Floats
 
-    def weights(self, logs: Floats) -> Floats:
-        """Each one's tolerance at these log prices, or less if it could then lose over its cap."""
-        prices = np.exp(logs)
-        room = _CAUTION * np.maximum(self.cap + prices @ self.held, 0.0)
-        return np.minimum(self.tolerance, room / (exposure(prices, logs, self.logs) + 1e-9))
+    def arrays(self) -> "CrowdArrays":
+        return self.logs, self.held, self.tolerance, self.cap
+
+
+CrowdArrays = tuple[FloatRows, FloatRows, Floats, Floats]
 
 
 class Deal(NamedTuple):
@@ -49,11 +51,79 @@ class Deal(NamedTuple):
     logs: Floats
     weights: Floats
 
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.bought, self.average, self.logs, self.weights
 
-def exposure(prices: Floats, logs: Floats, beliefs: Floats) -> Floats:
+
+@subroutine
+def exposure(prices: Floats, logs: Floats, beliefs: FloatRows, column: int) -> float:
     """The most that holding ln(q / p), bought at these prices, can lose."""
-    against = logs[:, None] - beliefs
-    return np.asarray(against.max(axis=0) - prices @ against)
+    worst, mean = -math.inf, 0.0
+    for side in range(len(prices)):
+        if prices[side] > 0:
+            against = logs[side] - beliefs[side, column]
+            worst, mean = max(worst, against), mean + prices[side] * against
+    return worst - mean
+
+
+@subroutine
+def _weigh(
+    crowd: CrowdArrays, prices: Floats, logs: Floats, weights: Floats, pull: Floats
+) -> float:
+    """Sets each one's weight: their tolerance, or less if they could then lose over their cap.
+
+    `pull` gets what all want on each side at a log price of 0. Returns the sum of the weights.
+    """
+    beliefs, held, tolerance, cap = crowd
+    depth = 0.0
+    for side in range(len(logs)):
+        prices[side], pull[side] = math.exp(logs[side]), 0.0
+    for column in range(len(cap)):
+        room = cap[column]
+        for side in range(len(logs)):
+            room += prices[side] * held[side, column]
+        room, risk = _CAUTION * max(room, 0.0), exposure(prices, logs, beliefs, column) + 1e-9
+        weight = tolerance[column] if tolerance[column] * risk <= room else room / risk
+        weights[column], depth = weight, depth + weight
+        for side in range(len(logs)):
+            pull[side] += weight * beliefs[side, column] - held[side, column]
+    return depth
+
+
+@kernel
+def _demand(crowd: CrowdArrays, logs: Floats) -> tuple[Floats, Floats, float]:
+    weights, pull = np.empty(len(crowd[3])), np.empty(len(logs))
+    return weights, pull, _weigh(crowd, np.empty(len(logs)), logs, weights, pull)
+
+
+@subroutine
+def _normalize(logs: Floats) -> None:
+    top, total = -math.inf, 0.0
+    for log in logs:
+        top = max(top, log)
+    for log in logs:
+        total += math.exp(log - top)
+    for side in range(len(logs)):
+        logs[side] -= top + math.log(total)
+
+
+@kernel
+def _solve_alone(crowd: CrowdArrays, before: Floats, liquidity: float) -> tuple[Floats, Floats]:
+    """The move of the log prices, and the weights. With those fixed it has a closed form."""
+    logs, prices, pull = before.copy(), np.empty(len(before)), np.empty(len(before))
+    weights = np.empty(len(crowd[3]))
+    for _ in range(_ROUNDS):
+        depth, change = _weigh(crowd, prices, logs, weights, pull), 0.0
+        for side in range(len(logs)):
+            pull[side] = (liquidity * before[side] + pull[side]) / (liquidity + depth)
+        _normalize(pull)
+        for side in range(len(logs)):
+            change, logs[side] = max(change, abs(pull[side] - logs[side])), pull[side]
+        if change < _SETTLED:
+            break
+    for side in range(len(logs)):
+        logs[side] -= before[side]
+    return logs, weights
 
 
 def solve(cells: Floats, crowds: list[Crowd], liquidity: float) -> list[Deal] | None:
@@ -61,32 +131,21 @@ def solve(cells: Floats, crowds: list[Crowd], liquidity: float) -> list[Deal] | 
 
     One crowd alone has a cell for each side, and always has an equilibrium.
     """
-    joint = _Joint(cells, crowds) if len(crowds) > 1 else None
-    move = np.zeros(sum(len(crowd.where) for crowd in crowds))
-    logs = joint.parts(joint.sides(move)[0]) if joint else [cells]
-    weights = [crowd.weights(each) for crowd, each in zip(crowds, logs, strict=True)]
+    if len(crowds) == 1:
+        move, own = _solve_alone(crowds[0].arrays(), cells, liquidity)
+        return _priced(cells, None, move, [own], liquidity)
+    joint, move = _Joint(cells, crowds), np.zeros(sum(len(crowd.where) for crowd in crowds))
+    logs = joint.sides(move)[0]
     for _ in range(_ROUNDS):
-        used = weights
-        depth = [each.sum() / liquidity for each in used]
-        pull = [
-            (crowd.logs @ each - crowd.held.sum(axis=1)) / liquidity
-            for crowd, each in zip(crowds, used, strict=True)
-        ]
-        if joint is None:
-            found = [_normalized((cells + pull[0]) / (1 + depth[0]))]
-            move = found[0] - cells
-        elif (solved := joint.newton(move, np.concatenate(pull), depth)) is None:
+        demands = map(_demand, map(Crowd.arrays, crowds), joint.parts(logs))
+        weights, pulls, depths = zip(*demands, strict=True)
+        solved = joint.newton(move, np.concatenate(pulls) / liquidity, np.array(depths) / liquidity)
+        if solved is None:
             return None
-        else:
-            move, found = solved, joint.parts(joint.sides(solved)[0])
-        weights = [crowd.weights(each) for crowd, each in zip(crowds, found, strict=True)]
-        is_settled = all(map(np.array_equal, used, weights)) or all(
-            np.abs(new - old).max() < _SETTLED for new, old in zip(found, logs, strict=True)
-        )
-        logs = found
-        if is_settled:
+        move, logs, last = solved, joint.sides(solved)[0], logs
+        if np.abs(logs - last).max() < _SETTLED:
             break
-    return _priced(cells, joint, move, used, liquidity)
+    return _priced(cells, joint, move, list(weights), liquidity)
 
 
 def scaled(
@@ -103,9 +162,8 @@ def _priced(
 ) -> list[Deal] | None:
     """What the move costs is taken off it, so that the payoffs sum to those of the scoring rule."""
     if joint is None:
-        after = _normalized(cells + move)
-        average = _average_prices(cells, after)
-        return [Deal((after - cells) * liquidity, average / average.sum(), after, weights[0])]
+        after, average = _moved(cells, move)
+        return [Deal((after - cells) * liquidity, average, after, weights[0])]
     for _ in range(_NEWTON_STEPS):
         logs, average, _ = joint.sides(move)
         if np.abs(cost := joint.same @ (average * move)).max() <= _SOLVED * (
@@ -117,14 +175,23 @@ def _priced(
     return None
 
 
-def _normalized(logs: Floats) -> Floats:
-    return np.asarray(logs - np.logaddexp.reduce(logs))
+@kernel
+def _moved(before: Floats, move: Floats) -> tuple[Floats, Floats]:
+    """The log prices after a move, and the average prices: the logarithmic means of both.
 
-
-def _average_prices(before: Floats, after: Floats) -> Floats:
-    """The logarithmic means. At these prices the scoring rule's own payoff costs just nothing."""
-    distance = np.maximum(np.abs(after - before), 1e-300)
-    return np.asarray(np.exp(np.maximum(before, after)) * -np.expm1(-distance) / distance)
+    At those, the scoring rule's own payoff costs just nothing.
+    """
+    after, average, total = np.empty(len(move)), np.empty(len(move)), 0.0
+    for cell in range(len(move)):
+        after[cell] = before[cell] + move[cell]
+    _normalize(after)
+    for cell in range(len(move)):
+        distance = max(abs(after[cell] - before[cell]), 1e-300)
+        average[cell] = math.exp(max(before[cell], after[cell])) * -math.expm1(-distance) / distance
+        total += average[cell]
+    for cell in range(len(move)):
+        average[cell] /= total
+    return after, average
 
 
 class _Joint:
@@ -137,21 +204,22 @@ class _Joint:
     def __init__(self, cells: Floats, crowds: list[Crowd]) -> None:
         self._cells, self._where = cells, np.vstack([crowd.where for crowd in crowds])
         self._sizes = [len(crowd.where) for crowd in crowds]
+        self._spans = list(map(slice, accumulate([0, *self._sizes]), accumulate(self._sizes)))
         owners = np.repeat(np.arange(len(crowds)), self._sizes)
         self.same = (owners[:, None] == owners).astype(float)
 
     def parts(self, figures: Floats) -> list[Floats]:
-        return np.split(figures, np.cumsum(self._sizes[:-1]))
+        return [figures[span] for span in self._spans]
 
     def sides(self, move: Floats) -> tuple[Floats, Floats, Floats]:
         """After a move: each side's log price and average price, and the cells' probabilities."""
-        after = _normalized(self._cells + move @ self._where)
-        prices, average = np.exp(after), self._where @ _average_prices(self._cells, after)
+        after, average = _moved(self._cells, move @ self._where)
+        prices, average = np.exp(after), self._where @ average
         masses = self._where @ prices
         with np.errstate(all="ignore"):
             return np.log(masses / (self.same @ masses)), average / (self.same @ average), prices
 
-    def newton(self, move: Floats, pull: Floats, depth: list[float]) -> Floats | None:
+    def newton(self, move: Floats, pull: Floats, depth: Floats) -> Floats | None:
         """The move that leaves each crowd holding what it wants, and that each has paid for."""
         depths, identity = np.repeat(depth, self._sizes), np.eye(len(move))
 

@@ -25,9 +25,10 @@ from oddstree.engine.state.beliefs import (
     Pool,
     Topic,
     Word,
+    logs_of,
 )
 from oddstree.engine.state.ledger import Ledger
-from oddstree.engine.trees.jit import Floats, Ints
+from oddstree.engine.trees.jit import FloatRows, Floats, Ints, kernel, subroutine
 from oddstree.engine.trees.tables import UNITS
 
 NEAR_CERTAINTY = 1e-6
@@ -36,39 +37,90 @@ _STEPS = 1024
 """Exposure is a whole number of these parts of a nat, so its sums are exact."""
 _LARGEST_TOLERANCE = 1e15
 Columns = dict[Topic, list[float]]
+Scale = tuple[float, float, float, float]
+"""The usual tolerance as a share of wealth, the least and the most, and the budget's share."""
 
 
-def tolerances(ledger: Ledger, voices: Floats) -> Floats:
-    """Each user's risk tolerance: the usual, or less so that all their forecasts fit a budget."""
-    rules, liquidity, wealth = ledger.rules, ledger.network.liquidity, voices[WEALTH]
+def scale_of(ledger: Ledger) -> Scale:
+    rules, liquidity = ledger.rules, float(ledger.network.liquidity)
     deepest = min(rules.deepest_voice * liquidity, _LARGEST_TOLERANCE)
-    usual = np.minimum(np.maximum(rules.voice_share * wealth, liquidity), deepest)
-    affordable = rules.forecast_budget * wealth / (voices[EXPOSED] + 1 / _STEPS)
-    return np.asarray(np.minimum(usual, affordable))
+    return rules.voice_share, liquidity, deepest, rules.forecast_budget
 
 
-def caps(table: Floats, wealth: Floats) -> Floats:
-    share = np.maximum(table[SHARE] * wealth - table[SPENT], 0.0)
-    return np.asarray(np.minimum(table[MOST], share))
+@subroutine
+def tolerance_of(wealth: float, exposed: float, scale: Scale) -> float:
+    """A user's risk tolerance: the usual, or less so that all their forecasts fit a budget."""
+    share, least, most, budget = scale
+    return min(max(share * wealth, least), most, budget * wealth / (exposed + 1 / _STEPS))
 
 
-def exposures(table: Floats, wealth: Floats, prices: Sequence[float], time: int) -> Floats:
-    """The row `EXPOSURE` at these prices. A small `max_stake` takes little of the budget."""
-    sides = [side for side, price in enumerate(prices) if price > 0]
-    possible, beliefs = np.array(prices)[sides], table[[BELIEF + side for side in sides]]
-    nats = exposure(possible, np.log(possible), np.log(beliefs)) * table[WEIGHT]
-    nats = np.minimum(nats, 50 * table[MOST] / (wealth + 1)) * (table[UNTIL] > time)
-    return np.asarray(np.rint(nats * _STEPS) / _STEPS + 0.0)
+@kernel
+def gather(
+    room: FloatRows,
+    logs: FloatRows,
+    count: int,
+    voices: FloatRows,
+    sides: Ints,
+    time: int,
+    scale: Scale,
+    entrant: tuple[int, float, float],
+) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    """The places of a pool's forecasts that stand, and their part of a `Crowd`.
+
+    `entrant` is the place of one whose wealth and exposure are about to change, and those two.
+    """
+    places, found = np.empty(count, np.int64), 0
+    for place in range(count):
+        places[found] = place
+        found += room[UNTIL, place] > time
+    beliefs, held = np.empty((len(sides), found)), np.empty((len(sides), found))
+    tolerance, cap = np.empty(found), np.empty(found)
+    for row in range(len(sides)):
+        for column in range(found):
+            beliefs[row, column] = logs[sides[row], places[column]]
+            held[row, column] = room[BELIEF + len(logs) + sides[row], places[column]]
+    for column in range(found):
+        place = places[column]
+        _, wealth, exposed = entrant
+        if place != entrant[0]:
+            voice = int(room[VOICE, place])
+            wealth, exposed = voices[WEALTH, voice], voices[EXPOSED, voice]
+        tolerance[column] = tolerance_of(wealth, exposed, scale) * room[WEIGHT, place]
+        share = max(room[SHARE, place] * wealth - room[SPENT, place], 0.0)
+        cap[column] = min(room[MOST, place], share)
+    return places[:found], beliefs, held, tolerance, cap
+
+
+@kernel
+def _expose(
+    room: FloatRows, logs: FloatRows, count: int, voices: FloatRows, prices: Floats, time: int
+) -> Ints:
+    """Sets the row `EXPOSURE` and its sums. A small `max_stake` takes little of a budget."""
+    places, price_logs = np.empty(count, np.int64), np.empty(len(prices))
+    for side in range(len(prices)):
+        price_logs[side] = math.log(prices[side]) if prices[side] > 0 else -math.inf
+    for place in range(count):
+        places[place] = voice = int(room[VOICE, place])
+        nats = exposure(prices, price_logs, logs, place) * room[WEIGHT, place]
+        nats = min(nats, 50 * room[MOST, place] / (voices[WEALTH, voice] + 1))
+        nats = math.floor(nats * _STEPS + 0.5) / _STEPS if room[UNTIL, place] > time else 0.0
+        voices[EXPOSED, voice] += nats - room[EXPOSURE, place]
+        room[EXPOSURE, place] = nats
+    return places
 
 
 def note_prices(beliefs: Beliefs, pool: Pool, time: int) -> Ints:
     """Sets each forecast's exposure at the pool's prices. Returns the places of their users."""
-    table = pool.table
-    places: Ints = table[VOICE].astype(np.intp)
-    found = exposures(table, beliefs.voices[WEALTH, places], pool.prices, time)
-    beliefs.voices[EXPOSED, places] += found - table[EXPOSURE]
-    table[EXPOSURE] = found
-    return places
+    prices = np.array(pool.prices, float)
+    return _expose(pool.room, pool.logs, len(pool.users), beliefs.voices, prices, time)
+
+
+def exposure_of(column: list[float], wealth: float, prices: Sequence[float], time: int) -> float:
+    """That of a column which is in no pool yet."""
+    room, logs = np.array(column).reshape(-1, 1), np.array(logs_of(column)).reshape(-1, 1)
+    room[VOICE, 0] = 0
+    _expose(room, logs, 1, np.array([[wealth], [0.0]]), np.array(prices, float), time)
+    return float(room[EXPOSURE, 0])
 
 
 def wealth_of(ledger: Ledger, user: str, standing: Mapping[Topic, Word]) -> float:

@@ -7,6 +7,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from operator import add
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing import allocation, equilibrium, scenarios, terms, voices
 from oddstree.engine.pricing.equilibrium import Crowd, Deal
 from oddstree.engine.pricing.scenarios import Scenario
-from oddstree.engine.pricing.scoring import NOISE, Odds, dust
+from oddstree.engine.pricing.scoring import Odds, dust
 from oddstree.engine.pricing.state import State
-from oddstree.engine.pricing.wagers import Wager
+from oddstree.engine.pricing.wagers import Figure, Wager
 from oddstree.engine.rules import edits, planning
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state import claims
@@ -28,16 +29,15 @@ from oddstree.engine.state.beliefs import (
     BELIEF,
     EXPOSED,
     EXPOSURE,
-    UNTIL,
-    VOICE,
-    WEALTH,
-    WEIGHT,
     Pool,
+    logs_of,
+    with_room,
 )
 from oddstree.engine.state.questions import singly
 from oddstree.engine.trees.jit import Floats, Ints
 
 _RETREATS = 12
+_NOWHERE = np.empty((0, 0))
 _MOST_CELLS_PAID = 2**14
 """The tables of one topic's traders have this many cells together, unless there are just two."""
 
@@ -64,6 +64,15 @@ class _Member:
     before: list[float]
     crowd: Crowd
     wanted: Floats = field(init=False)
+    furthest: int = 0
+    gap: float = 0.0
+
+    def by_side(self, figures: list[Figure], otherwise: Figure) -> tuple[Figure, ...]:
+        """From one for each of `sides` to one for each side of the wager."""
+        if len(figures) < self.wager.sides:
+            known = dict(zip(self.sides, figures, strict=True))
+            figures = [known.get(side, otherwise) for side in range(self.wager.sides)]
+        return tuple(self.wager.in_topic_order(figures))
 
 
 class Clearing:
@@ -73,7 +82,7 @@ class Clearing:
         self, turn: Turn, wager: Wager, odds: Odds, entrant: Entrant | None = None
     ) -> None:
         self._turn, self._state, self._entrant = turn, turn.state, entrant
-        self._liquidity = turn.state.network.liquidity
+        self._liquidity = float(turn.state.network.liquidity)
         self._alone, self._odds = wager, odds
 
     def parts(self, is_linked: bool) -> tuple[Part, ...]:
@@ -82,7 +91,8 @@ class Clearing:
         found = self._solve_together([self._alone, *neighbours]) if neighbours else None
         cells, members, deals = found or self._solve_alone()
         for member, deal in zip(members, deals, strict=True):
-            member.wanted = allocation.wants(member.crowd, deal)
+            found_wants = allocation.wants(member.crowd.arrays(), deal.arrays())
+            member.wanted, member.furthest, member.gap = found_wants
         if members and self._is_due(members[0], deals[0]):
             chosen = [
                 self._choose(*each, n) for n, each in enumerate(zip(members, deals, strict=True))
@@ -126,32 +136,22 @@ class Clearing:
         """The forecasts that stand on a wager, unless there are none or it has only one side."""
         state, entrant, topic = self._state, self._entrant, wager.topic
         pool = state.beliefs.pools.get(topic) or Pool(None, None, wager.sides)
-        table, users, own = pool.table, pool.users, -1
-        if entrant and (column := entrant.columns.get(topic)):
-            own = pool.places.get(entrant.user, len(users))
-            table = (
-                np.hstack([table, np.empty((len(table), 1))]) if own == len(users) else table.copy()
-            )
-            table[:, own], users = column, [*users, entrant.user]
-        elif entrant:
-            own = pool.places.get(entrant.user, -1)
-        figures = state.beliefs.voices.take(table[VOICE].astype(np.intp), axis=1, mode="clip")
-        if entrant and own >= 0:
-            figures[:, own] = entrant.wealth, _exposed(state, entrant)
-        places = np.flatnonzero(table[UNTIL] > self._turn.time)
-        logs = wager.in_topic_order(odds.logs)
-        sides = [side for side, log in enumerate(logs) if log > -math.inf]
+        room, logs, users, own = pool.room, pool.logs, pool.users, (-1, 0.0, 0.0)
+        if entrant and (topic in entrant.columns or entrant.user in pool.places):
+            place = pool.places.get(entrant.user, len(users))
+            own = place, float(entrant.wealth), _exposed(state, entrant)
+            if column := entrant.columns.get(topic):
+                room, logs = (with_room(it, place + 1).copy() for it in (room, logs))
+                room[:, place], logs[:, place] = column, logs_of(column)
+                users = users if place < len(users) else [*users, entrant.user]
+        sides = [n for n, log in enumerate(wager.in_topic_order(odds.logs)) if log > -math.inf]
+        figures, scale = state.beliefs.voices, voices.scale_of(state)
+        places, beliefs, held, tolerance, cap = voices.gather(
+            room, logs, len(users), figures, np.array(sides, int), self._turn.time, scale, own
+        )
         if not len(places) or len(sides) < 2:
             return None
-        if len(places) < table.shape[1]:
-            table, figures = table[:, places], figures[:, places]
-        crowd = Crowd(
-            np.log(table[[BELIEF + side for side in sides]]),
-            table[[BELIEF + wager.sides + side for side in sides]],
-            voices.tolerances(state, figures) * table[WEIGHT],
-            voices.caps(table, figures[WEALTH]),
-            np.empty((len(sides), 0)) if where is None else where[sides],
-        )
+        crowd = Crowd(beliefs, held, tolerance, cap, _NOWHERE if where is None else where[sides])
         return _Member(wager, users, places, sides, odds.prices, crowd)
 
     # Where the prices go
@@ -159,7 +159,8 @@ class Clearing:
     def _solve_alone(self) -> tuple[Floats, list[_Member], list[Deal]]:
         if (member := self._member(self._alone, self._odds)) is None:
             return np.empty(0), [], []
-        cells = np.array(self._alone.in_topic_order(self._odds.logs))[member.sides]
+        logs = self._alone.in_topic_order(self._odds.logs)
+        cells = np.array([logs[side] for side in member.sides], float)
         return cells, [member], equilibrium.solve(cells, [member.crowd], self._liquidity) or []
 
     def _solve_together(
@@ -185,14 +186,13 @@ class Clearing:
     def _is_due(self, member: _Member, deal: Deal) -> bool:
         """A new belief trades unless that is dust. Any other trade must be worth its event."""
         rules, margin = self._state.rules, 1 + self._turn.leeway * 1e-3
-        before = np.log(np.maximum(member.wager.in_topic_order(member.before), 1e-300))[
-            member.sides
-        ]
-        move, gaps = np.ptp(deal.logs - before), allocation.gaps(member.crowd, member.wanted)
+        before = member.wager.in_topic_order(member.before)
+        sides = zip(member.sides, deal.logs.tolist(), strict=True)
+        move = _span([log - math.log(max(before[side], 1e-300)) for side, log in sides])
         if self._entrant and self._entrant.is_new:
-            own = member.wanted[:, self._first(member)]
-            return bool(max(move * self._liquidity, np.ptp(own)) * margin > dust(self._liquidity))
-        return bool(move * margin >= rules.least_move or gaps.max() * margin >= rules.least_gap)
+            own = _span(member.wanted[:, self._first(member)].tolist())
+            return max(move * self._liquidity, own) * margin > dust(self._liquidity)
+        return move * margin >= rules.least_move or member.gap * margin >= rules.least_gap
 
     # Who trades
 
@@ -200,70 +200,61 @@ class Clearing:
         """The entrant, or else the forecast that is furthest from what it wants."""
         if self._entrant and member.wager is self._alone:
             return int(member.places.searchsorted(self._place(member, self._entrant.user)))
-        return int(allocation.gaps(member.crowd, member.wanted).argmax())
+        return member.furthest
 
     def _place(self, member: _Member, user: str) -> int:
         pool = self._state.beliefs.pools.get(member.wager.topic)
         return pool.places.get(user, len(pool.users)) if pool else 0
 
-    def _choose(self, member: _Member, deal: Deal, number: int) -> Ints:
+    def _choose(self, member: _Member, deal: Deal, number: int) -> list[int]:
         most = max(
             2, min(self._state.rules.clearing_traders, _MOST_CELLS_PAID // member.wager.cells)
         )
-        chosen = allocation.choose(member.crowd, deal, member.wanted, self._first(member), most)
+        chosen = allocation.choose(
+            member.crowd.tolerance, deal, member.wanted, self._first(member), most
+        )
         logged = self._turn.logged
         if isinstance(logged, Cleared) and number < len(logged.parts):
             places = [self._place(member, user) for user in logged.parts[number].users]
-            theirs = np.flatnonzero(np.isin(member.places, places))
+            theirs: list[int] = np.flatnonzero(np.isin(member.places, places)).tolist()
             if 0 < len(theirs) <= most and allocation.is_as_good(
                 deal, member.wanted, theirs, chosen
             ):
                 return theirs
-        return np.sort(chosen)
+        return chosen
 
     def _trade(
-        self, members: list[_Member], deals: list[Deal], chosen: list[Ints], share: float
+        self, members: list[_Member], deals: list[Deal], chosen: list[list[int]], share: float
     ) -> tuple[tuple[Part, ...], float]:
         """The parts, and the share of the market maker's side that the traders can afford."""
         parts, taken, staked = [], 1.0, defaultdict[str, int](int)
-        for member, deal, traders in zip(members, deals, chosen, strict=True):
-            wager, users = member.wager, [member.users[place] for place in member.places[traders]]
+        for member, deal, picked in zip(members, deals, chosen, strict=True):
+            wager, traders = member.wager, np.array(picked)
+            users = [member.users[place] for place in member.places[traders].tolist()]
             floors = self._floors(member, traders, users, staked)
-            wanted, weights = member.wanted[:, traders] * share, deal.weights[traders]
-            trades = allocation.share_out(deal, wanted, weights, floors)
-            missing, whole = np.ptp(deal.bought - trades.sum(axis=1)), np.ptp(deal.bought)
-            if missing > max(dust(self._liquidity) / 4, 1e-11 * np.abs(trades).max()):
-                taken = min(taken, max(1 - missing / (whole + 1), 0.01), 0.999)
-            gains = np.zeros((wager.sides, len(users)))
-            gains[member.sides] = np.floor(trades - NOISE * (self._liquidity + np.abs(trades)))
-            gains[member.sides] = np.maximum(gains[member.sides], np.minimum(floors, 0).round())
-            rows = [tuple(map(int, wager.in_topic_order(row))) for row in gains.T.tolist()]
-            spans = np.ptp(trades, axis=0).tolist()
-            paid = {
-                user: row for user, row, span in zip(users, rows, spans, strict=True) if span > 4
-            }
-            for user, row in paid.items():
+            gains, missing, largest = allocation.share_out(
+                deal.arrays(), member.wanted, traders, floors, share, self._liquidity
+            )
+            if missing > max(dust(self._liquidity) / 4, 1e-11 * largest):
+                taken = min(taken, max(1 - missing / (np.ptp(deal.bought) + 1), 0.01), 0.999)
+            rows = tuple([member.by_side(row, 0) for row in gains.tolist()])
+            for user, row in zip(users, rows, strict=True):
                 staked[user] -= min(*row, 0)
-            after = np.zeros(wager.sides)
-            after[member.sides] = np.exp(deal.logs)
-            prices = tuple(member.before), tuple(wager.in_topic_order(after.tolist()))
-            rows = [paid.get(user, (0,) * wager.sides) for user in users]
-            parts.append(part_on(wager, *prices, tuple(users), tuple(rows)))
+            after = member.by_side(list(map(math.exp, deal.logs.tolist())), 0.0)
+            parts.append(part_on(wager, tuple(member.before), after, tuple(users), rows))
         return tuple(parts), taken
 
     def _floors(
         self, member: _Member, traders: Ints, users: list[str], staked: Mapping[str, int]
     ) -> Floats:
         """The least payoff that each trader can bear on each side, by their cap and their cash."""
-        state, wager, held = self._state, member.wager, member.crowd.held[:, traders]
-        floors: Floats = np.ceil(-np.maximum(member.crowd.cap[traders], -held.min(axis=0)) - held)
+        state, wager = self._state, member.wager
+        floors = allocation.floors_of(member.crowd.arrays(), traders)
         room = state.rules.account_cells - cells_counted(wager.scope, wager.cells)
-        for column, (user, least) in enumerate(
-            zip(users, floors.min(axis=0).tolist(), strict=True)
-        ):
+        for row, (user, least) in enumerate(zip(users, map(min, floors.tolist()), strict=True)):
             account = state.accounts[user]
             if account.cells > room or not terms.has_room(state.network, account, 0):
-                floors[:, column] = 0
+                floors[row] = 0
             elif (
                 account.floor - staked[user] < -least
             ):  # Only the exact minimum may hold them back.
@@ -271,8 +262,12 @@ class Clearing:
                 spare = np.array(
                     [max(cash[side] - staked[user], 0) for side in member.sides], float
                 )
-                floors[:, column] = np.maximum(floors[:, column], -np.floor(spare * (1 - 1e-15)))
+                floors[row] = np.maximum(floors[row], -np.floor(spare * (1 - 1e-15)))
         return floors
+
+
+def _span(figures: list[float]) -> float:
+    return max(figures) - min(figures)
 
 
 def _groups(wagers: list[Wager], named: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
@@ -375,8 +370,8 @@ def settle_parts(state: State, cleared: Cleared, event: Event, linker: str) -> U
             if any(gains):
                 edits.pay(state, state.accounts[user], wager.scope, wager.table((*gains, 0)))
                 own = held[:, pool.places[user]]
-                own += wager.in_topic_order(gains)
-                beliefs.believers[user].risks[topic] = -min(own.tolist())
+                own[:] = now = list(map(add, own.tolist(), wager.in_topic_order(gains)))
+                beliefs.believers[user].risks[topic] = -min(now)
                 stakes -= min(*gains, 0)
                 traders.append(user)
         if stakes or (part is cleared.parts[0] and not isinstance(event.command, Clear)):

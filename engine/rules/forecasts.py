@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from oddstree.engine.messages.commands import Forecast, Withdraw
 from oddstree.engine.messages.effects import Believed, Part, Withdrawn
 from oddstree.engine.messages.errors import Rejected
@@ -199,8 +197,7 @@ def _enter(
     if before and not is_new:
         column[EXPOSURE] = before[EXPOSURE]
     else:
-        table, in_order = np.array(column)[:, None], wager.in_topic_order(prices)
-        column[EXPOSURE] = voices.exposures(table, np.array([wealth]), in_order, time).item()
+        column[EXPOSURE] = voices.exposure_of(column, wealth, wager.in_topic_order(prices), time)
     return Entrant(user, wealth, columns, is_new), ending
 
 

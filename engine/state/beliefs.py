@@ -4,6 +4,7 @@ Only sums, products and comparisons of floats enter the ledger, so a replay give
 any processor. The one figure that needs a logarithm, a forecast's exposure, is rounded coarsely.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
@@ -138,22 +139,26 @@ class Pool:
         self.prices: tuple[float, ...] = ()
         self.inherited = False
         self.fuel = self.commands_seen = 0
-        self._room = np.zeros((BELIEF + 2 * sides, 4))
+        self.room = np.zeros((BELIEF + 2 * sides, 4))
+        self.logs = np.zeros((sides, 4))
+        """Those of the beliefs. Like `room`, this has spare columns."""
 
     @property
     def table(self) -> Floats:
-        return self._room[:, : len(self.users)]
+        return self.room[:, : len(self.users)]
 
     def column(self, user: str) -> list[float] | None:
         place = self.places.get(user)
-        return None if place is None else self._room[:, place].tolist()
+        return None if place is None else self.room[:, place].tolist()
 
     def put(self, user: str, column: list[float]) -> None:
         if user not in self.places:
             self.places[user] = len(self.users)
             self.users.append(user)
-            self._room = _with_room(self._room, len(self.users))
-        self._room[:, self.places[user]] = column
+            self.room = with_room(self.room, len(self.users))
+            self.logs = with_room(self.logs, len(self.users))
+        self.room[:, self.places[user]] = column
+        self.logs[:, self.places[user]] = logs_of(column)
 
 
 class Beliefs:
@@ -176,7 +181,7 @@ class Beliefs:
         if user not in self.believers:
             self.believers[user] = Believer(len(self.believers))
             self.users.append(user)
-            self.voices = _with_room(self.voices, len(self.believers))
+            self.voices = with_room(self.voices, len(self.believers))
         return self.believers[user]
 
     def put(self, topic: Topic, user: str, column: list[float]) -> None:
@@ -240,5 +245,9 @@ class Beliefs:
         }
 
 
-def _with_room(table: Floats, columns: int) -> Floats:
+def logs_of(column: list[float]) -> list[float]:
+    return [math.log(belief) for belief in column[BELIEF : (len(column) + BELIEF) // 2]]
+
+
+def with_room(table: Floats, columns: int) -> Floats:
     return table if columns <= table.shape[1] else np.hstack([table, np.zeros_like(table)])
