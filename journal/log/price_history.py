@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from oddstree.engine import machine
+from oddstree.engine.messages.effects import Cleared
 from oddstree.engine.messages.errors import unknown
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import from_milliseconds
@@ -68,10 +69,7 @@ class Histories:
         """Call this once the event is applied."""
         if event.command is not None and event.effect is not None and event.effect.moves_prices:
             self._credit = min(self._credit + settings.CELLS_PER_EVENT, settings.SAMPLED_CELLS)
-            if len(getattr(event.effect, "parts", ())) > 1:  # Other claims traded too, in any tree.
-                self._look(None, 1.0)
-            else:
-                self._look(questions_named(event.command.content()), _own_move(event))
+            self._look(questions_named(event.command.content()), _own_move(event))
 
     def of(self, question: str, limit: int) -> list[PricePoint]:
         """At most `limit` points, up to the present."""
@@ -119,6 +117,8 @@ def _own_move(event: Event) -> float:
     before, after = (getattr(event.result, name, None) for name in ("before", "after"))
     if before is None or after is None:
         return math.inf
+    if isinstance(event.effect, Cleared) and len(event.effect.parts) > 1:
+        return 1.0  # Neighbouring claims have traded too.
     return size(difference(before, after)) if isinstance(before, dict) else abs(after - before)
 
 

@@ -10,13 +10,14 @@ from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.queries import PricesQuery
+from oddstree.engine.messages.rows import trade_rows
 from oddstree.journal.log import moves, timeline
 from oddstree.journal.log.price_history import Histories
 from tests.engine.checks import chain, coins, opened, playoff, refused, yes
 from tests.engine.logged import MINUTE, Logged
 from tests.engine.test_totals import WithTotals
 from tests.engine.twin import Twin, explaining
-from tests.engine.twin_sessions import EVERYTHING
+from tests.engine.twin_sessions import EVERYTHING, FORECASTS, TRADES
 
 
 def network(seed):
@@ -127,9 +128,9 @@ def test_explanations_agree_with_the_twin_where_most_cells_are_impossible(given)
 @pytest.mark.parametrize("seed", range(12))
 def test_explanations_agree_with_the_twin_after_any_commands_and_totals(seed):
     with WithTotals(seed) as session:
-        session.play(3)
+        session.play(3, TRADES)
         session.add_total()
-        session.play(25, EVERYTHING | {"add_total": 2})
+        session.play(25, EVERYTHING | dict.fromkeys(FORECASTS, 0) | {"add_total": 2})
         assert_explains_alike(session.market, session.twin, None, draws=1000)
         assert_follows_every_price(session.market.events)
 
@@ -154,6 +155,19 @@ def assert_follows_every_price(events):
         for outcome, whole in moves.difference(own[min(own)], own[max(own)]).items():
             parts = [move.change.get(outcome, 0) for move in tally.moves()]
             assert sum(parts) == pytest.approx(whole, abs=1e-8)
+
+
+def test_histories_moves_and_rows_follow_forecasts_that_answer_each_other():
+    market = opened(chain("q0", "q1", "q2"), Logged)
+    for number in range(3):
+        market.forecast("amy", yes(f"q{number}"), 0.9 - number / 4)
+    market.edit("joe", yes("q1"), 0.2)
+    market.renew_forecasts()
+    assert any(len(getattr(event.effect, "parts", ())) > 1 for event in market.events)
+    assert_follows_every_price(market.events)
+    clearings = [row for row in trade_rows(market.events) if row["type"] == "clear"]
+    assert (clearings[0]["user"], clearings[0]["target"][0]) == (None, "q")
+    assert clearings[0]["before"] != clearings[0]["after"]
 
 
 def test_an_annulled_total_of_many_parts_leaves_a_likeliest_scenario():
@@ -270,7 +284,7 @@ def test_links_are_suggested_for_pairs_that_traders_keep_asking_for():
 
 
 def test_rows_are_flat_and_have_only_trades_that_were_made():
-    market = opened(chain("a", "b"))
+    market = opened(chain("a", "b", starting_points=1000))
     market.edit("amy", "b", {"yes": 0.1, "no": 0.9}, given=yes("a"))
     with refused("over_limit"):
         market.edit("amy", yes("a"), 1e-9)
