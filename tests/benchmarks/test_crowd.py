@@ -1,15 +1,15 @@
 """The studies of forecasts at small sizes: their own logic, and what the manual concludes."""
 
 from itertools import repeat
+from statistics import fmean, median
 
 import pytest
 
-from benchmarks import arrivals, contention
+from benchmarks import arrivals, contention, crowd
 from benchmarks.clock import simulated_time
-from benchmarks.crowd import beliefs, ratio, trials
-from benchmarks.crowd.beliefs import Belief, Subject
 from benchmarks.networks import Edit
 from oddstree import Market
+from tests.shared import needs_shared
 
 ONE = {"questions": [{"id": "q"}]}
 
@@ -22,29 +22,28 @@ def test_a_market_runs_on_the_simulated_clock():
         assert market.info().questions[0].status == "closed"
 
 
-def test_the_error_of_an_average_takes_a_subject_without_beliefs_as_even():
-    a, b = Subject("a"), Subject("b")
-    average = beliefs.averages([Belief("amy", a, 0.2), Belief("bob", a, 0.6)])
-    assert beliefs.error(average, {a: 0.5, b: 0.7}) == pytest.approx((0.05 / 2) ** 0.5)
+def test_the_mean_of_odds_is_geometric():
+    assert crowd.mean_of_odds([0.5, 0.9]) == pytest.approx(0.75)
 
 
-def test_standing_forecasts_are_about_as_right_as_the_average_and_edits_are_not():
-    runs = [trials.independent(seed) for seed in range(2)]
-    assert ratio(runs, "Standing forecasts", "The plain average") <= 1.2
-    assert ratio(runs, "Edits", "The plain average") > 2
+@needs_shared
+@pytest.mark.parametrize("added_later", [False, True])
+@pytest.mark.parametrize(("people", "each"), [(5, None), (10, None), (40, 3)])
+def test_a_real_crowds_prices_are_as_good_as_its_best_poll(people, each, added_later):
+    contest = crowd.Contest()
+    drawn = [contest.crowd(people, seed, each) for seed in range(2)]
+    markets = [crowd.traded(answers, added_later=added_later) for answers in drawn]
+    polled = sum(contest.brier(crowd.poll(answers, crowd.mean_of_odds)) for answers in drawn)
+    assert sum(contest.brier(crowd.prices_in(market)) for market in markets) <= 1.02 * polled
 
 
-def test_a_result_moves_the_market_on_a_linked_question_and_not_the_average():
-    runs = [trials.linked(seed, answers=4) for seed in range(3)]
-    assert ratio(runs, "market after", "average after") < 0.8
-
-
-def test_a_season_starts_with_equal_points_and_repeats_exactly():
-    first, second = (trials.season(0, weeks=2, questions=2) for _ in range(2))
-    assert first == second
-    assert first[0]["share"] == pytest.approx(0.25)
-    assert first[0]["market"] == pytest.approx(first[0]["equal"])
-    assert first[1]["share"] != pytest.approx(0.25)
+@needs_shared
+def test_the_order_of_a_real_crowd_hardly_matters_and_leaves_it_cash():
+    answers = crowd.Contest().crowd(10, 0)
+    market, backward = crowd.traded(answers), crowd.prices_in(crowd.traded(answers[::-1]))
+    assert fmean(abs(p - backward[q]) for q, p in crowd.prices_in(market).items()) <= 0.015
+    assert median(row.cash / row.granted for row in market.leaderboard()) >= 0.2
+    assert market.info().seq <= 4 * len(answers)
 
 
 def test_a_batch_takes_all_that_arrived_during_the_one_before():
