@@ -6,6 +6,8 @@ from decimal import Decimal, DecimalException
 
 from oddstree.formats.faults import Fault, shown
 
+UNREADABLE = "\0"
+"""Starts a workbook's cell that has no value, before the cause. Only a column in use is refused."""
 _NUMBER = re.compile(
     r"\+?(?:[0-9]{1,30}(?:[.,][0-9]{0,99})?|[.,][0-9]{1,99})(?:[eE][-+]?[0-9]{1,3})?"
 )

@@ -9,8 +9,6 @@ from oddstree.formats.faults import Fault
 
 _DELIMITERS = ",;\t|"
 _PADDING = " \t\n\xa0\u200b\u202f\ufeff"
-UNREADABLE = "\0"
-"""Starts a workbook's cell that has no value, before the cause. Only a column in use is refused."""
 
 Content = str | bytes
 """The text of a CSV file, or the bytes of a workbook."""

@@ -11,8 +11,9 @@ from oddstree.engine.messages.results import QuestionInfo
 from oddstree.engine.messages.spec.scales import is_dated
 from oddstree.formats import times, values
 from oddstree.formats.faults import Fault, at_line, listed, shown
-from oddstree.formats.sheets.grids import UNREADABLE, Content, Line, grids_of
+from oddstree.formats.sheets.grids import Content, Line, grids_of
 from oddstree.formats.sheets.headers import Columns, Header, Layout, check_header, find_headers
+from oddstree.formats.values import UNREADABLE
 
 _DECIMAL_MARK = re.compile(r"0([.,])[0-9]+")
 _RULE = re.compile(r":?-{3,}:?")

@@ -17,8 +17,8 @@ from openpyxl.utils.datetime import from_excel
 
 from oddstree.formats import file_limits
 from oddstree.formats.faults import Fault, shown
-from oddstree.formats.sheets.grids import UNREADABLE
 from oddstree.formats.text import too_large
+from oddstree.formats.values import UNREADABLE
 
 Worksheet = dict[int, list[str]]
 """The rows that are not empty, by their numbers from 1."""

@@ -32,7 +32,7 @@ from oddstree.journal.records.jobs import JobRecord
 from oddstree.journal.settings import JOBS_WAITING, KEPT_EVENTS
 from oddstree.worker import settings
 from oddstree.worker.bursts import Bursting
-from oddstree.worker.jobs import perform, tasks
+from oddstree.worker.jobs import tasks
 from oddstree.worker.jobs.schedule import Schedule
 from oddstree.worker.process import Heartbeat, Outage, collect_seldom, stop_on_signals
 from oddstree.worker.webhooks.courier import CourierProcess
@@ -209,7 +209,7 @@ class Runner:
         if twin is None:
             with suppress(DuplicateJobError):  # Another process was quicker.
                 self._queue.enqueue(
-                    perform,
+                    "oddstree.worker.jobs.perform",
                     job.id,
                     job_id=job.id,
                     unique=True,
