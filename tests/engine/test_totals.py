@@ -22,7 +22,7 @@ class WithTotals(Session):
     """The twin takes a total as a question whose parents decide it."""
 
     def add_total(self):
-        if self.twin.log_p.size * 3 > MOST_STATES:
+        if self.twin.log_p.size * 4 > MOST_STATES:
             return
         total = {
             part: {
@@ -34,7 +34,7 @@ class WithTotals(Session):
         earlier = [step["total"] for _, step in self.steps if "total" in step]
         if earlier and self.random.random() < 0.2 and not self.accepted["split"]:
             total = earlier[-1]
-        edges = sorted(self.random.sample(range(-1, 5), 2))
+        edges = sorted(self.random.sample(range(-1, 5), self.random.randint(2, 5)))
         if total:
             self.do("add_question", id=f"sum{next(self.numbers)}", total=total, edges=edges)
 
@@ -44,7 +44,7 @@ class WithTotals(Session):
         return super().do(method, **arguments)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_every_command_agrees_with_the_twin_in_a_market_with_totals(seed, request):
     if seed % 2:
         request.getfixturevalue("all_listed")

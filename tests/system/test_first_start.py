@@ -1,12 +1,15 @@
 """The first start, when no kernel has been compiled yet."""
 
 import re
+from pathlib import Path
 
 import pytest
 
-from tests.system.up import Up, alive, compilers_among
+from tests.system.up import Up, alive, compilers_among, oddstree
 from tests.trees.test_jit import compilers
 from tests.waiting import wait_until
+
+LOG = Path(__file__).parents[1] / "audit" / "logs" / "format-2.jsonl"
 
 
 @pytest.fixture
@@ -41,3 +44,11 @@ def test_a_large_network_explains_its_wait_and_can_be_interrupted(tmp_path, cold
         assert up.stop() == 0
     assert not alive(family)
     assert "Traceback" not in up.output()
+
+
+@pytest.mark.usefixtures("cold")
+def test_an_audit_runs_with_no_home_and_no_cache_that_can_be_written(tmp_path):
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], f"{__file__}/none")
+    done = oddstree("audit", "--log", LOG, TMPDIR=str(tmp_path), **nowhere)
+    assert "The audit passed" in done.stdout
+    assert list(tmp_path.glob("oddstree-*/oddstree-kernels"))

@@ -137,3 +137,15 @@ def test_only_possible_cells_count_and_a_result_taken_back_returns_them():
     assert math.isclose(market.probability({"cup-6-1": "t1"}), 1 / 64)
     with refused("too_complex"):
         market.link(["cup-1-1", "cup-6-1"])
+
+
+def test_an_asset_tree_takes_the_markets_cliques_if_its_own_would_be_far_larger():
+    outcomes = [f"o{n}" for n in range(60)]
+    copies = [
+        {"id": name, "outcomes": outcomes, "parents": ["d"], "prior": np.eye(60).tolist()}
+        for name in "abc"
+    ]
+    market = opened({"questions": [*copies, {"id": "d", "outcomes": outcomes}]}, Logged)
+    assert market.link(list("abcd")).cells == 60
+    shape, patterns = shapes.spanning(market.state.network, [(0, 1, 2)], [])
+    assert (shape.cells, len(patterns)) == (60, 3)
