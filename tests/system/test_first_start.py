@@ -49,6 +49,6 @@ def test_a_large_network_explains_its_wait_and_can_be_interrupted(tmp_path, cold
 @pytest.mark.usefixtures("cold")
 def test_an_audit_runs_with_no_home_and_no_cache_that_can_be_written(tmp_path):
     nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], f"{__file__}/none")
-    done = oddstree("audit", "--log", LOG, TMPDIR=str(tmp_path), **nowhere)
+    done = oddstree("audit", LOG, TMPDIR=str(tmp_path), **nowhere)
     assert "The audit passed" in done.stdout
     assert list(tmp_path.glob("oddstree-*/oddstree-kernels"))
