@@ -33,6 +33,7 @@ from oddstree.engine.answers.rankings import leaderboard_since, profit_by_user
 from oddstree.engine.answers.watching import PRICE_NOISE, MarketWatch, QuestionWatch, Reading
 from oddstree.engine.audit.comparison import Discrepancy
 from oddstree.engine.audit.lost_edits import Mispriced, may_have_lost_edits
+from oddstree.engine.audit.transfers import Transfers
 from oddstree.engine.audit.verification import (
     accept_as_logged,
     verify,
@@ -49,6 +50,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.queries import Query
 from oddstree.engine.pricing import house
+from oddstree.engine.pricing.past import Past, log_unread
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.compiled_edits import perform_compiled
 from oddstree.engine.rules.follow_ups import (
@@ -73,9 +75,11 @@ __all__ = [
     "MarketWatch",
     "Mispriced",
     "Pairings",
+    "Past",
     "QuestionWatch",
     "Reading",
     "State",
+    "Transfers",
     "accept_as_logged",
     "answer",
     "apply",
@@ -89,6 +93,7 @@ __all__ = [
     "leaderboard_since",
     "load_kernels",
     "load_state",
+    "log_unread",
     "may_have_lost_edits",
     "next_follow_up",
     "open_market",

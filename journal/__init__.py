@@ -4,6 +4,7 @@ from typing import Self
 
 from oddstree.journal.archive.reading import Archive
 from oddstree.journal.connection.store import Store
+from oddstree.journal.log.attestations import Notary
 from oddstree.journal.log.checkpoints import Checkpoints
 from oddstree.journal.log.event_stream import EventStream
 from oddstree.journal.people.comments import Comments
@@ -36,6 +37,7 @@ class Journal:
         self.log = EventStream(self.store, self.alarms, self.archive)
         self.queue = Queue(self.store, self.log, self.archive.catalog)
         self.checkpoints = Checkpoints(self.store, self.log)
+        self.notary = Notary(self.store, self.log)
         self.tokens = Tokens(self.store)
         self.invitations = Invitations(self.store)
         self.names = Names(self.store)

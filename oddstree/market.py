@@ -5,6 +5,7 @@ import secrets
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from time import time_ns
 from typing import Any, Self, TypeVar
@@ -55,6 +56,7 @@ class Market(Methods):
     def _load(self, entries: Iterable[bytes | Event]) -> None:
         """Derives everything from the log."""
         self._log, self._state = MemoryLog(entries), machine.State(self._opening)
+        self._state.past = machine.Past(partial(self._log.events_from, self._opening))
         for event in self._log.events():
             machine.apply(self._state, event)
         self._id_prefix, self._is_sound = secrets.token_hex(6), True

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import Any
 
 from oddstree.engine.messages.commands import Edit
@@ -51,6 +52,11 @@ class MemoryLog:
         self._pack()
         seq = self._first_uses[user].get(command_id)
         return self.event(seq) if seq else None
+
+    def events_from(self, opening: Event, seq: int) -> Iterator[Event]:
+        self._pack()
+        later = map(Event.unpack, islice(self._entries, max(seq - 1, 0), None))
+        return later if seq else chain([opening], later)
 
     def latest(self, user: str, before: int | None, limit: int) -> list[Event]:
         """The user's last events before a `seq`."""

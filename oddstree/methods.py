@@ -284,14 +284,14 @@ class Methods(ABC):
 
     def leaderboard(
         self,
-        by: Literal["expected", "profit"] = "expected",
+        by: Literal["profit", "won", "expected"] = "profit",
         tag: str | None = None,
         user: str | None = None,
         *,
         limit: int = 100,
         offset: int = 0,
     ) -> list[Standing]:
-        """Users by expected assets or by profit, the best first. Equal users share a rank.
+        """Users by profit, by its final part or by expected assets. Equal users share a rank.
 
         `tag` counts only bets that name a question with it. `user` gives the page around them.
         """
@@ -470,26 +470,30 @@ class Methods(ABC):
         outcome: str | None = None,
         *,
         value: Value | None = None,
+        as_of: datetime | str | None = None,
+        max_loss: float | None = None,
         id: str | None = None,
         note: str | None = None,
     ) -> ResolveReceipt:
         """Ends the question with the outcome, or a scale with the bin of `value`.
 
-        All prices and positions are conditioned on it.
+        All prices and positions are conditioned on it. With `as_of`, later bets on the question, or
+        that logic ties to it, are called off first, which may need `max_loss` as `void` may.
         """
         terms = {"question": question, "outcome": outcome, "value": value}
+        terms |= {"as_of": as_of, "max_loss": max_loss}
         return cast(ResolveReceipt, self._send(commands.Resolve, **terms, id=id, note=note))
 
     def settle(
         self,
         question: str,
-        at: Mapping[str, float] | None = None,
+        at: Mapping[str, float] | Literal["price"] | None = None,
         *,
         max_loss: float | None = None,
         id: str | None = None,
         note: str | None = None,
     ) -> SettleReceipt:
-        """Ends the question at a distribution, by default its price.
+        """Ends the question `at` a distribution, or at `"price"`. `at` is required.
 
         A settlement that would raise the house's bound is refused unless `max_loss` allows it.
         """
@@ -527,6 +531,29 @@ class Methods(ABC):
         """Ends the question as void, and calls off every bet that names it. No price moves."""
         terms = {"question": question, "max_loss": max_loss}
         return cast(CorrectionReceipt, self._send(commands.Annul, **terms, id=id, note=note))
+
+    def void(
+        self,
+        users: Sequence[str] | None = None,
+        question: str | None = None,
+        since: datetime | str | None = None,
+        max_loss: float | None = None,
+        *,
+        id: str | None = None,
+        note: str | None = None,
+    ) -> CorrectionReceipt:
+        """Calls off the bets that match every filter given, as `annul` does. No price moves."""
+        listed = [users] if isinstance(users, str) else users
+        terms = {"users": listed, "question": question, "since": since, "max_loss": max_loss}
+        return cast(CorrectionReceipt, self._send(commands.Void, **terms, id=id, note=note))
+
+    def suspend(self, user: str, *, id: str | None = None, note: str | None = None) -> Receipt:
+        """Stops the user's trading, ends their standing forecasts, and unranks them."""
+        return cast(Receipt, self._send(commands.Suspend, user=user, id=id, note=note))
+
+    def reinstate(self, user: str, *, id: str | None = None, note: str | None = None) -> Receipt:
+        """Lets a suspended user trade and be ranked again."""
+        return cast(Receipt, self._send(commands.Reinstate, user=user, id=id, note=note))
 
     def upgrade(self, *, id: str | None = None, note: str | None = None) -> UpgradeReceipt:
         """Moves the market to the newest rules. If it has them, nothing changes."""

@@ -30,6 +30,7 @@ from oddstree.producer.handlers import (
     market_reads,
     names,
     operations,
+    oversight,
     submissions,
     webhooks,
 )
@@ -47,7 +48,7 @@ _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
         name: function
         for module in (
             *(comments, credentials, downloads, explanations, history, market_reads),
-            *(names, operations, submissions, webhooks),
+            *(names, operations, oversight, submissions, webhooks),
         )
         for name, function in inspect.getmembers(module, inspect.iscoroutinefunction)
         if name in ROUTES

@@ -38,8 +38,11 @@ def play(market, steps):
     """Calls each step's method, and fails at the first result that is not the expected one."""
     for number, step in enumerate(steps):
         where = f"step {number}, {step['call']}({step['args']})"
+        arguments = step["args"]
+        if step["call"] == "settle" and arguments.get("at") is None:
+            arguments = arguments | {"at": "price"}
         try:
-            result, reason = getattr(market, step["call"])(**step["args"]), None
+            result, reason = getattr(market, step["call"])(**arguments), None
         except Rejected as rejected:
             result, reason = rejected, rejected.reason
         assert reason == step.get("rejected"), f"{where} gave {result!r}"

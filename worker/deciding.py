@@ -64,6 +64,7 @@ class Decider:
     ) -> tuple[Commit, list[float]]:
         """Decides and applies the commands that fit in a batch. Also returns each one's seconds."""
         batch, lock_times = Commit(market.head), []
+        market.batches.append(batch.events)
         if machine.is_behind(market.state):
             self.follow_up(market, batch, commands[0].entry.time if commands else now)
         stopwatch, started, prev = Stopwatch(), perf_counter(), batch.head.hash

@@ -30,6 +30,7 @@ def info(state: State, query: InfoQuery, now: int) -> MarketInfo:
         liquidity=settings.liquidity,
         starting_points=settings.starting_points,
         auto_link=settings.auto_link,
+        suspended=sorted(state.suspended),
         max_cells=settings.max_cells,
         bound=state.bound,
         seq=state.seq,

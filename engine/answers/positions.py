@@ -136,8 +136,10 @@ def payouts(
     start = bisect_left(own, after + 1, key=lambda paid: paid.seq)
     end = len(own) if before is None else bisect_left(own, before, key=lambda paid: paid.seq)
     found, notices = [], (state.beliefs.believers.get(user) or Believer(0)).notices
-    for seq, paid, freed, loan in reversed(own[max(start, end - limit) : end]):
+    for seq, paid, freed, loan, cash, indirect in reversed(own[max(start, end - limit) : end]):
         time, command = state.paying_events[seq]
+        if "users" in command:  # Who else had bets called off is not this user's to know.
+            command = command | {"users": [user]}
         notes = [note for when, note in notices if when == seq]
         record = Record(
             seq=seq,
@@ -145,7 +147,15 @@ def payouts(
             command=copy.deepcopy(command),
             result=None,
             rejected=None,
-            payout=Payout(paid=paid / UNITS, freed=freed / UNITS, loan=loan / UNITS, notes=notes),
+            payout=Payout(
+                paid=paid / UNITS,
+                freed=freed / UNITS,
+                loan=loan / UNITS,
+                notes=notes,
+                cash=None if cash is None else cash / UNITS,
+                indirect=indirect,
+            ),
+            sender="operator",
         )
         found.append(record)
     return found

@@ -21,6 +21,7 @@ _ID = "preview"
 
 def preview(state: State, query: PreviewQuery, now: int) -> Preview:
     trial = checkpoint.load(checkpoint.dump(state), State)
+    trial.past = state.past
     if isinstance(query.command, RenewForecasts):
         deque(follow_up(trial, now, _ID), maxlen=0)
     event = take(Turn(trial, now), query.command.with_id(_ID))
@@ -74,6 +75,7 @@ def _changes(state: State, trial: State, limit: int) -> tuple[list[Change], list
         for user, account in state.accounts.items()
         if abs(after[user] - before[user]) > _UNMOVED_POINTS
         or loans[user]
+        or account.points != trial.accounts[user].points
         or (account is not trial.accounts[user] and account.tables != trial.accounts[user].tables)
     ]
     moved.sort(key=lambda user: (-loans[user], -abs(after[user] - before[user])))

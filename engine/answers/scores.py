@@ -36,7 +36,11 @@ def scores(state: State, query: ScoresQuery, now: int) -> list[Score]:
         state.account(query.user)
     board = scoreboard(state)
     if query.user is None:
-        return [replace(score, calibration=[]) for score in board.values()]
+        return [
+            replace(score, calibration=[])
+            for user, score in board.items()
+            if user not in state.suspended
+        ]
     return [replace(it, calibration=[*it.calibration]) for it in [board.get(query.user)] if it]
 
 

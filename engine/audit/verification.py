@@ -19,6 +19,7 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.assets import cash_of
+from oddstree.engine.pricing.past import log_unread
 from oddstree.engine.pricing.scoring import audit_tolerance
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import opening
@@ -59,6 +60,9 @@ def verify(state: State, event: Event) -> None:
     if command is None or verdict(event) == "id_conflict":
         if verdict(event) != ("id_conflict" if command else "invalid") or event.work:
             raise Discrepancy("It has no command that could have had this outcome.")
+    elif event.rejected and event.rejected.details == log_unread("").details:
+        if command.reaches_back_to() is None or event.work:
+            raise Discrepancy("It says that the log could not be read, and had no need of it.")
     elif type(command) is Edit and type(effect) is Traded:
         if again := perform_compiled(state, command, event.time, event.seen, event.by, effect):
             compare_events(state, event, again)

@@ -202,9 +202,48 @@ class Settled(BaseEffect, tag="settled"):
 
 
 class Annulled(Settled, tag="annulled"):
-    """Bets that name the question are called off, and any others that depend on it are settled."""
+    """Bets that name the question are called off, and any others that depend on it are settled.
+
+    If its result is taken back first, `taken_back` is the order of the trees after that.
+    """
 
     loans: dict[str, int] = field(default_factory=dict)
+    taken_back: Order = ()
+
+
+class CalledOff(Struct, array_like=True, gc=False):
+    """The sum of a user's bets that `named` some questions, by groups of outcomes of `scope`."""
+
+    user: str
+    named: Scope
+    scope: Scope
+    groups: tuple[tuple[Numbers, ...], ...]
+    payoffs: Table
+
+
+class Voided(BaseEffect, tag="voided"):
+    """The house takes the bets over. `order` is set if that needs new cliques."""
+
+    moves_prices: ClassVar = False
+    bets: tuple[CalledOff, ...]
+    bound: float
+    order: Order = ()
+    loans: dict[str, int] = field(default_factory=dict)
+
+
+class Backdated(Narrowed, tag="backdated"):
+    """A resolution, before which the late bets are voided."""
+
+    bets: tuple[CalledOff, ...]
+    bound: float
+    order: Order = ()
+    loans: dict[str, int] = field(default_factory=dict)
+
+
+class SuspendedOrReinstated(BaseEffect, tag="suspension"):
+    moves_prices: ClassVar = False
+    user: str
+    suspended: bool
 
 
 class Unresolved(BaseEffect, tag="unresolved"):
@@ -222,5 +261,6 @@ Effect = (
     | Traded | Forecasted | Renewed | Believed | Cleared | Withdrawn | RenewalsCounted | Sold
     | Added | Amended | Linked | Unlinked | Constrained | Divided
     | ClosedOrReopened | Narrowed | Settled | Annulled | Unresolved
+    | Voided | Backdated | SuspendedOrReinstated
 )  # fmt: skip
 EFFECTS: dict[str, type[Effect]] = {kind.__struct_config__.tag: kind for kind in get_args(Effect)}

@@ -19,6 +19,7 @@ Reason = Literal[
     "unknown_question",
     "unknown_outcome",
     "already_exists",
+    "suspended",
     "question_closed",
     "impossible",
     "terms_worsened",

@@ -122,15 +122,20 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         traders = [u for it in parts for u, row in zip(it.users, it.gains, strict=True) if any(row)]
         return list(dict.fromkeys(own + traders))
 
-    def record(self, user: str | None = None) -> Record:
-        """The event as a line of a history. To one whose forecast answers in it, a renewal."""
+    def record(self, user: str | None = None, sender: Role | None = None) -> Record:
+        """The event as a line of a history. To one whose forecast answers in it, a renewal.
+
+        Only a server knows the `sender` behind `by`.
+        """
+        if self.command and self.command.roles == OPERATING:
+            sender = "operator"
         if (
             user
             and isinstance(self.effect, Cleared)
             and self.command
             and user != self.command.key[0]
         ):
-            content = _renewal(self.effect, user)
+            content, sender = _renewal(self.effect, user), None
         else:
             content = self.content()
         return Record(
@@ -139,6 +144,7 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
             command=content.get("command", {}),
             result=content.get("result"),
             rejected=content.get("rejected"),
+            sender=sender,
         )
 
     def trade(self) -> Trade:
@@ -186,17 +192,20 @@ def merge_history(own: Iterable[Record], payouts: Iterable[Record], limit: int) 
 def _figures_type(kind: type[Receipt]) -> Any:
     """What an event holds of a kind of receipt: all but the id, seq and hash, which it has itself.
 
-    A figure that a later release adds is a list or a mapping, and is left out while it is empty.
+    A figure that a later release adds has a default, and is left out while it has that value.
     """
     stored = [field for field in fields(kind) if field.name not in ("id", "seq", "hash")]
-    required = [(f.name, f.type) for f in stored if f.default_factory is MISSING]
+    plain = [f for f in stored if f.default_factory is MISSING]
+    figures = [
+        (f.name, f.type) if f.default is MISSING else (f.name, f.type, f.default) for f in plain
+    ]
     optional = [
         (f.name, f.type, msgspec.field(default_factory=f.default_factory))
         for f in stored
         if f.default_factory is not MISSING
     ]
     options: dict[str, Any] = {"omit_defaults": True, "forbid_unknown_fields": True, "gc": False}
-    return msgspec.defstruct(kind.__name__, [*required, *optional], **options)
+    return msgspec.defstruct(kind.__name__, [*figures, *optional], **options)
 
 
 figures_type: Callable[[Any], Any] = cache(_figures_type)

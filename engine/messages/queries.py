@@ -237,7 +237,7 @@ class AssumableQuery(BaseQuery):
 
 
 class LeaderboardQuery(BaseQuery):
-    """Users by expected assets or by profit, the best first.
+    """Users by profit, by its final part or by expected assets, the best first.
 
     `tag` counts only the bets that name a question with it. `user` asks for the page around them.
     """
@@ -245,7 +245,7 @@ class LeaderboardQuery(BaseQuery):
     path, result = "leaderboard", list[results.Standing]
     limit: PageSize = 100
     offset: Count = 0
-    by: Literal["expected", "profit"] = "expected"
+    by: Literal["profit", "won", "expected"] = "profit"
     tag: Name | None = None
     user: Name | None = None
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from oddstree.engine.messages.fields import Price
 from oddstree.engine.messages.notebooks import Displayed
+from oddstree.engine.messages.roles import Role
 
 Prices = dict[str, dict[str, float]]
 QuestionStatus = Literal["open", "closed", "resolved", "settled", "annulled"]
@@ -111,9 +112,14 @@ class SettleReceipt(Receipt):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ResolveReceipt(Receipt):
-    """`implied` maps each question that this has decided by logic to its outcome."""
+    """`implied` maps each question that this has decided by logic to its outcome.
+
+    Calling off late bets may have made the house lend `loans` points to `borrowers` users.
+    """
 
     implied: dict[str, str] = field(default_factory=dict, hash=False)
+    loans: float = 0.0
+    borrowers: int = 0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -281,17 +287,21 @@ class Holding:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Standing:
-    """`profit` is `expected`, less all that was granted and lent. Equal users share a rank."""
+    """`profit` is `expected`, less all that was granted and lent. `won` is its final part.
+
+    Equal users share a rank. To a trader, the other figures of another user are `None`.
+    """
 
     rank: int
     user: str
-    expected: float
-    cash: float
-    granted: float
+    expected: float | None
+    cash: float | None
+    granted: float | None
     profit: float = 0.0
-    debt: float = 0.0
+    debt: float | None = 0.0
     brier: float | None = None
     gain: float | None = None
+    won: float = 0.0
     name: ShownName = None
 
 
@@ -387,7 +397,10 @@ class TreeSize:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MarketInfo(Displayed):
-    """`rules` is the version of the rules in force. Each constraint has `claim` and `given`."""
+    """`rules` is the version of the rules in force. Each constraint has `claim` and `given`.
+
+    A server adds the `public_key` that checks its attestations.
+    """
 
     title: str
     liquidity: float
@@ -401,6 +414,8 @@ class MarketInfo(Displayed):
     questions: list[QuestionInfo]
     rules: int = 1
     constraints: list[dict[str, Any]] = field(default_factory=list)
+    suspended: list[str] = field(default_factory=list)
+    public_key: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -453,12 +468,16 @@ class Payout:
     `paid` is the change in what their finished bets have won: negative for a loss, or for winnings
     that are taken back. `freed` is the stake that is no longer at risk, and `loan` what was lent.
     `notes` tell of forecasts that were called off.
+    A correction states the change in `cash`, with the loan. `indirect` says that no bet of theirs
+    ended or was rewritten, but that some are on linked questions, whose worth has changed.
     """
 
     paid: float
     freed: float
     loan: float
     notes: list[str] = field(default_factory=list)
+    cash: float | None = None
+    indirect: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -466,6 +485,7 @@ class Record:
     """One of a user's commands, with its receipt's figures or its rejection.
 
     With a `payout`, it is instead an operator's command that ended or corrected the user's bets.
+    `sender` is `None` for the user's own command, and else the role that sent it or made its token.
     """
 
     seq: int
@@ -474,6 +494,7 @@ class Record:
     result: dict[str, Any] | None
     rejected: dict[str, Any] | None
     payout: Payout | None = None
+    sender: Role | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -491,3 +512,27 @@ class StatementLine:
 
     record: Record
     position: Position
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Transfer:
+    """The `points` that `taker` has gained by undoing the trades of `giver`, at present prices."""
+
+    giver: str
+    taker: str
+    points: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Attestation:
+    """A market's word that the event `seq` has this `hash`, in the log that begins with `opening`.
+
+    The Ed25519 `public_key` and `signature` are in base64.
+    """
+
+    market: str
+    opening: str
+    seq: int
+    hash: str
+    public_key: str
+    signature: str

@@ -27,6 +27,13 @@ class Rules:
     """A scale's value that is a bare date is that day at the offset of the edges, not in UTC."""
     clears_forecasts: bool = False
     """Every forecast stands, and those on one claim clear together."""
+    guards_closed_questions: bool = False
+    """No trade may rule out an outcome of a closed question by way of logic."""
+    settling_needs_at: bool = False
+    annulling_takes_back: bool = False
+    """Annulling a resolved match first takes back its result, which returns its loser."""
+    tells_everyone: bool = False
+    """An ending or a correction leaves a payout for all whose cash or profit it can have moved."""
 
     # Claims and reads
     read_cases: int = 1_024
@@ -128,6 +135,10 @@ _THIRD = replace(
     _SECOND,
     version=3,
     counts_possible_cells=True,
+    guards_closed_questions=True,
+    settling_needs_at=True,
+    annulling_takes_back=True,
+    tells_everyone=True,
     reads_local_days=True,
     clears_forecasts=True,
 )

@@ -6,6 +6,7 @@ from itertools import compress
 from operator import sub
 
 from oddstree.engine.messages.effects import WHOLE_SHARE
+from oddstree.engine.pricing import ties
 from oddstree.engine.pricing.assets import least_sum
 from oddstree.engine.pricing.scenarios import Scenario, Tables, by_cell
 from oddstree.engine.pricing.scoring import NOISE, log_sum, payoff
@@ -46,6 +47,12 @@ def require_sellable(state: State, account: Account, question: Question, time: i
     for number in sorted(set().union(*account.tables_on(question.number))):
         if (named := state.network.questions[number]).status(time) != "open":
             raise named.refusal(time, f"and your tables on {question.id!r} name it")
+    network = state.network
+    for scope, table in account.tables_on(question.number).items() if network.has_zeros else ():
+        closed = ties.closed_near(network, scope, time)
+        sides = ties.sides_of(network, scope, table) if closed else ()
+        if reached := sides and ties.narrowed_by(network, sides, closed):
+            raise ties.refusal(network, reached, time, f"a sale of {question.id!r}")
 
 
 def price_sale(state: State, account: Account, question: Question, kept: int) -> Sale:

@@ -1,7 +1,8 @@
 """The whole state of a market: its ledger, and the caches that price it."""
 
 import copy
-from typing import Self
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Self
 
 from oddstree.engine.messages.effects import Opened
 from oddstree.engine.messages.events import FORMAT_VERSION, Event
@@ -16,9 +17,14 @@ from oddstree.engine.state.beliefs import Beliefs
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.ledger import Ledger, MarketSettings
 
+if TYPE_CHECKING:
+    from oddstree.engine.pricing.past import Past
+
 
 class State(Ledger):
     """Not thread-safe, even for reads: they move the caches."""
+
+    past: "Past | None" = None
 
     def __init__(self, opening: Event) -> None:
         opened = opening.effect
@@ -61,15 +67,15 @@ class State(Ledger):
         self.agenda = Agenda(self)
         self.scoreboard: dict[str, Score] | None = None
 
-    def fork(self, number: int | None = None) -> Self:
+    def fork(self, number: int | None = None, users: Iterable[str] = ()) -> Self:
         """A cheap copy on which to rehearse a command.
 
-        It may change its trees, the question `number`, and the accounts of that question's holders.
-        All else is shared.
+        It may change its trees, the question `number`, and the accounts of `users` and of that
+        question's holders. All else is shared.
         """
         twin = copy.copy(self)
         twin.network = self.network.fork(number)
-        holders = () if number is None else self.holders.get(number, ())
+        holders = {*users, *(() if number is None else self.holders.get(number, ()))}
         twin.accounts = self.accounts | {user: self.accounts[user].copy() for user in holders}
         twin.forget_caches()
         return twin

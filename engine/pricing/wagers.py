@@ -13,7 +13,7 @@ from oddstree.engine.messages.effects import Numbers
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.fields import Claim, Price
 from oddstree.engine.messages.wording import describe_briefly
-from oddstree.engine.pricing import scenarios
+from oddstree.engine.pricing import scenarios, ties
 from oddstree.engine.pricing.edit_kernel import MOST_CELLS, blank_sheet
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.state import claims
@@ -43,6 +43,7 @@ class Wager:
 
     def __init__(self, network: Network, target: Claim | str, given: Claim | None) -> None:
         self.network, self.target, self.given = network, target, given
+        self._reached: tuple[tuple[int, ...], list[int]] = (), []
         self.question: Question | None = None
         if isinstance(target, str):
             self.question = network.question(target)
@@ -91,6 +92,11 @@ class Wager:
         for question in self.questions:
             if question.closed or question.final or question.closes is not None:
                 question.require_open(time)
+        if self.network.has_zeros and (closed := ties.closed_near(self.network, self.named, time)):
+            if self._reached[0] != closed:
+                self._reached = closed, ties.narrowed_by(self.network, self.cases, closed)
+            if reached := self._reached[1]:
+                raise ties.refusal(self.network, reached, time, f"a trade on {self}")
 
     def require_fit(self) -> None:
         if not self.fits:

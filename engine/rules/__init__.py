@@ -13,5 +13,6 @@ from oddstree.engine.rules import (  # noqa: F401
     opening,
     selling,
     settling,
+    voiding,
 )
 from oddstree.engine.rules.before_rules_3 import forecasting  # noqa: F401

@@ -1,8 +1,8 @@
-"""Joining, and grants of points."""
+"""Joining, grants of points, and suspensions."""
 
 from oddstree.engine.messages import limits
-from oddstree.engine.messages.commands import Grant, Join
-from oddstree.engine.messages.effects import Credited
+from oddstree.engine.messages.commands import Grant, Join, Reinstate, Suspend
+from oddstree.engine.messages.effects import Credited, SuspendedOrReinstated
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.wording import name_slips
@@ -38,4 +38,25 @@ def credit(state: State, credited: Credited, event: Event) -> Users:
     account.granted += credited.units
     account.credit(credited.units)
     standing.refresh(state, [credited.user])
+    return ()
+
+
+@decides(Suspend)
+@decides(Reinstate)
+def decide_suspension(turn: Turn, command: Suspend | Reinstate) -> Accepted:
+    user, suspending = command.user, isinstance(command, Suspend)
+    turn.state.account(user)
+    is_idle = suspending == (user in turn.state.suspended)
+    idle = f"{user!r} was {'already' if suspending else 'not'} suspended, so nothing has changed."
+    return Accepted(SuspendedOrReinstated(user, suspending), warnings=[idle] if is_idle else [])
+
+
+@applies(SuspendedOrReinstated)
+def suspend_or_reinstate(state: State, effect: SuspendedOrReinstated, event: Event) -> Users:
+    if not effect.suspended:
+        state.suspended.discard(effect.user)
+        return ()
+    state.suspended.add(effect.user)
+    if own := state.beliefs.believers.get(effect.user):
+        standing.end(state, effect.user, list(own.standing), "suspended")
     return ()

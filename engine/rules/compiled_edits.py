@@ -60,7 +60,9 @@ def perform_compiled(
     """
     user, to, max_stake, wagers = edit.user, edit.to, edit.max_stake, state.wagers
     account, small = state.accounts.get(user), wagers.small(edit.target, edit.given, time)
-    if small is None or account is None or account.is_huge or user in state.beliefs.believers:
+    if small is None or account is None or account.is_huge:
+        return None
+    if user in state.beliefs.believers or user in state.suspended:
         return None
     sheet, price_seen = wagers.sheet, seen if edit.seen is None else edit.seen
     most = inf if max_stake is None else max_stake

@@ -1,6 +1,8 @@
 """Taking a resolution back, and annulling a question. Either may leave users in need of a loan."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing.assets import cash_of
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import endings, planning, rebooking, settling, standing
+from oddstree.engine.rules.notices import Notice
 from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, as_an_amount, decides
 from oddstree.engine.state import obstacles
@@ -20,7 +23,7 @@ from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.tables import UNITS, Order
 
-_ACCEPT_IT = "Preview it to see who gains, and accept that with max_loss."
+ACCEPT_IT = "Preview it to see who gains, and accept that with max_loss."
 
 
 @decides(Annul)
@@ -29,18 +32,52 @@ def decide_annul(turn: Turn, annul: Annul) -> Accepted:
     question = state.network.question(annul.question)
     if question.settled:
         raise question.refusal(turn.time, "which is final")
-    effect = settling.settlement(state, question, None, Annulled)
+    order: Order = ()
+    exposed = set[str]()
+    excludes = state.rules.annulling_takes_back and _has_excluded_by_logic(state.network, question)
+    if excludes and question.bracket:
+        logged = getattr(turn.logged, "taken_back", ())
+        recorded = replace(turn, logged=Unresolved(question.number, None, logged, state.bound))
+        order = _rehearse_taking_back(recorded, question, None)[1]
+        turn = replace(turn, state=state.fork(question.number))
+        exposed = _exposed(state, take_back(turn.state, question.number, None, order), order)
+    question = turn.state.network.questions[question.number]
+    effect = settling.settlement(turn.state, question, None, Annulled)
     assert isinstance(effect, Annulled)
     trial, done = settling.rehearse(turn, effect)
     # Two accounts that foresee an annulment can move a linked price with bets that are called off,
     # and keep what the second wins by moving it back.
     cause = f"Annulling {question.id!r} leaves standing the bets that profited from those on it"
-    effect.bound = settling.bound_after(state, trial, annul.max_loss, cause, _ACCEPT_IT)
-    effect.loans = _shortfalls(trial, done.after)
-    return _accepted(effect)
+    effect.bound = settling.bound_after(state, trial, annul.max_loss, cause, ACCEPT_IT)
+    effect.loans, effect.taken_back = shortfalls(trial, exposed.union(done.after)), order
+    warning = f"What the result of {question.id!r} excluded by logic stays impossible for good."
+    advice = f"{warning} To bring that back, unresolve it before annulling it."
+    warnings = [advice] if excludes and not order else []
+    return Accepted(effect, bound=effect.bound, **lent(effect.loans), warnings=warnings)
 
 
-applies(Annulled, **settling.TOLERANCES, loans=as_an_amount)(settling.settle)
+@applies(Annulled, **settling.TOLERANCES, loans=as_an_amount)
+def annul(state: State, annulled: Annulled, event: Event) -> Users:
+    notice, number, exposed = Notice(state, correcting=True), annulled.question, set[str]()
+    question = state.network.questions[number]
+    notice.expect(state.holders.get(number, ()))
+    if annulled.taken_back:
+        notice.expect_holders_near(annulled.taken_back)
+        notice.add(done := take_back(state, number, None, annulled.taken_back))
+        exposed = _exposed(state, done, annulled.taken_back)
+        question.value = None
+        standing.take_back(state, question)
+    notice.add(done := settling.end_at_weights(state, annulled))
+    exposed.update(done.after)
+    notice.conclude(event, question, annulled.loans, exposed)
+    return exposed
+
+
+def _has_excluded_by_logic(network: Network, question: Question) -> bool:
+    """Whether it has a result that can be taken back, and a zero with some other question."""
+    shared = network.zero_pieces.keys() & network.pieces_of[question.number]
+    is_tied = any(len(network.pieces[index].scope) > 1 for index in shared)
+    return question.resolved and is_tied and question.number not in network.locks
 
 
 @decides(Unresolve)
@@ -50,10 +87,22 @@ def decide_unresolve(turn: Turn, unresolve: Unresolve) -> Accepted:
     if unresolve.to is not None or unresolve.value is not None:
         to = endings.outcome_of(question, unresolve.to, unresolve.value, state.network.rules)
     _require_reversible(state.network, question, turn.time)
+    trial, order, exposed = _rehearse_taking_back(turn, question, to)
+    cause = f"Taking back {question.id!r} leaves standing the bets that were made meanwhile"
+    bound = settling.bound_after(state, trial, unresolve.max_loss, cause, ACCEPT_IT)
+    loans = shortfalls(trial, exposed)
+    return Accepted(
+        Unresolved(question.number, to, order, bound, loans), bound=bound, **lent(loans)
+    )
 
-    trial = state.fork(question.number)
+
+def _rehearse_taking_back(
+    turn: Turn, question: Question, to: int | None
+) -> tuple[State, Order, set[str]]:
+    """The market afterwards, the order of its new trees, and the users whose cash may fall."""
+    trial = turn.state.fork(question.number)
     network = trial.network
-    done, old, region = _take_back(trial, question.number, to)
+    done, old, region = _change_facts(trial, question.number, to)
     scopes = network.needed_scopes(done.factors(old, prior=False), region)
     scopes.update(filter(None, map(network.unresolved, _piece_scopes(network, region))))
     order = planning.plan(turn, network, old, scopes, region, "if needed").order if region else ()
@@ -64,29 +113,27 @@ def decide_unresolve(turn: Turn, unresolve: Unresolve) -> Accepted:
         why = obstacles.explain(network, question.number, [to or 0])
         message = f"{question.id}={question.outcomes[to or 0]} is impossible. {why}"
         raise Rejected("impossible", message)
-
-    cause = f"Taking back {question.id!r} leaves standing the bets that were made meanwhile"
-    bound = settling.bound_after(state, trial, unresolve.max_loss, cause, _ACCEPT_IT)
-    loans = _shortfalls(trial, _exposed(trial, done, order))
-    return _accepted(Unresolved(question.number, to, order, bound, loans))
+    return trial, order, _exposed(trial, done, order)
 
 
 @applies(Unresolved)
 def unresolve(state: State, unresolved: Unresolved, event: Event) -> Users:
-    network, cells = state.network, state.network.cells
-    question = network.questions[unresolved.question]
-    done, old, _ = _take_back(state, question.number, unresolved.to)
-    rebooking.regroup(
-        network, old, _factors(network, done, old, unresolved.order), unresolved.order
-    )
+    question, notice = state.network.questions[unresolved.question], Notice(state, correcting=True)
+    notice.expect(state.holders.get(question.number, ()))
+    notice.expect_holders_near(unresolved.order)
+    notice.add(done := take_back(state, question.number, unresolved.to, unresolved.order))
     assert isinstance(event.command, Unresolve)
     question.closed, question.value, state.bound = True, event.command.value, unresolved.bound
     standing.take_back(state, question)
     exposed = _exposed(state, done, unresolved.order)
-    for user in exposed:
-        state.accounts[user].floor = state.accounts[user].points
-    rebooking.conclude(state, event, question, done, cells, unresolved.loans)
+    notice.conclude(event, question, unresolved.loans, exposed)
     return exposed
+
+
+def take_back(state: State, number: int, to: int | None, order: Order) -> Rebooked:
+    done, old, _ = _change_facts(state, number, to)
+    rebooking.regroup(state.network, old, _factors(state.network, done, old, order), order)
+    return done
 
 
 def _require_reversible(network: Network, question: Question, time: int) -> None:
@@ -104,7 +151,7 @@ def _require_reversible(network: Network, question: Question, time: int) -> None
         )
 
 
-def _take_back(
+def _change_facts(
     state: State, number: int, to: int | None
 ) -> tuple[Rebooked, list[Component], Order]:
     """Changes the facts. Returns the trees that this touches, and the questions of their successor.
@@ -171,12 +218,12 @@ def _exposed(state: State, done: Rebooked, order: Order) -> set[str]:
     return set(done.after).union(*(state.holders.get(number, ()) for number in near))
 
 
-def _shortfalls(trial: State, users: Iterable[str]) -> dict[str, int]:
+def shortfalls(trial: State, users: Iterable[str]) -> dict[str, int]:
     doubtful = sorted(user for user in users if trial.accounts[user].points < 0)
     cash = {user: cash_of(trial.network, trial.accounts[user]) for user in doubtful}
     return {user: -units for user, units in cash.items() if units < 0}
 
 
-def _accepted(effect: Annulled | Unresolved) -> Accepted:
-    lent = sum(effect.loans.values()) / UNITS
-    return Accepted(effect, bound=effect.bound, loans=lent, borrowers=len(effect.loans))
+def lent(loans: dict[str, int]) -> dict[str, Any]:
+    """The figures of a receipt."""
+    return {"loans": sum(loans.values()) / UNITS, "borrowers": len(loans)}

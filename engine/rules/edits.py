@@ -28,7 +28,7 @@ from oddstree.engine.trees.tables import UNITS, Order, Scope, Table
 def decide_edit(turn: Turn, edit: Edit) -> Accepted:
     """The checks come in the order in which their reasons take precedence."""
     state = turn.state
-    account = state.account(edit.user)
+    account = state.trader(edit.user)
     wager = state.wagers.get(edit.target, edit.given)
     to = wager.read(edit.to)
     seen = turn.seen if edit.seen is None else edit.seen

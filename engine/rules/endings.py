@@ -11,6 +11,8 @@ from oddstree.engine.messages.wording import amount
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import rebooking, standing
+from oddstree.engine.rules.notices import Notice
+from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides
 from oddstree.engine.state import obstacles
 from oddstree.engine.state.factors import drop
@@ -40,6 +42,7 @@ def decide_reopen(turn: Turn, reopen: Reopen) -> Accepted:
 def close_or_reopen(state: State, effect: ClosedOrReopened, event: Event) -> Users:
     question = state.network.questions[effect.question]
     question.closed = effect.closed
+    state.network.forget_closings()
     if isinstance(event.command, Reopen):
         closes = event.command.closes
         question.closes = None if closes is None else to_milliseconds(closes)
@@ -51,14 +54,7 @@ def close_or_reopen(state: State, effect: ClosedOrReopened, event: Event) -> Use
 def decide_rule_out(turn: Turn, rule_out: RuleOut) -> Accepted:
     question = turn.state.network.question(rule_out.question)
     gone = {question.outcome(name) for name in rule_out.outcomes}
-    return _keeping(turn.state.network, question, set(question.live) - gone)
-
-
-@decides(Resolve)
-def decide_resolve(turn: Turn, resolve: Resolve) -> Accepted:
-    question = turn.state.network.question(resolve.question)
-    outcome = outcome_of(question, resolve.outcome, resolve.value, turn.state.network.rules)
-    return _keeping(turn.state.network, question, {outcome})
+    return keeping(turn.state.network, question, set(question.live) - gone)
 
 
 def outcome_of(
@@ -75,7 +71,7 @@ def outcome_of(
     return outcome
 
 
-def _keeping(network: Network, question: Question, kept: set[int]) -> Accepted:
+def keeping(network: Network, question: Question, kept: set[int]) -> Accepted:
     question.require_running()
     number, component = question.number, network.component_of[question.number]
     if not component.possible[number] & mask_of(kept):
@@ -93,9 +89,24 @@ def _keeping(network: Network, question: Question, kept: set[int]) -> Accepted:
 
 
 @applies(Narrowed)
-def narrow(state: State, narrowed: Narrowed, event: Event) -> Users:
+def rule_out_or_resolve(state: State, narrowed: Narrowed, event: Event) -> Users:
+    notice = Notice(state)
+    notice.expect_news_of(narrowed.question, narrowed.kept)
+    notice.add(done := narrow(state, narrowed, event))
+    notice.conclude(event, state.network.questions[narrowed.question])
+    return done.after
+
+
+def narrow(state: State, narrowed: Narrowed, event: Event) -> Rebooked:
+    done, question = slice_away(state, narrowed), state.network.questions[narrowed.question]
+    if question.resolved:
+        question.value = event.command.value if isinstance(event.command, Resolve) else None
+    return done
+
+
+def slice_away(state: State, narrowed: Narrowed) -> Rebooked:
     """Slices the prior and every holder's tables. A resolved question leaves them altogether."""
-    network, number, cells = state.network, narrowed.question, state.network.cells
+    network, number = state.network, narrowed.question
     question, component = network.questions[number], network.component_of[number]
     picks = [question.live.index(outcome) for outcome in narrowed.kept]
 
@@ -110,11 +121,9 @@ def narrow(state: State, narrowed: Narrowed, event: Event) -> Users:
             scope, logs = drop(scope, number), logs.squeeze(axis)
         factors.add_prior(scope, logs)
     if question.resolved:
-        question.value = event.command.value if isinstance(event.command, Resolve) else None
         factors.unlink(number)
     rebooking.regroup(network, [component], factors)
-    rebooking.conclude(state, event, question, done, cells)
-    return done.after
+    return done
 
 
 def keep_outcomes(

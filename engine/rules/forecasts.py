@@ -41,7 +41,7 @@ _FREE_CELLS = 2**16
 def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     state = turn.state
     require_future(forecast, turn.time)
-    account = state.account(forecast.user)
+    account = state.trader(forecast.user)
     wager = state.wagers.get(forecast.target, forecast.given)
     said = None if forecast.belief is None else wager.read(forecast.belief)
     wager.require_open(turn.time)

@@ -17,6 +17,7 @@ from oddstree.engine.messages.wording import amount, describe_briefly, name_slip
 from oddstree.engine.pricing import house
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import planning, rebooking, standing
+from oddstree.engine.rules.notices import Notice
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state import priors, shapes
 from oddstree.engine.state.factors import Factors
@@ -54,13 +55,12 @@ def decide_constrain(turn: Turn, constrain: Constrain) -> Accepted:
 @applies(Constrained)
 def constrain(state: State, constrained: Constrained, event: Event) -> Users:
     assert isinstance(event.command, Constrain)
-    network, cells = state.network, state.network.cells
+    network, notice = state.network, Notice(state)
+    notice.expect_holders_near(constrained.order)
     network.keep(piece := priors.constraint_piece(network, event.command.spec))
     _constrain(network, piece, constrained.order)
     state.constraints.append(event.command.spec.model_dump(mode="json"))
-    planning.refund_links(state, cells)
-    state.forget_caches()
-    standing.follow_facts(state, event)
+    notice.conclude(event, None)
     return ()
 
 
@@ -194,6 +194,15 @@ def _widen(network: Network, divided: Divided) -> None:
         network.pieces[index] = piece._replace(groups=_widened(divided, piece.scope, piece.groups))
 
 
+def widened_bets(network: Network, divided: Divided, bets: Bets) -> Bets:
+    """One user's bets on the question, as they will be once it has its new outcomes."""
+    found = Bets()
+    for key, payoffs in starmap(network.layouts.aligned, bets.items()):
+        wider = key._replace(groups=_widened(divided, key.scope, key.groups))
+        found[wider] = summed(found.get(wider), payoffs)
+    return found
+
+
 def _divide(state: State, divided: Divided) -> None:
     network, number, place = state.network, divided.question, divided.outcome
     question, component = network.questions[number], network.component_of[number]
@@ -205,11 +214,7 @@ def _divide(state: State, divided: Divided) -> None:
     ]
 
     old = rebooking.bets_on(state, number)
-    new = {user: Bets() for user in old}
-    for user, bets in old.items():
-        for key, payoffs in starmap(network.layouts.aligned, bets.items()):
-            wider = key._replace(groups=_widened(divided, key.scope, key.groups))
-            new[user][wider] = summed(new[user].get(wider), payoffs)
+    new = {user: widened_bets(network, divided, bets) for user, bets in old.items()}
     factors = rebooking.rebook(state, old, partial(_widen, network, divided), new).factors(
         [component]
     )

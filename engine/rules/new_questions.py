@@ -145,6 +145,7 @@ def amend(state: State, amended: Amended, event: Event) -> Users:
     if command.closes is not None:
         question.closes = to_milliseconds(command.closes)
         state.forget_forecasts()
+        state.network.forget_closings()
     after = {name: value for name, value in _wording(question).items() if value != before[name]}
     if after:
         change = {"before": {name: before[name] for name in after}, "after": after}

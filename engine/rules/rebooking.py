@@ -8,15 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
-from oddstree.engine.messages.events import Event
 from oddstree.engine.pricing.state import State
-from oddstree.engine.rules import planning, standing
+from oddstree.engine.rules import planning
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.state.layouts import Bets, negated, summed
-from oddstree.engine.state.ledger import Paid
 from oddstree.engine.state.network import Network
-from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.tables import Scope, Table
 
 LiveTables = dict[Scope, Table]
@@ -24,10 +21,14 @@ LiveTables = dict[Scope, Table]
 
 @dataclass(slots=True)
 class Rebooked:
-    """`before` and `after` have each holder's live tables, of the bets concerned."""
+    """`before` and `after` have each holder's live tables, of the bets concerned.
+
+    `called_off` has the tables of those among them that the house has taken over.
+    """
 
     before: dict[str, LiveTables] = field(default_factory=dict)
     after: dict[str, LiveTables] = field(default_factory=dict)
+    called_off: dict[str, LiveTables] = field(default_factory=dict)
     taken_off: Factors = field(default_factory=Factors)
     put_on: Factors = field(default_factory=Factors)
 
@@ -110,43 +111,3 @@ def regroup(
             gone.add(number)
             pending += [other for other in family if other in hidden]
     network.replace(old, factors, [number for number in order if number not in gone])
-
-
-def conclude(
-    state: State,
-    event: Event,
-    question: Question,
-    done: Rebooked,
-    cells: int,
-    loans: dict[str, int] | None = None,
-) -> None:
-    """Lends, tells each user what the event did to their points, and frees what it has freed."""
-    assert event.command is not None
-    loans = loans or {}
-    for user in done.after.keys() | loans.keys():
-        before, after, loan = (
-            done.before.get(user, {}),
-            done.after.get(user, {}),
-            loans.get(user, 0),
-        )
-        if loan:
-            state.accounts[user].debt += loan
-            state.accounts[user].credit(loan)
-        paid, freed = _won(after) - _won(before), _at_stake(before) - _at_stake(after)
-        if paid or freed or loan:
-            state.payouts[user].append(Paid(event.seq, paid, freed, loan))
-            if event.seq not in state.paying_events:
-                state.paying_events[event.seq] = event.time, event.command.content()
-    planning.refund_links(state, cells)
-    state.forget_caches()
-    standing.follow_facts(state, event, question)
-    standing.refresh(state, done.after.keys() | loans.keys())
-
-
-def _won(tables: LiveTables) -> int:
-    """What the bets pay that have nothing left to depend on."""
-    return tables.get((), (0,))[0]
-
-
-def _at_stake(tables: LiveTables) -> int:
-    return sum([max(-min(table), 0) for scope, table in tables.items() if scope])

@@ -18,7 +18,7 @@ from oddstree.engine.trees.tables import UNITS, Order
 @decides(Sell)
 def decide_sell(turn: Turn, sell: Sell) -> Accepted:
     state, network = turn.state, turn.state.network
-    account, question = state.account(sell.user), network.question(sell.question)
+    account, question = state.trader(sell.user), network.question(sell.question)
     sales.require_sellable(state, account, question, turn.time)
     held = account.cells + state.rules.work_per_table * account.table_count
     turn.charge(account, held + scenarios.cost(network, [{question.number: 0}]))

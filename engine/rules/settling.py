@@ -1,7 +1,7 @@
 """Settling: a question ends at a distribution, and the bets on it are averaged."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain
 
 import numpy as np
@@ -14,15 +14,16 @@ from oddstree.engine.pricing import house
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules import averaging, planning, rebooking
+from oddstree.engine.rules.notices import Notice
 from oddstree.engine.rules.rebooking import Rebooked
 from oddstree.engine.rules.turn import Accepted, Turn, Users, applies, decides, within
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors, drop, spread
-from oddstree.engine.state.layouts import Bets, Piece, negated, summed
+from oddstree.engine.state.layouts import Bets, Piece, less, negated, summed
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, singly
 from oddstree.engine.trees.jit import Floats
-from oddstree.engine.trees.tables import Scope
+from oddstree.engine.trees.tables import Order, Scope
 
 _BOUND_ROUNDING = 1e-6
 TOLERANCES = {"weights": within(1e7), "tied_weights": within(1e7), "log_factors": within(1e-8)}
@@ -32,8 +33,14 @@ TOLERANCES = {"weights": within(1e7), "tied_weights": within(1e7), "log_factors"
 def decide_settle(turn: Turn, settle: Settle) -> Accepted:
     state, network = turn.state, turn.state.network
     question = network.question(settle.question)
-    asked = None if settle.at is None else question.by_outcome(settle.at)
+    asked = question.by_outcome(settle.at) if isinstance(settle.at, dict) else None
     question.require_running()
+    if settle.at is None and state.rules.settling_needs_at:
+        raise Rejected(
+            "invalid",
+            f'Say what to settle {question.id!r} at: a distribution, or at="price", which pays '
+            "whoever moved the price last. To call its bets off instead, annul it.",
+        )
     effect = settlement(state, question, asked, Settled)
     # Without a zero, Jensen's inequality keeps the house within its bound. So it does with zeros,
     # if only possible outcomes are averaged and the price stays.
@@ -80,14 +87,19 @@ def settlement(
 def rehearse(turn: Turn, effect: Settled) -> tuple[State, Rebooked]:
     """The market after the settlement. If that needs new cliques, the effect gets their order."""
     trial = turn.state.fork(effect.question)
-    network = trial.network
     done, old, factors = _average_out(trial, effect)
-    start = network.unresolved(planning.order_of(old))
-    if not all(network.covers(scope) for scope in factors.scopes() - _scopes_of(old)):
-        scopes = network.needed_scopes(factors, start)
-        effect.order = planning.plan(turn, network, old, scopes, start, "if needed").order
-    rebooking.regroup(network, old, factors, effect.order)
+    effect.order = order_for(turn, trial.network, old, factors)
+    rebooking.regroup(trial.network, old, factors, effect.order)
     return trial, done
+
+
+def order_for(turn: Turn, network: Network, old: list[Component], factors: Factors) -> Order:
+    """A new order for the components, or none if their cliques can hold the factors."""
+    if all(network.covers(scope) for scope in factors.scopes() - _scopes_of(old)):
+        return ()
+    start = network.unresolved(planning.order_of(old))
+    scopes = network.needed_scopes(factors, start)
+    return planning.plan(turn, network, old, scopes, start, "if needed").order
 
 
 def bound_after(
@@ -112,7 +124,16 @@ def bound_after(
 
 @applies(Settled, **TOLERANCES)
 def settle(state: State, settled: Settled, event: Event) -> Users:
-    network, cells, number = state.network, state.network.cells, settled.question
+    notice = Notice(state)
+    if any(log != 0 for log in settled.log_factors):
+        notice.expect_holders_near([settled.question])
+    notice.add(done := end_at_weights(state, settled))
+    notice.conclude(event, state.network.questions[settled.question])
+    return done.after
+
+
+def end_at_weights(state: State, settled: Settled) -> Rebooked:
+    network, number = state.network, settled.question
     question = network.questions[number]
     is_annulled = isinstance(settled, Annulled)
     if not question.resolved and (not is_annulled or _averages_a_bet(state, settled)):
@@ -122,36 +143,32 @@ def settle(state: State, settled: Settled, event: Event) -> Users:
     for user, tables in done.after.items():
         state.hold(user, tuple(chain.from_iterable(tables)))
     state.bound = settled.bound
-    if isinstance(settled, Annulled):
-        for user in done.after:
-            state.accounts[user].floor = state.accounts[user].points
-    rebooking.conclude(state, event, question, done, cells, getattr(settled, "loans", None))
-    return done.after
+    return done
+
+
+def averaging_for(network: Network, settled: Settled) -> Callable[[Bets], Bets]:
+    """What the settlement makes of one user's bets on its question."""
+    averager = averaging.Averager(network, settled)
+    return lambda bets: averager.averaged(_standing(bets, settled))
 
 
 def _average_out(state: State, settled: Settled) -> tuple[Rebooked, list[Component], Factors]:
-    """Rewrites the bets. What users give up, the house keeps in the prior, so no price moves."""
     network, number = state.network, settled.question
-    question, averager = network.questions[number], averaging.Averager(network, settled)
+    question, averaged = network.questions[number], averaging_for(network, settled)
     before = rebooking.bets_on(state, number)
-    after = {user: averager.averaged(_standing(bets, settled)) for user, bets in before.items()}
+    after = {user: averaged(bets) for user, bets in before.items()}
+    called_off = {
+        user: network.layouts.live_tables(less(bets, _standing(bets, settled)).items())
+        for user, bets in (before.items() if isinstance(settled, Annulled) else ())
+    }
 
     def change_facts() -> None:
         question.final, question.settled = question.distribution(settled.weights), True
         question.annulled = isinstance(settled, Annulled)
 
     done = rebooking.rebook(state, before, change_facts, after)
-    booked = set(map(tuple, done.taken_off.book))
-    kept = {
-        scope: units / network.liquidity
-        for scope, units in _kept_by_the_house(network, question, done).items()
-        if scope in booked or units.min() < units.max()
-    }
-    old = network.touching(sorted({number, *done.questions(), *chain.from_iterable(kept)}))
-    factors = done.factors(old)
-    for scope in sorted(kept):
-        factors.add_prior(scope, kept[scope])
-    _keep_pieces(network, before.values(), after.values())
+    done.called_off = called_off
+    old, factors = hand_to_the_house(network, done, before, after, question)
     if not question.resolved:
         shift = np.array([-np.inf if log is None else log for log in settled.log_factors])
         network.keep(Piece((number,), (singly(question.live),), shift))
@@ -159,6 +176,32 @@ def _average_out(state: State, settled: Settled) -> tuple[Rebooked, list[Compone
         factors.unlink(number)
     _leave_links(network, number)
     return done, old, factors
+
+
+def hand_to_the_house(
+    network: Network,
+    done: Rebooked,
+    before: dict[str, Bets],
+    after: dict[str, Bets],
+    ending: Question | None = None,
+) -> tuple[list[Component], Factors]:
+    """What users have given up, the house keeps in the prior, so no price moves.
+
+    Returns the components that this touches, and their new factors.
+    """
+    booked = set(map(tuple, done.taken_off.book))
+    kept = {
+        scope: units / network.liquidity
+        for scope, units in _kept_by_the_house(network, ending, done).items()
+        if scope in booked or units.min() < units.max()
+    }
+    touched = {*done.questions(), *chain.from_iterable(kept), *([ending.number] if ending else ())}
+    old = network.touching(sorted(touched))
+    factors = done.factors(old)
+    for scope in sorted(kept):
+        factors.add_prior(scope, kept[scope])
+    _keep_pieces(network, before.values(), after.values())
+    return old, factors
 
 
 def _leave_links(network: Network, number: int) -> None:
@@ -185,12 +228,14 @@ def _averages_a_bet(state: State, settled: Settled) -> bool:
     )
 
 
-def _kept_by_the_house(network: Network, question: Question, done: Rebooked) -> dict[Scope, Floats]:
+def _kept_by_the_house(
+    network: Network, ending: Question | None, done: Rebooked
+) -> dict[Scope, Floats]:
     """The old live tables less the new, in units. Each new one is set against its old one."""
     kept = network.arrays(rebooking.total(done.before.values()))
     for scope, units in network.arrays(rebooking.total(done.after.values())).items():
-        wider = tuple(sorted({*scope, question.number}))
-        if wider in kept and not question.resolved:
+        wider = tuple(sorted({*scope, ending.number})) if ending and not ending.resolved else None
+        if wider in kept:
             kept[wider] = kept[wider] - spread(units, scope, wider)
         else:
             kept[scope] = kept.get(scope, 0) - units

@@ -1,6 +1,6 @@
 """What other commands do to standing forecasts, and to the time for which forecasts are scored."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from oddstree.engine.messages.commands import Edit, Split
@@ -13,6 +13,7 @@ from oddstree.engine.state import claims
 from oddstree.engine.state.beliefs import BELIEF, EXPOSURE, UNTIL, Pool, Topic, Word
 from oddstree.engine.state.ledger import Paid
 from oddstree.engine.state.questions import Question
+from oddstree.engine.trees.tables import Scope
 
 # A user's own act wins
 
@@ -121,7 +122,7 @@ def follow_facts(state: State, event: Event, changed: Question | None = None) ->
             for user, word, _ in beliefs.drop(topic, fate):
                 touched.add(user)
                 if word is not None and word.until > event.time and fate == "called off":
-                    _tell(state, event, user, word)
+                    tell(state, event, user, word, "since its assumption can no longer hold")
     state.forget_forecasts()
     refresh(state, touched)
 
@@ -133,11 +134,45 @@ def take_back(state: State, question: Question) -> None:
         for topic, word in beliefs.believers[user].words.items():
             if (pool := word.pool) and pool != topic and question.number in topic.scope():
                 beliefs.end(user, pool, "changed")
-                column, first = (
-                    beliefs.pools[pool].column(user) or [],
-                    BELIEF + beliefs.pools[pool].sides,
-                )
-                beliefs.put(pool, user, column[:first] + [0.0] * (len(column) - first))
+                _disown_bets(state, user, pool)
+
+
+def _disown_bets(state: State, user: str, topic: Topic) -> None:
+    """Whatever the user still holds on the topic no longer counts as their forecast's."""
+    pool = state.beliefs.pools[topic]
+    column = pool.column(user) or []
+    state.beliefs.put(topic, user, column[: BELIEF + pool.sides] + [0.0] * pool.sides)
+
+
+def call_off(
+    state: State, user: str, since: int, matches: Callable[[Scope], bool], held: Collection[Scope]
+) -> list[Word]:
+    """Strikes from the scores what a user has said after `since`, on the questions that match.
+
+    Those forecasts end, and so do any others on the scopes `held`, whose bets are being called off:
+    they would make those bets again. Returns the forecasts that stood.
+    """
+    own, ending = state.beliefs.believers[user], dict[Topic, Word]()
+    scopes = {state.network.unresolved(scope) for scope in held}
+    emptied = [topic for topic in own.risks if topic.scope() in scopes]
+    for topic, word in list(own.words.items()):
+        is_struck = word.spans[-1].start > since and matches(topic.scope())
+        if word.pool is not None and (is_struck or word.pool in emptied):
+            ending[word.pool] = word
+        if is_struck and word.spans[0].start > since:
+            del own.words[topic]
+        elif is_struck:
+            word.spans = [span for span in word.spans if span.start <= since]
+    for topic in emptied:
+        _disown_bets(state, user, topic)
+    end(state, user, ending, "called off")
+    return list(ending.values())
+
+
+def end_trading_at(state: State, number: int, time: int) -> None:
+    """For a question that has just been resolved as of an earlier time."""
+    start, stop = state.beliefs.periods[number]
+    state.beliefs.periods[number] = start, time if stop is None else min(stop, time)
 
 
 def _left_of(state: State, given: Any) -> list[dict[str, Any]] | None:
@@ -179,11 +214,11 @@ def _move(state: State, old: Topic, given: list[dict[str, Any]], time: int) -> N
         voices.redivide(state, user, topic)
 
 
-def _tell(state: State, event: Event, user: str, word: Word) -> None:
+def tell(state: State, event: Event, user: str, word: Word, why: str) -> None:
     """The event gets a line in the user's history, though it may have paid them nothing."""
     assert event.command is not None
     claim = describe_briefly(word.target, word.given)
-    notice = f"Your forecast on {claim} is called off, since its assumption can no longer hold."
+    notice = f"Your forecast on {claim} is called off, {why}."
     state.beliefs.believers[user].notices.append((event.seq, notice))
     if not (paid := state.payouts[user]) or paid[-1].seq != event.seq:
         paid.append(Paid(event.seq, 0, 0, 0))

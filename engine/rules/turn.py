@@ -163,7 +163,7 @@ def apply(state: State, event: Event) -> Users:
 
 
 def _require_rules(turn: Turn, command: Command) -> None:
-    turn.require_rules(command.since, command.name)
+    turn.require_rules(command.since_rules, command.name)
     for name, version in command.arguments_since.items():
         if name in command.content():
             turn.require_rules(version, f"{command.name} with {name}")

@@ -105,10 +105,20 @@ def contents(ledger: Ledger) -> dict[str, Any]:
         ],
         "renewals": (ledger.renewals, ledger.renewal_events),
         "activity": [(n, a.volume, list(a.recent)) for n, a in sorted(ledger.activity.items())],
-        "payouts": sorted(ledger.payouts.items()),
+        "payouts": [(u, list(map(_payout, own))) for u, own in sorted(ledger.payouts.items())],
         "paying events": [(seq, _packed(event)) for seq, event in ledger.paying_events.items()],
         **({"totals": sorted(network.totals.items())} if network.totals else {}),
+        **_suspensions(ledger),
     }
+
+
+def _payout(paid: Paid) -> tuple[Any, ...]:
+    """Before rules 3 a payout had four figures."""
+    return paid[:4] if paid.cash is None and not paid.indirect else paid
+
+
+def _suspensions(ledger: Ledger) -> dict[str, Any]:
+    return {"suspended": sorted(ledger.suspended)} if ledger.rules.version >= 3 else {}
 
 
 def restore(saved: dict[str, Any], kind: type[AnyLedger]) -> AnyLedger:
@@ -120,6 +130,7 @@ def restore(saved: dict[str, Any], kind: type[AnyLedger]) -> AnyLedger:
     _restore_accounts(saved, ledger, factors)
     ledger.network.install(factors, saved["order"])
     _restore_forecasts(saved, ledger)
+    ledger.suspended = set(saved.get("suspended", ()))
     ledger.trader_links = dict(saved["traders' links"])
     ledger.constraints = msgpack.unpackb(saved["constraints"])
     for number, volume, recent in saved["activity"]:

@@ -93,6 +93,14 @@ def negated(table: Table) -> Table:
     return tuple([-units for units in table])
 
 
+def less(bets: Bets, others: Bets) -> Bets:
+    """The difference, without the bets that pay nothing."""
+    left = dict(bets)
+    for key, payoffs in others.items():
+        left[key] = summed(left.get(key), negated(payoffs))
+    return {key: payoffs for key, payoffs in left.items() if any(payoffs)}
+
+
 class Layouts:
     """Remembers what it works out, until `forget` says that the facts have changed."""
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from oddstree.engine.messages.errors import misnamed
+from oddstree.engine.messages.errors import Rejected, misnamed
 from oddstree.engine.messages.rulebook import Rules
 from oddstree.engine.messages.wording import folded
 from oddstree.engine.state.accounts import Account
@@ -41,6 +41,8 @@ class Paid(NamedTuple):
     paid: int
     freed: int
     loan: int
+    cash: int | None = None
+    indirect: bool = False
 
 
 class Ledger:
@@ -52,6 +54,7 @@ class Ledger:
         self.seq = self.time = 0
         self.network = Network(settings.liquidity * UNITS, rules)
         self.accounts: dict[str, Account] = {}
+        self.suspended: set[str] = set()
         self.holders: defaultdict[int, set[str]] = defaultdict(set)
         """For each question, all who have had a bet or a forecast that involves it."""
         self.trader_links: dict[Scope, tuple[tuple[str, int], ...]] = {}
@@ -87,6 +90,12 @@ class Ledger:
             return self.accounts[user]
         except KeyError:
             raise misnamed("unknown_user", user) from None
+
+    def trader(self, user: str) -> Account:
+        """The account of a user who may trade."""
+        if user in self.suspended:
+            raise Rejected("suspended", f"The user {user!r} is suspended. Ask the operator why.")
+        return self.account(user)
 
     def enrol(self, user: str, account: Account) -> Account:
         self.accounts[user] = account

@@ -69,6 +69,8 @@ class Network:
         self.operator_links: dict[int, frozenset[Scope]] = {}
         self.locks: dict[int, int] = {}
         """For each question whose result is final, the settled question that made it so."""
+        self.closings: tuple[int, list[tuple[int, int]]]
+        """As of a `version`: when each running question that has a zero closes, and its number."""
         self._next_rank = count(1)
         self.follow(rules)
 
@@ -77,6 +79,7 @@ class Network:
             self.has_zeros and rules.counts_possible_cells != self.rules.counts_possible_cells
         )
         self.rules = rules
+        self.forget_closings()
         if counts_anew:
             parts = [Component(self, part.order, part.factors) for part in self.components]
             self.components, self.cells = dict.fromkeys(parts), sum([part.cells for part in parts])
@@ -85,6 +88,9 @@ class Network:
         self.widest = min(int(rules.entry_liquidities * self.liquidity), 2**62)
         """The most units that one table may span, or as near to that as a kernel can count."""
         self.bounds = self.liquidity, self.widest, rules.account_cells
+
+    def forget_closings(self) -> None:
+        self.closings = -1, []
 
     def fork(self, number: int | None) -> Self:
         """A copy in which one question may change, and components may be replaced."""

@@ -60,6 +60,7 @@ class Keys:
         self.webhooks = prefix + "webhooks"
         self.webhook_progress = prefix + "webhook-progress"
         self.webhook_troubles = prefix + "webhook-troubles"
+        self.signing_keys = prefix + "signing-keys"
         self.people_changes = prefix + "people-changes"
         self.open_jobs = prefix + "open-jobs"
         self.recent_jobs = prefix + "recent-jobs"

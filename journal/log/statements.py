@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 from pydantic_core import to_json
 
@@ -39,11 +40,18 @@ def statement_page(
         return [], None
     past = time_machine.replayed_at(seq=max(after, first[0].seq - 1))
     lines, size = list[StatementLine](), 0
+    senders = cache(lambda by: time_machine.journal.tokens.senders([by]).get(by))
     with suppress(Unfinished):
         for event in time_machine.onward(past, last):
             if len(lines) >= limit or size > settings.PAGE_SIZE:
                 break
             if line := _apply_for(past.state, event, user):
+                if (
+                    event.by
+                    and line.record.command["type"] != "renew"
+                    and (sender := senders(event.by))
+                ):
+                    line = replace(line, record=replace(line.record, sender=sender))
                 lines.append(line)
                 size += len(to_json(line))
     if past.state.seq == last:
@@ -70,7 +78,9 @@ def _apply_for(state: machine.State, event: Event, user: str) -> StatementLine |
         return None
     after = _position(state, user)
     if paid or (before is not None and _moved(before, after)):
-        record = replace(event.record(), payout=paid[0].payout if paid else None)
+        record = event.record()
+        if paid:
+            record = replace(record, command=paid[0].command, payout=paid[0].payout)
         return StatementLine(record=record, position=after)
     return None
 

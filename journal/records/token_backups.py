@@ -1,6 +1,7 @@
 """A backup of all that is kept beside the log: tokens, invitations, and `journal.people`.
 
-Of tokens and invitations it holds only hashes, as Redis does. Webhooks' secrets are whole.
+Of tokens and invitations it holds only hashes, as Redis does. Webhooks' secrets and the key that
+signs attestations are whole.
 """
 
 import json
@@ -13,6 +14,7 @@ from typing import Self
 
 from oddstree.journal.connection.store import Request, Store, pairs
 from oddstree.journal.errors import JournalError
+from oddstree.journal.log.attestations import SigningKey
 from oddstree.journal.people.comments import Comments, StoredComment
 from oddstree.journal.people.identities import Account
 from oddstree.journal.people.names import Names, StoredName
@@ -26,6 +28,7 @@ _SHAPES = {
     "names": StoredName,
     "comments": StoredComment,
     "webhooks": StoredWebhook,
+    "signing_keys": SigningKey,
 }
 """Each kind of record, by its name in `Keys`."""
 _AT_ONCE = 500
@@ -36,7 +39,7 @@ Records = dict[str, str]
 class TokenBackup:
     """`saved` is when it was made. The records are as Redis holds them.
 
-    `changes` counts those that had been made to the last four kinds.
+    `changes` counts those that had been made to the last five kinds.
     """
 
     saved: str
@@ -48,6 +51,7 @@ class TokenBackup:
     names: Records = field(default_factory=dict)
     comments: Records = field(default_factory=dict)
     webhooks: Records = field(default_factory=dict, repr=False)
+    signing_keys: Records = field(default_factory=dict, repr=False)
     changes: int = 0
 
     @classmethod
@@ -90,7 +94,7 @@ class TokenBackup:
         names, comments = Names(store), Comments(store)
         requests: list[Request] = [
             ("HSET", getattr(store.keys, kind), id, record)
-            for kind in (*_CREDENTIALS, "identities", "webhooks")
+            for kind in (*_CREDENTIALS, "identities", "webhooks", "signing_keys")
             for id, record in getattr(self, kind).items()
         ]
         requests += (names.writing(user, record) for user, record in self.names.items())

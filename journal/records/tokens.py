@@ -5,12 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Final, Literal, NamedTuple
 
-from oddstree.engine.messages.roles import Role
+from oddstree.engine.messages.roles import ENVIRONMENT, Role, sender_of
 from oddstree.journal.connection.store import Store, pairs, script
 from oddstree.journal.records.credentials import Attempt, Credential, Credentials, now
 
-ENVIRONMENT: Final = "environment"
-"""Stands for the id of the operator's token that a process has in its environment."""
 SIGN_IN: Final = "sign-in"
 """Stands for a token's id where OpenID Connect has joined a user or made a token."""
 Origin = Literal["operator", "frontend", "invitation", "sign-in"]
@@ -34,13 +32,6 @@ class Token(Credential):
     user: str | None
     made_by: str | None = None
     origin: Origin | None = None
-
-    @property
-    def sender(self) -> Role | None:
-        """The role that holds this token, or that made it for its user. `None` for their own."""
-        if self.role != "trader":
-            return self.role
-        return self.origin if self.origin in ("operator", "frontend") else None
 
 
 class Tokens(Credentials[Token]):
@@ -99,7 +90,9 @@ class Tokens(Credentials[Token]):
         """
         keys, wanted = self._store.keys, list(set(ids))
         found: dict[str, Role | None] = {ENVIRONMENT: "operator", SIGN_IN: None}
-        found |= {id: token.sender for id, token in self.find(wanted).items()}
+        found |= {
+            id: sender_of(token.role, token.origin) for id, token in self.find(wanted).items()
+        }
         if unknown := [id for id in wanted if id not in found]:
             hashes = keys.invitations, keys.revoked_invitations
             replies = self._store.pipeline([("HMGET", key, *unknown) for key in hashes])

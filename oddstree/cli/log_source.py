@@ -1,7 +1,7 @@
 """Where a command reads the log: an exported file, Redis, or the API."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +13,7 @@ from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
 from oddstree.cli.output import progress
 from oddstree.engine.messages import limits
+from oddstree.engine.messages.roles import ENVIRONMENT, Role, sender_of
 
 if TYPE_CHECKING:
     from oddstree.client import Client
@@ -28,19 +29,27 @@ DirectRedis = Annotated[
         rich_help_panel="Connection",
     ),
 ]
+_OPERATORS: dict[str, Role | None] = {ENVIRONMENT: "operator"}
+
+
+def token_senders(client: "Client") -> dict[str, Role | None]:
+    """For each token, the role that holds it or made it, or `None` if it is its user's own."""
+    return _OPERATORS | {it.id: sender_of(it.role, it.origin) for it in client.tokens()}
 
 
 @dataclass(frozen=True)
 class LogSource:
     """A live market states its `head`, and only Redis has `checkpoints`.
 
-    `names` reads the shown names, of which a file has none.
+    `names` reads the shown names, of which a file has none. `senders` says for the ids of tokens
+    which role holds or made each. Of those, a file knows only the operator's own.
     """
 
     events: "Iterable[Sealed]"
     head: "Head | None" = None
     checkpoints: "Sequence[Checkpoint]" = ()
     names: Callable[[], dict[str, str]] = dict
+    senders: Callable[[Collection[str]], dict[str, Role | None]] = lambda ids: dict(_OPERATORS)
 
 
 @contextmanager
@@ -69,11 +78,13 @@ def reading(
             head = journal.log.head()
             read = journal.log.read_with_copies if with_copies else journal.log.read
             source = LogSource(read(until=head.seq), head, checkpoints, journal.names.all)
+            source = replace(source, senders=journal.tokens.senders)
         else:
             client = stack.enter_context(remote.connect())
             status = client.status()
             head = Head(status.seq, status.hash)
             source = LogSource(_fetch(client, head.seq), head, names=client.names)
+            source = replace(source, senders=lambda ids: token_senders(client))
         length = export_file.guess_length(file) if file else source.head and source.head.seq + 1
         events = stack.enter_context(tracking(source.events, length, work))
         yield replace(source, events=events)

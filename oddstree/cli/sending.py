@@ -57,6 +57,7 @@ class Sender(Remote):
             if "bound" in refusal.details:
                 option = f"--max-loss {math.ceil(refusal.bound)}"
                 refusal.message = refusal.message.replace("with max_loss", f"with {option}")
+            refusal.message = refusal.message.replace('at="price"', "--at price")
             raise
         warn(warning for warning in getattr(receipt, "warnings", ()) if warning not in warned)
         return receipt

@@ -16,12 +16,14 @@ from oddstree.client.transport import Unavailable
 from oddstree.engine.messages.explanations import Move
 from oddstree.engine.messages.fields import time_slips
 from oddstree.engine.messages.results import (
+    Attestation,
     Position,
     PricePoint,
     Prices,
     Record,
     Standing,
     StatementLine,
+    Transfer,
 )
 from oddstree.engine.messages.roles import JobKind, Role
 from oddstree.methods import Claim
@@ -146,6 +148,18 @@ class Client(PeopleCalls):
     def statement(self, user: str) -> list[StatementLine]:
         """The user's commands and payouts, the oldest first, with the position after each."""
         return self._pages("statement", "after", user=user)
+
+    def transfers(self, limit: int = 10) -> list[Transfer]:
+        """The pairs in which one user most clearly profits by undoing the other's trades."""
+        return cast(list[Transfer], self._call("transfers", limit=limit))
+
+    def attest(self, seq: int | None = None) -> Attestation:
+        """The market's signed statement of an event's hash, by default the last event's."""
+        return cast(Attestation, self._call("attest", seq=seq))
+
+    def replace_key(self) -> str:
+        """Has attestations signed with a new key from now on, and returns its public half."""
+        return cast(str, self._call("replace_key"))
 
     def export_log(self, path: str | PathLike[str]) -> int:
         """Writes the whole log to a file, or else nothing, and returns the number of events."""

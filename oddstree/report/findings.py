@@ -7,13 +7,21 @@ from tempfile import SpooledTemporaryFile
 
 from oddstree.engine.messages import queries
 from oddstree.engine.messages.fields import from_milliseconds
-from oddstree.engine.messages.results import House, MarketInfo, QuestionInfo, Score, Standing
+from oddstree.engine.messages.results import (
+    House,
+    MarketInfo,
+    QuestionInfo,
+    Score,
+    Standing,
+    Transfer,
+)
 from oddstree.journal.log.chain import Sealed
 from oddstree.report import accuracy
 from oddstree.report.accuracy import Band, Brier
 from oddstree.report.changes import Change, copied, largest_changes
 from oddstree.report.replay import Replay, Sample, Track
 
+_TRANSFERS = 10
 _LOG_IN_MEMORY = 64 * 2**20
 
 
@@ -47,6 +55,7 @@ class Report:
     traders: int
     house: House
     standings: list[Standing]
+    transfers: list[Transfer]
     scores: list[Score]
     questions: list[QuestionStory]
     brackets: dict[str, str]
@@ -79,7 +88,7 @@ def build_report(log: Iterable[Sealed], since: datetime | None = None) -> Report
     scores = [question.brier for question in questions if question.brier]
     resolved = ((q.samples, q.result) for q in questions if q.brier and q.result is not None)
     # A page's limit guards a server. Here one page holds everyone, so that they are ranked once.
-    everyone = queries.LeaderboardQuery(by="profit").model_copy(update={"limit": info.users})
+    everyone = queries.LeaderboardQuery(by="won").model_copy(update={"limit": info.users})
     return Report(
         info=info,
         opened=from_milliseconds(replay.opened),
@@ -88,7 +97,8 @@ def build_report(log: Iterable[Sealed], since: datetime | None = None) -> Report
         trades=replay.trades,
         traders=len(replay.traders),
         house=replay.ask(queries.HouseQuery()),
-        standings=replay.ask(everyone),
+        standings=_among(replay.traders, replay.ask(everyone)),
+        transfers=replay.transfers.largest(_TRANSFERS),
         scores=replay.ask(queries.ScoresQuery()),
         questions=questions,
         brackets=replay.brackets,
@@ -97,6 +107,14 @@ def build_report(log: Iterable[Sealed], since: datetime | None = None) -> Report
         since=start,
         changes=changes,
     )
+
+
+def _among(traders: set[str], standings: list[Standing]) -> list[Standing]:
+    """Ranks only those who have traded. Of equals, whoever's running bets are ahead comes first."""
+    rows = [row for row in standings if row.user in traders]
+    rows.sort(key=lambda row: (row.rank, -round(row.profit, 6)))
+    ranks: dict[int, int] = {}
+    return [replace(row, rank=ranks.setdefault(row.rank, n)) for n, row in enumerate(rows, 1)]
 
 
 def _story(replay: Replay, info: QuestionInfo) -> QuestionStory:

@@ -54,6 +54,12 @@ class Track:
     trades: int = 0
     traders: set[str] = field(default_factory=set)
 
+    def stop_by(self, time: int) -> None:
+        """Prices that knew the result would flatter the market."""
+        if self.stop and self.stop.time > time:
+            last = [self.samples[0], *(each for each in self.samples if each.time <= time)][-1]
+            self.stop = Sample(max(time, last.time), last.prices)
+
     def split(self, seq: int, split: Divided) -> None:
         self.splits[seq] = split
         self.stop = self.stop and self.stop.divided(split)
@@ -76,6 +82,7 @@ class Replay:
         first = next(checked)
         self.head, opening = first.hash, first.event()
         self.state = machine.State(opening)
+        self.transfers = machine.Transfers(self.state)
         self.opened = self.time = opening.time
         assert isinstance(opening.effect, Opened)
         self.brackets = {each.id: each.title or each.id for each in opening.effect.market.brackets}
@@ -103,9 +110,12 @@ class Replay:
             closes, question = heapq.heappop(self._closings)
             if self._closes[question] == closes:
                 self._stop(question, max(closes, self.time))
-        if isinstance(command, _Stop):
+        if isinstance(command, commands.Resolve) and command.as_of:
             self._stop(command.question, max(event.time, self.time))
-        machine.apply(self.state, event)
+            self.tracks[command.question].stop_by(to_milliseconds(command.as_of))
+        elif isinstance(command, _Stop):
+            self._stop(command.question, max(event.time, self.time))
+        self.transfers.apply(event)
         self.time = max(self.time, event.time)
         self._note(command, event)
         self._histories.after(event)

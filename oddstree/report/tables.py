@@ -67,7 +67,10 @@ def _time(moment: datetime) -> str:
 
 TABLES: dict[str, Callable[[Report], Rows]] = {
     "summary.csv": _summary,
-    "standings.csv": lambda r: _columns(r.standings, "rank user profit expected cash granted debt"),
+    "standings.csv": lambda r: _columns(
+        r.standings, "rank user profit expected cash granted debt won"
+    ),
+    "transfers.csv": lambda r: _columns(r.transfers, "giver taker points"),
     "scores.csv": lambda r: _columns(r.scores, "user forecasts brier market_brier"),
     "questions.csv": _questions,
     "prices.csv": _prices,

@@ -102,6 +102,14 @@ class ProfitSince(Model):
     offset: Count = 0
 
 
+class TransfersWanted(Model):
+    limit: PageSize = 10
+
+
+class EventWanted(Model):
+    seq: Count | None = Field(default=None, description="By default, the last event.")
+
+
 class Statement(Model):
     user: Name
     after: Count = 0

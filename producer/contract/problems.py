@@ -17,6 +17,7 @@ STATUSES = {
     "unknown_outcome": 404,
     "id_conflict": 409,
     "already_exists": 409,
+    "suspended": 409,
     "question_closed": 409,
     "impossible": 409,
     "terms_worsened": 409,

@@ -15,7 +15,15 @@ from oddstree.engine.messages.commands import COMMANDS, BaseCommand, Command
 from oddstree.engine.messages.explanations import LinkSuggestion, Move
 from oddstree.engine.messages.fields import Model
 from oddstree.engine.messages.queries import GET, GET_OR_POST, POST, QUERIES, LinksWanted, Query
-from oddstree.engine.messages.results import Position, PricePoint, Prices, Standing, StatementLine
+from oddstree.engine.messages.results import (
+    Attestation,
+    Position,
+    PricePoint,
+    Prices,
+    Standing,
+    StatementLine,
+    Transfer,
+)
 from oddstree.engine.messages.roles import AUDITING, ENROLLING, EVERYONE, OPERATING, TRADING
 from oddstree.producer.contract import admission, messages, people
 from oddstree.producer.contract.api_limits import WAIT
@@ -119,6 +127,12 @@ SERVICE_ROUTES = (
           list[StatementLine],
           "A user's commands and payouts, the oldest first, each with the position afterwards.\n\n"
           f"While the answer has the header `{NEXT_HEADER}`, ask again with it as `after`."),
+    Route("transfers", GET, "transfers", AUDITING, messages.TransfersWanted, list[Transfer],
+          "The pairs in which one user most clearly profits by undoing the other's trades."),
+    Route("attest", GET, "attestation", EVERYONE, messages.EventWanted, Attestation,
+          "The market's signed statement of an event's hash."),
+    Route("replace_key", POST, "signing-key", OPERATING, messages.Nothing, str,
+          "Destroys the key that signs attestations, and gives the public half of a new one."),
     Route("export_log", GET, "export", AUDITING, messages.Nothing, None,
           "The whole log, as `oddstree export-log` writes it.", media=(FILE,)),
     Route("report", GET, "report", AUDITING, messages.ReportFile, None,

@@ -1,6 +1,5 @@
 """The handlers that read the log, or the market as it was."""
 
-import asyncio
 import json
 from functools import partial
 
@@ -19,7 +18,7 @@ from oddstree.producer.contract.messages import (
     Statement,
 )
 from oddstree.producer.contract.routes import NEXT_HEADER
-from oddstree.producer.handlers.names import named
+from oddstree.producer.handlers.names import shown_standings
 from oddstree.producer.http.call import Call, reply
 from oddstree.producer.serving.replica import answer
 
@@ -78,7 +77,7 @@ async def leaderboard_since(call: Call, asked: ProfitSince) -> Response:
     earlier = await call.metered(market.past_thread, profits_then)
     rank = partial(machine.leaderboard_since, query=query, earlier=earlier)
     standings = await market.replica.compute(call.sender, query, rank)
-    return reply(await asyncio.to_thread(named, market.journal, standings))
+    return reply(await shown_standings(call, standings))
 
 
 async def statement(call: Call, asked: Statement) -> Response:

@@ -62,7 +62,9 @@ async def history(call: Call, asked: HistoryQuery) -> Response:
 
     def read() -> Response:
         found = market.journal.log.search(-1, limit, before=before, newest_first=True, user=user)
-        own = [sealed.event().record(user) for sealed in found.events]
+        events = [sealed.event() for sealed in found.events]
+        senders = market.journal.tokens.senders({event.by for event in events if event.by})
+        own = [event.record(user, senders.get(event.by or "")) for event in events]
         covered = [each for each in payouts if found.done or each.seq >= found.reached]
         records = merge_history(own, covered, limit)
         if len(own) + len(covered) > limit:

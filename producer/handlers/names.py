@@ -11,7 +11,9 @@ from fastapi import Response
 from oddstree.engine import machine
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.queries import PreviewQuery, Query
+from oddstree.engine.messages.results import Standing
 from oddstree.journal import Journal
+from oddstree.journal.log.recovery import recover
 from oddstree.journal.people.lookalikes import looks_official, spelling
 from oddstree.producer.contract.messages import Nothing
 from oddstree.producer.contract.people import ByUser, Erasure, Renaming
@@ -92,22 +94,41 @@ def named(journal: Journal, rows: Sequence[Row]) -> list[Row]:
 
 async def leaderboard(call: Call, asked: Query) -> Response:
     rows, headers = await _answer(call, asked)
-    return reply(await asyncio.to_thread(named, call.market.journal, rows), headers=headers)
+    return reply(await shown_standings(call, rows), headers=headers)
+
+
+async def shown_standings(call: Call, rows: list[Standing]) -> list[Standing]:
+    """A fall in another user's cash would tell a trader whose stake an anonymous trade was."""
+    if call.caller.role == "trader":
+        rows = [
+            row
+            if row.user == call.caller.user
+            else replace(row, cash=None, expected=None, granted=None, debt=None)
+            for row in rows
+        ]
+    return await asyncio.to_thread(named, call.market.journal, rows)
 
 
 async def scores(call: Call, asked: Query) -> Response:
-    return await leaderboard(call, asked)
+    rows, headers = await _answer(call, asked)
+    return reply(await asyncio.to_thread(named, call.market.journal, rows), headers=headers)
 
 
 async def preview(call: Call, asked: PreviewQuery) -> Response:
-    found, headers = await _answer(call, asked)
+    reads_the_log = asked.command.reaches_back_to() is not None
+    found, headers = await _answer(call, asked, apart=reads_the_log)
     changes = await asyncio.to_thread(named, call.market.journal, found.changes)
     return reply(replace(found, changes=changes), headers=headers)
 
 
-async def _answer(call: Call, asked: Query) -> tuple[Any, dict[str, str]]:
+async def _answer(call: Call, asked: Query, apart: bool = False) -> tuple[Any, dict[str, str]]:
+    """An answer `apart` is made on a state of its own, so that it holds up no other read."""
+
     def answer(state: machine.State) -> tuple[Any, dict[str, str]]:
         return machine.answer(state, asked, clock(state)), {SEQ_HEADER: str(state.seq)}
 
     await call.catch_up()
-    return await call.market.replica.compute(call.sender, asked, answer)
+    market = call.market
+    if apart:
+        return await call.metered(market.past_thread, lambda: answer(recover(market.journal).state))
+    return await market.replica.compute(call.sender, asked, answer)

@@ -8,12 +8,11 @@ from typing import Any, Literal
 
 from fastapi import Request
 
-from oddstree.engine.messages.roles import Role
+from oddstree.engine.messages.roles import ENVIRONMENT, Role
 from oddstree.journal import Journal
 from oddstree.journal.errors import JournalError
 from oddstree.journal.records.credentials import now
 from oddstree.journal.records.invitations import Invitations
-from oddstree.journal.records.tokens import ENVIRONMENT
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.contract.routes import INVITEE, Route

@@ -12,6 +12,7 @@ from oddstree.journal.errors import BadAddress, RedisUnavailable
 from oddstree.journal.log.moves import Tallies
 from oddstree.journal.log.price_history import Chronicle
 from oddstree.journal.log.timeline import TimeMachine
+from oddstree.journal.log.transfers import LiveTransfers
 from oddstree.producer.contract import api_limits
 from oddstree.producer.contract.problems import Problem
 from oddstree.producer.fairness.allowances import Allowances, Sender
@@ -20,6 +21,7 @@ from oddstree.producer.fairness.slow_reads import CostlyWork
 from oddstree.producer.fairness.turns import Turns
 from oddstree.producer.fairness.work_thread import WorkThread
 from oddstree.producer.http.access import OPERATOR, Caller, Gate, unknown_token
+from oddstree.producer.serving.public_key import PublicKey
 from oddstree.producer.serving.replica import Replica
 from oddstree.producer.serving.streams import Streams
 from oddstree.producer.serving.submitter import Submitter
@@ -55,6 +57,8 @@ class Served:
         self.past_thread = WorkThread("looks at the past", api_limits.WAITING_REPLAYS)
         self.time_machine = TimeMachine(journal)
         self.tallies = Tallies(self.time_machine)
+        self.transfers = LiveTransfers(self.time_machine)
+        self.public_key = PublicKey(journal)
         self.chronicle = Chronicle(journal)
         self.report_thread = WorkThread("reports", api_limits.WAITING_REPORTS)
         self.last_report: tuple[object, Report] | None = None

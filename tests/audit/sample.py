@@ -73,7 +73,7 @@ def play(rules=LATEST_RULES):
     market.resolve("beta", "yes")
     market.settle("launch", {"Q2": 0.25, "Q3": 0.75})
     market.edit("joão", yes("press"), 0.55)
-    market.settle("profit")
+    market.settle("profit", "price")
     market.edit("amy", {"chuva": "não"}, 0.35)
     return market
 
@@ -99,7 +99,7 @@ def go_on_under_rules_2(market):
     market.renew_forecasts()
     market.withdraw("amy", yes("hit"))
     market.sell("amy", "hit", fraction=0.5)
-    market.settle("hit", max_loss=1e6)
+    market.settle("hit", "price", max_loss=1e6)
     market.resolve("orders", value=22)
     # What she wins from a wrong resolution she stakes elsewhere, so its correction needs a loan.
     market.add_question("vote")
@@ -144,7 +144,7 @@ def save(name, market):
         raise SystemExit(f"{path} exists, and must stay as it is.")
     LOGS.mkdir(exist_ok=True)
     head = write_log(path, sealed_log(market))
-    standings = [asdict(standing) for standing in market.leaderboard()]
+    standings = [asdict(standing) for standing in market.leaderboard("expected")]
     figures = {"head": str(head), "prices": market.prices(), "standings": standings}
     path.with_suffix(".json").write_text(json.dumps(figures, indent=2) + "\n")
 

@@ -296,7 +296,7 @@ def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
     state = timeline.state_at(sealed.event() for sealed in read_log(path))
     for question, prices in machine.answer(state, PricesQuery(), state.time).items():
         assert prices == pytest.approx(figures["prices"][question], abs=1e-12)
-    standings = machine.answer(state, LeaderboardQuery(), state.time)
+    standings = machine.answer(state, LeaderboardQuery(by="expected"), state.time)
     for standing, saved in zip(standings, figures["standings"], strict=True):
         released = {name: getattr(standing, name) for name in saved}
         floats = {name: saved[name] for name in ("expected", "profit") if name in saved}
@@ -305,8 +305,10 @@ def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
 
 def test_the_newest_saved_log_has_every_kind_of_event():
     events = [sealed.event() for sealed in read_log(LOGS / f"format-{FORMAT_VERSION}.jsonl")]
-    assert {event.effect.kind for event in events if event.effect} == set(EFFECTS)
-    assert {event.command.name for event in events if event.receipt} == {*COMMANDS, "renew"}
+    of_rules_3 = {"backdated", "suspension", "voided"}
+    assert {event.effect.kind for event in events if event.effect} == set(EFFECTS) - of_rules_3
+    released = {name for name, kind in COMMANDS.items() if kind.since_rules <= 2}
+    assert {event.command.name for event in events if event.receipt} == {*released, "renew"}
     routes = {getattr(event.receipt, "route", None) for event in events}
     assert routes >= {"exact", "link", "approximate"}
     assert {event.rejected.reason for event in events if event.rejected} > {

@@ -73,7 +73,7 @@ OPERATIONS = """
     resolve sales --value 5 --yes
     unresolve sales
     annul sales
-    settle more --yes
+    settle more --at price --yes
     job start checkpoint
     invitation create 5
     clear-alarms

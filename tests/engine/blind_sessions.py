@@ -8,6 +8,8 @@ import copy
 import random
 import sys
 from collections import Counter
+from datetime import UTC, datetime
+from functools import partial
 
 import pytest
 
@@ -18,7 +20,8 @@ USERS = ("amy", "joe", "kim")
 MOVES = {
     "edit": 30, "conditional": 3, "whole": 2, "forecast": 5, "sell": 2, "renew_forecasts": 0.5,
     "add_question": 1, "link": 1, "resolve": 1, "rule_out": 0.5, "unresolve": 0.5, "settle": 0.3,
-    "annul": 0.3, "split": 0.3, "constrain": 0.3,
+    "annul": 0.3, "split": 0.3, "constrain": 0.3, "close": 0.3, "void": 1, "void_since": 1,
+    "resolve_as_of": 0.5, "suspend": 0.2, "reinstate": 1,
 }  # fmt: skip
 ANY_LOSS = 1e9
 
@@ -34,6 +37,7 @@ class Season:
             "starting_points": chance.choice([60, 300, 5000]),
             "questions": [{"id": name} for name in self.outcomes],
         }
+        self.times = []
         logic = chance.choice(["bracket", "zero", "constraint"])
         if logic == "bracket":
             self.content["brackets"] = [{"id": "cup", "teams": list("abcd")}]
@@ -46,8 +50,10 @@ class Season:
             self.content["constraints"] = [{"claim": {"p0": "yes"}, "given": {"p1": "yes"}}]
 
     def commands(self, length):
+        """Each is made when the one before has run, so a time in it can lie between two."""
         yield from ({"type": "join", "user": user} for user in USERS)
         for move in self.random.choices(list(MOVES), list(MOVES.values()), k=length):
+            self.times.append(datetime.now(UTC).isoformat())
             yield self._command(move)
 
     def _command(self, move):
@@ -76,7 +82,14 @@ class Season:
                 self.outcomes[question] = [*outcomes, name]
                 return {"type": move, "question": question, "outcome": outcome, "into": into}
         ending = {"question": question, "max_loss": ANY_LOSS}
+        earlier = chance.choice(self.times)
         return {"type": move} | {
+            "close": {"question": question},
+            "void": ending | {"users": [trade["user"]]},
+            "void_since": {"type": "void", "since": earlier, "max_loss": ANY_LOSS},
+            "resolve_as_of": ending | {"type": "resolve", "outcome": outcome, "as_of": earlier},
+            "suspend": {"user": trade["user"]},
+            "reinstate": {"user": trade["user"]},
             "sell": {"user": trade["user"], "question": question},
             "renew_forecasts": {},
             "link": {"questions": [question, other]},
@@ -93,9 +106,11 @@ def play(seed, length=30):
     """Plays a season, then compares its books, a replay and an audit. Returns its verdicts."""
     season = Season(seed)
     market = Market.from_dict(season.content)
-    outcomes = market.submit(list(season.commands(length)))
+    outcomes = market.submit(season.commands(length))
 
     machine.verify_books(market._state)
+    for user in USERS:
+        market.reinstate(user)
     profits = sum(standing.profit for standing in market.leaderboard())
     assert profits + market.house().profit == pytest.approx(0, abs=1e-6)
     ledger, replayed = machine.dump_state(market._state), copy.copy(market)
@@ -105,6 +120,7 @@ def play(seed, length=30):
         assert max(abs(prices[question][name] - price) for name, price in row.items()) < 1e-9
 
     audited = machine.State(market._opening)
+    audited.past = machine.Past(partial(market._log.events_from, market._opening))
     for event in market._log.events():
         machine.verify(audited, event)
     assert machine.dump_state(audited) == ledger

@@ -83,6 +83,9 @@ class Pair:
     def compare(self, actual, method, *args, **kwargs):
         self.twin.slack = -ROUNDING if isinstance(actual, Rejected) else ROUNDING
         self.twin.strict_about_ties = getattr(actual, "reason", None) == "question_closed"
+        if state := getattr(self.market, "state", None):
+            locked = state.network.names(state.network.locks)
+            self.twin.locked = self.twin.maybe_final.intersection(locked)
         self.twin.now = getattr(self.market, "time", 0) / 1000
         expected = attempt(getattr(self.twin, method), *args, **kwargs)
         where = f"{method}{args}{kwargs}"

@@ -24,7 +24,11 @@ class Logged(Methods):
         """The clock advances by `tick` milliseconds before each command."""
         self.time, self.tick = OPENING_TIME, tick
         self.events = [machine.open_market(MarketSpec.parse(market), self.time, rules)]
-        self.state = machine.State(self.events[0])
+        self.state = self.knowing_the_log(machine.State(self.events[0]))
+
+    def knowing_the_log(self, state):
+        state.past = machine.Past(lambda seq: self.events[seq:])
+        return state
 
     def run(self, command, seen=None):
         self.time += self.tick
@@ -54,12 +58,12 @@ class Logged(Methods):
 
     def restart(self):
         """Goes on from a checkpoint, so that every tree is built afresh."""
-        self.state = machine.load_state(machine.dump_state(self.state))
+        self.state = self.knowing_the_log(machine.copy_state(self.state))
 
     def replayed(self, step=None):
         """The state that the log gives after a trip through JSON."""
         opening, *rest = (through_json(event) for event in self.events)
-        state = machine.State(opening)
+        state = self.knowing_the_log(machine.State(opening))
         for event in rest:
             (step or machine.apply)(state, event)
         return state

@@ -35,7 +35,7 @@ def test_selling_into_a_partners_push_only_moves_points_between_them(to, sellers
     assert -ROUNDING < won(market) <= 0
 
 
-@pytest.mark.parametrize("at", [None, {"yes": 1}, {"yes": 0.5, "no": 0.5}])
+@pytest.mark.parametrize("at", ["price", {"yes": 1}, {"yes": 0.5, "no": 0.5}])
 def test_pushing_each_price_before_it_settles_wins_no_more_than_the_bound(at):
     market = opened(chain("a", "b", "c", **RICH))
     bound = market.house().bound
@@ -52,7 +52,7 @@ def test_conditional_edits_that_cancel_a_plain_one_mint_nothing_at_settlement():
         market.edit("amy", yes("a"), 0.99)
         for outcome in ("yes", "no"):
             market.edit("joe", yes("a"), 0.5, given={"b": outcome})
-    market.settle("b")
+    market.settle("b", "price")
     market.resolve("a", "yes")
     assert -ROUNDING < won(market) <= ROUNDING
 
@@ -123,7 +123,7 @@ class TestAFreePayoffInAnImpossibleState:
     @pytest.mark.parametrize("question", ["semi", "final"])
     def test_is_worth_nothing_in_a_settlement_under_rules_2(self, market, question):
         bound = market.house().bound
-        market.settle(question)
+        market.settle(question, "price")
         assert market.position("amy").expected == pytest.approx(100_000, abs=ROUNDING)
         assert market.house().worst_case == pytest.approx(0, abs=ROUNDING)
         assert market.house().bound == bound
@@ -133,18 +133,18 @@ class TestAFreePayoffInAnImpossibleState:
     def test_stops_a_settlement_that_would_turn_it_into_points(self, market, question):
         house, position = market.house(), market.position("amy")
         with refused("over_limit") as caught:
-            market.settle(question)
+            market.settle(question, "price")
         assert caught.value.bound > house.bound
         with refused("over_limit"):
-            market.settle(question, max_loss=caught.value.bound - 0.01)
+            market.settle(question, "price", max_loss=caught.value.bound - 0.01)
         assert (market.house(), market.position("amy")) == (house, position)
 
     @pytest.mark.parametrize("rules", [1])
     def test_is_paid_once_the_operator_accepts_the_new_bound(self, market):
         with refused("over_limit") as caught:
-            market.settle("final")
+            market.settle("final", "price")
         bound = caught.value.bound
-        market.settle("final", max_loss=bound)
+        market.settle("final", "price", max_loss=bound)
         assert market.house().bound == bound
         market.edit("joe", {"semi": "no"}, MAX_PRICE)
         market.resolve("semi", "no")
@@ -152,5 +152,5 @@ class TestAFreePayoffInAnImpossibleState:
 
     def test_does_not_stop_the_settlement_of_an_unrelated_question(self, market):
         bound = market.add_question("rain").bound
-        market.settle("rain")
+        market.settle("rain", "price")
         assert market.house().bound == bound

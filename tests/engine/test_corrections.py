@@ -59,9 +59,10 @@ def test_a_history_shows_what_each_ending_did():
     market.resolve("a", "yes", note="See the minutes.")
     market.resolve("b", "yes")
     market.annul("a", max_loss=1e4)
-    annulled, resolved, edit, _ = market.history("amy")
+    annulled, resolved, assumed, edit, _ = market.history("amy")
+    assert assumed.payout == Payout(paid=0, freed=0, loan=0)
     assert resolved.payout == Payout(paid=receipt.gain_if, freed=receipt.stake, loan=0)
-    assert annulled.payout == Payout(paid=-receipt.gain_if, freed=0, loan=0)
+    assert annulled.payout == Payout(paid=-receipt.gain_if, freed=0, loan=0, cash=-receipt.gain_if)
     assert (annulled.command["type"], edit.payout) == ("annul", None)
     assert market.history("amy", before=annulled.seq, limit=1) == [resolved]
     assert len(market.history("joe")) == 1
@@ -139,7 +140,7 @@ def test_a_refusal_names_the_results_near_a_loop_of_constraints():
 def test_a_resolution_is_final_once_a_settlement_was_tied_to_it():
     market = opened(playoff())
     market.resolve("semi", "yes")
-    market.settle("final")
+    market.settle("final", "price")
     with refused("question_closed") as caught:
         market.unresolve("semi")
     assert "'final', which was settled later" in caught.value.message

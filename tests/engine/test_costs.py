@@ -120,7 +120,7 @@ def test_a_star_opens_though_its_listed_order_is_hopeless():
     leaves = [{"id": name, "parents": ["hub"]} for name in names(2_000)]
     market = Market.from_dict({"questions": [*leaves, {"id": "hub"}]})
     assert market.info().tree.cells == 4 * 2_000
-    market.settle("hub")
+    market.settle("hub", "price")
     with refused("too_complex"):
         market.consensus()
 

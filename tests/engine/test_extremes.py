@@ -76,7 +76,7 @@ def test_a_question_may_settle_on_an_outcome_that_underflowed(buried):
 
 
 def test_a_question_may_settle_at_a_price_that_underflowed(buried):
-    assert buried.settle("a").at["yes"] == pytest.approx(1)
+    assert buried.settle("a", "price").at["yes"] == pytest.approx(1)
 
 
 def test_a_sale_at_an_extreme_price_leaves_no_exposure(buried):

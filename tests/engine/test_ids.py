@@ -21,7 +21,7 @@ def market():
         {"type": "reopen", "question": "a", "id": "x"},
         {"type": "rule_out", "question": "a", "outcomes": ["no"], "id": "x"},
         {"type": "resolve", "question": "a", "outcome": "no", "id": "x"},
-        {"type": "settle", "question": "a", "id": "x"},
+        {"type": "settle", "question": "a", "at": "price", "id": "x"},
     ],
     ids=lambda command: command["type"],
 )

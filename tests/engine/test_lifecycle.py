@@ -135,7 +135,7 @@ class Session(RuleBasedStateMachine):
         elif way == "rule_out":
             self.pair.rule_out(question, data.draw(some(outcomes, 1, 2)))
         elif way == "settle":
-            self.settle(question, None)
+            self.settle(question, "price")
         else:
             at = data.draw(random.rows(len(outcomes), zeros=True))
             self.settle(question, dict(zip(outcomes, at, strict=True)))
@@ -203,7 +203,7 @@ class Session(RuleBasedStateMachine):
         for number, question in enumerate(self.live()):
             prices = self.twin.prices()[question]
             if number % 3 == 2:
-                self.settle(question, None)
+                self.settle(question, "price")
             else:
                 self.pair.resolve(question, min(filter(prices.get, prices), key=prices.get))
             self.pair.compare_all()

@@ -90,7 +90,7 @@ def test_a_settlement_at_the_price_is_not_refused_for_a_zero():
     market = opened(playoff())
     market.edit("amy", {"semi": "no", "final": "no"}, 0.9)
     cash, bound = market.position("amy").cash, market.house().bound
-    market.settle("final")
+    market.settle("final", "price")
     assert market.position("amy").cash >= cash
     assert market.house().bound == bound
 

@@ -24,7 +24,7 @@ def test_a_settlement_at_the_price_keeps_the_bound_and_lowers_no_ones_cash(sessi
     bound = session.market.house().bound
     for question in session.random.sample(session.twin.running(), 3):
         cash, prices = positions(session, "cash"), session.market.prices()
-        assert not isinstance(session.do("settle", question=question), Rejected)
+        assert not isinstance(session.do("settle", question=question, at="price"), Rejected)
         assert session.market.house().bound == bound
         for before, after in zip(cash, positions(session, "cash"), strict=True):
             assert after >= before - ROUNDING

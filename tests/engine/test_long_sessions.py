@@ -66,7 +66,7 @@ def test_a_long_session_agrees_with_the_twin_and_passes_its_audit(seed, zeros):
         if rng.random() < 0.5:
             rng.choice([pair.resolve, lambda q, o: pair.rule_out(q, [o])])(question, outcome)
         else:
-            pair.settle(question)
+            pair.settle(question, "price")
         pair.compare_all()
         pair.house()
         assert pair.twin.most_winnable() <= market.house().bound + 1e-5

@@ -23,12 +23,12 @@ def market():
 def test_the_leaderboard_ranks_by_expected_assets_in_pages(market):
     market.grant("kim", 12)
     edge = 0.75 * GAIN - 25
-    board = market.leaderboard()
+    board = market.leaderboard("expected")
     assert [(row.rank, row.user) for row in board] == [(1, "amy"), (2, "kim"), (3, "joe")]
     assert [row.expected for row in board] == approx([1000 + edge, 1012, 1000 + edge / 2])
     assert [row.cash for row in board] == approx([900, 1012, 900])
     assert [row.granted for row in board] == [1000, 1012, 1000]
-    assert market.leaderboard(limit=1, offset=1) == board[1:2]
+    assert market.leaderboard("expected", limit=1, offset=1) == board[1:2]
     assert market.leaderboard(offset=3) == []
 
 

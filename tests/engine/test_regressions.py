@@ -32,7 +32,7 @@ def test_a_closed_bet_stays_closed_when_a_settlement_ties_it_to_another_question
     b = many_sided("b", 4, parents=["c"], prior=rows)
     with Script({"questions": [many_sided("a", 6), many_sided("c", 5), b]}) as script:
         close_a_grouped_bet(script)
-        script.do("settle", question="b")
+        script.do("settle", question="b", at="price")
         assert script.market.holdings("amy") == []
         script.do("audit")
 
@@ -41,7 +41,7 @@ def test_a_question_that_stays_hidden_after_its_settlement_takes_no_link_with_it
     children = [{"id": name, "parents": ["parent"], "prior": YES_NO} for name in "abc"]
     with Script({"questions": [{"id": "other"}, {"id": "parent"}, *children]}) as script:
         script.do("link", questions=["parent", "other"])
-        script.do("settle", question="parent")
+        script.do("settle", question="parent", at="price")
         script.do("restart")
         script.do("resolve", question="a", outcome="yes")
         script.do("audit")
@@ -52,7 +52,7 @@ def test_what_a_sale_paid_is_final_once_its_question_is_settled():
         script.do("edit", user="amy", target=yes("semi"), to=0.7)
         script.do("edit", user="joe", target=yes("semi"), to=0.9)
         script.do("sell", user="amy", question="semi")
-        script.do("settle", question="semi")
+        script.do("settle", question="semi", at="price")
         assert [profit.final for profit in script.market.profits("amy")] == [True]
         assert [profit.final for profit in script.market.profits("joe")] == [False]
         script.do("audit")

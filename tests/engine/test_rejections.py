@@ -59,7 +59,7 @@ def test_an_unknown_question_anywhere_wins_over_an_unknown_outcome(market):
         market.edit("amy", "shut", {"yes": 0.5, "maybe": 0.5})
     with refused("unknown_question"):
         market.add_question("a", parents=["nothing"])
-    market.settle("far")
+    market.settle("far", "price")
     with refused("already_exists"):
         market.add_question("a", parents=["far"])
     with refused("unknown_outcome"):
@@ -119,7 +119,7 @@ def test_a_distribution_must_price_exactly_the_possible_outcomes():
     assert sum(after.values()) == pytest.approx(1, abs=1e-12)
 
 
-@pytest.mark.parametrize("ending", [("resolve", "yes"), ("rule_out", ["no"]), ("settle", None)])
+@pytest.mark.parametrize("ending", [("resolve", "yes"), ("rule_out", ["no"]), ("settle", "price")])
 def test_an_ended_question_takes_no_further_command(market, ending):
     getattr(market, ending[0])("a", ending[1])
     commands = [
@@ -128,7 +128,7 @@ def test_an_ended_question_takes_no_further_command(market, ending):
         {"type": "sell", "user": "amy", "question": "a"},
         {"type": "resolve", "question": "a", "outcome": "yes"},
         {"type": "rule_out", "question": "a", "outcomes": ["no"]},
-        {"type": "settle", "question": "a"},
+        {"type": "settle", "question": "a", "at": "price"},
         {"type": "reopen", "question": "a"},
         {"type": "link", "questions": ["a", "far"]},
     ]
@@ -137,7 +137,7 @@ def test_an_ended_question_takes_no_further_command(market, ending):
 
 def test_a_read_may_assume_a_resolved_question_but_not_a_settled_one(market):
     market.resolve("a", "yes")
-    market.settle("far")
+    market.settle("far", "price")
     assert market.prices(yes("a")) == market.prices()
     with refused("impossible"):
         market.prices({"a": "no"})
@@ -149,7 +149,7 @@ def test_a_new_question_may_have_a_resolved_parent_but_not_a_settled_one(market)
     market.resolve("a", "no")
     market.add_question("new", parents=["a"], prior=YES_NO)
     assert market.probability(yes("new")) == pytest.approx(0.25)
-    market.settle("far")
+    market.settle("far", "price")
     with refused("question_closed"):
         market.add_question("newer", parents=["far"])
 

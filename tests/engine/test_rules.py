@@ -21,6 +21,8 @@ FIRST_RULES = {
     "version": 1, "format": 1,
     "knows_logic": False, "groups_outcomes": False, "drops_links": False,
     "counts_possible_cells": False, "reads_local_days": False,
+    "guards_closed_questions": False, "settling_needs_at": False, "annulling_takes_back": False,
+    "tells_everyone": False,
     "read_cases": 1024, "read_steps": 2**20, "read_cells": 2**26,
     "edit_questions": 10, "edit_cells": 2**14, "free_edit_cells": 2**10, "trade_cells": 2**26,
     "projection_cells": 2**16, "projection_side_cells": 2**22,

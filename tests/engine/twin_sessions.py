@@ -27,6 +27,8 @@ TRADES = {"edit": 10, "edit_to_a_limit": 3, "edit_a_question": 3, "sell": 4}
 FORECASTS = {"forecast": 5, "renew": 2, "withdraw": 0.3}
 FACTS = {"resolve": 1.5, "rule_out": 1.5}
 CORRECTIONS = {"unresolve": 3, "annul": 0.5}
+POLICING = {"void": 2, "resolve_as_of": 1, "suspend": 0.3, "reinstate": 1}
+"""These need rules 3."""
 GROWTH = {"add_question": 0.7, "split": 1, "constrain": 0.8, "link": 0.4, "unlink": 0.4}
 CHORES = {"close": 0.3, "reopen": 3, "grant": 0.3, "amend": 0.2, "restart": 1, "read": 3}
 EVERYTHING = TRADES | FORECASTS | FACTS | CORRECTIONS | GROWTH | CHORES | {"settle": 0.7}
@@ -143,7 +145,7 @@ class Session(Script):
         self.read()
         for question in self.twin.running():
             if self.random.random() < 0.2:
-                self.do("settle", question=question, max_loss=ANY_LOSS)
+                self.do("settle", question=question, at="price", max_loss=ANY_LOSS)
             else:
                 self.do("resolve", question=question, outcome=self.possible_outcome(question))
         self.read()
@@ -264,7 +266,7 @@ class Session(Script):
     def edit_to_a_limit(self):
         subject = self.subject()
         to = getattr(self.do("quote", **subject), self.random.choice(["low", "high"]), None)
-        if to is not None:
+        if to is not None and subject["user"] not in self.twin.suspended:
             assert not isinstance(self.do("edit", **subject, to=to), Rejected)
 
     def edit_a_question(self):
@@ -341,9 +343,9 @@ class Session(Script):
     def settle(self):
         question = self._one("open", "closed")
         if self._can_end_one():
-            at = self._maybe(0.5, self._distribution(question, zeros=0.15))
+            at = self._maybe(0.5, self._distribution(question, zeros=0.15)) or "price"
             result = self._end_or_correct("settle", question=question, at=at)
-            if at is None and self.twin.rules > 1:
+            if at == "price" and self.twin.rules > 1:
                 assert getattr(result, "reason", None) != "over_limit"
 
     def unresolve(self):
@@ -355,6 +357,33 @@ class Session(Script):
     def annul(self):
         if self._can_end_one():
             self._end_or_correct("annul", question=self._one("open", "closed", "resolved"))
+
+    def _earlier(self):
+        time = self.market.time - self.random.randint(0, 20) * MINUTE
+        return datetime.fromtimestamp(time / 1000, UTC).isoformat()
+
+    def void(self):
+        filters = {
+            "users": self._some(USERS, 1, 2),
+            "question": self.random.choice(list(self.twin.status)),
+            "since": self._earlier(),
+        }
+        self._end_or_correct("void", **{name: filters[name] for name in self._some(filters, 1, 3)})
+
+    def resolve_as_of(self):
+        question = self._one("open", "closed")
+        if self._can_end_one():
+            outcome = self.possible_outcome(question)
+            self._end_or_correct(
+                "resolve", question=question, outcome=outcome, as_of=self._earlier()
+            )
+
+    def suspend(self):
+        self.do("suspend", user=self.random.choice(USERS))
+
+    def reinstate(self):
+        for user in sorted(self.twin.suspended):
+            self.do("reinstate", user=user)
 
     # Growth
 
@@ -431,5 +460,5 @@ class Session(Script):
             self.do("profits", user=user)
             self.do("forecasts", user=user)
             self.do("scores")
-            by = self.random.choice(["expected", "profit"])
+            by = self.random.choice(["expected", "profit", "won"])
             self.do("leaderboard", by=by, tag=self._maybe(0.5, "red") if by == "profit" else None)

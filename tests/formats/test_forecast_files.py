@@ -33,6 +33,9 @@ ARGUMENTS = {
     "resolve": {"question": "ship", "value": "2077-06-01"},
     "settle": {"question": "q"},
     "unresolve": {"question": "q", "to": "no"},
+    "void": {"users": ["amy"], "since": "2027-01-01T00:00:00Z"},
+    "suspend": {"user": "amy"},
+    "reinstate": {"user": "amy"},
     "annul": {"question": "q", "max_loss": 10},
 }
 

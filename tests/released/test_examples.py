@@ -16,7 +16,7 @@ from tests.docs.test_manual import blocks, run_shell
 from tests.released.stored import FIRST, RELEASES, SECOND
 from tests.stack import OPERATOR_TOKEN, Running, Stack
 
-UPGRADE_STEPS = {}
+UPGRADE_STEPS = {"settle cake --yes": "settle cake --at price --yes"}
 """What CHANGELOG.md tells users to write in place of what: the only changes to an example."""
 
 POINTS, LIQUIDITY = 1000, 144.26950408889635

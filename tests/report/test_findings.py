@@ -122,7 +122,7 @@ def test_only_a_resolved_question_that_was_in_doubt_has_a_score():
     for question in others:
         season.edit(2, question["id"], 0.6)
     season.resolve(3, "annulled")
-    season.do(3, "settle", question="settled")
+    season.do(3, "settle", question="settled", at="price")
     season.do(3, "annul", question="annulled")
     season.attempt(3, "resolve", question="cup-1-1", outcome="Reds")
     season.resolve(4, "rain")

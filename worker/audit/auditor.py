@@ -1,26 +1,28 @@
 """Proves a log: every event is chained, and is what the rules make of its command."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, NoReturn
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import COMMANDS, Command
+from oddstree.engine.messages.commands import COMMANDS, Command, Edit, Forecast, Sell, Withdraw
 from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
-from oddstree.journal.errors import BrokenChain
+from oddstree.journal.errors import BrokenChain, JournalError
 from oddstree.journal.log.chain import START, Head, Sealed, chained
 from oddstree.journal.log.checkpoints import Checkpoint
 from oddstree.journal.log.reading_ahead import read_ahead
-from oddstree.journal.log.recovery import load_checkpoint
+from oddstree.journal.log.recovery import events_from, load_checkpoint
 from oddstree.worker.audit.ids import FirstUse, Ids
+from oddstree.worker.audit.spool import Spool
 from oddstree.worker.deciding import is_failure
 
 _HOW_TO_EXCUSE = "To accept such events and verify the rest, add --excuse-failures"
 _FIGURES = {figure.name for kind in COMMANDS.values() for figure in fields(kind.receipt)}
 _PAGE = 128
+_TRADES = Edit, Forecast, Sell, Withdraw
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +40,8 @@ class Report:
     `events` and `checkpoints` count what this run verified, from the event `first` on. A later
     run can start from `point`. `excused` lists the events that record a failure of the worker: a
     command that it could not decide, or one that it priced wrongly. `overpaid` has the most points
-    that each of the latter paid too much.
+    that each of the latter paid too much. `sent` counts each user's trades by the token that sent
+    them.
     """
 
     seq: int
@@ -48,6 +51,7 @@ class Report:
     checkpoints: int
     excused: list[int]
     overpaid: dict[int, float]
+    sent: Counter[tuple[str, str]] = field(default_factory=Counter, repr=False)
     bad_seq: int | None = None
     why: str | None = None
     point: Checkpoint | None = field(default=None, repr=False)
@@ -62,16 +66,17 @@ def audit_market(journal: Journal, since: Checkpoint | None = None) -> Report:
 
     The log can never lose a failure of the worker, so this goes past those and lists them.
     """
-    checkpoints = list(journal.checkpoints.newest_first(since=since.head.seq if since else 0))
-    witnesses = [Witness(journal.log.head())]
+    checkpoints = list(journal.checkpoints.newest_first())
+    witnesses, reread = [Witness(journal.log.head())], partial(events_from, journal)
     if since is not None:
         witnesses.append(Witness(since.head))
         state = load_checkpoint(since) if journal.log.holds(since.head) else None
         if state is not None:
-            resumed = Auditor(witnesses, checkpoints, excuse_failures=True)
+            resumed = Auditor(witnesses, checkpoints, reread, excuse_failures=True)
             resumed.resume(state, since.head, _first_use(journal, since.head))
             return resumed.run(journal.log.read(since.head))
-    return Auditor(witnesses, checkpoints, excuse_failures=True).run(journal.log.read_with_copies())
+    auditor = Auditor(witnesses, checkpoints, reread, excuse_failures=True)
+    return auditor.run(journal.log.read_with_copies())
 
 
 class Auditor:
@@ -81,11 +86,18 @@ class Auditor:
         self,
         witnesses: Iterable[Witness] = (),
         checkpoints: Iterable[Checkpoint] = (),
+        reread: Callable[[int], Iterable[Event]] | None = None,
         *,
         excuse_failures: bool = False,
         excuse_lost_edits: bool = False,
     ) -> None:
-        """`excuse_lost_edits` excuses only the failures that a lost edit can have caused."""
+        """`reread` gives the events from a `seq` on. Without it, the audit keeps its own copy.
+
+        `excuse_lost_edits` excuses only the failures that a lost edit can have caused.
+        """
+        self._spool, self._rereads = Spool(), reread is not None
+        self._past = machine.Past(reread or self._spool.events_from, self._passed_checkpoints)
+        self._sent = Counter[tuple[str, str]]()
         self._excuses_failures, self._excuses_lost_edits = excuse_failures, excuse_lost_edits
         self._overpaid: dict[int, float] = {}
         self._may_be_mispriced = False
@@ -102,7 +114,7 @@ class Auditor:
     def resume(self, state: machine.State, head: Head, earlier: FirstUse) -> None:
         """Takes the log up to `head` as proved."""
         self._state, self._last, self._ids = state, Sealed(*head, b""), Ids(earlier)
-        self._may_be_mispriced = True
+        self._may_be_mispriced, state.past = True, self._past
 
     def run(self, events: Iterable[Sealed]) -> Report:
         try:
@@ -112,7 +124,14 @@ class Auditor:
             point = self._conclude()
         except BrokenChain as fault:
             return self._report(bad_seq=fault.seq, why=str(fault))
+        finally:
+            self._spool.close()
         return self._report(point=point)
+
+    def _passed_checkpoints(self) -> Iterator[bytes]:
+        """Those that this audit has compared with the log, or the audit before it has."""
+        passed = sorted((seq for seq in self._checkpoints if seq <= self._head.seq), reverse=True)
+        return (self._checkpoints[seq].data for seq in passed)
 
     def _decode(self, events: Iterable[Sealed]) -> Iterator[tuple[Sealed, Event]]:
         """Every check that needs no state. Each stage runs a page ahead of the next."""
@@ -140,6 +159,10 @@ class Auditor:
             for witness in self._witnesses.get(seq, ()):
                 _compare_witness(witness, sealed)
             self._compare_checkpoint(seq)
+        if not self._rereads:
+            self._spool.append(sealed.body)
+        if event.by and event.effect and isinstance(event.command, _TRADES):
+            self._sent[event.command.user, event.by] += 1
         self._last = sealed
         self._events += 1
 
@@ -150,6 +173,7 @@ class Auditor:
     def _open(self, opening: Event) -> None:
         machine.verify_opening(opening)
         self._state = machine.State(opening)
+        self._state.past = self._past
 
     def _excuse(self, state: machine.State, event: Event) -> None:
         """Any command could be refused by claiming a failure, so the auditor must opt in."""
@@ -206,6 +230,7 @@ class Auditor:
             checkpoints=self._compared,
             excused=self._excused,
             overpaid=self._overpaid,
+            sent=self._sent,
             **verdict,
         )
 
@@ -248,7 +273,7 @@ def _check(seq: int, fault: str, check: Callable[..., None], *arguments: object)
 
 def _blame(seq: int, fault: str, error: Exception) -> NoReturn:
     """Applying makes no checks, so a forged event can raise anything."""
-    if isinstance(error, MemoryError):
+    if isinstance(error, MemoryError | JournalError):
         raise error
     if isinstance(error, machine.Discrepancy):
         raise BrokenChain(seq, f"{fault}. {str(error).rstrip('.')}") from None

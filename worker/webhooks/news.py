@@ -4,7 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from msgspec import structs
+
 from oddstree.engine import machine
+from oddstree.engine.messages.commands import Void
+from oddstree.engine.messages.errors import counted
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PricesQuery, Query
@@ -24,6 +28,7 @@ _ANNOUNCED = {
     "settle": "question.ended",
     "annul": "question.ended",
     "unresolve": "question.corrected",
+    "void": "question.corrected",
 }
 _FILTERS = [EventFilter(None, command) for command in _ANNOUNCED]
 _ADDITIONS = EventFilter(None, "add_question")
@@ -105,10 +110,14 @@ def _commands(journal: Journal, after: int, view: View) -> tuple[list[Message], 
 
 
 def _announcement(event: Event, event_hash: str, view: View) -> Iterator[Message]:
-    """A command's `note` is left out."""
+    """A command's `note` is left out, and so are the users whose bets it calls off."""
     if (command := event.command) is not None and event.rejected is None:
-        question = view.questions[next(questions_named(command.content()))]
-        about = {**_about(question), "seq": event.seq, "text": command.wording()}
+        named = next(questions_named(command.content()), None)
+        about: dict[str, Any] = {"question": None, "title": "the whole market", "closes": None}
+        about = _about(view.questions[named]) if named else about
+        if isinstance(command, Void) and command.users:
+            command = structs.replace(command, users=[counted(len(set(command.users)), "user")])
+        about |= {"seq": event.seq, "text": command.wording()}
         yield _message(_ANNOUNCED[command.name], event_hash, event.time, **about)
 
 

@@ -63,7 +63,8 @@ def _sentence(type: str, data: dict[str, Any]) -> str:
         case "question.ended":
             return f"Question ended: {data['title']} ({data['text']})"
         case "question.corrected":
-            return f"Result corrected: {data['title']} ({data['text']})"
+            what = "Bets called off" if data["text"].startswith("call off") else "Result corrected"
+            return f"{what}: {data['title']} ({data['text']})"
     shown = ""
     if data.get("belief") is not None:
         claim = describe(data["target"], data["given"])

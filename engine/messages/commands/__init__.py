@@ -10,11 +10,14 @@ from oddstree.engine.messages.commands.base import BaseCommand
 from oddstree.engine.messages.commands.endings import (
     Annul,
     Close,
+    Reinstate,
     Reopen,
     Resolve,
     RuleOut,
     Settle,
+    Suspend,
     Unresolve,
+    Void,
 )
 from oddstree.engine.messages.commands.shaping import (
     AddQuestion,
@@ -40,16 +43,16 @@ from oddstree.engine.messages.errors import Rejected
 
 __all__ = [
     "COMMANDS", "AddQuestion", "Amend", "Annul", "BaseCommand", "Clear", "Close", "Command",
-    "Constrain", "Edit", "Forecast", "Frequent", "Grant", "Join", "Link", "Previewable", "Renew",
-    "RenewForecasts", "Reopen", "Resolve", "RuleOut", "Sell", "Settle", "Split", "Unlink",
-    "Unresolve", "Upgrade", "Withdraw", "id_conflict", "parse_command", "parse_logged",
-    "unpack_command",
+    "Constrain", "Edit", "Forecast", "Frequent", "Grant", "Join", "Link", "Previewable",
+    "Reinstate", "Renew", "RenewForecasts", "Reopen", "Resolve", "RuleOut", "Sell", "Settle",
+    "Split", "Suspend", "Unlink", "Unresolve", "Upgrade", "Void", "Withdraw", "id_conflict",
+    "parse_command", "parse_logged", "unpack_command",
 ]  # fmt: skip
 
 Previewable = (
-    Join | Grant | RenewForecasts
+    Join | Grant | Suspend | Reinstate | RenewForecasts
     | AddQuestion | Amend | Link | Unlink | Constrain | Split | Upgrade
-    | Close | Reopen | RuleOut | Resolve | Settle | Unresolve | Annul
+    | Close | Reopen | RuleOut | Resolve | Settle | Unresolve | Annul | Void
 )  # fmt: skip
 """All but the trades, which have quotes."""
 Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew | Clear

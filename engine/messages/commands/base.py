@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import datetime
 from functools import cache
 from hashlib import blake2b
 from typing import Any, ClassVar, Literal, Self, get_type_hints
@@ -38,8 +39,8 @@ class BaseCommand(
 ):
     """A subclass describes its command whole, and the route and the preview follow from it.
 
-    `path` is where it is posted, and `roles` who may. `since` is the first version of the rules
-    that has the command, and `arguments_since` says the same of arguments that came later.
+    `path` is where it is posted, and `roles` who may. `since_rules` is the first version that has
+    the command, and `arguments_since` says the same of arguments that came later.
     The constructor checks only how the fields fit together. Input goes through `parse`.
     """
 
@@ -48,7 +49,7 @@ class BaseCommand(
     roles: ClassVar[Roles] = OPERATING
     receipt: ClassVar[type[results.Receipt]] = results.Receipt
     id_field: ClassVar[str] = "id"
-    since: ClassVar[int] = 1
+    since_rules: ClassVar[int] = 1
     arguments_since: ClassVar[dict[str, int]] = {}
 
     note: Note | None = None
@@ -95,6 +96,10 @@ class BaseCommand(
     def slips(self) -> list[str]:
         """Warnings on how the command was written. The log does not keep what they are about."""
         return time_slips(self)
+
+    def reaches_back_to(self) -> datetime | None:
+        """The time from which deciding this command has to read the log, if it has to."""
+        return None
 
     # Ids
 

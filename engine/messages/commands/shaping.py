@@ -38,7 +38,7 @@ class AddQuestion(SpecCommand, kw_only=True):
 class Amend(BaseCommand, kw_only=True):
     """Changes what is given of a question's wording, tags and closing time, and nothing else."""
 
-    path, since = "amendments", 2
+    path, since_rules = "amendments", 2
     question: Name
     title: Title | None = None
     description: Description | None = None
@@ -81,14 +81,14 @@ class Link(_AboutALink, kw_only=True):
 class Unlink(_AboutALink, kw_only=True):
     """Drops a link that no prior, constraint or bet needs."""
 
-    path, since = "unlinks", 2
+    path, since_rules = "unlinks", 2
     id: Name | None = None
 
 
 class Constrain(SpecCommand, kw_only=True):
     """From now on `claim` holds wherever `given` does. This is final."""
 
-    path, receipt, since = "constraints", results.ConstraintReceipt, 2
+    path, receipt, since_rules = "constraints", results.ConstraintReceipt, 2
     spec: ConstraintSpec
     id: Name | None = None
 
@@ -102,7 +102,7 @@ class Split(BaseCommand, kw_only=True):
     `share` is the part of the divided bin that lies below the new edge. It defaults to its width.
     """
 
-    path, receipt, since = "splits", results.GrowthReceipt, 2
+    path, receipt, since_rules = "splits", results.GrowthReceipt, 2
     question: Name
     outcome: Name | None = None
     into: Distribution | None = None

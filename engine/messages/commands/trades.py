@@ -89,7 +89,7 @@ class Forecast(FrequentCommand, kw_only=True):
     On a scale, `estimates` may take the place of `belief`: the 10%, 50% and 90% points.
     """
 
-    path, roles, receipt, since = "forecasts", TRADING, results.EditReceipt, 2
+    path, roles, receipt, since_rules = "forecasts", TRADING, results.EditReceipt, 2
     arguments_since: ClassVar = {"estimates": 3}
     user: Name
     target: Claim | Name
@@ -121,7 +121,7 @@ class Forecast(FrequentCommand, kw_only=True):
 class Withdraw(FrequentCommand, kw_only=True):
     """Ends a standing forecast, and leaves its bets."""
 
-    path, roles, since = "withdrawals", TRADING, 2
+    path, roles, since_rules = "withdrawals", TRADING, 2
     user: Name
     target: Claim | Name
     given: Given = None
@@ -134,7 +134,7 @@ class Withdraw(FrequentCommand, kw_only=True):
 class RenewForecasts(BaseCommand, kw_only=True):
     """Lets the standing forecasts trade until they are quiet."""
 
-    path, receipt, since = "renewals", results.RenewalsReceipt, 2
+    path, receipt, since_rules = "renewals", results.RenewalsReceipt, 2
     id: Name | None = None
 
     def wording(self) -> str:
@@ -144,7 +144,7 @@ class RenewForecasts(BaseCommand, kw_only=True):
 class Renew(FrequentCommand, kw_only=True):
     """One more trade of a standing forecast, as a market under rules 2 made it."""
 
-    roles, receipt, since = (), results.EditReceipt, 2
+    roles, receipt, since_rules = (), results.EditReceipt, 2
     user: Name
     target: Claim | Name
     given: Given = None
@@ -162,7 +162,7 @@ class Clear(FrequentCommand, kw_only=True):
     `renew_forecasts` that did.
     """
 
-    roles, receipt, since = (), results.ClearingReceipt, 3
+    roles, receipt, since_rules = (), results.ClearingReceipt, 3
     target: Claim | Name
     given: Given = None
     cause: list[str] | None = None

@@ -2,10 +2,12 @@
 
 import json
 import re
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from pydantic import ValidationError
 
 from oddstree.cli.connection import Remote
 from oddstree.cli.errors import Failure
@@ -13,8 +15,11 @@ from oddstree.cli.log_source import DirectRedis, reading
 from oddstree.cli.options import (
     Json,
 )
-from oddstree.cli.output import note, print_json, report, say
+from oddstree.cli.output import note, print_json, report, say, show_table
 from oddstree.engine.messages.errors import counted
+from oddstree.engine.messages.results import Attestation
+from oddstree.engine.messages.roles import Role
+from oddstree.producer.contract.routes import adapter
 
 if TYPE_CHECKING:
     from oddstree.journal.log.chain import Head
@@ -39,6 +44,14 @@ Receipts = Annotated[
         "--receipt",
         metavar="FILE",
         help="The log must agree with these receipts, in JSON or JSON Lines. May be repeated.",
+    ),
+]
+Attestations = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--attestation",
+        metavar="FILE",
+        help="The log must hold what the market has signed here. May be repeated.",
     ),
 ]
 
@@ -68,6 +81,10 @@ def audit(
     ] = None,
     head: Heads = None,
     receipt: Receipts = None,
+    attestation: Attestations = None,
+    public_key: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The attestations must be signed with this.")
+    ] = None,
     excuse_failures: ExcuseFailures = False,
     redis: DirectRedis = None,
     as_json: Json = False,
@@ -75,11 +92,12 @@ def audit(
     """Replay the log and verify every event. Exit status 1 names the first bad one."""
     from oddstree.worker.audit.auditor import Auditor, Witness
 
-    witnesses = read_witnesses(head, receipt)
+    witnesses = read_witnesses(head, receipt) + _attested(attestation or [], public_key)
     with reading(log, redis, remote, "Auditing", with_copies=True) as source:
         stated = [Witness(source.head)] if source.head else []
         auditor = Auditor(witnesses + stated, source.checkpoints, excuse_failures=excuse_failures)
         found = auditor.run(source.events)
+        by_others = _sent_by_others(found, source.senders({by for _, by in found.sent}))
     note_excused(found)
     if as_json:
         names = (
@@ -93,9 +111,10 @@ def audit(
             "bad_seq",
             "why",
         )
-        print_json({name: getattr(found, name) for name in names})
+        print_json({name: getattr(found, name) for name in names} | {"sent_by_others": by_others})
     elif found.ok:
         _show_passed(found, len(witnesses))
+        _show_sent(by_others, is_file=log is not None)
     else:
         say(f"The audit failed. {found.why}", "red")
     if not found.ok:
@@ -119,6 +138,57 @@ def _show_passed(found: "Report", witnesses: int) -> None:
     say(f"The head is {found.seq}:{found.hash}")
     if not witnesses:
         note("Keep it. With --head, a later audit also proves that nothing was cut or rewritten.")
+
+
+def _sent_by_others(found: "Report", senders: dict[str, Role | None]) -> list[dict[str, Any]]:
+    """The trades in each user's name, by sender. A token that serves several is no trader's."""
+    users_served = Counter(by for _, by in found.sent)
+    trades = Counter[tuple[str, str]]()
+    for (user, by), count in found.sent.items():
+        if sender := senders.get(by, "a shared token" if users_served[by] > 1 else None):
+            trades[user, sender] += count
+    return [{"user": u, "sender": s, "trades": count} for (u, s), count in trades.most_common()]
+
+
+def _show_sent(by_others: list[dict[str, Any]], *, is_file: bool) -> None:
+    if by_others:
+        trades = counted(sum(row["trades"] for row in by_others), "trade")
+        say(f"Someone else sent {trades} in a user's name, or made the token that did:")
+        rows = [list(row.values()) for row in by_others[:EXCUSED_SHOWN]]
+        show_table(["User", "Sender", ">Trades"], rows, "")
+    if len(by_others) > EXCUSED_SHOWN:
+        note("With --json, all are listed.")
+    if is_file and by_others:
+        note("A file does not say who made a trader's token. An audit of the live market does.")
+
+
+def _attested(paths: list[Path], public_key: str | None) -> "list[Witness]":
+    from oddstree.journal.log.attestations import is_signed
+    from oddstree.journal.log.chain import Head
+    from oddstree.worker.audit.auditor import Witness
+
+    signed: dict[tuple[str, str, int], tuple[str, Path]] = {}
+    witnesses = []
+    for path, document in ((file, each) for file in paths for each in _documents(file)):
+        try:
+            said: Attestation = adapter(Attestation).validate_python(document)
+        except ValidationError:
+            raise Failure(f"{path} is no attestation. Save one with `oddstree attest`.") from None
+        if not is_signed(said):
+            raise Failure(f"The signature in {path} is false, so it proves nothing.")
+        if public_key not in (None, said.public_key):
+            raise Failure(f"{path} is signed with another key, {said.public_key}.")
+        event = said.public_key, said.market, said.seq
+        first_hash, first_path = signed.setdefault(event, (said.hash, path))
+        if first_hash != said.hash:
+            raise Failure(
+                f"{first_path} and {path} disagree on event {said.seq}, and one key has signed "
+                "both. That proves that the log was rewritten."
+            )
+        witnesses += Witness(Head(0, said.opening)), Witness(Head(said.seq, said.hash))
+    for key in sorted({key for key, _, _ in signed} - {public_key}):
+        note(f"Signed with {key}. See that this is the market's key, or name it in --public-key.")
+    return witnesses
 
 
 def read_witnesses(heads: list[str] | None, receipts: list[Path] | None) -> "list[Witness]":

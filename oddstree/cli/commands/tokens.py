@@ -1,8 +1,9 @@
 """Who may use a running market."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import typer
@@ -10,8 +11,8 @@ import typer
 from oddstree.cli.connection import Remote, sign_in_link
 from oddstree.cli.errors import Failure
 from oddstree.cli.options import CommandId, Json, Yes, time_option
-from oddstree.cli.output import moment, note, print_json, report, show_table, warn, who
-from oddstree.cli.sending import confirm_slips
+from oddstree.cli.output import moment, note, print_json, report, say, show_table, warn, who
+from oddstree.cli.sending import can_ask, confirm_slips
 from oddstree.engine.messages.roles import Role
 from oddstree.producer.contract.admission import NewInvitation, NewToken, TokenInfo, expiry_slips
 
@@ -103,9 +104,25 @@ def revoke(
     id: Annotated[str, typer.Argument(metavar="ID", help="As `token list` shows it.")],
     as_json: Json = False,
 ) -> None:
-    """Revoke a token at once."""
-    remote.client.revoke_token(id)
+    """Revoke a token at once. If it was a user's last, this offers to suspend them."""
+    client = remote.client
+    listed = client.tokens() if client.whoami().role == "operator" else []
+    client.revoke_token(id)
     report({"id": id, "revoked": True}, as_json, f"Revoked {id}.")
+    user = next((token.user for token in listed if token.id == id), None)
+    others = [it for it in listed if it.user == user and it.id != id and _works(it)]
+    if user is None or others or user in client.info().suspended:
+        return
+    note(f"That was the last token of {user}. Their standing forecasts go on trading.")
+    if can_ask(as_json) and typer.confirm(f"Suspend {user}?", err=True):
+        client.suspend(user)
+        say(f"Suspended {user}.")
+    else:
+        note(f"To stop those, and to unrank them: oddstree suspend {shlex.quote(user)}")
+
+
+def _works(token: TokenInfo) -> bool:
+    return not token.revoked and (token.expires is None or token.expires > datetime.now(UTC))
 
 
 def sign_in(

@@ -36,7 +36,7 @@ function ranking(page) {
   const standings = !own ? page : own.rank < page[0].rank ? [own, ...page] : [...page, own];
   const scores = new Map((read("scores", null, () => get("scores"), { every: 10_000 }).value ?? []).map((score) => [score.user, score]));
   const widest = Math.max(1, ...standings.map(({ profit }) => Math.abs(profit)));
-  const row = ({ rank, user, expected, profit, debt }) =>
+  const row = ({ rank, user, won, profit, debt }) =>
     h("tr", { key: user, class: user === state.user && "mine" },
       h("td.rank", rank),
       h("th", { scope: "row" }, user, debt > 0 && h("p.fine", `owes ${points(debt)}`)),
@@ -44,9 +44,9 @@ function ranking(page) {
         h("span.swing", h("i", { class: profit < 0 && "lost", style: { width: length(Math.abs(profit) / widest / 2) } })),
         h("b.gain", gain(profit))),
       h("td.number", accuracy(scores.get(user))),
-      h("td.number.muted", points(expected)));
+      h("td.number.muted", gain(won)));
   return [
-    h("div.leaders", table("Leaders", ["Rank", "Trader", ">Profit", ">Accuracy", ">Expected"], standings.map(row))),
+    h("div.leaders", table("Leaders", ["Rank", "Trader", ">Profit", ">Accuracy", ">Final"], standings.map(row))),
     h("p.fine", "Accuracy is the Brier score of a trader's decided forecasts, on all questions: 0 is perfect, and 0.5 is a coin toss. ",
       "Under it is the market's score on the same forecasts."),
   ];

@@ -63,7 +63,7 @@ function unresolve({ question, to, value }, result) {
 
 function settle({ question, at }, result) {
   const shares = result?.at ?? at;
-  return ["settle", "settled", `${named(question)} at ${shares ? sharesText(shares, question) : "its price"}`];
+  return ["settle", "settled", `${named(question)} at ${shares && shares !== "price" ? sharesText(shares, question) : "its price"}`];
 }
 
 /** For each type of command: its verb, the verb's past, and the rest. `result` is missing unless it was accepted. */
@@ -87,10 +87,15 @@ export const SENTENCES = new Map(Object.entries({
   close: ({ question }) => ["close", "closed", named(question)],
   reopen: ({ question, closes }) => ["reopen", "reopened", `${named(question)}${closes ? ` until ${moment(closes)}` : ""}`],
   rule_out: ({ question, outcomes }) => ["rule out", "ruled out", claimText({ [question]: outcomes })],
-  resolve: ({ question, outcome, value }) => ["resolve", "resolved", `${named(question)} as ${resultText(question, outcome, value)}`],
+  resolve: ({ question, outcome, value, as_of: asOf }, result) =>
+    ["resolve", "resolved", `${named(question)} as ${resultText(question, outcome, value)}${asOf ? `, calling off the bets after ${moment(asOf)}` : ""}${loansText(result)}`],
   settle,
   unresolve,
   annul: ({ question }, result) => ["annul", "annulled", `${named(question)}${loansText(result)}`],
+  void: ({ users, question, since }, result) =>
+    ["call off", "called off", `the bets${users ? ` of ${listed(users)}` : ""}${question ? ` on ${named(question)}` : ""}${since ? ` made after ${moment(since)}` : ""}${loansText(result)}`],
+  suspend: ({ user }) => ["suspend", "suspended", user],
+  reinstate: ({ user }) => ["reinstate", "reinstated", user],
 }));
 
 const partsOf = (command, result) => SENTENCES.get(command.type)?.(command, result) ?? ["send", "sent", `the command ${command.type}`];
@@ -103,7 +108,7 @@ export function requestText(command) {
 
 export function actorOf({ seq, command }) {
   if (seq !== 0 && !command?.type) return "Someone";
-  return command?.user !== undefined && command.type !== "grant" ? command.user : "The operator";
+  return command?.user !== undefined && !["grant", "suspend", "reinstate"].includes(command.type) ? command.user : "The operator";
 }
 
 /** What an event, a receipt or a line of history did, to follow the name of its actor. */
@@ -116,8 +121,10 @@ export function eventText({ seq, command, result, rejected }) {
 }
 
 /** What an ending or a correction did to the reader's own points. */
-export function payoutText({ paid, freed, loan }) {
-  const parts = [{ up: `paid ${points(paid)} points`, down: `cost ${points(-paid)} points`, flat: "paid nothing" }[direction(paid)]];
+export function payoutText({ paid, freed, loan, cash, indirect }) {
+  const taken = loan - (cash ?? loan);
+  const flat = direction(taken) === "up" ? `took ${points(taken)} points of cash` : indirect ? "changed the worth of bets on linked questions" : "paid nothing";
+  const parts = [{ up: `paid ${points(paid)} points`, down: `cost ${points(-paid)} points`, flat }[direction(paid)]];
   if (freed > 0 && direction(paid) !== "down") parts.push(`freed a stake of ${points(freed)}`);
   if (loan > 0) parts.push(`needed a loan of ${points(loan)}`);
   return `That ${listed(parts)}.`;

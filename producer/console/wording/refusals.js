@@ -9,6 +9,7 @@ const HEADLINES = new Map([
   ["terms_worsened", "The price moved first"],
   ["stake_exceeded", "The stake has gone up"],
   ["over_limit", "Over the limit"],
+  ["suspended", "This account is suspended"],
   ["question_closed", "Trading has stopped"],
   ["impossible", "That cannot happen"],
   ["not_linked", "These questions are not linked"],

@@ -36,19 +36,22 @@ def test_an_ending_shows_who_gains_and_loses_and_waits_for_a_yes(traded, ending)
 
 
 def test_a_confirmed_ending_prints_only_json_and_can_be_repeated_by_id(traded):
-    words = "settle", "beta", "--yes", "--id", "once", "--json"
+    words = "settle", "beta", "--at", "price", "--yes", "--id", "once", "--json"
     first = run(*words)
     assert json.loads(first.stdout)["at"] == pytest.approx({"yes": 0.5, "no": 0.5})
     assert "This affects 2 users." in first.stderr
     assert run(*words).stdout == first.stdout
-    assert run_json("settle", "beta", "--yes", status=1)["reason"] == "question_closed"
+    assert (
+        run_json("settle", "beta", "--at", "price", "--yes", status=1)["reason"]
+        == "question_closed"
+    )
 
 
 def test_a_settlement_that_raises_the_bound_names_the_option_that_accepts_it(under_first_rules):
     tied = under_first_rules  # A zero ties `final` to `semi`.
     tied.edit("amy", {"final": "yes"}, 0.99)
     bound = tied.house().bound
-    words = "settle", "final", "--yes"
+    words = "settle", "final", "--at", "price", "--yes"
     option = re.search(r"--max-loss \d+", run(*words, status=1).stderr)[0]
     run(*words, *option.split())
     assert bound < tied.house().bound <= int(option.split()[1])

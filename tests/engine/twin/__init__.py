@@ -22,6 +22,7 @@ class Twin(Reading, Shaping, Endings):
         for bracket in market.get("brackets", ()):
             for match in matches(bracket):
                 self.add_question(**match)
+                self.matches.add(match["id"])
         for question in market.get("questions", ()):
             self.add_question(**question)
         for constraint in market.get("constraints", ()):

@@ -1,13 +1,14 @@
 """Closing, resolving and settling, and the corrections."""
 
 from dataclasses import replace
+from datetime import datetime
 from types import SimpleNamespace as Result
 
 import numpy as np
 
 from tests.engine.twin import scales
 from tests.engine.twin.arithmetic import ROUNDING, by_side, require
-from tests.engine.twin.states import AVERAGED, ENDED, States, Subject
+from tests.engine.twin.states import AVERAGED, ENDED, Account, States, Subject
 
 
 class Endings(States):
@@ -19,12 +20,48 @@ class Endings(States):
         self._check_names([question], [], ENDED)
         self.status[question] = "open"
 
-    def resolve(self, question, outcome=None, value=None):
+    def resolve(self, question, outcome=None, value=None, as_of=None, max_loss=None):
         if value is not None:
             self._require_rules_2()
             outcome = self._bin_of(question, value)
         self._check_names([], [{question: outcome}], ENDED)
-        return self.rule_out(question, [o for o in self.outcomes[question] if o != outcome])
+        others = [o for o in self.outcomes[question] if o != outcome]
+        if as_of is None:
+            return self.rule_out(question, others)
+
+        def is_tied(subject, payoffs):
+            return question in subject.named or self._narrows(self._by_payoff(payoffs), question)
+
+        trial = self._trial()
+        implied = trial.rule_out(question, others).implied
+        trial._call_off(self.accounts, as_of, is_tied)
+        self._adopt(trial, max_loss)
+        return Result(implied=implied, loans=self._lend().loans)
+
+    def void(self, users=None, question=None, since=None, max_loss=None):
+        for user in users or ():
+            self._account(user)
+        self._check_names([question] if question else [], [], ())
+        trial = self._trial()
+        trial._call_off(users or self.accounts, since, lambda s, _: question in {None, *s.named})
+        self._adopt(trial, max_loss)
+        return self._lend()
+
+    def _call_off(self, users, since, matches):
+        """Takes each user's bets since a time together, and drops those that match."""
+        start = datetime.fromisoformat(since).timestamp() if since else -np.inf
+        for user in users:
+            times = [key for key in self.dated if key[0] == user and key[1] > start]
+            late = Account(0).plus(bet for key in times for bet in self.dated[key].bets.items())
+            gone = {
+                subject: table for subject, table in late.bets.items() if matches(subject, table)
+            }
+            left = self.accounts[user].plus((subject, -table) for subject, table in gone.items())
+            standing = [bet for bet in left.bets.items() if np.abs(bet[1]).max() > ROUNDING]
+            self.accounts[user] = left.holding(standing)
+            for key in times:
+                bets = self.dated[key].bets.items()
+                self.dated[key] = Account(0).plus(bet for bet in bets if bet[0] not in gone)
 
     def rule_out(self, question, outcomes):
         self._check_names([], [{question: outcomes}], ENDED)
@@ -38,7 +75,9 @@ class Endings(States):
         return Result(implied=implied) if self.rules > 1 else None
 
     def settle(self, question, at=None, max_loss=None):
+        is_said, at = at is not None, None if at == "price" else at
         self._check_names([question], [{question: list(at or ())}], ENDED)
+        require(is_said or self.rules < 3, "invalid")
         sides = self._each(question)
         trial = self._trial()
         if at:
@@ -69,9 +108,11 @@ class Endings(States):
         self._require_rules_2()
         self._check_names([question], [], AVERAGED)
         trial = self._trial()
-        for user, account in self.accounts.items():
-            kept = [(s, payoffs) for s, payoffs in account.bets.items() if question not in s.named]
-            trial.accounts[user] = account.holding(kept)
+        is_match = question in self.matches and question not in self.locked
+        if self.rules > 2 and self.status[question] == "resolved" and is_match:
+            trial.ruled_out[question], trial.status[question] = frozenset(), "closed"
+            trial._set_weights(self.log_weights)
+        trial._rewrite(lambda bets: [bet for bet in bets if question not in bet[0].named])
         trial._average_out(question, "annulled")
         self._adopt(trial, max_loss)
         return self._lend()
@@ -113,9 +154,10 @@ class Endings(States):
         tied = {name for name, size in zip(self.outcomes, weights.shape, strict=True) if size > 1}
         axes, one_cell = self._axes([question]), self._shape([])
         live = [outcome not in self.ruled_out[question] for outcome in self.outcomes[question]]
-        for user, account in self.accounts.items():
+
+        def averaged(held):
             bets = []
-            for subject, payoffs in account.bets.items():
+            for subject, payoffs in held:
                 named, scope, flat, _ = subject
                 if question not in scope:
                     bets.append((subject, payoffs))
@@ -127,7 +169,9 @@ class Endings(States):
                     average = (payoffs * weights).sum(axes, keepdims=True)
                     bets.append((Subject(named, (scope | tied) - {question}), average))
                     self.unpriced = self.unpriced | unpriced
-            self.accounts[user] = account.holding(bets)
+            return bets
+
+        self._rewrite(averaged)
         self.maybe_final |= {name for name in self._tied_to(question) if self.has_facts(name)}
         self.settled_at[question] = prices
         self._end(question, status)

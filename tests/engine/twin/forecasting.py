@@ -39,6 +39,7 @@ class Belief:
 
 class Forecasting(Trading):
     def forecast(self, user, target, belief, given=None, kelly=0.25, max_stake=None, until=None):
+        self._trader(user)
         self._require_rules_2()
         require(until is None or place(until) > self.now, "invalid")
         forecast = self._belief(user, target, belief, given, kelly, max_stake, until)

@@ -83,12 +83,18 @@ class Reading(Forecasting):
         """Each user's line of the leaderboard, without its rank."""
         lines = {}
         for user, account in self.accounts.items():
-            counted = [
-                payoffs
+            if user in self.suspended:
+                continue
+            counted = {
+                subject: payoffs
                 for subject, payoffs in account.bets.items()
                 if tag is None or any(tag in self.tags[name] for name in subject.named)
+            }
+            profit, position = self._mean(sum(counted.values())), vars(self.position(user))
+            ended = [
+                table for s, table in counted.items() if set(self.running()).isdisjoint(s.scope)
             ]
-            profit, position = self._mean(sum(counted)), vars(self.position(user))
+            position["won"] = self._mean(sum(ended))
             if tag is not None:
                 position["expected"] = account.granted + account.debt + profit
             lines[user] = Result(profit=profit, granted=account.granted, **position)

@@ -113,8 +113,7 @@ class Shaping(States):
     def _grow(self, widen, log_shares):
         """Carries every array over to the new states, and divides the prices among those."""
         self.unpriced = widen(np.broadcast_to(self.unpriced, self.log_p.shape))
-        for user, account in self.accounts.items():
-            self.accounts[user] = account.holding((s, widen(t)) for s, t in account.bets.items())
+        self._rewrite(lambda bets: [(subject, widen(table)) for subject, table in bets])
         for forecasts in self.standing, self.last_forecasts:
             for key, forecast in forecasts.items():
                 sides = {side: widen(states) for side, states in forecast.sides.items()}

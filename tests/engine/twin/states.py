@@ -66,6 +66,11 @@ class States:
         """The points that count as none. Rounding decides what happens that close to zero."""
         self.outcomes, self.status, self.ruled_out, self.edges, self.tags = {}, {}, {}, {}, {}
         self.settled_at, self.accounts = {}, {}
+        self.dated = {}
+        """Each user's bets once more, in an account for each time at which they made some."""
+        self.suspended, self.matches = set(), set()
+        self.locked = set()
+        """The results that the engine holds final, which the rules leave to it."""
         self.standing, self.last_forecasts = {}, {}
         self.links = set()
         self.ties = []
@@ -215,6 +220,28 @@ class States:
     def _account(self, user):
         require(user in self.accounts, "unknown_user")
         return self.accounts[user]
+
+    def _trader(self, user):
+        require(user not in self.suspended, "suspended")
+        return self._account(user)
+
+    def _rewrite(self, change):
+        """Gives every account the bets that `change` makes of its own."""
+        for accounts in self.accounts, self.dated:
+            for key, account in accounts.items():
+                accounts[key] = account.holding(change(account.bets.items()))
+
+    def _narrows(self, sides, question):
+        """Whether one of the sets of states would take a possible outcome from the question."""
+        possible = self._possible_outcomes(question)
+        return any(self._possible_outcomes(question, side) not in ([], possible) for side in sides)
+
+    def _by_payoff(self, table):
+        return [np.abs(table - payoff) < 1e-7 for payoff in np.unique(table)]
+
+    def _require_apart_from_closed(self, sides):
+        for name, status in self.status.items() if self.rules > 2 else ():
+            require(status != "closed" or not self._narrows(sides, name), "question_closed")
 
     def _require_rules_2(self):
         require(self.rules > 1, "invalid")

@@ -30,6 +30,15 @@ class Trading(States):
         account = self._account(user)
         self.accounts[user] = replace(account, granted=account.granted + points)
 
+    def suspend(self, user):
+        self._account(user)
+        self.suspended.add(user)
+        self.standing = {key: f for key, f in self.standing.items() if f.user != user}
+
+    def reinstate(self, user):
+        self._account(user)
+        self.suspended.discard(user)
+
     def edit(
         self,
         user,
@@ -42,6 +51,7 @@ class Trading(States):
         approximate=False,
     ):
         check_price(to)
+        self._trader(user)
         sides, names = self._sides(user, target, given, to)
         self._check_distribution(sides, to)
         before, wanted = self._shares(sides), by_side(to, sides)
@@ -59,6 +69,7 @@ class Trading(States):
     def sell(self, user, question, fraction=1, min_cash=None):
         if fraction != 1 or min_cash is not None:
             self._require_rules_2()
+        self._trader(user)
         bets = self._sale(user, question, fraction)
         cash = self._least(self.accounts[user].plus(bets).assets())
         require(min_cash is None or cash >= min_cash - self.slack, "terms_worsened")
@@ -119,6 +130,7 @@ class Trading(States):
     def _place(self, user, bets):
         """The market scoring rule: each state's weight grows by exp(what is paid there / b)."""
         self.accounts[user] = self.accounts[user].plus(bets)
+        self.dated[user, self.now] = self.dated.get((user, self.now), Account(0)).plus(bets)
         self._set_weights(self.log_weights + total(bets) / self.liquidity)
         for subject, _ in bets if self.auto_link else ():
             self._link(subject.named)
@@ -128,6 +140,8 @@ class Trading(States):
         self._check_names([question], [], STOPPED)
         sold = self.tables_sold(user, question)
         self._check_names(frozenset().union(*sold), [], STOPPED)
+        for names in sold:
+            self._require_apart_from_closed(self._by_payoff(tables[names]))
         returned = [self._bet(names, -fraction * tables[names]) for names in sold]
         proceeds = -self.liquidity * log_sum(self.log_p + total(returned) / self.liquidity)
         subject, paid = self._bet([question], proceeds)
@@ -146,6 +160,7 @@ class Trading(States):
             sides = self._each(target, assumed)
         else:
             sides = {True: assumed & self._holds(target), False: assumed & ~self._holds(target)}
+        self._require_apart_from_closed(sides.values())
         require(len(self._possible_sides(sides)) > 1, "impossible")
         return sides, names
 

@@ -10,7 +10,7 @@ from oddstree.cli.claims import price_in
 from oddstree.cli.display import figures
 from oddstree.cli.display.previews import outcomes_of
 from oddstree.cli.errors import Failure
-from oddstree.cli.options import Question, points_option
+from oddstree.cli.options import Question, User, points_option, time_option
 from oddstree.cli.output import note, points, print_json, say
 from oddstree.cli.sending import FINAL, Ask, Operator, Sender, can_ask, require_yes
 from oddstree.engine.messages import commands
@@ -49,13 +49,18 @@ def resolve(
     outcome: Annotated[str | None, typer.Argument(metavar="OUTCOME", help="What happened.")] = None,
     value: Value = None,
     implied: Implied = False,
+    as_of: Annotated[str | None, time_option("Call off the bets on it made after this")] = None,
+    max_loss: MaxLoss = None,
 ) -> None:
     """End a question with the outcome that happened, or a scale with its value."""
     if (outcome is None) == (value is None):
         raise typer.BadParameter("Give either an OUTCOME or --value.")
     result = {"outcome": outcome, "value": operator.reader.point(question, value)}
-    receipt = operator.send(commands.Resolve, Ask.ALWAYS, _CORRECTABLE, question=question, **result)
-    follow_up(operator, receipt, f"Resolved {question} as {outcome or value}.", implied)
+    terms = {"question": question, **result, "as_of": as_of, "max_loss": max_loss}
+    caveat = "Bets that are called off stay so." if as_of else _CORRECTABLE
+    receipt = operator.send(commands.Resolve, Ask.ALWAYS, caveat, **terms)
+    done = f"Resolved {question} as {outcome or value}.{_loans(receipt)}"
+    follow_up(operator, receipt, done, implied)
 
 
 def follow_up(
@@ -115,12 +120,12 @@ def settle(
     operator: Operator,
     question: Question,
     at: Annotated[
-        str | None, typer.Option(metavar="PRICES", help="Such as `yes=70%,no=30%`.")
+        str | None, typer.Option(metavar="PRICES", help="Such as `yes=70%,no=30%`, or `price`.")
     ] = None,
     max_loss: MaxLoss = None,
 ) -> None:
-    """End a question at a distribution, by default its price. This is final."""
-    if isinstance(prices := price_in(at), float):
+    """End a question at a distribution, or at its price. This is final."""
+    if isinstance(prices := at if at == "price" else price_in(at), float):
         raise Failure("--at names the outcomes, as in yes=70%,no=30%.")
     receipt = operator.send(
         commands.Settle, Ask.ALWAYS, FINAL, question=question, at=prices, max_loss=max_loss
@@ -159,7 +164,35 @@ def annul(operator: Operator, question: Question, max_loss: MaxLoss = None) -> N
     operator.report(receipt, f"Annulled {question}.{_loans(receipt)}")
 
 
-def _loans(receipt: CorrectionReceipt) -> str:
+def void(
+    operator: Operator,
+    users: Annotated[
+        list[str] | None,
+        typer.Option("--user", metavar="USER", help="Only this user's. May be repeated."),
+    ] = None,
+    question: Annotated[
+        str | None, typer.Option("--question", metavar="QUESTION", help="Only those that name it.")
+    ] = None,
+    since: Annotated[str | None, time_option("Only those made after this")] = None,
+    max_loss: MaxLoss = None,
+) -> None:
+    """Call off the bets that match every filter given. This is final."""
+    terms = {"users": users or None, "question": question, "since": since, "max_loss": max_loss}
+    receipt = operator.send(commands.Void, Ask.ALWAYS, FINAL, **terms)
+    operator.report(receipt, f"Called off the bets that match.{_loans(receipt)}")
+
+
+def suspend(operator: Operator, user: User) -> None:
+    """Stop a user's trading, end their standing forecasts, and unrank them. Their bets stay."""
+    operator.report(operator.send(commands.Suspend, user=user), f"Suspended {user}.")
+
+
+def reinstate(operator: Operator, user: User) -> None:
+    """Let a suspended user trade and be ranked again."""
+    operator.report(operator.send(commands.Reinstate, user=user), f"Reinstated {user}.")
+
+
+def _loans(receipt: CorrectionReceipt | ResolveReceipt) -> str:
     if not receipt.borrowers:
         return ""
     return f" The house lent {points(receipt.loans)} to {counted(receipt.borrowers, 'user')}."

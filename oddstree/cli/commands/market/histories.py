@@ -6,11 +6,13 @@ import typer
 from rich.text import Text
 
 from oddstree.cli.connection import Remote
+from oddstree.cli.log_source import token_senders
 from oddstree.cli.options import Json, Limit, User
 from oddstree.cli.output import gain, moment, points, print_json, show_table, text, who
-from oddstree.engine.messages.commands import parse_logged
+from oddstree.engine.messages.commands import Command, parse_logged
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.results import Payout, Record
+from oddstree.engine.messages.roles import OPERATING, Role
 
 Before = Annotated[int | None, typer.Option(metavar="SEQ", help="Start below this event.")]
 _BEYOND_THE_LAST = 2**53
@@ -32,13 +34,31 @@ def _record_row(record: Record) -> list[object]:
     command = parse_logged(record.command)
     payout = record.payout
     result = _payout(payout) if payout else _verdict(record.result, record.rejected)
-    return [record.seq, moment(record.time), command.wording(), result, command.note or ""]
+    return [
+        record.seq,
+        moment(record.time),
+        _sentence(command, record.sender),
+        result,
+        command.note or "",
+    ]
+
+
+def _sentence(command: Command, sender: Role | None) -> str:
+    """Says so if someone else sent it in its user's name."""
+    if sender is None or command.roles == OPERATING:
+        return command.wording()
+    return (
+        f"{command.wording()} (sent by {'the operator' if sender == 'operator' else 'a front-end'})"
+    )
 
 
 def _payout(payout: Payout) -> Text:
+    if payout.indirect and not round(payout.cash or 0, 2):
+        return text("moved the worth of linked bets")
     more = {"freed": payout.freed, "lent": payout.loan}
     rest = (f", {what} {points(amount)}" for what, amount in more.items() if round(amount, 2))
-    return Text.assemble("paid ", gain(payout.paid), *rest)
+    cash = (", cash ", gain(payout.cash)) if payout.cash and round(payout.cash, 2) else ()
+    return Text.assemble("paid ", gain(payout.paid), *rest, *cash)
 
 
 def _verdict(result: dict[str, Any] | None, rejected: dict[str, Any] | None) -> Text:
@@ -73,15 +93,16 @@ def log(
         print_json(events)
         return
     headers = [">Event", "Time (UTC)", "User", "Command", "Result", "Token", "Note"]
-    names = remote.client.names()
-    show_table(headers, [_event_row(it, names) for it in events], "There are no such events.")
+    names, senders = remote.client.names(), token_senders(remote.client)
+    rows = [_event_row(it, names, senders.get(it.get("by", ""))) for it in events]
+    show_table(headers, rows, "There are no such events.")
 
 
-def _event_row(event: dict[str, Any], names: dict[str, str]) -> list[object]:
+def _event_row(event: dict[str, Any], names: dict[str, str], sender: Role | None) -> list[object]:
     command = event.get("command", {})
     user = command.get("user", "")
     if command:
-        wording = parse_logged(command).wording()
+        wording = _sentence(parse_logged(command), sender)
     else:
         wording = "(no valid command)" if event["seq"] else "open the market"
     return [

@@ -35,7 +35,7 @@ def grant(
     ],
 ) -> None:
     """Add points to an account."""
-    receipt = operator.send(commands.Grant, user=user, points=amount)
+    receipt = operator.send(commands.Grant, Ask.AT_A_TERMINAL, FINAL, user=user, points=amount)
     operator.report(receipt, f"{user} has {points(amount)} more points.")
 
 

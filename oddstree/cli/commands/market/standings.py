@@ -20,9 +20,9 @@ from oddstree.producer.contract.messages import ProfitSince
 def leaderboard(
     remote: Remote,
     by: Annotated[
-        Literal["expected", "profit"],
-        typer.Option(help="Profit leaves out what was granted and lent."),
-    ] = "expected",
+        Literal["profit", "won", "expected"],
+        typer.Option(help="Profit leaves out what was granted and lent. Won is its final part."),
+    ] = "profit",
     tag: Annotated[
         str | None, typer.Option(metavar="TAG", help="Count only bets on questions with this tag.")
     ] = None,
@@ -35,7 +35,7 @@ def leaderboard(
     log: LogFile = None,
     as_json: Json = False,
 ) -> None:
-    """Rank users by expected assets or by profit."""
+    """Rank users by profit, by its final part or by expected assets."""
     terms: dict[str, Any] = {"tag": tag, "user": user, "limit": limit, "offset": offset}
     if since is not None:
         asked = ProfitSince.parse(terms | {"since": since})
@@ -56,7 +56,7 @@ def leaderboard(
         print_json(standings)
         return
     rows = [_standing_row(standing, user) for standing in standings]
-    headers = [">Rank", "User", ">Expected", ">Profit", ">Cash", ">Debt"]
+    headers = [">Rank", "User", ">Expected", ">Profit", ">Won", ">Cash", ">Debt"]
     show_table(headers, rows, "There are no such users.")
 
 
@@ -64,9 +64,10 @@ def _standing_row(standing: Standing, sought: str | None) -> list[object]:
     return [
         standing.rank,
         text(who(standing.user, standing.name), "bold" if standing.user == sought else ""),
-        points(standing.expected),
+        "" if standing.expected is None else points(standing.expected),
         gain(standing.profit),
-        points(standing.cash),
+        gain(standing.won),
+        "" if standing.cash is None else points(standing.cash),
         points(standing.debt) if standing.debt else "",
     ]
 
