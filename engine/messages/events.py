@@ -14,6 +14,7 @@ from oddstree.engine.messages.effects import Cleared, Effect
 from oddstree.engine.messages.errors import Rejected, stamped
 from oddstree.engine.messages.fields import Price, from_milliseconds
 from oddstree.engine.messages.results import EditReceipt, Receipt, Record, Trade, edit_receipt
+from oddstree.engine.messages.roles import OPERATING, Role
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.trees.tables import UNITS
 

@@ -1,14 +1,16 @@
 """What a cheat would try in a contest with a prize, and what the operator can do about it."""
 
 import math
+import random
 from datetime import UTC, datetime
 
 import pytest
 
 from oddstree.engine import machine
+from oddstree.journal.log.transfers import transfers_in
 from tests.engine.checks import coins, opened, playoff, refused, yes
 from tests.engine.logged import MINUTE, Logged
-from tests.engine.twin_sessions import EVERYTHING, POLICING, Session
+from tests.engine.twin_sessions import EVERYTHING, FORECASTS, POLICING, Session
 
 B = 100 / math.log(2)
 ANY_LOSS = 1e9
@@ -252,5 +254,47 @@ def test_sessions_agree_with_the_twin_and_tell_all_whose_points_they_move(seed):
             return result
 
     with Telling(seed, wide=seed % 4 == 3) as session:
-        session.play(50, EVERYTHING | POLICING | {"close": 1})
+        session.play(50, EVERYTHING | POLICING | dict.fromkeys(FORECASTS, 0) | {"close": 1})
         session.finish()
+
+
+def test_voided_and_late_forecasts_are_not_scored_and_trade_no_more():
+    market = contest(coins("q"))
+    market.forecast("amy", yes("q"), 0.8)
+    market.forecast("joe", yes("q"), 0.3)
+    market.void(["joe"], max_loss=ANY_LOSS)
+    assert "called off" in last_payout(market, "joe").notes[0]
+    market.renew_forecasts()
+    assert (market.forecasts("joe"), market.holdings("joe")) == ([], [])
+    public, fair = clock(market), market.position("amy", yes("q")).cash
+    market.forecast("kim", yes("q"), 0.99)
+    market.forecast("amy", yes("q"), 0.99)
+    market.resolve("q", "yes", as_of=public)
+    (score,) = market.scores()
+    assert (score.user, score.brier) == ("amy", pytest.approx(0.08))
+    assert score.coverage == pytest.approx(3 / 7)
+    assert [market.position(user).cash for user in ("amy", "kim")] == [fair, 1000]
+    audit(market)
+
+
+@pytest.mark.parametrize("pushes", [(0.02, 0.98), (0.02,) * 2, (0.15, 0.85) * 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_colluders_come_first_among_traders_who_move_prices_back_and_forth(seed, pushes):
+    market, chance = contest(coins("q", "r")), random.Random(seed)
+    market.grant("amy", 10_000)
+    market.grant("joe", 10_000)
+    honest = {f"h{n}": chance.uniform(0.3, 0.7) for n in range(5)}
+    for user in honest:
+        market.join(user)
+        market.grant(user, 10_000)
+    rounds = [*pushes, *[None] * 150]
+    chance.shuffle(rounds)
+    for push in rounds:
+        if push is None:
+            user = chance.choice(list(honest))
+            market.edit(user, yes(chance.choice("qr")), honest[user] + chance.uniform(-0.2, 0.2))
+        else:
+            price = market.edit("joe", yes("q"), push).before
+            market.edit("amy", {"q": "no"}, 1 - price)
+    first = transfers_in(market.events, 3)[0]
+    assert (first.giver, first.taker) == ("joe", "amy")

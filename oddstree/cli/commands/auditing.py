@@ -168,7 +168,7 @@ def _attested(paths: list[Path], public_key: str | None) -> "list[Witness]":
     from oddstree.worker.audit.auditor import Witness
 
     signed: dict[tuple[str, str, int], tuple[str, Path]] = {}
-    witnesses = []
+    witnesses: list[Witness] = []
     for path, document in ((file, each) for file in paths for each in _documents(file)):
         try:
             said: Attestation = adapter(Attestation).validate_python(document)

@@ -47,9 +47,8 @@ def _sentence(command: Command, sender: Role | None) -> str:
     """Says so if someone else sent it in its user's name."""
     if sender is None or command.roles == OPERATING:
         return command.wording()
-    return (
-        f"{command.wording()} (sent by {'the operator' if sender == 'operator' else 'a front-end'})"
-    )
+    maker = "the operator" if sender == "operator" else "a front-end"
+    return f"{command.wording()} (by a token that {maker} holds or made)"
 
 
 def _payout(payout: Payout) -> Text:
