@@ -27,7 +27,7 @@ def after_the_last_edit(client, user):
 
 def invited(market, name):
     invitation = market.operator.create_invitation(1)
-    return market.connect(market.connect(invitation.secret).accept_invitation(name).token)
+    return market.connect(market.connect(invitation.token).accept_invitation(name).token)
 
 
 def test_late_bets_are_called_off_from_a_checkpoint_and_the_batch_in_hand(client, market):

@@ -106,7 +106,7 @@ def play(seed, length=30):
     """Plays a season, then compares its books, a replay and an audit. Returns its verdicts."""
     season = Season(seed)
     market = Market.from_dict(season.content)
-    outcomes = market.submit(season.commands(length))
+    outcomes = [market.submit([command])[0] for command in season.commands(length)]
 
     machine.verify_books(market._state)
     for user in USERS:

@@ -56,9 +56,7 @@ class Endings(States):
             gone = {
                 subject: table for subject, table in late.bets.items() if matches(subject, table)
             }
-            left = self.accounts[user].plus((subject, -table) for subject, table in gone.items())
-            standing = [bet for bet in left.bets.items() if np.abs(bet[1]).max() > ROUNDING]
-            self.accounts[user] = left.holding(standing)
+            self.accounts[user] = self.accounts[user].plus((s, -table) for s, table in gone.items())
             for key in times:
                 bets = self.dated[key].bets.items()
                 self.dated[key] = Account(0).plus(bet for bet in bets if bet[0] not in gone)
