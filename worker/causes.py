@@ -1,33 +1,42 @@
-"""Whose trade has set off a clearing, so that its cost can count against them."""
+"""Whose command has set off a clearing, so that its cost can count against them."""
 
+from oddstree.engine.messages.commands import Join, RenewForecasts
 from oddstree.engine.messages.events import Event
 from oddstree.journal.log.filters import questions_named
-from oddstree.journal.queue.writer import Commit
 
-_LATEST = 64
+_SUBJECTS = "target", "given", "question"
 
 
 class Causes:
-    """It is the last trade on one of the clearing's questions, or else the last of all."""
+    """It is the last command on one of the clearing's questions, or else the last of all.
+
+    Only those count that were accepted since the market was last quiet.
+    """
 
     def __init__(self) -> None:
+        self._unread: list[Event] = []
         self._latest: dict[str | None, Event] = {}
-        self._batch: Commit | None = None
-        self._noticed = 0
 
-    def notice(self, batch: Commit) -> None:
-        start = self._noticed if batch is self._batch else 0
-        self._batch, self._noticed = batch, len(batch.events)
-        for event in batch.events[start:][-_LATEST:]:
-            command, effect = event.command, event.effect
-            if command and command.roles and effect and effect.moves_prices:
-                named = [None, *questions_named(command.content())]
-                self._latest.update(dict.fromkeys(named, event))
+    def notice(self, event: Event) -> None:
+        self._unread.append(event)
+
+    def forget(self) -> None:
+        self._unread.clear()
+        self._latest.clear()
 
     def of(self, questions: list[str]) -> list[str] | None:
         """The user and the token. What follows from an operator's command is free."""
+        self.read()
         named = [self._latest[it] for it in questions if it in self._latest]
         event = max(named, key=lambda it: it.seq, default=self._latest.get(None))
         if event is None or event.command is None or not (event.by and event.command.key[0]):
             return None
         return [event.command.key[0], event.by]
+
+    def read(self) -> None:
+        """Takes in the events that were noticed. This waits, as most set nothing off."""
+        for event in self._unread:
+            if event.effect is not None and not isinstance(event.command, Join | RenewForecasts):
+                subjects = {name: getattr(event.command, name, None) for name in _SUBJECTS}
+                self._latest.update(dict.fromkeys([None, *questions_named(subjects)], event))
+        self._unread.clear()

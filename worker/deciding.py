@@ -57,7 +57,7 @@ class Decider:
 
     def __init__(self) -> None:
         self._spoilers: list[Command | Rejected | str] = []
-        self._causes = Causes()
+        self.causes = Causes()
 
     def process(
         self, market: Replayed, commands: list[Queued], now: int = 0
@@ -82,6 +82,7 @@ class Decider:
             if ended > stopwatch.due:
                 sealed.spent = stopwatch.spent(ended - started)
             lock_times.append(ended - started)
+            self.causes.notice(event)
             if type(event.command) is Forecast:
                 while ended < deadline and machine.has_follow_ups(market.state):
                     self.follow_up(market, batch, event.time)
@@ -96,8 +97,7 @@ class Decider:
     ) -> None:
         """One step of what the market does by itself. Its event, if it has one, joins the batch."""
         stopwatch, started = Stopwatch(), perf_counter()
-        self._causes.notice(batch)
-        command = machine.next_follow_up(market.state, request, self._causes.of)
+        command = machine.next_follow_up(market.state, request, self.causes.of)
         if command is None or command.wording() in self._spoilers:
             return
         try:

@@ -22,7 +22,8 @@ class FollowUps:
         self.held: set[Place] = set()
         self._held_batches: set[object] = set()
         self._request: str | None = None
-        self._steps_left = 0
+        self._steps = 0
+        self._is_served = False
 
     def are_due(self) -> bool:
         return self._request is not None or machine.has_follow_ups(self._market.state)
@@ -42,17 +43,23 @@ class FollowUps:
 
     def add_to(self, batch: Commit, now: int) -> None:
         if self._request is not None and any(map(self._is_the_request, batch.taken)):
-            self._request, self._steps_left = None, 0
+            self._request = None
         state, deadline = self._market.state, perf_counter() + settings.FOLLOW_UP_TURN
         # More commands may wait, and a later time would carry them past their questions' closing.
         time = state.time if batch.taken else now
-        while (
-            has_more := machine.has_follow_ups(state, self._request)
-        ) and perf_counter() < deadline:
+        while has_more := machine.has_follow_ups(state, self._request):
             self._decider.follow_up(self._market, batch, time, self._request)
-            self._steps_left -= 1
-        if not has_more or self._steps_left <= 0:
-            self._steps_left = 0
+            self._steps += 1
+            if perf_counter() > deadline:
+                break
+        if has_more:
+            self._decider.causes.read()
+        else:
+            self._decider.causes.forget()
+        # A busy market is never quiet, so the wait has a limit.
+        most_steps = 2 * state.rules.clearings_in_a_row * len(state.beliefs.pools)
+        if self._request is None or not has_more or self._steps >= most_steps:
+            self._is_served = True
             self.held.clear()
             self._held_batches.clear()
 
@@ -61,10 +68,9 @@ class FollowUps:
             return True
         if not isinstance(queued.command, RenewForecasts) or queued.first is not None:
             return False
-        if self._request is None:  # A busy market is never quiet, so the wait has a limit.
-            state, self._request = self._market.state, queued.command.id
-            self._steps_left = 2 * state.rules.clearings_in_a_row * len(state.beliefs.pools)
-        return self._steps_left > 0 or not self._is_the_request(queued)
+        if self._request is None:
+            self._request, self._steps, self._is_served = queued.command.id, 0, False
+        return not (self._is_served and self._is_the_request(queued))
 
     def _is_the_request(self, queued: Queued) -> bool:
         return isinstance(queued.command, RenewForecasts) and queued.command.id == self._request

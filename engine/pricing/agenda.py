@@ -17,6 +17,8 @@ from oddstree.engine.trees.jit import FloatRows, Floats, Ints, kernel
 
 _NOTABLE = 0.15
 """A user's forecasts are looked at again once their risk tolerance has changed by this share."""
+_MOST_CHECKED = 64
+"""If more users change at once, as after a restart, it is quicker to try all their pools."""
 _NEAREST = 64
 _EDITS = attrgetter("edits")
 
@@ -98,10 +100,14 @@ class Agenda:
         places, self._changed = np.concatenate(self._changed), []
         if len(self._tolerances) < beliefs.voices.shape[1]:
             self._tolerances.resize(beliefs.voices.shape[1], refcheck=False)
-        for place in _notable(places, beliefs.voices, self._tolerances, voices.scale_of(ledger)):
+        notable = _notable(places, beliefs.voices, self._tolerances, voices.scale_of(ledger))
+        for place in notable:
             tolerance, user = self._tolerances.item(place), beliefs.users[place]
+            if len(notable) > _MOST_CHECKED:
+                self.due.update(dict.fromkeys(beliefs.believers[user].standing))
+                continue
             for topic in beliefs.believers[user].standing:
-                if self._is_off(beliefs.pools[topic], user, tolerance):
+                if topic not in self.due and self._is_off(beliefs.pools[topic], user, tolerance):
                     self.due[topic] = None
 
     def _is_off(self, pool: Pool, user: str, tolerance: float) -> bool:

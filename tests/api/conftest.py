@@ -9,6 +9,7 @@ from tests.stack import Api, Stack
 
 LAUNCH = {
     "title": "Launch",
+    "starting_points": 1_000,
     "questions": [
         {"id": "beta"},
         {

@@ -8,8 +8,8 @@ from typing import get_args
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from oddstree import Rejected
 from oddstree.engine.messages.roles import JobKind
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.journal.records.jobs import Verdict
 from oddstree.producer.contract.routes import ROUTES
 from tests.api.conftest import BETA, LAUNCH, SITE, edit, with_traders
@@ -61,14 +61,11 @@ def test_a_failed_audit_is_loud(stack, market):
     assert scrape(stack, market)["oddstree_audit_ok"] == 0
 
 
-def test_the_status_offers_an_upgrade_until_it_is_made(stack):
+def test_an_old_market_trades_under_the_newest_rules_unasked(stack):
     operator = with_traders(stack.open(LAUNCH, rules=1)).operator
-    assert (operator.status().rules, operator.status().upgrade_available) == (1, True)
-    with pytest.raises(Rejected, match="upgrade"):
-        operator.forecast("amy", BETA, 0.7)
-    operator.upgrade()
-    assert (operator.status().rules, operator.status().upgrade_available) == (2, False)
     assert operator.forecast("amy", BETA, 0.7).stake > 0
+    assert operator.status().rules == operator.info().rules == LATEST_RULES
+    assert [each["seq"] for each in operator.events(type="upgrade")] == [1]
 
 
 def test_an_alarm_stays_until_an_operator_clears_it(stack, market):

@@ -6,6 +6,7 @@ from datetime import datetime
 import pytest
 
 from oddstree import Market, Rejected
+from oddstree.engine.messages.results import Calibration, Score, Standing
 from oddstree.methods import Methods
 from tests import cases
 from tests.api.conftest import BETA, LAUNCH, edit
@@ -110,7 +111,7 @@ def comparable(value):
         return comparable({"reason": value.reason, "message": value.message, **value.details})
     if is_dataclass(value):
         named = {field.name: getattr(value, field.name) for field in fields(value)}
-        return type(value).__name__, comparable(named)
+        return type(value).__name__, comparable(named | timeless(value))
     if isinstance(value, dict):
         return {key: comparable(each) for key, each in value.items() if key not in ("hash", "time")}
     if isinstance(value, list | tuple):
@@ -119,6 +120,17 @@ def comparable(value):
         return Near(value)
     assert value is None or isinstance(value, str | int | datetime)
     return value
+
+
+def timeless(value):
+    """In place of what is weighed by clock time. The tour's users have one scored belief each."""
+    if isinstance(value, Score):
+        return {"coverage": 0 < value.coverage <= 1, "gain": value.gain / value.coverage}
+    if isinstance(value, Calibration):
+        return {"weight": 0 < value.weight <= 1}
+    if isinstance(value, Standing):
+        return {"gain": value.gain and value.gain > 0}
+    return {}
 
 
 class Near(float):

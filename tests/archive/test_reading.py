@@ -1,11 +1,14 @@
 """Nothing notices that events have left Redis."""
 
+from random import Random
 from threading import Thread
 
 import pytest
 from msgspec.structs import replace
 
 from oddstree.engine.machine import dump_state
+from oddstree.engine.messages.commands import Forecast
+from oddstree.engine.messages.queries import HistoryQuery
 from oddstree.journal import Journal, settings
 from oddstree.journal.errors import ArchiveUnavailable, BrokenChain
 from oddstree.journal.log.chain import START
@@ -139,3 +142,26 @@ def test_a_large_event_is_archived_and_read_like_any_other(journal):
     assert len(before[2].body) > settings.BLOCK_SIZE
     tasks.archive(journal, keep_events=1)
     assert journal.log.page(-1) == before
+
+
+def test_a_users_part_in_others_events_stays_in_their_history_after_archiving(journal):
+    users, random = ["ann", "bob", "joão"], Random(2)
+    beliefs = [
+        Forecast(user=users[n % 3], target={"rain": "yes"}, belief=random.random(), id=str(n))
+        for n in range(60)
+    ]
+    work(opened(journal), *map(join, users), *beliefs, join("last"))
+
+    def histories():
+        return [journal.log.history(HistoryQuery(user=user, limit=1_000)) for user in users]
+
+    before = histories()
+    for user, history in zip(users, before, strict=True):
+        assert {(it.command["type"], it.command["user"]) for it in history} == {
+            (type, user) for type in ("join", "forecast", "renew")
+        }
+    tasks.archive(journal, keep_events=0)
+    assert journal.archive.through() >= before[0][0].seq - settings.ENTRY_EVENTS
+    assert histories() == before
+    lines = journal.store.call("ZRANGE", journal.store.keys.history, 0, -1)
+    assert all(int(line[-12:]) > journal.archive.through() for line in lines)

@@ -26,6 +26,7 @@ LOGS = Path(__file__).parent / "logs"
 MARKET = {
     "title": "Launch",
     "max_cells": 40,
+    "starting_points": 1_000,
     "questions": [
         {"id": "beta", "title": "Will the beta ship?", "closes": "2027-01-15T08:20:00Z"},
         {
@@ -108,6 +109,21 @@ def go_on_under_rules_2(market):
     market.edit("amy", yes("rival"), market.quote("amy", yes("rival")).high - 1e-6)
     market.unresolve("vote", to="no", max_loss=1e6)
     assert market.position("amy").debt > 0
+    return market
+
+
+def go_on_under_rules_3(market):
+    """What rules 2 lack: forecasts that clear together, on claims and on a scale."""
+    for user in "kim", "lee":
+        market.join(user)
+    market.add_question("grant")
+    market.add_question("hires", edges=[5, 10], parents=["grant"])
+    market.forecast("kim", yes("grant"), 0.8)
+    market.forecast("lee", yes("grant"), 0.4, max_stake=50)
+    market.forecast("lee", "hires", estimates=[3, 8, 14])
+    market.forecast("kim", {"hires": {"below": 5}}, 0.1, given=yes("grant"))
+    market.edit("joão", yes("grant"), 0.3)
+    assert market.renew_forecasts() > 0
     return market
 
 

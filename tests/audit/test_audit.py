@@ -10,7 +10,7 @@ import pytest
 from oddstree import Rejected
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import COMMANDS, Edit, Grant, id_conflict
-from oddstree.engine.messages.effects import EFFECTS
+from oddstree.engine.messages.effects import EFFECTS, Cleared
 from oddstree.engine.messages.events import FORMAT_VERSION
 from oddstree.engine.messages.queries import LeaderboardQuery, PricesQuery
 from oddstree.journal.log import timeline
@@ -18,7 +18,7 @@ from oddstree.journal.log.chain import Head, Sealed
 from oddstree.journal.log.export_file import read_log
 from oddstree.producer.contract.problems import Problem
 from oddstree.worker.audit.auditor import Auditor, Witness
-from tests.audit.sample import LOGS, chain, fail_and_go_on, go_on_under_rules_2, sealed_log
+from tests.audit.sample import LOGS, chain, fail_and_go_on, go_on_under_rules_3, play, sealed_log
 from tests.engine.checks import yes
 
 POINT = 10**9
@@ -155,14 +155,29 @@ class TestAForgerWhoRecomputesTheChain:
         report = audit(chain([opening]))
         assert (report.bad_seq, "no rules -7" in report.why) == (0, True)
 
-    def test_cannot_renew_a_forecast_that_does_not_stand(self, market):
-        contents = [event.content() for event in go_on_under_rules_2(market).events]
+    def test_cannot_renew_a_forecast_that_does_not_stand(self):
+        contents = [sealed.content() for sealed in read_log(LOGS / "format-2.jsonl")]
         renewal = next(
             each for each in contents[1:] if each.get("command", {}).get("type") == "renew"
         )
         del contents[renewal["seq"] - 2]["command"]["until"]
         report = audit(chain(contents))
         assert (report.bad_seq, "rules say invalid" in report.why) == (renewal["seq"], True)
+
+    def test_cannot_change_anything_in_a_clearing(self):
+        log = sealed_log(go_on_under_rules_3(play()))
+        cleared = [it for it in log if isinstance(it.event().effect, Cleared)]
+        assert {it.event().command.name for it in cleared} == {"forecast", "clear"}
+        for sealed in cleared:
+            for path, change in [
+                ((2, 0), lambda price: price + 1e-4),
+                ((3, 0), lambda price: price + 1e-4),
+                ((4, 0), lambda user: "amy" if user != "amy" else "joão"),
+                ((5, 0, 0), lambda units: units + POINT // 1000),
+            ]:
+                content = json.loads(json.dumps(sealed.content()))
+                content = altered(content, ("effect", "parts", 0, *path), change)
+                assert audit(forged(log, sealed.seq, content)).bad_seq == sealed.seq, path
 
     def test_cannot_skim_a_thousandth_of_a_point(self, log):
         for seq, path in [

@@ -2,6 +2,7 @@
 
 import pytest
 
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.journal import Journal
 from oddstree.journal.log import statements
 from oddstree.journal.log.export_file import read_log
@@ -26,7 +27,7 @@ class Noting:
         client = self.client
         seq = client.info().seq
         figures = client.prices(), [client.position(user) for user in USERS]
-        if client.info().seq == seq:  # No renewal came between.
+        if client.info().seq == seq:  # No clearing came between.
             self.seen[seq] = figures
 
     def __getattr__(self, name):
@@ -46,11 +47,11 @@ def test_audits_time_travel_and_statements_hold_across_corrections(stack, tmp_pa
     client, where = running.operator, ("--url", stack.api.url, "--market", running.name)
     where += "--token", running.token("auditor")
     wait_until(lambda: client.status().healthy)
-    assert "An upgrade is available" in run("status", *where).stdout
+    wait_until(lambda: client.info().rules == LATEST_RULES)
     assert tasks.audit(running.journal)["ok"]
 
     market = go_on_under_rules_2(Noting(client))
-    assert "upgrade" not in run("status", *where).stdout
+    assert f"version {LATEST_RULES}" in run("status", *where).stdout
     with Journal(stack.redis_url, running.name, str(tmp_path)) as journal:
         assert tasks.archive(journal, keep_events=1)["archived"] == max(market.seen) - 1
         assert tasks.audit(journal, full=True)["ok"]

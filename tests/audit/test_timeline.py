@@ -12,7 +12,9 @@ from tests.engine.logged import MINUTE, Logged
 
 @pytest.fixture
 def market():
-    market = opened(chain("a", "b"), lambda content: Logged(content, tick=MINUTE))
+    market = opened(
+        chain("a", "b", starting_points=1_000), lambda content: Logged(content, tick=MINUTE)
+    )
     market.edit("amy", yes("a"), 0.6)
     market.add_question("c")
     market.edit("joe", yes("c"), 0.75)

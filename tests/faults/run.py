@@ -82,7 +82,7 @@ def check_answers(answers, events):
     decided = Counter(
         event.command.key
         for event in (sealed.event() for sealed in events[1:])
-        if _reason(event) != "id_conflict" and event.command.name != "renew"
+        if _reason(event) != "id_conflict" and event.command.name != "clear"
     )
     twice = [key for key, times in decided.items() if times > 1]
     assert not twice, f"Applied twice: {twice}"

@@ -24,6 +24,8 @@ POINTS, LIQUIDITY = 1000, 144.26950408889635
 SIZED_BY_THE_RULES = {"0.78", "1050", "0.58 24", "0.0", "1 3", "55.75%"}
 SCORED_BY_THE_RULES = {"['0.02', '1.28']", "0.1800"}
 """Figures of forecasts, which newer rules may size and score differently."""
+CHANGED = {"[0.8]": "[0.9, 0.8]"}
+"""What CHANGELOG.md says is printed otherwise: every forecast stands, with `until` or without."""
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.commit)
 
@@ -44,7 +46,7 @@ def run_python(script, capsys, **names):
     exec(re.sub(r"from_dict\(\s*\{", rf"\g<0>{defaults}", script), names)
     printed = capsys.readouterr().out.splitlines()
     for line, figure in zip(printed, re.findall(r"# → (.*)", script), strict=True):
-        assert line == figure or not is_promised(figure)
+        assert line == CHANGED.get(figure, figure) or not is_promised(figure)
 
 
 def run_commands(script):

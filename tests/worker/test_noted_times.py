@@ -1,7 +1,6 @@
 """The time stored with a slow event. The API goes by it to keep that event off its event loop."""
 
 import time
-from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -62,16 +61,17 @@ def test_a_pause_while_edits_are_sealed_does_not_hide_a_slow_command(journal, mo
     assert last_time(journal) >= 2 * NOTED_TIME
 
 
-def test_a_pause_as_the_stopwatch_starts_does_not_hide_a_slow_renewal(journal, monkeypatch):
-    until = datetime.now(UTC) + timedelta(days=1)
-    forecast = Forecast(user="bob", target={"rain": "yes"}, belief=0.8, until=until, id="rain")
-    work(opened(journal), join("ann"), join("bob"), forecast, edit(0, 0.1))
+def test_a_pause_as_the_stopwatch_starts_does_not_hide_a_slow_clearing(journal, monkeypatch):
+    forecast = Forecast(user="bob", target={"rain": "yes"}, belief=0.8, id="rain")
+    work(opened(journal), join("ann"), join("bob"), forecast)
+    work(journal, edit(0, 0.1))
     market = recover(journal)
     monkeypatch.setattr(stopwatch, "thread_time", delayed(time.thread_time, pause(0.1)))
-    monkeypatch.setattr(machine, "renew", delayed(machine.renew, compute))
-    batch, now = Commit(market.head), market.state.time
-    renewal, *_ = machine.standing_forecasts(market.state, now)
-    deciding.Decider().renew(market, batch, renewal, now)
+    monkeypatch.setattr(machine, "perform_follow_up", delayed(machine.perform_follow_up, compute))
+    batch = Commit(market.head)
+    assert machine.has_follow_ups(market.state)
+    deciding.Decider().follow_up(market, batch, market.state.time)
+    assert [event.command.name for event in batch.events] == ["clear"]
     assert leader(journal).commit(batch)
     assert last_time(journal) >= 2 * NOTED_TIME
 

@@ -5,6 +5,7 @@ import tomllib
 import pytest
 
 from oddstree.cli.market_options import EXAMPLES
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from tests.cli.running import run, run_json, words_of
 
 POOL = tomllib.loads((EXAMPLES / "bracket.toml").read_text())
@@ -71,12 +72,9 @@ def test_a_link_is_dropped_unless_a_bet_needs_it(client):
     assert client.question("rain").question.linked == ["launch"]
 
 
-def test_an_old_market_says_that_it_needs_an_upgrade_and_takes_one(under_first_rules):
-    forecast = "forecast", "amy", "beta=yes", "70%"
-    assert "upgrade" in run(*forecast, status=1).stderr
-    assert "Rules 1 (`oddstree upgrade` moves it to 2)" in words_of(run("info"))
-    assert "version 1. An upgrade is available" in run("status").stdout
-
-    assert "The market has rules 2" in run("upgrade").stdout
-    run(*forecast)
+def test_an_old_market_has_the_newest_rules_with_no_upgrade_by_hand(under_first_rules):
+    run("forecast", "amy", "beta=yes", "70%")
+    assert f"Rules {LATEST_RULES}" in words_of(run("info"))
+    assert f"version {LATEST_RULES}" in run("status").stdout
+    assert f"The market has rules {LATEST_RULES}" in run("upgrade").stdout
     assert "upgrade" not in run("info").stdout + run("status").stdout

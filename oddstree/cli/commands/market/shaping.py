@@ -190,7 +190,7 @@ def split(
 
 
 def upgrade(operator: Operator) -> None:
-    """Move the market to the newest rules. If it has them, nothing changes."""
+    """Confirm that the market has the newest rules. Its worker moves it to them by itself."""
     caveat = "An older release cannot run the market afterwards."
     receipt = operator.send(commands.Upgrade, Ask.AT_A_TERMINAL, caveat)
     operator.report(receipt, f"The market has rules {receipt.rules}, the newest.")
