@@ -10,7 +10,7 @@ from typing import NamedTuple
 from benchmarks import networks, plots
 from benchmarks.harness import interleaved, report
 from oddstree import Market
-from oddstree.engine.trees.shape import Hopeless
+from oddstree.engine.trees.tables import Hopeless
 from oddstree.engine.trees.triangulation import triangulate
 
 _SIZES = (30, 60, 120, 240, 480, 960)

@@ -11,7 +11,7 @@ from oddstree.engine.messages.queries import ConsensusQuery
 from oddstree.engine.messages.spec import MarketSpec, QuestionSpec
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state import shapes
-from oddstree.engine.state.components import Component
+from oddstree.engine.state.components import Component, price_tree
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.shape import cells_of
@@ -40,7 +40,7 @@ def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
         raise _too_large()
     order, shape = found
     families = {}
-    for number in order[len(network.hidden(component)) :]:
+    for number in order[len(component.hidden()) :]:
         members = shape.members(shape.home(number))
         parents = sorted(n for n in members[members.index(number) + 1 :] if network.sizes[n] > 1)
         families[number] = [network.questions[n] for n in (*parents, number)]
@@ -51,7 +51,7 @@ def _conditionals(component: Component) -> Iterator[tuple[int, QuestionSpec]]:
 
     if component.factors.sums:
         shape = shapes.shape_of(network, component.scopes_in_full(), order)
-    tree = network.price_tree(component.factors, shape)
+    tree = price_tree(network, component.factors, shape)
     for number, family in families.items():
         scope = tuple(sorted(question.number for question in family))
         logs = tree.log_marginal(scope, cells_of(scope, network.sizes))

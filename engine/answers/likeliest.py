@@ -16,13 +16,15 @@ from oddstree.engine.messages.queries import LikeliestQuery
 from oddstree.engine.pricing import scenarios, terms
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state import shapes
+from oddstree.engine.state.catalog import Catalog
 from oddstree.engine.state.claims import EVERYTHING, Case
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import SUMMABLE, Factors
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.semirings import EXCLUDED
-from oddstree.engine.trees.shape import Hopeless, Shape, cells_of, pack
+from oddstree.engine.trees.shape import Shape, cells_of, pack
 from oddstree.engine.trees.sums import Hidden
+from oddstree.engine.trees.tables import Hopeless
 from oddstree.engine.trees.tree import MinTree
 
 
@@ -90,7 +92,7 @@ def _surprises(component: Component) -> _Surprises:
 def _without_settled(component: Component) -> tuple[Factors, Shape]:
     """A settled question has no outcome to choose, so a scenario's probability sums over it."""
     network = component.network
-    left = set(network.hidden(component))
+    left = set(component.hidden())
     left -= {number for number in left if _follows_from_its_parts(network, number)}
     start = tuple([number for number in component.order if number not in left])
     if not (left and start):
@@ -114,14 +116,14 @@ def _without_settled(component: Component) -> tuple[Factors, Shape]:
     return factors, shape
 
 
-def _follows_from_its_parts(network: Network, number: int) -> bool:
+def _follows_from_its_parts(network: Catalog, number: int) -> bool:
     """Such a total has one possible outcome in each scenario, so its largest term is its sum."""
     if (total := network.totals.get(number)) is None or total.adds_scales:
         return False
     return not any(network.questions[part].settled for part in total.numbers)
 
 
-def _require_summable(network: Network, family: Collection[int]) -> None:
+def _require_summable(network: Catalog, family: Collection[int]) -> None:
     if len(family) > SUMMABLE or cells_of(family, network.sizes) > limits.CONSENSUS_CELLS:
         raise _too_entangled()
 

@@ -15,6 +15,7 @@ from oddstree.engine.pricing import scenarios
 from oddstree.engine.pricing.scenarios import Scenario, Tables, by_cell
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.state.accounts import Account
+from oddstree.engine.state.catalog import Catalog
 from oddstree.engine.state.claims import Case
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.network import Network
@@ -117,7 +118,7 @@ class _Share:
             self.tables[scope] = table
         self.edits, self._by_outcome = -1, (-1, [])
 
-    def packed(self, network: Network) -> tuple[Scopes, Floats]:
+    def packed(self, network: Catalog) -> tuple[Scopes, Floats]:
         if self._packed is None:
             scopes, values, maps = network.end_to_end(self.tables, np.float64)
             plain = {s: len(table) for s, table in self.tables.items() if type(s) is tuple}
@@ -142,9 +143,9 @@ class _Share:
     def by_part(self, component: Component, partition: Partition) -> list[float]:
         return component.tree.expect(partition, *self.packed(component.network))
 
-    def refresh(self, component: Component) -> float:
+    def refresh(self, network: Network, component: Component) -> float:
         if component.tree.log:
-            self.expected = Scenario(component.network, {}).expect(self.tables)
+            self.expected = Scenario(network, {}).expect(self.tables)
         else:
             self.expected = self.by_part(component, WHOLE)[0]
         self.edits = component.edits
@@ -233,7 +234,7 @@ class Assets:
         for component, share in self._shares(account).items():
             if component is not apart_from:
                 fresh = share.edits == component.edits
-                total += share.expected if fresh else share.refresh(component)
+                total += share.expected if fresh else share.refresh(self._network, component)
         return total
 
     def expected_by_side(self, account: Account, wager: Wager) -> list[float]:

@@ -9,9 +9,10 @@ from oddstree.engine.messages.results import House
 from oddstree.engine.pricing.scenarios import Scenario
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state import shapes
-from oddstree.engine.state.components import Component
+from oddstree.engine.state.catalog import EndToEnd
+from oddstree.engine.state.components import Component, price_tree
 from oddstree.engine.state.factors import SUMMABLE, Factors
-from oddstree.engine.state.network import EndToEnd, Network
+from oddstree.engine.state.network import Network
 from oddstree.engine.state.zeros import patterns_of
 from oddstree.engine.trees.jit import Floats, Ints
 from oddstree.engine.trees.shape import pack
@@ -24,7 +25,7 @@ def standing(state: State) -> House:
     network, winnings = state.network, state.winnings()
     now = Scenario(network, {})
     expected = sum(now.expect(component.factors.book) for component in network.components)
-    most = sum(map(_most_owed, network.components))
+    most = sum([_most_owed(state.network, part) for part in network.components])
     return House(
         profit=(-winnings - expected) / UNITS,
         worst_case=(-winnings - most) / UNITS,
@@ -63,7 +64,9 @@ def most_users_can_win(state: State, *, roughly: bool = False) -> float:
     for component in network.components:
         if component.surprise is None:
             component.surprise = _visible_surprise(state, component)
-        tree = component.tree if roughly else network.price_tree(component.factors, component.shape)
+        tree = (
+            component.tree if roughly else price_tree(network, component.factors, component.shape)
+        )
         nats += tree.log_mass() + component.surprise
     return state.winnings() / UNITS + state.settings.liquidity * nats
 
@@ -71,7 +74,7 @@ def most_users_can_win(state: State, *, roughly: bool = False) -> float:
 def _visible_surprise(state: State, component: Component) -> float:
     """The surprise with settled questions summed out, or, if that is too large, an upper bound."""
     network = state.network
-    hidden, factors = network.hidden(component), Factors(prior=dict(component.factors.prior))
+    hidden, factors = component.hidden(), Factors(prior=dict(component.factors.prior))
     found = component.hidden_first(state.settings.max_cells) if hidden else None
     if (
         found is None
@@ -88,9 +91,9 @@ def _visible_surprise(state: State, component: Component) -> float:
     return surprise(network, factors.prior, found.order[len(hidden) :]) - constant
 
 
-def _most_owed(component: Component) -> float:
+def _most_owed(network: Network, component: Component) -> float:
     """The largest value of the book in any possible state."""
-    network, book = component.network, component.factors.book
+    book = component.factors.book
     if not book:
         return 0.0
     scopes, units, maps = network.end_to_end(book, np.float64)

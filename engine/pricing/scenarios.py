@@ -11,13 +11,12 @@ from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.pricing.scoring import log_sum
 from oddstree.engine.state import shapes
 from oddstree.engine.state.claims import Case
-from oddstree.engine.state.components import Component
+from oddstree.engine.state.components import Component, price_tree
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import outcomes_in
 from oddstree.engine.trees.jit import Floats
-from oddstree.engine.trees.shape import Hopeless
-from oddstree.engine.trees.tables import Scope, Table
+from oddstree.engine.trees.tables import Hopeless, Scope, Table
 from oddstree.engine.trees.tree import Partition, PriceTree
 
 Tables = Mapping[Scope, Table]
@@ -108,7 +107,7 @@ def _linking(network: Network, scope: Scope) -> PriceTree:
         names = ", ".join(network.names(scope))
         raise Rejected("too_complex", f"No tree can hold {names} together.") from None
     require_affordable(network, shape.cells)
-    return network.price_tree(factors, shape)
+    return price_tree(network, factors, shape)
 
 
 def cost(network: Network, cases: Sequence[Case]) -> int:

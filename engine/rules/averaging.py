@@ -19,8 +19,8 @@ from oddstree.engine.state.layouts import BetKey, Bets, group_numbers, negated, 
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Question, singly
 from oddstree.engine.trees.jit import Floats, Ints
-from oddstree.engine.trees.shape import HIDDEN, cells_of
-from oddstree.engine.trees.tables import Scope, Table
+from oddstree.engine.trees.shape import cells_of
+from oddstree.engine.trees.tables import HIDDEN, Scope, Table
 
 _TOTAL_WEIGHT = 10**15
 _ANY = -1

@@ -125,7 +125,7 @@ class Clearing:
                 topic != first.topic
                 and sides + wager.sides <= 3 * rules.topics_together
                 and all(each.status(self._turn.time) == "open" for each in wager.questions)
-                and (len(wider) == len(named) or component.network.covers(wider))
+                and (len(wider) == len(named) or state.network.covers(wider))
                 and math.prod(map(len, _groups([first, *found, wager], wider))) <= rules.joint_cells
             ):
                 found.append(wager)

@@ -24,8 +24,7 @@ from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.layouts import Bets, Piece, summed
 from oddstree.engine.state.network import Network
 from oddstree.engine.state.questions import Groups, Question, outcomes_in
-from oddstree.engine.trees.shape import Hopeless
-from oddstree.engine.trees.tables import Order, Scope
+from oddstree.engine.trees.tables import Hopeless, Order, Scope
 
 
 @decides(Constrain)

@@ -96,7 +96,7 @@ def _plan_question(turn: Turn, network: Network, family: Scope) -> tuple[Order, 
 def _added_surprise(network: Network, scope: Scope, logs: Floats, order: Order) -> float:
     """How much less likely the least likely state becomes, or at most becomes."""
     old = network.touching(scope)
-    if not order or any(network.hidden(component) for component in old):
+    if not order or any(component.hidden() for component in old):
         return -float(logs[logs > -math.inf].min())
     factors = Factors.of(component.factors for component in old)
     links = network.needed_links(factors, order) | {scope}

@@ -14,8 +14,8 @@ from oddstree.engine.state.accounts import Account
 from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.network import Network
-from oddstree.engine.trees.shape import Hopeless, Shape, cells_of
-from oddstree.engine.trees.tables import Order, Scope
+from oddstree.engine.trees.shape import Shape, cells_of
+from oddstree.engine.trees.tables import Hopeless, Order, Scope
 
 Effort = Literal["if needed", "quick", "thorough"]
 """How hard to search. The first keeps the old order, unless that more than doubles the tree."""

@@ -97,7 +97,7 @@ def regroup(
     """
     if order:
         network.replace(old, factors, order)
-        old = [component for component in network.touching(order) if network.hidden(component)]
+        old = [component for component in network.touching(order) if component.hidden()]
         factors = Factors.of(component.factors for component in old)
     order = network.unresolved(planning.order_of(old))
     hidden = {n for n in order if network.questions[n].settled and n not in network.totals_of}

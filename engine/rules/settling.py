@@ -263,7 +263,7 @@ def _scopes_of(components: Iterable[Component]) -> set[Scope]:
 def _shares_a_zero(network: Network, question: Question) -> bool:
     """Whether some outcome may be impossible with some outcomes of other questions."""
     component = network.component_of[question.number]
-    ending = {question.number, *network.hidden(component)}
+    ending = {question.number, *component.hidden()}
     return any(
         len(pattern.scope) > 1 and not ending.isdisjoint(pattern.scope)
         for pattern in component.zeros.patterns

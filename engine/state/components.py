@@ -1,25 +1,26 @@
 """One connected part of the market, with its junction tree."""
 
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
+from itertools import chain
 
 import numpy as np
 
 from oddstree.engine.state import shapes
 from oddstree.engine.state.account_array import SAFE
+from oddstree.engine.state.catalog import Catalog
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.layouts import summed
 from oddstree.engine.state.zeros import Zeros, patterns_of
 from oddstree.engine.trees.jit import Floats
 from oddstree.engine.trees.patterns import Pattern
-from oddstree.engine.trees.shape import Hopeless, Shape, pack
-from oddstree.engine.trees.tables import Order, Scope, Table
-from oddstree.engine.trees.tree import PriceTree
+from oddstree.engine.trees.shape import Shape, pack
+from oddstree.engine.trees.sparse import thinned
+from oddstree.engine.trees.sums import Hidden, owner
+from oddstree.engine.trees.tables import HIDDEN, Hopeless, Order, Scope, Table
+from oddstree.engine.trees.tree import MinTree, PriceTree
 from oddstree.engine.trees.triangulation import Triangulation
 
-if TYPE_CHECKING:
-    from oddstree.engine.state.network import Network
-
+_SLACK = 2**16
 _EDITS_BETWEEN_REBUILDS = 100_000
 _WEAR_IN_LOGS = 100
 """A large log has a larger rounding error than a plain float, so such trees are rebuilt sooner."""
@@ -45,7 +46,7 @@ class Component:
         "surprise",
     )  # fmt: skip
 
-    def __init__(self, network: "Network", order: Order, factors: Factors) -> None:
+    def __init__(self, network: Catalog, order: Order, factors: Factors) -> None:
         self.network = network
         self.order = order
         self.factors = factors
@@ -80,7 +81,7 @@ class Component:
             self._catch_up()
         if self._tree is None or self.edits > self._worn_after:
             self._tree = None  # The old one is freed first.
-            self._tree = self.network.price_tree(self.factors, self.shape)
+            self._tree = price_tree(self.network, self.factors, self.shape)
             self._worn_after = self.edits + _EDITS_BETWEEN_REBUILDS
         return self._tree
 
@@ -96,7 +97,8 @@ class Component:
     def shape_of_zeros(self) -> tuple[Shape, Collection[Pattern]]:
         """That of an asset tree with all the patterns, and its patterns. Users share it."""
         if self._shape_of_zeros is None:
-            self._shape_of_zeros = shapes.spanning(self.network, (), self.zeros.patterns)
+            homes = dict.fromkeys(self.order, self)
+            self._shape_of_zeros = spanning(self.network, homes, (), self.zeros.patterns)
         return self._shape_of_zeros
 
     @property
@@ -111,9 +113,14 @@ class Component:
 
     def has_a_state(self) -> bool:
         """Whether the zeros leave anything possible. Only a rehearsal can find that they do not."""
-        patterns, network = self.zeros.patterns, self.network
-        nothing = network.end_to_end({}, np.int64)
-        return not patterns or network.min_tree(nothing, patterns).total() == 0
+        if not self.zeros.patterns:
+            return True
+        shape, patterns = self.shape_of_zeros
+        return not MinTree(shape, pack([]), np.empty(0, np.int64), patterns).total()
+
+    def hidden(self) -> list[int]:
+        """Settled questions that stay in the tree because others depend on them."""
+        return sorted(number for number in self.order if self.network.questions[number].settled)
 
     def grow(self, number: int, family: Scope, logs: Floats, cells: int) -> None:
         """Takes in a question with one parent. It hangs on in a clique of its own."""
@@ -133,7 +140,7 @@ class Component:
 
         It has no running sums: each total shares a clique with all its parts.
         """
-        order = tuple(dict.fromkeys([*self.network.hidden(self), *self.order]))
+        order = tuple(dict.fromkeys([*self.hidden(), *self.order]))
         try:
             if self.factors.sums:
                 shape = Shape(pack(self.scopes_in_full()), order, self.network.sizes)
@@ -173,3 +180,64 @@ class Component:
             tree.shift(members, change, self.network.liquidity, maps)
             self._worn_after -= _WEAR_IN_LOGS - 1 if tree.log else 0
         self._tree = tree
+
+
+def price_tree(network: Catalog, factors: Factors, shape: Shape) -> PriceTree:
+    """A fresh tree from the ledger, calibrated in logs: tables that cancel can be huge."""
+    scopes, units, maps = network.end_to_end(factors.book, np.float64)
+    hidden = shape.hidden or Hidden()
+    prior = factors.prior | hidden.tables
+    logs = np.concatenate([*(table.ravel() for table in prior.values()), units / network.liquidity])
+    packed = pack([*prior, *scopes], maps)
+    return PriceTree(shapes.as_stored(network, shape), packed, logs, hidden.patterns)
+
+
+Homes = Mapping[int, Component]
+
+
+def spanning(
+    network: Catalog, homes: Homes, scopes: Collection[Scope], patterns: Collection[Pattern]
+) -> tuple[Shape, Collection[Pattern]]:
+    """A tree over only the questions of some tables and patterns, in the market's own order.
+
+    It is never wider than the market's trees. But without some of their patterns it can have more
+    cells, and then it takes all their cliques and patterns. Returns the patterns that it has.
+    """
+    scopes = [*scopes, *(pattern.scope for pattern in patterns)]
+    named = set(chain.from_iterable(scopes))
+    shape = _in_order(network, homes, scopes, named, patterns)
+    if shape.cells > _SLACK and network.rules.counts_possible_cells and network.has_zeros:
+        parts = _components(homes, named)
+        if shape.cells > 2 * sum([part.cells for part in parts]):
+            patterns = [pattern for part in parts for pattern in part.zeros.patterns]
+            scopes = [scope for part in parts for scope in part.factors.scopes()]
+            scopes += [pattern.scope for pattern in patterns]
+            shape = _in_order(network, homes, scopes, set(chain.from_iterable(scopes)), patterns)
+    return shape, patterns
+
+
+def _in_order(
+    network: Catalog,
+    homes: Homes,
+    scopes: Collection[Scope],
+    named: set[int],
+    patterns: Collection[Pattern],
+) -> Shape:
+    """A component with totals has an order of its own, among their running sums."""
+    summed = (
+        [p.shape.hidden for p in _components(homes, named) if p.shape.hidden]
+        if network.totals
+        else []
+    )
+    if not summed:
+        order = sorted(named, key=network.ranks.__getitem__)
+        return thinned(Shape(pack(scopes), order, network.sizes), patterns, network.lists)
+    sizes = {n: each.sizes[n] for each in summed for n in each.order if n in named}
+    others = sorted(named - sizes.keys(), key=network.ranks.__getitem__)
+    sizes |= {number: network.sizes[number] for number in others}
+    return thinned(Shape(pack(scopes), list(sizes), sizes), patterns, network.lists)
+
+
+def _components(homes: Homes, named: set[int]) -> list[Component]:
+    numbers = sorted(owner(each) if each >= HIDDEN else each for each in named)
+    return list(dict.fromkeys([homes[number] for number in numbers if number in homes]))

@@ -4,15 +4,13 @@ import math
 from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 from itertools import accumulate, chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from oddstree.engine.trees.jit import Ints, Lists, Rows, kernel
-from oddstree.engine.trees.tables import Scope
-
-if TYPE_CHECKING:
-    from oddstree.engine.trees.sums import Hidden
+from oddstree.engine.trees.sums import Hidden
+from oddstree.engine.trees.tables import HIDDEN, Hopeless, Scope
 
 # The columns of `cliques`. A clique's axes are those from FIRST_AXIS up to END_AXIS, slowest first.
 # It shares those from SHARED_AXIS on with its parent: they are its separator.
@@ -32,20 +30,12 @@ ALIGNMENT = 8
 
 SMALL = 256
 """The most cells in a small clique. A place in its separator fits in a byte."""
-HIDDEN = 2**32
 _COUNTABLE = 2**44
 _WIDEST = 256
 """The most questions in a clique. Only those with one outcome can take it past 28."""
 
 NO_MAPS: Rows = np.zeros((0, 0), np.int64)
 NO_LISTS: Lists = np.zeros(0, np.int32)
-
-
-class Hopeless(Exception):
-    """An order meets a clique so far beyond any budget that counting stopped."""
-
-    def __init__(self, clique: Collection[int]) -> None:
-        self.clique = sorted(question for question in clique if question < HIDDEN)
 
 
 class Scopes(NamedTuple):
@@ -79,7 +69,7 @@ class Shape:
     `enforced` patterns exclude, but for one in each clique that is `void` of possible cells.
     """
 
-    hidden: "Hidden | None" = None
+    hidden: Hidden | None = None
     """The running sums of totals, which are numbered from `HIDDEN`. No method lists them."""
     lists = NO_LISTS
     enforced: Collection[object] = ()

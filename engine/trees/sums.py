@@ -14,8 +14,7 @@ import numpy as np
 
 from oddstree.engine.trees.jit import Floats, Ints
 from oddstree.engine.trees.patterns import Pattern
-from oddstree.engine.trees.shape import HIDDEN, Hopeless
-from oddstree.engine.trees.tables import Scope
+from oddstree.engine.trees.tables import HIDDEN, Hopeless, Scope
 
 _FEW_BINS = 3
 _MOST_PAIRS = 2**24

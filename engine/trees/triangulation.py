@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
-from oddstree.engine.trees.shape import Hopeless, Shape, pack
-from oddstree.engine.trees.tables import Order, Scope
+from oddstree.engine.trees.shape import Shape, pack
+from oddstree.engine.trees.tables import Hopeless, Order, Scope
 
 Graph = dict[int, set[int]]
 

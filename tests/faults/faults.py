@@ -128,8 +128,8 @@ class Faults:
         grant = {"type": "grant", "user": trader.user, "points": 1}
         grant["id"] = f"grant-{self.random.getrandbits(64)}"
         assert self.load.send(system.operator, grant).reason is None
-        status = system.operator.status()
-        assert (status.depth, status.healthy) == (0, False)
+        wait_until(lambda: system.operator.status().depth == 0)  # The grant has passed the trades.
+        assert not system.operator.status().healthy
         system.journal.store.call("CONFIG", "SET", "maxmemory", 0)
 
     @kind

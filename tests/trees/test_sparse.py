@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.state import network, shapes, zeros
+from oddstree.engine.state import catalog, shapes, zeros
+from oddstree.engine.state.components import spanning
 from oddstree.engine.trees import sparse
 from oddstree.engine.trees.patterns import Pattern
 from oddstree.engine.trees.semirings import EXCLUDED
@@ -27,7 +28,7 @@ def all_listed(monkeypatch):
         monkeypatch.setattr(module, "SMALL", 0)
     monkeypatch.setattr(sparse, "_SPARSE", 1)
     monkeypatch.setattr(sparse, "_REMEMBERED", 0)
-    monkeypatch.setattr(network, "_SPREAD_CELLS", 0)
+    monkeypatch.setattr(catalog, "_SPREAD_CELLS", 0)
 
 
 def with_zeros(seed):
@@ -147,5 +148,7 @@ def test_an_asset_tree_takes_the_markets_cliques_if_its_own_would_be_far_larger(
     ]
     market = opened({"questions": [*copies, {"id": "d", "outcomes": outcomes}]}, Logged)
     assert market.link(list("abcd")).cells == 60
-    shape, patterns = shapes.spanning(market.state.network, [(0, 1, 2)], [])
+    shape, patterns = spanning(
+        network := market.state.network, network.component_of, [(0, 1, 2)], []
+    )
     assert (shape.cells, len(patterns)) == (60, 3)
