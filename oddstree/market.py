@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 from oddstree.engine import machine
 from oddstree.engine.messages import limits, rows
-from oddstree.engine.messages.commands import Command, Forecast, RenewForecasts, parse_command
+from oddstree.engine.messages.commands import Command, Edit, Forecast, RenewForecasts, parse_command
 from oddstree.engine.messages.errors import Rejected, counted
 from oddstree.engine.messages.events import Event, merge_history
 from oddstree.engine.messages.explanations import LinkSuggestion
@@ -29,6 +29,7 @@ from oddstree.methods import Methods
 Request = TypeVar("Request")
 Result = TypeVar("Result")
 
+_MILLISECOND = 1_000_000
 _RUN = 64
 """Commands that go through each stage together, which the processor's caches like."""
 
@@ -123,7 +124,7 @@ class Market(Methods):
         outcome = self._whole(self._run, command := kind.parse(arguments))
         if isinstance(outcome, Rejected):
             raise outcome
-        return _receipt(command, outcome)
+        return outcome.outcome() if kind is Edit else _receipt(command, outcome)
 
     def _send_many(self, contents: Iterable[Mapping[str, Any]]) -> list[Receipt | Rejected]:
         """Only a list is read ahead. A generator may look at the market between its commands."""
@@ -158,7 +159,7 @@ class Market(Methods):
         return [it if type(it) is Rejected else self._run(it) for it in commands]
 
     def _run(self, command: Command) -> Event | Rejected:
-        state, log, time = self._state, self._log, _now()
+        state, log, time = self._state, self._log, time_ns() // _MILLISECOND
         if state.network.rules.version < LATEST_RULES:
             self._follow_up(time)
         if (command_id := getattr(command, command.id_field)) is None:
@@ -211,4 +212,4 @@ def _receipt(command: Any, event: Event) -> Receipt:
 
 
 def _now() -> int:
-    return time_ns() // 1_000_000
+    return time_ns() // _MILLISECOND

@@ -17,7 +17,8 @@ class MemoryLog:
     """An event has happened once it is in `_entries`. All else follows from that list.
 
     Events are packed, which takes a third of the memory and leaves the garbage collector no work.
-    Edits are packed and indexed some at a time, which the processor's caches like.
+    Edits are packed some at a time, which the processor's caches like. The indexes are built when
+    one is first needed, and kept up from then on.
     """
 
     def __init__(self, entries: Iterable[bytes | Event]) -> None:
@@ -26,7 +27,7 @@ class MemoryLog:
         self._seqs: defaultdict[str, list[int]] = defaultdict(list)
         self._first_uses: defaultdict[str, dict[str | None, int]] = defaultdict(dict)
         """For each user and id, the `seq` of the first event with it."""
-        self._index(self.events())
+        self._is_indexed = False
 
     def __iter__(self) -> Iterator[bytes | Event]:
         return iter(self._entries)
@@ -49,7 +50,7 @@ class MemoryLog:
         return map(Event.unpack, self._entries)
 
     def first_use(self, user: str, command_id: str) -> Event | None:
-        self._pack()
+        self._complete_indexes()
         seq = self._first_uses[user].get(command_id)
         return self.event(seq) if seq else None
 
@@ -60,7 +61,7 @@ class MemoryLog:
 
     def latest(self, user: str, before: int | None, limit: int) -> list[Event]:
         """The user's last events before a `seq`."""
-        self._pack()
+        self._complete_indexes()
         seqs = self._seqs.get(user, [])
         end = len(seqs) if before is None else bisect_left(seqs, before)
         return [self.event(seq) for seq in seqs[max(end - limit, 0) : end]]
@@ -69,7 +70,14 @@ class MemoryLog:
         if fresh := self._entries[self._packed :]:
             self._entries[self._packed :] = [event.packed() for event in fresh]
             self._packed += len(fresh)
-            self._index(fresh)
+            if self._is_indexed:
+                self._index(fresh)
+
+    def _complete_indexes(self) -> None:
+        self._pack()
+        if not self._is_indexed:
+            self._index(self.events())
+            self._is_indexed = True
 
     def _index(self, events: Iterable[Event]) -> None:
         for event in events:

@@ -104,12 +104,11 @@ def compare(name: str, logged: Any, again: Any, tolerance: float) -> None:
 def _close(one: Any, other: Any, tolerance: float) -> bool:
     if one == other:
         return True
+    if type(one) is type(other) is float:
+        return math.isclose(one, other, rel_tol=1e-11, abs_tol=tolerance)
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(_close(one[k], other[k], tolerance) for k in one)
     if isinstance(one, list | tuple) and isinstance(other, list | tuple):
         pairs = zip(one, other, strict=False)
         return len(one) == len(other) and all(_close(a, b, tolerance) for a, b in pairs)
-    if type(one) is type(other) is int:
-        return bool(abs(one - other) <= tolerance)
-    floats = type(one) is type(other) is float
-    return floats and math.isclose(one, other, rel_tol=1e-11, abs_tol=tolerance)
+    return type(one) is type(other) is int and abs(one - other) <= tolerance

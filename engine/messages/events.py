@@ -9,7 +9,7 @@ import msgpack
 import msgspec
 from msgspec import Struct, structs
 
-from oddstree.engine.messages.commands import Command, Frequent, parse_logged
+from oddstree.engine.messages.commands import Command, Edit, Frequent, parse_logged
 from oddstree.engine.messages.effects import Cleared, Effect
 from oddstree.engine.messages.errors import Rejected, stamped
 from oddstree.engine.messages.fields import Price, from_milliseconds
@@ -61,7 +61,7 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         """Returns the receipt, or raises the rejection. Either carries `seq` and the hash."""
         if (command := self.command) is None or self.result is None:
             raise self.rejection(event_hash)
-        command_id = command.key[1] or ""
+        command_id = getattr(command, command.id_field) or ""
         if command.receipt is EditReceipt:
             return edit_receipt(command_id, self.seq, event_hash, *structs.astuple(self.result))
         return command.receipt(id=command_id, seq=self.seq, hash=event_hash, **self.figures())
@@ -83,7 +83,7 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         return content
 
     def packed(self) -> bytes:
-        return _pack(self._packable())
+        return _pack(self if type(self.command) is Edit else self._packable())
 
     def _packable(self) -> object:
         if self.command is None or (command := self.command.packable()) is self.command:

@@ -2,7 +2,7 @@
 
 It is on a small claim or question that one clique holds. The kernel accepts it, or refuses it for
 its terms or its user's limit. All else is left to `edits`: other refusals, links, projections,
-large wagers, trees in logs, and users whose forecasts an edit may end.
+large wagers, trees in logs, and edits that end a standing forecast.
 """
 
 from math import inf, nan
@@ -37,6 +37,7 @@ from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.rules import edits
+from oddstree.engine.rules.standing import ended_by_edit, refresh
 from oddstree.engine.state.account_array import SAFE
 from oddstree.engine.trees.routes import UNCOVERED
 from oddstree.engine.trees.tables import UNITS
@@ -60,9 +61,9 @@ def perform_compiled(
     """
     user, to, max_stake, wagers = edit.user, edit.to, edit.max_stake, state.wagers
     account, small = state.accounts.get(user), wagers.small(edit.target, edit.given, time)
-    if small is None or account is None or account.is_huge:
+    if small is None or account is None or account.is_huge or user in state.suspended:
         return None
-    if user in state.beliefs.believers or user in state.suspended:
+    if (is_believer := user in state.beliefs.believers) and ended_by_edit(state, edit, time):
         return None
     sheet, price_seen = wagers.sheet, seen if edit.seen is None else edit.seen
     most = inf if max_stake is None else max_stake
@@ -127,6 +128,8 @@ def perform_compiled(
         assets.follow_in_shares(account, scope)
     elif is_cached:
         assets.follow(account, scope, change)
+    if is_believer:
+        refresh(state, [user])
     state.seq, state.time = seq, time
     state.note_trade(seq, scope, stake)
     effect = Traded(user, ((small.named, payoff),), None, small.logged_groups)

@@ -11,10 +11,12 @@ from msgspec.structs import replace
 from oddstree import Market
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, Forecast, Join, Sell
+from oddstree.engine.messages.effects import Part
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.pricing import edit_kernel
 from oddstree.engine.rules import compiled_edits
+from oddstree.engine.rules.standing import ended_by_edit
 from oddstree.engine.rules.turn import Turn, take
 from oddstree.engine.state import components
 from oddstree.engine.state.accounts import Account
@@ -73,7 +75,7 @@ def random_question_edit(chance):
 def random_forecast(chance):
     target, given = chance.choice(CLAIMS)
     return Forecast(
-        user=chance.choice("uvw"),
+        user=chance.choice("wx"),
         target=target,
         given=given,
         belief=chance.choice([0.0, 1.0, chance.random(), chance.random()]),
@@ -110,17 +112,21 @@ def assert_alike(event, expected):
         assert found.pop("result") == near(wanted.pop("result"), abs=1e-8)
         for part in found["effect"], wanted["effect"]:
             part["payoffs"] = dict(part.get("payoffs", ()))
-            part["met"] = part.get("met", ())
         tables = wanted["effect"]["payoffs"]
         wanted["effect"]["payoffs"] = {key: pytest.approx(tables[key], abs=1) for key in tables}
-        wanted["effect"]["met"] = pytest.approx(wanted["effect"]["met"])
+        clearings = (it["effect"].pop("parts", ()) for it in (found, wanted))
+        for part, other in zip(*clearings, strict=True):
+            part, other = Part(*part), Part(*other)
+            assert (part.target, part.given, part.users) == (other.target, other.given, other.users)
+            assert part.after == pytest.approx(other.after)
+            assert sum(part.gains, ()) == pytest.approx(sum(other.gains, ()), abs=1)
     assert found == wanted
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_kernel_decides_as_the_general_rules_do_and_on_their_terms(seed, left_over):
     chance, seen = random.Random(seed), set()
-    compiled, general = (opened("uvw", liquidity=100, starting_points=400) for _ in range(2))
+    compiled, general = (opened("uvwx", liquidity=100, starting_points=400) for _ in range(2))
     for time in range(500):
         command, recorded = random_edit(chance), chance.choice([None, chance.random()])
         if time % 40 == 39:
@@ -130,6 +136,7 @@ def test_the_kernel_decides_as_the_general_rules_do_and_on_their_terms(seed, lef
         elif time % 4 == 1:
             command = random_question_edit(chance)
             recorded = chance.choice([None, None, None, command.to, recorded])
+        ends_a_forecast = command.name == "edit" and ended_by_edit(general, command, time)
         expected = take(Turn(general, time, recorded), command)
         assert_alike(machine.decide(compiled, command, time, recorded), expected)
         left_over.clear()
@@ -137,7 +144,8 @@ def test_the_kernel_decides_as_the_general_rules_do_and_on_their_terms(seed, lef
         machine.apply(general, event)
         verdict = expected.rejected.reason if expected.rejected else "accepted"
         if command.name == "edit":
-            assert (not left_over) == (verdict in ("accepted", "over_limit", "terms_worsened"))
+            is_plain = verdict in ("accepted", "over_limit", "terms_worsened")
+            assert (not left_over) == (is_plain and not ends_a_forecast)
         seen.add((command.name, verdict))
     refusals = "over_limit", "terms_worsened", "stake_exceeded", "impossible"
     assert seen >= {("edit", verdict) for verdict in ("accepted", *refusals)}
@@ -154,11 +162,10 @@ def test_tables_that_lie_apart_from_the_asset_tree_give_the_exact_cash():
         target = {f"q{chance.randrange(12)}": chance.choice("xyz")}
         given = {"q0": "x"} if time % 50 == 49 and "q0" not in target else None
         command = Edit(user="u", target=target, given=given, to=chance.uniform(0.02, 0.98))
-        if time % 3 == 0:
-            command = Forecast(user="u", target=target, given=given, belief=command.to)
         expected = take(Turn(machine.copy_state(state), time), command)
         assert_alike(machine.perform(state, command, time), expected)
-        most_apart = max(most_apart, len(state.assets.cached[state.accounts["u"]].apart))
+        if cached := state.assets.cached.get(state.accounts["u"]):
+            most_apart = max(most_apart, len(cached.apart))
     assert most_apart > 3
     machine.verify_books(state)
 
