@@ -18,7 +18,7 @@ from oddstree.engine.pricing import edit_kernel
 from oddstree.engine.rules import compiled_edits
 from oddstree.engine.rules.standing import ended_by_edit
 from oddstree.engine.rules.turn import Turn, take
-from oddstree.engine.state import components
+from oddstree.engine.state import account_array, components
 from oddstree.engine.state.accounts import Account
 
 CHAIN = [
@@ -185,6 +185,22 @@ def test_the_unchecked_kernel_is_given_just_its_types(monkeypatch):
         machine.perform(state, random_edit(chance), time)
         machine.perform(arranged, Edit(user="u", target={f"q{time % 16}": "no"}, to=0.3), 0)
     assert kinds == set(compiled.signatures)
+
+
+def test_an_account_gives_its_unchecked_kernel_just_its_types(monkeypatch):
+    kinds, compiled = set(), account_array.add_if_safe
+
+    def noting(*arguments):
+        kinds.add(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    monkeypatch.setattr(account_array, "add_if_safe", noting)
+    account = Account()
+    for number, units in enumerate([7, 2**61, 2**70, 7, -(2**70), 7]):
+        account.add((number % 2,), (units, units + 1))
+        account = account.copy()
+    assert kinds == set(compiled.signatures)
+    assert account.table_count == len(account.tables) == 2
 
 
 def test_a_book_past_64_bits_stays_exact():
