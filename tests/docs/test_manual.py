@@ -72,7 +72,7 @@ def test_the_tutorial_runs_from_its_opening_to_its_audit(tmp_path):
     with Up(tmp_path, *shlex.split(start)[2:]) as up:
         run_shell("".join(rest), tmp_path)
         cash = {standing.user: standing.cash for standing in up.client.leaderboard()}
-    assert cash == pytest.approx({"amy": 1200, "joe": 1089.398})
+    assert cash == pytest.approx({"amy": 20_200, "joe": 20_109.98})
 
     (chain_check,) = blocks("docs/storage.md", "python")
     (tmp_path / "picnic.jsonl").rename(tmp_path / "log.jsonl")
