@@ -10,7 +10,7 @@ from oddstree.engine.machine import warm_up
 BENCHMARKS = [
     *("edits", "stages", "widths", "users", "growth", "season", "brackets", "reading"),
     *("draining", "serving", "fairness", "restarts", "auditing", "release"),
-    *("renewals", "archiving", "explaining"),
+    *("clearings", "archiving", "explaining"),
     *("locking", "rejections", "capacity", "joint", "projections"),
     *("crowd", "contention"),
 ]

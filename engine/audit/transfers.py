@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from oddstree.engine.answers import prices
 from oddstree.engine.messages.commands import Sell, Void
+from oddstree.engine.messages.effects import Cleared, Part
 from oddstree.engine.messages.errors import Rejected
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
@@ -92,7 +93,10 @@ class Transfers:
             self._note(command.user, command.question, None, before, self._prices(command.question))
             return
         apply(self._state, event)
-        if command is not None and hasattr(command, "target") and hasattr(event.result, "before"):
+        if isinstance(event.effect, Cleared):
+            for part in event.effect.parts:
+                self._note_clearing(part)
+        elif command is not None and hasattr(command, "target") and hasattr(event.result, "before"):
             terms = command.target, getattr(command, "given", None)
             self._note(command.key[0] or None, *terms, event.result.before, event.result.after)
         elif isinstance(command, Void) and command.since is None:
@@ -130,6 +134,25 @@ class Transfers:
 
         pairs.sort(key=lambda pair: (-clarity(pair), pair))
         return [Transfer(giver=g, taker=t, points=now[g, t] * liquidity) for g, t in pairs[:limit]]
+
+    def _note_clearing(self, part: Part) -> None:
+        """Those who bet in the direction of the move share it, by the size of those bets."""
+        sides = [n for n, pair in enumerate(zip(part.before, part.after, strict=True)) if all(pair)]
+        rises = {n: math.log(part.after[n] / part.before[n]) for n in sides}
+        up, down = max(sides, key=rises.__getitem__), min(sides, key=rises.__getitem__)
+        bets = {user: row[up] - row[down] for user, row in zip(part.users, part.gains, strict=True)}
+        movers = sorted(((bet, user) for user, bet in bets.items() if bet > 0), reverse=True)
+        before, done, whole = part.before, 0, sum(bet for bet, _ in movers)
+        for bet, user in movers:
+            done += bet
+            odds = [p * math.exp(rises.get(n, 0) * done / whole) for n, p in enumerate(part.before)]
+            after = part.after if done == whole else tuple(each / sum(odds) for each in odds)
+            prices = (
+                dict(zip(part.outcomes, it, strict=True)) if part.outcomes else it[0]
+                for it in (before, after)
+            )
+            self._note(user, part.target, part.given, *prices)
+            before = after
 
     def _note(self, user: str | None, target: Any, given: Any, before: Any, after: Any) -> None:
         if not isinstance(target, str):

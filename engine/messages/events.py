@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct, structs
 
 from oddstree.engine.messages.commands import Command, Edit, Frequent, parse_logged
-from oddstree.engine.messages.effects import Cleared, Effect
+from oddstree.engine.messages.effects import Cleared, Effect, Part
 from oddstree.engine.messages.errors import Rejected, stamped
 from oddstree.engine.messages.fields import Price, from_milliseconds
 from oddstree.engine.messages.results import EditReceipt, Receipt, Record, Trade, edit_receipt
@@ -123,22 +123,29 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         traders = [u for it in parts for u, row in zip(it.users, it.gains, strict=True) if any(row)]
         return list(dict.fromkeys(own + traders))
 
+    def renewals(self, user: str) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+        """The claim and the figures of each trade that the user's standing forecasts make in it."""
+        if not isinstance(self.effect, Cleared) or self.command is None:
+            return []
+        parts = self.effect.parts[user == self.command.key[0] :]  # The receipt has the first.
+        return [_share_in(part, user) for part in parts if any(_gains_in(part, user))]
+
     def record(self, user: str | None = None, sender: Role | None = None) -> Record:
         """The event as a line of a history. To one whose forecast answers in it, a renewal.
 
-        Only a server knows the `sender` behind `by`.
+        The user's trades on further claims are under `also`. Only a server knows the `sender`
+        behind `by`.
         """
         if self.command and self.command.roles == OPERATING:
             sender = "operator"
-        if (
-            user
-            and isinstance(self.effect, Cleared)
-            and self.command
-            and user != self.command.key[0]
-        ):
-            content, sender = _renewal(self.effect, user), None
+        trades = self.renewals(user) if user else []
+        if trades and self.command and user != self.command.key[0]:
+            (claim, figures), sender = trades.pop(0), None
+            content = {"command": {"type": "renew", "user": user, **claim}, "result": figures}
         else:
             content = self.content()
+        if trades:
+            content["result"] |= {"also": [claim | figures for claim, figures in trades]}
         return Record(
             seq=self.seq,
             time=from_milliseconds(self.time),
@@ -162,27 +169,23 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         )
 
 
-def _renewal(cleared: Cleared, user: str) -> dict[str, Any]:
-    """The user's own trade in a clearing. Those on further claims are under `also`."""
-    trades = []
-    for part in cleared.parts:
-        if user in part.users and any(gains := part.gains[part.users.index(user)]):
-            points = [units / UNITS for units in gains]
-            claim = {"target": part.target} | ({"given": part.given} if part.given else {})
-            if part.outcomes:
-                names = "before", "after", "gain_if"
-                rows = (
-                    dict(zip(part.outcomes, it, strict=True))
-                    for it in (part.before, part.after, points)
-                )
-                figures: dict[str, Any] = dict(zip(names, rows, strict=True), gain_if_not=None)
-            else:
-                figures = {"before": part.before[0], "after": part.after[0]}
-                figures |= {"gain_if": points[0], "gain_if_not": points[1]}
-            trades.append((claim, figures | {"stake": max(-min(points), 0.0), "route": "exact"}))
-    (claim, figures), *others = trades
-    also = {"also": [claim | figures for claim, figures in others]} if others else {}
-    return {"command": {"type": "renew", "user": user, **claim}, "result": figures | also}
+def _gains_in(part: Part, user: str) -> tuple[int, ...]:
+    return part.gains[part.users.index(user)] if user in part.users else ()
+
+
+def _share_in(part: Part, user: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    points = [units / UNITS for units in _gains_in(part, user)]
+    claim = {"target": part.target} | ({"given": part.given} if part.given else {})
+    if part.outcomes:
+        before, after, gain_if = (
+            dict(zip(part.outcomes, it, strict=True)) for it in (part.before, part.after, points)
+        )
+        figures: dict[str, Any] = {"before": before, "after": after}
+        figures |= {"gain_if": gain_if, "gain_if_not": None}
+    else:
+        figures = {"before": part.before[0], "after": part.after[0]}
+        figures |= {"gain_if": points[0], "gain_if_not": points[1]}
+    return claim, figures | {"stake": max(-min(points), 0.0), "route": "exact"}
 
 
 def merge_history(own: Iterable[Record], payouts: Iterable[Record], limit: int) -> list[Record]:

@@ -13,6 +13,7 @@ from oddstree.engine.messages.wording import describe
 
 Row = dict[str, Any]
 TableName = Literal["prices", "trades", "standings", "scores"]
+_FIGURES = "before", "after", "stake"
 
 
 class Rows(Model):
@@ -40,8 +41,11 @@ def flat_rows(records: Iterable[Any]) -> list[Row]:
     ]
 
 
-def trade_rows(events: Iterable[Event]) -> Iterator[Row]:
-    """Each event in which a user or the market traded. A whole question shows its largest move."""
+def trade_rows(events: Iterable[Event], trader: str | None = None) -> Iterator[Row]:
+    """Each event in which a user or the market traded, and then each user's renewals in it.
+
+    A `trader` sees no other user's name or renewals.
+    """
     for event in events:
         command, effect = event.command, event.effect
         if command is None or effect is None or not effect.moves_prices:
@@ -49,21 +53,33 @@ def trade_rows(events: Iterable[Event]) -> Iterator[Row]:
         user, target = command.key[0] or None, getattr(command, "target", None)
         if user is None and target is None:
             continue
-        before, after = (getattr(event.result, name, None) for name in ("before", "after"))
-        outcome, given = None, getattr(command, "given", None)
-        if isinstance(before, dict) and isinstance(after, dict):
-            rises = {name: after[name] - price for name, price in before.items()}
-            outcome = max(rises, key=lambda name: (round(abs(rises[name]), 9), rises[name]))
-            before, after = before[outcome], after[outcome]
-        yield {
-            "seq": event.seq,
-            "time": from_milliseconds(event.time),
-            "user": user,
-            "type": command.name,
-            "target": describe(target or getattr(command, "question", "")),
-            "given": describe(given) if given else None,
-            "outcome": outcome,
-            "before": before,
-            "after": after,
-            "stake": getattr(event.result, "stake", None),
-        }
+        claim = target or getattr(command, "question", ""), getattr(command, "given", None)
+        figures = (getattr(event.result, name, None) for name in _FIGURES)
+        yield _trade_row(
+            event, user if trader in (None, user) else None, command.name, *claim, *figures
+        )
+        for each in [trader] if trader else event.users():
+            for on, own in event.renewals(each):
+                terms = on["target"], on.get("given"), *(own[name] for name in _FIGURES)
+                yield _trade_row(event, each, "renew", *terms)
+
+
+def _trade_row(event: Event, user: str | None, type: str, *terms: Any) -> Row:
+    """A whole question shows its largest move."""
+    (target, given, before, after, stake), outcome = terms, None
+    if isinstance(before, dict) and isinstance(after, dict):
+        rises = {name: after[name] - price for name, price in before.items()}
+        outcome = max(rises, key=lambda name: (round(abs(rises[name]), 9), rises[name]))
+        before, after = before[outcome], after[outcome]
+    return {
+        "seq": event.seq,
+        "time": from_milliseconds(event.time),
+        "user": user,
+        "type": type,
+        "target": describe(target),
+        "given": describe(given) if given else None,
+        "outcome": outcome,
+        "before": before,
+        "after": after,
+        "stake": stake,
+    }

@@ -70,3 +70,8 @@ def difference(name: str, other: str) -> str:
     if name.strip().casefold() == other.strip().casefold():
         return "upper and lower case"
     return f"how its letters are encoded ({name!a} and {other!a})"
+
+
+def stated(belief: float | dict[str, float] | None, estimates: list[float | str] | None) -> str:
+    """What a forecast says: its belief, or its three estimates."""
+    return " / ".join(map(amount, estimates or ())) if belief is None else percentages(belief)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from oddstree.engine.messages.effects import Cleared
+from oddstree.engine.messages.events import Event
 from oddstree.journal.log.chain import Sealed
 
 
@@ -24,10 +26,19 @@ class EventFilter:
         # A body holds its texts as they are, so most events are ruled out without being decoded.
         if not all(needle in sealed.body for needle in self._needles):
             return False
-        command = sealed.content().get("command", {})
-        return self._type in (None, command.get("type")) and (
-            self._question is None or self._question in questions_named(command)
+        event = sealed.event()
+        return self._type in (None, event.command and event.command.name) and (
+            self._question is None or self._question in questions_of(event)
         )
+
+
+def questions_of(event: Event) -> Iterator[str]:
+    """Those that its command names, and those of other claims on which forecasts trade in it."""
+    if event.command is not None:
+        yield from questions_named(event.command.content())
+    for part in event.effect.parts[1:] if isinstance(event.effect, Cleared) else ():
+        if any(map(any, part.gains)):
+            yield from _names([part.target, part.given or ()])
 
 
 def questions_named(command: Mapping[str, Any]) -> Iterator[str]:

@@ -5,14 +5,13 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Command
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.explanations import Move
 from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.journal import settings
 from oddstree.journal.errors import Unfinished
 from oddstree.journal.log.chain import Head
-from oddstree.journal.log.filters import questions_named
+from oddstree.journal.log.filters import questions_of
 from oddstree.journal.log.recovery import Replayed
 from oddstree.journal.log.timeline import TimeMachine
 
@@ -75,18 +74,18 @@ def follow(state: machine.State, events: Iterable[Event], tallies: Iterable[Tall
     """Applies the events, and tells each tally of those that can have moved its question."""
     watches = [(tally, machine.QuestionWatch(state, tally.question)) for tally in tallies]
 
-    def read(command: Command | None) -> None:
+    def read(event: Event | None) -> None:
         cause = None
         for tally, watch in watches:
             if (prices := watch.read()) is not None:
-                cause = cause or frozenset(questions_named(command.content()) if command else ())
+                cause = cause or frozenset(questions_of(event) if event else ())
                 tally.note(prices, cause)
 
     read(None)
     for event in events:
         machine.apply(state, event)
         if event.effect is not None and event.effect.moves_prices:
-            read(event.command)
+            read(event)
 
 
 class Tallies:

@@ -20,6 +20,8 @@ FILES = {
     _ARCHIVE: "application/zip",
 }
 """The media type of each file that `render` makes."""
+_LASTING_COLUMNS = {"standings.csv": 7, "scores.csv": 4}
+"""An earlier release wrote only these first columns."""
 
 
 def render(report: Report, name: str) -> bytes:
@@ -45,7 +47,8 @@ def write_tables(report: Report, folder: Path) -> list[Path]:
     It replaces only the tables of an earlier report, since `questions.csv` may be a market's file.
     """
     for name, table in TABLES.items():
-        header = "".join(csv_file([next(table(report))])).rstrip().encode()
+        headings = next(table(report))[: _LASTING_COLUMNS.get(name)]
+        header = "".join(csv_file([headings])).rstrip().encode()
         with in_file(path := folder / name):
             if path.exists() and not _starts_with(path, header):
                 raise Fault("This is no table of a report, so it is kept. Choose another folder")

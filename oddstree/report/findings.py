@@ -89,6 +89,7 @@ def build_report(log: Iterable[Sealed], since: datetime | None = None) -> Report
     resolved = ((q.samples, q.result) for q in questions if q.brier and q.result is not None)
     # A page's limit guards a server. Here one page holds everyone, so that they are ranked once.
     everyone = queries.LeaderboardQuery(by="won").model_copy(update={"limit": info.users})
+    ranked = replay.ask(queries.ScoresQuery())  # Only a user's own answer has their calibration.
     return Report(
         info=info,
         opened=from_milliseconds(replay.opened),
@@ -99,7 +100,7 @@ def build_report(log: Iterable[Sealed], since: datetime | None = None) -> Report
         house=replay.ask(queries.HouseQuery()),
         standings=_among(replay.traders, replay.ask(everyone)),
         transfers=replay.transfers.largest(_TRANSFERS),
-        scores=replay.ask(queries.ScoresQuery()),
+        scores=[replay.ask(queries.ScoresQuery(user=it.user))[0] for it in ranked],
         questions=questions,
         brackets=replay.brackets,
         brier=accuracy.mean(scores) if scores else None,

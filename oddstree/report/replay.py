@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 from oddstree.engine import machine
 from oddstree.engine.messages import commands
-from oddstree.engine.messages.effects import Divided, Opened
+from oddstree.engine.messages.effects import Cleared, Divided, Opened
 from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.fields import to_milliseconds
 from oddstree.engine.messages.queries import InfoQuery, PricesQuery, Query
 from oddstree.engine.messages.results import PricePoint
 from oddstree.journal.log.chain import Sealed, chained
+from oddstree.journal.log.filters import questions_named
 from oddstree.journal.log.price_history import Histories
 
 POINTS = 400
@@ -133,12 +134,20 @@ class Replay:
             case commands.Split() if isinstance(event.effect, Divided):
                 self.tracks[command.question].split(event.seq, event.effect)
         if isinstance(command, _Trade):
-            self.trades += 1
-            self.traders.add(command.user)
-            for track in (self.tracks[question] for question in _subjects(command)):
-                track.trades += 1
-                track.traders.add(command.user)
-                track.stop = None  # A later closing time, or a correction, has let it trade again.
+            target = command.question if isinstance(command, commands.Sell) else command.target
+            self._count(command.user, target)
+        for user in event.users() if isinstance(event.effect, Cleared) else ():
+            for claim, _ in event.renewals(user):
+                self._count(user, claim["target"])
+
+    def _count(self, user: str, target: Any) -> None:
+        self.trades += 1
+        self.traders.add(user)
+        for question in set(questions_named({"target": target})):
+            track = self.tracks[question]
+            track.trades += 1
+            track.traders.add(user)
+            track.stop = None  # A later closing time, or a correction, has let it trade again.
 
     def _schedule(self, question: str, closes: datetime | None) -> None:
         self._closes[question] = time = None if closes is None else to_milliseconds(closes)
@@ -150,11 +159,3 @@ class Replay:
         if track.stop is None:
             prices = self.ask(PricesQuery(questions=[question]))[question]
             track.stop = Sample(time, tuple(prices.values()))
-
-
-def _subjects(command: commands.Command | None) -> list[str]:
-    target = getattr(command, "target", None) or getattr(command, "question", None) or []
-    if isinstance(target, str):
-        return [target]
-    conjunctions = target if isinstance(target, list) else [target]
-    return list(dict.fromkeys(question for terms in conjunctions for question in terms))

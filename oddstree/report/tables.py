@@ -57,6 +57,12 @@ def _prices(report: Report) -> Rows:
                 yield [story.info.id, time, outcome, price]
 
 
+def _user_calibration(report: Report) -> Rows:
+    yield ["user", "low", "high", "belief", "happened", "weight"]
+    for score in report.scores:
+        yield from ([score.user, *astuple(band)] for band in score.calibration)
+
+
 def _scores(brier: Brier | None) -> tuple[float | None, ...]:
     return astuple(brier) if brier else (None,) * len(_BRIER)
 
@@ -71,7 +77,8 @@ TABLES: dict[str, Callable[[Report], Rows]] = {
         r.standings, "rank user profit expected cash granted debt won"
     ),
     "transfers.csv": lambda r: _columns(r.transfers, "giver taker points"),
-    "scores.csv": lambda r: _columns(r.scores, "user forecasts brier market_brier"),
+    "scores.csv": lambda r: _columns(r.scores, "user forecasts brier market_brier coverage gain"),
+    "user_calibration.csv": _user_calibration,
     "questions.csv": _questions,
     "prices.csv": _prices,
     "calibration.csv": lambda r: _columns(

@@ -89,7 +89,7 @@ class Erasure:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Comment:
-    """`name` is the user's shown name. The last three are those of a forecast that they show."""
+    """`name` is the user's shown name. The last four are those of a forecast that they show."""
 
     id: str
     user: str
@@ -100,6 +100,7 @@ class Comment:
     target: Any = None
     given: Any = None
     belief: Price | None = None
+    estimates: list[float | str] | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

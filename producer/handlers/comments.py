@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import Response
 
 from oddstree.engine import machine
+from oddstree.engine.messages.commands import Forecast
 from oddstree.engine.messages.errors import Rejected
 from oddstree.journal import Journal
 from oddstree.journal.log.filters import questions_named
@@ -47,13 +48,18 @@ def _add(journal: Journal, new: NewComment) -> Comment:
 def _belief(journal: Journal, new: NewComment, seq: int) -> dict[str, Any]:
     """It is read from the log, so a comment can show only what its author really forecast."""
     sealed = journal.log.fetch([seq]).get(seq)
-    event = sealed.content() if sealed else {}
-    command = event.get("command", {})
-    is_own = (command.get("type"), command.get("user")) == ("forecast", new.user)
-    if not is_own or "rejected" in event or new.question not in questions_named(command):
+    event = sealed.event() if sealed else None
+    if (
+        event is None
+        or event.rejected
+        or not isinstance(said := event.command, Forecast)
+        or said.user != new.user
+        or new.question not in questions_named(said.content())
+    ):
         message = f"Event {seq} is no accepted forecast by {new.user!r} on {new.question!r}."
         raise Rejected("invalid", message)
-    return {name: command.get(name) for name in ("target", "given", "belief")}
+    named = "target", "given", "belief", *(["estimates"] if said.estimates else [])
+    return {name: getattr(said, name) for name in named}
 
 
 async def comments(call: Call, thread: Thread) -> Response:

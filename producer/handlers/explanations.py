@@ -67,7 +67,6 @@ async def _flat(call: Call, answer: Response) -> Response:
 
 def _trades(call: Call, asked: RowsPage) -> Response:
     found = call.market.journal.log.search(asked.after, asked.limit)
-    trades = list(tables.trade_rows(sealed.event() for sealed in found.events))
-    if call.caller.role == "trader":
-        trades = [it if it["user"] == call.caller.user else it | {"user": None} for it in trades]
+    trader = call.caller.user if call.caller.role == "trader" else None
+    trades = list(tables.trade_rows((sealed.event() for sealed in found.events), trader))
     return reply(trades, headers={} if found.done else {NEXT_HEADER: str(found.reached)})

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from pydantic_core import to_json
 
+from oddstree.engine.messages.effects import Cleared
 from oddstree.engine.messages.results import Prices, Record
 from oddstree.producer.contract.messages import Notice
 from oddstree.producer.serving.logged import LoggedEvent
@@ -23,12 +24,19 @@ class Frame:
     data: Callable[[], object]
 
     @classmethod
-    def receipt(cls, entry: LoggedEvent, user: str | None = None) -> "Frame":
-        """To a `user` whose forecast has traded in the event of another, it shows that trade."""
-        user = None if user == entry.key[0] else user
+    def receipts(cls, entry: LoggedEvent) -> "dict[str, Frame]":
+        """Those of one event, by their user. A clearing is told only as its traders' renewals."""
+        event, own = entry.event, entry.key[0]
+        users = event.users() if isinstance(event.effect, Cleared) else (own,)
+        return {user: cls.receipt(entry, user) for user in users}
 
+    @classmethod
+    def receipt(cls, entry: LoggedEvent, user: str) -> "Frame":
         def data() -> object:
-            named = {"id": None if user else entry.key[1], "hash": entry.sealed.hash}
+            named = {
+                "id": entry.key[1] if user == entry.key[0] else None,
+                "hash": entry.sealed.hash,
+            }
             return named | asdict(entry.event.record(user))
 
         return cls(entry.sealed.seq, b"receipt", data)

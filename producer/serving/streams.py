@@ -12,7 +12,6 @@ from operator import attrgetter
 from typing import Any
 
 from oddstree.engine import machine
-from oddstree.engine.messages.effects import Cleared
 from oddstree.journal import Journal
 from oddstree.journal.errors import ArchiveUnavailable, BrokenChain, JournalError
 from oddstree.producer.contract import api_limits
@@ -128,21 +127,14 @@ class Streams:
     def heard(self, entries: list[LoggedEvent]) -> None:
         everyones = self._readers.get(None, ())
         for entry in entries:
-            user = entry.key[0]
-            if not user and (notice := notice_of(entry.event)):
+            if not entry.key[0] and (notice := notice_of(entry.event)):
                 self._notices.add(notice)
                 frame = Frame.notice(notice)
                 for reader in chain(*self._readers.values()):
                     reader.add(frame)
-            if everyones or user in self._readers:
-                frame = Frame.receipt(entry)
-                for reader in chain(everyones, self._readers.get(user, ())):
+            for owner, frame in Frame.receipts(entry).items() if self._readers else ():
+                for reader in chain(everyones, self._readers.get(owner, ())):
                     reader.add(frame)
-            if isinstance(entry.event.effect, Cleared):
-                for other in {*entry.event.users()} & self._readers.keys() - {user}:
-                    frame = Frame.receipt(entry, other)
-                    for reader in self._readers[other]:
-                        reader.add(frame)
         self._moved.set()
 
     def interrupted(self) -> None:
@@ -254,7 +246,13 @@ class Streams:
         found = self._journal.log.search(
             after, api_limits.STREAM_RECEIPTS + 1, before=until + 1, newest_first=True, user=user
         )
-        return [Frame.receipt(LoggedEvent(sealed), user) for sealed in found.events], not found.done
+        frames = [
+            frame
+            for sealed in found.events
+            for owner, frame in Frame.receipts(LoggedEvent(sealed)).items()
+            if user in (None, owner)
+        ]
+        return frames, not found.done
 
 
 def _count_down(counts: Counter[Any], key: object) -> None:

@@ -28,6 +28,8 @@ def parameters_of(name):
 def test_each_command_and_query_can_be_typed_with_all_its_arguments(name):
     fields = ROUTES[name].model.model_fields.keys() - {"type"}
     wanted = {NAMED_OTHERWISE.get((name, field), field) for field in fields} | {"as_json"}
+    if "estimates" in wanted:
+        wanted ^= {"estimates", "low", "middle", "high"}
     assert wanted - parameters_of(name) == set()
 
 

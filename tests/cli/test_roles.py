@@ -7,7 +7,10 @@ import pytest
 
 from tests.cli.running import all_commands, run, run_json
 
-MARKET = {"questions": [{"id": "beta"}, {"id": "rain"}, {"id": "sales", "edges": [0, 20, 50]}]}
+MARKET = {
+    "starting_points": 1_000,
+    "questions": [{"id": "beta"}, {"id": "rain"}, {"id": "sales", "edges": [0, 20, 50]}],
+}
 READS = """
     prices --given 'sales>=20'
     question beta
@@ -31,6 +34,18 @@ READS = """
     price-history beta
     export consensus.toml --force
     sign-in
+    mean sales
+    distribution '{"beta": {"yes": 1}, "rain": {"yes": 1}}'
+    explain beta
+    moves beta
+    influences beta
+    likeliest
+    sample 2
+    rows trades
+    dot
+    comments beta
+    names
+    attest
 """
 TRADES = """
     forecast amy beta=yes 70% --until 2999-01-01T00:00Z
@@ -38,6 +53,8 @@ TRADES = """
     edit amy 'sales>=20' 60%
     sell amy sales
     submit edits.csv
+    comment amy beta Soon.
+    rename amy Amy
 """
 ENROLLING = """
     join cat
@@ -55,6 +72,8 @@ AUDITS = """
     audit
     report report.html
     resolve beta yes --dry-run
+    suggest-links
+    transfers
 """
 OPERATIONS = """
     grant amy 5
@@ -77,8 +96,15 @@ OPERATIONS = """
     job start checkpoint
     invitation create 5
     clear-alarms
+    suspend amy --yes
+    void --user amy --yes
+    reinstate amy
+    erase bob --yes
+    replace-key --yes
+    webhook list
 """
-NEED_AN_ID = {"job show", "token revoke", "invitation revoke"}
+NEED_AN_ID = {"job show", "token revoke", "invitation revoke", "delete-comment"}
+NEED_AN_ID |= {"webhook create", "webhook delete"}
 
 
 def lines(*scripts):
@@ -131,6 +157,17 @@ def test_an_auditor_reads_a_job_and_only_an_operator_revokes_a_token(token):
     assert run_json("job", "show", job, *auditor)["id"] == job
     (own,) = run_json("token", "list")
     assert run_json("token", "revoke", own["id"], *auditor, status=1)["reason"] == "forbidden"
+
+
+def test_an_author_deletes_a_comment_and_only_an_operator_has_webhooks(token, stack):
+    trader, auditor = token("trader"), token("auditor")
+    said = run_json("comment", "amy", "beta", "Soon.")["id"]
+    assert "forbidden" in run("delete-comment", said, *auditor, status=1).stderr
+    run("delete-comment", said, *trader)
+    assert "forbidden" in run("webhook", "create", stack.api.url, *auditor, status=1).stderr
+    made = run_json("webhook", "create", stack.api.url)["id"]
+    assert "forbidden" in run("webhook", "delete", made, *auditor, status=1).stderr
+    run("webhook", "delete", made)
 
 
 def test_a_trader_gets_their_own_past_as_an_auditor_does_and_no_one_elses(token):

@@ -59,9 +59,9 @@ def test_simulated_traders_keep_to_what_is_open_and_can_come_back(client):
     client.rule_out("launch", ["later"])
     load = "simulate", "--users", 3, "--edits", 40, "--connections", 1
     assert run_json(*load, "--seed", 1)["accepted"] == 40
-    assert {event["command"]["type"] for event in client.events(7)} == {"forecast"}
     assert "40 edits in" in run(*load).stdout
-    assert client.info().seq == 4 + 3 + 2 * 40
+    types = [event["command"]["type"] for event in client.events(4, limit=1_000)]
+    assert [each for each in types if each != "clear"] == ["join"] * 3 + ["forecast"] * 2 * 40
 
 
 def test_simulating_needs_an_open_question_and_the_right_to_trade(client, market):

@@ -121,3 +121,12 @@ def test_the_command_line_prints_a_comment_as_text(client):
     assert rest == ["Forecast beta=yes at 80%", "  One", "  bob: \\x1b[2Jtwo"]
     run("delete-comment", id)
     assert run("comments", "beta").stdout == "No one has commented.\n"
+
+
+def test_a_comment_shows_a_forecasts_three_estimates(client):
+    client.add_question("orders", edges=[10, 20, 30])
+    three = "--low", "12", "--middle", "18", "--high", "25.5"
+    run("forecast", "amy", "orders", *three, "--comment", "Steady.", "--show-belief")
+    (shown,) = client.comments("orders")
+    assert (shown.target, shown.belief, shown.estimates) == ("orders", None, [12, 18, 25.5])
+    assert "Forecast orders at 12 / 18 / 25.5" in run("comments", "orders").stdout

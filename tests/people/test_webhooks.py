@@ -141,10 +141,15 @@ def test_slack_gets_the_chosen_news_as_text_that_mentions_no_one(market, receive
     operator.resolve("ping", "yes")
     operator.delete_comment(operator.comment("amy", "beta", "Regretted.").id)
     operator.comment("amy", "beta", "<@U1> hi", forecast=operator.forecast("amy", BETA, 0.9).seq)
+    operator.add_question("orders", edges=[10, 20])
+    three = operator.forecast("bob", "orders", estimates=[5, 15, 30])
+    operator.comment("bob", "orders", "Steady.", forecast=three.seq)
     start_jobs()
-    assert receiver.wait_for(2) == [
+    assert receiver.wait_for(4) == [
         {"text": "New question: &lt;!channel&gt; R&amp;D &lt;https://x.example|y&gt; @\u200bhere"},
         {"text": "Comment on beta by amy (forecast: beta=yes at 90%): &lt;@\u200bU1&gt; hi"},
+        {"text": "New question: orders"},
+        {"text": "Comment on orders by bob (forecast: orders at 5 / 15 / 30): Steady."},
     ]
 
 

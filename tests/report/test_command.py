@@ -38,7 +38,7 @@ def test_a_running_market_and_its_exported_log_give_the_same_report(client, monk
         monkeypatch.delenv(name)
     run("report", "log.html", "--csv", "log", "--log", "log.jsonl")
     assert Path("log.html").read_bytes() == Path("live.html").read_bytes()
-    assert len(live["tables"]) == 6
+    assert len(live["tables"]) == 8
     for table in map(Path, live["tables"]):
         assert table.read_bytes() == Path("log", table.name).read_bytes()
 
@@ -52,6 +52,7 @@ def test_a_log_of_the_first_release_has_a_report():
 
 
 def test_a_report_replaces_an_earlier_one_and_says_so(log):
+    Path("scores.csv").write_text("\ufeffuser,forecasts,brier,market_brier\r\n")  # As ca67d5c's.
     assert run("report", "out.html", "--csv", ".", *log).stdout.startswith("Wrote out.html")
     assert run("report", "out.html", "--csv", ".", *log).stdout.startswith("Replaced out.html")
 

@@ -66,8 +66,14 @@ def test_the_page_shows_standings_scores_and_each_price_with_its_result(show, re
     expect(rain).to_contain_text("Brier 0.185")
     # At 50% for a quarter of the chart's width, and then at 80%.
     expect(rain.locator("path.line")).to_have_attribute("d", "M0 50H75V20H300")
-    expect(page.locator("circle.band")).to_have_count(3)
-    expect(page.locator("#forecasters ~ table tbody tr").first).to_contain_text("1.2481.280")
+    expect(page.locator("figure circle.band")).to_have_count(3)
+    # One forecast, for half of the time, with a score 0.748 worse than the opening price's.
+    forecaster = page.locator("#forecasters ~ table tbody tr").first
+    expect(forecaster.locator("td.number")).to_have_text(
+        ["\u22120.374", "1", "0.50", "1.248", "1.280"]
+    )
+    expect(forecaster.locator("circle.band")).to_have_attribute("cx", "21")
+    expect(forecaster.locator("circle.band")).to_have_attribute("cy", "0")
     expect(page.locator("tr", has_text="sales")).to_contain_text("Median 40")
     assert [found["id"] for found in Axe().run(page).response["violations"]] == []
 
@@ -131,6 +137,10 @@ def test_the_tables_hold_the_figures(report):
         ("2027-03-05", 0.8),
     ]
     assert table(report, "summary.csv")[0]["last_hash"] == report.head
+    (score,), (band,) = table(report, "scores.csv"), table(report, "user_calibration.csv")
+    assert [float(score[name]) for name in ("coverage", "gain")] == pytest.approx([0.5, -0.3741])
+    assert band.pop("user") == score["user"]
+    assert [*map(float, band.values())] == pytest.approx([0.2, 0.3, 0.21, 1, 0.5])
 
 
 def test_users_text_stays_text_in_a_spreadsheet_and_a_loss_stays_a_number(report):

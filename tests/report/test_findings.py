@@ -7,7 +7,9 @@ from dataclasses import astuple, replace
 import pytest
 from pytest import approx  # noqa: PT013
 
+from oddstree.engine import machine
 from oddstree.journal.errors import BrokenChain
+from oddstree.journal.log.chain import seal_event
 from oddstree.report import build_report, replay
 from tests.report.season import Season, on
 
@@ -153,10 +155,18 @@ def test_standings_rank_by_profit_and_forecasters_stand_beside_the_market():
         ("idle", 0),
         ("bob", approx(100 * math.log2(after / 0.8))),
     ]
-    assert [astuple(score) for score in report.scores] == [
-        ("bob", 1, approx(brier(0.3)), approx(brier(0.8)), None)
-    ]
+    (bob,) = report.scores
+    gain = (brier(0.5) - brier(0.3)) / 2
+    assert astuple(bob)[:6] == ("bob", 1, *map(approx, (brier(0.3), brier(0.8), 0.5, gain)))
+    assert [astuple(band) for band in bob.calibration] == [approx((0.3, 0.4, 0.3, 1, 0.5))]
     assert (report.trades, report.traders) == (2, 2)
+
+
+def test_each_users_part_in_a_clearing_counts_as_a_trade():
+    season = Season({"id": "rain"}, {"id": "snow"})
+    season.do(1, "forecast", user="bob", target={"rain": "yes"}, belief=0.3)
+    season.do(2, "forecast", user="amy", target={"rain": "yes"}, belief=0.8)
+    assert [(it.trades, it.traders) for it in season.report().questions] == [(3, 2), (0, 0)]
 
 
 def test_a_long_history_is_thinned_and_keeps_its_score(monkeypatch):
@@ -178,3 +188,18 @@ def test_a_log_that_was_tampered_with_gives_no_report():
     for broken in [*log[:-1], forged], [log[0], *log[2:]], []:
         with pytest.raises(BrokenChain):
             build_report(broken)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_an_accomplice_whose_standing_forecast_takes_each_push_is_found(whole):
+    season = Season({"id": "rain"})
+    said = ("rain", {"yes": 0.5, "no": 0.5}) if whole else ({"rain": "yes"}, 0.5)
+    season.do(1, "forecast", user="bob", target=said[0], belief=said[1])
+    for to in 0.9, 0.1, 0.9, 0.1:
+        season.edit(2, "rain", to)
+        for event in machine.follow_up(season.state, season.state.time):
+            season.log.append(seal_event(event, season.log[-1].hash))
+    report = season.report()
+    (pair,) = report.transfers
+    assert (pair.giver, pair.taker) == ("amy", "bob")
+    assert 0.5 < pair.points / report.standings[0].profit < 1.5

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import COMMANDS, Command, Edit, Forecast, Sell, Withdraw
+from oddstree.engine.messages.effects import Cleared
 from oddstree.engine.messages.events import Event
 from oddstree.journal import Journal
 from oddstree.journal.errors import BrokenChain, JournalError
@@ -240,7 +241,7 @@ def _compare_witness(witness: Witness, sealed: Sealed) -> None:
     if witness.head != sealed.head:
         why = "does not have its known hash: the log was rewritten here or earlier"
         raise BrokenChain(sealed.seq, why)
-    told, logged = _outcome(witness.figures), _outcome(sealed.content() | sealed.event().stamp())
+    told, logged = _outcome(witness.figures), _outcome(_as_told(sealed, witness.figures))
     for name, figure in told.items():
         if name in logged and logged[name] != figure:
             why = f"has {name} {logged[name]!r}, but its receipt has {figure!r}"
@@ -249,6 +250,17 @@ def _compare_witness(witness: Witness, sealed: Sealed) -> None:
     given = {name for name, figure in told.items() if figure}
     if told.get("reason") == "accepted" and (lacking := given & _FIGURES - logged.keys()):
         raise BrokenChain(sealed.seq, f"has no {min(lacking)}, but its receipt has")
+
+
+def _as_told(sealed: Sealed, receipt: Mapping[str, Any]) -> dict[str, Any]:
+    """The event, or the one user's trade in a clearing that a stream tells as a renewal."""
+    event, command = sealed.event(), receipt.get("command")
+    is_renewal = isinstance(command, dict) and command.get("type") == "renew"
+    if is_renewal and isinstance(event.effect, Cleared):
+        if not event.renewals(user := receipt["command"].get("user")):
+            raise BrokenChain(sealed.seq, f"has no trade of {user!r}, but its receipt has")
+        return {"id": None, "result": event.record(user).result}
+    return sealed.content() | event.stamp()
 
 
 def _outcome(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from datetime import datetime
 from typing import Any
 
 from oddstree.engine.messages.fields import from_milliseconds
-from oddstree.engine.messages.wording import describe, percentages
+from oddstree.engine.messages.wording import describe, stated
 from oddstree.formats.text import visible
 from oddstree.journal import Journal
 from oddstree.journal.people.webhooks import Message, StoredWebhook
@@ -66,9 +66,9 @@ def _sentence(type: str, data: dict[str, Any]) -> str:
             what = "Bets called off" if data["text"].startswith("call off") else "Result corrected"
             return f"{what}: {data['title']} ({data['text']})"
     shown = ""
-    if data.get("belief") is not None:
+    if data.get("target") is not None:
         claim = describe(data["target"], data["given"])
-        shown = f" (forecast: {claim} at {percentages(data['belief'])})"
+        shown = f" (forecast: {claim} at {stated(data['belief'], data.get('estimates'))})"
     return f"Comment on {data['title']} by {data['name'] or data['user']}{shown}: {data['text']}"
 
 

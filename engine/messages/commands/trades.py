@@ -23,7 +23,7 @@ from oddstree.engine.messages.fields import (
 from oddstree.engine.messages.limits import MAX_PRICE, MIN_PRICE
 from oddstree.engine.messages.roles import ENROLLING, TRADING
 from oddstree.engine.messages.spec import scales
-from oddstree.engine.messages.wording import amount, describe, percentages
+from oddstree.engine.messages.wording import amount, describe, percentages, stated
 
 # msgspec leaves a default out only if the field holds this very object.
 DEFAULT_KELLY, _NO_TOLERANCE, _WHOLE = 0.25, 0.0, 1.0
@@ -113,8 +113,7 @@ class Forecast(FrequentCommand, kw_only=True):
         return self.content() if self.until else self
 
     def wording(self) -> str:
-        estimates = " / ".join(map(amount, self.estimates or ()))
-        said = estimates if self.belief is None else percentages(self.belief)
+        said = stated(self.belief, self.estimates)
         return f"forecast {describe(self.target, self.given)} at {said}"
 
 

@@ -10,7 +10,7 @@ from oddstree.cli.options import CommandId, Json, Question, User, Yes
 from oddstree.cli.output import moment, note, print_json, report, say, show_table, who
 from oddstree.cli.sending import require_yes
 from oddstree.engine.messages.errors import counted
-from oddstree.engine.messages.wording import describe, percentages
+from oddstree.engine.messages.wording import describe, stated
 from oddstree.producer.contract.people import NewComment
 
 
@@ -102,10 +102,9 @@ def comments(remote: Remote, question: Question, as_json: Json = False) -> None:
         say("No one has commented.")
     for each in found:
         say(f"{who(each.user, each.name)}, {moment(each.time)} UTC, comment {each.id}", "bold")
-        if each.belief is not None:
-            say(
-                f"Forecast {describe(each.target, each.given)} at {percentages(each.belief)}", "dim"
-            )
+        if each.target is not None:
+            claim = describe(each.target, each.given)
+            say(f"Forecast {claim} at {stated(each.belief, each.estimates)}", "dim")
         for line in each.text.splitlines():
             say(f"  {line}")  # Indented, so that no line can pass for another's heading.
 

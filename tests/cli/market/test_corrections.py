@@ -59,7 +59,7 @@ def test_a_loan_is_shown_wherever_a_balance_is(mistaken):
     assert "Corrected the result of beta to no. The house lent 232.19 to 1 user." in shown
     assert re.search(r"Cash 0\.00 .* Debt 232\.19", words_of(run("position", "amy")))
     assert "Debt 232.19" in words_of(run("as-of", mistaken.info().seq, "--user", "amy"))
-    assert re.search(r"Debt .* amy \S+ \S+ 0\.00 232\.19", words_of(run("leaderboard")))
+    assert re.search(r"Debt .* amy \S+ \S+ -232\.19 0\.00 232\.19", words_of(run("leaderboard")))
     assert "Lent to users 232.19" in words_of(run("house"))
 
 

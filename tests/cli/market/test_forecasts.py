@@ -10,10 +10,11 @@ BETA, RAIN = {"beta": "yes"}, {"rain": "yes"}
 
 
 def test_a_forecast_trades_as_it_was_quoted(client):
-    terms = "--given", "beta=yes", "--kelly", 0.5, "--max-stake", 30
+    terms = "--given", "beta=yes", "--kelly", 0.5, "--max-stake", 20
     quoted = run_json("quote", "amy", "launch=Q2", "--belief", "90%", *terms)
     receipt = run_json("forecast", "amy", "launch=Q2", "90%", *terms, "--note", "I saw the plans")
-    assert (receipt["after"], receipt["stake"]) == pytest.approx((quoted["after"], 30))
+    assert (receipt["after"], receipt["stake"]) == pytest.approx((quoted["after"], quoted["stake"]))
+    assert 18 < receipt["stake"] <= 20
     command = client.history("amy")[0].command
     assert (command["kelly"], command["given"], command["note"]) == (0.5, BETA, "I saw the plans")
 
@@ -49,7 +50,7 @@ def test_a_standing_forecast_keeps_trading_until_it_is_withdrawn(client):
 
     run("withdraw", "amy", "beta=yes")
     assert run("forecasts", "amy").stdout == "amy has no standing forecast.\n"
-    assert run("renew-forecasts").stdout == "0 standing forecasts traded.\n"
+    assert run("renew-forecasts").stdout == "The forecasts are quiet after 0 clearings.\n"
 
 
 def test_part_of_a_holding_is_quoted_and_sold_at_its_quote(client):
@@ -131,7 +132,12 @@ def test_scores_stand_beside_those_of_the_prices_met(client, monkeypatch):
     client.resolve("beta", "yes")
     client.resolve("rain", "no")
     shown = words_of(run("scores"))
-    assert shown.endswith("amy 1 0.0200 0.5000 +0.4800 bob 1 1.2800 0.5000 -0.7800")
+    amy, bob = (score.coverage for score in client.scores())  # They depend on the clock.
+    assert shown.endswith(
+        f"amy 1 {amy:.2f} 0.0200 0.5000 {0.48 * amy:+z.4f} "
+        f"bob 1 {bob:.2f} 1.2800 0.5000 {-0.78 * bob:+z.4f}"
+    )
+    assert f"80% to 90% 80% 0% {bob:.2f}" in words_of(run("scores", "bob"))
 
     run("export-log", "log.jsonl")
     monkeypatch.delenv("ODDSTREE_URL")

@@ -51,7 +51,7 @@ def test_a_settlement_that_raises_the_bound_names_the_option_that_accepts_it(und
     tied = under_first_rules  # A zero ties `final` to `semi`.
     tied.edit("amy", {"final": "yes"}, 0.99)
     bound = tied.house().bound
-    words = "settle", "final", "--at", "price", "--yes"
+    words = "settle", "semi", "--at", "yes=20%,no=80%", "--yes"
     option = re.search(r"--max-loss \d+", run(*words, status=1).stderr)[0]
     run(*words, *option.split())
     assert bound < tied.house().bound <= int(option.split()[1])

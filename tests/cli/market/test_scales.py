@@ -68,19 +68,19 @@ def test_quantiles_are_those_of_the_market(client):
 
 def test_three_estimates_become_a_belief_with_those_quantiles(client):
     run("forecast", "amy", "sales", *ESTIMATES)
-    belief = list(client.history("amy")[0].command["belief"].values())
+    belief = list(client.forecasts("amy")[-1].belief.values())
     assert [sum(belief[:bins]) for bins in (2, 3, 4)] == pytest.approx([0.1, 0.5, 0.9])
     dates = "--low", "2027-05-01", "--middle", "2027-06-01", "--high", "2027-07-01"
     quoted = run_json("quote", "amy", "ship", *dates)
     assert run_json("forecast", "amy", "ship", *dates)["after"] == pytest.approx(quoted["after"])
-    belief = client.history("amy")[0].command["belief"]
+    belief = client.forecasts("amy")[-1].belief
     assert list(belief.values()) == pytest.approx([0.1, 0.4, 0.4, 0.1])
 
 
 def test_estimates_give_nothing_to_a_bin_that_is_ruled_out(client):
     client.rule_out("sales", ["below 0", "0 to 20"])
     run("forecast", "amy", "sales", *ESTIMATES)
-    belief = client.history("amy")[0].command["belief"]
+    belief = client.forecasts("amy")[-1].belief
     assert list(belief.values()) == pytest.approx([0, 0, 4 / 9, 4 / 9, 1 / 9])
 
 
@@ -89,8 +89,8 @@ def test_estimates_give_nothing_to_a_bin_that_is_ruled_out(client):
     [
         (["sales", "--low", 50, "--middle", 50, "--high", 60], "must rise"),
         (["sales", "--low", 10, "--high", 60], "all of --low, --middle and --high"),
-        (["ship", *ESTIMATES], "must be dates"),
-        (["beta", *ESTIMATES], "is no scale"),
+        (["ship", *ESTIMATES], "is a scale of dates"),
+        (["beta", *ESTIMATES], "has no edges"),
         (["sails", *ESTIMATES], "Did you mean 'sales'?"),
     ],
 )

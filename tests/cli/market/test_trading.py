@@ -2,6 +2,8 @@ import pytest
 
 from tests.cli.running import run, run_json, words_of
 
+NOT_HERS = "(by a token that the operator holds or made)"
+
 
 def test_an_edit_reports_its_move_and_its_stake(client):
     shown = words_of(run("edit", "amy", "beta=yes", "75%"))
@@ -77,7 +79,7 @@ def test_history_lists_accepted_and_rejected_commands(client):
     run("edit", "amy", "beta=yes", "75%")
     run("edit", "amy", "beta=yes", "0.999999", status=1)
     shown = words_of(run("history", "amy"))
-    assert shown.index("over_limit") < shown.index("beta=yes to 75% stake 100.00")
+    assert shown.index("over_limit") < shown.index(f"beta=yes to 75% {NOT_HERS} stake 100.00")
     assert [r["seq"] for r in run_json("history", "amy", "--before", 5, "-n", 2)] == [4, 3]
 
 
@@ -87,7 +89,7 @@ def test_the_log_is_filtered_and_says_which_token_sent_a_command(client):
     client.edit("bob", {"rain": "yes"}, 0.6, {"beta": "no"})
     client.rule_out("launch", ["later"])
     shown = words_of(run("log"))
-    assert f"amy set beta=yes to 75% stake 100.00 {token.id} A hunch" in shown
+    assert f"amy set beta=yes to 75% {NOT_HERS} stake 100.00 {token.id} A hunch" in shown
     assert shown.endswith("open the market accepted")
     for terms, events in {
         ("--user", "amy"): [3, 1],
@@ -101,7 +103,7 @@ def test_the_log_is_filtered_and_says_which_token_sent_a_command(client):
 
 def test_standings_and_the_house_add_up(client):
     client.edit("bob", {"beta": "yes"}, 0.75)
-    assert "1 bob 1,018.87 +18.87 900.00 2 amy" in words_of(run("leaderboard"))
+    assert "1 bob 1,018.87 +18.87 +0.00 900.00 2 amy" in words_of(run("leaderboard"))
     assert [s["user"] for s in run_json("leaderboard", "--offset", 1)] == ["amy"]
     assert "Expected profit -18.87 Profit at worst -58.50" in words_of(run("house"))
     assert "Questions 3 (3 open) Users 2" in words_of(run("info"))
