@@ -67,7 +67,8 @@ def test_a_history_and_a_statement_say_what_each_ending_paid(mistaken):
     run("unresolve", "beta", "--to", "no", "--note", "Misread the report")
     history = words_of(run("history", "amy"))
     assert "resolve beta as yes paid +84.80, freed 232.19" in history
-    assert "correct the result of beta to no paid -316.99, lent 232.19 Misread the" in history
+    assert "correct the result of beta to no paid -316.99, lent 232.19," in history
+    assert "cash -84.80 Misread the report" in history
 
     *_, ending, _, correction = csv.DictReader(run("statement", "amy").stdout.splitlines())
     assert float(ending["paid"]) == pytest.approx(WON)
