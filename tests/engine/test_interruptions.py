@@ -5,6 +5,8 @@ import linecache
 import pickle
 import random
 import sys
+import time
+from functools import partial
 
 import pytest
 
@@ -43,11 +45,13 @@ def source_line(frame):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_an_interrupted_command_happens_whole_or_not_at_all(seed):
+def test_an_interrupted_command_happens_whole_or_not_at_all(seed, monkeypatch):
     machine.warm_up()
     season, chance, interruptions = Season(seed), random.Random(seed), 0
     market, undisturbed = (Market.from_dict(season.content) for _ in range(2))
     for number, command in enumerate(season.commands(25)):
+        # Both markets date the command alike, or a later `void` could reach it in only one.
+        monkeypatch.setattr("oddstree.market.time_ns", partial(int, time.time_ns()))
         command["command_id" if command["type"] == "add_question" else "id"] = str(number)
         lines = round(2 ** chance.uniform(3, 11))
         interruptions += interrupted(lines, market.submit, [command])
