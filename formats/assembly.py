@@ -71,7 +71,7 @@ def report_slips(spec: MarketSpec) -> list[str]:
 
 
 def _line_at_fault(content: Mapping[str, Any], message: str, locate: Locate) -> int | None:
-    """Of the entries that a refusal of the whole market is about, the line of the last."""
+    """The line of the last entry that a refusal of the whole market is about."""
     lines = (
         locate(key, index)
         for key in ("questions", "brackets")

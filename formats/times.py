@@ -32,7 +32,7 @@ def moment(text: str, order: str | None = None) -> datetime:
         return datetime.combine(_date(day, order), _time(clock) if clock else time())
     advice = "Write one like 2027-06-30 or 2027-06-30 18:00 UTC"
     if serial := _SERIAL.fullmatch(day):
-        # It is not read, since workbooks from older Macs count their days from 1904.
+        # A serial number is refused, since workbooks from older Macs count their days from 1904.
         meant = _FIRST_SERIAL + timedelta(int(serial[1]))
         advice = f"If it is a spreadsheet's number for {meant}, format its column as dates"
     raise Fault(f"{shown(text)} is not a time. {advice}")

@@ -30,7 +30,7 @@ CLOCK_SETTLING: Final = 60.0
 # The log
 ENTRY_EVENTS: Final = 32
 ENTRY_SIZE: Final = 16 * 2**10
-"""The same for the log. They are small, because one event cannot be read without the others."""
+"""An entry of the log is small, because reading one event reads its whole entry."""
 ENTRIES_AT_ONCE: Final = 64
 PAGE_EVENTS: Final = 1_000
 PAGE_SIZE: Final = 2 * 2**20

@@ -112,7 +112,7 @@ def _add_process_routes(app: FastAPI, markets: Markets, metrics: Metrics) -> Non
 
     @app.api_route("/servingz", methods=_PROBES)
     async def serving() -> Response:
-        """One market will do, or its trouble would take every process away from the others."""
+        """One served market is enough, or one market's trouble would take every process offline."""
         troubles = [market.replica.trouble for market in await _started(markets)]
         if all(troubles):
             raise Problem("unavailable", str(troubles[0]))
@@ -151,7 +151,7 @@ async def _require_ready(market: Served) -> None:
 def _add_pages(app: FastAPI) -> None:
     app.mount("/docs/assets", StaticFiles(packages=[("fastapi_swagger", "resources")]))
     trame = StaticFiles(packages=[("trame_client", "module/vue3-www")])
-    app.routes.append(Route("/vue.global.js", trame, methods=_PROBES))  # None of its other files.
+    app.routes.append(Route("/vue.global.js", trame, methods=_PROBES))  # Only Vue is served.
     app.frontend("/docs", directory=_HERE / "docs", fallback=None)
     app.frontend("/", directory=_HERE / "console", fallback=None)
 

@@ -8,9 +8,9 @@ _SUBJECTS = "target", "given", "question"
 
 
 class Causes:
-    """It is the last command on one of the clearing's questions, or else the last of all.
+    """A clearing's cause is the last command on one of its questions, or else the last of all.
 
-    Only those count that were accepted since the market was last quiet.
+    Only commands count that were accepted since the market was last quiet.
     """
 
     def __init__(self) -> None:

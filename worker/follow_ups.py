@@ -45,7 +45,7 @@ class FollowUps:
         if self._request is not None and any(map(self._is_the_request, batch.taken)):
             self._request = None
         state, deadline = self._market.state, perf_counter() + settings.FOLLOW_UP_TURN
-        # More commands may wait, and a later time would carry them past their questions' closing.
+        # Commands may still wait, and a later market time could close their questions first.
         time = state.time if batch.taken else now
         while has_more := machine.has_follow_ups(state, self._request):
             self._decider.follow_up(self._market, batch, time, self._request)

@@ -76,7 +76,7 @@ class Worker:
             stop.wait(settings.POLL)
             return
         with Term(self._writer) as term:
-            self._await_replicas(term, stop)  # The last leader may have left before they answered.
+            self._await_replicas(term, stop)  # The last leader may not have waited.
             market = self._catch_up()
             logger.info("leading", extra=self._who | {"seq": market.head.seq})
             try:

@@ -54,7 +54,7 @@ class Heartbeat:
     def touch(self) -> None:
         self._touched = monotonic()
         if self._file is not None:
-            with suppress(OSError):  # The stale file reports this.
+            with suppress(OSError):  # A stale heartbeat file reports the failure.
                 self._file.touch()
 
 

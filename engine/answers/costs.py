@@ -99,7 +99,7 @@ class Estimator:
         if isinstance(query, queries.HouseQuery):  # The book has everyone's bets added up.
             return _STEP * len(state.accounts) + 2 * _COPY * network.cells
         if isinstance(query, queries.LeaderboardQuery):
-            return self._everything() if query.tag else 0.0  # All readers share the plain one.
+            return self._everything() if query.tag else 0.0  # Readers share the plain ranking.
         if isinstance(query, queries.DistributionQuery):  # It builds a tree of unknown size.
             return self._everything() + _COPY * state.rules.read_cells / 64
         if isinstance(query, queries.ConsensusQuery):  # It writes out every cell.

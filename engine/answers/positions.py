@@ -138,7 +138,7 @@ def payouts(
     found, notices = [], (state.beliefs.believers.get(user) or Believer(0)).notices
     for seq, paid, freed, loan, cash, indirect in reversed(own[max(start, end - limit) : end]):
         time, command = state.paying_events[seq]
-        if "users" in command:  # Who else had bets called off is not this user's to know.
+        if "users" in command:  # A user's history names no other user.
             command = command | {"users": [user]}
         notes = [note for when, note in notices if when == seq]
         record = Record(

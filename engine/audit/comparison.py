@@ -19,7 +19,7 @@ _CROWD_DEPTH = 1_000
 """A crowd is far deeper than the market maker, so a price's last digit moves its trades more."""
 _AMOUNTS = {"stake", "gain_if", "gain_if_not", "cash", "cash_after", "loans", "bound"}
 _COURTESIES = {"suggestion", "unknown", "outcome_of", "clique", "warnings"}
-"""These help a reader and decide nothing, so a later release may word them otherwise."""
+"""Details that help a reader and decide nothing, so a later release may word them otherwise."""
 
 
 class Discrepancy(Exception):

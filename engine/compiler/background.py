@@ -49,7 +49,7 @@ class Compiler:
         search = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         variables = os.environ | {
             "PYTHONPATH": search,
-            "PYTHONOPTIMIZE": str(sys.flags.optimize),  # It changes the code, and so its hash.
+            "PYTHONOPTIMIZE": str(sys.flags.optimize),  # -O changes a kernel's hash.
             "NUMBA_CACHE_DIR": str(root.parent),
         }
         process = subprocess.Popen(

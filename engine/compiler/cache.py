@@ -24,7 +24,7 @@ def roots() -> Roots:
     """The first place that can be written, and the read-only ones that are preferred to it."""
     readable = []
     for place in _chosen, _in_home, _in_temporary_files:
-        with suppress(OSError, RuntimeError):  # The second says that there is no home.
+        with suppress(OSError, RuntimeError):  # RuntimeError: there is no home folder.
             if root := place():
                 readable.append(root)
                 root.mkdir(parents=True, exist_ok=True)

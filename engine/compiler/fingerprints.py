@@ -16,7 +16,7 @@ import numba
 import numpy as np
 
 _LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}
-"""Their versions stand for their code."""
+"""A hash has these libraries' versions in place of their code."""
 
 
 def fingerprint(function: FunctionType) -> str:

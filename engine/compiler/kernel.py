@@ -23,7 +23,7 @@ from oddstree.engine.compiler.fingerprints import fingerprint
 Signature = tuple[Any, ...]
 
 KERNELS: list["Kernel"] = []
-"""Those of every module imported so far."""
+"""The kernels of every module imported so far."""
 
 _PATIENCE = 20_000
 """With no compiler in the background, a kernel that is called this often is compiled in place."""

@@ -67,7 +67,7 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         return command.receipt(id=command_id, seq=self.seq, hash=event_hash, **self.figures())
 
     def figures(self) -> dict[str, Any]:
-        """Those of the receipt or the rejection. The lists and mappings in them are copies."""
+        """The receipt's or the rejection's figures, with copies of their lists and mappings."""
         figures = self.result if self.rejected is None else self.rejected.details
         return msgspec.to_builtins(figures) or {}
 
@@ -115,7 +115,7 @@ class Event(Struct, omit_defaults=True, forbid_unknown_fields=True, gc=False):
         return self
 
     def users(self) -> list[str]:
-        """Those in whose history the event stands: its own user, and all who trade in it."""
+        """The users in whose history the event stands: its own, and all who trade in it."""
         own = [user] if self.command and (user := self.command.key[0]) else []
         if not isinstance(self.effect, Cleared):
             return own

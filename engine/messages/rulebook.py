@@ -52,7 +52,7 @@ class Rules:
     """Like `read_cells`, for a trade across cliques, during which all other trades wait."""
     projection_cells: int = 2**16
     projection_side_cells: int = 2**22
-    """Those cells times the sides of the edit."""
+    """A projection's cells times the sides of the edit."""
 
     # Links that traders cause
     auto_clique_cells: int = 2**16
@@ -65,7 +65,7 @@ class Rules:
 
     # Work
     work_per_minute: int = 2**25
-    """One user's allowance for links, projections, sales, renewals and large edits."""
+    """One user's allowance for links, projections, sales and large edits."""
     work_per_question: int = 2**10
     """What searching for a tree costs for each question."""
     work_per_table: int = 2**7

@@ -90,7 +90,7 @@ class Account:
 
     @property
     def bases(self) -> dict[Scope, int]:
-        """Of each scope on which the bets pay anything."""
+        """The base of each scope on which the bets pay anything."""
         return {scope: self.base(scope) for scope in self.places if self.has_bets(scope)}
 
     def table(self, scope: Scope) -> Table | None:
@@ -102,7 +102,7 @@ class Account:
         return table if any(table) else None
 
     def tables_on(self, question: int) -> dict[Scope, Table]:
-        """Those of `tables` that name one question."""
+        """The tables that name the question."""
         named = [scope for scope in self.places if question in scope]
         return {scope: table for scope in named if (table := self.table(scope))}
 

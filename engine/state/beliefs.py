@@ -141,7 +141,7 @@ class Pool:
         self.fuel = self.commands_seen = 0
         self.room = np.zeros((BELIEF + 2 * sides, 4))
         self.logs = np.zeros((sides, 4))
-        """Those of the beliefs. Like `room`, this has spare columns."""
+        """The beliefs' logarithms. Like `room`, this array has spare columns."""
 
     @property
     def table(self) -> Floats:

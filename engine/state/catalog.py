@@ -150,7 +150,7 @@ class Catalog:
         return tuple([number for number in scope if self.questions[number].final is None])
 
     def unresolved(self, scope: Scope) -> Scope:
-        """Those of the questions that live tables have an axis for."""
+        """The scope's questions for which live tables have an axis."""
         return tuple([number for number in scope if not self.questions[number].resolved])
 
     def forget_link(self, scope: Scope) -> None:

@@ -57,7 +57,7 @@ class Component:
 
     def _forget(self) -> None:
         self.surprise: float | None = None
-        """Of the prior's least likely state, once the house's figures have needed it."""
+        """The surprise of the prior's least likely state, once the house's figures need it."""
         self._shape: Shape | None = None
         self._tree: PriceTree | None = None
         self._zeros: Zeros | None = None
@@ -80,7 +80,7 @@ class Component:
         if self._lagging:
             self._catch_up()
         if self._tree is None or self.edits > self._worn_after:
-            self._tree = None  # The old one is freed first.
+            self._tree = None  # Frees the old tree before the new is built.
             self._tree = price_tree(self.network, self.factors, self.shape)
             self._worn_after = self.edits + _EDITS_BETWEEN_REBUILDS
         return self._tree
@@ -95,7 +95,7 @@ class Component:
 
     @property
     def shape_of_zeros(self) -> tuple[Shape, Collection[Pattern]]:
-        """That of an asset tree with all the patterns, and its patterns. Users share it."""
+        """The shape of an asset tree with all the patterns, and its patterns. Users share it."""
         if self._shape_of_zeros is None:
             homes = dict.fromkeys(self.order, self)
             self._shape_of_zeros = spanning(self.network, homes, (), self.zeros.patterns)

@@ -35,7 +35,7 @@ def spread_of(name: str, parts: Parts, edges: tuple[float | str, ...]) -> "Sprea
 
 
 class Spread:
-    """It counts in a unit that makes every end whole, so that its sums are exact."""
+    """Counts in a unit that makes the ends of every bin whole, so that sums are exact."""
 
     def __init__(self, name: str, parts: Parts, edges: Sequence[float | str]) -> None:
         self._name = name

@@ -108,7 +108,7 @@ def thinned(shape: Shape, patterns: Collection[Pattern], lists: ListStore) -> Sh
 
 
 class SparseShape(Shape):
-    """Its `cells` and sizes count only possible cells. It has no layout until it is `written`."""
+    """A shape whose `cells` and sizes count only possible cells. Only `written` lays it out."""
 
     def __init__(self, dense: Shape, patterns: Collection[Pattern], lists: ListStore) -> None:
         self.cliques, self.axes, self.homes = dense.cliques.copy(), dense.axes, dense.homes

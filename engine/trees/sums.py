@@ -168,7 +168,7 @@ class _Walk:
         self._finish([chain for chain in self._unfinished if not chain.weights])
         for question in questions:
             self._visit(question)
-        while self._unfinished:  # Their sums lie in branches that never meet.
+        while self._unfinished:  # These chains' sums lie in branches that never meet.
             self._finish([next(c for c in self._unfinished if c.added == len(c.weights))])
 
     def _visit(self, question: int) -> None:

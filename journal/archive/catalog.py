@@ -104,7 +104,7 @@ class Catalog:
         return _segment(entries[0]) if entries else None
 
     def segments(self, span: range, user: str | None = None) -> Iterator[Segment]:
-        """Those that hold part of the span, in its order, less most that lack the user."""
+        """The segments that overlap the span, in its order. Most that lack the user are skipped."""
         if not span:
             return
         key, forward = self._keys.segments, span.step > 0

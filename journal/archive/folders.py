@@ -58,7 +58,7 @@ class MarketFolder:
         return found
 
     def known_segments(self) -> set[Segment]:
-        """Those, and the one that `latest.json` names, even if it is missing."""
+        """The folder's segments, and the one that `latest.json` names, even if it is missing."""
         latest = self.latest()
         return self.segments() | ({Segment.parse(latest.segment)} if latest else set())
 

@@ -89,6 +89,6 @@ class Archive:
 
 
 def _within(rising: Sequence[int], span: range) -> Sequence[int]:
-    """Those that are in the span, in its order."""
+    """The `seq`s that are in the span, in its order."""
     low, high = sorted((span[0], span[-1]))
     return rising[bisect_left(rising, low) : bisect_right(rising, high)][:: span.step]

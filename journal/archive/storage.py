@@ -210,7 +210,7 @@ class _Bucket:
             except Exception:
                 if self._store.head(name)["size"] >= max(ends):
                     raise
-        whole = self.read(name)  # It was cut short, and S3 refuses a range beyond its end.
+        whole = self.read(name)  # S3 refuses a range past the end of a truncated file.
         return [whole[part.start : part.stop] for part in parts]
 
     def write(self, name: str, data: bytes) -> None:

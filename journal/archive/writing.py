@@ -182,7 +182,7 @@ class Archiver:
         return events
 
     def _point_to_newest(self) -> None:
-        """It checks again after writing, because another job may have listed a newer segment."""
+        """Checks again after writing, because another job may have listed a newer segment."""
         named = None
         while (newest := self._catalog.newest()) and newest != named:
             now = datetime.now(UTC).isoformat(timespec="seconds")

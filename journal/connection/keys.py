@@ -82,7 +82,7 @@ def lane_keys(keys: Keys, *, urgent: bool) -> list[str]:
 
 
 def queue_keys(keys: Keys) -> list[str]:
-    """Those of both lanes, in the order in which the worker takes them."""
+    """The keys of both lanes, in the order in which the worker reads the lanes."""
     return lane_keys(keys, urgent=True) + lane_keys(keys, urgent=False)
 
 

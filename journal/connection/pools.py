@@ -56,7 +56,7 @@ def redacted(url: str) -> str:
     """The URL without credentials and options, fit for a log."""
     scheme, _, rest = url.partition("://")
     address, _, options = rest.partition("?")
-    if "@" in options:  # Either side of it may be a password.
+    if "@" in options:  # A password may stand on either side of the "?".
         return f"{scheme}://"
     return f"{scheme}://{address.rpartition('@')[2]}"
 

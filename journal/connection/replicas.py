@@ -130,7 +130,7 @@ class _Sentinels:
 
     def _ask(self, sentinel: Any) -> _View:
         asking = sentinel.pipeline(transaction=False)
-        for subject in "REPLICAS", "MASTER":  # In this order, a switch between the two shows.
+        for subject in "REPLICAS", "MASTER":  # This order reveals a failover between the two.
             asking.execute_command("SENTINEL", subject, self._service)
         replicas, primary = asking.execute()
         named = pairs(primary)

@@ -33,7 +33,7 @@ class Notary:
         return self._key().public
 
     def attest(self, seq: int | None) -> Attestation:
-        """Of a durable event, by default the last."""
+        """Signs the hash of a durable event, by default the last."""
         last = self._log.head().seq
         if (seq := last if seq is None else seq) > last:
             raise Rejected("invalid", f"There is no event {seq}. The last is {last}.")

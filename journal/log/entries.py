@@ -36,7 +36,7 @@ def seqs_in(entry: list[Any]) -> range:
 
 
 def unpack_entry(entry: list[Any], wanted: range = range(sys.maxsize)) -> list[Sealed]:
-    """Its events within a rising span. Those of a damaged entry fail the check of the chain."""
+    """The entry's events within a rising span. A damaged entry's events fail the chain's check."""
     held, fields = seqs_in(entry), entry[1]
     start, stop = max(wanted.start - held.start, 0), max(wanted.stop - held.start, 0)
     if _is_run(fields):

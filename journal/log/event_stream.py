@@ -164,7 +164,7 @@ class EventStream:
         return is_archived and self._archive.fetch([head.seq])[head.seq].hash == head.hash
 
     def fetch(self, seqs: Sequence[int]) -> dict[int, Sealed]:
-        """Those of the events that are durable, unchecked."""
+        """The durable events among `seqs`, unchecked."""
         if not seqs:
             return {}
         last = self.head().seq
@@ -231,7 +231,7 @@ class EventStream:
             else:
                 self._fill(page, part, user)
                 if _parts(part, self._archive.through()) != [(part, False)]:
-                    return self._among(span, user, limit)  # Some of them left meanwhile.
+                    return self._among(span, user, limit)  # Events were archived meanwhile.
             if page.is_full:
                 break
         return page.events

@@ -42,7 +42,7 @@ def questions_of(event: Event) -> Iterator[str]:
 
 
 def questions_named(command: Mapping[str, Any]) -> Iterator[str]:
-    """It takes a command's content, or its fields."""
+    """The questions that a command names. `command` is its content, or its fields."""
     if command.get("type") == "add_question":
         yield command["id"]
     for name in "question", "questions", "parents", "target", "given", "claim":
@@ -54,5 +54,5 @@ def _names(part: Any) -> Iterator[str]:
     if isinstance(part, str):
         yield part
     else:
-        for each in part:  # Of a mapping, these are its keys.
+        for each in part:  # A mapping gives its keys.
             yield from _names(each)

@@ -13,7 +13,7 @@ _AT_ONCE = 16
 
 
 def pick(store: Store, seqs: Sequence[int]) -> Iterator[Sealed]:
-    """Those of the events that Redis holds, unchecked. The `seq`s rise or fall."""
+    """The events among `seqs` that Redis holds, unchecked. The `seq`s rise or fall."""
     return _span(store, seqs) if isinstance(seqs, range) else _scattered(store, seqs)
 
 
@@ -40,7 +40,7 @@ def _span(store: Store, span: range) -> Iterator[Sealed]:
 
 
 def _scattered(store: Store, seqs: Sequence[int]) -> Iterator[Sealed]:
-    """It asks for no event that is likely to share an entry with the one asked for before."""
+    """Asks Redis for no event that is likely to share an entry with the last event asked for."""
     done, width = 0, 1
     while done < len(seqs):
         asked = _spaced(seqs, done, width)
@@ -54,7 +54,7 @@ def _scattered(store: Store, seqs: Sequence[int]) -> Iterator[Sealed]:
                 low, high = sorted((seqs[start], seqs[done - 1]))
                 events = unpack_entry(reply[0], range(low, high + 1))
                 yield from (events[each - low] for each in seqs[start:done])
-            elif done < len(seqs) and seqs[done] == seq:  # It is missing.
+            elif done < len(seqs) and seqs[done] == seq:  # Redis lacks this event.
                 done += 1
         width = max(1, min(map(len, held)))
 

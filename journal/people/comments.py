@@ -28,7 +28,7 @@ class StoredComment:
 
     @property
     def lines(self) -> tuple[str, str]:
-        """Its members of the two indexes, which are read in lexical order."""
+        """The comment's members of the two indexes, which are read in lexical order."""
         in_thread = of_user(self.question, f"{self.microseconds:017}:{self.id}")
         return in_thread, of_user(self.user, self.id)
 
@@ -61,7 +61,7 @@ class Comments:
         return change(self._store, "comment", self._script_keys, arguments, when_full=False)
 
     def get(self, ids: Sequence[str]) -> list[StoredComment]:
-        """Those that have not been deleted, in the order given."""
+        """The comments that have not been deleted, in the order of `ids`."""
         records = self._store.call("HMGET", self._keys.comments, *ids) if ids else []
         return [_parse(record) for record in records if record]
 

@@ -43,7 +43,7 @@ class Identities:
         return Account(**json.loads(replicated(self._store, request)))
 
     def of(self, user: str) -> list[str]:
-        """It reads every identity, so it is not for each sign-in."""
+        """The user's identities. This reads every identity, so it is too slow for a sign-in."""
         stored = pairs(self._store.call("HGETALL", self._key))
         return [it.decode() for it, record in stored.items() if json.loads(record)["user"] == user]
 

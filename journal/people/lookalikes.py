@@ -10,7 +10,7 @@ _DIGITS_AS_LETTERS = str.maketrans("013", "oie")
 
 def spelling(name: str) -> str:
     """The name in lower case, with each letter that looks like a Latin one replaced by that."""
-    import disarm  # Few processes need its tables.
+    import disarm  # Imported late, since few processes need its Unicode tables.
 
     return disarm.skeleton_key(_latinized(name).casefold())
 

@@ -108,7 +108,8 @@ class Intake:
             return stamp if believed and earliest <= stamp <= latest else latest
 
         def decoded() -> Iterator[Iterator[Queued]]:
-            # Time never goes back, so a later one would carry the others past their closing times.
+            # The market's time never goes back. So an urgent command is dated no later than the
+            # oldest waiting trade, which could otherwise miss its question's closing time.
             bound = queued_at(others[0][0]) if others else latest
             for is_urgent, lane in (True, urgent), (False, others):
                 for stream_id, fields, count in lane:
@@ -217,7 +218,7 @@ def _look_up_ids(store: Store, commands: list[Queued], now: int) -> None:
     if not keyed:
         return
     known = store.call("HMGET", store.keys.ids, *[queued.id_field for queued in keyed])
-    if known.count(b"") == len(known):  # Producers queued them all, and each for the first time.
+    if known.count(b"") == len(known):  # Every id is new, and was queued by a producer.
         return
     firsts = _logged_commands(store, sorted({int(seq) for seq in known if seq}))
     for queued, seq in zip(keyed, known, strict=True):

@@ -130,7 +130,7 @@ class Writer:
         head, held = replicas.confirm(replicas.send(script("log/touch", [self._keys.head])))
         if head is None:
             raise NoSuchMarket(self._keys.market)
-        if not held and replicas.needed > awaited:  # The others were given no time to answer.
+        if not held and replicas.needed > awaited:  # The wait left out some needed replicas.
             return self.replicate()
         if held:
             self._acknowledge(head)

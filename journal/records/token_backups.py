@@ -58,14 +58,14 @@ class TokenBackup:
     def of(cls, store: Store, kinds: Iterable[str] = _SHAPES) -> Self:
         changes = int(store.call("GET", store.keys.people_changes) or 0)
         records = {kind: dict(_scan(store, getattr(store.keys, kind))) for kind in kinds}
-        for kind in "tokens", "invitations":  # One that was revoked meanwhile may be in both.
+        for kind in "tokens", "invitations":  # A record revoked meanwhile may be listed twice.
             for id in records[kind].keys() & records[f"revoked_{kind}"].keys():
                 del records[kind][id]
         return cls(datetime.now(UTC).isoformat(timespec="seconds"), **records, changes=changes)
 
     @classmethod
     def present_digest(cls, store: Store) -> str:
-        """That of a backup made now, without reading any comment."""
+        """The digest that a backup made now would have, found without reading any comment."""
         return cls.of(store, _CREDENTIALS).digest()
 
     @classmethod

@@ -12,7 +12,7 @@ def main() -> None:
     # Otherwise a fifth of a short command goes on searching the libraries for garbage.
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # As stderr does with what its encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Escapes what cannot be encoded, as stderr does.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         from oddstree.cli.app import app

@@ -18,7 +18,7 @@ ORPHAN_SECONDS = 30
 
 @dataclass(frozen=True)
 class Folder:
-    """Its locks belong to processes, so they are not inherited and no crash leaves one behind."""
+    """The folder's locks belong to processes, so no child inherits one and no crash leaves one."""
 
     path: Path
 
@@ -96,7 +96,7 @@ def _wait_for(descriptor: int, seconds: float) -> bool:
 
 
 def _take(descriptor: int, *, shared: bool) -> bool:
-    import fcntl  # Windows lacks it, and can still run the commands that talk to a market.
+    import fcntl  # Imported late, so that Windows can run the commands that talk to a market.
 
     try:
         fcntl.lockf(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)

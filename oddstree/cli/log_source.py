@@ -73,7 +73,7 @@ def reading(
         elif redis:
             archive = os.environ.get("ODDSTREE_ARCHIVE") or None
             journal = stack.enter_context(Journal(redis, remote.market, archive))
-            # These are read first, so that none is past the head.
+            # The checkpoints are read before the head, so that none is past it.
             checkpoints = list(journal.checkpoints.newest_first())
             head = journal.log.head()
             read = journal.log.read_with_copies if with_copies else journal.log.read

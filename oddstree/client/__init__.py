@@ -72,7 +72,7 @@ class Client(PeopleCalls):
         `user`. With `changes`, later updates may leave out the questions whose prices have stayed.
         """
         path, query = self._address(ROUTES["watch"], {"user": user, "changes": changes or None})
-        heard: deque[str] = deque(maxlen=api_limits.STREAM_COMMENTS)  # Resuming can repeat them.
+        heard: deque[str] = deque(maxlen=api_limits.STREAM_COMMENTS)  # Comments can come twice.
         while True:
             for update in _updates(self._transport.lines(path, query, after)):
                 after = update.seq

@@ -77,7 +77,7 @@ def _run_child(work: Callable[[], object], pipe: int, locked: list[Any]) -> NoRe
         signal.setitimer(
             signal.ITIMER_REAL, api_limits.CHILD_SECONDS * _WALL_SECONDS_PER_CPU_SECOND
         )
-        # Or connections that the parent closes would stay open. The limit on open files may be
+        # Inherited sockets would outlive the parent's close. The limit on open files may be
         # in the billions, so the range ends at the highest one in use.
         os.closerange(3, pipe)
         os.closerange(pipe + 1, max(int(file.name) for file in Path("/dev/fd").iterdir()) + 1)

@@ -15,7 +15,7 @@ _WARNING_SECONDS = 60.0
 
 def _raised_limit() -> int:
     """The usual soft limit is 1,024 on Linux and 256 on macOS, and any process may raise it."""
-    if sys.platform == "win32":  # It has no limit on sockets.
+    if sys.platform == "win32":  # Windows has no limit on sockets.
         return _WANTED[0]
     import resource
 

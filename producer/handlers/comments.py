@@ -46,7 +46,7 @@ def _add(journal: Journal, new: NewComment) -> Comment:
 
 
 def _belief(journal: Journal, new: NewComment, seq: int) -> dict[str, Any]:
-    """It is read from the log, so a comment can show only what its author really forecast."""
+    """Reads the belief from the log, so a comment can show only what its author really forecast."""
     sealed = journal.log.fetch([seq]).get(seq)
     event = sealed.event() if sealed else None
     if (

@@ -124,7 +124,7 @@ def add_sign_in_routes(app: FastAPI, markets: Markets) -> None:
             return await flow.step(request)
         except (Problem, Rejected, JournalError) as error:
             problem = as_problem(error)
-            if "text/html" in header(request, "Accept"):  # A person reads it.
+            if "text/html" in header(request, "Accept"):  # A browser shows this answer to a person.
                 return PlainTextResponse(str(problem), problem.status)
             return refusal(problem)
 

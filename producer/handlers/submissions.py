@@ -74,7 +74,7 @@ async def _run_one(call: Call, command: Command) -> LoggedEvent | None:
     sender = caller.sender(command.roles, command.key[0])
     load = await call.parse(lambda: Load(Submission.of(command, seen, caller.token), sender, cost))
     (entry,) = await call.market.submitter.run([load], call.wait)
-    assert not isinstance(entry, Problem)  # Only the later commands of a batch get one.
+    assert not isinstance(entry, Problem)  # Only a batch's later commands get a `Problem`.
     return entry
 
 
@@ -149,7 +149,7 @@ class _BatchReader:
         try:
             name: Any = content.setdefault("type", "edit") if isinstance(content, dict) else None
             if not isinstance(name, str) or name not in COMMANDS:
-                parse_command(content)  # It says which types there are.
+                parse_command(content)  # Raises an error that lists the types.
             kind, route = COMMANDS[name], self._allowed.get(name) or self._allow(name)
             if content.get(kind.id_field) is None:
                 content[kind.id_field] = next(self._ids)

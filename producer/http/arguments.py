@@ -32,7 +32,7 @@ async def read_body(request: Request, when_large: Callable[[], Awaitable[None]])
         size += len(chunk)
         if size > api_limits.BODY_BYTES:
             raise _too_large()
-    return b"".join(chunks).removeprefix(BOM_UTF8)  # Windows tools save JSON with one.
+    return b"".join(chunks).removeprefix(BOM_UTF8)  # Windows tools save JSON with a BOM.
 
 
 def decode_body(body: bytes) -> dict[str, Any]:

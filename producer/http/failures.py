@@ -25,7 +25,7 @@ def as_problem(error: Exception) -> Problem:
         case errors.RedisRefused():
             return Problem("unavailable", str(error))
         case errors.RedisUnavailable():
-            return Problem("unavailable", REDIS_AWAY)  # Its own message holds Redis's address.
+            return Problem("unavailable", REDIS_AWAY)  # The error would reveal Redis's address.
         case errors.ArchiveUnavailable():
             logger.warning("archive unavailable", extra={"cause": str(error)})
             return Problem("unavailable", "The archive cannot be read. The API's log says why.")

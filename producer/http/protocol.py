@@ -69,7 +69,7 @@ class GuardedProtocol(asyncio.Protocol):
         try:
             self._parser.feed_data(data)
             is_sound = self._head_bytes <= api_limits.HEAD_BYTES
-        except (httptools.HttpParserError, httptools.HttpParserUpgrade):  # The second is CONNECT.
+        except (httptools.HttpParserError, httptools.HttpParserUpgrade):  # Upgrade is CONNECT.
             is_sound = False
         if is_sound:
             self._http.data_received(data)
@@ -93,7 +93,7 @@ class GuardedProtocol(asyncio.Protocol):
 
     def on_headers_complete(self) -> None:
         self._is_in_head, self._head_bytes = False, 0
-        httptools.parse_url(self._url)  # It raises past 64 KiB, as it would in uvicorn.
+        httptools.parse_url(self._url)  # Raises for a URL over 64 KiB, as it would in uvicorn.
 
     def on_body(self, _: bytes) -> None:
         self._head_bytes = 0

@@ -28,7 +28,7 @@ class Owners:
 
     def note(self, keys: Iterable[Key]) -> None:
         """Few callers ask by id alone, so the work is left until one does."""
-        self._unsorted.extend(filter(all, keys))  # Not the operator's, nor renewals.
+        self._unsorted.extend(filter(all, keys))  # Only keys with both a user and an id.
 
     def _sort(self, keys: Iterable[Key]) -> None:
         users = self._users

@@ -47,7 +47,7 @@ class Person:
 
 
 class Provider:
-    """It is first asked for its settings and keys when someone signs in."""
+    """An OpenID Connect provider, whose settings and keys are fetched at the first sign-in."""
 
     def __init__(self, settings: OidcSettings) -> None:
         self.settings = settings

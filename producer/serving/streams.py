@@ -96,7 +96,7 @@ class Streams:
     ) -> AsyncIterator[bytes]:
         """Ends when `check` raises, or on any trouble. Reconnecting tells the reader why."""
         try:
-            self.require_room(sender)  # Streams that were admitted together may have taken it.
+            self.require_room(sender)  # Other new streams may have taken the room.
         except Problem:
             return
         reader = _Reader(wanted)

@@ -108,7 +108,7 @@ class Submitter:
                 if done:
                     if None in outcomes or time.monotonic() > deadline:
                         raise Problem("rate_limited", _NOT_YET_QUEUED)
-                    await self._replica.settled()  # Or others' reads would queue behind events.
+                    await self._replica.settled()  # Keeps reads from queuing behind events.
                 end = done + self._backlog.admit(loads[done:])
                 outcomes += await self._run_admitted(loads[done:end], urgent, deadline)
         except (Problem, Overloaded, RedisFull) as refusal:

@@ -130,7 +130,7 @@ class Auditor:
         return self._report(point=point)
 
     def _passed_checkpoints(self) -> Iterator[bytes]:
-        """Those that this audit has compared with the log, or the audit before it has."""
+        """The checkpoints that this audit, or the audit before it, has compared with the log."""
         passed = sorted((seq for seq in self._checkpoints if seq <= self._head.seq), reverse=True)
         return (self._checkpoints[seq].data for seq in passed)
 
@@ -205,7 +205,7 @@ class Auditor:
             raise BrokenChain(event.seq, f"decides the id {key[1]!r} a second time")
 
     def _compare_checkpoint(self, seq: int) -> None:
-        """One that no release can load does no harm, because recovery skips it."""
+        """A checkpoint that no release can load does no harm, because recovery skips it."""
         checkpoint = self._checkpoints.get(seq)
         if checkpoint and self._state is not None and machine.is_checkpoint(checkpoint.data):
             fault = "has a false checkpoint"

@@ -75,7 +75,7 @@ def run_jobs(
     stop = stop_on_signals(interrupt)
     with closing(CourierProcess(journals, connection)) as courier:
         while not stop.is_set():
-            load_kernels()  # Any that were compiled meanwhile, or each fork would load them again.
+            load_kernels()  # Forks then inherit the newly compiled kernels.
             courier.keep_alive()
             worked = [runner.step() for runner in runners]  # Each market gets a turn.
             if not any(worked):
@@ -226,7 +226,7 @@ class Runner:
         # RQ looks for abandoned jobs too, but under locks that outlive a dead holder by minutes.
         if twin.id in self._queue.started_job_registry.get_expired_job_ids():
             return True
-        taken = self._queue.intermediate_queue  # Those that were never started.
+        taken = self._queue.intermediate_queue  # Jobs that were taken but never started.
         if twin.id not in taken.get_job_ids():
             return False
         taken.set_first_seen(twin.id)
@@ -262,5 +262,5 @@ class _Worker(Bursting, rq.Worker):
 
     def maintain_heartbeats(self, job: rq.job.Job, *arguments: Any, **options: Any) -> None:
         current_runner.get().show_life(job.id)
-        with suppress(RedisError):  # Or RQ would walk away from a fork that still runs.
+        with suppress(RedisError):  # On an error RQ would abandon a fork that still runs.
             super().maintain_heartbeats(job, *arguments, **options)

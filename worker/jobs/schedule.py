@@ -17,7 +17,7 @@ class Schedule:
 
     def __init__(self, journal: Journal, now: float, keep_events: int = KEPT_EVENTS) -> None:
         self._journal, self._keep_events = journal, keep_events
-        # Each is asked with the last `seq`, and the seconds since its kind was last requested.
+        # Each test takes the last `seq`, and the seconds since its kind was last requested.
         self._wants: dict[JobKind, Callable[[int, float], bool]] = {
             "checkpoint": self._wants_checkpoint,
             "audit": self._wants_audit,
@@ -42,7 +42,7 @@ class Schedule:
 
     def _wants_checkpoint(self, seq: int, waited: float) -> bool:
         newest = max((each for each in self._journal.checkpoints.seqs() if each <= seq), default=0)
-        if not self._tried_loading:  # It may be one that only an earlier release can load.
+        if not self._tried_loading:  # Perhaps only an earlier release can load the checkpoint.
             self._tried_loading = True
             in_redis = newest > self._journal.archive.through()  # This process must not use S3.
             stored = self._journal.checkpoints.get(newest) if in_redis else None
@@ -59,7 +59,7 @@ class Schedule:
         return verdict is None or not verdict.ok or verdict.seq != seq
 
     def _wants_full_audit(self, seq: int, waited: float) -> bool:
-        """One that was cut off leaves no verdict, and may have taken long, so the next waits."""
+        """A cut-off audit leaves no verdict and may have taken long, so the next one waits."""
         if waited < settings.FULL_AUDIT_GAP:
             return False
         verdict = self._journal.jobs.last_full_verdict()

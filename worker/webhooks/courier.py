@@ -90,7 +90,7 @@ class Courier:
                 self._attend(webhook, progress, view)
 
     def _attend(self, webhook: StoredWebhook, stored: Progress | None, view: View) -> None:
-        if stored is None:  # It was restored, and goes on from the present.
+        if stored is None:  # A restored webhook goes on from the present.
             progress = Progress(seq=view.seq, feed=FEED_START, prices=view.prices)
         else:
             known, further = self._unsaved.get(webhook.id, (None, stored))

@@ -88,7 +88,7 @@ def gather(
     comments = [_about_comment(comment, view) for comment in added]
     news = sorted([*commands, *comments], key=lambda message: message.time)
     told = replace(told, seq=seq, feed=changes[-1].position if changes else told.feed)
-    if seq == view.seq:  # Or a question could be said to move before it was said to be added.
+    if seq == view.seq:  # A question must be announced before its moves are.
         closing, told = _closing(told, view, now)
         moves, told = _moves(told, view, now)
         news += closing + moves
@@ -122,7 +122,7 @@ def _announcement(event: Event, event_hash: str, view: View) -> Iterator[Message
 
 
 def _about_comment(comment: StoredComment, view: View) -> Message:
-    question = view.questions.get(comment.question)  # It may be newer than the view.
+    question = view.questions.get(comment.question)  # The question may be newer than the view.
     title, time = (question and question.title) or comment.question, comment.microseconds // 1_000
     return _message("comment.added", comment.id, time, id=comment.id, title=title)
 
@@ -151,7 +151,7 @@ def _moves(told: Progress, view: View, now: int) -> tuple[list[Message], Progres
     for id, question in view.questions.items():
         after = view.prices[id] if question.status in _RUNNING else {}
         before = told.prices.get(id, view.openings.get(id, after))
-        if not after or before.keys() != after.keys():  # It has ended, been split, or runs again.
+        if not after or before.keys() != after.keys():  # The question ended, split or resumed.
             prices[id] = after
         elif (
             is_due and max(abs(after[it] - before[it]) for it in after) > settings.MOVE - _ROUNDING

@@ -30,7 +30,7 @@ def send(webhook_id: str, claim: int) -> None:
 
 def _send(journal: Journal, webhook: StoredWebhook, progress: Progress) -> Progress:
     """Posts the messages in order, until one fails or the job's turn is over."""
-    logging.getLogger("httpx").setLevel(logging.WARNING)  # It would log each URL.
+    logging.getLogger("httpx").setLevel(logging.WARNING)  # httpx would log each secret URL.
     deadline = time.monotonic() + settings.WEBHOOK_TURN
     is_local = httpx.URL(webhook.url).host in ("127.0.0.1", "localhost", "::1")
     with httpx.Client(timeout=settings.WEBHOOK_TIMEOUT, trust_env=not is_local) as client:
@@ -58,7 +58,7 @@ def _post(
             status = response.status_code
     except (httpx.TimeoutException, JobTimeoutException):
         return "It did not answer in time."
-    except Exception as error:  # Its own message, or a traceback, could hold the URL.
+    except Exception as error:  # The error's message, or a traceback, could hold the URL.
         return f"It could not be reached ({type(error).__name__})."
     if httpx.codes.is_success(status):
         return None

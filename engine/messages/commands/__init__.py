@@ -57,7 +57,7 @@ Previewable = (
 """All but the trades, which have quotes."""
 Command = Previewable | Edit | Forecast | Withdraw | Sell | Renew | Clear
 Frequent = Join | Edit | Forecast | Withdraw | Sell | Renew | Clear
-"""Those that msgspec reads by itself."""
+"""The commands that msgspec reads without pydantic."""
 
 _LOGGED: dict[str, type[Command]] = {kind.name: kind for kind in get_args(Command)}
 COMMANDS = {name: kind for name, kind in _LOGGED.items() if kind.roles}

@@ -126,7 +126,7 @@ class BracketSpec(Model):
 
     def prior(self, match: Match) -> "NDArray[Any]":
         """The winner's probability, with an axis for each feeder's winner and then its own."""
-        import numpy as np  # A client reads market files too, and starts faster without it.
+        import numpy as np  # Imported late: a client reads market files too, and should start fast.
 
         if len(match.teams) == 1:
             return np.ones(1)

@@ -85,7 +85,7 @@ def by_outcome(part: Part, weights: Mapping[str, int] | int) -> list[int] | None
 
 def values_of(terms: Iterable[Sequence[int]], most: int) -> list[int] | None:
     """The sums of one number from each list, ascending, or `None` if there are more than `most`."""
-    import numpy as np  # A client reads market files too, and starts faster without it.
+    import numpy as np  # Imported late: a client reads market files too, and should start fast.
 
     values = np.zeros(1, np.int64)
     for weights in terms:

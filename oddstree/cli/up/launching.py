@@ -117,7 +117,7 @@ def _keep_redis(folder: Folder, started: "Connection") -> None:
     from oddstree.journal.connection.server import RedisServer
 
     with RedisServer(folder.path / "redis") as server:
-        with suppress(BrokenPipeError):  # No one waits for a restart.
+        with suppress(BrokenPipeError):  # After a restart, no process reads the pipe.
             started.send(server.url)
         status = server.process and server.process.wait()
     raise Failure(f"Redis ended with status {status}.")
