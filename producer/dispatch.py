@@ -31,6 +31,7 @@ from oddstree.producer.handlers import (
     names,
     operations,
     oversight,
+    plans,
     submissions,
     webhooks,
 )
@@ -48,7 +49,7 @@ _HANDLERS: dict[str, Callable[[Call, Any], Awaitable[Response]]] = {
         name: function
         for module in (
             *(comments, credentials, downloads, explanations, history, market_reads),
-            *(names, operations, oversight, submissions, webhooks),
+            *(names, operations, oversight, plans, submissions, webhooks),
         )
         for name, function in inspect.getmembers(module, inspect.iscoroutinefunction)
         if name in ROUTES

@@ -2,7 +2,7 @@
 
 import { readAddress, writeAddress } from "./lib/address.js";
 import { render } from "./lib/dom.js";
-import { resume, takeLink } from "./lib/session.js";
+import { findProvider, resume, takeLink } from "./lib/session.js";
 import { onRedraw, redraw, state } from "./lib/state.js";
 import { mayErase } from "./views/account.js";
 import { joinPage } from "./views/join.js";
@@ -26,3 +26,4 @@ setInterval(redraw, 1000); // Closing times pass, and failed reads are tried aga
 takeLink();
 readAddress({ keepAssumptions: false });
 resume(mayErase);
+findProvider();

@@ -25,7 +25,8 @@ from oddstree.engine.messages.results import (
     Transfer,
 )
 from oddstree.engine.messages.roles import AUDITING, ENROLLING, EVERYONE, OPERATING, TRADING
-from oddstree.producer.contract import admission, messages, people
+from oddstree.engine.messages.spec.brackets import BracketSpec
+from oddstree.producer.contract import admission, messages, people, plans
 from oddstree.producer.contract.api_limits import WAIT
 
 PREFIX = "/v1/markets/{market}/"
@@ -185,6 +186,10 @@ SERVICE_ROUTES = (
           "The market's webhooks, without their URLs and secrets."),
     Route("delete_webhook", DELETE, "webhooks/{id}", OPERATING, messages.ById, None,
           "Deletes a webhook, and the messages that it has yet to send."),
+    Route("plan_sheet", POST, "plans/sheet", OPERATING, plans.Upload, plans.Plan,
+          "The commands that a sheet stands for, after a join for each new user. None is sent."),
+    Route("plan_bracket", POST, "plans/bracket", OPERATING, BracketSpec, plans.Plan,
+          "The commands that add a bracket's matches to a running market. None is sent."),
     Route("start_job", POST, "jobs", OPERATING, messages.NewJob, messages.Job,
           "Queues slow work, such as an audit or an export."),
     Route("jobs", GET, "jobs", AUDITING, messages.Nothing, list[messages.Job],

@@ -16,18 +16,18 @@ MAY = {
         info prices probability quote position holdings history assumable leaderboard consensus
         names comments question quantiles mean distribution quote_sale profits forecasts scores
         outcome watch prices_at position_at price_history leaderboard_since statement /v1/me
-        influences sample likeliest dot moves rows""",
+        influences sample likeliest dot moves rows attest""",
     "trader frontend operator": "edit sell forecast withdraw submit rename comment delete_comment",
     "frontend operator": "join create_token revoke_token",
     "auditor operator": """
         house preview events export_log report status tokens invitations jobs job /metrics
-        suggest_links""",
+        suggest_links transfers""",
     "invitee": "invitation accept_invitation",
     "operator": """
         grant add_question link close reopen rule_out resolve settle
-        amend unlink constrain split upgrade unresolve annul renew_forecasts
-        create_invitation revoke_invitation start_job clear_alarms
-        erase create_webhook webhooks delete_webhook""",
+        amend unlink constrain split upgrade unresolve annul renew_forecasts void suspend reinstate
+        create_invitation revoke_invitation start_job clear_alarms replace_key
+        erase create_webhook webhooks delete_webhook plan_sheet plan_bracket""",
 }
 ALLOWED = {name: roles.split() for roles, names in MAY.items() for name in names.split()}
 OPEN = {"/healthz", "/servingz", "/readyz"}

@@ -5,8 +5,8 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.api.conftest import market, session_stack, stack, with_traders  # noqa: F401
-from tests.console.markets import SEASON
+from tests.api.conftest import LAUNCH, session_stack, stack, with_traders  # noqa: F401
+from tests.console.markets import ROUND_POINTS, SEASON
 from tests.console.page import Console
 from tests.stack import OPERATOR_TOKEN
 
@@ -70,6 +70,24 @@ def visit(browser, stack):  # noqa: F811
     for context in contexts:
         context.close()
     assert not faults
+
+
+@pytest.fixture
+def market(stack):  # noqa: F811
+    """A small market that amy and bob have joined, as events 1 and 2."""
+    return with_traders(stack.open(LAUNCH | ROUND_POINTS))
+
+
+@pytest.fixture
+def operate(visit):
+    """Opens a market's Operations page as its operator."""
+
+    def operate(running, **options):
+        operator = visit(running, **options)
+        operator.go("Operations")
+        return operator
+
+    return operate
 
 
 @pytest.fixture

@@ -1,7 +1,10 @@
 """Markets that several of the console's tests open."""
 
 RAIN, SALES, SHIP = "Will it rain?", "How many are sold?", "When does it ship?"
+ROUND_POINTS = {"starting_points": 1000}
+"""Few enough that one bet can reach a limit, or need a loan."""
 SEASON = {
+    **ROUND_POINTS,
     "title": "A season",
     "questions": [
         {

@@ -97,6 +97,9 @@ class Console:
         self.submit.click()
         expect(self.answer).to_contain_text("You moved")
 
+    def part(self, name):
+        return self.panel.get_by_role("region", name=name, exact=True)
+
     def lose_answers(self, path):
         """Requests to this route reach the market, and their answers are lost."""
 

@@ -216,8 +216,8 @@ def test_an_invited_auditor_sees_everything_and_is_offered_no_change(market, vis
     auditor.go("Operations")
     expect(auditor.region("Access")).to_contain_text("auditor")
     expect(auditor.region("Rejections")).to_contain_text("3 commands accepted")
-    downloads = ["Download the log", "Download the report", "Download its tables"]
-    expect(auditor.main.get_by_role("button")).to_have_text(downloads)
+    reads = ["Find transfers", "Download the log", "Download the report", "Download its tables"]
+    expect(auditor.main.get_by_role("button")).to_have_text(reads)
     auditor.go("Market")
     auditor.press("Details: beta")
     auditor.press("Set the exact price")

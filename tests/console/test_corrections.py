@@ -9,16 +9,6 @@ from tests.console.markets import RAIN, SALES
 from tests.console.page import button
 
 
-@pytest.fixture
-def operate(visit):
-    def operate(market):
-        operator = visit(market)
-        operator.go("Operations")
-        return operator
-
-    return operate
-
-
 def test_an_amendment_changes_only_what_was_typed(season, operate):
     operator = operate(season)
     operator.choose(f"More: {RAIN}", "Amend")

@@ -1,7 +1,6 @@
 """Saying what you believe, on plain questions, scales and brackets."""
 
 import re
-from datetime import UTC, datetime
 
 import pytest
 from playwright.sync_api import expect
@@ -32,16 +31,13 @@ def test_a_forecast_stands_until_it_is_withdrawn(season, visit):
     amy = visit(season, "amy")
     amy.press(f"Forecast: {RAIN}")
     amy.belief.fill("70")
-    amy.panel.get_by_label("Keep it standing").check()
     amy.panel.get_by_text("Boldness and reasons").click()
     amy.panel.get_by_label("How boldly").select_option("0.5")
     amy.panel.get_by_label("Stake at most").fill("150")
     amy.panel.get_by_label("Your reasons").fill("Dark clouds")
     amy.send()
-    expect(amy.answer).to_contain_text("It stands until 1 Jan 2999, 09:00")
     (standing,) = season.operator.forecasts("amy")
     assert (standing.kelly, standing.max_stake) == (0.5, 150)
-    assert standing.until == datetime(2999, 1, 1, 0, 0, 30, tzinfo=UTC)
 
     amy.go("Portfolio")
     expect(amy.region("Standing forecasts")).to_contain_text(f"“yes” on “{RAIN}”: 70%")
@@ -53,10 +49,7 @@ def test_a_forecast_stands_until_it_is_withdrawn(season, visit):
     assert season.operator.forecasts("amy") == []
 
 
-def test_a_stake_that_was_shown_or_confirmed_is_a_cap_and_old_errors_go(market, visit):
-    def staked():
-        return market.operator.history("amy")[0].result["stake"]
-
+def test_a_stake_that_was_confirmed_is_a_cap_and_old_errors_go(market, visit):
     def move_first(route):
         market.operator.edit("bob", BETA, 0.2)
         route.continue_()
@@ -71,25 +64,15 @@ def test_a_stake_that_was_shown_or_confirmed_is_a_cap_and_old_errors_go(market, 
     expect(amy.answer).to_be_empty()
 
     # A standing forecast has no cap of its own, so a stake that has grown is asked about.
-    amy.panel.get_by_label("Keep it standing").check()
     amy.belief.fill("60")
     expect(amy.submit).to_contain_text("staking about")
     amy.page.route("**/quotes", move_first, times=1)
     amy.submit.click()
     expect(amy.dialog).to_contain_text("The price has moved since you were shown a stake of")
     amy.confirm("Cancel")
-    market.operator.edit("bob", BETA, 0.5)
-    amy.panel.get_by_label("Keep it standing").uncheck()
-
-    shown = market.operator.quote("amy", BETA, belief=0.6).stake
-    expect(amy.submit).to_contain_text(f"staking about {shown:.1f}")
-    amy.page.route("**/forecasts", move_first, times=1)
-    amy.send()
-    assert shown < staked() <= 1.02 * shown + 0.1
 
     amy.open_ticket("rain")
     amy.belief.fill("99")
-    amy.panel.get_by_label("Keep it standing").check()
     amy.panel.get_by_text("Boldness and reasons").click()
     amy.panel.get_by_label("How boldly").select_option("1")
     shown = market.operator.quote("amy", WET, belief=0.99, kelly=1).stake
@@ -100,7 +83,8 @@ def test_a_stake_that_was_shown_or_confirmed_is_a_cap_and_old_errors_go(market, 
     assert market.operator.quote("amy", WET, belief=0.99, kelly=1).stake > shown + 10
     amy.dialog.locator("footer button").last.click()
     expect(amy.answer).to_contain_text("You moved")
-    assert staked() == pytest.approx(shown, abs=0.05)
+    (standing,) = market.operator.forecasts("amy")
+    assert 0.9 * shown < standing.staked <= standing.max_stake == round(shown, 1)
 
     amy.belief.fill("70")
     amy.page.route("**/forecasts", lambda route: route.fulfill(status=403), times=1)
@@ -121,10 +105,10 @@ def test_a_conditional_forecast_says_so_on_its_receipt(market, visit):
 def test_agreeing_with_the_printed_price_makes_no_holding(market, visit):
     market.operator.edit("bob", BETA, 0.44837)
     amy = visit(market, "amy")
-    amy.press("Forecast: beta")
-    amy.belief.fill("44.8")
+    amy.press("Forecast: rain")
+    amy.belief.fill("50")
     amy.belief.press("Enter")
-    expect(amy.answer).to_contain_text("Your forecast is recorded. It moved nothing")
+    expect(amy.answer).to_contain_text("Your forecast is recorded. It has staked nothing")
 
     amy.open_price("beta")
     amy.price.fill("44.8")
@@ -184,8 +168,10 @@ def test_three_estimates_make_a_belief_on_a_scale(season, visit, title, estimate
     expect(amy.submit).to_contain_text("staking about")
     amy.check_accessibility()
     amy.send()
-    belief = season.operator.history("amy")[0].command["belief"]
-    assert list(belief.values()) == pytest.approx([0.1, 0.4, 0.4, 0.1])
+    (forecast,) = season.operator.forecasts("amy")
+    assert [str(each).removesuffix(".0") for each in forecast.estimates] == estimates
+    assert list(forecast.belief.values()) == pytest.approx([0.1, 0.4, 0.4, 0.1])
+    expect(amy.card(title)).to_contain_text(re.compile(r"You said (20|1 Jun 2997) \(80%: 1"))
 
 
 def test_numbers_on_a_scale_are_shown_as_read_with_digits_that_fit_its_edges(stack, visit):

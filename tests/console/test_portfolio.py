@@ -124,7 +124,8 @@ def test_leaders_are_ranked_by_profit_with_accuracy_and_your_own_row(season, vis
     amy.go("Leaders")
     rows = amy.main.get_by_role("row")
     profit = season.operator.leaderboard(by="profit")[0].profit
-    expect(rows.nth(1)).to_contain_text(f"1bob+{profit:.1f}0.020market 0.500, on 1 forecast")
+    best, worst = season.operator.scores()
+    expect(rows.nth(1)).to_have_text(f"1bob+{profit:.1f}+{profit:.1f}+{best.gain:.3f}Brier 0.020")
     expect(rows.nth(2)).to_contain_text("2u")
     expect(rows).to_have_count(52)
     own = rows.filter(has_text="amy")
@@ -135,6 +136,29 @@ def test_leaders_are_ranked_by_profit_with_accuracy_and_your_own_row(season, vis
 
     amy.page.get_by_label("Tag", exact=True).select_option("business")
     expect(own).to_contain_text("1amy0.0")
+
+    amy.page.get_by_label("Rank").select_option("By accuracy")
+    expect(rows).to_have_count(3)
+    expect(rows.last).to_contain_text(f"{-worst.gain:.3f}on 1 forecast1.280market")
+    amy.check_accessibility()
+    amy.go("Portfolio")
+    accuracy = amy.region("Accuracy")
+    expect(accuracy).to_contain_text("coin toss1.280")
+    accuracy.get_by_text("How often your beliefs came true").click()
+    expect(accuracy.get_by_role("row").nth(1)).to_contain_text("20.0%100%")
+    amy.check_accessibility()
+
+
+def test_final_profit_ranks_only_what_is_decided(market, visit):
+    market.operator.edit("amy", BETA, 0.6)
+    market.operator.resolve("beta", "yes")
+    market.operator.edit("bob", {"rain": "yes"}, 0.95)
+    amy = visit(market, "amy")
+    amy.go("Leaders")
+    names = amy.main.get_by_role("rowheader")
+    expect(names).to_have_text(["bob", "amy"])
+    amy.page.get_by_label("Rank").select_option("By final profit")
+    expect(names).to_have_text(["amy", "bob"])
 
 
 def test_activity_is_told_in_full_and_true_sentences(season, visit):

@@ -4,7 +4,7 @@
 import { state } from "./state.js";
 
 /** The fields of the state that narrow each page. */
-const FILTERS = new Map([["market", ["search", "tag"]], ["network", ["search", "tag"]], ["log", ["by", "about", "type"]]]);
+const FILTERS = new Map([["market", ["search", "tag", "show"]], ["network", ["search", "tag"]], ["log", ["by", "about", "type"]]]);
 
 /** The address of a page under the present assumptions, perhaps with a question open. */
 export function addressOf(page, question = null) {

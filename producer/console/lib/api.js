@@ -39,6 +39,14 @@ export const pause = (ms, signal) =>
 
 export const whoami = async () => (await exchange("v1/me")).value;
 
+/** The issuer of the API's OpenID Connect provider, or null. It takes no token. */
+export const providerIssuer = () => fetch("v1/sign-in/provider").then(async (response) => (await response.json()).issuer).catch(() => null);
+
+export const providerPath = (market) => `v1/sign-in?${queryString({ market, return_to: location.pathname })}`;
+
+/** Where to sign in at the provider, on the strength of the connection's invitation or trader's token. */
+export const sponsoredSignIn = async () => (await exchange(providerPath(connection.market), { method: "POST" })).value.url;
+
 /** Names go in `query`, and `-` in their place in the path, where `..` would climb. */
 export const get = async (path, query) => (await getPage(path, query)).value;
 

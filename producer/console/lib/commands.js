@@ -5,6 +5,7 @@ import { redraw, state } from "./state.js";
 
 const PATIENCE_MS = 30_000;
 const RETRY_MS = 1000;
+const BATCH = 1000;
 const STORED = "doubts";
 
 /** The route of each command that the console sends. */
@@ -74,6 +75,31 @@ export async function send(command, cancelled, form = cancelled ?? {}) {
   redraw();
   const problem = new Problem({ reason: "queued", detail: `${doubtAbout(entry)} Sending it again is safe: it counts only once.` });
   throw Object.assign(problem, { heard: new Promise((resolve) => inquire(entry, resolve)) });
+}
+
+/**
+ * Sends commands in order, and returns a receipt or a problem for each. `onProgress` gets the number that are decided.
+ * Each must have its id, which makes it safe to send a batch again until all of it is decided.
+ */
+export async function sendAll(commands, signal, onProgress) {
+  const outcomes = [];
+  let since = Date.now();
+  while (outcomes.length < commands.length) {
+    const answer = await post("commands", { commands: commands.slice(outcomes.length, outcomes.length + BATCH) }, signal).catch((problem) => problem);
+    if (answer instanceof Problem && !answer.passing) throw answer;
+    const batch = answer instanceof Problem ? [] : answer.map((each) => (each.reason ? new Problem(each) : each));
+    const open = batch.findIndex((each) => each.passing || each.status === "queued");
+    const decided = open < 0 ? batch : batch.slice(0, open);
+    outcomes.push(...decided.map(noteOutcome));
+    onProgress(outcomes.length);
+    redraw();
+    if (decided.length) since = Date.now();
+    else await pause(RETRY_MS, signal);
+    if (outcomes.length < commands.length && (signal.aborted || Date.now() > since + PATIENCE_MS)) {
+      throw new Error(`It stopped after ${outcomes.length} of ${commands.length}, and some more may have been queued. Sending it again is safe: each counts only once.`);
+    }
+  }
+  return outcomes;
 }
 
 /** The id and the content under which this form has already sent the command, unless the market has decided it. */

@@ -59,6 +59,11 @@ export function points(amount) {
 
 export const signed = (amount) => (amount >= DUST ? "+" : "") + points(amount);
 
+/** A Brier score. */
+export const score = (brier) => brier.toFixed(3);
+
+export const signedScore = (gain) => (gain >= 0.0005 ? "+" : gain <= -0.0005 ? "−" : "") + score(Math.abs(gain));
+
 /** The class that colours a gain or a loss. */
 export const direction = (amount) => (amount >= DUST ? "up" : amount <= -DUST ? "down" : "flat");
 
@@ -67,6 +72,9 @@ export const length = (share) => `${(100 * (share || 0)).toFixed(2)}%`;
 
 const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "medium" });
 const DATE_AND_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "short" });
+const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "medium" });
+
+export const day = (time) => DATE.format(new Date(time));
 
 export function moment(time) {
   const date = new Date(time);

@@ -13,10 +13,31 @@ export const info = () => readInfo().value;
 
 async function loadInfo() {
   const market = await get("info");
+  markBrackets(market.questions);
   const byId = new Map(market.questions.map((question) => [question.id, question]));
   const tags = [...new Set(market.questions.flatMap((question) => question.tags))].sort();
   return { ...market, byId, tags };
 }
+
+/** The market names only the brackets that it opened with. A later one is known by its matches' ids and parents. */
+function markBrackets(questions) {
+  const families = new Map();
+  for (const question of questions) {
+    const [, id, round, number] = (question.bracket === null && /^(.+)-(\d+)-(\d+)$/s.exec(question.id)) || [];
+    const feeders = round > 1 ? [2 * number - 1, 2 * number].map((each) => `${id}-${round - 1}-${each}`) : [];
+    if (!id || !question.tags.includes(id) || String(feeders) !== String(question.parents)) continue;
+    if (!families.has(id)) families.set(id, []);
+    families.get(id).push([question, Number(round)]);
+  }
+  for (const [id, matches] of families) {
+    const rounds = Math.max(...matches.map(([, round]) => round));
+    if (rounds > 1 && matches.length === 2 ** rounds - 1) for (const [match] of matches) match.bracket = id;
+  }
+}
+
+/** The ids of the questions that these claims, or whole questions, name. */
+export const questionsIn = (...claims) =>
+  [...new Set(claims.flat().flatMap((claim) => (typeof claim === "string" ? [claim] : Object.keys(claim ?? {}))))];
 
 /** An assumption may have been decided since it was made, or have come in an old link. */
 export function dropStaleAssumptions({ byId }) {

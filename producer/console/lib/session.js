@@ -1,7 +1,7 @@
 // Signing in and out. A sign-in is kept for its tab, and on the device only if a trader asks.
 // A link that is opened waits beside the tab's sign-in, and replaces it only once it has proved to work.
 
-import { connect, get, pause, post, whoami } from "./api.js";
+import { connect, get, pause, post, providerIssuer, sponsoredSignIn, whoami } from "./api.js";
 import { newId, resumeInquiries } from "./commands.js";
 import { announce, redraw, state } from "./state.js";
 import { follow } from "./stream.js";
@@ -9,7 +9,7 @@ import { follow } from "./stream.js";
 const RETRY_MS = 2000;
 /** The user that `oddstree up` joins for whoever started it. */
 const GUEST = "you";
-const [KEPT, LINK, JOINING] = ["sign-in", "link", "joining"];
+const [KEPT, LINK, JOINING, MARKET] = ["sign-in", "link", "joining", "market"];
 
 const signOuts = new BroadcastChannel("sign-outs");
 
@@ -103,6 +103,22 @@ signOuts.onmessage = ({ data: token }) => {
   restart();
 };
 
+// The provider
+
+export async function findProvider() {
+  const issuer = await providerIssuer();
+  state.provider = issuer ? new URL(issuer).host : null;
+  redraw();
+}
+
+/** The market that this browser last entered, for a sign-in that no link names one for. */
+export const lastMarket = () => localStorage.getItem(MARKET) ?? "main";
+
+/** Joins by the open invitation, or ties the trader's account to the provider. The provider sends back a sign-in link. */
+export async function goToProvider() {
+  location.assign(await sponsoredSignIn());
+}
+
 // Entering
 
 /**
@@ -152,6 +168,7 @@ async function enter({ token, market: wanted }, mayErase) {
   const erases = earlier?.user && !isKept() && (earlier.user !== me.user || earlier.market !== market);
   if (erases && mayErase && !(await mayErase(earlier))) return;
   remember({ token, market, user: me.user });
+  localStorage.setItem(MARKET, market);
   connectWith(token, market, (problem) => end(token, problem));
   state.user = me.user ?? sessionStorage.getItem("user") ?? (await guest());
   state.me = { ...me, market };

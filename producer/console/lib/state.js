@@ -21,6 +21,11 @@ export const state = {
   /** Counts the market's moves, and the changes that must show at once. Reads follow both. */
   moves: 0,
   changes: 0,
+  /** Count the changes to comments and to shown names, which are no part of the log. */
+  comments: 0,
+  renamings: 0,
+  /** The host of the OpenID Connect provider, if the API has one. */
+  provider: null,
 
   /** The assumed outcome of each assumed question. */
   assumed: new Map(),
@@ -28,6 +33,10 @@ export const state = {
   page: "market",
   search: "",
   tag: "",
+  /** What the Market page is also narrowed to: "waiting", "unanswered", "stale" or "answered". */
+  show: "",
+  /** While the user goes through the waiting questions, the ids of those that have been shown. */
+  round: null,
   /** What the Log page is narrowed to: a user's name or a part of it, a question and a type of command. */
   by: "",
   about: "",

@@ -57,7 +57,11 @@ function receive(frame) {
     state.receipts = [parse(field("data")), ...state.receipts].slice(0, RECEIPTS_KEPT);
   } else if (field("event") === "question") {
     state.changes += 1; // Whatever is shown of that question is out of date, so it is read again at once.
+  } else if (field("event")?.startsWith("comment")) {
+    state.comments += 1;
+    redraw();
   } else if (field("event") === "prices") {
+    if (state.connection === "lost") state.comments += 1; // Some may have been missed.
     state.prices = parse(field("data")).prices;
     state.connection = "live";
     state.moves += 1;

@@ -1,8 +1,5 @@
 // Numeric and date questions. Bin 0 lies below the first edge, and the last bin above the last.
 
-/** The odds of lying below the high estimate, which is the 90% point. */
-const HIGH_ODDS = 9;
-
 export const isDated = ({ edges }) => typeof edges[0] === "string";
 
 /** Whether some edge has a time of day. */
@@ -22,16 +19,4 @@ export function quantile(edges, prices, level) {
   if (bin === 0 || bin === edges.length) return { bin, share, position: null };
   const [from, to] = [positionOf(edges[bin - 1]), positionOf(edges[bin])];
   return { bin, share, position: from + share * (to - from) };
-}
-
-/**
- * A probability for each bin, from the positions of the 10%, 50% and 90% points. Each side of the
- * middle is half a logistic curve. Bins that are not `possible` give their share to the rest.
- */
-export function beliefFrom(edges, [low, middle, high], possible) {
-  const below = (x) => 1 / (1 + HIGH_ODDS ** ((middle - x) / (x < middle ? middle - low : high - middle)));
-  const steps = [0, ...edges.map((edge) => below(positionOf(edge))), 1];
-  const shares = possible.map((isPossible, bin) => (isPossible ? steps[bin + 1] - steps[bin] : 0));
-  const total = shares.reduce((sum, share) => sum + share);
-  return total > 0 ? shares.map((share) => share / total) : null;
 }

@@ -1,15 +1,15 @@
 // Who is signed in, and which user they act as.
 
-import { get } from "../lib/api.js";
+import { get, post } from "../lib/api.js";
 import { send } from "../lib/commands.js";
 import { h } from "../lib/dom.js";
-import { actAs, isKept, keep, keptSignIn, signInLink, signOut, switchMarket, tabSignIn } from "../lib/session.js";
+import { actAs, goToProvider, isKept, keep, keptSignIn, signInLink, signOut, switchMarket, tabSignIn } from "../lib/session.js";
 import { nameSlip } from "../lib/slips.js";
 import { mayJoin, mayTrade, state } from "../lib/state.js";
-import { usersLike } from "../lib/users.js";
+import { nameOf, userCalled, usersLike } from "../lib/users.js";
 import { ask, openDialog } from "./dialog.js";
-import { asOptions, checkbox, field, input, linkField, select } from "./fields.js";
-import { button } from "./parts.js";
+import { asOptions, checkbox, field, input, secretField, select } from "./fields.js";
+import { button, report } from "./parts.js";
 
 const SUGGESTED_USERS = 200;
 
@@ -20,8 +20,33 @@ export const chooseUserButton = () => button(`Choose who to ${verb().toLowerCase
 const verb = () => (mayTrade() ? "Trade" : "View");
 
 function openOwnAccount() {
-  const link = linkField("Your sign-in link", signInLink(tabSignIn()), "Save it to come back, or to use another device. Whoever has it trades as you.");
-  openDialog({ title: state.me.user, content: () => [checkbox("Stay signed in on this device", isKept(), stay), link(), signOutRow()] });
+  const link = secretField("Your sign-in link", signInLink(tabSignIn()), "Save it to come back, or to use another device. Whoever has it trades as you.");
+  const { user } = state.me;
+  const tie = () => report(goToProvider().then(() => `Going to ${state.provider}…`));
+  const content = () => [
+    h("div.actions", button("Change your name", () => openRename(user), "small"), state.provider && button(`Sign in with ${state.provider} from now on`, tie, "small")),
+    checkbox("Stay signed in on this device", isKept(), stay),
+    link(),
+    signOutRow(),
+  ];
+  openDialog({ title: nameOf(user), content });
+}
+
+/** Without a `user`, the dialog asks for one. */
+export function openRename(user) {
+  const form = { user, name: user ? nameOf(user) : "" };
+  async function submit(signal) {
+    const [id, name] = [userCalled(form.user), form.name.trim()];
+    await post("users/-/name", { user: id, name }, signal);
+    state.renamings += 1;
+    state.changes += 1;
+    return `${id} is now shown as ${name || id}.`;
+  }
+  const content = () => [
+    !user && userField(form),
+    field("Shown name", input(form, "name", { maxlength: 100 }), "Everyone sees it. Left blank, the account's id is shown."),
+  ];
+  openDialog({ title: "Change the name", content, confirm: "Rename", submit });
 }
 
 async function stay(wanted) {
@@ -40,15 +65,15 @@ async function confirmSignOut() {
 }
 
 function askWithLink(signIn, title, text, confirm) {
-  const link = linkField("Sign-in link", signInLink(signIn), "Save it first: without it, only the organiser can open this sign-in again.");
+  const link = secretField("Sign-in link", signInLink(signIn), "Save it first: without it, only the organiser can open this sign-in again.");
   return ask({ title, text, more: link, confirm });
 }
 
 function openUserChoice() {
   const form = {};
   async function submit(signal) {
-    await ensureJoined(form.user, signal);
-    actAs(form.user);
+    await ensureJoined(userCalled(form.user), signal);
+    actAs(userCalled(form.user));
   }
   const hint = mayJoin() ? "Pick a user, or type a new name to open an account." : "Pick a user.";
   const content = () => [userField(form, hint), marketField(), signOutRow()];
@@ -58,10 +83,10 @@ function openUserChoice() {
 const signOutRow = () => h("div.spread", h("p.muted", `Signed in with the role ${state.me.role}.`), button("Sign out", confirmSignOut, "small"));
 
 export function userField(form, hint) {
-  const names = usersLike(form.user ?? "") ?? [];
+  const users = usersLike(form.user ?? "") ?? [];
   return [
     field("User", input(form, "user", { list: "users", required: true }), hint),
-    h("datalist", { id: "users" }, names.slice(0, SUGGESTED_USERS).map((name) => h("option", { key: name, value: name }))),
+    h("datalist", { id: "users" }, users.slice(0, SUGGESTED_USERS).map((user) => h("option", { key: user, value: nameOf(user) }))),
   ];
 }
 
@@ -78,7 +103,7 @@ async function absence(user) {
 
 /** A dialog's doubt about a name. Where a new account is expected, a name in use or a likely slip raises it. */
 export async function doubtAboutUser(form, { expectNew }) {
-  const missing = await absence(form.user);
+  const missing = await absence(userCalled(form.user));
   const [near, slip] = [missing?.figures.suggestion, nameSlip(form.user)];
   if (expectNew && !missing) {
     const text = `“${form.user}” already has an account. Whoever gets this link trades with its points, and sees its bets. For someone else, type another name.`;

@@ -97,20 +97,20 @@ export function parseShares(texts, what) {
   return shares.map((share) => share / total);
 }
 
-/** Returns a view of a secret link, with a button that copies it. */
-export function linkField(label, link, hint) {
-  let action = "Copy the link";
+/** Returns a view of a secret, such as a link, with a button that copies it. */
+export function secretField(label, secret, hint, noun = "link") {
+  let action = `Copy the ${noun}`;
   async function copy(event) {
-    event.target.form.elements.link.select();
+    event.target.form.elements.secret.select();
     try {
-      await navigator.clipboard.writeText(link);
+      await navigator.clipboard.writeText(secret);
       action = "Copied";
     } catch {
       action = "Selected: copy it with the keyboard"; // Plain HTTP has no clipboard.
     }
   }
   return () => [
-    field(label, h("input", { name: "link", readonly: true, value: link, onfocus: (event) => event.target.select() }), hint),
+    field(label, h("input", { name: "secret", readonly: true, value: secret, onfocus: (event) => event.target.select() }), hint),
     button(action, copy),
   ];
 }

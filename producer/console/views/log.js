@@ -6,7 +6,7 @@ import { count } from "../lib/format.js";
 import { info } from "../lib/market.js";
 import { read } from "../lib/reads.js";
 import { state } from "../lib/state.js";
-import { usersLike } from "../lib/users.js";
+import { nameOf, usersLike } from "../lib/users.js";
 import { SENTENCES } from "../wording/events.js";
 import { bound, input, select } from "./fields.js";
 import { readStatus } from "./operations/health.js";
@@ -52,8 +52,8 @@ function userChoice([shown, ...others]) {
   const choose = (name) => () => ([state.by, starts] = [name, []]);
   return (shown !== state.by || others.length > 0) &&
     h("div.actions", { role: "group", "aria-label": "Matching users" },
-      h("p.muted", "Showing ", h("b", shown), others.length > 0 && ". Or:"),
-      others.slice(0, NAMES_OFFERED).map((name) => button(name, choose(name), "small")),
+      h("p.muted", "Showing ", h("b", nameOf(shown)), others.length > 0 && ". Or:"),
+      others.slice(0, NAMES_OFFERED).map((name) => button(nameOf(name), choose(name), "small")),
       others.length > NAMES_OFFERED && h("p.fine", `and ${count(others.length - NAMES_OFFERED)} more`));
 }
 

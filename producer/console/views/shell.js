@@ -5,6 +5,7 @@ import { h } from "../lib/dom.js";
 import { points } from "../lib/format.js";
 import { dropStaleAssumptions, readInfo, readPosition } from "../lib/market.js";
 import { mayAudit, state } from "../lib/state.js";
+import { nameOf } from "../lib/users.js";
 import { openAccount } from "./account.js";
 import { leaderboardPage } from "./leaderboard.js";
 import { logPage } from "./log.js";
@@ -53,6 +54,6 @@ const masthead = (pages, current) =>
 function accountButton() {
   const position = state.user !== null && readPosition().value;
   return h("button.account", { onclick: openAccount, "aria-haspopup": "dialog", title: "Account" },
-    h("b", state.user ?? "Choose a user"),
+    h("b", state.user === null ? "Choose a user" : nameOf(state.user)),
     position && h("span", `${points(position.cash)} cash`));
 }

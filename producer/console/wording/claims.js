@@ -54,7 +54,7 @@ export function endingText(question) {
   return `resolved as ${question.value === null ? quoted(outcomeText(question, possibleOutcomes(question)[0])) : edgeText(question.value)}`;
 }
 
-function outcomesText(id, outcomes) {
+export function outcomesText(id, outcomes) {
   const isRange = typeof outcomes === "object" && !Array.isArray(outcomes);
   return isRange ? quoted(rangeText(outcomes)) : [outcomes].flat().map((name) => quoted(outcomeOf(id, name))).join(" or ");
 }
@@ -64,6 +64,22 @@ export function claimText(claim) {
   if (typeof claim === "string") return named(claim);
   if (Array.isArray(claim)) return claim.map(claimText).join(", or ");
   return Object.entries(claim).map(([id, outcomes]) => `${outcomesText(id, outcomes)} on ${named(id)}`).join(" and ");
+}
+
+/** A total as a sum: `“yes” on “Rain?” + 2 × “Sales”`. */
+export function totalText(total) {
+  const terms = Object.entries(total).flatMap(([id, weights]) =>
+    (typeof weights === "number" ? [[weights, named(id)]] : Object.entries(weights).map(([name, weight]) => [weight, claimText({ [id]: name })])));
+  const term = ([weight, text]) => `${weight < 0 ? "−" : "+"} ${Math.abs(weight) === 1 ? "" : `${Math.abs(weight)} × `}${text}`;
+  return terms.filter(([weight]) => weight).map(term).join(" ").replace(/^\+ /, "");
+}
+
+/** A scale's mean, which may lie in an open end. */
+export function meanText(question, mean) {
+  const { edges } = question;
+  if (question.has_values || (edges.length < 2 && !isDated(question))) return roughly(mean, 1);
+  const bin = edges.filter((edge) => positionOf(edge) <= positionOf(mean)).length;
+  return quantileText(question, { bin: Math.min(Math.max(bin, 1), edges.length - 1), position: positionOf(mean) });
 }
 
 export const assumingText = (given) => (given ? `, assuming ${claimText(given)}` : "");

@@ -1,7 +1,9 @@
 // What a command asked for, or did, as a sentence.
 
 import { chosenPercent, count, direction, exactly, moment, percent, plural, points } from "../lib/format.js";
+import { nameOf } from "../lib/users.js";
 import { assumingText, claimText, edgeText, listed, named, outcomeOf, quoted } from "./claims.js";
+import { inOwnWords } from "./refusals.js";
 
 const MOST_SHARES = 6;
 const AMENDED = { title: "title", description: "description", tags: "tags", closes: "closing time" };
@@ -15,7 +17,11 @@ export function sharesText(shares, question) {
   return listed([...shown.map(([name, share]) => `${percent(share)} ${quoted(outcomeOf(question, name))}`), ...rest]);
 }
 
-export const beliefText = (belief, target) => (typeof belief === "number" ? chosenPercent(belief) : sharesText(belief, target));
+export function beliefText({ belief, estimates, target }) {
+  if (!estimates) return typeof belief === "number" ? chosenPercent(belief) : sharesText(belief, target);
+  const [low, middle, high] = estimates.map((estimate) => edgeText(estimate));
+  return `${middle} (80%: ${low} – ${high})`;
+}
 
 export const amendedText = (fields) => listed(Object.keys(AMENDED).filter((name) => name in fields).map((name) => AMENDED[name]));
 
@@ -25,7 +31,7 @@ const moveText = (result) =>
   typeof result?.before === "number" ? `, which moved it from ${percent(result.before)} to ${percent(result.after)}` : "";
 
 /** What a forecast or a renewal did. */
-const tradeText = (result) => (result?.stake === 0 ? ", which moved nothing" : `${moveText(result)}${stakeText(result)}`);
+const tradeText = (result) => (result?.stake === 0 ? ", which staked nothing more" : `${moveText(result)}${stakeText(result)}`);
 
 const loansText = (result) =>
   result?.borrowers ? `, and the house lent ${points(result.loans)} points to ${plural(result.borrowers, "trader")}` : "";
@@ -34,17 +40,17 @@ const resultText = (question, outcome, value) => (value == null ? quoted(outcome
 
 function edit({ target, given, to }, result) {
   if (typeof result?.before !== "number") {
-    return ["set", "set", `${claimText(target)} to ${beliefText(to, target)}${assumingText(given)}${stakeText(result)}`];
+    return ["set", "set", `${claimText(target)} to ${beliefText({ belief: to, target })}${assumingText(given)}${stakeText(result)}`];
   }
   const verbs = result.after >= result.before ? ["raise", "raised"] : ["lower", "lowered"];
   const move = `from ${percent(result.before)} to ${percent(result.after)}`;
   return [...verbs, `${claimText(target)} ${move}${assumingText(given)}${stakeText(result)}`];
 }
 
-function forecast({ target, given, belief, until }, result) {
+function forecast({ target, given, belief, estimates, until }, result) {
   const standing = until ? `, standing until ${moment(until)}` : "";
   const terms = `${assumingText(given)}${tradeText(result)}${standing}`;
-  return ["forecast", "forecast", `${claimText(target)} at ${beliefText(belief, target)}${terms}`];
+  return ["forecast", "forecast", `${claimText(target)} at ${beliefText({ belief, estimates, target })}${terms}`];
 }
 
 function sell({ question, fraction = 1 }, result) {
@@ -69,11 +75,12 @@ function settle({ question, at }, result) {
 /** For each type of command: its verb, the verb's past, and the rest. `result` is missing unless it was accepted. */
 export const SENTENCES = new Map(Object.entries({
   join: () => ["join", "joined", "the market"],
-  grant: (grant) => ["grant", "granted", `${exactly(grant.points)} points to ${grant.user}`],
+  grant: (grant) => ["grant", "granted", `${exactly(grant.points)} points to ${nameOf(grant.user)}`],
   edit,
   forecast,
   renew: ({ target, given }, result) =>
     ["renew", "renewed", `their standing forecast of ${claimText(target)}${assumingText(given)}${tradeText(result)}`],
+  clear: ({ target, given }, result) => ["trade", "traded", `the standing forecasts of ${claimText(target)}${assumingText(given)}${moveText(result)}`],
   withdraw: ({ target, given }) => ["withdraw", "withdrew", `their standing forecast of ${claimText(target)}${assumingText(given)}`],
   renew_forecasts: (_, result) => ["renew", "renewed", `the standing forecasts${result ? `, and ${count(result.traded)} traded` : ""}`],
   sell,
@@ -93,9 +100,9 @@ export const SENTENCES = new Map(Object.entries({
   unresolve,
   annul: ({ question }, result) => ["annul", "annulled", `${named(question)}${loansText(result)}`],
   void: ({ users, question, since }, result) =>
-    ["call off", "called off", `the bets${users ? ` of ${listed(users)}` : ""}${question ? ` on ${named(question)}` : ""}${since ? ` made after ${moment(since)}` : ""}${loansText(result)}`],
-  suspend: ({ user }) => ["suspend", "suspended", user],
-  reinstate: ({ user }) => ["reinstate", "reinstated", user],
+    ["call off", "called off", `the bets${users ? ` of ${listed(users.map(nameOf))}` : ""}${question ? ` on ${named(question)}` : ""}${since ? ` made after ${moment(since)}` : ""}${loansText(result)}`],
+  suspend: ({ user }) => ["suspend", "suspended", nameOf(user)],
+  reinstate: ({ user }) => ["reinstate", "reinstated", nameOf(user)],
 }));
 
 const partsOf = (command, result) => SENTENCES.get(command.type)?.(command, result) ?? ["send", "sent", `the command ${command.type}`];
@@ -108,7 +115,8 @@ export function requestText(command) {
 
 export function actorOf({ seq, command }) {
   if (seq !== 0 && !command?.type) return "Someone";
-  return command?.user !== undefined && !["grant", "suspend", "reinstate"].includes(command.type) ? command.user : "The operator";
+  if (["clear", "upgrade"].includes(command?.type)) return "The market";
+  return command?.user !== undefined && !["grant", "suspend", "reinstate"].includes(command.type) ? nameOf(command.user) : "The operator";
 }
 
 /** What an event, a receipt or a line of history did, to follow the name of its actor. */
@@ -121,11 +129,11 @@ export function eventText({ seq, command, result, rejected }) {
 }
 
 /** What an ending or a correction did to the reader's own points. */
-export function payoutText({ paid, freed, loan, cash, indirect }) {
+export function payoutText({ paid, freed, loan, cash, indirect, notes = [] }) {
   const taken = loan - (cash ?? loan);
   const flat = direction(taken) === "up" ? `took ${points(taken)} points of cash` : indirect ? "changed the worth of bets on linked questions" : "paid nothing";
   const parts = [{ up: `paid ${points(paid)} points`, down: `cost ${points(-paid)} points`, flat }[direction(paid)]];
   if (freed > 0 && direction(paid) !== "down") parts.push(`freed a stake of ${points(freed)}`);
   if (loan > 0) parts.push(`needed a loan of ${points(loan)}`);
-  return `That ${listed(parts)}.`;
+  return [`That ${listed(parts)}.`, ...notes.map(inOwnWords)].join(" ");
 }

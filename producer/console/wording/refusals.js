@@ -32,6 +32,8 @@ const FIELDS = new Map(Object.entries({
   closes: "Closes", description: "Description", tags: "Tags", note: "Note", into: "Into", at: "The new edge or the shares", value: "The value",
   user: "Name", points: "Points", label: "Label", cap: "People at most", belief: "Your forecast", to: "Your price",
   max_stake: "Stake at most", until: "How long it stands", questions: "Questions", fraction: "Percent to sell",
+  estimates: "Your estimates", total: "The total", teams: "Teams", ratings: "Ratings", as_of: "Known since", since: "Made after", users: "User",
+  name: "Shown name", text: "Your comment", url: "Address", events: "Tell of",
 }));
 
 const PHRASES = [
@@ -45,6 +47,8 @@ const PHRASES = [
   [/,? or (?:edit with approximate=True|leave out until|accept that with max_loss)/, ""],
   [/, and accept that with max_loss/, ""],
   [/^The question (.+) exists\. Choose another id\./, "The short name $1 is in use. Choose another."],
+  [/\.? Name other headings with --columns/, ""],
+  [/, or name the encoding, as in --encoding \w+/, ""],
   [/\b[Yy]our tables\b/, (words) => words.replace("tables", "bets")],
 ];
 

@@ -5,7 +5,7 @@ import { h } from "../../lib/dom.js";
 import { moment, percent, plural, points } from "../../lib/format.js";
 import { info, statusOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
-import { assumingText, claimText, outcomeOf } from "../../wording/claims.js";
+import { assumingText, claimText, outcomeOf, totalText } from "../../wording/claims.js";
 import { amendedText } from "../../wording/events.js";
 import { more } from "../fields.js";
 import { loaded } from "../parts.js";
@@ -20,12 +20,13 @@ export function criteria({ description }) {
 }
 
 export function about(question) {
-  const { id, tags, closes, amendments, implied } = question;
+  const { id, tags, closes, amendments, implied, total } = question;
   const names = (claim) => [claim ?? []].flat().some((conjunction) => id in conjunction);
   const constraints = info().constraints.filter(({ claim, given }) => names(claim) || names(given));
   const content = [
     closes && h("p.fine", `${statusOf(question) === "open" ? "Closes" : "Closing time:"} ${moment(closes)}`),
     implied !== null && h("p.note", `Other results have left only “${outcomeOf(id, implied)}”. It pays when it is resolved.`),
+    total && h("p.fine", `It adds up: ${totalText(total)}.`),
     ...constraints.map(({ claim, given }) => h("p.fine", `By rule: ${claimText(claim)}${given ? ` wherever ${claimText(given)} holds` : ""}.`)),
     tags.length > 0 && h("ul.tags", { "aria-label": "Tags" }, tags.map((tag) => h("li.badge", tag))),
     amendments.length > 0 && more(plural(amendments.length, "amendment"), amendments.toReversed().map(amendment)),
@@ -49,10 +50,10 @@ export function recentTrades({ id }) {
   ]);
 }
 
-function tradeLine({ seq, time, user, type, target, given, before, after, stake }, id) {
+function tradeLine({ seq, time, user, name, type, target, given, before, after, stake }, id) {
   const move = typeof before === "number" ? ` from ${percent(before)} to ${percent(after)}` : "";
   const outcome = typeof target === "object" && Object.keys(target).length === 1 && target[id];
   const subject = typeof outcome === "string" ? `“${outcomeOf(id, outcome)}”` : target === id ? "the prices" : claimText(target);
-  const text = type === "sell" ? "sold a holding." : `moved ${subject}${move}${assumingText(given)}, staking ${points(stake)}.`;
-  return h("li", { key: seq }, h("span.what", h("b", user ?? "Someone"), " ", text), h("time", moment(time)));
+  const text = type === "sell" ? "sold a holding." : `moved ${subject}${move}${assumingText(given)}${stake === null ? "" : `, staking ${points(stake)}`}.`;
+  return h("li", { key: seq }, h("span.what", h("b", name ?? user ?? (type === "clear" ? "Standing forecasts" : "Someone")), " ", text), h("time", moment(time)));
 }

@@ -1,9 +1,11 @@
 // A knockout as a bracket. Each match shows the team likeliest to come from each of its two sides.
 
 import { h } from "../../lib/dom.js";
+import { forecastsOn } from "../../lib/forecasts.js";
 import { hasEnded, likeliest, statusOf } from "../../lib/market.js";
 import { select } from "../fields.js";
 import { section, statusBadge } from "../parts.js";
+import { lastWord } from "./answers.js";
 import { outcomeButton } from "./assumptions.js";
 import { marksOf, steady, tradeButton } from "./card.js";
 
@@ -49,5 +51,6 @@ function box(match, market, priced) {
     : statusBadge(match);
   return h("article.match", { class: marksOf(match), "aria-label": match.title || match.id, ...holding },
     h("div.outcomes", shown.map((team) => outcomeButton(match, team))),
+    forecastsOn(match).length > 0 && lastWord(match),
     h("footer", remark, tradeButton(match)));
 }

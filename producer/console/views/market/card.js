@@ -5,6 +5,7 @@ import { count, moment } from "../../lib/format.js";
 import { hasEnded, likeliest, statusOf } from "../../lib/market.js";
 import { mayTrade, state } from "../../lib/state.js";
 import { button, statusBadge } from "../parts.js";
+import { lastWord } from "./answers.js";
 import { outcomeButton } from "./assumptions.js";
 import { histogram } from "./histogram.js";
 import { openPanel } from "./panel.js";
@@ -26,6 +27,7 @@ export function card(question, outcomes) {
       : h("div.outcomes", shown.map((outcome) => outcomeButton(question, outcome))),
     hidden > 0 && button(`${count(hidden)} less likely`, (event) => openPanel(id, event.currentTarget), "small quiet"),
     closes && statusOf(question) === "open" && h("p.fine", `Closes ${moment(closes)}`),
+    lastWord(question),
     h("footer",
       h("span.id", title && id),
       question.amendments.length > 0 && h("span.badge", "amended"),

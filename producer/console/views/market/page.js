@@ -5,7 +5,8 @@ import { count, plural } from "../../lib/format.js";
 import { largestChange, matchesSearch, pricer, readScenario, VISIBLE } from "../../lib/market.js";
 import { state } from "../../lib/state.js";
 import { searchBox, select, tagFilter } from "../fields.js";
-import { button, noQuestions, pageHeading } from "../parts.js";
+import { button, empty, noQuestions, pageHeading } from "../parts.js";
+import { matchesProgress, progressBar } from "./answers.js";
 import { assumptionBar } from "./assumptions.js";
 import { brackets } from "./bracket.js";
 import { card } from "./card.js";
@@ -22,19 +23,20 @@ let ranking = { key: null, moves: new Map() };
 
 export function marketPage(market) {
   const priced = pricer();
-  const matching = market.questions.filter(matchesSearch);
-  // A search finds single matches, such as all that one team can reach, so then they are cards too.
-  const inBracket = (question) => question.bracket !== null && !state.search;
+  const matching = market.questions.filter(matchesSearch).filter(matchesProgress);
+  // A search or a filter finds single matches, such as all that one team can reach, so then they are cards too.
+  const inBracket = (question) => question.bracket !== null && !state.search && !state.show;
   const found = matching.filter((question) => !inBracket(question));
   const chosen = order ?? (found.length > PAGE ? "moved" : "market");
   if (chosen === "moved") sortByMove(found, market, priced);
   const onchange = (event) => (order = event.target.value);
   return withPanel({ assumeFirst: false },
     marketHeading(market, found.length > 1 && select({ "aria-label": "Order", value: chosen, onchange }, ORDERS)),
+    progressBar(),
     assumptionBar(),
     brackets(new Set(matching.filter(inBracket).map(({ bracket }) => bracket)), market, priced),
     h("div.questions", found.slice(0, shown).map((question) => card(question, priced(question)))),
-    !matching.length && noQuestions(market),
+    !matching.length && (state.show && market.questions.some(matchesSearch) ? empty("No question is left under this filter.") : noQuestions(market)),
     found.length > shown && button(`Show more (${count(found.length - shown)} left)`, () => (shown += PAGE), "more"));
 }
 

@@ -9,8 +9,11 @@ import { button, closeButton, eventList, statusBadge } from "../parts.js";
 import { chosenOutcome } from "../ticket/draft.js";
 import { ticket } from "../ticket/ticket.js";
 import { about, criteria, recentTrades } from "./about.js";
+import { afterForecast, allWords, roundBar } from "./answers.js";
 import { outcomeButton } from "./assumptions.js";
 import { priceChart } from "./chart.js";
+import { comments } from "./comments.js";
+import { influences, mean, moves } from "./explanations.js";
 import { histogram } from "./histogram.js";
 
 const STOPPED = {
@@ -46,6 +49,7 @@ addEventListener("keydown", ({ key, target }) => {
 export function withPanel({ assumeFirst }, ...content) {
   if (state.newcomer) openFirstQuestion();
   const question = info().byId.get(state.selected);
+  if (!question) state.round = null;
   return h("div.with-panel",
     h("div.stack", content),
     question && h("div.scrim", { onclick: closePanel }),
@@ -63,7 +67,8 @@ function openFirstQuestion() {
 function panel(question, assumeFirst) {
   const { id, title, linked } = question;
   const status = statusOf(question);
-  const mounted = (heading) => heading.focus({ preventScroll: true });
+  // In a round, an answer is a number and Enter.
+  const mounted = (heading) => ((state.round && heading.closest("aside").querySelector(".ticket input")) || heading).focus({ preventScroll: true });
   const priced = pricer()(question);
   const isVoid = status === "annulled";
   const offered = question.bracket === null ? priced : priced.filter(({ plain }) => plain !== 0);
@@ -75,11 +80,16 @@ function panel(question, assumeFirst) {
     h("header",
       h("h2", { id: "panel-title", tabindex: -1, mounted }, title || id, " ", statusBadge(question)),
       closeButton("Close panel", closePanel)),
+    roundBar(question),
     criteria(question),
+    allWords(question),
     assumeFirst && outcomes,
-    status === "open" ? ticket(question) : h("p.note", STOPPED[status]),
+    status === "open" ? ticket(question, (receipt) => afterForecast(question, receipt)) : h("p.note", STOPPED[status]),
     details && part("About", details),
-    !isVoid && part("History", priceChart(question, chosenOutcome(question))),
+    !isVoid && part("History", priceChart(question, chosenOutcome(question)), question.edges && !hasEnded(question) && mean(question)),
+    !isVoid && part("Why it moved", moves(question, chosenOutcome(question))),
+    !hasEnded(question) && linked.length > 0 && part("What matters most", influences(question, chosenOutcome(question), openPanel)),
+    part("Comments", comments(question)),
     !assumeFirst && outcomes,
     linked.length > 0 && part("Linked to",
       h("ul.linked", linked.map((other) => h("li", { key: other }, button(titleOf(other), () => openPanel(other), "link"))))),
@@ -87,7 +97,7 @@ function panel(question, assumeFirst) {
     part("Trades", recentTrades(question)));
 }
 
-const part = (title, ...content) => h("section.part", h("h3", title), content);
+const part = (title, ...content) => h("section.part", { "aria-label": title }, h("h3", title), content);
 
 const step = (title, text) => h("li", h("b", title), h("p", text));
 

@@ -50,15 +50,18 @@ function answerFields(form) {
   const placeholder = form.kind === "date" ? "2027-03-01\n2027-06-01" : "10\n20\n50";
   return [
     field("Edges", textarea(form, form.kind, { required: true, placeholder }), "One on each line, rising. The outcomes are the ranges between them, and the two ends."),
-    outcomeNames(form).length > 0 && h("ul.tags", { "aria-label": "Outcomes as read" }, outcomeNames(form).map((name) => h("li.badge", name))),
+    binsAsRead(form),
     form.kind === "number" && field("Unit", input(form, "unit", { placeholder: "Optional" })),
   ];
 }
 
+export const binsAsRead = (form) =>
+  outcomeNames(form).length > 0 && h("ul.tags", { "aria-label": "Outcomes as read" }, outcomeNames(form).map((name) => h("li.badge", name)));
+
 /** A semicolon, or a comma with a space after it, parts two edges as a new line does. */
 const edgeTexts = (form) => lines(form[form.kind].replace(/;|,\s/g, "\n"));
 
-function doubtAboutEdges(form) {
+export function doubtAboutEdges(form) {
   const meant = form.kind === "number" && meantAsEdges(edgeTexts(form));
   if (!meant) return null;
   const read = edgeTexts(form).map(parseNumber);
@@ -75,7 +78,7 @@ function parseEdge(kind, text) {
   return edge || edge === 0 ? edge : null;
 }
 
-function edgesOf(form) {
+export function edgesOf(form) {
   return edgeTexts(form).map((text) => {
     const edge = parseEdge(form.kind, text);
     if (edge === null) throw new Error(`The edge “${text}” is not ${form.kind === "date" ? "a date like 2027-06-01" : "a number"}.`);

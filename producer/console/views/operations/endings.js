@@ -7,7 +7,7 @@ import { openOutcomes, titleOf, VISIBLE } from "../../lib/market.js";
 import { state } from "../../lib/state.js";
 import { outcomeOf, outcomeText } from "../../wording/claims.js";
 import { openDialog } from "../dialog.js";
-import { bound, doubtAboutValue, field, input, outcomeOptions, parseShares, scaleInput, scaleUnit, scaleValue, select, timeInput } from "../fields.js";
+import { bound, doubtAboutValue, field, input, more, outcomeOptions, parseShares, scaleInput, scaleUnit, scaleValue, select, timeInput } from "../fields.js";
 import { button, facts, report } from "../parts.js";
 import { openCommand } from "./preview.js";
 
@@ -46,10 +46,16 @@ export function resultFields(question, names, blank, chosen = "") {
 }
 
 export function openResolve(question) {
-  const { fields, result, doubt } = resultFields(question, openOutcomes(question), "Choose an outcome…", question.implied ?? "");
+  const { fields: choice, result, doubt } = resultFields(question, openOutcomes(question), "Choose an outcome…", question.implied ?? "");
+  const form = { known: "" };
+  const fields = () => [
+    choice(),
+    more("The result was known earlier",
+      field("Known since", timeInput(form, "known", { step: 1 }), "In your own time zone. Later bets on it, or that logic ties to it, are called off for good.")),
+  ];
   function draft() {
     if (!result()) throw new Error("Say what happened.");
-    return { type: "resolve", question: question.id, ...result() };
+    return { type: "resolve", question: question.id, ...result(), as_of: parseLocalTime(form.known) };
   }
   openCommand({ title: "Resolve", subject: question, fields, draft, doubt, confirm: "Resolve", done: PAID, eager: !question.edges });
 }

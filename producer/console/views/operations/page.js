@@ -8,13 +8,17 @@ import { endingText, listed, outcomeText } from "../../wording/claims.js";
 import { openMenu } from "../dialog.js";
 import { searchBox } from "../fields.js";
 import { button, loaded, noQuestions, pageHeading, section, statusBadge } from "../parts.js";
+import { accountSection } from "./accounts.js";
 import { questionActions } from "./actions.js";
 import { openAddQuestion } from "./adding.js";
 import { openImplied } from "./endings.js";
 import { healthTiles, readStatus, rejections } from "./health.js";
 import { openConstrain, openLink, openUnlink } from "./logic.js";
 import { accessSection } from "./people.js";
+import { openAddBracket, openUpload } from "./plans.js";
 import { recordsSection } from "./records.js";
+import { openAddTotal } from "./totals.js";
+import { webhookSection } from "./webhooks.js";
 
 const PAGE = 100;
 const MOST_NAMED = 3;
@@ -27,7 +31,9 @@ export function operationsPage() {
   return h("div.page",
     pageHeading("Operations", status.error ? "The figures below are out of date" : summary),
     loaded(status, healthTiles),
-    h("div.columns", accessSection(), h("div.stack", value && [recordsSection(value), rejections(value)])),
+    h("div.columns",
+      h("div.stack", accessSection(), market && accountSection(market)),
+      h("div.stack", value && [recordsSection(value), rejections(value)], isOperator() && webhookSection())),
     market && questionSection(market));
 }
 
@@ -42,7 +48,7 @@ function questionSection(market) {
       h("div.grow", h("p", question.title || question.id, " ", statusBadge(question)), h("p.fine", stateText(question))),
       isOperator() && questionActions(question));
   return section("Questions",
-    [searchBox(list), isOperator() && [button("Tie questions", openTies), button("Add a question", openAddQuestion, "primary")]],
+    [searchBox(list), isOperator() && [button("Tie questions", openTies), button("Add more", openAdditions), button("Add a question", openAddQuestion, "primary")]],
     h("p.fine", `The trees hold ${count(tree.cells)} of ${count(budget)} cells, at a treewidth of ${tree.treewidth}.`),
     implied.length > 0 && notice(`Logic has left ${plural(implied.length, "question")} only one outcome.`, "Resolve them", () => openImplied(implied)),
     h("ul.rows", found.slice(0, list.shown).map(row)),
@@ -57,6 +63,13 @@ function stateText(question) {
   const excluded = ruledOut.length > MOST_NAMED ? plural(ruledOut.length, "outcome") : listed(ruledOut.map((name) => outcomeText(question, name)));
   return [statusOf(question) === "open" && closes && `Closes ${moment(closes)}`, excluded && `${excluded} ruled out`].filter(Boolean).join(" · ");
 }
+
+const openAdditions = () =>
+  openMenu("Add more", [
+    ["A total", "Count, add up or compare other questions.", openAddTotal],
+    ["A bracket", "A knockout, with a question for each match.", openAddBracket],
+    ["A sheet", "Upload questions, forecasts or results.", openUpload],
+  ]);
 
 const openTies = () =>
   openMenu("Tie questions", [

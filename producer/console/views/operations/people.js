@@ -7,9 +7,10 @@ import { count, exactly, moment, parseNumber } from "../../lib/format.js";
 import { read } from "../../lib/reads.js";
 import { invitationLink, signInLink } from "../../lib/session.js";
 import { isOperator, state } from "../../lib/state.js";
+import { nameOf, userCalled } from "../../lib/users.js";
 import { doubtAboutUser, ensureJoined, userField } from "../account.js";
 import { openDialog, openMenu } from "../dialog.js";
-import { bound, field, input, linkField, select } from "../fields.js";
+import { bound, field, input, secretField, select } from "../fields.js";
 import { button, empty, loaded, section } from "../parts.js";
 
 const DAY_MS = 86_400_000;
@@ -32,7 +33,7 @@ export function accessSection() {
 function accessList([invitations, tokens]) {
   if (!invitations.length && !tokens.length) return empty("Nobody has been invited yet.");
   const wanted = filter.search.toLowerCase();
-  const found = tokens.toReversed().filter(({ id, role, user, label }) => [id, role, user, label].join(" ").toLowerCase().includes(wanted));
+  const found = tokens.toReversed().filter(({ id, role, user, name, label }) => [id, role, user, name, label].join(" ").toLowerCase().includes(wanted));
   return [
     (tokens.length > MOST_TOKENS || wanted) && input(filter, "search", { type: "search", placeholder: "Search tokens", "aria-label": "Search tokens" }),
     h("ul.rows.access", { tabindex: 0 }, !wanted && invitations.toReversed().map(invitationRow), found.slice(0, MOST_TOKENS).map(tokenRow)),
@@ -58,7 +59,7 @@ const invitationRow = ({ id, label, cap, joined, expires }) =>
 
 const tokenRow = ({ id, role, user, label, created, last_used: used, expires }) =>
   accessRow({
-    id, name: user ?? (label || role), kind: role, path: "tokens",
+    id, name: user === null ? label || role : nameOf(user), kind: role, path: "tokens",
     details: [user !== null && label, `id ${id.slice(0, ID_CHARACTERS)}`, `made ${moment(created)}`, used ? `last used ${moment(used)}` : "never used", expiry(expires)],
     effect: "Whoever uses it is signed out at once. Points and holdings stay.",
   });
@@ -88,7 +89,7 @@ const lifeFields = (form, lifetimes) => [
   field("The link expires", select(bound(form, "days"), lifetimes)),
 ];
 
-const showLink = (title, link, warning) => openDialog({ title, content: linkField("Invitation link", link, `${warning} It cannot be shown again.`) });
+const showLink = (title, link, warning) => openDialog({ title, content: secretField("Invitation link", link, `${warning} It cannot be shown again.`) });
 
 function openGroupInvitation() {
   const form = { cap: "100", days: "7" };
@@ -106,8 +107,8 @@ function openTraderInvitation() {
   const issue = issuer("tokens", form);
   const content = () => [userField(form, "A new name gets an account with the starting points."), lifeFields(form, [["", "Never"], ...LIFETIMES])];
   async function submit(signal) {
-    await ensureJoined(form.user, signal);
-    showLink(`A link for ${form.user}`, signInLink({ token: await issue({ role: "trader", user: form.user }, signal) }), "Whoever has it trades as this user.");
+    await ensureJoined(userCalled(form.user), signal);
+    showLink(`A link for ${form.user}`, signInLink({ token: await issue({ role: "trader", user: userCalled(form.user) }, signal) }), "Whoever has it trades as this user.");
   }
   openDialog({ title: "Invite a trader", content, confirm: "Make a link", doubt: () => doubtAboutUser(form, { expectNew: true }), submit });
 }
@@ -126,7 +127,7 @@ function openGrant() {
   async function submit(signal) {
     const points = parseNumber(form.points);
     if (!(points > 0)) throw new Error(`“${form.points}” is not a number of points above 0.`);
-    await send({ type: "grant", user: form.user, points }, signal);
+    await send({ type: "grant", user: userCalled(form.user), points }, signal);
     return `Granted ${exactly(points)} points to ${form.user}.`;
   }
   const content = () => [userField(form), field("Points", input(form, "points", { inputmode: "decimal", required: true }), "A grant does not count as profit.")];

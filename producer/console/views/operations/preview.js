@@ -6,7 +6,7 @@ import { h } from "../../lib/dom.js";
 import { count, moment, percent, plural, points } from "../../lib/format.js";
 import { info, titleOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
-import { binText, claimText, listed, outcomeOf } from "../../wording/claims.js";
+import { binText, claimText, listed, outcomeOf, totalText } from "../../wording/claims.js";
 import { requestText } from "../../wording/events.js";
 import { inOwnWords } from "../../wording/refusals.js";
 import { openDialog, STAY } from "../dialog.js";
@@ -35,7 +35,7 @@ export function openCommand({ title, subject, fields, draft, doubt, confirm, don
     if (!drafted || !(eager || key === asked)) return {};
     const command = consent.key === key ? { ...drafted, max_loss: consent.bound } : drafted;
     const load = () => post("previews", { command, limit: PREVIEWED });
-    return { command, key, ...read("preview", [command, opened], load, { every: 3000 }) };
+    return { command, key, ...read("preview", [command, opened], load, { every: 3000, pinned: replaysLog(command) }) };
   }
 
   /** An eager preview comes while one types, so its warning could be passed by with Enter. It takes one more press. */
@@ -78,6 +78,9 @@ export function openCommand({ title, subject, fields, draft, doubt, confirm, don
   openDialog({ title, content, confirm: label, style, ready, submit, guarded: true, doubt: () => !previewed().command && doubt?.() });
 }
 
+/** Such a preview is too costly to follow the market. */
+const replaysLog = ({ type, as_of: asOf }) => type === "void" || Boolean(asOf);
+
 function attempt(draft) {
   try {
     return draft();
@@ -91,7 +94,7 @@ function consequences(command, preview, final) {
   const decided = Object.entries(implied).map(([id, outcome]) => claimText({ [id]: outcome }));
   return [
     h("p", `This will ${requestText(command)}.`, final && h("b", " It cannot be undone.")),
-    command.type === "add_question" && newQuestion(command),
+    command.type === "add_question" && (command.total ? h("p.fine", `It adds up: ${totalText(command.total)}.`) : newQuestion(command)),
     warnings.length > 0 && h("div.note.condition", { role: "alert" }, h("strong", "Is this what you meant?"), warnings.map((text) => h("p", inOwnWords(text)))),
     decided.length > 0 && h("p.note", `Logic then leaves only ${listed(decided)}.`),
     costs(preview),
@@ -114,7 +117,7 @@ function traders(changes, affected) {
   const lends = changes.some(({ loan }) => loan > 0);
   const row = (change) =>
     h("tr", { key: change.user },
-      h("th", { scope: "row" }, change.user),
+      h("th", { scope: "row" }, change.name ?? change.user),
       h("td.number", gain(change.expected_after - change.loan - change.expected_before)),
       h("td.number", `${points(change.cash_before)} → ${points(change.cash_after)}`),
       lends && h("td.number", change.loan > 0 ? points(change.loan) : "–"));

@@ -2,7 +2,8 @@
 
 import { h } from "../../lib/dom.js";
 import { moment, percent, points } from "../../lib/format.js";
-import { info, openOutcomes } from "../../lib/market.js";
+import { info, openOutcomes, questionsIn } from "../../lib/market.js";
+import { state } from "../../lib/state.js";
 import { positionOf } from "../../maths/scales.js";
 import { claimText, outcomeOf } from "../../wording/claims.js";
 import { gain, section, sides } from "../parts.js";
@@ -13,21 +14,28 @@ const BET_TYPES = { edit: "Price set", forecast: "Forecast", renew: "Renewal" };
 export function bets() {
   const { records = [], older } = readHistory().value ?? {};
   const accepted = records.filter(({ result, payout }) => result && !payout);
-  const found = accepted.filter(({ command, result }) => command.type in BET_TYPES && result.stake > 0);
+  const found = accepted.filter(({ command }) => command.type in BET_TYPES).flatMap(tradesOf).filter(({ result }) => result.stake > 0);
+  const voidings = records.filter(({ command, payout }) => payout && (command.type === "void" ? command.users?.includes(state.user) ?? true : command.as_of));
   const sales = accepted.filter(({ command }) => command.type === "sell");
   return (found.length > 0 || older) &&
     section("Bets", null,
       h("p.fine", "Each as it was made, and what has become of it."),
-      h("ul.rows", found.slice(0, shown.bets).map((bet) => betRow(bet, fateOf(bet, sales)))),
+      h("ul.rows", found.slice(0, shown.bets).map((bet) => betRow(bet, fateOf(bet, sales, voidings)))),
       olderButton("bets", found, older));
 }
 
-function betRow({ seq, time, command: { type, target, given }, result }, { badge, ending }) {
+/** One renewal can trade on several claims. */
+const tradesOf = (record) => [
+  { ...record, key: record.seq },
+  ...(record.result.also ?? []).map((result, i) => ({ ...record, key: `${record.seq} ${i}`, command: { ...result, type: "renew" }, result })),
+];
+
+function betRow({ key, time, command: { type, target, given }, result }, { badge, ending }) {
   const isWhole = result.gain_if_not == null;
   const payoffs = isWhole
     ? Object.entries(result.gain_if).map(([name, amount]) => [outcomeOf(target, name), amount])
     : [["If so", result.gain_if], ["If not", result.gain_if_not]];
-  return h("li", { key: seq, class: ending && "muted" },
+  return h("li", { key, class: ending && "muted" },
     h("div.grow",
       h("p", !isWhole && (result.gain_if > 0 ? "For " : "Against "), claimText(target), " ", badge && h("span.badge", badge)),
       given && h("p", { class: ending ? "fine" : "only-if" }, `${ending ? "Assumed" : "Called off unless"} ${claimText(given)}`),
@@ -36,14 +44,17 @@ function betRow({ seq, time, command: { type, target, given }, result }, { badge
 }
 
 /** A `badge` for a bet that is no longer as it was made. One that is over has an `ending` in place of its payoffs. */
-function fateOf({ seq, command: { target, given }, result }, sales) {
-  const ids = [target, given ?? []].flat().flatMap((claim) => (typeof claim === "string" ? [claim] : Object.keys(claim)));
+function fateOf({ seq, time, command: { target, given }, result }, sales, voidings) {
+  const ids = questionsIn(target, given);
+  const callsOff = ({ seq: at, command: { question, since, as_of: asOf } }) =>
+    at > seq && (!question || ids.includes(question)) && !(Date.parse(time) <= Date.parse(since ?? asOf));
   const statuses = ids.map((id) => info().byId.get(id)?.status);
   // A sale gives back its share of every earlier bet that names its question.
   const kept = sales.reduce((share, { seq: at, command }) => (at > seq && ids.includes(command.question) ? share * (1 - (command.fraction ?? 1)) : share), 1);
   const holds = given ? truthOf(given) : true;
   if (statuses.includes("annulled")) return { badge: "called off", ending: "Its question was annulled, so the stake came back." };
   if (kept === 0) return { badge: "sold", ending: "It no longer wins or loses." };
+  if (voidings.some(callsOff)) return { badge: "called off", ending: "The operator called it off, so the stake came back." };
   if (holds === false) return { badge: "called off", ending: "What it assumed did not happen, so the stake came back." };
   const paid = payoffOf(target, result);
   if (paid === undefined || !holds) {

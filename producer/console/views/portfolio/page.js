@@ -3,14 +3,16 @@
 import { addressOf } from "../../lib/address.js";
 import { atOneMoment, getPage } from "../../lib/api.js";
 import { h } from "../../lib/dom.js";
-import { points } from "../../lib/format.js";
+import { points, signed } from "../../lib/format.js";
 import { titleOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
 import { mayTrade, state } from "../../lib/state.js";
+import { nameOf } from "../../lib/users.js";
 import { outcomeOf } from "../../wording/claims.js";
 import { chooseUserButton } from "../account.js";
 import { more } from "../fields.js";
 import { button, empty, gain, loaded, pageHeading, questionLink, section, sides, tile } from "../parts.js";
+import { accuracy } from "./accuracy.js";
 import { bets } from "./bets.js";
 import { activity, results, standingForecasts } from "./records.js";
 import { openSale } from "./sale.js";
@@ -22,13 +24,14 @@ export function portfolioPage(market) {
   const { user } = state;
   if (user === null) return h("div.page", pageHeading("Portfolio", "This token has no user of its own.", chooseUserButton()));
   return h("div.page",
-    pageHeading("Portfolio", [mayTrade() ? "Trading as " : "Viewing as ", h("b", user)]),
+    pageHeading("Portfolio", [mayTrade() ? "Trading as " : "Viewing as ", h("b", nameOf(user))]),
     loaded(read("portfolio", user, () => loadPortfolio(user), { every: 2000 }), (portfolio) => [
       totals(portfolio.standing ?? portfolio.position),
       section("Holdings", null, holdingList(portfolio, market)),
       standingForecasts(),
       bets(),
       results(portfolio.profits),
+      accuracy(),
       worstCase(portfolio.position),
     ]),
     activity());
@@ -42,9 +45,9 @@ async function loadPortfolio(user) {
 }
 
 /** All from one answer, so that the figures agree however fast prices move. */
-function totals({ rank, profit, expected, cash, debt }) {
+function totals({ rank, profit, won, expected, cash, debt }) {
   return h("div.tiles",
-    tile("Profit", rank ? gain(profit) : "–", h("p.fine", rank && `Rank ${rank}, at today's prices`)),
+    tile("Profit", rank ? gain(profit) : "–", h("p.fine", rank && `Rank ${rank}, at today's prices. ${signed(won)} is final`)),
     tile("Expected", points(expected), h("p.fine", "Your points on average, at today's prices")),
     tile("Cash", points(cash), h("p.fine", "What you keep even in your worst case")),
     tile("In play", points(expected - cash), h("p.fine", "The expected worth of your holdings")),

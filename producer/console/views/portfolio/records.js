@@ -3,6 +3,7 @@
 import { get } from "../../lib/api.js";
 import { send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
+import { ownForecasts } from "../../lib/forecasts.js";
 import { moment, points } from "../../lib/format.js";
 import { hasEnded, info } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
@@ -44,17 +45,16 @@ export const activity = () =>
     loaded(readHistory(), ({ records, older }) => [eventList(records.slice(0, shown.activity)), olderButton("activity", records, older)]));
 
 export function standingForecasts() {
-  const { user } = state;
-  const forecasts = read("forecasts", user, () => get("users/-/forecasts", { user }), { every: 2000 }).value ?? [];
+  const forecasts = ownForecasts()?.all.filter(({ ended }) => !ended) ?? [];
   return forecasts.length > 0 && section("Standing forecasts", null, h("ul.rows", forecasts.map(standingRow)));
 }
 
-function standingRow({ target, given, belief, until, staked, max_stake: cap, resting }) {
+function standingRow({ target, given, belief, estimates, until, staked, max_stake: cap, resting }) {
   const subject = `${claimText(target)}${assumingText(given)}`;
   const withdraw = () => report(send({ type: "withdraw", user: state.user, target, given }).then(() => "Withdrawn. The bets that it made stay."));
   return h("li", { key: JSON.stringify([target, given]) },
     h("div.grow",
-      h("p", `${subject}: `, h("b", beliefText(belief, target)), " ", resting && h("span.badge", { title: "A question that it names is closed" }, "resting")),
+      h("p", `${subject}: `, h("b", beliefText({ belief, estimates, target })), " ", resting && h("span.badge", { title: "A question that it names is closed" }, "resting")),
       h("p.fine", `Has staked ${points(staked)}${cap === null ? "" : ` of at most ${points(cap)}`}, and stands until ${moment(until)}`)),
     mayTrade() && button("Withdraw", withdraw, "small", { "aria-label": `Withdraw: ${subject}` }));
 }

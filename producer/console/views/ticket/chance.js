@@ -64,7 +64,6 @@ export function chanceInput(draft, label, price, limits) {
           id: "chance",
           inputmode: "decimal",
           autocomplete: "off",
-          placeholder: price === undefined ? null : (100 * price).toFixed(1),
           "aria-invalid": Boolean(text) && !(value >= limits.low && value <= limits.high),
           value: text,
           oninput: (event) => type(draft, event.target.value, price),

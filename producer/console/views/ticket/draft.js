@@ -8,7 +8,7 @@ import { outcomeText, rangeText } from "../../wording/claims.js";
 export const MOST_TABS = 5;
 const STORED = "drafts";
 /** These fields are stored. The rest belongs to one quote, or to one attempt to send. */
-const TYPED = ["mode", "side", "texts", "low", "middle", "high", "kelly", "cap", "days", "note"];
+const TYPED = ["mode", "side", "texts", "low", "middle", "high", "kelly", "cap", "note"];
 
 const drafts = new Map(JSON.parse(sessionStorage.getItem(STORED)));
 let versions = 0;
@@ -31,7 +31,7 @@ export const modesOf = (question) => (question.edges ? ["estimates", "belief", "
 
 export function draftOf(question) {
   const key = JSON.stringify([state.me.market, state.user, question.id]);
-  if (!drafts.has(key)) drafts.set(key, { texts: {}, kelly: "0.25", days: "" });
+  if (!drafts.has(key)) drafts.set(key, { texts: {}, kelly: "0.25" });
   const draft = drafts.get(key);
   draft.act ??= {};
   if (!modesOf(question).includes(draft.mode)) [draft.mode] = modesOf(question);

@@ -2,7 +2,7 @@
 
 import { h } from "../../lib/dom.js";
 import { length, percent } from "../../lib/format.js";
-import { beliefFrom, isDated, isTimed, positionOf } from "../../maths/scales.js";
+import { isDated, isTimed, positionOf } from "../../maths/scales.js";
 import { edgeText, listed, outcomeText, quantileText } from "../../wording/claims.js";
 import { ask } from "../dialog.js";
 import { field, scaleDoubt, scaleInput, scaleUnit, scaleValue, unambiguous } from "../fields.js";
@@ -11,19 +11,17 @@ import { revise } from "./draft.js";
 
 const ESTIMATES = [["low", "Low"], ["middle", "Middle"], ["high", "High"]];
 
-/** The belief that the estimates make, as `{ value }` or else `{ complaint }`. Bins without a price get none of it. */
-export function estimatedBelief(question, draft, prices) {
-  const values = ESTIMATES.map(([name]) => scaleValue(question, draft[name]));
-  const missing = values.indexOf(null);
+/** The three estimates, as `{ value }` or else `{ complaint }`. */
+export function typedEstimates(question, draft) {
+  const value = ESTIMATES.map(([name]) => scaleValue(question, draft[name]));
+  const missing = value.indexOf(null);
   if (missing >= 0) return { complaint: `Give a ${isDated(question) ? "date" : "number"} for the ${ESTIMATES[missing][0]} estimate.` };
-  const [low, middle, high] = values.map(positionOf);
-  if (!(low < middle && middle < high)) return { complaint: "The estimates must rise from low to middle to high." };
-  const shares = beliefFrom(question.edges, [low, middle, high], question.outcomes.map((name) => prices?.[name] > 0));
-  if (!shares) return { complaint: "Those estimates lie where the result can no longer be." };
-  return { value: Object.fromEntries(question.outcomes.map((name, bin) => [name, shares[bin]])) };
+  const [low, middle, high] = value.map(positionOf);
+  return low < middle && middle < high ? { value } : { complaint: "The estimates must rise from low to middle to high." };
 }
 
-export function estimatesInput(question, draft, prices, belief) {
+/** `after` has the prices that the forecast would leave. */
+export function estimatesInput(question, draft, prices, after) {
   const market = quantilesOf(question, question.outcomes.map((name) => ({ price: prices?.[name] })));
   const estimate = ([name, label], i) =>
     field(label, scaleInput(question, draft, name), [h("span", "Market"), " ", h("span", prices ? quantileText(question, market[i]) : "–")]);
@@ -32,7 +30,7 @@ export function estimatesInput(question, draft, prices, belief) {
       h("p", h("b", "I think it is…"), scaleUnit(question) && h("span.fine", ` in ${scaleUnit(question)}`)),
       h("p.fine", "One time in ten it is below the low, and one time in ten above the high.")),
     h("div.estimates", { class: [isDated(question) && "dated", isTimed(question) && "timed"], oninput: () => revise(draft) }, ESTIMATES.map(estimate)),
-    comparison(question, prices ?? {}, belief ?? {}),
+    comparison(question, prices ?? {}, after ?? {}),
     !isDated(question) && h("p.fine.as-read", ESTIMATES.some(([name]) => draft[name]) && `Read as ${ESTIMATES.map(([name]) => readText(question, draft[name])).join(" · ")}`),
   ];
 }
@@ -52,12 +50,12 @@ export async function confirmEstimates(question, draft) {
   return answer === keep;
 }
 
-/** The belief beside the market, bin by bin. */
-function comparison(question, prices, belief) {
-  const tallest = Math.max(...Object.values(prices), ...Object.values(belief));
+/** The prices before and after the forecast, bin by bin. */
+function comparison(question, prices, after) {
+  const tallest = Math.max(...Object.values(prices), ...Object.values(after));
   const pair = (name) =>
-    h("div", { title: `${outcomeText(question, name)}: market ${percent(prices[name])}, you ${percent(belief[name])}` },
+    h("div", { title: `${outcomeText(question, name)}: now ${percent(prices[name])}, after your forecast ${percent(after[name])}` },
       h("i", { style: { height: length(prices[name] / tallest) } }),
-      h("i.mine", { style: { height: length(belief[name] / tallest) } }));
-  return h("figure.comparison", h("div.bins", question.outcomes.map(pair)), h("figcaption.fine", h("span", "Market"), " ", h("span.mine", "You")));
+      h("i.mine", { style: { height: length(after[name] / tallest) } }));
+  return h("figure.comparison", h("div.bins", question.outcomes.map(pair)), h("figcaption.fine", h("span", "Market"), " ", h("span.mine", "After your forecast")));
 }

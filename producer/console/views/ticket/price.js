@@ -32,7 +32,7 @@ export function priceOrder(question, draft, quote) {
     complaint: complaint ?? objection(),
     asked: { to },
     pinned: true,
-    fields: [sidePicker(question, draft), chanceInput(draft, "Your price", quote?.probability, limits), h("p.fine.cover", quote ? cover : "…")],
+    fields: () => [sidePicker(question, draft), chanceInput(draft, "Your price", quote?.probability, limits), h("p.fine.cover", quote ? cover : "…")],
     fact: () => ["You are now", quote ? stanceText(quote) : "–"],
     label: (terms) => label(terms, to),
     doubt: turned,

@@ -3,27 +3,30 @@
 // forecast.js and price.js each turn the draft into an order, which has
 //   complaint        why it cannot be sent as it is typed, if so
 //   asked            what to add to a quote to get its terms, which are `pinned` or else live
-//   fields, options  what to draw above and below the terms, and a `remark` for below the button
-//   fact, label, notes, doubt, command   functions of the terms
+//   options          what to draw below the terms, and a `remark` for below the button
+//   fields, fact, label, notes, doubt, command   functions of the terms
 //
 // Whatever others' trades can bring or take away is drawn below the button, so that it never moves.
 
 import { get, post } from "../../lib/api.js";
 import { isLost, send } from "../../lib/commands.js";
 import { h } from "../../lib/dom.js";
+import { stakedOn } from "../../lib/forecasts.js";
 import { percent, points } from "../../lib/format.js";
 import { assumptions, readPosition, titleOf } from "../../lib/market.js";
 import { read } from "../../lib/reads.js";
 import { isLargeStake, stakeCap } from "../../lib/slips.js";
 import { mayTrade, redraw, state } from "../../lib/state.js";
+import { isSuspended } from "../../lib/users.js";
 import { claimText, outcomeOf } from "../../wording/claims.js";
+import { inOwnWords } from "../../wording/refusals.js";
 import { chooseUserButton } from "../account.js";
 import { ask } from "../dialog.js";
 import { button, facts, gain, problemNote, submitButton } from "../parts.js";
 import { confirmMeaning } from "./chance.js";
 import { clear, draftOf, modesOf, revise, sideOf, textOf } from "./draft.js";
 import { confirmEstimates } from "./estimates.js";
-import { forecastOrder, standingText } from "./forecast.js";
+import { forecastOrder } from "./forecast.js";
 import { priceOrder, requoteButton } from "./price.js";
 
 const MODES = { estimates: "Give three estimates", belief: "Say what you think", price: "Set the exact price" };
@@ -36,8 +39,10 @@ const SHORT_NAME = 12;
 /** A standing forecast has no cap, so the trader is asked if its first stake has grown by over this share and a point. */
 const GROWTH = 0.1;
 
-export function ticket(question) {
+/** `onForecast` is called with the receipt of each forecast. */
+export function ticket(question, onForecast) {
   if (state.user === null) return chooseUserButton();
+  if (isSuspended(state.user)) return h("p.note", "This account is suspended, so it cannot trade. Its bets stay.");
   const draft = draftOf(question);
   const side = draft.mode === "estimates" ? null : sideOf(question, draft);
   const wager = { user: state.user, target: side ? { [question.id]: side.outcomes } : question.id, given: assumptions(question.id) };
@@ -50,12 +55,12 @@ export function ticket(question) {
   const agreeable = quoted.stale ? undefined : terms;
   draft.termsFor = terms && JSON.stringify(wager);
   const blocked = draft.sending || Boolean(order.pinned && draft.problem?.status);
-  const onsubmit = () => !blocked && mayTrade() && submit(question, draft, wager, live.value, agreeable);
+  const onsubmit = () => !blocked && mayTrade() && submit(question, draft, wager, live.value, agreeable, onForecast);
   const complaint = (draft.attempted || (side && textOf(draft))) && order.complaint;
   const problem = draft.problem ?? quoted.error ?? live.error;
   return h("form.ticket", { onsubmit, novalidate: true, mounted: () => reopen(draft) },
     condition(wager.given),
-    order.fields,
+    order.fields(terms),
     payoffs(terms, side, wager.given),
     facts(order.fact(terms), ["Cash afterwards", terms ? points(terms.cash_after) : "–"]),
     order.options,
@@ -110,21 +115,22 @@ function payoffs(terms, side, given) {
     given && terms?.route !== "approximate" && payoff("If called off", 0));
 }
 
-function confirmation({ command, before, after, stake }) {
+function confirmation({ command, before, after, stake, warnings }) {
   const move = typeof before === "number" ? `it from ${percent(before)} to ${percent(after)}` : "the prices";
   return h("p.note.done",
-    stake > 0 ? `You moved ${move}, staking ${points(stake)} points.` : "Your forecast is recorded. It moved nothing, and staked nothing.",
+    stake > 0 ? `You moved ${move}, staking ${points(stake)} points.` : "Your forecast is recorded. It has staked nothing more.",
     command.given && ` It is called off unless ${claimText(command.given)} happens.`,
-    standingText(command));
+    warnings.map((warning) => ` ${inOwnWords(warning)}`));
 }
 
 /** Enter may come before the quote and the terms do. It then waits for them, unless the draft changes meanwhile. */
-async function submit(question, draft, wager, shownQuote, shownTerms) {
+async function submit(question, draft, wager, shownQuote, shownTerms, onForecast) {
   const { version } = draft;
   let command;
   const finish = (receipt) => {
     if (draft.version === version) clear(draft);
     draft.receipt = { ...receipt, command };
+    if (command.type === "forecast") onForecast(receipt);
   };
   const fail = (problem) => Object.assign(draft, { problem, failedAt: state.moves });
   Object.assign(draft, { sending: true, attempted: false, problem: null, receipt: null });
@@ -137,7 +143,7 @@ async function submit(question, draft, wager, shownQuote, shownTerms) {
     const quoteTerms = () => post("quotes", { ...wager, ...order.asked });
     const terms = shownTerms ?? (await quoteTerms());
     if (draft.version !== version || !(await isMeant(draft, order, quote.probability, terms))) return;
-    const agreed = await withAgreedStake(order, terms, quoteTerms);
+    const agreed = await withAgreedStake(order, terms, quoteTerms, stakedOn(wager));
     if (draft.version !== version || !agreed) return;
     command = { ...wager, ...agreed };
     finish(await send(command, null, draft.act));
@@ -155,18 +161,22 @@ async function isMeant(draft, order, price, terms) {
   return !doubt || ask({ title: "This now bets the other way", text: doubt, confirm: order.label(terms) });
 }
 
-/** The order's command, or null if the trader declines its stake. A stake that they confirm is the command's cap. */
-async function withAgreedStake(order, shown, quoteTerms) {
+/**
+ * The order's command, or null if the trader declines its stake. A stake that they confirm is the command's cap.
+ * A forecast's cap also covers what the forecast on that claim has `staked` already.
+ */
+async function withAgreedStake(order, shown, quoteTerms, staked) {
   const command = order.command(shown);
   const terms = (command.max_stake ?? Infinity) <= stakeCap(shown.stake) ? shown : await quoteTerms();
   const hasGrown = terms.stake > (1 + GROWTH) * shown.stake + 1;
   const { cash } = readPosition().value ?? (await get("users/-/position", { user: state.user }));
   if (!hasGrown && !isLargeStake(cash - terms.cash_after, cash)) return command;
-  const cap = order.pinned ? command.max_stake : Math.min(command.max_stake ?? Infinity, Number(terms.stake.toFixed(1)));
+  const cap = order.pinned ? command.max_stake : Math.min(command.max_stake ?? Infinity, Number((staked + terms.stake).toFixed(1)));
   const text = [
     hasGrown && `The price has moved since you were shown a stake of ${points(shown.stake)}. `,
     `You have ${points(cash)} in cash, and would be left with ${points(terms.cash_after)} if this goes against you. `,
-    `However the price moves, it stakes ${points(cap)} at most.`,
+    `However the price moves, it stakes ${points(cap)} at most`,
+    !order.pinned && staked > 0 ? `, counting the ${points(staked)} that it has staked already.` : ".",
   ];
   return (await ask({ title: `Stake up to ${points(cap)} points?`, text, confirm: order.label(terms) })) ? { ...command, max_stake: cap } : null;
 }
