@@ -48,7 +48,7 @@ def test_the_example_runs_stops_on_ctrl_c_and_resumes(tmp_path):
     with Up(tmp_path, port=up.port) as again:
         assert again.token == up.token
         assert again.client.prices()["launch"] == pytest.approx(prices["launch"], abs=1e-12)
-        assert again.client.position("you").cash < 1000
+        assert again.client.position("you").cash < again.client.info().starting_points
 
 
 def test_the_same_command_resumes_after_kill_9(tmp_path):
@@ -157,7 +157,9 @@ def test_a_terminal_gets_the_sign_in_link_and_demo_traders_move_the_market(tmp_p
             assert link.encode() in shown
             where = "--data", tmp_path / "data", "--market", "demo-1"
             assert run("sign-in", *where).stdout == link + "\n"
-            wait_until(lambda: any(s["cash"] < 1000 for s in run_json("leaderboard", *where)))
+            wait_until(
+                lambda: any(s["cash"] < s["granted"] for s in run_json("leaderboard", *where))
+            )
         finally:
             up.terminate()
     os.close(screen)

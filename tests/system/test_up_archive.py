@@ -3,6 +3,7 @@
 import shutil
 
 from oddstree import Client
+from oddstree.engine.messages.rulebook import LATEST_RULES
 from tests.archive.logs import contents
 from tests.audit.sample import LOGS
 from tests.cli.running import run, run_json
@@ -56,7 +57,7 @@ def test_the_bundled_pool_is_archived_moved_and_restored(tmp_path):
         wait_until(lambda: job_result(up, "archive") and up.client.status().archive_ok)
 
 
-def test_up_says_when_the_rules_can_be_upgraded(tmp_path):
+def test_up_moves_an_old_market_to_the_newest_rules(tmp_path):
     run("restore", LOGS / "format-1.jsonl", "--data", tmp_path / "data")
     with Up(tmp_path) as up:
-        assert "version 1. An upgrade is available" in up.output()
+        wait_until(lambda: up.client.info().rules == LATEST_RULES)
