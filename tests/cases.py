@@ -24,14 +24,21 @@ class Case:
     steps: list
 
 
-def matching(pattern="*"):
-    """A pytest parameter for each case, or one skipped parameter where the cases are absent."""
+def matching(pattern="*", old_forecasts=False):
+    """A pytest parameter for each case, or one skipped parameter where the cases are absent.
+
+    The cases count on 1,000 starting points. Those of `old_forecasts` hold only under rules 2.
+    """
     if not SHARED.is_dir():
         return [pytest.param(None, marks=needs_shared, id="absent")]
     paths = sorted((SHARED / "cases").rglob(f"{pattern}.json"))
+    paths = [path for path in paths if (path.parent.name == "forecasts") == old_forecasts]
     assert paths, f"No case matches {pattern}"
     contents = {f"{p.parent.name}/{p.stem}": json.loads(p.read_text("utf-8")) for p in paths}
-    return [pytest.param(Case(c["market"], c["steps"]), id=name) for name, c in contents.items()]
+    return [
+        pytest.param(Case({"starting_points": 1000} | it["market"], it["steps"]), id=name)
+        for name, it in contents.items()
+    ]
 
 
 def play(market, steps):

@@ -13,7 +13,7 @@ from oddstree.engine.pricing.projection import Projection
 from oddstree.engine.pricing.scoring import Odds
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
-from oddstree.engine.rules import edits, forecasts
+from oddstree.engine.rules import clearing, edits, forecasts
 from oddstree.engine.rules.turn import Turn
 from oddstree.engine.state.layouts import negated, summed
 from oddstree.engine.trees.tables import UNITS
@@ -50,7 +50,7 @@ def quote(state: State, query: QuoteQuery, now: int) -> Quote:
     if belief:
         wager.require_fit()
         forecast = Forecast(**{name: getattr(query, name) for name in _OF_A_FORECAST})
-        deal = forecasts.rehearse(turn, forecast, wager, odds, is_linked, belief)[1]
+        parts, deal = forecasts.rehearse(turn, forecast, wager, odds, is_linked, belief)
 
     figures = price_limits.shown_limits(wager, found)
     figures |= _stance(wager, odds, state.assets.expected_by_side(account, wager))
@@ -58,6 +58,9 @@ def quote(state: State, query: QuoteQuery, now: int) -> Quote:
         terms.require_room(state.network, account, deal.payoffs, deal.span)
         figures |= deal.figures(wager)
         figures["cash_after"] = terms.cash_after(state, account, wager, deal) / UNITS
+    if belief and len(parts) > 1:  # The user's forecasts on other claims trade too.
+        payoffs = clearing.payoffs_of(state, query.user, parts)
+        figures["cash_after"] = terms.cash_with(state, account, payoffs) / UNITS
     return Quote(probability=wager.show(odds.prices), route=route, **figures)
 
 

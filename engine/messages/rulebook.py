@@ -115,6 +115,8 @@ class Rules:
     clearing_traders: int = 25
     topics_together: int = 16
     joint_cells: int = 1_024
+    joint_work: int = 2**18
+    """What a tree may cost in which topics of different cliques clear together."""
     clearings_in_a_row: int = 12
     """A pool rests after so many, and each command that is sent earns it one more."""
 

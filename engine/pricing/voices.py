@@ -1,7 +1,7 @@
 """How much each standing forecast counts for, and the most that it may lose."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -27,9 +27,10 @@ from oddstree.engine.state.beliefs import (
     Word,
     logs_of,
 )
+from oddstree.engine.state.forecasts import Alternatives
 from oddstree.engine.state.ledger import Ledger
 from oddstree.engine.trees.jit import FloatRows, Floats, Ints, kernel, subroutine
-from oddstree.engine.trees.tables import UNITS
+from oddstree.engine.trees.tables import UNITS, Scope
 
 NEAR_CERTAINTY = 1e-6
 """A belief counts as at least this far from 0."""
@@ -143,24 +144,37 @@ def column_for(
     return column
 
 
-def divide_voice(
-    ledger: Ledger, own: Believer, words: Mapping[Topic, Word], columns: Columns
-) -> None:
-    """Fills in the columns of a user's standing forecasts on the same questions.
+def sharing_a_question(standing: Mapping[Topic, Word], topic: Topic) -> list[Topic]:
+    is_apart = set(topic.asked).isdisjoint
+    return [other for other in standing if not is_apart(other.asked)]
 
-    They share one cap with the bets of those that have ended. Under the same assumption they are
-    one opinion, and share one voice.
+
+def divide_voice(
+    ledger: Ledger, own: Believer, standing: Mapping[Topic, Word], columns: Columns
+) -> None:
+    """Fills in these columns, of some of a user's `standing` forecasts.
+
+    All that ask about one question share one cap with the bets of those that have ended. Those on
+    the same questions under the same assumption are one opinion, and share one voice.
     """
-    if not words:
+    if not columns:
         return
-    asked, alike = next(iter(words)).asked, Counter(topic.given for topic in words)
-    ended = [r for topic, r in own.risks.items() if topic.asked == asked and topic not in words]
-    spent = math.fsum([max(risk, 0.0) for risk in ended])
-    for topic, word in words.items():
-        column, boldness = columns[topic], word.kelly / DEFAULT_KELLY
-        column[WEIGHT] = boldness / alike[topic.given]
-        column[SHARE] = ledger.rules.question_share * boldness / len(words)
-        column[SPENT] = spent / len(words)
+    is_apart = {number for topic in columns for number in topic.asked}.isdisjoint
+    counts, alike = defaultdict[int, int](int), defaultdict[tuple[Scope, Alternatives], int](int)
+    spent = defaultdict[int, list[float]](list)
+    for topic in [it for it in standing if not is_apart(it.asked)]:
+        alike[topic.asked, topic.given] += 1
+        for number in topic.asked:
+            counts[number] += 1
+    for topic in own.risks.keys() - standing.keys():
+        for number in topic.asked:
+            spent[number].append(max(own.risks[topic], 0.0))
+    for topic, column in columns.items():
+        boldness = standing[topic].kelly / DEFAULT_KELLY
+        rivals = max([counts[number] for number in topic.asked])
+        column[WEIGHT] = boldness / alike[topic.asked, topic.given]
+        column[SHARE] = ledger.rules.question_share * boldness / rivals
+        column[SPENT] = max([math.fsum(spent[number]) / counts[number] for number in topic.asked])
 
 
 def refresh(ledger: Ledger, user: str) -> None:
@@ -172,8 +186,8 @@ def refresh(ledger: Ledger, user: str) -> None:
 def redivide(ledger: Ledger, user: str, ended: Topic) -> None:
     """Gives the user's other forecasts on the same questions the voice of one that has ended."""
     beliefs, own = ledger.beliefs, ledger.beliefs.believers[user]
-    words = {topic: word for topic, word in own.standing.items() if topic.asked == ended.asked}
-    columns = {topic: beliefs.pools[topic].column(user) or [] for topic in words}
-    divide_voice(ledger, own, words, columns)
+    related = sharing_a_question(own.standing, ended)
+    columns = {topic: beliefs.pools[topic].column(user) or [] for topic in related}
+    divide_voice(ledger, own, own.standing, columns)
     for topic, column in columns.items():
         beliefs.put(topic, user, column)

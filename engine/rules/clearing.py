@@ -30,11 +30,14 @@ from oddstree.engine.state.beliefs import (
     EXPOSED,
     EXPOSURE,
     Pool,
+    Topic,
     logs_of,
     with_room,
 )
+from oddstree.engine.state.layouts import summed
 from oddstree.engine.state.questions import singly
 from oddstree.engine.trees.jit import Floats, Ints
+from oddstree.engine.trees.tables import Scope, Table
 
 _RETREATS = 12
 _NOWHERE = np.empty((0, 0))
@@ -87,13 +90,13 @@ class Clearing:
 
     def parts(self, is_linked: bool) -> tuple[Part, ...]:
         """What each topic's forecasts trade. Nothing, if the trade would not be worth an event."""
-        neighbours = self._neighbours() if is_linked else []
-        found = self._solve_together([self._alone, *neighbours]) if neighbours else None
-        cells, members, deals = found or self._solve_alone()
-        for member, deal in zip(members, deals, strict=True):
-            found_wants = allocation.wants(member.crowd.arrays(), deal.arrays())
-            member.wanted, member.furthest, member.gap = found_wants
-        if members and self._is_due(members[0], deals[0]):
+        cells, members, deals = self._solve_alone()
+        is_due = self._is_due(members, deals)  # This spares a content pool the joint solution.
+        neighbours = self._neighbours() if is_due and is_linked else []
+        if neighbours and (found := self._solve_together([self._alone, *neighbours])):
+            cells, members, deals = found
+            is_due = self._is_due(members, deals)
+        if is_due:
             chosen = [
                 self._choose(*each, n) for n, each in enumerate(zip(members, deals, strict=True))
             ]
@@ -112,7 +115,7 @@ class Clearing:
     # Who is in it
 
     def _neighbours(self) -> list[Wager]:
-        """Other topics with standing forecasts, as far as one small table of a clique holds all."""
+        """Other topics with standing forecasts, as far as one small table holds all."""
         state, first, rules = self._state, self._alone, self._state.rules
         component = state.network.component_of[first.named[0]]
         found, named, sides = list[Wager](), set(first.named), first.sides
@@ -124,13 +127,29 @@ class Clearing:
             if (
                 topic != first.topic
                 and sides + wager.sides <= 3 * rules.topics_together
-                and all(each.status(self._turn.time) == "open" for each in wager.questions)
-                and (len(wider) == len(named) or state.network.covers(wider))
+                and (len(wider) == len(named) or self._can_join(topic, wider))
+                and is_open(wager, self._turn.time)
                 and math.prod(map(len, _groups([first, *found, wager], wider))) <= rules.joint_cells
             ):
                 found.append(wager)
                 named, sides = set(wider), sides + wager.sides
         return found
+
+    def _can_join(self, other: Topic, named: Scope) -> bool:
+        """Whether a clique holds the questions, or else they are worth a tree of their own.
+
+        They are worth one once two pools keep passing a price back and forth, unless it is large.
+        """
+        state, pools, first = self._state, self._state.beliefs.pools, self._alone
+        if state.network.covers(named):
+            return True
+        if self._entrant or fuel_of(state, pools[first.topic]) > state.rules.clearings_in_a_row - 2:
+            return False
+        component = state.network.component_of[first.named[0]]
+        added = [state.network.questions[number] for number in named if number not in first.named]
+        work = component.rebuild_work() + component.cells * math.prod(len(it.live) for it in added)
+        is_restless = fuel_of(state, pools[other]) < state.rules.clearings_in_a_row
+        return is_restless and work <= state.rules.joint_work
 
     def _member(self, wager: Wager, odds: Odds, where: Floats | None = None) -> _Member | None:
         """The forecasts that stand on a wager, unless there are none or it has only one side."""
@@ -183,8 +202,17 @@ class Clearing:
         deals = equilibrium.solve(cells[possible], crowds, self._liquidity) if crowds[1:] else None
         return None if deals is None else (cells[possible], members, deals)
 
-    def _is_due(self, member: _Member, deal: Deal) -> bool:
-        """A new belief trades unless that is dust. Any other trade must be worth its event."""
+    def _is_due(self, members: list[_Member], deals: list[Deal]) -> bool:
+        """Notes what each member wants, and judges by the first.
+
+        A new belief trades unless that is dust. Any other trade must be worth its event.
+        """
+        if not members:
+            return False
+        for member, deal in zip(members, deals, strict=True):
+            found = allocation.wants(member.crowd.arrays(), deal.arrays())
+            member.wanted, member.furthest, member.gap = found
+        member, deal = members[0], deals[0]
         rules, margin = self._state.rules, 1 + self._turn.leeway * 1e-3
         before = member.wager.in_topic_order(member.before)
         sides = zip(member.sides, deal.logs.tolist(), strict=True)
@@ -270,6 +298,14 @@ def _span(figures: list[float]) -> float:
     return max(figures) - min(figures)
 
 
+def is_open(wager: Wager, time: int) -> bool:
+    try:
+        wager.require_open(time)
+    except Rejected:
+        return False
+    return True
+
+
 def _groups(wagers: list[Wager], named: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
     """For each question, the groups of its outcomes that the wagers tell apart."""
     cases = [case for wager in wagers for case in wager.live_cases]
@@ -304,6 +340,16 @@ def part_on(
 
 def trades_anything(parts: tuple[Part, ...]) -> bool:
     return any(any(gains) for part in parts for gains in part.gains)
+
+
+def payoffs_of(state: State, user: str, parts: tuple[Part, ...]) -> dict[Scope, Table]:
+    """All that one user trades in a clearing."""
+    payoffs: dict[Scope, Table] = {}
+    for part in parts:
+        if user in part.users and any(gains := part.gains[part.users.index(user)]):
+            wager = state.wagers.get(part.target, part.given)
+            payoffs[wager.scope] = summed(payoffs.get(wager.scope), wager.table((*gains, 0)))
+    return payoffs
 
 
 @decides(Clear)
@@ -371,7 +417,7 @@ def settle_parts(state: State, cleared: Cleared, event: Event, linker: str) -> U
                 edits.pay(state, state.accounts[user], wager.scope, wager.table((*gains, 0)))
                 own = held[:, pool.places[user]]
                 own[:] = now = list(map(add, own.tolist(), wager.in_topic_order(gains)))
-                beliefs.believers[user].risks[topic] = -min(now)
+                beliefs.believers[user].risks[topic] = pool.risk(now)
                 stakes -= min(*gains, 0)
                 traders.append(user)
         if stakes or (part is cleared.parts[0] and not isinstance(event.command, Clear)):

@@ -129,7 +129,7 @@ def believe(state: State, believed: Believed, event: Event) -> Users:
         if why == "replaced":
             ended.close(time)
     for other, earlier in own.words.items():
-        if other.asked == topic.asked and other.overlaps(topic):
+        if other.asked == topic.asked and any(map(topic.overlaps, standing.readings(state, other))):
             earlier.close(time)
             earlier.ended = "replaced"
     sides = (
@@ -180,18 +180,17 @@ def _enter(
     beliefs, topic = state.beliefs, wager.topic
     own = beliefs.believers.get(user) or Believer(len(beliefs.believers))
     ending = {other: "expired" for other, each in own.standing.items() if each.until <= time}
-    related = {other: each for other, each in own.standing.items() if other.asked == topic.asked}
+    related = voices.sharing_a_question(own.standing, topic)
     ending |= {other: "replaced" for other in related if other.overlaps(topic)}
-    words = {other: each for other, each in related.items() if other not in ending} | {topic: word}
-    columns = {other: beliefs.pools[other].column(user) or [] for other in related | ending}
+    staying = {it: each for it, each in own.standing.items() if it not in ending} | {topic: word}
+    columns = {other: beliefs.pools[other].column(user) or [] for other in [*related, *ending]}
     for other in ending:
         columns[other][UNTIL] = columns[other][EXPOSURE] = 0.0
 
     before = (pool := beliefs.pools.get(topic)) and pool.column(user)
     held = before[BELIEF + wager.sides :] if before else [0.0] * wager.sides
     column = columns[topic] = voices.column_for(own, word, wager.in_topic_order(belief), held)
-    voices.divide_voice(state, own, words, columns)
-    staying = {other: each for other, each in own.standing.items() if other not in ending} | words
+    voices.divide_voice(state, own, staying, {it: columns[it] for it in columns if it in staying})
     wealth = voices.wealth_of(state, user, staying)
     is_new = not before or before[UNTIL] <= time or _terms(before) != _terms(column)
     if before and not is_new:
@@ -284,5 +283,9 @@ def _withdrawn(state: State, withdraw: Withdraw) -> list[Word]:
     """The forecasts that still count on a claim, whether or not they still stand."""
     topic = state.wagers.get(withdraw.target, withdraw.given).topic
     own = state.beliefs.believers.get(withdraw.user) or Believer(0)
-    found = dict.fromkeys(filter(None, [own.words.get(topic), own.standing.get(topic)]))
-    return [word for word in found if word.spans[-1].end is None]
+    return [
+        word
+        for said, word in own.words.items()
+        if said.target == topic.target and word.spans[-1].end is None
+        if topic == word.pool or topic in standing.readings(state, said)
+    ]

@@ -10,7 +10,8 @@ from oddstree.engine.messages.wording import describe_briefly
 from oddstree.engine.pricing import voices
 from oddstree.engine.pricing.state import State
 from oddstree.engine.state import claims
-from oddstree.engine.state.beliefs import BELIEF, EXPOSURE, UNTIL, Pool, Topic, Word
+from oddstree.engine.state.beliefs import BELIEF, EXPOSURE, UNTIL, Pool, Topic, Word, merged
+from oddstree.engine.state.forecasts import canonical
 from oddstree.engine.state.ledger import Paid
 from oddstree.engine.state.questions import Question
 from oddstree.engine.trees.tables import Scope
@@ -123,8 +124,31 @@ def follow_facts(state: State, event: Event, changed: Question | None = None) ->
                 touched.add(user)
                 if word is not None and word.until > event.time and fate == "called off":
                     tell(state, event, user, word, "since its assumption can no longer hold")
+    for topic, pool in beliefs.pools.items():
+        touched.update(note_ruled_out(state, topic, pool))
     state.forget_forecasts()
     refresh(state, touched)
+
+
+def note_ruled_out(state: State, topic: Topic, pool: Pool) -> list[str]:
+    """What bets pay on an impossible side is not at risk. Returns the users whom that concerns."""
+    if len(topic.asked) > 1:
+        return []
+    (number,) = topic.asked
+    possible = state.network.component_of[number].possible[number]
+    if isinstance(topic.target, int):
+        masks = [1 << side for side in range(pool.sides)]
+    else:
+        (((_, mask),),) = topic.target
+        masks = [mask, ~mask]
+    before, pool.ruled_out = (
+        pool.ruled_out,
+        tuple([n for n, it in enumerate(masks) if not it & possible]),
+    )
+    concerned = [] if pool.ruled_out == before else pool.users
+    for user in concerned:
+        state.beliefs.put(topic, user, pool.column(user) or [])
+    return concerned
 
 
 def take_back(state: State, question: Question) -> None:
@@ -188,6 +212,22 @@ def _left_of(state: State, given: Any) -> list[dict[str, Any]] | None:
     return left or None
 
 
+def readings(state: State, topic: Topic) -> list[Topic]:
+    """The topic, and what it has come to mean if results have decided some of its assumptions."""
+    questions = state.network.questions
+    assumed = [questions[number] for case in topic.given for number, _ in case]
+    if not any(it.resolved for it in assumed) or any(it.settled for it in assumed):
+        return [topic]
+    possible = state.network.possible(state.network.touching({it.number for it in assumed}))
+    left = [
+        {number: mask for number, mask in case if not questions[number].resolved}
+        for case in topic.given
+        if all(mask & possible.get(n, questions[n].live_mask) for n, mask in case)
+    ]
+    given = merged(canonical(left if all(left) else claims.EVERYTHING))
+    return [topic, topic._replace(given=given)] if left else [topic]
+
+
 def _move(state: State, old: Topic, given: list[dict[str, Any]], time: int) -> None:
     """The pool's forecasts and their bets join that of the topic without its true assumptions."""
     beliefs, source = state.beliefs, state.beliefs.pools[old]
@@ -199,12 +239,19 @@ def _move(state: State, old: Topic, given: list[dict[str, Any]], time: int) -> N
     for user, word, column in beliefs.drop(old, "replaced"):
         own, there = beliefs.believers[user], pool.column(user)
         rivals = {it: other for it, other in own.standing.items() if it.overlaps(topic)}
-        if word and all(it.spans[-1].start <= word.spans[-1].start for it in rivals.values()):
-            for other in rivals:
-                beliefs.end(user, other, "replaced")
+        starts = [it.spans[-1].start for it in rivals.values() if it.until > time]
+        if word and word.until <= time:
+            word.ended = "expired"
+        elif word and word.spans[-1].start < max(starts, default=0):
+            word.close(time)
+        elif word:
+            for other, rival in rivals.items():
+                beliefs.end(user, other, "replaced" if rival.until > time else "expired")
+                if rival.until > time:
+                    rival.close(time)
             word.pool, word.ended, own.standing[topic] = topic, None, word
-            kept = column
-        else:
+        kept = column
+        if word is None or word.pool is None:
             column[UNTIL] = column[EXPOSURE] = 0.0
             kept = pool.column(user) or column
         held = (

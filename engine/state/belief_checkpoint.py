@@ -23,7 +23,7 @@ def contents(beliefs: Beliefs) -> tuple[Any, ...]:
         (
             numbers[topic],
             msgpack.packb((pool.target, pool.given, pool.sides)),
-            (pool.prices, pool.inherited, pool.fuel, pool.commands_seen),
+            (pool.prices, pool.ruled_out, pool.inherited, pool.fuel, pool.commands_seen),
             pool.table.T.astype("<f8").tobytes(),
         )
         for topic, pool in beliefs.pools.items()
@@ -50,7 +50,7 @@ def restore(saved: tuple[Any, ...]) -> Beliefs:
                 word.pool, own.standing[topics[pool]] = topics[pool], word
     for topic, written, figures, table in pools:
         pool = Pool(*msgpack.unpackb(written))
-        pool.prices, pool.inherited, pool.fuel, pool.commands_seen = figures
+        pool.prices, pool.ruled_out, pool.inherited, pool.fuel, pool.commands_seen = figures
         beliefs.adopt(
             topics[topic], pool, np.frombuffer(table, "<f8").reshape(-1, len(pool.table)).T
         )

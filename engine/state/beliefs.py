@@ -53,7 +53,7 @@ class Topic(NamedTuple):
 
 def topic_of(subject: Subject, questions: list[Question]) -> tuple[Topic, bool]:
     """The topic, and whether its two sides are the subject's in reverse."""
-    target, given = subject.target, _merged(subject.given)
+    target, given = subject.target, merged(subject.given)
     if isinstance(target, int):
         if len(questions[target].outcomes) != 2:
             return Topic((target,), target, given), False
@@ -61,12 +61,12 @@ def topic_of(subject: Subject, questions: list[Question]) -> tuple[Topic, bool]:
     asked = tuple(sorted({number for case in target for number, _ in case}))
     if len(asked) > 1:
         return Topic(asked, target, given), False
-    (((number, mask),),) = _merged(target)
+    (((number, mask),),) = merged(target)
     first_side = mask if mask & 1 else (1 << len(questions[number].outcomes)) - 1 & ~mask
     return Topic(asked, (((number, first_side),),), given), not mask & 1
 
 
-def _merged(claim: Alternatives) -> Alternatives:
+def merged(claim: Alternatives) -> Alternatives:
     """Alternatives that all name just the same question are one list of its outcomes."""
     terms = [case[0] for case in claim if len(case) == 1]
     if len(terms) < len(claim) or len({number for number, _ in terms}) != 1:
@@ -137,6 +137,8 @@ class Pool:
         self.users: list[str] = []
         self.places: dict[str, int] = {}
         self.prices: tuple[float, ...] = ()
+        self.ruled_out: tuple[int, ...] = ()
+        """The sides that their question's own possible outcomes exclude."""
         self.inherited = False
         self.fuel = self.commands_seen = 0
         self.room = np.zeros((BELIEF + 2 * sides, 4))
@@ -146,6 +148,12 @@ class Pool:
     @property
     def table(self) -> Floats:
         return self.room[:, : len(self.users)]
+
+    def risk(self, held: list[float]) -> float:
+        """The most that bets can lose which pay this on each side."""
+        if self.ruled_out:
+            held = [units for side, units in enumerate(held) if side not in self.ruled_out]
+        return -min(held)
 
     def column(self, user: str) -> list[float] | None:
         place = self.places.get(user)
@@ -189,7 +197,7 @@ class Beliefs:
         pool, own = self.pools[topic], self.believers[user]
         before = pool.column(user)
         self.voices[EXPOSED, own.voice] += column[EXPOSURE] - (before[EXPOSURE] if before else 0)
-        own.risks[topic] = -min(column[BELIEF + pool.sides :])
+        own.risks[topic] = pool.risk(column[BELIEF + pool.sides :])
         pool.put(user, column)
 
     def adopt(self, topic: Topic, pool: Pool, table: Floats) -> None:

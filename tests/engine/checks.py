@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from oddstree import Market, Rejected
+from oddstree.engine.messages.effects import Cleared
 from tests.cases import assert_agrees
 from tests.engine.logged import attempt
 from tests.engine.twin import Twin
@@ -69,7 +70,8 @@ class Pair:
 
     def __init__(self, content, kind=Market.from_dict):
         self.market = kind(content)
-        self.twin = Twin(content, self.market.info().rules)
+        self.twin = Twin(content, self.market.info().rules, self._now())
+        self._events_seen = 0
         self._follow_the_bound()
 
     def __getattr__(self, method):
@@ -86,8 +88,10 @@ class Pair:
         if state := getattr(self.market, "state", None):
             locked = state.network.names(state.network.locks)
             self.twin.locked = self.twin.maybe_final.intersection(locked)
-        self.twin.now = getattr(self.market, "time", 0) / 1000
+        self.twin.now, self.twin.clearings = self._now(), self._new_clearings()
         expected = attempt(getattr(self.twin, method), *args, **kwargs)
+        if self.twin.clearings:
+            self.twin.renew_forecasts()
         where = f"{method}{args}{kwargs}"
         reasons = [getattr(result, "reason", None) for result in (actual, expected)]
         assert reasons[0] == reasons[1], f"{where} gave {actual!r}, and the twin {expected!r}"
@@ -103,6 +107,15 @@ class Pair:
         self.prices()
         for user in self.twin.accounts:
             assert self.position(user).cash >= 0
+
+    def _now(self):
+        return getattr(self.market, "time", 0) / 1000
+
+    def _new_clearings(self):
+        """Only a `Logged` market shows its events, so only that can take forecasts."""
+        events = getattr(self.market, "events", [])[self._events_seen :]
+        self._events_seen += len(events)
+        return [event.effect for event in events if isinstance(event.effect, Cleared)]
 
     def _follow_the_bound(self):
         """The twin knows the least bound that is safe. As a market grows, it may state more."""

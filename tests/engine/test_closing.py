@@ -60,12 +60,13 @@ def test_reopening_clears_the_closing_time(market):
 
 def test_an_added_question_closes_on_time_and_can_then_resolve(market):
     market.add_question("d", closes="2027-01-15T08:01:00")
+    cash = market.position("joe").cash
     market.edit("joe", yes("d"), 0.75)
     market.time = DEADLINE
     with refused("question_closed"):
         market.edit("joe", yes("d"), 0.5)
     market.resolve("d", "no")
-    assert market.position("joe").cash == pytest.approx(900)
+    assert market.position("joe").cash == pytest.approx(cash - 100, abs=1e-6)
 
 
 def test_close_lists_the_open_questions_that_can_still_move_the_price(market):

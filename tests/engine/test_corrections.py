@@ -69,7 +69,7 @@ def test_a_history_shows_what_each_ending_did():
 
 
 def test_an_annulment_returns_every_stake_and_moves_no_price():
-    market = opened(chain("a", "b"))
+    market = opened(chain("a", "b", starting_points=1000))
     market.edit("amy", yes("a"), 0.6)
     market.edit("joe", yes("b"), 0.5, given=yes("a"))
     market.sell("amy", "a")

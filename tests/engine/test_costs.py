@@ -58,7 +58,7 @@ def test_a_verdict_does_not_depend_on_which_asset_tree_is_cached(monkeypatch):
 
 
 def test_a_quote_on_a_question_survives_the_loss_of_one_of_its_outcomes():
-    market = opened(wide(3, 2))
+    market = opened(wide(3, 2) | {"starting_points": 1000})
     market.edit("amy", firsts("q1"), 0.6)
     market.quote("amy", firsts("q0"))
     market.rule_out("q0", ["o1"])

@@ -1,27 +1,15 @@
-"""Forecasts, sales in part, and standings, by example."""
+"""The limits of forecasts, sales in part, and standings, by example."""
 
 import math
 
 import pytest
-from msgspec import structs
 
 from oddstree.engine import machine
-from oddstree.engine.messages.commands import Renew
 from oddstree.engine.messages.queries import LeaderboardQuery
 from tests.engine.checks import ROUNDING, chain, coins, many_sided, opened, refused, yes
-from tests.engine.logged import MINUTE, RULES, Logged, change_rules
+from tests.engine.logged import MINUTE, Logged, change_rules
 
 SOON, LATER = "2027-01-15T09:00:00Z", "2100-01-01T00:00:00Z"
-
-
-def test_a_forecast_stops_where_expected_utility_stops_rising():
-    market = opened(coins("a"))
-    quote = market.quote("amy", yes("a"), belief=0.9, kelly=1)
-    receipt = market.forecast("amy", yes("a"), 0.9, kelly=1)
-    assert (quote.after, quote.stake) == (receipt.after, receipt.stake)
-    weights = 0.9 / (1000 + receipt.gain_if), 0.1 / (1000 + receipt.gain_if_not)
-    assert receipt.after == pytest.approx(weights[0] / sum(weights))
-    assert market.forecast("amy", yes("a"), 0.9, kelly=1).stake == 0
 
 
 @pytest.mark.parametrize("points", [0, 1e-9, 1e-3, 1000])
@@ -37,77 +25,6 @@ def test_bad_terms_are_refused_by_name(terms):
     with refused("invalid") as caught:
         opened(coins("a")).forecast("amy", yes("a"), 0.7, **terms)
     assert caught.value.message.startswith(*terms)
-
-
-def test_a_standing_forecast_follows_a_linked_question_within_its_stake():
-    market = opened(chain("a", "b"), Logged)
-    first = market.forecast("amy", yes("b"), 0.6, max_stake=40, until=LATER)
-    assert market.renew_forecasts() == 0
-    for _ in range(5):
-        market.edit("joe", yes("a"), 0.05)
-        market.renew_forecasts()
-        market.restart()
-    stakes = [event.receipt.stake for event in market.events if isinstance(event.command, Renew)]
-    (standing,) = market.forecasts("amy")
-    assert standing.staked == pytest.approx(first.stake + sum(stakes)) == pytest.approx(40)
-    assert first.stake < standing.staked <= 40
-    machine.verify_books(market.replayed(machine.verify))
-
-
-def test_forecasts_that_contradict_each_other_get_a_warning_and_fall_quiet():
-    market = opened(coins("a"), Logged)
-    assert market.forecast("amy", yes("a"), 0.7, until=LATER).warnings == []
-    (warning,) = market.forecast("amy", {"a": "no"}, 0.4, until=LATER).warnings
-    assert "a=yes still stands" in warning
-
-    def renewals_until_quiet():
-        start = market.state.seq
-        for _ in range(2 * RULES.renewals_in_a_row):
-            for renewal in machine.standing_forecasts(market.state, market.time):
-                if event := machine.renew(market.state, renewal, market.time):
-                    market.append(event)
-        market.restart()
-        return market.state.seq - start
-
-    assert renewals_until_quiet() == 2 * RULES.renewals_in_a_row
-    assert renewals_until_quiet() == 0
-    market.join("kim")
-    assert renewals_until_quiet() == 2 * RULES.renewals_earned
-    assert market.renew_forecasts() == 2
-    machine.verify_books(market.replayed(machine.verify))
-
-
-def test_an_audit_refuses_a_renewal_that_was_not_asked_for():
-    market = opened(coins("a"), Logged)
-    market.forecast("amy", yes("a"), 0.8, until=LATER)
-    market.edit("joe", yes("a"), 0.3)
-    (renewal,) = machine.standing_forecasts(market.state, market.time)
-    event = machine.renew(market.state, renewal, market.time)
-    market.withdraw("amy", yes("a"))
-    with pytest.raises(machine.Discrepancy, match="rules say invalid"):
-        machine.verify(market.state, structs.replace(event, seq=market.state.seq + 1))
-
-
-def test_a_standing_forecast_is_replaced_rests_and_ends():
-    market = opened(coins("a", "b", "c", "d"), Logged)
-    market.forecast("amy", yes("a", "b"), 0.5, until=LATER)
-    market.forecast("amy", {"b": ["yes"], "a": "yes"}, 0.6, until=LATER)
-    market.forecast("amy", yes("c"), 0.6, until=SOON)
-    market.forecast("amy", "d", {"yes": 0.6, "no": 0.4}, until=LATER)
-    market.close("b")
-    market.edit("joe", yes("a"), 0.1)
-    assert [(each.belief, each.resting) for each in market.forecasts("amy")[:2]] == [
-        (0.6, True),
-        (0.6, False),
-    ]
-    assert market.renew_forecasts() == 0
-    market.resolve("b", "yes")
-    market.split("d", "no", {"x": 0.5, "y": 0.5})
-    assert [each.target for each in market.forecasts("amy")] == [yes("c")]
-    market.time += 60 * MINUTE
-    assert market.forecasts("amy") == []
-    with refused("invalid"):
-        market.withdraw("amy", yes("c"))
 
 
 def test_a_user_has_only_so_many_standing_forecasts(monkeypatch):
@@ -157,7 +74,7 @@ def test_a_grant_does_not_buy_first_place_by_profit_and_ties_share_a_rank():
     def ranks(**query):
         return [(each.rank, each.user) for each in market.leaderboard(**query)]
 
-    assert ranks() == [(1, "lou"), (2, "joe"), (3, "amy"), (4, "kim")]
+    assert ranks(by="expected") == [(1, "lou"), (2, "joe"), (3, "amy"), (4, "kim")]
     assert ranks(by="profit") == [(1, "joe"), (2, "amy"), (3, "kim"), (3, "lou")]
     assert ranks(by="profit", tag="sport") == [(1, "amy"), (2, "joe"), (2, "kim"), (2, "lou")]
     assert ranks(by="profit", user="lou", limit=2) == [(3, "kim"), (3, "lou")]
@@ -168,7 +85,7 @@ def test_the_leaderboard_stays_right_while_a_few_of_many_users_trade():
     content = {"questions": [many_sided("big", 30), {"id": "a"}, {"id": "b"}]}
     market = opened(content, Logged, users)
     for n, user in enumerate(users):
-        market.forecast(user, {"big": f"o{n % 30}"}, 0.1, given=yes("a") if n % 2 else None)
+        market.edit(user, {"big": f"o{n % 30}"}, 0.1, given=yes("a") if n % 2 else None)
     market.edit("u0", yes("b"), 0.8, given=yes("a"))
     for step in (
         lambda: market.edit("u1", yes("b"), 0.7),
@@ -201,8 +118,8 @@ def test_profits_list_each_set_of_questions():
     assert (second.questions, second.stake, second.final) == (["a", "b"], joint.stake, False)
 
 
-def test_scores_count_the_last_forecast_whose_assumption_held():
-    market = opened(coins("a", "b", "c"))
+def test_where_no_time_has_passed_scores_count_the_last_forecast_whose_assumption_held():
+    market = opened(coins("a", "b", "c"), Logged)
     market.forecast("amy", yes("a"), 0.1)
     met = market.forecast("amy", yes("a"), 0.8).before
     market.forecast("amy", yes("b"), 0.9, given={"a": "no"})
@@ -242,11 +159,3 @@ def test_a_belief_that_leaves_out_a_possible_outcome_gets_a_warning():
     assert market.forecast("amy", "a", {"x": 0.5, "y": 0.5, "z": 0}).warnings == []
     market.rule_out("a", ["z"])
     assert market.forecast("amy", "a", {"x": 0.5, "y": 0.5}).warnings == []
-
-
-def test_a_forecast_that_has_run_out_is_no_rival_to_a_new_one():
-    market = opened(coins("a"), Logged)
-    market.forecast("amy", yes("a"), 0.7, until=SOON)
-    assert market.forecast("amy", {"a": "no"}, 0.4).warnings
-    market.time += 365 * 24 * 60 * MINUTE
-    assert market.forecast("amy", {"a": "no"}, 0.4).warnings == []

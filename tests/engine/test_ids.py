@@ -5,7 +5,7 @@ from tests.engine.checks import coins, opened, refused, yes
 
 @pytest.fixture
 def market():
-    return opened(coins("a", "b"))
+    return opened(coins("a", "b", starting_points=1000))
 
 
 @pytest.mark.parametrize(

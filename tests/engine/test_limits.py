@@ -247,7 +247,7 @@ def test_costly_work_is_rationed_for_each_user_even_when_it_is_refused():
 
 
 def test_a_user_is_granted_only_so_much_in_all():
-    market = opened(coins("a"))
+    market = opened(coins("a", starting_points=1000))
     market.grant("amy", limits.POINTS - 1000)
     with refused("too_complex"):
         market.grant("amy", 1e-9)

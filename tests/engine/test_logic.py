@@ -17,7 +17,7 @@ SCALES = {"questions": [SALES, SHIP]}
 
 
 def test_backing_both_finalists_costs_nothing():
-    market = opened(CUP)
+    market = opened(CUP | {"starting_points": 1000})
     market.resolve("cup-1-1", "Ash")
     market.resolve("cup-1-2", "Fir")
     market.edit("amy", {"cup-2-1": "Ash"}, 0.9)
@@ -96,7 +96,8 @@ def test_a_settlement_at_the_price_is_not_refused_for_a_zero():
 
 
 def test_a_split_divides_the_price_and_bets_hold_for_each_part():
-    market = opened({"questions": [{"id": "mayor", "outcomes": ["Ann", "Other", "Zoe"]}]})
+    mayor = {"id": "mayor", "outcomes": ["Ann", "Other", "Zoe"]}
+    market = opened({"questions": [mayor], "starting_points": 1000})
     gain = market.edit("amy", {"mayor": "Other"}, 0.5).gain_if
     market.split("mayor", "Other", {"Bo": 0.6, "Other": 0.4})
     assert market.prices()["mayor"] == pytest.approx(

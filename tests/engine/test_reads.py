@@ -14,7 +14,7 @@ GAIN = 100 * math.log2(1.5)
 
 @pytest.fixture
 def market():
-    market = opened(coins("a", "b", "c"), users=["amy", "joe", "kim"])
+    market = opened(coins("a", "b", "c", starting_points=1000), users=["amy", "joe", "kim"])
     market.edit("amy", yes("a"), 0.75)
     market.edit("joe", yes("b"), 0.75, given=yes("c"))
     return market
@@ -80,7 +80,7 @@ def test_assumable_lists_the_open_questions_that_need_no_link():
 
 @pytest.mark.parametrize(("auto_link", "route"), [(True, "link"), (False, "approximate")])
 def test_a_quote_foretells_the_route_and_the_price_reached(auto_link, route):
-    pair = opened(chain("a", "b", "c", auto_link=auto_link), Pair)
+    pair = opened(chain("a", "b", "c", auto_link=auto_link, starting_points=1000), Pair)
     edit = {"user": "amy", "target": yes("c"), "given": yes("a"), "to": 0.3}
     tree = pair.market.info().tree
     quote = pair.quote(**edit)

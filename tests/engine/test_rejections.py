@@ -26,7 +26,8 @@ FAULTS = {
 @pytest.fixture
 def market():
     questions = chain("a", "b")["questions"] + coins("shut", "far")["questions"]
-    market = opened({"questions": questions + playoff()["questions"], "auto_link": False})
+    questions += playoff()["questions"]
+    market = opened({"questions": questions, "auto_link": False, "starting_points": 1000})
     market.edit("amy", yes("b"), 0.5, id="used")
     market.edit("joe", yes("b"), 0.6)
     market.close("shut")

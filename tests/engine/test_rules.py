@@ -10,8 +10,9 @@ from oddstree.engine import machine
 from oddstree.engine.messages import commands, limits
 from oddstree.engine.messages.rulebook import LATEST_RULES, RULES
 from oddstree.engine.messages.spec import DEFAULT_LIQUIDITY, MarketSpec, QuestionSpec
-from oddstree.engine.pricing import kelly, scoring
+from oddstree.engine.pricing import scoring
 from oddstree.engine.rules import averaging, settling
+from oddstree.engine.rules.before_rules_3 import kelly
 from oddstree.engine.state import factors, layouts
 from oddstree.engine.trees import tables, triangulation
 from tests.engine.checks import chain, coins, opened, playoff, yes
@@ -20,9 +21,9 @@ from tests.engine.logged import Logged, through_json, under_rules_1
 FIRST_RULES = {
     "version": 1, "format": 1,
     "knows_logic": False, "groups_outcomes": False, "drops_links": False,
-    "counts_possible_cells": False, "reads_local_days": False,
     "guards_closed_questions": False, "settling_needs_at": False, "annulling_takes_back": False,
     "tells_everyone": False,
+    "counts_possible_cells": False, "reads_local_days": False, "clears_forecasts": False,
     "read_cases": 1024, "read_steps": 2**20, "read_cells": 2**26,
     "edit_questions": 10, "edit_cells": 2**14, "free_edit_cells": 2**10, "trade_cells": 2**26,
     "projection_cells": 2**16, "projection_side_cells": 2**22,
@@ -42,6 +43,12 @@ SECOND_RULES = FIRST_RULES | {
     "knows_logic": True, "groups_outcomes": True, "drops_links": True,
     "trade_cells": 2**24, "auto_rebuild_cells": 2**20, "searched_questions": 64,
 }  # fmt: skip
+OF_CLEARINGS = {
+    "standing_time", "voice_share", "deepest_voice", "forecast_budget", "question_share",
+    "least_move", "least_gap", "clearing_traders", "topics_together", "joint_cells",
+    "joint_work", "clearings_in_a_row",
+}  # fmt: skip
+"""No released rules read these."""
 CONSTANTS = {
     limits: {
         "NAME_LENGTH": 256, "TITLE_LENGTH": 2000, "QUESTIONS": 50_000, "OUTCOMES": 1000,
@@ -62,7 +69,7 @@ CONSTANTS = {
     triangulation: {"_MOST_ATTEMPTS": 100, "_CELLS_WORTH_AN_EDGE": 16, "_HOPELESS_DEGREE": 64},
 }  # fmt: skip
 DEFAULTS = {
-    MarketSpec: {"starting_points": 1000, "auto_link": True, "max_cells": 2**25},
+    MarketSpec: {"auto_link": True, "max_cells": 2**25},
     QuestionSpec: {"outcomes": ["yes", "no"], "parents": [], "prior": None, "closes": None},
     commands.Edit.model(): {"tolerance": 0, "max_stake": None, "approximate": False, "seen": None},
     commands.Forecast.model(): {"kelly": 0.25, "max_stake": None, "until": None},
@@ -73,7 +80,13 @@ ADVICE = "Old logs are audited by this. Make a new version of the rules instead.
 
 
 def test_the_released_rules_have_not_changed():
-    assert [asdict(RULES[1]), asdict(RULES[2])] == [FIRST_RULES, SECOND_RULES], ADVICE
+    for rules in FIRST_RULES, SECOND_RULES:
+        figures = asdict(RULES[rules["version"]])
+        assert {name: figures[name] for name in figures.keys() - OF_CLEARINGS} == rules, ADVICE
+
+
+def test_an_opening_logs_the_starting_points_so_that_their_default_may_change():
+    assert Logged(coins("a")).events[0].content()["effect"]["market"]["starting_points"] == 20_000
 
 
 @pytest.mark.parametrize("module", CONSTANTS, ids=lambda module: module.__name__)

@@ -33,6 +33,7 @@ GROWTH = {"add_question": 0.7, "split": 1, "constrain": 0.8, "link": 0.4, "unlin
 CHORES = {"close": 0.3, "reopen": 3, "grant": 0.3, "amend": 0.2, "restart": 1, "read": 3}
 EVERYTHING = TRADES | FORECASTS | FACTS | CORRECTIONS | GROWTH | CHORES | {"settle": 0.7}
 """How often each move is made."""
+BELIEVING = EVERYTHING | {"forecast": 25, "answer": 25, "withdraw": 2, "edit": 4}
 
 
 class Script:
@@ -107,8 +108,31 @@ class Script:
 
     def _check_scores(self):
         scores = {score.user: score for score in self.market.scores()}
-        expected = {score.user: vars(score) for score in self.twin.scores()}
+        expected = {user: vars(score) for user, score in self.twin.scores().items()}
         assert_same(scores, expected, "scores", "points")
+        gains = [score.gain for score in scores.values()]
+        assert gains == pytest.approx(sorted(gains, reverse=True), abs=1e-9)
+
+    def _check_forecasts(self, user):
+        listed = {f"{it.target} given {it.given}": it for it in self.market.forecasts(user)}
+        expected = {claim: vars(it) for claim, it in self.twin.forecasts(user).items()}
+        assert_same(listed, expected, f"the forecasts of {user}", "points")
+        return list(listed.values())
+
+    def _check_forecast(self, **forecast):
+        """A state that is restored from a checkpoint decides the same, and so does a quote."""
+        market, restored = self.market, machine.copy_state(self.market.state)
+        terms = {name: value for name, value in forecast.items() if name != "until"}
+        market.time += market.tick
+        quote = attempt(market.quote, **terms)
+        market.time -= market.tick
+        receipt = self.pair.forecast(**forecast)
+        if self.twin.rules > 2 and not isinstance(receipt, Rejected):
+            assert (receipt.after, receipt.stake) == (quote.after, quote.stake)
+            for event in market.events[restored.seq + 1 :]:
+                machine.verify(restored, event)
+            assert machine.dump_state(restored) == machine.dump_state(market.state)
+        return receipt
 
     def _check_holdings(self, user):
         for holding in self.market.holdings(user):
@@ -285,8 +309,8 @@ class Session(Script):
         if not isinstance(receipt, Rejected):
             assert receipt.cash == quote.cash_after
 
-    def belief(self):
-        subject = self.subject(whole=self.random.random() < 0.3)
+    def belief(self, subject=None):
+        subject = subject or self.subject(whole=self.random.random() < 0.3)
         if isinstance(subject["target"], str):
             belief = self._distribution(subject["target"], subject["given"], zeros=0.1)
         else:
@@ -297,10 +321,17 @@ class Session(Script):
             "max_stake": self._maybe(0.3, self.random.choice([0.5, 4, 30])),
         }
 
-    def forecast(self):
+    def answer(self):
+        """Someone's belief on what has been forecast before, so that forecasts meet."""
+        earlier = [arguments for method, arguments in self.steps if method == "forecast"]
+        for arguments in self._some(earlier[-6:], 1, 1):
+            user, given = self.random.choice(USERS), self._maybe(0.8, arguments["given"])
+            self.forecast({"user": user, "target": arguments["target"], "given": given})
+
+    def forecast(self, subject=None):
         end = self.market.time + self.random.choice([10, 1000]) * MINUTE
         until = datetime.fromtimestamp(end / 1000, UTC).isoformat()
-        forecast = self.belief()
+        forecast = self.belief(subject)
         if not isinstance(forecast["target"], str):
             self.do("quote", **forecast)
         self.do("forecast", **forecast, until=self._maybe(0.5, until))
@@ -309,7 +340,8 @@ class Session(Script):
         self.do("renew_forecasts")
 
     def withdraw(self):
-        for forecast in self._some(self.twin.standing.values(), 1, 1):
+        said = [word.said for word in self.twin.words] or self.twin.standing.values()
+        for forecast in self._some(said, 1, 1):
             self.do("withdraw", user=forecast.user, target=forecast.target, given=forecast.given)
 
     # Endings and corrections

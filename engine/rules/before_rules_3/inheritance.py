@@ -9,6 +9,7 @@ from oddstree.engine.pricing import voices
 from oddstree.engine.pricing.state import State
 from oddstree.engine.pricing.wagers import Wager
 from oddstree.engine.rules.clearing import standing_odds
+from oddstree.engine.rules.standing import note_ruled_out
 from oddstree.engine.state.beliefs import Beliefs, Pool, Span, Topic, Word, topic_of
 from oddstree.engine.state.forecasts import Alternatives, Belief, Subject
 from oddstree.engine.state.network import Network
@@ -32,6 +33,7 @@ def words_of(state: State, time: int) -> Beliefs:
                 word = _ended_word(state.network, subject, belief, time)
             else:
                 word = Word(it.target, it.given, it.belief, None, it.kelly, it.max_stake, it.until)
+                own.risks[topic] = it.staked
             word.spans, own.words[topic] = [span], word
             beliefs.openings.setdefault(topic, span._replace(belief=span.met))
     return beliefs
@@ -57,7 +59,8 @@ def inherit(state: State, time: int, prices: tuple[tuple[float, ...], ...]) -> N
         for topic, word in own.words.items():
             if word.ended is None:
                 wager = state.wagers.get(word.target, word.given)
-                beliefs.pools.setdefault(topic, Pool(word.target, word.given, wager.sides))
+                pool = beliefs.pools.setdefault(topic, Pool(word.target, word.given, wager.sides))
+                note_ruled_out(state, topic, pool)
                 word.pool, own.standing[topic] = topic, word
                 held = _held(state, user, wager)
                 beliefs.put(topic, user, voices.column_for(own, word, word.spans[0].belief, held))

@@ -5,6 +5,7 @@ Probabilities are kept as logarithms, so that only a true zero is ever zero.
 """
 
 from tests.engine.twin.arithmetic import MAX_PRICE, MIN_PRICE, log_sum
+from tests.engine.twin.believing import Believing
 from tests.engine.twin.brackets import matches
 from tests.engine.twin.endings import Endings
 from tests.engine.twin.reading import Reading
@@ -14,11 +15,12 @@ from tests.engine.twin.states import ENDED
 __all__ = ["ENDED", "MAX_PRICE", "MIN_PRICE", "Twin", "log_sum"]
 
 
-class Twin(Reading, Shaping, Endings):
+class Twin(Believing, Reading, Shaping, Endings):
     """Has the methods of `Market`. The market's questions must come after their parents."""
 
-    def __init__(self, market, rules=3):
+    def __init__(self, market, rules=3, now=0.0):
         super().__init__(market, rules)
+        self.now = self.since = now
         for bracket in market.get("brackets", ()):
             for match in matches(bracket):
                 self.add_question(**match)

@@ -1,7 +1,6 @@
-"""Forecasts: how far one moves the price, how it stands, and how it is scored."""
+"""Forecasts under rules 2: how far one moves the price, and how it stands."""
 
 from dataclasses import dataclass, replace
-from statistics import fmean
 from types import SimpleNamespace as Result
 
 import numpy as np
@@ -66,26 +65,6 @@ class Forecasting(Trading):
         own = {user: [k for k in self._unexpired() if k[0] == user] for user in self.accounts}
         turns = sorted((turn, user) for user in own for turn in range(len(own[user])))
         return sum(self._renew(own[user][turn]) for turn, user in turns)
-
-    def forecasts(self, user):
-        self._account(user)
-        return [
-            Result(staked=forecast.staked, kelly=forecast.kelly, resting=self._rests(forecast))
-            for forecast in self._unexpired().values()
-            if forecast.user == user
-        ]
-
-    def scores(self, user=None):
-        decided = {}
-        for forecast in self.last_forecasts.values():
-            if user in (None, forecast.user) and (side := self._happened(forecast)) is not None:
-                pair = brier(forecast.belief, side), brier(forecast.met, side)
-                decided.setdefault(forecast.user, []).append(pair)
-        scores = []
-        for name, pairs in decided.items():
-            own, market = map(fmean, zip(*pairs, strict=True))
-            scores.append(Result(user=name, forecasts=len(pairs), brier=own, market_brier=market))
-        return sorted(scores, key=lambda score: score.brier)
 
     def _belief(self, user, target, belief, given, kelly, max_stake, until=None):
         require(0 < kelly <= 1, "invalid")
@@ -190,7 +169,3 @@ def uncertain(belief):
     belief = belief / (belief.sum() or 1)
     belief = np.select([belief == 0, belief == 1], [NEAR_CERTAINTY, 1 - NEAR_CERTAINTY], belief)
     return belief / belief.sum()
-
-
-def brier(probabilities, happened):
-    return sum((p - (side == happened)) ** 2 for side, p in probabilities.items())

@@ -33,8 +33,7 @@ class Reading(Forecasting):
 
     def quote(self, user, target, given=None, to=None, belief=None, kelly=0.25, max_stake=None):
         """Of a claim. The limits are equation 7, where m = exp(the least assets / b)."""
-        if belief is not None:
-            self._require_rules_2()
+        require(belief is None or self.rules > 2, "invalid")
         sides, names = self._sides(user, target, given, to)
         assets, price = self.accounts[user].assets(), self._shares(sides)
         least = {
@@ -49,9 +48,7 @@ class Reading(Forecasting):
         if to is not None:
             _, terms = self._terms(user, sides, names, by_side(to, sides))
         elif belief is not None:
-            _, terms = self._forecast_terms(
-                self._belief(user, target, belief, given, kelly, max_stake)
-            )
+            self._belief(user, target, belief, given, kelly, max_stake)
         return Result(
             probability=price[True],
             low=low if affordable else None,

@@ -93,6 +93,9 @@ class Shaping(States):
             whole, parts = (question, outcome), {(question, name) for name in into}
             return frozenset(case - {whole} | parts if whole in case else case for case in meaning)
 
+        self._rename(renamed)
+
+    def _rename(self, renamed):
         self.last_forecasts = {
             (user, renamed(target), renamed(given)): forecast
             for (user, target, given), forecast in self.last_forecasts.items()

@@ -56,7 +56,7 @@ class States:
 
     def __init__(self, market, rules):
         self.rules = rules
-        self.starting_points = market.get("starting_points", 1000)
+        self.starting_points = market.get("starting_points", 20_000)
         self.auto_link = market.get("auto_link", True)
         self.liquidity = market.get("liquidity", 100 / math.log(2))
         self.bound = 0.0
