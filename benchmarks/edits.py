@@ -12,7 +12,7 @@ from benchmarks.networks import Content, Edit
 from oddstree import Market, Rejected
 
 # For each network: how many times faster `edit` and `edit_many` aim to be, and a round's edits.
-# release.py holds the generated networks to the first release's speed, in one run.
+# release.py holds the generated networks to the last release's speed, in one run.
 TARGETS: dict[str, tuple[float | None, float | None, int]] = {
     "ALARM": (15, 30, 2000),
     "SciCast": (20, 40, 2000),
