@@ -59,6 +59,8 @@ def test_a_bracket_is_added_with_the_prices_that_a_file_would_give(market, opera
     operator.go("Market")
     expect(operator.region("Cup").get_by_role("article")).to_have_count(3)
     assert market.http.post("plans/bracket", json=cup).json()["reason"] == "already_exists"
+    crowd = {"id": "open", "teams": [f"team {n}" for n in range(101)]}
+    assert market.http.post("plans/bracket", json=crowd).json()["reason"] == "too_complex"
 
 
 def upload(operator, name, data):

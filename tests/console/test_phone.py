@@ -12,7 +12,7 @@ def test_back_closes_the_sheet_and_stays_on_the_page(market, visit):
     amy.press("Forecast: launch")
     expect(amy.submit).to_be_in_viewport(ratio=1)
     amy.check_accessibility()
-    button(amy.panel, "beta").click()
+    button(amy.part("Linked to"), "beta").click()
     amy.page.go_back()
     expect(amy.panel).to_have_count(0)
     expect(amy.outcome("beta", "yes")).to_have_attribute("aria-pressed", "true")

@@ -143,7 +143,7 @@ def test_leaders_are_ranked_by_profit_with_accuracy_and_your_own_row(season, vis
     amy.check_accessibility()
     amy.go("Portfolio")
     accuracy = amy.region("Accuracy")
-    expect(accuracy).to_contain_text("coin toss1.280")
+    expect(accuracy).to_contain_text("Your Brier score1.280")
     accuracy.get_by_text("How often your beliefs came true").click()
     expect(accuracy.get_by_role("row").nth(1)).to_contain_text("20.0%100%")
     amy.check_accessibility()

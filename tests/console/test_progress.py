@@ -64,6 +64,8 @@ def test_a_round_takes_a_number_and_enter_for_each_question(stack, visit):
     market.operator.forecast("amy", {"rain": "yes"}, 0.6)
     amy = visit(market, "amy", viewport=PHONE)
     title = amy.panel.get_by_role("heading", level=2)
+    expect(amy.region("Your progress")).to_be_in_viewport(ratio=1)
+    assert amy.page.get_by_label("Show", exact=True).bounding_box()["width"] > 120
     amy.outcome("rain", "yes").click()
     amy.check_accessibility()
     amy.press("Answer the rest")

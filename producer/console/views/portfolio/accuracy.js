@@ -15,11 +15,12 @@ export function accuracy() {
     h("tr", h("th", { scope: "row" }, `${chosenPercent(low)} to ${chosenPercent(high)}`), h("td.number", percent(belief)), h("td.number", percent(happened)));
   return own &&
     section("Accuracy", null,
+      h("p.fine", "A Brier score of 0 is perfect, and 0.5 is a coin toss."),
       facts(
         ["Decided forecasts", count(own.forecasts)],
-        ["Your Brier score: 0 is perfect, and 0.5 a coin toss", score(own.brier)],
+        ["Your Brier score", score(own.brier)],
         ["The market's, when you forecast", score(own.market_brier)],
         ["Your lead over the other forecasters", signedScore(own.gain)],
-        ["Questions covered, by their time of trading", own.coverage.toFixed(1)]),
+        ["Questions covered, by time", own.coverage.toFixed(1)]),
       own.calibration.length > 0 && more("How often your beliefs came true", table("Calibration", ["Beliefs of", ">You said", ">It happened"], own.calibration.map(row))));
 }
