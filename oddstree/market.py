@@ -20,7 +20,6 @@ from oddstree.engine.messages.notebooks import Listing, as_html, displayed
 from oddstree.engine.messages.queries import HistoryQuery, LinksWanted, Query, QuestionQuery
 from oddstree.engine.messages.results import Receipt, Record
 from oddstree.engine.messages.rows import Row, TableName
-from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.formats import read_market
 from oddstree.memory_log import MemoryLog
@@ -159,9 +158,7 @@ class Market(Methods):
         return [it if type(it) is Rejected else self._run(it) for it in commands]
 
     def _run(self, command: Command) -> Event | Rejected:
-        state, log, time = self._state, self._log, time_ns() // _MILLISECOND
-        if state.network.rules.version < LATEST_RULES:
-            self._follow_up(time)
+        state, log, time = self._state, self._log, _now()
         if (command_id := getattr(command, command.id_field)) is None:
             setattr(command, command.id_field, f"{self._id_prefix}-{state.seq + 1}")
         if command_id is not None and (event := log.first_use(command.key[0], command_id)):
