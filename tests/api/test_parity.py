@@ -103,17 +103,18 @@ TOUR = [
     ("history", {"user": "ammy"}),
     ("info", {}),
 ]
+UNLIKE = "hash", "public_key", "sender", "time"
 
 
 def comparable(value):
-    """Plain values and the names of their types, without hashes and clock times."""
+    """Plain values and the names of their types, without clock times and what only a server has."""
     if isinstance(value, Rejected):
         return comparable({"reason": value.reason, "message": value.message, **value.details})
     if is_dataclass(value):
         named = {field.name: getattr(value, field.name) for field in fields(value)}
         return type(value).__name__, comparable(named | timeless(value))
     if isinstance(value, dict):
-        return {key: comparable(each) for key, each in value.items() if key not in ("hash", "time")}
+        return {key: comparable(each) for key, each in value.items() if key not in UNLIKE}
     if isinstance(value, list | tuple):
         return [comparable(each) for each in value]
     if isinstance(value, float):

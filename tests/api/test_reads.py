@@ -146,6 +146,7 @@ def test_the_report_and_its_tables_are_downloaded_and_follow_the_log(market):
     auditor = market.client("auditor")
     assert b"carol" not in auditor.report("standings.csv")
     market.operator.join("carol")
+    market.operator.edit(**edit("carol", 0.6))
     assert b"carol" in auditor.report("standings.csv")
     assert "standings.csv" in zipfile.ZipFile(io.BytesIO(auditor.report("tables.zip"))).namelist()
     page = market.http.get("report")

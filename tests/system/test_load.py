@@ -9,8 +9,8 @@ from collections import Counter
 import pytest
 
 from oddstree.engine import machine
-from oddstree.engine.messages.events import Event
 from oddstree.engine.messages.queries import LeaderboardQuery, PricesQuery
+from oddstree.journal.log.export_file import read_log
 from tests.cli.running import run, run_json
 from tests.shared import SHARED, needs_shared
 from tests.system.up import ODDSTREE, Up, environment
@@ -39,12 +39,12 @@ def test_each_simulated_trade_has_one_outcome_though_the_worker_is_killed(tmp_pa
         assert simulation.returncode == 0
         assert up.leader() != worker
         assert up.client.status().depth == 0
+        up.client.renew_forecasts()  # So that the log stands still.
         run("export-log", tmp_path / "log.jsonl", "--data", up.data)
         prices, standings = up.client.prices(), up.client.leaderboard(limit=1000)
 
-    lines = (tmp_path / "log.jsonl").read_text().splitlines()
-    opening, *events = (Event.parse(json.loads(line)) for line in lines)
-    made = [event for event in events if event.command.type == "forecast"]
+    opening, *events = (sealed.event() for sealed in read_log(tmp_path / "log.jsonl"))
+    made = [event for event in events if event.command.name == "forecast"]
     assert len({event.command.key for event in made}) == len(made) == report["edits"] == edits
     assert len({event.command.user for event in made}) > 90
     assert any(event.command.given for event in made)

@@ -120,6 +120,7 @@ def test_a_busy_port_is_refused(tmp_path):
 
 
 def test_without_redis_the_install_line_is_printed(tmp_path):
+    (tmp_path / "conda").touch(0o700)  # The only package manager on its PATH.
     refusal = oddstree("up", "--data", tmp_path, "--port", 0, status=1, PATH=str(tmp_path))
     assert "Install one: conda install" in refusal.stderr
 
