@@ -18,7 +18,7 @@ from oddstree.engine.messages.roles import OPERATING, Role
 from oddstree.engine.messages.spec import MarketSpec
 from oddstree.engine.trees.tables import UNITS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The shape of events. A release reads every earlier one."""
 
 

@@ -136,6 +136,7 @@ _SECOND = replace(
 _THIRD = replace(
     _SECOND,
     version=3,
+    format=3,
     counts_possible_cells=True,
     guards_closed_questions=True,
     settling_needs_at=True,

@@ -1,7 +1,7 @@
 """A short market with every kind of event.
 
 `python -m tests.audit.sample` saves its logs and their final figures in logs/, for a format version
-that has none yet. A saved log is never made again: every later release must audit it as it is.
+that has not been released. Every later release must audit a released format's logs as they are.
 """
 
 import json
@@ -15,6 +15,7 @@ from oddstree import Rejected
 from oddstree.engine import machine
 from oddstree.engine.messages.commands import Edit, id_conflict
 from oddstree.engine.messages.events import FORMAT_VERSION
+from oddstree.engine.messages.fields import from_milliseconds
 from oddstree.engine.messages.rulebook import LATEST_RULES
 from oddstree.journal.log.chain import START, Sealed
 from oddstree.journal.log.export_file import write_log
@@ -23,6 +24,7 @@ from tests.engine.checks import refused, yes
 from tests.engine.logged import MINUTE, Logged
 
 LOGS = Path(__file__).parent / "logs"
+RELEASED_FORMATS = 1, 2
 MARKET = {
     "title": "Launch",
     "max_cells": 40,
@@ -113,7 +115,7 @@ def go_on_under_rules_2(market):
 
 
 def go_on_under_rules_3(market):
-    """What rules 2 lack: forecasts that clear together, on claims and on a scale."""
+    """What rules 2 lack: clearings, estimates, and what an operator does about a cheat."""
     for user in "kim", "lee":
         market.join(user)
     market.add_question("grant")
@@ -124,6 +126,22 @@ def go_on_under_rules_3(market):
     market.forecast("kim", {"hires": {"below": 5}}, 0.1, given=yes("grant"))
     market.edit("joão", yes("grant"), 0.3)
     assert market.renew_forecasts() > 0
+    market.suspend("lee")
+    market.void(["lee"], max_loss=1e6)
+    market.reinstate("lee")
+    known = from_milliseconds(market.time)
+    market.edit("kim", yes("grant"), 0.9)
+    market.resolve("grant", "yes", as_of=known, max_loss=1e6)
+    return market
+
+
+def stand_under_rules_2(market):
+    """A forecast is renewed, and still stands when the market is upgraded."""
+    market.add_question("fair")
+    market.forecast("amy", yes("fair"), 0.7, until="2028-01-01T00:00:00Z")
+    market.edit("joão", yes("fair"), 0.4)
+    assert market.renew_forecasts() > 0
+    market.upgrade()
     return market
 
 
@@ -156,9 +174,9 @@ def sealed_log(market):
 
 def save(name, market):
     path = LOGS / f"{name}.jsonl"
-    if path.exists():
-        raise SystemExit(f"{path} exists, and must stay as it is.")
-    LOGS.mkdir(exist_ok=True)
+    if FORMAT_VERSION in RELEASED_FORMATS:
+        raise SystemExit(f"{path} has been released, and must stay as it is.")
+    path.unlink(missing_ok=True)
     head = write_log(path, sealed_log(market))
     standings = [asdict(standing) for standing in market.leaderboard("expected")]
     figures = {"head": str(head), "prices": market.prices(), "standings": standings}
@@ -166,5 +184,8 @@ def save(name, market):
 
 
 if __name__ == "__main__":
-    save(f"format-{FORMAT_VERSION}", go_on_under_rules_2(play()))
-    save(f"format-{FORMAT_VERSION}-upgraded", go_on_under_rules_2(play(rules=1)))
+    newest = go_on_under_rules_3(go_on_under_rules_2(play()))
+    newest.add_question("deal")
+    newest.add_question("both", total={"deal": {"yes": 1}, "rival": {"yes": 1}})
+    save(f"format-{FORMAT_VERSION}", newest)
+    save(f"format-{FORMAT_VERSION}-upgraded", go_on_under_rules_3(stand_under_rules_2(play(2))))

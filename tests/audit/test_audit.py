@@ -303,7 +303,7 @@ def test_a_receipt_from_the_stream_is_compared_too(market, log):
     assert audit(log, Witness(log[FIRST].head, told)).bad_seq == FIRST
 
 
-@pytest.mark.parametrize("version", [*range(1, FORMAT_VERSION + 1), "2-upgraded"])
+@pytest.mark.parametrize("version", [*range(1, FORMAT_VERSION + 1), "2-upgraded", "3-upgraded"])
 def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
     path = LOGS / f"format-{version}.jsonl"
     figures = json.loads(path.with_suffix(".json").read_text())
@@ -314,16 +314,21 @@ def test_the_saved_log_of_each_format_passes_and_gives_its_figures(version):
     standings = machine.answer(state, LeaderboardQuery(by="expected"), state.time)
     for standing, saved in zip(standings, figures["standings"], strict=True):
         released = {name: getattr(standing, name) for name in saved}
-        floats = {name: saved[name] for name in ("expected", "profit") if name in saved}
+        floats = {
+            name: saved[name] for name in ("expected", "profit", "brier", "gain") if name in saved
+        }
         assert released == saved | {k: pytest.approx(v, abs=1e-9) for k, v in floats.items()}
 
 
-def test_the_newest_saved_log_has_every_kind_of_event():
-    events = [sealed.event() for sealed in read_log(LOGS / f"format-{FORMAT_VERSION}.jsonl")]
-    of_rules_3 = {"backdated", "suspension", "voided"}
-    assert {event.effect.kind for event in events if event.effect} == set(EFFECTS) - of_rules_3
-    released = {name for name, kind in COMMANDS.items() if kind.since_rules <= 2}
-    assert {event.command.name for event in events if event.receipt} == {*released, "renew"}
+def test_the_newest_saved_logs_have_every_kind_of_event():
+    paths = LOGS.glob(f"format-{FORMAT_VERSION}*.jsonl")
+    events = [sealed.event() for path in paths for sealed in read_log(path)]
+    assert {event.effect.kind for event in events if event.effect} == set(EFFECTS)
+    assert {event.command.name for event in events if event.receipt} == {
+        *COMMANDS,
+        "renew",
+        "clear",
+    }
     routes = {getattr(event.receipt, "route", None) for event in events}
     assert routes >= {"exact", "link", "approximate"}
     assert {event.rejected.reason for event in events if event.rejected} > {
