@@ -39,7 +39,8 @@ def quote(state: State, query: QuoteQuery, now: int) -> Quote:
 
     route: EditRoute = "exact"
     if not is_linked:
-        route = edits.choose_route(turn, account, wager, approximate=not belief)[0]
+        stake = terms.exact(wager, odds, to).stake if to and wager.fits else None
+        route = edits.choose_route(turn, account, wager, approximate=not belief, stake=stake)[0]
     if route == "approximate":
         projection = Projection(wager, now)
         found = price_limits.projected_limits(state, account, wager, odds, projection)

@@ -62,6 +62,16 @@ class Rules:
     """The largest trees that a trader's link may have rebuilt."""
     user_link_cells: int = 2**20
     """The cells that one user's links may add, in all."""
+    prices_links: bool = False
+    """Past a free allowance, the cells that a user's links add need points at risk."""
+    free_link_cells: int = 2**12
+    staked_link_cells: int = 2**17
+    """What a user's links in a tree may add, if the bet of each risks `staked_link_share`."""
+    staked_link_share: float = 0.001
+    link_liquidities: int = 25
+    """A user's points count up to this multiple of the liquidity, so the rich pay no more."""
+    link_growth: int = 4
+    """The factor by which a user may always grow a tree, or a clique that others' links made."""
 
     # Work
     work_per_minute: int = 2**25
@@ -142,6 +152,7 @@ _THIRD = replace(
     settling_needs_at=True,
     annulling_takes_back=True,
     tells_everyone=True,
+    prices_links=True,
     reads_local_days=True,
     clears_forecasts=True,
 )

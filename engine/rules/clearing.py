@@ -366,7 +366,8 @@ def decide_clear(turn: Turn, clear: Clear) -> Accepted:
     if not trades_anything(parts := Clearing(turn, wager, odds).parts(is_linked)):
         raise Rejected("invalid", "The standing forecasts would hardly trade.")
     account = state.accounts[parts[0].users[0]]
-    order = None if is_linked else planning.auto_link(turn, account, wager.named)
+    stake = -min(*parts[0].gains[0], 0)
+    order = None if is_linked else planning.auto_link(turn, account, wager.named, stake)
     before, after = wager.show(parts[0].before), wager.show(parts[0].after)
     return Accepted(Cleared(parts, order), before=before, after=after)
 

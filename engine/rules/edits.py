@@ -74,12 +74,12 @@ def price(turn: Turn, account: Account, wager: Wager, most: int = 0) -> tuple[Od
 
 
 def choose_route(
-    turn: Turn, account: Account, wager: Wager, approximate: bool
+    turn: Turn, account: Account, wager: Wager, approximate: bool, stake: int | None
 ) -> tuple[EditRoute, Order | None]:
     """For questions that share no clique: link them if that is allowed, or else project."""
     wager.require_fit()
     try:
-        return "link", planning.auto_link(turn, account, wager.named)
+        return "link", planning.auto_link(turn, account, wager.named, stake)
     except Rejected:
         if not approximate:
             raise
@@ -149,7 +149,7 @@ def _across_cliques(
         deal = terms.without_dust(wager, odds, deal, turn.lean)
         if not deal.payoffs and (edit.approximate or turn.state.settings.auto_link):
             return deal, "exact", None
-    route, order = choose_route(turn, account, wager, edit.approximate)
+    route, order = choose_route(turn, account, wager, edit.approximate, deal.stake)
     if route == "approximate":
         deal = terms.projected(wager, odds, to, Projection(wager, turn.time))
     return deal, route, order

@@ -56,7 +56,8 @@ def decide_forecast(turn: Turn, forecast: Forecast) -> Accepted:
     parts, deal = rehearse(turn, forecast, wager, odds, is_linked, belief)
     terms.require_room(state.network, account, deal.payoffs, deal.span)
     needs_link = not is_linked and clearing.trades_anything(parts)
-    effect = Believed(parts, planning.auto_link(turn, account, wager.named) if needs_link else None)
+    order = planning.auto_link(turn, account, wager.named, deal.stake) if needs_link else None
+    effect = Believed(parts, order)
     if forecast.estimates is not None:
         effect.belief = tuple(belief)
     if wager.topic not in state.beliefs.openings:

@@ -1,5 +1,6 @@
 """Every search for a tree, the size budget, and the links that traders cause."""
 
+import math
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -7,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from oddstree.engine.messages import limits
 from oddstree.engine.messages.errors import Rejected
+from oddstree.engine.pricing.assets import least_sum
 from oddstree.engine.pricing.state import State
 from oddstree.engine.rules.turn import Turn
 from oddstree.engine.state import shapes
@@ -15,7 +17,7 @@ from oddstree.engine.state.components import Component
 from oddstree.engine.state.factors import Factors
 from oddstree.engine.state.network import Network
 from oddstree.engine.trees.shape import Shape, cells_of
-from oddstree.engine.trees.tables import Hopeless, Order, Scope
+from oddstree.engine.trees.tables import UNITS, Hopeless, Order, Scope
 
 Effort = Literal["if needed", "quick", "thorough"]
 """How hard to search. The first keeps the old order, unless that more than doubles the tree."""
@@ -122,8 +124,11 @@ def require_auto_link(state: State, scope: Scope) -> None:
         raise Rejected("not_linked", f"The questions {names} are not linked. {_ASK_THE_OPERATOR}")
 
 
-def auto_link(turn: Turn, account: Account, scope: Scope) -> Order:
-    """The order of a tree that links `scope` for a trader, within the limits set for traders."""
+def auto_link(turn: Turn, account: Account, scope: Scope, stake: int | None = None) -> Order:
+    """The order of a tree that links `scope` for a trader, within the limits set for traders.
+
+    `stake` is that of the bet. Without one, as in a bare quote, it may be as large as is needed.
+    """
     state = turn.state
     require_auto_link(state, scope)
     network, rules, old = state.network, state.rules, state.network.touching(scope)
@@ -133,15 +138,48 @@ def auto_link(turn: Turn, account: Account, scope: Scope) -> Order:
     found = plan_link(turn, network, scope, "quick")
     clique, added = found.clique_cells, found.cells - network.cells
     largest = max(each.shape.largest_size() for each in old)
+    own, others = _linked_by(state, account, old) if rules.prices_links else (0, 0)
+    if others and not own:  # Whoever links first must not leave the rest no room.
+        largest *= rules.link_growth
     if clique > max(largest, rules.auto_clique_cells):
         cause = f"a clique of {clique:,} cells, and the limit is {rules.auto_clique_cells:,}"
     elif added > 0 and found.cells > state.settings.max_cells * rules.auto_share:
         cause = f"{found.cells:,} cells in all, and the rest of the budget is the operator's"
     elif added > 0 and account.linked_cells + added > rules.user_link_cells:
         cause = f"{added:,} more cells, and one user's links may add {rules.user_link_cells:,}"
+    elif stake is not None and (more := _unpaid(state, account, rebuilt, own, added, stake)):
+        cause = f"{added:,} more cells, so your linked bets must risk {more:,.2f} more points"
     else:
         return found.order
     raise _beyond_a_trader(network, scope, cause, found.clique)
+
+
+def _linked_by(state: State, account: Account, parts: Collection[Component]) -> tuple[int, int]:
+    """The cells that this user's links have added to the trees, and those that others' have."""
+    network, own, others = state.network, 0, 0
+    for scope, makers in state.trader_links.items():
+        if any(network.component_of.get(number) in parts for number in scope):
+            own += sum([cells for user, cells in makers if state.accounts[user] is account])
+            others += sum([cells for user, cells in makers if state.accounts[user] is not account])
+    return own, others
+
+
+def _unpaid(state: State, account: Account, cells: int, own: int, added: int, stake: int) -> float:
+    """The further points that a user must risk to add to trees of `cells`, `own` of them theirs.
+
+    The allowance grows with the square of the share of their points that their linked bets risk.
+    """
+    rules = state.rules
+    points = min(account.granted, rules.link_liquidities * state.network.liquidity)
+    free = max(rules.free_link_cells, (rules.link_growth - 1) * (cells - own))
+    if not rules.prices_links or added <= 0 or own + added <= free:
+        return 0.0
+    linked = {scope: table for scope, table in account.tables.items() if len(scope) > 1}
+    at_risk = max(-least_sum(state.network, linked) - sum(map(account.base, linked)), 0)
+    short = math.sqrt((own + added - free) / rules.user_link_cells) * points - at_risk - stake
+    if own + added <= rules.staked_link_cells:
+        short = min(short, rules.staked_link_share * points - stake)
+    return math.ceil(max(short, 0) / UNITS * 100) / 100
 
 
 def link_for(state: State, user: str, scope: Scope, order: Order) -> None:

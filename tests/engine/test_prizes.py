@@ -9,7 +9,7 @@ import pytest
 from oddstree.engine import machine
 from oddstree.journal.log.transfers import transfers_in
 from tests.engine.checks import coins, opened, playoff, refused, yes
-from tests.engine.logged import MINUTE, Logged
+from tests.engine.logged import MINUTE, Logged, attempt
 from tests.engine.twin_sessions import EVERYTHING, FORECASTS, POLICING, Session
 
 B = 100 / math.log(2)
@@ -298,3 +298,38 @@ def test_colluders_come_first_among_traders_who_move_prices_back_and_forth(seed,
             market.edit("amy", {"q": "no"}, 1 - price)
     first = transfers_in(market.events, 3)[0]
     assert (first.giver, first.taker) == ("joe", "amy")
+
+
+def web(size=37, seed=0):
+    """About as large and as dense as ALARM."""
+    chance, questions = random.Random(seed), []
+    for n in range(size):
+        parents = [f"q{m}" for m in chance.sample(range(n), min(n, chance.choice([1, 1, 2])))]
+        questions.append({"id": f"q{n}", "outcomes": list("abc"), "parents": parents})
+    return {"questions": questions}
+
+
+@pytest.mark.parametrize(("bets", "width"), [(90, 2), (2, 4)])
+def test_a_tenth_of_a_users_points_leaves_others_their_links(bets, width):
+    market, chance = contest(web()), random.Random(1)
+
+    def subject(width):
+        target, *assumed = (f"q{n}" for n in chance.sample(range(37), width))
+        return {"target": {target: "a"}, "given": dict.fromkeys(assumed, "a")}
+
+    for _ in range(bets):
+        price = market.probability(*(bet := subject(width)).values())
+        attempt(market.edit, "joe", **bet, to=1 - (1 - price) * math.exp(-100 / bets / B))
+    quotes = [market.quote("amy", **subject(2), to=0.5) for _ in range(40)]
+    assert sum(quote.route != "approximate" for quote in quotes) >= 36
+    audit(market)
+
+
+def test_a_link_that_takes_much_needs_a_stake_and_names_it():
+    market = contest({"brackets": [{"id": "cup", "teams": [f"t{n}" for n in range(16)]}]})
+    a_top_seed_loses = [{f"cup-1-{n + 1}": f"t{2 * n + 1}"} for n in range(8)]
+    price = market.probability(a_top_seed_loses)
+    with refused("too_complex") as caught:
+        market.edit("joe", a_top_seed_loses, price + 1e-7)
+    assert "must risk 1.00 more points" in caught.value.message
+    assert market.edit("amy", a_top_seed_loses, 0.95).route == "link"

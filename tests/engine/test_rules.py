@@ -24,6 +24,8 @@ FIRST_RULES = {
     "guards_closed_questions": False, "settling_needs_at": False, "annulling_takes_back": False,
     "tells_everyone": False,
     "counts_possible_cells": False, "reads_local_days": False, "clears_forecasts": False,
+    "prices_links": False, "free_link_cells": 2**12, "staked_link_cells": 2**17,
+    "staked_link_share": 0.001, "link_liquidities": 25, "link_growth": 4,
     "read_cases": 1024, "read_steps": 2**20, "read_cells": 2**26,
     "edit_questions": 10, "edit_cells": 2**14, "free_edit_cells": 2**10, "trade_cells": 2**26,
     "projection_cells": 2**16, "projection_side_cells": 2**22,
