@@ -14,16 +14,18 @@ from oddstree import Market, Rejected
 # For each network: how many times faster `edit` and `edit_many` aim to be, and a round's edits.
 # release.py holds the generated networks to the last release's speed, in one run.
 TARGETS: dict[str, tuple[float | None, float | None, int]] = {
-    "ALARM": (15, 30, 2000),
-    "SciCast": (20, 40, 2000),
-    "pigs": (15, 15, 500),
-    "andes": (20, 20, 500),
+    "ALARM": (20, 30, 2000),
+    "SciCast": (20, 30, 2000),
+    "pigs": (25, 25, 500),
+    "andes": (25, 25, 500),
     "960, treewidth 5": (None, None, 1000),
     "960, treewidth 10": (None, None, 500),
     "960, chain of 10": (None, None, 100),
     "120, treewidth 15": (None, None, 150),
 }
-_DEFAULT_POINTS = 1000
+_MODEST_POINTS = 1000
+_FORECASTS = 20
+"""In a round. Each stands, and random beliefs disagree, so each sets off clearings."""
 
 
 def run() -> None:
@@ -39,7 +41,7 @@ def run() -> None:
         ([name, *rows[0]] for name, rows in found.items()),
     )
     report(
-        "Other trades, in edits",
+        "Other trades. A ratio is to the time of an edit",
         ["Network", "Conditional", "Forecast", "With 1,000 points", "Refused", "A refusal"],
         ([name, *rows[1]] for name, rows in found.items()),
     )
@@ -49,9 +51,10 @@ def _compare(
     content: Content, target: float | None, batch_target: float | None, count: int
 ) -> tuple[list[str], list[str]]:
     market, batched, conditional, forecasting = (networks.with_users(content) for _ in range(4))
-    modest = networks.with_users(content, points=_DEFAULT_POINTS)
+    modest = networks.with_users(content, points=_MODEST_POINTS)
     plain = _rounds(networks.random_edits(market), count)
     assuming = _rounds(networks.random_edits(conditional, conditional=True), count)
+    beliefs = [edits[:_FORECASTS] for edits in plain]
     batches = [[edit._asdict() for edit in edits] for edits in plain]
     times: list[list[float]] = []
     refusals: list[float] = []
@@ -72,7 +75,7 @@ def _compare(
             "ours": ours,
             "batched": lambda number: timed(batched.edit_many, [[batches[number]]])[0] / count,
             "conditional": lambda number: fmean(timed(conditional.edit, assuming[number])),
-            "forecast": lambda number: fmean(timed(forecasting.forecast, plain[number])),
+            "forecast": lambda number: fmean(timed(forecasting.forecast, beliefs[number])),
             "modest": short_of_points,
         }
         for engine, peer in peers.items():
@@ -93,7 +96,7 @@ def _compare(
         f"{gap:.0e}",
     ], [
         against(median["conditional"] / edit, at_most=1.2),
-        f"{median['forecast'] / edit:.2f}",
+        micros(median["forecast"]),
         against(median["modest"] / edit, at_most=2),
         f"{len(refusals) / (ROUNDS * count):.0%}",
         micros(fmean(refusals)) if refusals else "",
