@@ -222,25 +222,24 @@ class _Joint:
     def newton(self, move: Floats, pull: Floats, depth: Floats) -> Floats | None:
         """The move that leaves each crowd holding what it wants, and that each has paid for."""
         depths, identity = np.repeat(depth, self._sizes), np.eye(len(move))
+        centred = (identity - self.same / self.same.sum(axis=1)) / (1 + depths)
 
         def residual(move: Floats) -> tuple[Floats, Floats, Floats]:
             logs, average, prices = self.sides(move)
-            mean = self.same * average
             with np.errstate(all="ignore"):
-                unmet = (depths * logs + move - pull) / (1 + depths)
-                return unmet - mean @ (unmet - move), mean, prices
+                cost = self.same @ (average * move)
+                return centred @ (depths * logs + move - pull) + cost, cost, prices
 
-        error, mean, prices = residual(move)
+        error, cost, prices = residual(move)
         for _ in range(_NEWTON_STEPS):
             if not np.isfinite(error).all():
                 return None
             if np.abs(error).max() <= _SOLVED * (1 + np.abs(move).max()):
                 return move
             together = (self._where * prices) @ self._where.T
-            slopes = depths[:, None] * together / together.diagonal()[:, None] + identity
-            slopes /= 1 + depths[:, None]
+            slopes = centred @ (depths[:, None] * together / together.diagonal()[:, None] + identity)
             try:
-                step = np.linalg.solve(slopes - mean @ (slopes - identity), error)
+                step = np.linalg.solve(slopes + self._slopes_of_cost(move, cost, prices), error)
             except np.linalg.LinAlgError:
                 return None
             for _ in range(_HALVINGS):
@@ -250,5 +249,18 @@ class _Joint:
                 step = step / 2
             else:
                 return None
-            move, (error, mean, prices) = move - step, trial
+            move, (error, cost, prices) = move - step, trial
         return None
+
+    def _slopes_of_cost(self, move: Floats, cost: Floats, prices: Floats) -> Floats:
+        """How the cost of each crowd's move changes with each side's, average prices included."""
+        where, before = self._where, np.exp(self._cells)
+        after, _ = _moved(self._cells, move @ where)
+        change = after - self._cells
+        is_small = np.abs(change) < 1e-4
+        change[is_small] = 1
+        average = np.where(is_small, (prices + before) / 2, (prices - before) / change)
+        rise = np.where(is_small, average / 2, (prices - average) / change)
+        masses, shifts = where @ average, (where * rise) @ (where.T - where @ prices)
+        slopes = self.same * masses + self.same @ ((move - cost)[:, None] * shifts)
+        return np.asarray(slopes / (self.same @ masses)[:, None])
