@@ -23,6 +23,7 @@ MOVES = {
     "annul": 0.3, "split": 0.3, "constrain": 0.3, "close": 0.3, "void": 1, "void_since": 1,
     "resolve_as_of": 0.5, "suspend": 0.2, "reinstate": 1,
 }  # fmt: skip
+BELIEVING = MOVES | {"edit": 6, "forecast": 15, "bold": 10, "whole_belief": 5, "withdraw": 2}
 ANY_LOSS = 1e9
 
 
@@ -49,10 +50,10 @@ class Season:
         else:
             self.content["constraints"] = [{"claim": {"p0": "yes"}, "given": {"p1": "yes"}}]
 
-    def commands(self, length):
+    def commands(self, length, moves):
         """Each is made when the one before has run, so a time in it can lie between two."""
         yield from ({"type": "join", "user": user} for user in USERS)
-        for move in self.random.choices(list(MOVES), list(MOVES.values()), k=length):
+        for move in self.random.choices(list(moves), list(moves.values()), k=length):
             self.times.append(datetime.now(UTC).isoformat())
             yield self._command(move)
 
@@ -74,6 +75,15 @@ class Season:
                 until = chance.choice([None, "2100-01-01T00:00:00Z"])
                 assumed = chance.choice([None, None, given])
                 return {"type": move, **trade, "belief": price, "until": until, "given": assumed}
+            case "bold":
+                terms = {"kelly": 1, "max_stake": chance.choice([None, 10]), "belief": round(price)}
+                return self._command("forecast") | terms
+            case "whole_belief":
+                whole = self._command("whole")
+                belief = whole.pop("to")
+                return whole | {"type": "forecast", "belief": belief}
+            case "withdraw":
+                return {"type": move, **trade}
             case "add_question":
                 self.outcomes[name := f"n{len(self.outcomes)}"] = ["yes", "no"]
                 return {"type": move, "id": name, "parents": chance.choice([[], [question]])}
@@ -102,11 +112,11 @@ class Season:
         }[move]
 
 
-def play(seed, length=30):
+def play(seed, moves=MOVES, length=30):
     """Plays a season, then compares its books, a replay and an audit. Returns its verdicts."""
     season = Season(seed)
     market = Market.from_dict(season.content)
-    outcomes = [market.submit([command])[0] for command in season.commands(length)]
+    outcomes = [market.submit([command])[0] for command in season.commands(length, moves)]
 
     machine.verify_books(market._state)
     for user in USERS:
@@ -123,6 +133,9 @@ def play(seed, length=30):
     audited.past = machine.Past(partial(market._log.events_from, market._opening))
     for event in market._log.events():
         machine.verify(audited, event)
+        if event.seq == length // 2:  # A restarted state must decide the rest the same.
+            past, audited = audited.past, machine.copy_state(audited)
+            audited.past = past
     assert machine.dump_state(audited) == ledger
     return Counter(it.reason if isinstance(it, Rejected) else "accepted" for it in outcomes)
 
@@ -132,7 +145,7 @@ if __name__ == "__main__":
     verdicts, failed = Counter(), []
     for seed in range(int(sys.argv[1]), int(sys.argv[2])):
         try:
-            verdicts += play(seed)
+            verdicts += play(seed, BELIEVING if seed % 2 else MOVES)
         except Exception as error:
             failed.append(seed)
             print(f"Seed {seed}: {error!r:.300}", flush=True)

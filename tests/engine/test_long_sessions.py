@@ -10,7 +10,7 @@ from oddstree.engine import machine
 from tests.engine.checks import Pair, opened
 from tests.engine.logged import MINUTE, Logged
 from tests.engine.twin import ENDED
-from tests.engine.twin_sessions import Session
+from tests.engine.twin_sessions import BELIEVING, POLICING, Session
 
 USERS = ("amy", "joe", "kim")
 
@@ -99,4 +99,17 @@ def test_an_upgraded_market_has_the_new_rules_for_its_past_too(seed):
         session.play(30)
         session.do("upgrade")
         session.play(40)
+        session.finish()
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 40))]
+)
+def test_a_session_of_forecasts_agrees_with_the_twin_also_across_an_upgrade(seed):
+    with Session(seed, rules=2 if seed % 4 == 3 else 3, wide=seed % 3 == 0) as session:
+        if session.twin.rules == 2:
+            session.play(30, BELIEVING)
+            session.read()
+            session.do("upgrade")
+        session.play(60, BELIEVING | (POLICING if seed % 2 else {}))
         session.finish()

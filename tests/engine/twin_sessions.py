@@ -114,10 +114,11 @@ class Script:
         assert gains == pytest.approx(sorted(gains, reverse=True), abs=1e-9)
 
     def _check_forecasts(self, user):
-        listed = {f"{it.target} given {it.given}": it for it in self.market.forecasts(user)}
+        forecasts = self.market.forecasts(user)
+        listed = {self.twin.topic_of(it.target, it.given): it for it in forecasts}
         expected = {claim: vars(it) for claim, it in self.twin.forecasts(user).items()}
         assert_same(listed, expected, f"the forecasts of {user}", "points")
-        return list(listed.values())
+        return forecasts
 
     def _check_forecast(self, **forecast):
         """A state that is restored from a checkpoint decides the same, and so does a quote."""

@@ -106,10 +106,10 @@ class Believing(Forecasting):
         return require(withdrawn, "invalid")
 
     def forecasts(self, user):
-        """Unlike the engine's list, this maps each claim, as it was written, to its figures."""
+        """Unlike the engine's list, this maps each topic to its figures."""
         self._account(user)
         return {
-            f"{word.said.target} given {word.said.given}": Result(
+            word.topic: Result(
                 kelly=word.said.kelly,
                 max_stake=word.said.max_stake,
                 resting=any(self.status[name] != "open" for name in word.stands_on.names()),
