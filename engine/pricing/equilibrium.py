@@ -237,7 +237,9 @@ class _Joint:
             if np.abs(error).max() <= _SOLVED * (1 + np.abs(move).max()):
                 return move
             together = (self._where * prices) @ self._where.T
-            slopes = centred @ (depths[:, None] * together / together.diagonal()[:, None] + identity)
+            slopes = centred @ (
+                depths[:, None] * together / together.diagonal()[:, None] + identity
+            )
             try:
                 step = np.linalg.solve(slopes + self._slopes_of_cost(move, cost, prices), error)
             except np.linalg.LinAlgError:

@@ -90,26 +90,35 @@ class Clearing:
 
     def parts(self, is_linked: bool) -> tuple[Part, ...]:
         """What each topic's forecasts trade. Nothing, if the trade would not be worth an event."""
-        cells, members, deals = self._solve_alone()
-        is_due = self._is_due(members, deals)  # This spares a content pool the joint solution.
-        neighbours = self._neighbours() if is_due and is_linked else []
-        if neighbours and (found := self._solve_together([self._alone, *neighbours])):
-            cells, members, deals = found
-            is_due = self._is_due(members, deals)
-        if is_due:
-            chosen = [
-                self._choose(*each, n) for n, each in enumerate(zip(members, deals, strict=True))
-            ]
-            crowds, share, tried = [member.crowd for member in members], 1.0, deals
-            for _ in range(_RETREATS):
-                parts, taken = self._trade(members, tried, chosen, share)
-                if taken == 1:
-                    return parts
-                share *= 0.98 * taken
-                scaled = equilibrium.scaled(cells, crowds, deals, share, self._liquidity)
-                if scaled is None:
-                    break
-                tried = scaled
+        alone = self._solve_alone()
+        if not self._is_due(*alone[1:]):  # This spares a content pool the joint solution.
+            return ()
+        neighbours = self._neighbours() if is_linked else []
+        if neighbours and (joint := self._solve_together([self._alone, *neighbours])):
+            if not self._is_due(*joint[1:]):
+                return ()
+            if parts := self._affordable(*joint):
+                return parts
+        return self._affordable(*alone)
+
+    def _affordable(
+        self, cells: Floats, members: list[_Member], deals: list[Deal]
+    ) -> tuple[Part, ...]:
+        """As much of the deals as their traders can bear, unless that is not worth an event."""
+        chosen = [self._choose(*each, n) for n, each in enumerate(zip(members, deals, strict=True))]
+        crowds, share, tried = [member.crowd for member in members], 1.0, deals
+        for _ in range(_RETREATS):
+            parts, taken = self._trade(members, tried, chosen, share)
+            if taken == 1:
+                return parts
+            share *= 0.98 * taken
+            is_last_try = self._entrant is not None and len(members) == 1
+            if not (is_last_try or self._is_notable(members[0], deals[0], share)):
+                break
+            scaled = equilibrium.scaled(cells, crowds, deals, share, self._liquidity)
+            if scaled is None:
+                break
+            tried = scaled
         return ()
 
     # Who is in it
@@ -213,14 +222,18 @@ class Clearing:
             found = allocation.wants(member.crowd.arrays(), deal.arrays())
             member.wanted, member.furthest, member.gap = found
         member, deal = members[0], deals[0]
-        rules, margin = self._state.rules, 1 + self._turn.leeway * 1e-3
-        before = member.wager.in_topic_order(member.before)
-        sides = zip(member.sides, deal.logs.tolist(), strict=True)
-        move = _span([log - math.log(max(before[side], 1e-300)) for side, log in sides])
         if self._entrant and self._entrant.is_new:
             own = _span(member.wanted[:, self._first(member)].tolist())
-            return max(move * self._liquidity, own) * margin > dust(self._liquidity)
-        return move * margin >= rules.least_move or member.gap * margin >= rules.least_gap
+            largest = max(_move(member, deal) * self._liquidity, own)
+            return largest * (1 + self._turn.leeway * 1e-3) > dust(self._liquidity)
+        return self._is_notable(member, deal)
+
+    def _is_notable(self, member: _Member, deal: Deal, share: float = 1.0) -> bool:
+        """Whether this share of the deal moves the price, or one forecast's bets, far enough."""
+        rules, share = self._state.rules, share * (1 + self._turn.leeway * 1e-3)
+        return (
+            _move(member, deal) * share >= rules.least_move or member.gap * share >= rules.least_gap
+        )
 
     # Who trades
 
@@ -292,6 +305,13 @@ class Clearing:
                 )
                 floors[row] = np.maximum(floors[row], -np.floor(spare * (1 - 1e-15)))
         return floors
+
+
+def _move(member: _Member, deal: Deal) -> float:
+    """How far the deal moves the member's prices, in log odds."""
+    before = member.wager.in_topic_order(member.before)
+    sides = zip(member.sides, deal.logs.tolist(), strict=True)
+    return _span([log - math.log(max(before[side], 1e-300)) for side, log in sides])
 
 
 def _span(figures: list[float]) -> float:

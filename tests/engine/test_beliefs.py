@@ -393,7 +393,7 @@ def test_forecasts_that_contradict_each_other_trade_and_fall_quiet(kind, people)
         target, belief, given = beliefs[n % len(beliefs)]
         receipt = market.forecast(f"u{n % people}", target, belief, given)
         assert (receipt.after - receipt.before) * (belief - receipt.before) > 0
-    assert len(market.events) - people - 1 <= 5 * max(people, len(beliefs))
+    assert len(market.events) - people - 1 <= 6 * max(people, len(beliefs))
     assert market.renew_forecasts() == 0
     events = len(market.events)
     for n in range(3):

@@ -20,7 +20,7 @@ def holds(claim, state):
     return all(state[question] == outcome for question, outcome in (claim or {}).items())
 
 
-@pytest.mark.parametrize("points", [1e-6, 0.3, 100])
+@pytest.mark.parametrize("points", [1e-6, 0.3, 100, pytest.param(20_000, marks=pytest.mark.long)])
 def test_the_boldest_forecasts_leave_no_one_below_zero_by_one_unit(points):
     """The test keeps its own books, in whole units, from the logged gains."""
     chance = random.Random(0)
