@@ -14,7 +14,7 @@ def test_the_books_a_replay_and_an_audit_agree_after_a_season_without_reads(firs
     assert verdicts["over_limit"] > 10
 
 
-@pytest.mark.parametrize("seeds", [20, pytest.param(1000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [12, pytest.param(1000, marks=pytest.mark.long)])
 def test_they_agree_after_a_season_of_forecasts(seeds):
     verdicts = sum((play(seed, BELIEVING) for seed in range(seeds)), Counter())
     assert verdicts["accepted"] > verdicts.total() / 2

@@ -98,7 +98,7 @@ class Believing(Forecasting):
         if self.rules < 3:
             return super().withdraw(user, target, given)
         self._account(user)
-        self._check_names([target] if isinstance(target, str) else [], [given], ())
+        self._check_names([], [{target: []} if isinstance(target, str) else target, given], ())
         topic = self.topic_of(target, given)
         withdrawn = self._change(
             user, lambda w: self._is_on(w, topic.__eq__), stands_on=None, end=self.now
