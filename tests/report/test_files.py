@@ -60,7 +60,7 @@ def table(report, name):
 def test_the_page_shows_standings_scores_and_each_price_with_its_result(show, report):
     page = show(report)
     # Rain paid amy 67.8, and her bet on the cup is expected to pay 2.9.
-    expect(page.locator("#standings ~ table tbody tr").first).to_contain_text("amy+70.7")
+    expect(page.locator("#standings ~ table tbody tr").first).to_contain_text("amy+67.820,070.7")
     rain = page.locator(".card", has_text="Rain on the day?")
     expect(rain).to_contain_text("Result: yes")
     expect(rain).to_contain_text("Brier 0.185")
@@ -121,7 +121,7 @@ def test_the_page_counts_every_question_and_writes_titles_and_times_for_people(s
 
 def test_a_market_where_nothing_has_happened_has_a_report(show):
     report = Season({"id": "rain"}, users=()).report()
-    expect(show(report).locator("main")).to_contain_text("No one has joined yet.")
+    expect(show(report).locator("main")).to_contain_text("No one has traded yet.")
     assert table(report, "standings.csv") == []
     assert table(report, "summary.csv")[0]["brier_last"] == ""
 
