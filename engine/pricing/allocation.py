@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from oddstree.engine.pricing.equilibrium import CrowdArrays, Deal
+from oddstree.engine.pricing.equilibrium import Crowd, CrowdArrays, Deal
 from oddstree.engine.pricing.scoring import NOISE
 from oddstree.engine.trees.jit import FloatRows, Floats, Ints, kernel, subroutine
 
@@ -16,6 +16,7 @@ _CLOSE_ENOUGH = 0.1
 """How far from what they want, in log odds, those who trade may be left."""
 _LEEWAY = 0.05
 _LEAST_TRADE = 4
+_UNSEEN = 0.01
 DealArrays = tuple[Floats, Floats, Floats, Floats]
 
 
@@ -168,3 +169,24 @@ def share_out(
             rounded = np.floor(units - NOISE * (liquidity + abs(units)))
             gains[number, side] = max(rounded, min(floors[number, side], 0.0))
     return gains, _span(rest, 0), largest
+
+
+def pay_the_house(cells: Floats, crowds: list[Crowd], gains: list[Ints], liquidity: float) -> bool:
+    """Trades too small to make may leave the house a few units short. The largest winner pays them.
+
+    Says whether the gains now cost what the scoring rule asks.
+    """
+    wheres = [crowd.where for crowd in crowds] if crowds[1:] else [None]
+    sums = [(each.sum(axis=0), where) for each, where in zip(gains, wheres, strict=True)]
+    after = cells + sum([own if where is None else own @ where for own, where in sums]) / liquidity
+    short = liquidity * (np.logaddexp.reduce(after) - np.logaddexp.reduce(cells))
+    if short <= _UNSEEN + NOISE / 8 * liquidity:
+        return True
+    prices = np.exp(after - np.logaddexp.reduce(after))
+    chances = [prices if where is None else where @ prices for where in wheres]
+    table, chance = max(zip(gains, chances, strict=True), key=lambda it: (it[0] * it[1]).max())
+    trader, side = np.unravel_index((table * chance).argmax(), table.shape)
+    if table[trader, side] * chance[side] <= 2 * short:
+        return False
+    table[trader, side] -= math.ceil(1.5 * short / chance[side])
+    return True

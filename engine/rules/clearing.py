@@ -108,7 +108,7 @@ class Clearing:
         chosen = [self._choose(*each, n) for n, each in enumerate(zip(members, deals, strict=True))]
         crowds, share, tried = [member.crowd for member in members], 1.0, deals
         for _ in range(_RETREATS):
-            parts, taken = self._trade(members, tried, chosen, share)
+            parts, taken = self._trade(cells, members, tried, chosen, share)
             if taken == 1:
                 return parts
             share *= 0.98 * taken
@@ -265,12 +265,17 @@ class Clearing:
         return chosen
 
     def _trade(
-        self, members: list[_Member], deals: list[Deal], chosen: list[list[int]], share: float
+        self,
+        cells: Floats,
+        members: list[_Member],
+        deals: list[Deal],
+        chosen: list[list[int]],
+        share: float,
     ) -> tuple[tuple[Part, ...], float]:
         """The parts, and the share of the market maker's side that the traders can afford."""
-        parts, taken, staked = [], 1.0, defaultdict[str, int](int)
+        named, tables, taken, staked = [], [], 1.0, defaultdict[str, int](int)
         for member, deal, picked in zip(members, deals, chosen, strict=True):
-            wager, traders = member.wager, np.array(picked)
+            traders = np.array(picked)
             users = [member.users[place] for place in member.places[traders].tolist()]
             floors = self._floors(member, traders, users, staked)
             gains, missing, largest = allocation.share_out(
@@ -278,11 +283,19 @@ class Clearing:
             )
             if missing > max(dust(self._liquidity) / 4, 1e-11 * largest):
                 taken = min(taken, max(1 - missing / (np.ptp(deal.bought) + 1), 0.01), 0.999)
-            rows = tuple([member.by_side(row, 0) for row in gains.tolist()])
-            for user, row in zip(users, rows, strict=True):
+            for user, row in zip(users, gains.tolist(), strict=True):
                 staked[user] -= min(*row, 0)
+            named.append(tuple(users))
+            tables.append(gains)
+        if not allocation.pay_the_house(
+            cells, [it.crowd for it in members], tables, self._liquidity
+        ):
+            taken = min(taken, 0.01)
+        parts = []
+        for member, deal, own, gains in zip(members, deals, named, tables, strict=True):
+            rows = tuple([member.by_side(row, 0) for row in gains.tolist()])
             after = member.by_side(list(map(math.exp, deal.logs.tolist())), 0.0)
-            parts.append(part_on(wager, tuple(member.before), after, tuple(users), rows))
+            parts.append(part_on(member.wager, tuple(member.before), after, own, rows))
         return tuple(parts), taken
 
     def _floors(

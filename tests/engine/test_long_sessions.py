@@ -102,11 +102,7 @@ def test_an_upgraded_market_has_the_new_rules_for_its_past_too(seed):
         session.finish()
 
 
-UNDERPAID = pytest.mark.xfail(reason="A clearing pays the house up to 14 units too little.")
-LONG_SEEDS = [
-    pytest.param(seed, marks=[pytest.mark.long, *([UNDERPAID] if seed in (7, 15, 19) else [])])
-    for seed in range(4, 25)
-]
+LONG_SEEDS = [pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 25)]
 
 
 @pytest.mark.parametrize("seed", [*range(4), *LONG_SEEDS])

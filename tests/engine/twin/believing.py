@@ -3,6 +3,7 @@
 The twin does not size a clearing. It is handed the logged gains, checks them, and books them.
 """
 
+import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import fmean
@@ -172,11 +173,15 @@ class Believing(Forecasting):
 
     def _clear(self, clearing):
         """Only standing forecasts trade, at the scoring rule's cost, to the logged prices."""
-        bets, moved = [], []
+        bets, moved, drift = [], [], 0.0
         for part in clearing.parts:
             sides, names = self._sides(next(iter(self.accounts)), part.target, part.given, None)
             topic, possible = self.topic_of(part.target, part.given), self._possible_sides(sides)
-            assert np.allclose(part.before, [*self._shares(sides).values()], 0, PRICE_ROUNDING)
+            own = [*self._shares(sides).values()]
+            assert np.allclose(part.before, own, 0, PRICE_ROUNDING)
+            # The cost is right for the market's prices, which rounding has set apart from these.
+            pairs = zip(part.before, own, strict=True)
+            drift += np.ptp([math.log(one / other) for one, other in pairs if one and other])
             standing = {word.said.user for word in self.standing_words() if word.stands_on == topic}
             for user, units in zip(part.users, part.gains, strict=True):
                 assert user in standing, f"{user} has no standing forecast in {part}"
@@ -188,7 +193,8 @@ class Believing(Forecasting):
             moved.append((sides, part.after))
         paid = total(bet for _, bet in bets)
         underpaid = self.liquidity * log_sum(self.log_p + paid / self.liquidity)
-        assert -10 * ROUNDING - self.liquidity * UNIT * 10 < underpaid < UNIT / 10, underpaid
+        assert -10 * ROUNDING - self.liquidity * UNIT * 10 < underpaid, underpaid
+        assert underpaid < UNIT / 10 + self.liquidity * drift, underpaid
         for user, bet in bets:
             self._place(user, [bet])
         for sides, after in moved:
