@@ -50,7 +50,7 @@ class Season:
         else:
             self.content["constraints"] = [{"claim": {"p0": "yes"}, "given": {"p1": "yes"}}]
 
-    def commands(self, length, moves):
+    def commands(self, length, moves=MOVES):
         """Each is made when the one before has run, so a time in it can lie between two."""
         yield from ({"type": "join", "user": user} for user in USERS)
         for move in self.random.choices(list(moves), list(moves.values()), k=length):

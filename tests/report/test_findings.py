@@ -152,7 +152,6 @@ def test_standings_rank_by_profit_and_forecasters_stand_beside_the_market():
     report = season.report()
     assert [(each.user, each.profit) for each in report.standings] == [
         ("amy", approx(100 * math.log2(0.8 / 0.5))),
-        ("idle", 0),
         ("bob", approx(100 * math.log2(after / 0.8))),
     ]
     (bob,) = report.scores

@@ -68,7 +68,7 @@ def test_the_daggre_edits_give_the_daggre_result(tmp_path):
     with Up(tmp_path, SHARED / "edits/daggre-market.json") as up:
         report = run_json("submit", SHARED / "edits/daggre.jsonl", "--data", up.data)
         prices, users = up.client.prices(), up.client.info().users
-        run("export", tmp_path / "log.jsonl", "--data", up.data)
+        run("export-log", tmp_path / "log.jsonl", "--data", up.data)
     run("audit", tmp_path / "log.jsonl")
     assert users == expected["users"]
     assert report["commands"] == users + expected["edits"]

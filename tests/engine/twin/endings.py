@@ -162,7 +162,7 @@ class Endings(States):
                 elif np.abs(payoffs).max() < ROUNDING:
                     bets.append((Subject(named, frozenset()), np.zeros(one_cell)))
                 elif flat and np.ptp(paid := payoffs.ravel()[live]) < ROUNDING:
-                    bets.append((Subject(named, frozenset()), np.full(one_cell, paid[0])))
+                    bets.append((Subject(named, frozenset(), flat), np.full(one_cell, paid[0])))
                 else:
                     average = (payoffs * weights).sum(axes, keepdims=True)
                     bets.append((Subject(named, (scope | tied) - {question}), average))

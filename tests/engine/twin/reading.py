@@ -88,8 +88,12 @@ class Reading(Forecasting):
                 if tag is None or any(tag in self.tags[name] for name in subject.named)
             }
             profit, position = self._mean(sum(counted.values())), vars(self.position(user))
+            # A sale's proceeds are one table with the bets that it left on the same question.
+            tied = {s.named for s in counted if not set(self.running()).isdisjoint(s.scope)}
             ended = [
-                table for s, table in counted.items() if set(self.running()).isdisjoint(s.scope)
+                table
+                for s, table in counted.items()
+                if set(self.running()).isdisjoint(s.scope) and not (s.flat and s.named in tied)
             ]
             position["won"] = self._mean(sum(ended))
             if tag is not None:
