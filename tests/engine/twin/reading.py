@@ -88,8 +88,9 @@ class Reading(Forecasting):
                 if tag is None or any(tag in self.tags[name] for name in subject.named)
             }
             profit, position = self._mean(sum(counted.values())), vars(self.position(user))
-            # A sale's proceeds are one table with the bets that it left on the same question.
+            # A sale's proceeds are one table with the bets that it left on a small question.
             tied = {s.named for s in counted if not set(self.running()).isdisjoint(s.scope)}
+            tied = {named for named in tied if len(self.outcomes[min(named)]) <= 16}
             ended = [
                 table
                 for s, table in counted.items()
